@@ -1,0 +1,1 @@
+"""Finite elements: quadrature, the Lagrange element, spaces, forms and fields."""

@@ -1,0 +1,35 @@
+"""Paint nodal values on matplotlib axes."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .quadrature import lattice
+from .space import Space
+
+DETERMINED = 0.5  # the determinacy below which a triangle is greyed out
+GREY = "0.8"
+MOST_FACETS = 250_000  # more are finer than a figure's pixels
+
+
+def draw(ax: Any, space: Space, values: Array, determinacy: Array | None = None, **style: Any) -> Any:
+    """Add the field to the axes, with equal scales and labels. Return the artist, for a colour bar."""
+    from matplotlib import colormaps
+
+    mesh = space.mesh
+    style = {"rasterized": True, **style, "cmap": colormaps.get_cmap(style.get("cmap", "viridis")).with_extremes(bad=GREY)}
+    if space.order == 0:
+        shown = values if determinacy is None else np.where(determinacy >= DETERMINED, values, np.nan)
+        artist = ax.tripcolor(*mesh.points.T, mesh.triangles, facecolors=np.ma.masked_invalid(shown), **style)
+    else:
+        # A polynomial is drawn on a lattice twice as fine as its nodes, so its curvature shows.
+        divisions = min(2 * space.order - 1, max(space.order, int(np.sqrt(MOST_FACETS / len(mesh.triangles)))))
+        points, facets = lattice(divisions)
+        x, y = mesh.map_points(points)
+        samples = space.element.basis(points) @ space.gather(values)
+        facets = (facets + len(points) * np.arange(len(mesh.triangles))[:, None, None]).reshape(-1, 3)
+        artist = ax.tripcolor(x.T.ravel(), y.T.ravel(), facets, samples.T.ravel(), shading="gouraud", **style)
+    (left, bottom), (right, top) = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    ax.set(aspect="equal", xlabel="x", ylabel="y", xlim=(left, right), ylim=(bottom, top))
+    return artist

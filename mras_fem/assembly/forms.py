@@ -1,0 +1,135 @@
+"""Integrals over a space: matrices, and the moments of a function.
+
+Every integral over a triangle is a table, computed once on the reference triangle, times a few numbers that describe
+the triangle. For the mass that number is the area. For the stiffness, with J the Jacobian of the map from the reference
+triangle, it is the metric G = area · J⁻¹ J⁻ᵀ:
+
+    ∫ ∇φ_i · ∇φ_j = G_11 mean(∂ξφ_i ∂ξφ_j) + G_12 mean(∂ξφ_i ∂ηφ_j + ∂ηφ_i ∂ξφ_j) + G_22 mean(∂ηφ_i ∂ηφ_j)
+
+The *moments* of a function f are an array (n + 1, m). Row i < n holds ∫ f φ_i on each triangle, and the last row holds
+∫ f. They test f against the state's basis and against the piecewise constants at once.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Array
+from . import kernels
+from .quadrature import Rule, triangle_rule
+from .space import Space
+
+
+class Forms:
+    """The integrals of one space, with n basis functions and p quadrature points on each of m triangles.
+
+    A coefficient is a number, one value a triangle (m,), or one value a quadrature point (p, m).
+    """
+
+    def __init__(self, space: Space, rule: Rule | None = None) -> None:
+        self.space, self.areas = space, space.mesh.areas
+        self.rule = points, weights = rule or triangle_rule(2 * space.order)
+        basis = space.element.basis
+        phi, xi, eta = basis(points), basis(points, 1, 0), basis(points, 0, 1)
+        self._basis = phi
+        self._ones = np.ones((1, len(self.areas)))
+
+        # The integrands of the matrices at each quadrature point, weighted: (1, p, n, n) and (3, p, n, n).
+        self._mass_terms = _products(weights, phi, phi)[None]
+        mixed = _products(weights, xi, eta) + _products(weights, eta, xi)
+        self._stiffness_terms = np.stack([_products(weights, xi, xi), mixed, _products(weights, eta, eta)])
+
+        # The tables of the moments. The last row of the diffusion's is the mean of -Δφ_j, split like the metric.
+        self._function_table = np.vstack([phi.T * weights, weights])[None].copy()
+        self._field_table = self._function_table @ phi
+        curvature = -weights @ np.stack([basis(points, 2, 0), 2 * basis(points, 1, 1), basis(points, 0, 2)])
+        self._diffusion_table = np.concatenate([self._stiffness_terms.sum(axis=1), curvature[:, None]], axis=1)
+
+        corners = space.mesh.corners
+        a, b = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+        self._metric = np.stack([(b * b).sum(axis=1), -(a * b).sum(axis=1), (a * a).sum(axis=1)]) / (4 * self.areas)
+
+    @cached_property
+    def points(self) -> tuple[Array, Array]:
+        """x and y of the quadrature points, each (p, m)."""
+        return self.space.mesh.map_points(self.rule.points)
+
+    def at_points(self, local: Array) -> Array:
+        """Σ_j u_j φ_j at the quadrature points. (n, m) -> (p, m)."""
+        return kernels.apply_tables(self._basis[None], self._ones, local)
+
+    def means(self, values: Array) -> Array:
+        """Π f, the mean over each triangle of a function given at the quadrature points. (p, m) -> (m,)."""
+        return np.einsum("p,pt->t", self.rule.weights, self._spread(values))
+
+    def moments(self, values: Array | float) -> Array:
+        """The moments of a function given at the quadrature points. (p, m) -> (n + 1, m)."""
+        return kernels.apply_tables(self._function_table, self.areas[None], self._spread(values))
+
+    def field_moments(self, local: Array) -> Array:
+        """The moments of Σ_j u_j φ_j. (n, m) -> (n + 1, m)."""
+        return kernels.apply_tables(self._field_table, self.areas[None], local)
+
+    def diffusion_moments(self, local: Array) -> Array:
+        """The moments of -Δu: ∫ ∇u · ∇φ_i, and -∫ Δu in the last row. (n, m) -> (n + 1, m)."""
+        return kernels.apply_tables(self._diffusion_table, self._metric, local)
+
+    def pair(self, moments: Array, local: Array) -> Array:
+        """∫ f v over each triangle, from the moments of f and the local values of v. -> (m,)."""
+        return np.einsum("it,it->t", moments[:-1], local)
+
+    def coupling_matrix(self, moments: Array) -> csr_array:
+        """B_it = ∫ f φ_i over triangle t: it takes a piecewise constant q to the load of q f. Shape (size, m)."""
+        dofs = self.space.dofs
+        triangles = np.broadcast_to(np.arange(dofs.shape[1]), dofs.shape)
+        return csr_array((moments[:-1].ravel(), (dofs.ravel(), triangles.ravel())), (self.space.size, dofs.shape[1]))
+
+    def mass_matrix(self, coefficient: Array | float = 1.0) -> csr_array:
+        """M_ij = ∫ c φ_i φ_j. All the matrices of a space share one pattern, so their `data` can be added."""
+        return self._assemble(self._mass_terms, self.areas[None], coefficient)
+
+    def stiffness_matrix(self, coefficient: Array | float = 1.0) -> csr_array:
+        """K_ij = ∫ k ∇φ_i · ∇φ_j."""
+        return self._assemble(self._stiffness_terms, self._metric, coefficient)
+
+    @cached_property
+    def mass(self) -> csr_array:
+        """M, kept."""
+        return self.mass_matrix()
+
+    @cached_property
+    def stiffness(self) -> csr_array:
+        """K for k = 1, kept."""
+        return self.stiffness_matrix()
+
+    def norm(self, values: Array) -> float:
+        """The L² norm √(uᵀ M u) of nodal values (size,)."""
+        local = self.space.gather(values)
+        return float(np.sqrt(self.pair(self.field_moments(local), local).sum()))
+
+    def _spread(self, values: Array | float) -> Array:
+        shape = (len(self.rule.weights), len(self.areas))
+        return np.ascontiguousarray(values if np.shape(values) == shape else np.full(shape, values), dtype=float)
+
+    def _assemble(self, terms: Array, geometry: Array, coefficient: Array | float) -> csr_array:
+        if np.ndim(coefficient) == 2:
+            weights = (geometry[:, None] * self._spread(coefficient)).reshape(-1, len(self.areas))
+        else:
+            terms, weights = terms.sum(axis=1), geometry * coefficient
+        pattern, slots = self._sparsity
+        data = kernels.assemble_entries(terms.reshape(len(weights), -1), weights, slots, pattern.nnz)
+        return csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), pattern.shape)
+
+    @cached_property
+    def _sparsity(self) -> tuple[csr_array, Array]:
+        """Two nodes couple when they share a triangle. Return that pattern, and each local entry's place in it."""
+        dofs = self.space.dofs
+        starts = np.arange(0, dofs.size + 1, len(dofs), dtype=np.int32)
+        incidence = csr_array((np.ones(dofs.size, bool), dofs.T.ravel().astype(np.int32), starts))
+        pattern = (incidence.T @ incidence).tocsr()
+        return pattern, kernels.find_slots(dofs, pattern.indptr, pattern.indices)
+
+
+def _products(weights: Array, left: Array, right: Array) -> Array:
+    return np.einsum("p,pi,pj->pij", weights, left, right)

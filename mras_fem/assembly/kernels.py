@@ -1,0 +1,85 @@
+"""The loops over triangles, compiled.
+
+The last axis of a local array runs over the m triangles. So a coefficient of shape (m,) broadcasts against it, and
+the innermost loops below run along memory, several triangles to a vector instruction.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..compilation import kernel
+
+BLOCK = 256  # triangles at a time: few enough that their rows stay in the processor's first cache
+
+
+@kernel
+def gather(values: Array, dofs: Array) -> Array:
+    """local[i, t] = values[dofs[i, t]]. Shapes (size,), (n, m) -> (n, m)."""
+    local = np.empty(dofs.shape)
+    for i in range(dofs.shape[0]):
+        for t in range(dofs.shape[1]):
+            local[i, t] = values[dofs[i, t]]
+    return local
+
+
+@kernel
+def scatter(local: Array, dofs: Array, size: int) -> Array:
+    """total[dofs[i, t]] += local[i, t], the transpose of gather. Rows of `local` past the n-th are ignored."""
+    total = np.zeros(size)
+    for t in range(dofs.shape[1]):
+        for i in range(dofs.shape[0]):
+            total[dofs[i, t]] += local[i, t]
+    return total
+
+
+def apply_tables(tables: Array, weights: Array, local: Array) -> Array:
+    """out[i, t] = Σ_c weights[c, t] Σ_j tables[c, i, j] local[j, t]. Shapes (c, k, n), (c, m), (n, m) -> (k, m)."""
+    # The length of a tuple is part of its type. So the compiler knows n, and unrolls the sum over j.
+    return _apply_tables(tables, weights, local, (0,) * len(local))
+
+
+@kernel
+def _apply_tables(tables: Array, weights: Array, local: Array, rows: tuple[int, ...]) -> Array:
+    m = local.shape[1]
+    out = np.zeros((tables.shape[1], m))
+    for start in range(0, m, BLOCK):
+        for c in range(tables.shape[0]):
+            for i in range(tables.shape[1]):
+                entries = tables[c, i]
+                for t in range(np.uint64(start), np.uint64(min(start + BLOCK, m))):
+                    total = 0.0
+                    for j in range(len(rows)):
+                        total += entries[j] * local[j, t]
+                    out[i, t] += weights[c, t] * total
+    return out
+
+
+@kernel
+def find_slots(dofs: Array, row_starts: Array, columns: Array) -> Array:
+    """slots[t, i n + j]: where entry (dofs[i, t], dofs[j, t]) sits in the data of a CSR matrix. Shape (m, n²)."""
+    n, m = dofs.shape
+    slots = np.empty((m, n * n), np.uint32)
+    position = np.empty(len(row_starts), np.uint32)
+    for t in range(m):
+        for i in range(n):
+            for slot in range(row_starts[dofs[i, t]], row_starts[dofs[i, t] + 1]):
+                position[columns[slot]] = slot
+            for j in range(n):
+                slots[t, i * n + j] = position[dofs[j, t]]
+    return slots
+
+
+@kernel
+def assemble_entries(tables: Array, weights: Array, slots: Array, count: int) -> Array:
+    """data[slots[t, k]] += Σ_c weights[c, t] tables[c, k]. Shapes (c, n²), (c, m), (m, n²) -> (count,)."""
+    data = np.zeros(count)
+    element = np.empty(tables.shape[1])
+    for t in range(slots.shape[0]):
+        element[:] = 0.0
+        for c in range(tables.shape[0]):
+            weight = weights[c, t]
+            for k in range(len(element)):
+                element[k] += weight * tables[c, k]
+        for k in range(len(element)):
+            data[slots[t, k]] += element[k]
+    return data

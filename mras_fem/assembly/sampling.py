@@ -1,0 +1,111 @@
+"""Turn what users give (a number, a function, an array or a Field) into values on a space, and measure errors."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, SpaceFunction
+from ..errors import InputError
+from ..mesh.mesh import Mesh
+from ..validation import finite_array, real_array
+from .field import Field
+from .quadrature import Rule, subdivided, triangle_rule
+from .space import Space
+
+# Two meshes of one curved domain differ a little at the boundary, so a field may be read just outside its own.
+OVERHANG = 0.25
+
+
+def evaluate(name: str, function: Callable[..., Any], x: Array, y: Array, *time: float) -> Array:
+    """Call a user's function of (x, y) or (x, y, t), and return floats in the shape of x."""
+    try:
+        values = function(x, y, *time)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        arguments = "(x, y, t)" if time else "(x, y)"
+        raise InputError(f"{name} must be a function of {arguments} that accepts NumPy arrays: {error}") from error
+    if type(values) is np.ndarray and values.dtype == float and values.shape == x.shape:
+        return values
+    values = real_array(f"what {name} returns", values)
+    if values.ndim and values.shape != x.shape:
+        raise InputError(f"{name} returned shape {values.shape} for points of shape {x.shape}; return one value a point")
+    return np.full(x.shape, values)
+
+
+def nodal_values(name: str, space: Space, given: Any) -> Array:
+    """Fresh values (size,) at the nodes. An array holds one value a node, or one a vertex, joined linearly."""
+    mesh = space.mesh
+    if isinstance(given, Field):
+        if given.mesh is not mesh:
+            return given.space.evaluation_matrix(space.nodes, OVERHANG) @ given.values
+        if given.space.order == space.order:
+            return given.values.copy()
+        values = np.empty(space.size)
+        values[space.dofs] = given.in_triangles(space.element.nodes)
+        return values
+    if callable(given):
+        return evaluate(name, given, *space.nodes.T.copy()).copy()
+    values = real_array(name, given)
+    if values.shape == (space.size,):
+        return values
+    if values.ndim == 0:
+        return np.full(space.size, values)
+    if values.shape == mesh.kept_points.shape:
+        values = values[mesh.kept_points]
+    if values.shape == (len(mesh.points),):
+        return values if space.order == 1 else nodal_values(name, space, Field(Space(mesh, 1), values))
+    raise InputError(
+        f"{name} has shape {values.shape}, but needs {space.size} values (one a node) or {len(mesh.points)} "
+        "(one a vertex). For an image, use ImageProjector"
+    )
+
+
+def values_at(name: str, mesh: Mesh, given: Any, coordinates: Array) -> Array:
+    """The values (k, m) at barycentric points (k, 3) of every triangle. An array holds one value a triangle."""
+    if isinstance(given, Field) and given.mesh is mesh:
+        return finite_array(name, given.in_triangles(coordinates))
+    if callable(given):
+        x, y = mesh.map_points(coordinates)
+        if isinstance(given, Field):
+            matrix = given.space.evaluation_matrix(np.column_stack([x.ravel(), y.ravel()]), OVERHANG)
+            return finite_array(name, matrix @ given.values).reshape(x.shape)
+        return finite_array(name, evaluate(name, given, x, y))
+    values = finite_array(name, given)
+    if values.shape not in ((), mesh.areas.shape):
+        raise InputError(f"{name} has shape {values.shape}, but needs one value for each of {len(mesh.areas)} triangles")
+    return np.full((len(coordinates), len(mesh.areas)), values)
+
+
+def fine_rule(mesh: Mesh) -> Rule:
+    """Enough points to see a jump inside a triangle: 252 each, and fewer on meshes that are fine already."""
+    return subdivided(triangle_rule(5), int(np.clip(np.sqrt(500_000 / len(mesh.areas)), 1, 6)))
+
+
+def triangle_means(name: str, mesh: Mesh, given: Any) -> Array:
+    """Π q, shape (m,), of a number, a function, a Field or an array."""
+    points, weights = fine_rule(mesh) if callable(given) else Rule(np.full((1, 3), 1 / 3), np.ones(1))
+    return np.einsum("p,pt->t", weights, values_at(name, mesh, given, points))
+
+
+class Truth:
+    """A known coefficient q†, against which piecewise constant estimates are measured.
+
+    Since Π is an orthogonal projection, ‖q - q†‖² = ‖q - Π q†‖² + ‖Π q† - q†‖². The second term is integrated finely,
+    once. It is the error of the best possible estimate on this mesh.
+    """
+
+    def __init__(self, mesh: Mesh, coefficient: SpaceFunction | Array | float) -> None:
+        points, weights = fine_rule(mesh)
+        values = values_at("the true coefficient", mesh, coefficient, points)
+        self._areas, self.means = mesh.areas, weights @ values
+        self._norm = float(np.sqrt(weights @ values**2 @ mesh.areas))
+        if self._norm == 0:
+            raise InputError("the true coefficient is zero everywhere, so a relative error has no meaning")
+        self.best_error = float(np.sqrt(weights @ (values - self.means) ** 2 @ mesh.areas)) / self._norm
+
+    def error(self, estimate: Field | Array) -> float:
+        """‖q - q†‖ / ‖q†‖ in L²."""
+        values = estimate.values if isinstance(estimate, Field) else estimate
+        return float(np.hypot(np.sqrt((self._areas * (values - self.means) ** 2).sum()) / self._norm, self.best_error))

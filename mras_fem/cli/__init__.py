@@ -1,0 +1,1 @@
+"""The mras-fem command. Nothing numerical lives here."""

@@ -1,0 +1,90 @@
+"""Images: values on a rectangular grid, indexed [y, x]."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Array, SpaceFunction
+from ..assembly.forms import Forms
+from ..errors import InputError
+from ..mesh.mesh import Mesh
+from ..problems.sources import MomentsInTime, Source
+from ..validation import finite_array, increasing, positive, real_array
+
+
+class PixelGrid:
+    """The centres of the columns, x, and of the rows, y. Either may decrease, and they need not be evenly spaced."""
+
+    def __init__(self, x: Any, y: Any) -> None:
+        self.x, self.y = _axis("x", x), _axis("y", y)
+        self.shape = len(self.y), len(self.x)
+
+    @classmethod
+    def regular(cls, shape: tuple[int, ...], pixel_size: float = 1.0) -> "PixelGrid":
+        """Square pixels for images of shape (rows, columns), with the first pixel's centre at the origin."""
+        pixel_size = positive("the pixel size", pixel_size)
+        return cls(pixel_size * np.arange(shape[1]), pixel_size * np.arange(shape[0]))
+
+    def mesh(self, h: float) -> Mesh:
+        """The rectangle between the outermost pixel centres."""
+        return Mesh.rectangle((self.x.min(), self.y.min()), (self.x.max(), self.y.max()), h)
+
+    def checked(self, image: Any) -> Array:
+        """The image as floats, if it has this grid's shape."""
+        image = real_array("the image", image)
+        if image.shape != self.shape:
+            raise InputError(f"the image has shape {image.shape}, but the grid has {self.shape} (rows, columns)")
+        return image
+
+    def interpolation_matrix(self, x: Array, y: Array, degree: int = 1) -> csr_array:
+        """I, such that I @ image.ravel() are the values at the points. Shape (points, pixels).
+
+        Degree 0 takes the nearest pixel, 1 is bilinear and 3 is bicubic. Beyond the grid the edge's value holds.
+        """
+        rows, row_weights = lagrange_weights(self.y, np.ravel(y), degree)
+        columns, column_weights = lagrange_weights(self.x, np.ravel(x), degree)
+        pixels = (rows[:, :, None] * len(self.x) + columns[:, None, :]).astype(np.int32)
+        weights = row_weights[:, :, None] * column_weights[:, None, :]
+        starts = np.arange(0, weights.size + 1, weights[0].size, dtype=np.int32)
+        return csr_array((weights.ravel(), pixels.ravel(), starts), shape=(len(rows), len(self.x) * len(self.y)))
+
+    def function(self, image: Any, degree: int = 1) -> SpaceFunction:
+        """The image as a function of (x, y)."""
+        values = self.checked(image).ravel()
+        return lambda x, y: (self.interpolation_matrix(x, y, degree) @ values).reshape(np.shape(x))
+
+
+class GridSource(Source):
+    """A source given as one image for each time, `image_at(t)`, joined bilinearly."""
+
+    def __init__(self, grid: PixelGrid, image_at: Callable[[float], Array]) -> None:
+        self.grid, self.image_at = grid, image_at
+
+    def bind(self, forms: Forms) -> MomentsInTime:
+        x, y = forms.points
+        matrix = self.grid.interpolation_matrix(x, y)
+        return lambda t: forms.moments((matrix @ self.grid.checked(self.image_at(t)).ravel()).reshape(x.shape))
+
+
+def lagrange_weights(axis: Array, points: Array, degree: int) -> tuple[Array, Array]:
+    """For each of k points, the degree + 1 nearest entries of a monotonic axis and their interpolation weights."""
+    if axis[0] > axis[-1]:
+        axis, points = -axis, -points
+    count, points = min(degree + 1, len(axis)), np.clip(points, axis[0], axis[-1])
+    first = np.floor(np.interp(points, axis, np.arange(len(axis))) + 1 - count / 2).astype(int)
+    indices = np.clip(first, 0, len(axis) - count)[:, None] + np.arange(count)
+    nodes, weights = axis[indices], np.ones(indices.shape)
+    for i in range(count):
+        for j in set(range(count)) - {i}:
+            weights[:, i] *= (points - nodes[:, j]) / (nodes[:, i] - nodes[:, j])
+    return indices, weights
+
+
+def _axis(name: str, values: Any) -> Array:
+    axis = finite_array(f"the pixel coordinates {name}", values)
+    if axis.size < 2:
+        raise InputError(f"an image needs at least 2 pixels along {name}, not {axis.size}")
+    sign = 1 if axis.flat[-1] > axis.flat[0] else -1
+    return sign * increasing(f"the pixel coordinates {name} (or their negatives)", sign * axis)

@@ -1,0 +1,45 @@
+"""Measurement noise for synthetic frames."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.forms import Forms
+from ..errors import InputError
+from ..validation import non_negative, one_of, whole
+from .grid import PixelGrid
+
+NOISE_MODELS = ("white", "smooth")
+SMOOTH_POINTS = 20
+
+
+def check_level(level: float) -> float:
+    """A noise level is a fraction of the signal. A value such as 5 is surely meant as per cent."""
+    if non_negative("the noise level", level) > 1:
+        raise InputError(f"the noise level is a fraction of the signal, at most 1; for {level:g} % write {level / 100:g}")
+    return float(level)
+
+
+class Noise:
+    """Adds fresh noise to each frame u, scaled so that ‖z - u‖ = level · ‖u‖ in L².
+
+    `white` is N(0, 1) at each node. `smooth` is U(-1, 1) on a 20 x 20 grid over the bounding box, joined bilinearly.
+    """
+
+    def __init__(self, forms: Forms, level: float, model: str = "white", seed: int = 0) -> None:
+        self._forms, self._level = forms, check_level(level)
+        self.generator = np.random.default_rng(whole("seed", seed, 0))
+        self._from_grid = None
+        if one_of("the noise model", model, NOISE_MODELS) == "smooth":
+            nodes = forms.space.nodes
+            grid = PixelGrid(*np.linspace(nodes.min(axis=0), nodes.max(axis=0), SMOOTH_POINTS).T)
+            self._from_grid = grid.interpolation_matrix(*nodes.T)
+
+    def __call__(self, u: Array) -> Array:
+        """The noisy nodal values z, shape (size,)."""
+        if self._level == 0:
+            return u
+        if self._from_grid is None:
+            noise = self.generator.standard_normal(len(u))
+        else:
+            noise = self._from_grid @ self.generator.uniform(-1, 1, SMOOTH_POINTS**2)
+        return u + self._level * self._forms.norm(u) / self._forms.norm(noise) * noise

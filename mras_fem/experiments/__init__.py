@@ -1,0 +1,1 @@
+"""Whole runs: the benchmarks, a user's recording, and studies over many runs."""

@@ -1,0 +1,1 @@
+"""Triangle meshes: topology, point location, generation and mesh files."""

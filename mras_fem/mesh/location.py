@@ -1,0 +1,42 @@
+"""Find the triangle that holds a point."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..arrays import Array
+from .geometry import cross
+
+PAIRS_AT_ONCE = 500_000
+
+
+def barycentric(corners: Array, points: Array) -> Array:
+    """λ_i = area(point, corner i+1, corner i+2) / area, for corners (..., 3, 2) and points (..., 2). Shape (..., 3)."""
+    spokes = corners - points[..., None, :]
+    twice_area = cross(corners[..., 1, :] - corners[..., 0, :], corners[..., 2, :] - corners[..., 0, :])
+    return cross(np.roll(spokes, -1, axis=-2), np.roll(spokes, -2, axis=-2)) / twice_area[..., None]
+
+
+class Locator:
+    """A k-d tree of triangle centres. A point is tried against ever more of its nearest triangles."""
+
+    def __init__(self, corners: Array) -> None:
+        centres = corners.mean(axis=1)
+        self._corners, self._tree = corners, KDTree(centres)
+        self._radius = float(np.linalg.norm(corners - centres[:, None], axis=2).max())
+
+    def locate(self, points: Array, margin: float) -> Array:
+        """For points (k, 2), the triangles (k,) in which their least λ is above -margin, or -1 where there is none."""
+        found = np.full(len(points), -1)
+        pending, count = np.arange(len(points)), 4
+        reach = self._radius * (1.001 + 4 * margin)  # no triangle whose centre is further away can hold the point
+        while len(pending):
+            remaining = []
+            for batch in np.array_split(pending, 1 + len(pending) * count // PAIRS_AT_ONCE):
+                distances, nearest = self._tree.query(points[batch], count, distance_upper_bound=reach)
+                nearest = np.minimum(nearest, len(self._corners) - 1)
+                depth = barycentric(self._corners[nearest], points[batch, None]).min(axis=2)
+                deepest = depth.max(axis=1)
+                found[batch] = np.where(deepest >= -margin, nearest[np.arange(len(batch)), depth.argmax(axis=1)], -1)
+                remaining.append(batch[(deepest < -1e-12) & np.isfinite(distances[:, -1])])
+            pending, count = np.concatenate(remaining), 4 * count
+        return found

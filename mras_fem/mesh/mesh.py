@@ -1,0 +1,193 @@
+"""A mesh of triangles, with its edges, named boundary parts and regions."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..validation import finite_array, positive
+from .files import read_mesh_file
+from .generation import check_size, triangulate
+from .geometry import MAX_TRIANGLES, cross, extent
+from .location import Locator, barycentric
+
+# Edge i of a triangle lies opposite its corner i.
+EDGE_CORNERS = np.array([[1, 2], [2, 0], [0, 1]])
+
+
+class Mesh:
+    """Triangles in the plane, in the order and orientation given. Points that no triangle uses are dropped.
+
+    Parameters
+    ----------
+    points : (n, 2) array, or (n, 3) with a constant third column
+    triangles : (m, 3) array of zero-based vertex numbers
+    boundaries : for each name, edges as (k, 2) vertex numbers
+    regions : (m,) array with a label, a number or a name, for each triangle
+
+    Attributes
+    ----------
+    areas : (m,)
+    edges : (edges, 2) vertex numbers, the lower first
+    triangle_edges : (m, 3) the edge opposite each corner
+    boundary_edges : numbers of the edges that have one triangle only
+    boundaries : for each name, edge numbers
+    kept_points : for each of the points given, whether it is in `points`
+    """
+
+    def __init__(
+        self, points: Any, triangles: Any, boundaries: Mapping[str, Any] | None = None, regions: Any = None
+    ) -> None:
+        points = _clean_points(points)
+        triangles = _clean_triangles(triangles, len(points))
+        self.kept_points: Array = np.bincount(triangles.ravel(), minlength=len(points)) > 0
+        renumber = np.where(self.kept_points, np.cumsum(self.kept_points) - 1, -1)
+        self.points: Array = points[self.kept_points]
+        self.triangles: Array = renumber[triangles]
+        self.areas: Array = _areas(self.corners)
+
+        keys = self._edge_keys(self.triangles[:, EDGE_CORNERS]).ravel()
+        self._keys, numbers, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        self.edges: Array = np.column_stack(np.divmod(self._keys, len(self.points)))
+        self.triangle_edges: Array = numbers.reshape(-1, 3)
+        self.boundary_edges: Array = np.flatnonzero(counts == 1)
+        self._check_overlap()
+        self.boundaries = {name: self._find_edges(name, pairs, renumber) for name, pairs in (boundaries or {}).items()}
+
+        self.regions: Array | None = None if regions is None else np.array(regions).ravel()
+        if self.regions is not None and len(self.regions) != len(triangles):
+            raise InputError(f"regions needs one label for each of {len(triangles)} triangles, not {len(self.regions)}")
+
+    @classmethod
+    def rectangle(cls, lower: Any, upper: Any, h: float) -> "Mesh":
+        """The rectangle between two corners, with edges about h long and sides bottom, right, top and left."""
+        (x0, y0), (x1, y1) = _point("the lower corner", lower), _point("the upper corner", upper)
+        if x0 >= x1 or y0 >= y1:
+            raise InputError(f"the rectangle is empty: its upper corner {upper} must be above and right of {lower}")
+        return cls.polygon([(x0, y0), (x1, y0), (x1, y1), (x0, y1)], h, names=["bottom", "right", "top", "left"])
+
+    @classmethod
+    def disk(cls, centre: Any, radius: float, h: float) -> "Mesh":
+        """A polygon inscribed in a circle, with edges about h long and the boundary name outer."""
+        centre, radius, h = _point("the centre", centre), positive("radius", radius), positive("h", h)
+        check_size(np.pi * radius**2, 2 * np.pi * radius, h)
+        angles = np.linspace(0, 2 * np.pi, max(8, round(2 * np.pi * radius / h)), endpoint=False)
+        return cls.polygon(centre + radius * np.column_stack([np.cos(angles), np.sin(angles)]), h)
+
+    @classmethod
+    def polygon(cls, outline: Any, h: float, holes: Sequence[Any] = (), names: Sequence[str] | None = None) -> "Mesh":
+        """A polygon with holes, each a list of corners. Boundaries: `names` by side, else outer; hole0, hole1, ..."""
+        return cls(*triangulate(outline, holes, h, names))
+
+    @classmethod
+    def read(cls, path: str | PathLike[str]) -> "Mesh":
+        """Any mesh file that meshio reads, with its named boundaries and regions. Quadrilaterals are split."""
+        return cls(*read_mesh_file(path))
+
+    def __repr__(self) -> str:
+        return f"Mesh({len(self.points)} points, {len(self.triangles)} triangles)"
+
+    @property
+    def corners(self) -> Array:
+        """The coordinates of each triangle's corners, (m, 3, 2)."""
+        return self.points[self.triangles]
+
+    @property
+    def centres(self) -> Array:
+        """The centroids, (m, 2)."""
+        return self.corners.mean(axis=1)
+
+    @cached_property
+    def neighbours(self) -> tuple[Array, Array]:
+        """For the k inner edges: the two triangles that meet there, (k, 2), and the edge's length, (k,)."""
+        order = np.argsort(self.triangle_edges.ravel(), kind="stable")
+        edges = self.triangle_edges.ravel()[order]
+        first = np.flatnonzero(edges[1:] == edges[:-1])
+        start, end = self.points[self.edges[edges[first]].T]
+        return np.column_stack([order[first], order[first + 1]]) // 3, np.hypot(*(end - start).T)
+
+    def boundary(self, name: str) -> Array:
+        """The edge numbers of a named boundary part."""
+        if name not in self.boundaries:
+            raise InputError(f"the mesh has no boundary {name!r}; its names are: {', '.join(self.boundaries) or 'none'}")
+        return self.boundaries[name]
+
+    def map_points(self, coordinates: Array) -> tuple[Array, Array]:
+        """x and y, each (k, m), of the points with barycentric coordinates (k, 3) in every triangle."""
+        x, y = np.einsum("ki,tid->dkt", coordinates, self.corners, order="C")
+        return x, y
+
+    def locate(self, points: Any, margin: float = 1e-7) -> tuple[Array, Array]:
+        """The triangles (k,) that hold points (k, 2), and the barycentric coordinates (k, 3) there.
+
+        A point may lie outside by `margin` times a triangle's height.
+        """
+        points = finite_array("the coordinates", points).reshape(-1, 2)
+        found = self._locator.locate(points, margin)
+        for x, y in points[found < 0][:1]:
+            raise InputError(f"the point ({x:g}, {y:g}) is outside the mesh; check the units and the domain")
+        return found, barycentric(self.points[self.triangles[found]], points)
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(self.corners)
+
+    def _edge_keys(self, pairs: Array) -> Array:
+        return pairs.min(axis=-1) * len(self.points) + pairs.max(axis=-1)
+
+    def _find_edges(self, name: str, pairs: Any, renumber: Array) -> Array:
+        pairs = np.asarray(pairs, dtype=int).reshape(-1, 2)
+        known = ((pairs >= 0) & (pairs < len(renumber))).all()
+        if not known or not np.isin(keys := self._edge_keys(renumber[pairs]), self._keys).all():
+            raise InputError(f"boundary {name!r} lists a pair of vertices that is not an edge of the mesh")
+        return np.searchsorted(self._keys, np.unique(keys))
+
+    def _check_overlap(self) -> None:
+        """An edge has at most one triangle on each side."""
+        start, end = self.points[self.edges[self.triangle_edges]].transpose(2, 0, 1, 3)
+        sides = 2 * self.triangle_edges + (cross(end - start, self.corners - start) > 0)
+        for edge in self.edges[np.flatnonzero(np.bincount(sides.ravel()) > 1)[:1] // 2]:
+            x, y = self.points[edge].mean(axis=0)
+            raise InputError(f"triangles overlap or repeat at ({x:g}, {y:g}); remove the duplicates or mesh again")
+
+
+def _point(name: str, value: Any) -> Array:
+    point = finite_array(name, value)
+    if point.shape != (2,):
+        raise InputError(f"{name} must be a pair (x, y), not {value!r}")
+    return point
+
+
+def _clean_points(points: Any) -> Array:
+    points = finite_array("points", points)
+    if points.ndim != 2 or points.shape[1] not in (2, 3) or len(points) < 3:
+        raise InputError(f"points must have shape (n, 2) with n >= 3, not {points.shape}")
+    if points.shape[1] == 3 and np.ptp(points[:, 2]) > 1e-9 * extent(points[:, :2]):
+        raise InputError("the points do not lie in a plane of constant z; only 2D meshes are supported")
+    return points[:, :2]
+
+
+def _clean_triangles(triangles: Any, point_count: int) -> Array:
+    numbers = finite_array("triangles", triangles)
+    if numbers.ndim != 2 or numbers.shape[1] != 3 or not len(numbers) or (numbers != numbers.round()).any():
+        raise InputError(f"triangles must be whole numbers of shape (m, 3) with m >= 1; got shape {numbers.shape}")
+    if len(numbers) > MAX_TRIANGLES:
+        raise InputError(f"the mesh has {len(numbers):,} triangles and the limit is {MAX_TRIANGLES:,}; coarsen it")
+    if numbers.min() < 0 or numbers.max() >= point_count:
+        raise InputError(
+            f"triangles use vertices {numbers.min():.0f} to {numbers.max():.0f}, but the points are numbered "
+            f"0 to {point_count - 1}. If the file counts from one, subtract 1"
+        )
+    return numbers.astype(np.int64)
+
+
+def _areas(corners: Array) -> Array:
+    sides = corners - np.roll(corners, 1, axis=1)
+    areas = abs(cross(sides[:, 0], sides[:, 1])) / 2
+    for triangle in np.flatnonzero(areas <= 1e-12 * (sides**2).sum(axis=(1, 2)))[:1]:
+        raise InputError(f"triangle {triangle} is degenerate: its corners are collinear, so it has no area. Remove it")
+    return areas

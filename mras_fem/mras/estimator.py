@@ -1,0 +1,159 @@
+"""The time loop. It knows neither the model nor the law."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.field import Field
+from ..assembly.sampling import triangle_means
+from ..errors import ConvergenceError, DivergenceError, InputError
+from ..problems.problem import Problem
+from ..solvers.block import BlockSystem
+from ..solvers.solver import SolverOptions
+from ..validation import one_of, whole
+from .frames import accept_frame, between
+from .law import Law, Memory
+from .published import PublishedLaw, PublishedScheme
+from .robust import RobustLaw
+from .stopping import StoppingRule
+from .unknowns import Unknowns
+
+LAWS = {"published": PublishedLaw, "robust": RobustLaw}
+BLOW_UP = 1e3  # a state this many times the largest frame has diverged
+
+
+def as_law(law: Law | str) -> Law:
+    """A law from its name, or the law itself."""
+    return law if isinstance(law, Law) else LAWS[one_of("law", law, LAWS)]()
+
+
+class Estimator:
+    """Estimates the coefficient and the state while frames arrive, in constant memory.
+
+    Parameters
+    ----------
+    initial_guess : a number, a function of (x, y), a Field, or one value a triangle. If None, the law chooses.
+    law : "robust", "published", or a RobustLaw or PublishedLaw with settings
+    unknown : "triangles", "regions", "uniform", or a label for each triangle
+    substeps : steps between two frames, along the straight line that joins them
+    preconditioner, tolerance : of conjugate gradients; see SolverOptions
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        initial_guess: Any = None,
+        law: Law | str = "robust",
+        *,
+        unknown: Any = "triangles",
+        substeps: int = 1,
+        preconditioner: str = "auto",
+        tolerance: float = 1e-8,
+    ) -> None:
+        self.problem, self.law, self.unknowns = problem, as_law(law), Unknowns(problem.mesh, unknown)
+        self.substeps = whole("substeps", substeps, 1, 10_000)
+        if not (problem.model.in_diffusivity or problem.model.in_reaction):
+            raise InputError("the model does not depend on q, so there is nothing to estimate; use q in it")
+        self._guess = None
+        if initial_guess is not None:
+            self._guess = self.unknowns.pool(triangle_means("initial_guess", problem.mesh, initial_guess))
+        self._scheme = self.law.discretise(problem, self.unknowns, SolverOptions(preconditioner, tolerance))
+        self._memory: Memory | None = None
+        self._amplitude = 0.0
+        self.frames = 0
+
+    def update(self, t: float, z: Any) -> None:
+        """Take the frame z at time t: a function of (x, y), a Field, or nodal values. The first sets the state.
+
+        A frame that is refused (InputError) or that blows the run up (DivergenceError) changes nothing.
+        """
+        t, z = self._accept(t, z)
+        amplitude = max(self._amplitude, np.fmax.reduce(abs(z)))
+        with np.errstate(all="ignore"):
+            if self._memory is None:
+                memory = self._scheme.start(t, z, self._guess)
+            else:
+                memory = self._advance(self._memory, t, z, BLOW_UP * amplitude or np.inf)
+        self._memory, self._amplitude, self.frames = memory, amplitude, self.frames + 1
+
+    def run(self, frames: Iterable[tuple[float, Any]], stop: StoppingRule | None = None) -> "Estimator":
+        """Update with every pair (t, z), or until the stopping rule holds. Return the estimator."""
+        for t, z in frames:
+            self.update(t, z)
+            if stop is not None and stop(self.misfit):
+                break
+        return self
+
+    @property
+    def time(self) -> float:
+        """The time of the last frame."""
+        return self._current.t
+
+    @property
+    def parameter(self) -> Field:
+        """The coefficient, one value a triangle. Its plot is grey where the data have not determined it."""
+        if self._memory is None and self._guess is not None:
+            return Field(self.problem.parameter_space, self._guess)
+        return Field(self.problem.parameter_space, self._current.q, self._scheme.determinacy(self._current))
+
+    @property
+    def determinacy(self) -> Field:
+        """How well the frames so far determine each triangle, from 0 (not at all) to 1."""
+        return Field(self.problem.parameter_space, self._scheme.determinacy(self._current))
+
+    @property
+    def state(self) -> Field:
+        """The model's state u at the last frame."""
+        return Field(self.problem.space, self._current.u)
+
+    @property
+    def misfit(self) -> float:
+        """‖u - z‖ / ‖z‖ in L² at the last frame, with missing nodes counted as zero in both."""
+        z, norm = self._current.z, self.problem.forms.norm
+        return norm(np.nan_to_num(self._current.u - z)) / (norm(np.nan_to_num(z)) or self._amplitude or 1.0)
+
+    def block_system(self, t: float, z: Any) -> BlockSystem:
+        """The sparse system for (q', u' - z') that the published law's next step would solve. Nothing changes."""
+        if not isinstance(self._scheme, PublishedScheme) or not self.unknowns.per_triangle or self.substeps > 1:
+            raise InputError("the block system needs the published law, one unknown a triangle and no substeps")
+        return self._scheme.block_system(self._current, *self._accept(t, z))
+
+    def snapshot(self) -> dict[str, Any]:
+        """Everything that has been learnt, as nested dictionaries of numbers and arrays."""
+        memory = {field.name: getattr(self._current, field.name) for field in dataclasses.fields(self._current)}
+        return {"frames": self.frames, "amplitude": self._amplitude, "memory": memory, "scheme": self._scheme.snapshot()}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """Continue from the snapshot of an estimator with the same problem and settings."""
+        memory = snapshot["memory"]
+        sizes = self.problem.space.size, self.problem.parameter_space.size
+        names = {field.name for field in dataclasses.fields(self._scheme.memory_type)}
+        if set(memory) != names or (len(memory["u"]), len(memory["q"])) != sizes:
+            raise InputError("the checkpoint comes from another mesh, order or law; use the settings that made it")
+        self._scheme.restore(snapshot["scheme"])
+        self._memory = self._scheme.memory_type(**memory)
+        self._amplitude, self.frames = float(snapshot["amplitude"]), int(snapshot["frames"])
+
+    @property
+    def _current(self) -> Any:
+        if self._memory is None:
+            raise InputError("the estimator has seen no frame yet; call update(t, z) first")
+        return self._memory
+
+    def _accept(self, t: float, z: Any) -> tuple[float, Array]:
+        return accept_frame(self.problem, t, z, self._memory.t if self._memory else -np.inf, self.law.accepts_missing)
+
+    def _advance(self, memory: Memory, t: float, z: Array, limit: float) -> Memory:
+        try:
+            for time, frame in between(self.problem, memory.t, memory.z, t, z, self.substeps):
+                memory = self._scheme.step(memory, time, frame)
+                if not (abs(memory.u).max() < limit and np.isfinite(memory.q).all()):
+                    raise ConvergenceError("the state has left the range of the data far behind")
+        except ConvergenceError as error:
+            raise DivergenceError(
+                f"the run diverged at t = {t:g}, frame {self.frames + 1}: {error}. {self.law.advice}"
+            ) from error
+        return memory

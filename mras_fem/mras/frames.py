@@ -1,0 +1,39 @@
+"""Frames as the laws take them: checked, as nodal values, with the given boundary values written in."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.sampling import nodal_values
+from ..errors import InputError
+from ..problems.problem import Problem
+from ..validation import finite
+
+
+def accept_frame(problem: Problem, t: Any, z: Any, previous: float, allow_missing: bool) -> tuple[float, Array]:
+    """Check the frame z at time t, which must come after the time `previous`. NaN marks a missing node."""
+    t = finite("a frame's time", t)
+    if t <= previous:
+        raise InputError(f"time must advance, but t = {t:g} follows t = {previous:g}; give the frames in order")
+    values = nodal_values(f"the frame at t = {t:g}", problem.space, z)
+    if not np.isfinite(values).all():
+        if np.isinf(values).any() or np.isnan(values).all():
+            raise InputError(f"the frame at t = {t:g} has infinite values or no finite ones; mend it or leave it out")
+        if not allow_missing:
+            raise InputError(
+                f"the frame at t = {t:g} is not finite: it has NaN values. The published law needs whole frames; "
+                "the robust law leaves missing values out"
+            )
+    problem.impose_boundary_values(t, values)
+    return t, values
+
+
+def between(problem: Problem, t0: float, z0: Array, t1: float, z1: Array, steps: int) -> Iterator[tuple[float, Array]]:
+    """`steps` frames along the straight line from (t0, z0), which is left out, to (t1, z1)."""
+    for share in np.arange(1, steps) / steps:
+        t, z = t0 + share * (t1 - t0), z0 + share * (z1 - z0)
+        problem.impose_boundary_values(t, z)
+        yield t, z
+    yield t1, z1

@@ -1,0 +1,68 @@
+"""What the time loop needs from an adaptive law."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+from ..arrays import Array
+from ..problems.problem import Problem
+from ..solvers.solver import SolverOptions
+from .unknowns import Unknowns
+
+
+@dataclass(frozen=True)
+class Memory:
+    """All that a law remembers of the frames so far. A step returns a new one, so a failed step loses nothing.
+
+    Attributes
+    ----------
+    t, z : the last frame
+    q : (m,) the coefficient
+    u : (size,) the state
+    """
+
+    t: float
+    z: Array
+    q: Array
+    u: Array
+
+
+M = TypeVar("M", bound=Memory)
+
+
+class Scheme(ABC, Generic[M]):
+    """A law discretised for one problem."""
+
+    memory_type: type[M]
+
+    @abstractmethod
+    def start(self, t: float, z: Array, q: Array | None) -> M:
+        """The memory after the first frame z, with the first guess q if there is one."""
+
+    @abstractmethod
+    def step(self, old: M, t: float, z: Array) -> M:
+        """The memory after one more frame."""
+
+    @abstractmethod
+    def determinacy(self, memory: M) -> Array:
+        """How well the frames so far determine each triangle, from 0 to 1. Shape (m,)."""
+
+    @abstractmethod
+    def snapshot(self) -> dict[str, Any]:
+        """The state of the linear solvers, for a checkpoint."""
+
+    @abstractmethod
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """Continue from a snapshot."""
+
+
+class Law(ABC):
+    """The settings of an adaptive law."""
+
+    name: ClassVar[str]
+    accepts_missing: ClassVar[bool]
+    advice: ClassVar[str]  # what to change after a divergence
+
+    @abstractmethod
+    def discretise(self, problem: Problem, unknowns: Unknowns, options: SolverOptions) -> Scheme[Any]:
+        """The scheme for one problem."""

@@ -1,0 +1,185 @@
+"""The adaptive law of the article.
+
+With e = u - z, which is zero on the Dirichlet boundary, Π the mean over a triangle and a prime for the new time:
+
+    (q' - q)/dt + σ Π[z_t + f(q'; q, z') - g'] = Π[f_q(q~, z)* e]                          (a)
+    ((e' - e)/dt, v) + C (∇e', ∇v) + <z_t + f(q'; q, z') - g', v> = 0     for all v         (b)
+
+Here z_t = (z' - z)/dt, and f(q'; q, z) = f(0, z) + q' (f(q, z) - f(0, z))/q is linear in q'.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.sampling import triangle_means
+from ..errors import InputError
+from ..problems.operator import Operator
+from ..problems.problem import Problem
+from ..solvers.block import BlockSystem
+from ..solvers.solver import Solver, SolverOptions
+from ..validation import interval, non_negative, one_of, positive
+from .determinacy import relative_excitation
+from .law import Law, Memory, Scheme
+from .smoothing import blend, filter_weight, spatial_smoother
+from .unknowns import Unknowns
+
+
+@dataclass(frozen=True)
+class PublishedLaw(Law):
+    """The settings of the article's law. Its gain is 1, so it expects data, lengths and times of order 1.
+
+    Parameters
+    ----------
+    state_bounds : (z_min, z_max), bounds on the state. They and the next enter C when σ = 1.
+    norm_bound : B, a bound on the L² norm of the true coefficient
+    linearisation_point : q~, a number, a function or an array
+    sigma : 0 or 1; by default 0 if f is affine in q, else 1
+    smoothing_time : the time constant of the causal filter that z, z_t and g all pass through
+    smoothing_length : ℓ, over which the signal that drives q is averaged: the residual if σ = 1, else the error e
+    """
+
+    state_bounds: tuple[float, float] = (1.0, 3.0)
+    norm_bound: float = 10.0
+    linearisation_point: Any = 0.0
+    sigma: int | None = None
+    smoothing_time: float = 0.0
+    smoothing_length: float = 0.0
+
+    name: ClassVar[str] = "published"
+    accepts_missing: ClassVar[bool] = False
+    advice: ClassVar[str] = "Use a smaller time step, scale the data to about 1, smooth them, or use the robust law"
+
+    def __post_init__(self) -> None:
+        for bound in interval("state_bounds", self.state_bounds):
+            positive("each of state_bounds", bound)
+        for name in "norm_bound", "smoothing_time", "smoothing_length":
+            non_negative(name, getattr(self, name))
+        one_of("sigma", self.sigma, (None, 0, 1))
+
+    def discretise(self, problem: Problem, unknowns: Unknowns, options: SolverOptions) -> "PublishedScheme":
+        return PublishedScheme(self, problem, unknowns, options)
+
+
+@dataclass(frozen=True)
+class PublishedMemory(Memory):
+    """What the published law carries to the next step. The filtered quantities are the raw ones without smoothing."""
+
+    elapsed: float
+    e: Array  # (size,)
+    filtered_z: Array  # (size,)
+    filtered_rate: Array  # (size,) z_t
+    filtered_source: Array  # the moments of g
+    adjoint: Array  # the moments of f_q(q~, z)
+    excitation: Array  # (m,) ∫ |f_q(q~, z)* z| dt
+
+
+@dataclass(frozen=True)
+class _Terms:
+    """The filtered frame, and the moments that make up z_t + f(q'; q, z') - g' = residual + (q' - q) slope."""
+
+    z: Array
+    rate: Array
+    source: Array
+    f: Operator
+    residual: Array
+    slope: Array
+
+
+class PublishedScheme(Scheme[PublishedMemory]):
+    """Equations (a) and (b) on one problem."""
+
+    memory_type = PublishedMemory
+
+    def __init__(self, law: PublishedLaw, problem: Problem, unknowns: Unknowns, options: SolverOptions) -> None:
+        self.law, self.problem, self.unknowns = law, problem, unknowns
+        self.space, self.forms = problem.space, problem.forms
+        self.sigma = int(not problem.model.is_affine()) if law.sigma is None else law.sigma
+        self.q_tilde = triangle_means("linearisation_point", problem.mesh, law.linearisation_point)
+        self.solver = Solver(self.forms.mass, problem.free, options)
+        self._mass, self._stiffness, self._dt_C = self.solver.data, self.solver.pack(self.forms.stiffness), 0.0
+        self._smoother = spatial_smoother(problem, law.smoothing_length, options) if law.smoothing_length else None
+
+    def start(self, t: float, z: Array, q: Array | None) -> PublishedMemory:
+        f, q = Operator(self.problem, z), self.unknowns.pool(self.q_tilde) if q is None else q
+        adjoint = f.derivative(self.q_tilde)
+        if not np.isfinite(adjoint + f.secant(q)).all():
+            raise InputError(
+                "the published law needs the model to be finite at q = 0, at the first guess and at the "
+                "linearisation point; change those, or use the robust law"
+            )
+        return PublishedMemory(t, z, q, z, 0.0, 0 * z, z, 0 * z, 0 * adjoint, adjoint, 0 * q)
+
+    def step(self, old: PublishedMemory, t: float, z: Array) -> PublishedMemory:
+        dt, terms, e = t - old.t, self._terms(old, t, z), self.space.gather(old.e)
+
+        drive, damping = self._parameter_equation(old, dt, terms, e)  # (a) is diagonal
+        change = drive / damping
+
+        self._set_matrix(dt * self.C(old.q))  # (b) is (M + dt C K) e' = M e - dt (residual at q')
+        load = self.forms.field_moments(e) - dt * (terms.residual + change * terms.slope)
+        new_e = self.solver.solve(self.space.scatter(load), guess=old.e)
+
+        adjoint = terms.f.derivative(self.q_tilde)
+        excitation = old.excitation + dt * abs(self.forms.pair(adjoint, terms.f.local))
+        filtered = terms.z, terms.rate, terms.source
+        return PublishedMemory(t, z, old.q + change, terms.z + new_e, old.elapsed + dt, new_e, *filtered, adjoint, excitation)
+
+    def C(self, q: Array) -> float:
+        """1 if σ = 0, else 1 + 2 (z_max² / z_min) (‖q‖^(2/3) + B^(2/3) + ‖q~‖^(2/3))² with L² norms."""
+        if not self.sigma:
+            return 1.0
+        (z_min, z_max), areas = self.law.state_bounds, self.forms.areas
+        squared_norms = (areas * q**2).sum(), self.law.norm_bound**2, (areas * self.q_tilde**2).sum()
+        return float(1 + 2 * z_max**2 / z_min * np.cbrt(squared_norms).sum() ** 2)
+
+    def block_system(self, old: PublishedMemory, t: float, z: Array) -> BlockSystem:
+        """The same step as one sparse system for (q', e')."""
+        dt, terms, e, free = t - old.t, self._terms(old, t, z), self.space.gather(old.e), self.problem.free
+        drive, damping = self._parameter_equation(old, dt, terms, e)
+        load = self.space.scatter(self.forms.field_moments(e) - dt * (terms.residual - old.q * terms.slope))
+        A = (self.forms.mass + dt * self.C(old.q) * self.forms.stiffness)[free][:, free]
+        return BlockSystem(damping, dt * self.forms.coupling_matrix(terms.slope)[free], A, damping * old.q + drive, load[free])
+
+    def determinacy(self, memory: PublishedMemory) -> Array:
+        return relative_excitation(self.unknowns.pool(memory.excitation / self.forms.areas), self.forms.areas)
+
+    def snapshot(self) -> dict[str, Any]:
+        smoother = {"smoother": self._smoother.snapshot()} if self._smoother else {}
+        return {"dt_C": self._dt_C, "solver": self.solver.snapshot(), **smoother}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._dt_C = float(snapshot["dt_C"])
+        self.solver.restore(snapshot["solver"])
+        if self._smoother:
+            self._smoother.restore(snapshot["smoother"])
+
+    def _terms(self, old: PublishedMemory, t: float, z: Array) -> _Terms:
+        # z, z_t and g pass through the same filter. So they still satisfy the equation, and the lag is no bias.
+        weight = filter_weight(t - old.t, old.elapsed, self.law.smoothing_time)
+        rate = blend(old.filtered_rate, (z - old.z) / (t - old.t), weight)
+        source = blend(old.filtered_source, self.problem.source_moments(t), weight)
+        z = blend(old.filtered_z, z, weight)
+        f = Operator(self.problem, z)
+        residual = self.forms.field_moments(self.space.gather(rate)) + f(old.q) - source
+        return _Terms(z, rate, source, f, residual, f.secant(old.q))
+
+    def _parameter_equation(self, old: PublishedMemory, dt: float, terms: _Terms, e: Array) -> tuple[Array, Array]:
+        """Equation (a) as damping · (q' - q) = drive, both of shape (m,). The last row of moments is area · Π."""
+        residual = terms.residual[-1]
+        if self._smoother and self.sigma:
+            residual = self.forms.field_moments(self._smooth(self._smoother, terms.residual))[-1]
+        elif self._smoother:
+            e = self._smooth(self._smoother, self.forms.field_moments(e))
+        drive = dt * (self.forms.pair(old.adjoint, e) - self.sigma * residual) / self.forms.areas
+        damping = 1 + self.sigma * dt * terms.slope[-1] / self.forms.areas
+        return self.unknowns.pool(drive), self.unknowns.pool(damping)
+
+    def _smooth(self, smoother: Solver, moments: Array) -> Array:
+        return self.space.gather(smoother.solve(self.space.scatter(moments)))
+
+    def _set_matrix(self, dt_C: float) -> None:
+        if abs(dt_C - self._dt_C) > 1e-10 * dt_C:  # times such as n · dt differ by round-off alone
+            self.solver.data, self._dt_C = self._mass + dt_C * self._stiffness, dt_C

@@ -1,0 +1,29 @@
+"""Smoothing in time and in space."""
+
+from typing import TypeVar
+
+from ..arrays import Array
+from ..problems.problem import Problem
+from ..solvers.solver import Solver, SolverOptions
+
+Value = TypeVar("Value", float, Array)
+
+
+def blend(old: Value, new: Value, weight: float) -> Value:
+    """old + weight · (new - old): one step of a causal low-pass filter."""
+    return new if weight == 1 else old + weight * (new - old)
+
+
+def filter_weight(dt: float, elapsed: float, time_constant: float) -> float:
+    """The weight of a new sample in y' = (x - y) / time_constant, by backward Euler.
+
+    Until one time constant has elapsed the filter is the plain mean of the samples, so the first is not favoured.
+    """
+    return dt / (dt + min(elapsed, time_constant))
+
+
+def spatial_smoother(problem: Problem, length: float, options: SolverOptions) -> Solver:
+    """The solver of (M + ℓ² K) ρ = load, with ρ = 0 on the Dirichlet boundary: ρ is the load averaged over about ℓ."""
+    matrix = problem.forms.stiffness_matrix(length**2)
+    matrix.data += problem.forms.mass.data
+    return Solver(matrix, problem.free, options)

@@ -1,0 +1,1 @@
+"""Equations: models, sources, and a model posed on a mesh."""

@@ -1,0 +1,67 @@
+"""The source g(x, y, t). A time loop needs only its moments, and a source with structure can give them cheaply."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, SpaceFunction, SpaceTimeFunction
+from ..assembly.field import Field
+from ..assembly.forms import Forms
+from ..assembly.sampling import evaluate, values_at
+from ..errors import InputError
+
+MomentsInTime = Callable[[float], Array]
+
+
+class Source(ABC):
+    """A source that can prepare itself for one space."""
+
+    @abstractmethod
+    def bind(self, forms: Forms) -> MomentsInTime:
+        """Do the work that does not depend on time, and return t -> the moments of g(·, t), shape (n + 1, m)."""
+
+
+class FunctionSource(Source):
+    """Any function g(x, y, t), called at every quadrature point at every step."""
+
+    def __init__(self, function: SpaceTimeFunction) -> None:
+        self.function = function
+
+    def bind(self, forms: Forms) -> MomentsInTime:
+        return lambda t: forms.moments(evaluate("the source", self.function, *forms.points, t))
+
+
+class SeparableSource(Source):
+    """g = Σ_j shape_j(x, y) · amplitude_j(t), from pairs (shape, amplitude). Each shape is integrated once."""
+
+    def __init__(self, *terms: tuple[SpaceFunction | Array | float, Callable[[float], float]]) -> None:
+        if not terms or not all(isinstance(term, tuple) and len(term) == 2 and callable(term[1]) for term in terms):
+            raise InputError("SeparableSource takes pairs (function of (x, y), function of t)")
+        self.shapes, self.amplitudes = zip(*terms, strict=True)
+
+    @classmethod
+    def polynomial(cls, function: SpaceTimeFunction, degree: int, t_end: float) -> "SeparableSource":
+        """Separate a g that is a polynomial in t, by interpolation at degree + 1 times from 0 to t_end."""
+        times = np.linspace(0, t_end, degree + 1).tolist()
+
+        def term(node: float) -> tuple[SpaceFunction, Callable[[float], float]]:
+            others = np.array([time for time in times if time != node])
+            return lambda x, y: function(x, y, node), lambda t: float(((t - others) / (node - others)).prod())
+
+        return cls(*map(term, times))
+
+    def bind(self, forms: Forms) -> MomentsInTime:
+        mesh, points = forms.space.mesh, forms.rule.points
+        shapes = np.stack([forms.moments(values_at("the source", mesh, shape, points)) for shape in self.shapes])
+        return lambda t: np.einsum("j,jit->it", np.array([amplitude(t) for amplitude in self.amplitudes]), shapes)
+
+
+def as_source(given: Any) -> Source:
+    """A Source from a function of (x, y, t), or from a steady number, Field or array by triangle. None is zero."""
+    if isinstance(given, Source):
+        return given
+    if callable(given) and not isinstance(given, Field):
+        return FunctionSource(given)
+    return SeparableSource((0.0 if given is None else given, lambda t: 1.0))

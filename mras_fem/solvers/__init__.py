@@ -1,0 +1,1 @@
+"""Conjugate gradients, its preconditioners, and the block system of a step."""
