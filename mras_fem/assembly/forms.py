@@ -77,7 +77,7 @@ class Forms:
 
     def pair(self, moments: Array, local: Array) -> Array:
         """∫ f v over each triangle, from the moments of f and the local values of v. -> (m,)."""
-        return np.einsum("it,it->t", moments[:-1], local)
+        return kernels.column_dots(moments, local)
 
     def coupling_matrix(self, moments: Array) -> csr_array:
         """B_it = ∫ f φ_i over triangle t: it takes a piecewise constant q to the load of q f. Shape (size, m)."""

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..compilation import kernel
 
-BLOCK = 256  # triangles at a time: few enough that their rows stay in the processor's first cache
+BLOCK = 128  # triangles at a time: few enough that their rows stay in the processor's first cache
 
 
 @kernel
@@ -51,6 +51,16 @@ def _apply_tables(tables: Array, weights: Array, local: Array, rows: tuple[int, 
                     for j in range(len(rows)):
                         total += entries[j] * local[j, t]
                     out[i, t] += weights[c, t] * total
+    return out
+
+
+@kernel
+def column_dots(a: Array, b: Array) -> Array:
+    """out[t] = Σ_i a[i, t] b[i, t], over the rows of b."""
+    out = np.zeros(b.shape[1])
+    for i in range(b.shape[0]):
+        for t in range(b.shape[1]):
+            out[t] += a[i, t] * b[i, t]
     return out
 
 

@@ -78,13 +78,13 @@ class PublishedMemory(Memory):
 
 @dataclass(frozen=True)
 class _Terms:
-    """The filtered frame, and the moments that make up z_t + f(q'; q, z') - g' = residual + (q' - q) slope."""
+    """The filtered frame, and the moments that make up z_t + f(q'; q, z') - g' = rest + q' slope."""
 
     z: Array
     rate: Array
     source: Array
     f: Operator
-    residual: Array
+    rest: Array
     slope: Array
 
 
@@ -96,7 +96,8 @@ class PublishedScheme(Scheme[PublishedMemory]):
     def __init__(self, law: PublishedLaw, problem: Problem, unknowns: Unknowns, options: SolverOptions) -> None:
         self.law, self.problem, self.unknowns = law, problem, unknowns
         self.space, self.forms = problem.space, problem.forms
-        self.sigma = int(not problem.model.is_affine()) if law.sigma is None else law.sigma
+        self.affine = problem.model.is_affine()
+        self.sigma = int(not self.affine) if law.sigma is None else law.sigma
         self.q_tilde = triangle_means("linearisation_point", problem.mesh, law.linearisation_point)
         self.solver = Solver(self.forms.mass, problem.free, options)
         self._mass, self._stiffness, self._dt_C = self.solver.data, self.solver.pack(self.forms.stiffness), 0.0
@@ -105,7 +106,7 @@ class PublishedScheme(Scheme[PublishedMemory]):
     def start(self, t: float, z: Array, q: Array | None) -> PublishedMemory:
         f, q = Operator(self.problem, z), self.unknowns.pool(self.q_tilde) if q is None else q
         adjoint = f.derivative(self.q_tilde)
-        if not np.isfinite(adjoint + f.secant(q)).all():
+        if not np.isfinite(adjoint + sum(f.secant(q))).all():
             raise InputError(
                 "the published law needs the model to be finite at q = 0, at the first guess and at the "
                 "linearisation point; change those, or use the robust law"
@@ -115,17 +116,18 @@ class PublishedScheme(Scheme[PublishedMemory]):
     def step(self, old: PublishedMemory, t: float, z: Array) -> PublishedMemory:
         dt, terms, e = t - old.t, self._terms(old, t, z), self.space.gather(old.e)
 
-        drive, damping = self._parameter_equation(old, dt, terms, e)  # (a) is diagonal
-        change = drive / damping
+        # (a) is diagonal in q'.
+        drive, damping = self._parameter_equation(old, dt, terms, e)
+        q = old.q + drive / damping
 
-        self._set_matrix(dt * self.C(old.q))  # (b) is (M + dt C K) e' = M e - dt (residual at q')
-        load = self.forms.field_moments(e) - dt * (terms.residual + change * terms.slope)
-        new_e = self.solver.solve(self.space.scatter(load), guess=old.e)
+        # (b) is (M + dt C K) e' = M e - dt (z_t + f(q'; q, z') - g').
+        self._set_matrix(dt * self.C(old.q))
+        new_e = self.solver.solve(self._load(dt, terms, e, q), guess=old.e)
 
-        adjoint = terms.f.derivative(self.q_tilde)
+        adjoint = terms.slope if self.affine else terms.f.derivative(self.q_tilde)
         excitation = old.excitation + dt * abs(self.forms.pair(adjoint, terms.f.local))
         filtered = terms.z, terms.rate, terms.source
-        return PublishedMemory(t, z, old.q + change, terms.z + new_e, old.elapsed + dt, new_e, *filtered, adjoint, excitation)
+        return PublishedMemory(t, z, q, terms.z + new_e, old.elapsed + dt, new_e, *filtered, adjoint, excitation)
 
     def C(self, q: Array) -> float:
         """1 if σ = 0, else 1 + 2 (z_max² / z_min) (‖q‖^(2/3) + B^(2/3) + ‖q~‖^(2/3))² with L² norms."""
@@ -139,7 +141,7 @@ class PublishedScheme(Scheme[PublishedMemory]):
         """The same step as one sparse system for (q', e')."""
         dt, terms, e, free = t - old.t, self._terms(old, t, z), self.space.gather(old.e), self.problem.free
         drive, damping = self._parameter_equation(old, dt, terms, e)
-        load = self.space.scatter(self.forms.field_moments(e) - dt * (terms.residual - old.q * terms.slope))
+        load = self._load(dt, terms, e, 0 * old.q)
         A = (self.forms.mass + dt * self.C(old.q) * self.forms.stiffness)[free][:, free]
         return BlockSystem(damping, dt * self.forms.coupling_matrix(terms.slope)[free], A, damping * old.q + drive, load[free])
 
@@ -163,14 +165,23 @@ class PublishedScheme(Scheme[PublishedMemory]):
         source = blend(old.filtered_source, self.problem.source_moments(t), weight)
         z = blend(old.filtered_z, z, weight)
         f = Operator(self.problem, z)
-        residual = self.forms.field_moments(self.space.gather(rate)) + f(old.q) - source
-        return _Terms(z, rate, source, f, residual, f.secant(old.q))
+        rest, slope = f.secant(old.q)
+        rest += self.forms.field_moments(self.space.gather(rate))
+        rest -= source
+        return _Terms(z, rate, source, f, rest, slope)
+
+    def _load(self, dt: float, terms: _Terms, e: Array, q: Array) -> Array:
+        """The right-hand side of (b), shape (size,)."""
+        load = q * terms.slope
+        load += terms.rest
+        load -= self.forms.field_moments(e / dt)
+        return -dt * self.space.scatter(load)
 
     def _parameter_equation(self, old: PublishedMemory, dt: float, terms: _Terms, e: Array) -> tuple[Array, Array]:
         """Equation (a) as damping · (q' - q) = drive, both of shape (m,). The last row of moments is area · Π."""
-        residual = terms.residual[-1]
+        residual = terms.rest[-1] + old.q * terms.slope[-1]
         if self._smoother and self.sigma:
-            residual = self.forms.field_moments(self._smooth(self._smoother, terms.residual))[-1]
+            residual = self.forms.field_moments(self._smooth(self._smoother, terms.rest + old.q * terms.slope))[-1]
         elif self._smoother:
             e = self._smooth(self._smoother, self.forms.field_moments(e))
         drive = dt * (self.forms.pair(old.adjoint, e) - self.sigma * residual) / self.forms.areas

@@ -30,26 +30,29 @@ class Operator:
 
     def __call__(self, q: Array) -> Array:
         """f(q, u)."""
-        moments = self._model.k(q) * self.diffusion
-        if self._model.reaction is not None:
-            moments += self._forms.moments(self._model.r(q, self.at_points))
-        return moments
+        return self._moments(self._model.k(q), self._reaction(q))
 
     def derivative(self, q: Array) -> Array:
         """f_q(q, u) = -div(k_q ∇u) + r_q: on each triangle, how f answers to that triangle's q."""
         model = self._model
-        return self._combine(model.k_q(q), model.r_q(q, self.at_points) if model.in_reaction else 0.0)
+        return self._moments(model.k_q(q), model.r_q(q, self.at_points) if model.in_reaction else 0.0)
 
-    def secant(self, q: Array) -> Array:
-        """(f(q, u) - f(0, u)) / q, the slope of the secant through q = 0."""
+    def secant(self, q: Array) -> tuple[Array, Array]:
+        """f(0, u), and the slope (f(q, u) - f(0, u)) / q."""
         model, least = self._model, 1e-9 * (abs(q).max() or 1.0)
         q = np.where(abs(q) < least, least, q)
-        change = model.r(q, self.at_points) - model.r(0 * q, self.at_points) if model.in_reaction else 0.0
-        return self._combine(model.k(q) - model.k(0 * q), change) / q
+        k_0, r_0 = model.k(0 * q), self._reaction(0 * q)
+        r_slope = (self._reaction(q) - r_0) * (1 / q) if model.in_reaction else 0.0
+        return self._moments(k_0, r_0), self._moments((model.k(q) - k_0) / q, r_slope)
 
-    def _combine(self, diffusivity: Array, reaction: Array | float) -> Array:
-        """The moments of -div(diffusivity ∇u) + reaction, skipping the part that q does not enter."""
-        if not self._model.in_reaction:
+    def _reaction(self, q: Array) -> Array | float:
+        return 0.0 if self._model.reaction is None else self._model.r(q, self.at_points)
+
+    def _moments(self, diffusivity: Array, reaction: Array | float) -> Array:
+        """The moments of -div(diffusivity ∇u) + reaction. A part that is zero costs nothing."""
+        if np.ndim(reaction) == 0 and reaction == 0:
             return diffusivity * self.diffusion
         moments = self._forms.moments(reaction)
-        return moments + diffusivity * self.diffusion if self._model.in_diffusivity else moments
+        if diffusivity.any():
+            moments += diffusivity * self.diffusion
+        return moments

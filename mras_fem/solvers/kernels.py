@@ -43,53 +43,50 @@ def symmetric_product(starts: Array, columns: Array, data: Array, x: Array) -> A
 
 
 @kernel
-def find_twins(starts: Array, rows: Array) -> Array:
-    """Mark the columns j of a triangular factor whose rows below the diagonal are exactly those of column j + 1.
+def elimination_tree(starts: Array, columns: Array) -> Array:
+    """parent[j]: the first row below the diagonal that column j of A's Cholesky factor touches, or n if none does."""
+    n = len(starts) - 1
+    parent, ancestor = np.full(n, n), np.full(n, n)
+    for i in range(n):
+        for j in columns[starts[i] : starts[i + 1]]:
+            while j < i:  # climb from j to its root, which becomes a child of i, and shorten the path on the way
+                above, ancestor[j] = ancestor[j], i
+                if above == n:
+                    parent[j] = i
+                j = above
+    return parent
 
-    The two nodes of an edge have the same neighbours, so most columns come in such pairs. Substituting a pair at a
-    time halves the indirect addressing.
-    """
-    twins = np.zeros(len(starts) - 1, np.bool_)
-    for j in range(len(twins) - 1):
-        if j == 0 or not twins[j - 1]:
-            twins[j] = np.array_equal(rows[starts[j] + 1 : starts[j + 1]], rows[starts[j + 1] : starts[j + 2]])
-    return twins
+
+# A unit lower triangular L is stored in panels of four columns. Panel p holds L[rows[k], 4p : 4p + 4] in data[k], for k
+# from starts[p], beginning with the four rows on the diagonal. Neighbouring columns have nearly the same rows, so this
+# stores few zeros and looks up one index for four entries.
+PANEL = 4
 
 
 @kernel
-def forward_substitute(starts: Array, rows: Array, data: Array, twins: Array, x: Array) -> None:
-    """x <- L⁻¹ x, for L stored by columns, each beginning with its diagonal of 1."""
-    j = 0
-    while j < len(x):
+def forward_substitute(starts: Array, rows: Array, data: Array, x: Array) -> None:
+    """x <- L⁻¹ x."""
+    for panel in range(len(starts) - 1):
+        s, j = starts[panel], PANEL * panel
         a = x[j]
-        if twins[j]:
-            b = x[j + 1] = x[j + 1] - data[starts[j] + 1] * a
-            below, left, right = rows[starts[j + 1] + 1 : starts[j + 2]], data[starts[j] + 2 :], data[starts[j + 1] + 1 :]
-            for k in range(len(below)):
-                x[below[k]] -= left[k] * a + right[k] * b
-            j += 2
-        else:
-            for k in range(np.uint32(starts[j] + 1), starts[j + 1]):
-                x[rows[k]] -= data[k] * a
-            j += 1
+        b = x[j + 1] = x[j + 1] - data[s + 1, 0] * a
+        c = x[j + 2] = x[j + 2] - data[s + 2, 0] * a - data[s + 2, 1] * b
+        d = x[j + 3] = x[j + 3] - data[s + 3, 0] * a - data[s + 3, 1] * b - data[s + 3, 2] * c
+        for k in range(np.uint32(s + PANEL), starts[panel + 1]):
+            x[rows[k]] -= data[k, 0] * a + data[k, 1] * b + data[k, 2] * c + data[k, 3] * d
 
 
 @kernel
-def back_substitute(starts: Array, rows: Array, data: Array, twins: Array, x: Array) -> None:
-    """x <- L⁻ᵀ x, for the same L."""
-    j = len(x) - 1
-    while j >= 0:
-        b = x[j]
-        if j > 0 and twins[j - 1]:
-            a = x[j - 1]
-            below, left, right = rows[starts[j] + 1 : starts[j + 1]], data[starts[j - 1] + 2 :], data[starts[j] + 1 :]
-            for k in range(len(below)):
-                a -= left[k] * x[below[k]]
-                b -= right[k] * x[below[k]]
-            x[j - 1], x[j] = a - data[starts[j - 1] + 1] * b, b
-            j -= 2
-        else:
-            for k in range(np.uint32(starts[j] + 1), starts[j + 1]):
-                b -= data[k] * x[rows[k]]
-            x[j] = b
-            j -= 1
+def back_substitute(starts: Array, rows: Array, data: Array, x: Array) -> None:
+    """x <- L⁻ᵀ x. It reads L strictly backwards, so that the processor can fetch ahead."""
+    for panel in range(len(starts) - 2, -1, -1):
+        s, j = starts[panel], PANEL * panel
+        a, b, c, d = x[j], x[j + 1], x[j + 2], x[j + 3]
+        for position in range(starts[panel + 1] - 1, s + PANEL - 1, -1):
+            k = np.uint32(position)
+            known = x[rows[k]]
+            a, b, c, d = a - data[k, 0] * known, b - data[k, 1] * known, c - data[k, 2] * known, d - data[k, 3] * known
+        c -= data[s + 3, 2] * d
+        b -= data[s + 3, 1] * d + data[s + 2, 1] * c
+        a -= data[s + 3, 0] * d + data[s + 2, 0] * c + data[s + 1, 0] * b
+        x[j], x[j + 1], x[j + 2], x[j + 3] = a, b, c, d

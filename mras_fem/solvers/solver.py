@@ -4,20 +4,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, tril
 
 from ..arrays import Array
 from ..errors import InputError
 from ..validation import one_of, positive
 from . import kernels
 from .cg import Operator, conjugate_gradients
-from .preconditioners import Factor, Jacobi
+from .preconditioners import Factor, Jacobi, elimination_order
 
 PRECONDITIONERS = ("auto", "jacobi", "factor")
 
 # Work is counted in Jacobi iterations rather than seconds, so that a run repeats exactly.
-FACTOR_ITERATION = 5  # one iteration with a factor
-FACTORISATION = 300
+FACTOR_ITERATION = 4  # one iteration with a factor
+FACTORISATION = 400
 FRESH_WORK = 2 * FACTOR_ITERATION  # a solve that a new factor would hardly improve on
 LARGEST_FACTOR = 2_000_000  # unknowns; past that, `auto` would rather iterate than run out of memory
 
@@ -44,18 +44,18 @@ class Solver:
 
     Parameters
     ----------
-    matrix : (n, n) the first A, with sorted indices
+    matrix : (n, n) the first A
     free : (n,) booleans; by default every node is free
     """
 
     def __init__(self, matrix: csr_array, free: Array | None = None, options: SolverOptions | None = None) -> None:
         self.options, self.iterations = options or SolverOptions(), 0
-        self._free = np.arange(matrix.shape[0]) if free is None else np.flatnonzero(free)
+        nodes = np.arange(matrix.shape[0]) if free is None else np.flatnonzero(free)
+        self._free = nodes[elimination_order(matrix[nodes][:, nodes])]
         # Number the entries, and see which numbers make up the lower triangle of the free block.
-        numbered = csr_array((np.arange(matrix.nnz), matrix.indices, matrix.indptr))[self._free][:, self._free].tocoo()
-        lower = numbered.row >= numbered.col
-        self._entries, self._columns = numbered.data[lower], numbered.col[lower].astype(np.uint32)
-        self._starts = np.searchsorted(numbered.row[lower], np.arange(len(self._free) + 1)).astype(np.uint32)
+        numbered = csr_array((np.arange(matrix.nnz), matrix.indices, matrix.indptr))
+        lower = tril(numbered[self._free][:, self._free], format="csr").sorted_indices()
+        self._entries, self._columns, self._starts = lower.data, lower.indices.astype(np.uint32), lower.indptr.astype(np.uint32)
         self.data = self.pack(matrix)
         self._factor: Operator | None = None
         self._factored = np.empty(0)
@@ -101,4 +101,4 @@ class Solver:
         lower = csr_array((data, self._columns.astype(np.int32), self._starts.astype(np.int32)))
         whole = lower + lower.T
         whole.setdiag(lower.diagonal())
-        self._factor, self._factored, self._debt = Factor(whole), data, 0
+        self._factor, self._factored, self._debt = Factor(whole.T), data, 0
