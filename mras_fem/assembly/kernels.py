@@ -26,10 +26,18 @@ def gather(values: Array, dofs: Array) -> Array:
 def scatter(local: Array, dofs: Array, size: int) -> Array:
     """total[dofs[i, t]] += local[i, t], the transpose of gather. Rows of `local` past the n-th are ignored."""
     total = np.zeros(size)
-    for t in range(dofs.shape[1]):
-        for i in range(dofs.shape[0]):
+    for i in range(dofs.shape[0]):
+        for t in range(dofs.shape[1]):
             total[dofs[i, t]] += local[i, t]
     return total
+
+
+@kernel
+def add_scaled(total: Array, a: Array, weight: Array, b: Array) -> None:
+    """total[i, t] += a[i, t] + weight[t] b[i, t], in one pass and with no temporary array."""
+    for i in range(total.shape[0]):
+        for t in range(total.shape[1]):
+            total[i, t] += a[i, t] + weight[t] * b[i, t]
 
 
 def apply_tables(tables: Array, weights: Array, local: Array) -> Array:

@@ -8,11 +8,11 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..validation import positive
-from .geometry import MAX_TRIANGLES
+from .geometry import MAX_TRIANGLES, cross
 from .outline import check_loops, clean_loop, enclosed_area, inner_point
 
 # With boundary points h apart, these two make h the typical edge length. The generator hangs near 40 degrees.
-LARGEST_AREA = 0.67
+LARGEST_AREA = 0.66
 LEAST_ANGLE = 30
 TYPICAL_AREA = 0.43
 
@@ -50,6 +50,7 @@ def triangulate(
     points, triangles, edges, edge_sides = _call_meshpy(
         outline_points.round(digits), segments, sides, [inner_point(hole) for hole in scaled[1:]]
     )
+    points = _relax(points, triangles, fixed=edges.ravel())
     points[: len(outline_points)] = outline_points
     points = origin + h * points
 
@@ -73,6 +74,28 @@ def _subdivide(loops: list[Array]) -> tuple[Array, Array, Array]:
         ring = range(first, len(points))
         segments.extend(zip(ring, [*ring[1:], first], strict=True))
     return np.array(points), np.array(segments), np.repeat(np.arange(len(counts)), counts)
+
+
+def _relax(points: Array, triangles: Array, fixed: Array) -> Array:
+    """Move each inner vertex towards the centroid of its triangles, which evens out their sizes and angles."""
+    corners = triangles.ravel()
+    for _ in range(10):
+        areas = np.repeat(_shapes(points[triangles])[0], 3)
+        centres = np.repeat(points[triangles].mean(axis=1), 3, axis=0)
+        moved = np.column_stack([np.bincount(corners, areas * axis) / np.bincount(corners, areas) for axis in centres.T])
+        moved[fixed] = points[fixed]
+        least = np.minimum(_shapes(points[triangles])[1], np.sin(np.radians(LEAST_ANGLE)))
+        while (spoilt := triangles[_shapes(moved[triangles])[1] < least]).size:
+            moved[spoilt] = points[spoilt]
+        points = moved
+    return points
+
+
+def _shapes(corners: Array) -> tuple[Array, Array]:
+    """The triangles' signed areas, and the sines of their least angles."""
+    sides = corners - np.roll(corners, 1, axis=1)
+    twice_area, lengths = cross(sides[:, 0], sides[:, 1]), np.hypot(sides[..., 0], sides[..., 1])
+    return twice_area / 2, twice_area * lengths.min(axis=1) / lengths.prod(axis=1)
 
 
 def _call_meshpy(points: Array, segments: Array, sides: Array, holes: list[Array]) -> tuple[Array, Array, Array, Array]:

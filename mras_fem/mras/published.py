@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..arrays import Array
+from ..assembly.kernels import add_scaled
 from ..assembly.sampling import triangle_means
 from ..errors import InputError
 from ..problems.operator import Operator
@@ -23,7 +24,7 @@ from ..solvers.solver import Solver, SolverOptions
 from ..validation import interval, non_negative, one_of, positive
 from .determinacy import relative_excitation
 from .law import Law, Memory, Scheme
-from .smoothing import blend, filter_weight, spatial_smoother
+from .smoothing import Smoother, blend, filter_weight
 from .unknowns import Unknowns
 
 
@@ -78,7 +79,7 @@ class PublishedMemory(Memory):
 
 @dataclass(frozen=True)
 class _Terms:
-    """The filtered frame, and the moments that make up z_t + f(q'; q, z') - g' = rest + q' slope."""
+    """The filtered frame, and the moments that make up f(q'; q, z') - g' = rest + q' slope."""
 
     z: Array
     rate: Array
@@ -100,8 +101,9 @@ class PublishedScheme(Scheme[PublishedMemory]):
         self.sigma = int(not self.affine) if law.sigma is None else law.sigma
         self.q_tilde = triangle_means("linearisation_point", problem.mesh, law.linearisation_point)
         self.solver = Solver(self.forms.mass, problem.free, options)
-        self._mass, self._stiffness, self._dt_C = self.solver.data, self.solver.pack(self.forms.stiffness), 0.0
-        self._smoother = spatial_smoother(problem, law.smoothing_length, options) if law.smoothing_length else None
+        self._mass, self._stiffness = map(self.solver.pack, (self.forms.mass, self.forms.stiffness))
+        self._dt_C = 0.0
+        self._smoother = Smoother(problem, law.smoothing_length, options) if law.smoothing_length else None
 
     def start(self, t: float, z: Array, q: Array | None) -> PublishedMemory:
         f, q = Operator(self.problem, z), self.unknowns.pool(self.q_tilde) if q is None else q
@@ -114,15 +116,15 @@ class PublishedScheme(Scheme[PublishedMemory]):
         return PublishedMemory(t, z, q, z, 0.0, 0 * z, z, 0 * z, 0 * adjoint, adjoint, 0 * q)
 
     def step(self, old: PublishedMemory, t: float, z: Array) -> PublishedMemory:
-        dt, terms, e = t - old.t, self._terms(old, t, z), self.space.gather(old.e)
+        dt, terms = t - old.t, self._terms(old, t, z)
 
         # (a) is diagonal in q'.
-        drive, damping = self._parameter_equation(old, dt, terms, e)
+        drive, damping = self._parameter_equation(old, dt, terms)
         q = old.q + drive / damping
 
         # (b) is (M + dt C K) e' = M e - dt (z_t + f(q'; q, z') - g').
         self._set_matrix(dt * self.C(old.q))
-        new_e = self.solver.solve(self._load(dt, terms, e, q), guess=old.e)
+        new_e = self.solver.solve(self._load(dt, terms, old.e, q), guess=old.e)
 
         adjoint = terms.slope if self.affine else terms.f.derivative(self.q_tilde)
         excitation = old.excitation + dt * abs(self.forms.pair(adjoint, terms.f.local))
@@ -139,9 +141,9 @@ class PublishedScheme(Scheme[PublishedMemory]):
 
     def block_system(self, old: PublishedMemory, t: float, z: Array) -> BlockSystem:
         """The same step as one sparse system for (q', e')."""
-        dt, terms, e, free = t - old.t, self._terms(old, t, z), self.space.gather(old.e), self.problem.free
-        drive, damping = self._parameter_equation(old, dt, terms, e)
-        load = self._load(dt, terms, e, 0 * old.q)
+        dt, terms, free = t - old.t, self._terms(old, t, z), self.problem.free
+        drive, damping = self._parameter_equation(old, dt, terms)
+        load = self._load(dt, terms, old.e, 0 * old.q)
         A = (self.forms.mass + dt * self.C(old.q) * self.forms.stiffness)[free][:, free]
         return BlockSystem(damping, dt * self.forms.coupling_matrix(terms.slope)[free], A, damping * old.q + drive, load[free])
 
@@ -149,48 +151,50 @@ class PublishedScheme(Scheme[PublishedMemory]):
         return relative_excitation(self.unknowns.pool(memory.excitation / self.forms.areas), self.forms.areas)
 
     def snapshot(self) -> dict[str, Any]:
-        smoother = {"smoother": self._smoother.snapshot()} if self._smoother else {}
+        smoother = {"smoother": self._smoother.solver.snapshot()} if self._smoother else {}
         return {"dt_C": self._dt_C, "solver": self.solver.snapshot(), **smoother}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._dt_C = float(snapshot["dt_C"])
         self.solver.restore(snapshot["solver"])
         if self._smoother:
-            self._smoother.restore(snapshot["smoother"])
+            self._smoother.solver.restore(snapshot["smoother"])
 
     def _terms(self, old: PublishedMemory, t: float, z: Array) -> _Terms:
         # z, z_t and g pass through the same filter. So they still satisfy the equation, and the lag is no bias.
         weight = filter_weight(t - old.t, old.elapsed, self.law.smoothing_time)
-        rate = blend(old.filtered_rate, (z - old.z) / (t - old.t), weight)
+        rate = blend(old.filtered_rate, (z - old.z) * (1 / (t - old.t)), weight)
         source = blend(old.filtered_source, self.problem.source_moments(t), weight)
         z = blend(old.filtered_z, z, weight)
         f = Operator(self.problem, z)
         rest, slope = f.secant(old.q)
-        rest += self.forms.field_moments(self.space.gather(rate))
         rest -= source
         return _Terms(z, rate, source, f, rest, slope)
 
     def _load(self, dt: float, terms: _Terms, e: Array, q: Array) -> Array:
         """The right-hand side of (b), shape (size,)."""
-        load = q * terms.slope
-        load += terms.rest
-        load -= self.forms.field_moments(e / dt)
-        return -dt * self.space.scatter(load)
+        return -dt * self.space.scatter(self._residual(terms.rate - e * (1 / dt), terms, q))
 
-    def _parameter_equation(self, old: PublishedMemory, dt: float, terms: _Terms, e: Array) -> tuple[Array, Array]:
+    def _residual(self, rate: Array, terms: _Terms, q: Array) -> Array:
+        """The moments of rate + f(q; old q, z') - g'."""
+        moments = self.forms.field_moments(self.space.gather(rate))
+        add_scaled(moments, terms.rest, q, terms.slope)
+        return moments
+
+    def _parameter_equation(self, old: PublishedMemory, dt: float, terms: _Terms) -> tuple[Array, Array]:
         """Equation (a) as damping · (q' - q) = drive, both of shape (m,). The last row of moments is area · Π."""
-        residual = terms.rest[-1] + old.q * terms.slope[-1]
-        if self._smoother and self.sigma:
-            residual = self.forms.field_moments(self._smooth(self._smoother, terms.rest + old.q * terms.slope))[-1]
+        forms, e, residual = self.forms, self.space.gather(old.e), np.zeros((1, 1))
+        if self.sigma:
+            residual = self._residual(terms.rate, terms, old.q)
+            if self._smoother:
+                residual = forms.field_moments(self._smoother(residual))
         elif self._smoother:
-            e = self._smooth(self._smoother, self.forms.field_moments(e))
-        drive = dt * (self.forms.pair(old.adjoint, e) - self.sigma * residual) / self.forms.areas
-        damping = 1 + self.sigma * dt * terms.slope[-1] / self.forms.areas
-        return self.unknowns.pool(drive), self.unknowns.pool(damping)
-
-    def _smooth(self, smoother: Solver, moments: Array) -> Array:
-        return self.space.gather(smoother.solve(self.space.scatter(moments)))
+            e = self._smoother(forms.field_moments(e))
+        drive = forms.pair(old.adjoint, e) - residual[-1]
+        damping = 1 + self.sigma * dt * terms.slope[-1] / forms.areas
+        return self.unknowns.pool(dt * drive / forms.areas), self.unknowns.pool(damping)
 
     def _set_matrix(self, dt_C: float) -> None:
         if abs(dt_C - self._dt_C) > 1e-10 * dt_C:  # times such as n · dt differ by round-off alone
-            self.solver.data, self._dt_C = self._mass + dt_C * self._stiffness, dt_C
+            self.solver.set_matrix(self._mass + dt_C * self._stiffness)
+            self._dt_C = dt_C

@@ -1,1 +1,140 @@
-RobustLaw=None
+"""The robust law: a parallel model. It is our extension, and the article's convergence proof does not cover it.
+
+The model itself runs, nudged towards the data, and its state u rather than the data z drives the coefficient:
+
+    u_t + f(q, u) + μ (u - z) = g
+    q_t = γ f_q(q, u)* S (u - z) / excitation,    then a step of regularisation
+
+μ and γ fall like 1/t, as the weights of a running mean do, and so carry no unit of their own.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..problems.operator import Operator
+from ..problems.problem import Problem
+from ..problems.stepper import Stepper
+from ..solvers.solver import SolverOptions
+from ..validation import interval, non_negative, one_of, positive
+from .adaptation import Adaptation, Belief
+from .evidence import EvidenceReader
+from .law import Law, Memory, Scheme
+from .missing import fill_missing
+from .regularisation import REGULARISATIONS
+from .safeguards import admissible_guess
+from .unknowns import Unknowns
+from .window import Window, window_length
+
+NUDGING = 3.0  # μ t. Stronger nudging lets noise into u, and noise in the regressor biases q
+LEAST_NUDGING = 0.0
+
+
+@dataclass(frozen=True)
+class RobustLaw(Law):
+    """The settings of the robust law. The defaults suit data in any units.
+
+    Parameters
+    ----------
+    gain : scales the steps of q. Below 1 is calmer and slower.
+    regularisation : "edges" (total variation), "smooth" (a quadratic penalty on jumps) or "none"
+    strength : scales the regularisation, which otherwise follows the noise
+    bounds : (lower, upper) for q. A diffusivity is kept positive in any case.
+    forgetting_time : for a coefficient that drifts: frames count less by a factor e for each such time that passes
+    """
+
+    gain: float = 1.0
+    regularisation: str = "edges"
+    strength: float = 1.0
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    forgetting_time: float | None = None
+
+    name: ClassVar[str] = "robust"
+    accepts_missing: ClassVar[bool] = True
+    advice: ClassVar[str] = "Use more substeps, a first guess nearer the truth or bounds on q, and check the model"
+
+    def __post_init__(self) -> None:
+        positive("gain", self.gain)
+        one_of("regularisation", self.regularisation, REGULARISATIONS)
+        non_negative("strength", self.strength)
+        interval("bounds", self.bounds)
+        if self.forgetting_time is not None:
+            positive("forgetting_time", self.forgetting_time)
+
+    def discretise(self, problem: Problem, unknowns: Unknowns, options: SolverOptions) -> "RobustScheme":
+        return RobustScheme(self, problem, unknowns, options)
+
+
+@dataclass(frozen=True)
+class RobustMemory(Memory):
+    """What the robust law carries to the next step."""
+
+    count: float  # of the steps so far, less what has been forgotten
+    guessed: bool  # whether the user gave a first guess
+    window: Window
+    belief: Belief
+
+
+class RobustScheme(Scheme[RobustMemory]):
+    """The robust law on one problem."""
+
+    memory_type = RobustMemory
+
+    def __init__(self, law: RobustLaw, problem: Problem, unknowns: Unknowns, options: SolverOptions) -> None:
+        self.law, self.problem, self.space = law, problem, problem.space
+        self.stepper, self.evidence = Stepper(problem, options), EvidenceReader(problem, options)
+        self.adaptation = Adaptation(problem, unknowns, law.gain, law.regularisation, law.strength, law.bounds)
+
+    def start(self, t: float, z: Array, q: Array | None) -> RobustMemory:
+        u = fill_missing(self.space, z)
+        belief = self._first_belief(q, u, 1.0)
+        return RobustMemory(t, z, belief.q, u, 0.0, q is not None, Window.empty(len(z)), belief)
+
+    def step(self, old: RobustMemory, t: float, z: Array) -> RobustMemory:
+        dt, missing = t - old.t, np.isnan(z)
+        belief = old.belief if old.count or old.guessed else self._first_belief(None, old.u, dt)
+        count = self._kept(dt) * old.count + 1
+
+        # Run the model, and nudge it by the share θ = μ dt of its error.
+        u = self._predict(old, belief.q, t, z, missing)
+        e = np.where(missing, 0.0, u - z)
+        theta = max(NUDGING / (2 * NUDGING + count), LEAST_NUDGING)
+
+        # Adapt q once a window.
+        window = old.window.add(dt, u, e, missing)
+        if window.frames >= window_length(count):
+            evidence = self.evidence(window, belief.q, theta * window.frames / window.duration)
+            kept = self._kept(window.duration)
+            belief = self.adaptation.update(belief, evidence, self._by_triangle(u), window.frames, count, kept)
+            window = Window.empty(len(z))
+        return replace(old, t=t, z=z, q=belief.average, u=u - theta * e, count=count, window=window, belief=belief)
+
+    def determinacy(self, memory: RobustMemory) -> Array:
+        return self.adaptation.determinacy(memory.belief, memory.count)
+
+    def snapshot(self) -> dict[str, Any]:
+        return self.stepper.snapshot()
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self.stepper.restore(snapshot)
+
+    def _predict(self, old: RobustMemory, q: Array, t: float, z: Array, missing: Array) -> Array:
+        """One step of u_t + f(q, u) = g, with the frame's values on the Dirichlet boundary."""
+        problem, f = self.problem, Operator(self.problem, old.u)
+        self.stepper.prepare(t - old.t, problem.model.k(q), f.damping(q))
+        boundary = fill_missing(self.space, z) if (missing & ~problem.free).any() else z
+        return self.stepper.step(old.u, self.space.scatter(f(q) - problem.source_moments(t)), boundary)
+
+    def _first_belief(self, guess: Array | None, u: Array, dt: float) -> Belief:
+        # Without a guess, start from a diffusivity that crosses a fraction of a triangle in one step.
+        diffusivity = 0.25 * self.problem.mesh.areas.mean() / dt
+        return self.adaptation.start(admissible_guess(self.problem.model, guess, self._by_triangle(u), diffusivity))
+
+    def _by_triangle(self, u: Array) -> Array:
+        return self.space.gather(u).mean(axis=0)
+
+    def _kept(self, duration: float) -> float:
+        return math.exp(-duration / (self.law.forgetting_time or math.inf))

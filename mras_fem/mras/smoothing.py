@@ -22,8 +22,14 @@ def filter_weight(dt: float, elapsed: float, time_constant: float) -> float:
     return dt / (dt + min(elapsed, time_constant))
 
 
-def spatial_smoother(problem: Problem, length: float, options: SolverOptions) -> Solver:
-    """The solver of (M + ℓ² K) ρ = load, with ρ = 0 on the Dirichlet boundary: ρ is the load averaged over about ℓ."""
-    matrix = problem.forms.stiffness_matrix(length**2)
-    matrix.data += problem.forms.mass.data
-    return Solver(matrix, problem.free, options)
+class Smoother:
+    """f -> ρ with (M + ℓ² K) ρ = ∫ f φ_i and ρ = 0 on the Dirichlet boundary: f averaged over a distance of about ℓ."""
+
+    def __init__(self, problem: Problem, length: float, options: SolverOptions) -> None:
+        matrix = problem.forms.stiffness_matrix(length**2)
+        matrix.data += problem.forms.mass.data
+        self._space, self.solver = problem.space, Solver(matrix, problem.free, options)
+
+    def __call__(self, moments: Array) -> Array:
+        """The local values (n, m) of ρ, from the moments of f."""
+        return self._space.gather(self.solver.solve(self._space.scatter(moments)))

@@ -45,13 +45,19 @@ class Operator:
         r_slope = (self._reaction(q) - r_0) * (1 / q) if model.in_reaction else 0.0
         return self._moments(k_0, r_0), self._moments((model.k(q) - k_0) / q, r_slope)
 
+    def damping(self, q: Array) -> Array:
+        """max(Π r_u, 0), shape (m,): the part of the reaction that a stable time step must treat implicitly."""
+        if self._model.reaction is None:
+            return np.zeros(len(self._forms.areas))
+        return np.maximum(self._forms.means(self._model.r_u(q, self.at_points)), 0)
+
     def _reaction(self, q: Array) -> Array | float:
         return 0.0 if self._model.reaction is None else self._model.r(q, self.at_points)
 
     def _moments(self, diffusivity: Array, reaction: Array | float) -> Array:
         """The moments of -div(diffusivity ∇u) + reaction. A part that is zero costs nothing."""
         if np.ndim(reaction) == 0 and reaction == 0:
-            return diffusivity * self.diffusion
+            return diffusivity * self.diffusion if diffusivity.any() else np.zeros(self.diffusion.shape)
         moments = self._forms.moments(reaction)
         if diffusivity.any():
             moments += diffusivity * self.diffusion

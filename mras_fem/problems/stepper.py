@@ -25,7 +25,7 @@ class Stepper:
         self._forms, self._fixed = problem.forms, np.flatnonzero(~problem.free)
         self._fixed_mass = problem.forms.mass[self._fixed].T
         self._solver = Solver(problem.forms.mass, problem.free, options)
-        self._mass = self._solver.data
+        self._mass = self._solver.pack(problem.forms.mass)
         self._k = self._s = np.empty(0)
         self._dt = np.nan
 
@@ -37,10 +37,9 @@ class Stepper:
             or (abs(s - self._s) > LARGEST_DRIFT * (1 / dt + self._s)).any()
         ):
             self._assemble(k, s)
-            self._solver.renew(self._mass / dt + self._packed)
-            self._dt = dt
+            self._set_step(dt, renew=True)
         elif abs(dt - self._dt) > 1e-9 * dt:
-            self._solver.data, self._dt = self._mass / dt + self._packed, dt
+            self._set_step(dt, renew=False)
 
     def step(self, u: Array, load: Array, boundary: Array) -> Array:
         """u', from u, the load ∫ F φ_i, and an array whose Dirichlet nodes hold the new values. All are (size,)."""
@@ -61,6 +60,10 @@ class Stepper:
             self._assemble(snapshot["k"], snapshot["s"])
         self._dt = float(snapshot["dt"])
         self._solver.restore(snapshot["solver"])
+
+    def _set_step(self, dt: float, renew: bool) -> None:
+        self._solver.set_matrix(self._mass / dt + self._packed, renew)
+        self._dt = dt
 
     def _assemble(self, k: Array, s: Array) -> None:
         operator = self._forms.stiffness_matrix(k)

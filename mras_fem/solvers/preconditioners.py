@@ -42,6 +42,9 @@ class Factor:
         self._diagonal[: lu.shape[0]] = lu.U.diagonal()
         if not (self._diagonal > 0).all():
             raise ConvergenceError("the matrix is not positive definite")
+        # When the mass matrix dominates, distant unknowns hardly couple. CG makes up for whatever is dropped.
+        upper.data[abs(upper.data) < 1e-11] = 0
+        upper.eliminate_zeros()
         upper.resize(size, size)
         # The kernels never read the diagonal's values, but the padding needs its places.
         panels = (upper + eye_array(size)).tobsr((kernels.PANEL, 1))

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, tril
+from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..errors import InputError
 from ..validation import one_of, positive
-from . import kernels
-from .cg import Operator, conjugate_gradients
+from .cg import Operator, Solution, conjugate_gradients
 from .preconditioners import Factor, Jacobi, elimination_order
+from .symmetric import Condensation, SymmetricMatrix
 
 PRECONDITIONERS = ("auto", "jacobi", "factor")
 
@@ -54,51 +54,60 @@ class Solver:
         self._free = nodes[elimination_order(matrix[nodes][:, nodes])]
         # Number the entries, and see which numbers make up the lower triangle of the free block.
         numbered = csr_array((np.arange(matrix.nnz), matrix.indices, matrix.indptr))
-        lower = tril(numbered[self._free][:, self._free], format="csr").sorted_indices()
-        self._entries, self._columns, self._starts = lower.data, lower.indices.astype(np.uint32), lower.indptr.astype(np.uint32)
-        self.data = self.pack(matrix)
+        self._pattern = SymmetricMatrix.from_sparse(numbered[self._free][:, self._free])
+        self.set_matrix(self.pack(matrix))
         self._factor: Operator | None = None
         self._factored = np.empty(0)
         self._debt = FACTORISATION + (self.options.preconditioner == "factor")
 
     def pack(self, matrix: csr_array) -> Array:
-        """The entries that count of a matrix with the same pattern. Assign them, or a sum of such, to `data`."""
-        return matrix.data[self._entries]
+        """The entries that count of a matrix with the same pattern. They, or a sum of such, go to `set_matrix`."""
+        return matrix.data[self._pattern.data]
+
+    def set_matrix(self, data: Array, renew: bool = False) -> None:
+        """Change A. `renew` says that it is far from the last and will serve long, so a kept factor is replaced."""
+        self._matrix = SymmetricMatrix(self._pattern.starts, self._pattern.columns, data)
+        self._condensed: Condensation | None = None
+        if renew and self._factor:
+            self._debt += FACTORISATION + 1
 
     def solve(self, b: Array, guess: Array | None = None) -> Array:
         """x, shape (n,). The guess serves Jacobi only: with a factor, one iteration from zero gets further."""
         may_factor = {"jacobi": False, "factor": True, "auto": len(self._free) <= LARGEST_FACTOR}
         if self._debt > FACTORISATION and may_factor[self.options.preconditioner] and len(self._free):
-            self._factorise(self.data)
-        precondition = self._factor or Jacobi(self.data[self._starts[1:] - 1])
-        start = None if self._factor or guess is None else guess[self._free]
-        solution = conjugate_gradients(self._multiply, b[self._free], precondition, start, self.options.tolerance)
+            self._factorise()
+        if self._factor:
+            solution = conjugate_gradients(self._matrix, b[self._free], self._factor, tolerance=self.options.tolerance)
+        else:
+            solution = self._solve_by_jacobi(b[self._free], None if guess is None else guess[self._free])
         self.iterations = solution.iterations
         self._debt += max(0, self.iterations * (FACTOR_ITERATION if self._factor else 1) - FRESH_WORK)
         x = np.zeros(len(b))
         x[self._free] = solution.x
         return x
 
-    def renew(self, data: Array) -> None:
-        """Move to a matrix that is far from the last and will serve long, so that a kept factor is replaced at once."""
-        self.data = data
-        self._debt += (FACTORISATION + 1) * (self._factor is not None)
-
     def snapshot(self) -> dict[str, Any]:
         """What `restore` needs to continue to the last bit."""
-        return {"data": self.data, "factored": self._factored, "debt": self._debt}
+        return {"data": self._matrix.data, "factored": self._factored, "debt": self._debt}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Continue from a snapshot of a solver with the same pattern."""
+        self._factor = None
         if len(snapshot["factored"]):
-            self._factorise(snapshot["factored"])
-        self.data, self._debt = snapshot["data"], int(snapshot["debt"])
+            self.set_matrix(snapshot["factored"])
+            self._factorise()
+        self.set_matrix(snapshot["data"])
+        self._debt = int(snapshot["debt"])
 
-    def _multiply(self, x: Array) -> Array:
-        return kernels.symmetric_product(self._starts, self._columns, self.data, x)
+    def _solve_by_jacobi(self, b: Array, guess: Array | None) -> Solution:
+        condensed = self._condensed = self._condensed or Condensation(self._matrix)
+        start = None if guess is None else guess[condensed.outer]
+        jacobi = Jacobi(condensed.matrix.diagonal())
+        x, residuals = conjugate_gradients(condensed.matrix, condensed.reduce(b), jacobi, start, self.options.tolerance)
+        return Solution(condensed.expand(x, b), residuals)
 
-    def _factorise(self, data: Array) -> None:
-        lower = csr_array((data, self._columns.astype(np.int32), self._starts.astype(np.int32)))
+    def _factorise(self) -> None:
+        lower = self._matrix.lower()
         whole = lower + lower.T
-        whole.setdiag(lower.diagonal())
-        self._factor, self._factored, self._debt = Factor(whole.T), data, 0
+        whole.setdiag(self._matrix.diagonal())
+        self._factor, self._factored, self._debt = Factor(whole.T), self._matrix.data, 0

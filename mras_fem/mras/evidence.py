@@ -1,0 +1,66 @@
+"""What a window of frames says about q.
+
+If q is off by δq, the parallel model's error e settles where (μ + r_u - k Δ) e = -f_q(q, u) δq. So the left side,
+smoothed by S and paired with the regressor f_q(q, u), points from q towards the truth:
+
+    G = Π[f_q(q, u)* S (μ + r_u - k Δ) e] ≈ -E δq,        E = k_q² Π|∇u|² / L² + Π r_q².
+
+The regressor comes from the model's state, never from the data. Noise therefore enters G linearly and averages out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..mesh.geometry import extent
+from ..problems.operator import Operator
+from ..problems.problem import Problem
+from ..solvers.solver import SolverOptions
+from .missing import fill_missing
+from .smoothing import Smoother
+from .window import Window
+
+FINE = 0.6  # a smoothing length, in sides of a square with a triangle's mean area
+COARSE = 0.2  # a smoothing length, in diagonals of the domain
+
+
+class Evidence(NamedTuple):
+    """G, a sample of the noise in G, and the excitation E. Each has shape (m,)."""
+
+    gradient: Array
+    noise: Array
+    excitation: Array
+
+
+class EvidenceReader:
+    """Turns windows into evidence. S smooths twice: over a fraction of a triangle, and over the length L.
+
+    For a reaction L is as short. A diffusivity enters under two derivatives, and a long L undoes them, so that fine
+    and coarse errors in q shrink at the same rate.
+    """
+
+    def __init__(self, problem: Problem, options: SolverOptions) -> None:
+        self._problem, fine = problem, FINE * np.sqrt(problem.mesh.areas.mean())
+        self._length = COARSE * extent(problem.mesh.points) if problem.model.in_diffusivity else fine
+        self._first = Smoother(problem, fine, options)
+        self._second = self._first if self._length == fine else Smoother(problem, self._length, options)
+
+    def __call__(self, window: Window, q: Array, nudging: float) -> Evidence:
+        """The evidence of a window in which the model ran with q and was nudged at the rate μ."""
+        model, forms, space = self._problem.model, self._problem.forms, self._problem.space
+        f, seen = Operator(self._problem, window.state / window.frames), window.frames - window.missed
+        regressor, k, damping = f.derivative(q), model.k(q), nudging + model.r_u(q, f.at_points)
+        visible = space.gather(np.minimum(seen, 1))
+        weight = visible.mean(axis=0) / forms.areas
+
+        def gradient(total: Array) -> Array:
+            e = Operator(self._problem, fill_missing(space, total / seen))
+            residual = k * e.diffusion + forms.moments(damping * e.at_points)
+            residual *= visible.any(axis=0)
+            return weight * forms.pair(regressor, self._second(forms.field_moments(self._first(residual))))
+
+        steepness = np.maximum(forms.pair(f.diffusion, f.local), 0)
+        sensitivity = forms.areas * forms.means(model.r_q(q, f.at_points) ** 2)
+        excitation = weight * (model.k_q(q) ** 2 * steepness / self._length**2 + sensitivity)
+        return Evidence(gradient(window.error), gradient(window.probe), excitation)

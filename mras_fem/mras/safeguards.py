@@ -1,0 +1,56 @@
+"""Keep a coefficient where the model makes sense, with no assumption on the units or the sign of q."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..problems.model import Model
+
+LEAST_CONTRAST = 1e-3  # no diffusivity is pushed below this share of the median
+
+
+def admissible_guess(model: Model, guess: Array | None, u: Array, diffusivity: float) -> Array:
+    """A first guess (m,) at which the model is finite and diffuses, for the state u (m,).
+
+    A guess is mended where it fails that test. Without one, q = 0 serves a reaction, and otherwise we search for the q
+    whose diffusivity is nearest the one given.
+    """
+
+    def usable(q: Array) -> Array:
+        k = model.k(q)
+        return np.isfinite(k + model.r(q, u) + model.r_q(q, u)) & ((k > 0) if model.in_diffusivity else (k >= 0))
+
+    if guess is not None and (good := usable(guess)).any():
+        return np.where(good, guess, guess[good].mean())
+    if model.in_diffusivity:
+        return np.full(len(u), _invert(model, diffusivity))
+    for value in 0.0, 1.0:
+        if usable(q := np.full(len(u), value)).all():
+            return q
+    raise InputError("the reaction is not finite at the first guess, at q = 0 or at q = 1; give a guess at which it is")
+
+
+def _invert(model: Model, diffusivity: float) -> float:
+    q = np.outer([1, -1], diffusivity * np.logspace(-30, 30, 601)).ravel()
+    distance = np.nan_to_num(abs(np.log(model.k(q) / diffusivity)), nan=np.inf, posinf=np.inf)
+    if not np.isfinite(distance).any():
+        raise InputError("the diffusivity is positive for no q that was tried; give a first guess at which it is")
+    # Near enough is good enough, and avoids the flat tails of a diffusivity that never reaches the value.
+    near = distance <= distance.min() + 0.1
+    return float(q[near][np.argmax(abs(model.k_q(q[near])))])
+
+
+def trusted_step(model: Model, q: Array, step: Array, u: Array) -> Array:
+    """Shorten the step (m,), triangle by triangle, until the linearisation at the state u (m,) can be trusted.
+
+    The diffusivity may at most halve or double, and the reaction may change by at most twice what its slope predicts.
+    """
+    k, r, r_q = model.k(q), model.r(q, u), model.r_q(q, u)
+    lowest = np.clip(LEAST_CONTRAST * np.median(k), k / 2, k)
+    for _ in range(60):
+        new_k, change = model.k(q + step), abs(model.r(q + step, u) - r)
+        trusted = (new_k >= lowest) & (new_k <= 2 * k) & (change <= 2 * abs(r_q * step) + 1e-3 * np.abs(r).max())
+        if trusted.all():
+            break
+        step = np.where(trusted, step, 0.7 * step)
+    return np.where(trusted, step, 0.0)

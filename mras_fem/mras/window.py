@@ -1,0 +1,41 @@
+"""A run of consecutive frames, summed. The robust law changes q once a window, from these sums."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+GROWTH = 0.5
+LONGEST = 50
+
+
+def window_length(count: float) -> int:
+    """About √count / 2 frames after `count` frames. Even if above 1, so that an alternating sum holds no signal."""
+    return max(1, 2 * int(min(GROWTH * np.sqrt(count), LONGEST) / 2))
+
+
+@dataclass(frozen=True)
+class Window:
+    """Sums of shape (size,) over the frames of a window, of the model's state u and of the error e = u - z.
+
+    In `probe` the errors alternate in sign. What varies slowly cancels and the noise stays, as large as it is in
+    `error`. Treating the probe like the error so tells how noisy any result is, with no model of the noise.
+    """
+
+    frames: int
+    duration: float
+    state: Array
+    error: Array
+    probe: Array
+    missed: Array  # in how many frames each node was missing
+
+    @classmethod
+    def empty(cls, size: int) -> "Window":
+        """No frames yet."""
+        return cls(0, 0.0, *np.zeros((4, size)))
+
+    def add(self, dt: float, u: Array, e: Array, missing: Array) -> "Window":
+        """The window with one more frame. e is zero at the nodes that are missing."""
+        missed = self.missed + missing if missing.any() else self.missed
+        return Window(self.frames + 1, self.duration + dt, self.state + u, self.error + e, e - self.probe, missed)
