@@ -23,6 +23,14 @@ _MODULES = {
     "mras.published": ["PublishedLaw"],
     "mras.robust": ["RobustLaw"],
     "mras.stopping": ["StoppingRule"],
+    "mras.checking": ["check"],
+    "fitting.batch": ["BatchFit"],
+    "io.recording": ["Recording"],
+    "io.reading": ["read_recording"],
+    "io.result": ["Result"],
+    "workflow.identify": ["identify"],
+    "experiments.run": ["run_benchmark"],
+    "experiments.study": ["study"],
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOME)

@@ -22,10 +22,12 @@ class PixelGrid:
         self.shape = len(self.y), len(self.x)
 
     @classmethod
-    def regular(cls, shape: tuple[int, ...], pixel_size: float = 1.0) -> "PixelGrid":
-        """Square pixels for images of shape (rows, columns), with the first pixel's centre at the origin."""
-        pixel_size = positive("the pixel size", pixel_size)
-        return cls(pixel_size * np.arange(shape[1]), pixel_size * np.arange(shape[0]))
+    def regular(cls, shape: tuple[int, ...], pixel_size: Any = 1.0) -> "PixelGrid":
+        """For images of shape (rows, columns), with the first pixel's centre at the origin. A size may be (width, height)."""
+        sizes = [positive("the pixel size", size) for size in np.ravel(pixel_size)]
+        if len(sizes) not in (1, 2):
+            raise InputError(f"the pixel size is one length, or a width and a height, not {pixel_size!r}")
+        return cls(sizes[0] * np.arange(shape[1]), sizes[-1] * np.arange(shape[0]))
 
     def mesh(self, h: float) -> Mesh:
         """The rectangle between the outermost pixel centres."""

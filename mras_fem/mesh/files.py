@@ -16,9 +16,8 @@ from .geometry import cross
 REGION_KEYS = ("gmsh:physical", "medit:ref", "cell_tags", "region", "regions")
 
 
-def read_mesh_file(path: str | PathLike[str]) -> tuple[Array, Array, dict[str, Array], Array | None]:
-    """Return points, triangles, named boundary edges and region labels. Curved elements keep their corners only."""
-    mesh = _read(Path(path))
+def mesh_parts(path: str | PathLike[str], mesh: Any) -> tuple[Array, Array, dict[str, Array], Array | None]:
+    """The points, triangles, named boundary edges and region labels of a meshio mesh. Curved cells keep their corners."""
     tags = next((mesh.cell_data[key] for key in REGION_KEYS if key in mesh.cell_data), None)
     names = {(int(value[1]), int(value[0])): name for name, value in mesh.field_data.items() if np.shape(value) == (2,)}
     triangles, regions = [], []
@@ -48,7 +47,9 @@ def read_mesh_file(path: str | PathLike[str]) -> tuple[Array, Array, dict[str, A
     return mesh.points, np.concatenate(triangles), edges, labels if (labels != "").any() else None
 
 
-def _read(path: Path) -> Any:
+def open_mesh_file(name: str | PathLike[str]) -> Any:
+    """The file as meshio reads it."""
+    path = Path(name)
     meshio = require("meshio", "io", "reading a mesh file")
     if not path.is_file():
         raise InputError(f"there is no file {path}")

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..validation import finite_array, positive
-from .files import read_mesh_file
+from .files import mesh_parts, open_mesh_file
 from .generation import check_size, triangulate
 from .geometry import MAX_TRIANGLES, cross, extent
 from .location import Locator, barycentric
@@ -86,7 +86,7 @@ class Mesh:
     @classmethod
     def read(cls, path: str | PathLike[str]) -> "Mesh":
         """Any mesh file that meshio reads, with its named boundaries and regions. Quadrilaterals are split."""
-        return cls(*read_mesh_file(path))
+        return cls(*mesh_parts(path, open_mesh_file(path)))
 
     def __repr__(self) -> str:
         return f"Mesh({len(self.points)} points, {len(self.triangles)} triangles)"

@@ -53,7 +53,7 @@ class Adaptation:
         q = np.clip(q, *self._bounds)
         return Belief(q, q, np.zeros(len(self._pairs)), 0 * q, 0 * q, q, 0.0)
 
-    def update(self, old: Belief, evidence: Evidence, u: Array, frames: int, count: float, kept: float) -> Belief:
+    def update(self, old: Belief, evidence: Evidence, u: Array, frames: int, count: float, kept: float, mu=0) -> Belief:
         """Learn from the last `frames` of `count` frames. u (m,) is the state, and `kept` what forgetting has left."""
         gradient, noise, now = map(self._unknowns.pool, evidence)
         if not self._mean(now) > 0:
@@ -73,7 +73,7 @@ class Adaptation:
         penalty += scale * (LOCAL_PENALTY * excitation + GLOBAL_PENALTY * self._mean(excitation))
         wanted, flows = self._regularise(raw, norm, penalty, scale, old.flows)
 
-        step = trusted_step(self._model, old.q, np.clip(wanted, *self._bounds) - old.q, u)
+        step = trusted_step(self._model, old.q, np.clip(wanted, *self._bounds) - old.q, u, .1*mu)
         q, total = old.q + self._unknowns.pool(step), kept ** (POWER + 1) * old.weight + weight
         return Belief(q, raw + q - wanted, flows, excitation, variance, blend(old.average, q, weight / total), total)
 
@@ -86,7 +86,7 @@ class Adaptation:
         if self._regularisation == "none":
             return raw, flows
         limits, flows = self._strength * self._edge_areas * penalty[self._pairs].mean(axis=1), flows.copy()
-        return denoise(raw, norm * self._areas, self._pairs, limits, HUBER * scale / limits, SWEEPS, flows), flows
+        return denoise(raw, norm * self._areas, self._pairs, limits, HUBER * limits / scale if scale else 0*limits, SWEEPS, flows), flows
 
     def _mean(self, values: Array) -> float:
         return float((self._areas * values).sum() / self._areas.sum())

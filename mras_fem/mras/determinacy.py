@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 
-FAINT = 0.002  # an excitation this far below the mean counts as undetermined even on clean data
+FAINT = 0.0005  # an excitation this far below the mean counts as undetermined even on clean data
 
 
 def relative_excitation(excitation: Array, areas: Array, noise: Array | float = 0.0) -> Array:

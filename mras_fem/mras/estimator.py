@@ -1,14 +1,13 @@
 """The time loop. It knows neither the model nor the law."""
 
-import dataclasses
 from collections.abc import Iterable
+from dataclasses import asdict, fields, is_dataclass
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..assembly.field import Field
-from ..assembly.sampling import triangle_means
 from ..errors import ConvergenceError, DivergenceError, InputError
 from ..problems.problem import Problem
 from ..solvers.block import BlockSystem
@@ -19,7 +18,7 @@ from .law import Law, Memory
 from .published import PublishedLaw, PublishedScheme
 from .robust import RobustLaw
 from .stopping import StoppingRule
-from .unknowns import Unknowns
+from .unknowns import Unknowns, first_guess
 
 LAWS = {"published": PublishedLaw, "robust": RobustLaw}
 BLOW_UP = 1e3  # a state this many times the largest frame has diverged
@@ -55,11 +54,7 @@ class Estimator:
     ) -> None:
         self.problem, self.law, self.unknowns = problem, as_law(law), Unknowns(problem.mesh, unknown)
         self.substeps = whole("substeps", substeps, 1, 10_000)
-        if not (problem.model.in_diffusivity or problem.model.in_reaction):
-            raise InputError("the model does not depend on q, so there is nothing to estimate; use q in it")
-        self._guess = None
-        if initial_guess is not None:
-            self._guess = self.unknowns.pool(triangle_means("initial_guess", problem.mesh, initial_guess))
+        self._guess = first_guess(problem, self.unknowns, initial_guess)
         self._scheme = self.law.discretise(problem, self.unknowns, SolverOptions(preconditioner, tolerance))
         self._memory: Memory | None = None
         self._amplitude = 0.0
@@ -123,18 +118,18 @@ class Estimator:
 
     def snapshot(self) -> dict[str, Any]:
         """Everything that has been learnt, as nested dictionaries of numbers and arrays."""
-        memory = {field.name: getattr(self._current, field.name) for field in dataclasses.fields(self._current)}
+        memory = asdict(self._current)
         return {"frames": self.frames, "amplitude": self._amplitude, "memory": memory, "scheme": self._scheme.snapshot()}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Continue from the snapshot of an estimator with the same problem and settings."""
         memory = snapshot["memory"]
         sizes = self.problem.space.size, self.problem.parameter_space.size
-        names = {field.name for field in dataclasses.fields(self._scheme.memory_type)}
+        names = {field.name for field in fields(self._scheme.memory_type)}
         if set(memory) != names or (len(memory["u"]), len(memory["q"])) != sizes:
             raise InputError("the checkpoint comes from another mesh, order or law; use the settings that made it")
         self._scheme.restore(snapshot["scheme"])
-        self._memory = self._scheme.memory_type(**memory)
+        self._memory = _rebuild(self._scheme.memory_type, memory)
         self._amplitude, self.frames = float(snapshot["amplitude"]), int(snapshot["frames"])
 
     @property
@@ -157,3 +152,10 @@ class Estimator:
                 f"the run diverged at t = {t:g}, frame {self.frames + 1}: {error}. {self.law.advice}"
             ) from error
         return memory
+
+
+def _rebuild(kind: Any, values: Any) -> Any:
+    """The inverse of `asdict` for nested dataclasses."""
+    if not is_dataclass(kind):
+        return values
+    return kind(**{field.name: _rebuild(field.type, values[field.name]) for field in fields(kind)})  # type: ignore

@@ -9,13 +9,13 @@ REGULARISATIONS = ("edges", "smooth", "none")
 
 
 @kernel
-def denoise(target: Array, weights: Array, pairs: Array, limits: Array, compliances: Array, sweeps: int, flows: Array) -> Array:
+def denoise(target: Array, weights: Array, pairs: Array, limits: Array, stiffnesses: Array, sweeps: int, flows: Array) -> Array:
     """Minimise ½ Σ_t weights_t (q_t - target_t)² + Σ_e ψ_e(q_a - q_b), where edge e joins the triangles pairs[e].
 
-    ψ_e has the slope clip(jump / compliances_e, ±limits_e). With no compliance it is total variation, which keeps
-    edges, and with no limit it is a quadratic, which smooths them.
+    ψ_e(x) = limits_e |x| + stiffnesses_e x² / 2. The first term, total variation, flattens small jumps and keeps
+    edges. The second rounds edges off.
 
-    At the minimum, each edge carries a flow of that slope from its higher triangle to its lower one. We sweep over the
+    At the minimum, each edge carries a flow, the slope of ψ_e, from its higher triangle to its lower one. We sweep over the
     edges and set each flow to its best value, given the others. `flows` holds the start, and is overwritten.
     """
     q, give = target.copy(), 1 / weights
@@ -26,8 +26,9 @@ def denoise(target: Array, weights: Array, pairs: Array, limits: Array, complian
         for e in range(len(pairs)):
             a, b = pairs[e, 0], pairs[e, 1]
             both = give[a] + give[b]
-            best = (q[a] - q[b] + flows[e] * both) / (both + compliances[e])
-            change = min(max(best, -limits[e]), limits[e]) - flows[e]
+            levelling = (q[a] - q[b]) / both + flows[e]  # the flow that would remove the jump
+            free = min(max(levelling, -limits[e]), limits[e])
+            change = free + (levelling - free) * (1 - 1 / (1 + stiffnesses[e] * both)) - flows[e]
             flows[e] += change
             q[a] -= change * give[a]
             q[b] += change * give[b]

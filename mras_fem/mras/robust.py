@@ -108,7 +108,7 @@ class RobustScheme(Scheme[RobustMemory]):
         if window.frames >= window_length(count):
             evidence = self.evidence(window, belief.q, theta * window.frames / window.duration)
             kept = self._kept(window.duration)
-            belief = self.adaptation.update(belief, evidence, self._by_triangle(u), window.frames, count, kept)
+            belief = self.adaptation.update(belief, evidence, self._by_triangle(u), window.frames, count, kept, theta/dt)
             window = Window.empty(len(z))
         return replace(old, t=t, z=z, q=belief.average, u=u - theta * e, count=count, window=window, belief=belief)
 

@@ -9,6 +9,7 @@ from ..problems.model import Model
 LEAST_CONTRAST = 1e-3  # no diffusivity is pushed below this share of the median
 
 
+@np.errstate(all="ignore")
 def admissible_guess(model: Model, guess: Array | None, u: Array, diffusivity: float) -> Array:
     """A first guess (m,) at which the model is finite and diffuses, for the state u (m,).
 
@@ -40,17 +41,30 @@ def _invert(model: Model, diffusivity: float) -> float:
     return float(q[near][np.argmax(abs(model.k_q(q[near])))])
 
 
-def trusted_step(model: Model, q: Array, step: Array, u: Array) -> Array:
+@np.errstate(all="ignore")
+def trusted_step(model: Model, q: Array, step: Array, u: Array, growth: float = np.inf) -> Array:
     """Shorten the step (m,), triangle by triangle, until the linearisation at the state u (m,) can be trusted.
 
     The diffusivity may at most halve or double, and the reaction may change by at most twice what its slope predicts.
+    The rate -r_u at which the model amplifies errors may rise by at most `growth`.
     """
     k, r, r_q = model.k(q), model.r(q, u), model.r_q(q, u)
     lowest = np.clip(LEAST_CONTRAST * np.median(k), k / 2, k)
+    least_damping = np.minimum(model.r_u(q, u), 0) - growth
     for _ in range(60):
         new_k, change = model.k(q + step), abs(model.r(q + step, u) - r)
         trusted = (new_k >= lowest) & (new_k <= 2 * k) & (change <= 2 * abs(r_q * step) + 1e-3 * np.abs(r).max())
+        trusted &= model.r_u(q + step, u) >= least_damping
         if trusted.all():
             break
         step = np.where(trusted, step, 0.7 * step)
     return np.where(trusted, step, 0.0)
+
+
+def natural_size(model: Model, q: Array) -> Array:
+    """A change of q that counts as large, shape (m,): one that doubles the diffusivity, else the typical |q|."""
+    typical = np.sqrt(np.mean(q * q)) or 1.0
+    if not model.in_diffusivity:
+        return np.full(len(q), typical)
+    k, slope = model.k(q), abs(model.k_q(q))
+    return k / np.maximum(slope, 1e-6 * slope.max() or 1.0)

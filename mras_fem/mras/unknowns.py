@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..assembly.sampling import triangle_means
 from ..errors import InputError
 from ..mesh.mesh import Mesh
+from ..problems.problem import Problem
 from ..validation import one_of
 
 UNKNOWNS = ("triangles", "regions", "uniform")
@@ -45,3 +47,10 @@ class Unknowns:
     def pool(self, values: Array) -> Array:
         """Give each triangle the mean over its group: the L² projection onto the unknowns. (m,) -> (m,)."""
         return values if self.per_triangle else self.mean(values)[self.groups]
+
+
+def first_guess(problem: Problem, unknowns: Unknowns, given: Any) -> Array | None:
+    """A user's first guess (a number, a function, a Field or an array) as values (m,) of the unknowns, or None."""
+    if not (problem.model.in_diffusivity or problem.model.in_reaction):
+        raise InputError("the model does not depend on q, so there is nothing to estimate; use q in it")
+    return None if given is None else unknowns.pool(triangle_means("initial_guess", problem.mesh, given))

@@ -1,0 +1,1 @@
+"""Finished recordings: fit a short one as a whole, and judge how well a coefficient explains one."""

@@ -1,0 +1,46 @@
+"""Nested dictionaries of arrays, numbers and text in one .npz file, with a format version and no pickles."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from .files import PathName, atomically, existing, reading
+
+FORMAT_VERSION = 1
+
+
+def write_archive(path: PathName, content: Mapping[str, Any]) -> None:
+    """Write atomically. content["a"]["b"] is stored under the key "a/b", and None is left out."""
+    with atomically(Path(path)) as partial, partial.open("wb") as file:
+        np.savez(file, format_version=FORMAT_VERSION, **dict(_flatten(content, "")))
+
+
+def read_archive(name: PathName, kind: str) -> dict[str, Any]:
+    """What `write_archive` was given. `kind` names the file in errors."""
+    path, content = existing(name), dict[str, Any]()
+    with reading(path, kind), path.open("rb") as file, np.load(file) as archive:
+        for key, array in archive.items():
+            *parents, leaf = key.split("/")
+            branch = content
+            for parent in parents:
+                branch = branch.setdefault(parent, {})
+            branch[leaf] = array.item() if array.ndim == 0 else array
+    version = content.pop("format_version", None)
+    if not isinstance(version, int):
+        raise InputError(f"{path} is not {kind} of mras-fem: it has no format version")
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has format {version} and this release reads up to {FORMAT_VERSION}; upgrade mras-fem")
+    return content
+
+
+def _flatten(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, value in content.items():
+        if isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{key}/")
+        elif value is not None:
+            if np.asarray(value).dtype == object:
+                raise TypeError(f"{prefix}{key} could be stored only by pickling")
+            yield prefix + key, value

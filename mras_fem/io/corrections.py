@@ -1,0 +1,69 @@
+"""What is done to each picture before it becomes a field: flat field, mask, crop, normalisation and binning."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.grid import PixelGrid
+from ..errors import InputError
+from ..validation import real_array, whole
+from .stack import describe
+
+
+class Corrections:
+    """For frames of one shape. See `read_recording` for the arguments. A pixel that is left out becomes NaN."""
+
+    def __init__(self, shape: tuple[int, ...], flat_field: Any, mask: Any, crop: Any, binning: int, normalise: bool) -> None:
+        self._binning, self._normalise, self._gain = whole("binning", binning, 1), normalise, np.ones(())
+        if len(shape) == 1 and (crop is not None or binning > 1):
+            raise InputError("cropping and binning apply to pictures, not to values on a mesh")
+        if flat_field is not None:
+            flat = _matching("the flat field", flat_field, shape)
+            if not (flat > 0).any():
+                raise InputError("the flat field has no positive pixel; give a picture of the even background")
+            self._gain = flat[flat > 0].mean() / np.where(flat > 0, flat, np.nan)
+        if mask is not None:
+            kept = np.nan_to_num(_matching("the mask", mask, shape))
+            if not kept.any():
+                raise InputError("the mask leaves nothing: it must be non-zero at the pixels to keep")
+            self._gain = np.where(kept != 0, self._gain, np.nan)
+        self._window = (slice(None),) if len(shape) == 1 else self._crop(shape, crop)
+        self._gain = np.broadcast_to(self._gain, shape)[self._window]
+
+    def __call__(self, frame: Array) -> Array:
+        """The corrected frame. Binning averages the pixels that are there."""
+        frame = real_array("a frame", frame[self._window]) * self._gain
+        if self._normalise and not np.isnan(frame).all():
+            if not (background := np.nanmedian(frame)) > 0:
+                raise InputError("a frame's median is not positive, so it cannot be normalised; leave that option out")
+            frame /= background
+        if self._binning == 1:
+            return frame
+        blocks = frame.reshape(len(frame) // self._binning, self._binning, -1, self._binning)
+        counts = (~np.isnan(blocks)).sum(axis=(1, 3))
+        return np.nansum(blocks, axis=(1, 3)) / np.where(counts, counts, np.nan)
+
+    def grid(self, whole_picture: PixelGrid) -> PixelGrid:
+        """The centres of the corrected pixels, in the coordinates of the whole picture."""
+        y, x = (axis[part] for axis, part in zip((whole_picture.y, whole_picture.x), self._window, strict=True))
+        return PixelGrid(x.reshape(-1, self._binning).mean(axis=1), y.reshape(-1, self._binning).mean(axis=1))
+
+    def _crop(self, shape: tuple[int, ...], crop: Any) -> tuple[slice, ...]:
+        limits = (0, shape[0], 0, shape[1]) if crop is None else tuple(np.ravel(crop).tolist())
+        if len(limits) != 4:
+            raise InputError(f"crop takes four pixel numbers, (top, bottom, left, right), not {crop!r}")
+        window = []
+        for name, first, end, size in zip(("rows", "columns"), limits[::2], limits[1::2], shape, strict=True):
+            first, end = (whole(f"each limit of the crop's {name}", limit, 0, size) for limit in (first, end))
+            if (end - first) // self._binning < 2:
+                raise InputError(f"fewer than 2 {name} of pixels are left of {size}; crop and bin less")
+            window.append(slice(first, end - (end - first) % self._binning))
+        return tuple(window)
+
+
+def _matching(name: str, given: Any, shape: tuple[int, ...]) -> Array:
+    values = real_array(name, given)
+    if values.shape != shape:
+        raise InputError(f"{name} is {describe(values.shape)}, but the frames are {describe(shape)} before any crop")
+    return values

@@ -1,0 +1,55 @@
+"""What the names of a folder's files say: which are frames, their order, and perhaps their times."""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+
+CLOCK = re.compile(r"(?<!\d)([01]?\d|2[0-3])[-_:.h]([0-5]\d)[-_:.m]([0-5]\d(?:\.\d+)?)(?!.*\d)")
+DECIMAL = r"(\d+(?:[.,]\d+)?)"
+
+
+def natural_order(paths: list[Path], by_time: bool) -> list[Path]:
+    """Sorted with numbers compared by value, so that frame2 comes before frame10. Strays are refused."""
+
+    def sort(number: str) -> list[Path]:
+        def key(path: Path) -> list[float | str]:
+            parts = re.split(number, path.stem.lower())
+            return [float(part.replace(",", ".")) if n % 2 else part for n, part in enumerate(parts)]
+
+        return sorted(paths, key=key)
+
+    patterns = [re.sub(DECIMAL, "0", path.stem.lower()) for path in paths]
+    usual, count = Counter(patterns).most_common(1)[0]
+    if 2 * count > len(paths) > count:
+        stray = next(path for path, pattern in zip(paths, patterns, strict=True) if pattern != usual)
+        raise InputError(
+            f"{stray} is named unlike the frames beside it. Give it as --flat-field or --mask, move it, or pick the "
+            f"frames by a quoted pattern such as '{stray.parent / ('*[0-9]' + stray.suffix)}'"
+        )
+    if not by_time and sort(r"(\d+)") != sort(DECIMAL):
+        raise InputError(
+            f"the order of the files in {paths[0].parent} is ambiguous: 0.25 is below 0.5, but part 25 follows part "
+            "5. Give --times names if the names are times, or pad the numbers with zeros"
+        )
+    return sort(DECIMAL)
+
+
+def times_in_names(paths: list[Path]) -> Array:
+    """Seconds since the first file if the names end in a time of day, else the one number that varies among them."""
+    clocks = [CLOCK.search(path.stem) for path in paths]
+    if all(clocks):
+        seconds = np.array([np.array(clock.groups(), float) @ [3600, 60, 1] for clock in clocks if clock])
+        steps = np.diff(seconds) % 86400
+        if (steps > 43200).any():
+            raise InputError("the times of day in the file names go backwards or span midnight; give --times a list")
+        return np.concatenate([[0], np.cumsum(steps)])
+    numbers = [[float(text.replace(",", ".")) for text in re.findall(DECIMAL, path.stem)] for path in paths]
+    varying = np.array(numbers)[:, np.ptp(numbers, axis=0) > 0] if len(set(map(len, numbers))) == 1 else np.empty((0, 0))
+    if varying.shape[1] != 1:
+        raise InputError(f"no single number varies among names such as {paths[0].name}; give --times a list or a file")
+    return varying[:, 0]

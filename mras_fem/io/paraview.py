@@ -1,0 +1,55 @@
+"""Export for ParaView: one VTU file for each snapshot, and a PVD file that lists them in time."""
+
+import base64
+from pathlib import Path
+from xml.etree.ElementTree import Element, ElementTree, SubElement
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.quadrature import lattice
+from .files import PathName, writable_folder
+from .result import Result
+
+TRIANGLE = 5  # VTK's number for that kind of cell
+TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
+
+
+def export_paraview(result: Result, folder: PathName) -> Path:
+    """Write the files and return the path of the index. Each triangle is cut along its nodes, so none is lost."""
+    folder, space = writable_folder(folder), result.state.space
+    points, facets = lattice(space.order)
+    local_nodes = space.element.basis(points).argmax(axis=1)
+    triangles = space.dofs[local_nodes[facets]].transpose(2, 0, 1).reshape(-1, 3).astype(int)
+    index = Element("VTKFile", type="Collection", version="0.1")
+    collection = SubElement(index, "Collection")
+    for number, time in enumerate(result.snapshots[result.clock]):
+        cells = {"parameter": result.snapshots["parameter"][number], "true_parameter": result.true_parameter}
+        cells["determinacy"] = result.parameter.determinacy
+        on_cells = {name: np.repeat(values, len(facets)) for name, values in cells.items() if values is not None}
+        on_nodes = {name: result.snapshots[name][number] for name in ("state", "true_state") if name in result.snapshots}
+        _write_grid(folder / f"result_{number:04d}.vtu", space.nodes, triangles, on_nodes, on_cells)
+        SubElement(collection, "DataSet", timestep=repr(float(time)), file=f"result_{number:04d}.vtu")
+    ElementTree(index).write(folder / "result.pvd", encoding="utf-8", xml_declaration=True)
+    return folder / "result.pvd"
+
+
+def _write_grid(path: Path, points: Array, triangles: Array, on_nodes: dict[str, Array], on_cells: dict[str, Array]) -> None:
+    root = Element("VTKFile", type="UnstructuredGrid", version="1.0", byte_order="LittleEndian", header_type="UInt64")
+    counts = {"NumberOfPoints": str(len(points)), "NumberOfCells": str(len(triangles))}
+    piece = SubElement(SubElement(root, "UnstructuredGrid"), "Piece", counts)
+    cells = {
+        "connectivity": triangles.ravel(),
+        "offsets": 3 * np.arange(1, len(triangles) + 1),
+        "types": np.full(len(triangles), TRIANGLE, np.uint8),
+    }
+    sections = {"Points": {"Points": np.pad(points, ((0, 0), (0, 1)))}, "Cells": cells}
+    for section, arrays in (sections | {"PointData": on_nodes, "CellData": on_cells}).items():
+        parent = SubElement(piece, section)
+        for name, values in arrays.items():
+            kind, dtype = TYPES[values.dtype.kind]
+            components = {"NumberOfComponents": str(values.shape[1])} if values.ndim == 2 else {}
+            data = values.astype(dtype).tobytes()
+            array = SubElement(parent, "DataArray", components, type=kind, Name=name, format="binary")
+            array.text = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
+    ElementTree(root).write(path, encoding="utf-8", xml_declaration=True)

@@ -1,0 +1,110 @@
+"""From files to a Recording."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.grid import PixelGrid
+from ..errors import InputError
+from ..mesh.mesh import Mesh
+from ..validation import one_of, positive, whole
+from .corrections import Corrections
+from .files import PathName
+from .formats import Hints, open_frames, read_array
+from .recording import Recording, check_counts
+from .stack import Stack, describe
+from .times import given_times
+
+DECIMAL_MARKS = {None: None, "point": ".", "comma": ","}
+
+
+def read_recording(
+    path: PathName,
+    *,
+    times: Any = None,
+    dt: float | None = None,
+    pixel_size: Any = None,
+    crop: Any = None,
+    binning: int = 1,
+    mask: Any = None,
+    flat_field: Any = None,
+    normalise: bool = False,
+    mesh: Mesh | PathName | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
+    decimal: str | None = None,
+    rows: int | None = None,
+) -> Recording:
+    """Open a file, a folder or a pattern of file names. The frames stay on disk until they are needed.
+
+    Parameters
+    ----------
+    times : numbers, a file of them, or "names" for the file names. By default, the file's own.
+    dt : the time between frames, instead
+    pixel_size : a length, or (width, height). By default the file's own, else 1.
+    crop : (top, bottom, left, right) in pixels, with bottom and right left out
+    binning : average blocks of this many pixels squared
+    mask, flat_field : files or arrays. Pixels where the mask is zero are left out; frames are divided by the flat field.
+    normalise : divide each frame by its median, which undoes bleaching or a drifting lamp
+    mesh : a Mesh or a mesh file, whose vertices hold the values, or on which pictures are to be fitted
+    variable, axes : which array of the file holds the frames, and the order of its axes, such as "tyx" or "vt"
+    decimal, rows : for text that is ambiguous: "point" or "comma", and the height of a frame
+    """
+    origin = {name: value for name, value in locals().items() if value is not None}
+    if times is not None and dt is not None:
+        raise InputError("give the times or the frame interval dt, not both")
+    mark, from_names = DECIMAL_MARKS[one_of("decimal", decimal, DECIMAL_MARKS)], isinstance(times, str) and times == "names"
+    others = tuple(Path(given) for given in (times, mask, flat_field, mesh) if _is_path(given))
+    times = None if times is None or from_names else given_times(times, mark)
+    mesh = mesh if mesh is None or isinstance(mesh, Mesh) else Mesh.read(mesh)
+    rows = None if rows is None else whole("rows", rows, 1)
+    stack = open_frames(path, Hints(variable, axes, mark, rows, None if times is None else len(times), mesh, from_names, others))
+    times, mesh = _times(path, stack, times, dt), stack.mesh or mesh
+    flat_field, mask = (read_array(one, Hints(decimal=mark)) if _is_path(one) else one for one in (flat_field, mask))
+    corrections = Corrections(stack.shape, flat_field, mask, crop, binning, normalise)
+
+    def frames() -> Iterator[Array]:
+        for number, frame in enumerate(stack.read(), 1):
+            if frame.shape != stack.shape:
+                sizes = f"frame {number} is {describe(frame.shape)}, the first {describe(stack.shape)}"
+                raise InputError(f"the frames of {path} are of unequal size: {sizes}. Remove or replace the odd one")
+            yield corrections(frame)
+
+    if len(stack.shape) == 1:
+        if mesh is None or stack.shape[0] not in (len(mesh.kept_points), len(mesh.points)):
+            raise InputError(f"the frames of {path} have {stack.shape[0]} values, which needs a mesh of as many vertices")
+        return Recording(frames, times, mesh=mesh, origin=origin)
+    has_coordinates = pixel_size is None and {"x", "y"} <= set(stack.known)
+    picture = _grid(stack, has_coordinates, pixel_size)
+    recording = Recording(frames, times, corrections.grid(picture), mesh, y_down=not has_coordinates, origin=origin)
+    recording.whole_picture = picture
+    recording.origin["in_pixels"] = not (has_coordinates or pixel_size is not None or "pixel_size" in stack.known)
+    return recording
+
+
+def _is_path(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+def _times(path: PathName, stack: Stack, times: Any, dt: Any) -> Array:
+    check_counts(stack.count, stack.count)
+    if times is None and dt is None:
+        times, dt = stack.known.get("times"), stack.known.get("dt")
+    if times is None and dt is None:
+        raise InputError(f"{path} does not say when its frames were taken; give --dt, or --times with a list, a file or 'names'")
+    times = positive("dt", dt) * np.arange(stack.count) if times is None else given_times(times)
+    check_counts(stack.count, len(times))
+    return times
+
+
+def _grid(stack: Stack, has_coordinates: bool, pixel_size: Any) -> PixelGrid:
+    if has_coordinates:
+        grid = PixelGrid(stack.known["x"], stack.known["y"])
+        if grid.shape != stack.shape:
+            raise InputError(f"y and x describe {describe(grid.shape)} pixels, but the frames have {describe(stack.shape)}")
+        return grid
+    return PixelGrid.regular(stack.shape, stack.known.get("pixel_size", 1.0) if pixel_size is None else pixel_size)

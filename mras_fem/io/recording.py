@@ -1,0 +1,90 @@
+"""A finished series of frames with their times, as pictures on a grid or as values on a mesh."""
+
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.field import Field
+from ..data.grid import PixelGrid
+from ..data.projection import ImageProjector
+from ..errors import InputError
+from ..mesh.mesh import Mesh
+from ..problems.problem import Problem
+from ..validation import increasing, real_array
+from .stack import describe
+
+
+class Recording:
+    """Frames that can be gone through many times. Iterating gives pairs (t, array).
+
+    Parameters
+    ----------
+    frames : an array [t, y, x] or [t, vertex], or a function that returns the frames one by one, anew at each call
+    times : (n,) increasing
+    grid : where the pixels are, for pictures
+    mesh : the mesh whose vertices hold the values; or, with a grid, the mesh to estimate on
+    y_down : whether figures put the first row at the top, as picture viewers do
+    origin : where the frames came from, for the record
+    """
+
+    def __init__(
+        self,
+        frames: Any,
+        times: Any,
+        grid: PixelGrid | None = None,
+        mesh: Mesh | None = None,
+        *,
+        y_down: bool = False,
+        origin: dict[str, Any] | None = None,
+    ) -> None:
+        if grid is None and mesh is None:
+            raise InputError("a recording needs a PixelGrid for pictures, or a Mesh for values at its vertices")
+        self.times, self.grid, self.mesh = increasing("the times", times), grid, mesh
+        self.y_down, self.origin, self.whole_picture = y_down, origin or {}, grid
+        self._read: Callable[[], Iterable[Any]] = frames if callable(frames) else lambda: frames
+        check_counts(len(self.times) if callable(frames) else len(frames), len(self.times))
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __repr__(self) -> str:
+        where = f"{describe(self.grid.shape)} pixels" if self.grid else self.mesh
+        return f"Recording({len(self)} frames on {where})"
+
+    def __iter__(self) -> Iterator[tuple[float, Array]]:
+        for t, frame in zip(self.times, self._read(), strict=True):
+            yield float(t), real_array(f"the frame at t = {t:g}", frame)
+
+    def fields(self, problem: Problem, start: int = 0) -> Iterator[tuple[float, Field]]:
+        """Pairs (t, z) for an estimator, from frame `start` on."""
+        to_field = ImageProjector(self.grid, problem) if self.grid else problem.field
+        return ((t, to_field(frame)) for t, frame in islice(self, start, None))
+
+    def survey(self) -> int:
+        """Read every frame once, and refuse a recording that no run could use. Return a checksum of it."""
+        checksum, first, varies = zlib.crc32(self.times.tobytes()), None, False
+        for number, (t, frame) in enumerate(self, 1):
+            if first is not None and frame.shape != first.shape:
+                sizes = f"frame {number} is {describe(frame.shape)}, the first {describe(first.shape)}"
+                raise InputError(f"the frames are of unequal size: {sizes}. Remove or replace the odd one")
+            if np.isinf(frame).any() or np.isnan(frame).all():
+                raise InputError(f"frame {number} (t = {t:g}) has infinite values or no finite ones; mend or remove it")
+            first = frame if first is None else np.where(np.isnan(first), frame, first)
+            varies = varies or bool((abs(frame - first) > 1e-13 * abs(first)).any())
+            checksum = zlib.crc32(frame.tobytes(), checksum)
+        if not varies:
+            raise InputError("the frames are constant in time, so they say nothing about a coefficient; check the export")
+        return checksum
+
+
+def check_counts(frames: int, times: int) -> None:
+    """A recording has two frames or more, and a time for each."""
+    if frames < 2:
+        found = "a single frame" if frames else "no frame"
+        raise InputError(f"there is {found}, and at least 2 are needed to see anything change")
+    if frames != times:
+        raise InputError(f"there are {frames} frames but {times} times; give one time for each frame")
