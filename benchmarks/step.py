@@ -74,7 +74,10 @@ def compare(name):
 
 
 if __name__ == "__main__":
-    print("| | unknowns | NGSolve as published, ms | `jacobi`, ms | ratio | NGSolve tuned, ms | default, ms | ratio |", end="")
+    print(
+        "| | unknowns | NGSolve as published, ms | `jacobi`, ms | ratio | NGSolve tuned, ms | default, ms | ratio |",
+        end="",
+    )
     print(" difference in q |\n" + "|---" * 9 + "|")
     for name in sys.argv[1:] or peer.CASES:
         compare(name)

@@ -28,15 +28,18 @@ _MODULES = {
     "io.recording": ["Recording"],
     "io.reading": ["read_recording"],
     "io.result": ["Result"],
+    "io.paraview": ["export_paraview"],
     "workflow.identify": ["identify"],
     "experiments.run": ["run_benchmark"],
     "experiments.study": ["study"],
 }
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
-__all__ = sorted(_HOME)
+__all__ = [*sorted(_HOME), "plots"]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "plots":
+        return import_module(".plots", __name__)
     if name not in _HOME:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOME[name]}", __name__), name)

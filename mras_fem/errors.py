@@ -1,5 +1,7 @@
 """What can go wrong. The command line exits with status 2 on an InputError and 1 on a RunError."""
 
+from typing import Any
+
 
 class InputError(ValueError):
     """The input makes no sense. The message names the cause and the cure."""
@@ -19,3 +21,5 @@ class ConvergenceError(RunError):
 
 class DivergenceError(RunError):
     """A time loop blew up. An estimator that raises this keeps the values of its last good frame."""
+
+    result: Any = None  # from `identify` and `run_benchmark`, the Result up to that frame

@@ -14,7 +14,9 @@ from .errors import InputError
 def finite(name: str, value: Any) -> float:
     """One finite real number."""
     try:
-        number = math.nan if isinstance(value, str | bytes) or np.ndim(value) or np.iscomplexobj(value) else float(value)
+        number = (
+            math.nan if isinstance(value, str | bytes) or np.ndim(value) or np.iscomplexobj(value) else float(value)
+        )
     except (TypeError, ValueError):
         number = math.nan
     if not math.isfinite(number):

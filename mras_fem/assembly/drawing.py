@@ -18,7 +18,11 @@ def draw(ax: Any, space: Space, values: Array, determinacy: Array | None = None,
     from matplotlib import colormaps
 
     mesh = space.mesh
-    style = {"rasterized": True, **style, "cmap": colormaps.get_cmap(style.get("cmap", "viridis")).with_extremes(bad=GREY)}
+    style = {
+        "rasterized": True,
+        **style,
+        "cmap": colormaps.get_cmap(style.get("cmap", "viridis")).with_extremes(bad=GREY),
+    }
     if space.order == 0:
         shown = values if determinacy is None else np.where(determinacy >= DETERMINED, values, np.nan)
         artist = ax.tripcolor(*mesh.points.T, mesh.triangles, facecolors=np.ma.masked_invalid(shown), **style)

@@ -57,4 +57,6 @@ def lattice(divisions: int) -> tuple[Array, Array]:
 def subdivided(rule: Rule, divisions: int) -> Rule:
     """The rule applied on each small triangle of the lattice, for integrands that jump inside a triangle."""
     points, triangles = lattice(divisions)
-    return Rule((rule.points @ points[triangles]).reshape(-1, 3), np.tile(rule.weights, len(triangles)) / len(triangles))
+    return Rule(
+        (rule.points @ points[triangles]).reshape(-1, 3), np.tile(rule.weights, len(triangles)) / len(triangles)
+    )

@@ -30,7 +30,9 @@ def evaluate(name: str, function: Callable[..., Any], x: Array, y: Array, *time:
         return values
     values = real_array(f"what {name} returns", values)
     if values.ndim and values.shape != x.shape:
-        raise InputError(f"{name} returned shape {values.shape} for points of shape {x.shape}; return one value a point")
+        raise InputError(
+            f"{name} returned shape {values.shape} for points of shape {x.shape}; return one value a point"
+        )
     return np.full(x.shape, values)
 
 
@@ -74,7 +76,9 @@ def values_at(name: str, mesh: Mesh, given: Any, coordinates: Array) -> Array:
         return finite_array(name, evaluate(name, given, x, y))
     values = finite_array(name, given)
     if values.shape not in ((), mesh.areas.shape):
-        raise InputError(f"{name} has shape {values.shape}, but needs one value for each of {len(mesh.areas)} triangles")
+        raise InputError(
+            f"{name} has shape {values.shape}, but needs one value for each of {len(mesh.areas)} triangles"
+        )
     return np.full((len(coordinates), len(mesh.areas)), values)
 
 

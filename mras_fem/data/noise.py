@@ -1,5 +1,7 @@
 """Measurement noise for synthetic frames."""
 
+import json
+
 import numpy as np
 
 from ..arrays import Array
@@ -15,7 +17,9 @@ SMOOTH_POINTS = 20
 def check_level(level: float) -> float:
     """A noise level is a fraction of the signal. A value such as 5 is surely meant as per cent."""
     if non_negative("the noise level", level) > 1:
-        raise InputError(f"the noise level is a fraction of the signal, at most 1; for {level:g} % write {level / 100:g}")
+        raise InputError(
+            f"the noise level is a fraction of the signal, at most 1; for {level:g} % write {level / 100:g}"
+        )
     return float(level)
 
 
@@ -27,7 +31,7 @@ class Noise:
 
     def __init__(self, forms: Forms, level: float, model: str = "white", seed: int = 0) -> None:
         self._forms, self._level = forms, check_level(level)
-        self.generator = np.random.default_rng(whole("seed", seed, 0))
+        self._generator = np.random.default_rng(whole("seed", seed, 0))
         self._from_grid = None
         if one_of("the noise model", model, NOISE_MODELS) == "smooth":
             nodes = forms.space.nodes
@@ -39,7 +43,15 @@ class Noise:
         if self._level == 0:
             return u
         if self._from_grid is None:
-            noise = self.generator.standard_normal(len(u))
+            noise = self._generator.standard_normal(len(u))
         else:
-            noise = self._from_grid @ self.generator.uniform(-1, 1, SMOOTH_POINTS**2)
+            noise = self._from_grid @ self._generator.uniform(-1, 1, SMOOTH_POINTS**2)
         return u + self._level * self._forms.norm(u) / self._forms.norm(noise) * noise
+
+    def snapshot(self) -> str:
+        """The state of the random numbers."""
+        return json.dumps(self._generator.bit_generator.state)
+
+    def restore(self, snapshot: str) -> None:
+        """Continue from a snapshot."""
+        self._generator.bit_generator.state = json.loads(snapshot)

@@ -45,7 +45,9 @@ class ImageProjector:
         image = self.grid.checked(image)
         missing = np.isnan(image)
         if np.isinf(image).any() or missing.all():
-            raise InputError("the image has infinite pixels or no finite ones; mark missing pixels, and no more, as NaN")
+            raise InputError(
+                "the image has infinite pixels or no finite ones; mark missing pixels, and no more, as NaN"
+            )
         cells = self._average(fill_gaps(image, missing) if missing.any() else image)
         moments = self._forms.moments((self._to_points @ cells).reshape(self._forms.points[0].shape))
         values = self._mass.solve(self._space.scatter(moments))

@@ -15,7 +15,9 @@ from ..problems.stepper import Stepper
 from ..validation import finite, finite_array, positive
 
 
-def simulate(problem: Problem, coefficient: Any, initial_state: Any, times: Iterable[float]) -> Iterator[tuple[float, Field]]:
+def simulate(
+    problem: Problem, coefficient: Any, initial_state: Any, times: Iterable[float]
+) -> Iterator[tuple[float, Field]]:
     """Yield (t, u) at each time, one linearly implicit Euler step apart, starting with the initial state.
 
     A coefficient given as a function is sampled at the quadrature points, so it may jump inside a triangle.
@@ -45,7 +47,9 @@ def simulate(problem: Problem, coefficient: Any, initial_state: Any, times: Iter
                     stepper.prepare(dt, k, damping)
                     u = stepper.step(u, stiffness @ u + space.scatter(moments), boundary)
                 except ConvergenceError as error:
-                    raise DivergenceError(f"the simulation blew up at t = {t:g}; take smaller steps ({error})") from error
+                    raise DivergenceError(
+                        f"the simulation blew up at t = {t:g}; take smaller steps ({error})"
+                    ) from error
         previous = t
         yield t, Field(space, u)
 

@@ -1,1 +1,1 @@
-"""Whole runs: the benchmarks, a user's recording, and studies over many runs."""
+"""The article's benchmarks, one run of them, and studies over many runs."""

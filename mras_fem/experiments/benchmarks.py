@@ -1,7 +1,7 @@
 """The article's four benchmarks, as data: a domain, a model, a truth, a first guess and a way to make frames."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,15 +35,22 @@ class Benchmark:
     fine_h: float = 0.0
     exact_state: SpaceTimeFunction | None = None
 
-    def problem(self, h: float, order: int = 3) -> Problem:
-        """The equation with its true source and boundary values, on a mesh of size h."""
-        return Problem(self.domain(h), self.model, self.source, boundary_values=self.exact_state or 0.0, order=order)
+    def problem(self, mesh: Mesh, order: int = 3) -> Problem:
+        """The equation with its true source and boundary values."""
+        return Problem(mesh, self.model, self.source, boundary_values=self.exact_state or 0.0, order=order)
 
     def states(self, times: Iterator[float]) -> Iterator[tuple[float, Field | SpaceFunction]]:
         """The clean state at each time."""
         if (exact := self.exact_state) is None:
-            return simulate(self.problem(self.fine_h, order=4), self.coefficient, self.initial_state, times)
+            return simulate(
+                self.problem(self.domain(self.fine_h), order=4), self.coefficient, self.initial_state, times
+            )
         return ((t, lambda x, y, t=t: exact(x, y, t)) for t in times)  # type: ignore[misc]
+
+    def with_coefficient(self, matrix: Array) -> "Benchmark":
+        """The same simulation with another truth, a matrix [y, x] of cells that fill the unit square."""
+        y, x = ((np.arange(size) + 0.5) / size for size in matrix.shape)
+        return replace(self, coefficient=PixelGrid(x, y).function(matrix, degree=0))
 
 
 def darcy() -> Benchmark:
@@ -113,7 +120,11 @@ def allen_cahn() -> Benchmark:
 
 
 def _manufactured(
-    model: Model, domain: Callable[[float], Mesh], coefficient: SpaceFunction, state: SpaceTimeFunction, degree_in_time: int
+    model: Model,
+    domain: Callable[[float], Mesh],
+    coefficient: SpaceFunction,
+    state: SpaceTimeFunction,
+    degree_in_time: int,
 ) -> Benchmark:
     source = SeparableSource.polynomial(manufactured_source(model, coefficient, state), degree_in_time, t_end=5.0)
     return Benchmark(domain, 0.1, 5.0, model, coefficient, initial_guess=0.0, source=source, exact_state=state)

@@ -10,6 +10,7 @@ over. So there is no weight to tune.
 """
 
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -18,7 +19,9 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..errors import ConvergenceError, DivergenceError, InputError
+from ..mras.estimator import as_law
 from ..mras.frames import accept_frame
+from ..mras.law import Law
 from ..mras.missing import fill_missing
 from ..mras.robust import RobustLaw
 from ..mras.safeguards import admissible_guess, natural_size, trusted_step
@@ -32,6 +35,7 @@ from .propagation import Propagator, Schedule
 from .trajectory import Trajectory
 
 STRENGTH = 10.0
+MOST_VALUES = 100_000_000  # stages times unknowns; each takes about 80 bytes
 LEVELLING, REFINING, FINISHED = range(3)  # the phases: one number for all of q, then the unknowns and u0
 MOST_STEPS = 60, 12  # in each phase
 SETTLED = 0.03, 0.004  # the relative change of q that ends each phase
@@ -42,6 +46,11 @@ class BatchFit:
 
     The arguments are those of Estimator. Of a RobustLaw, the regularisation, its strength and the bounds apply.
     `substeps` counts backward Euler steps; by default the model takes enough steps of second order.
+
+    Attributes
+    ----------
+    times, frames : (N,) and (N, size)
+    steps : the Gauss-Newton steps so far
     """
 
     def __init__(
@@ -49,31 +58,35 @@ class BatchFit:
         problem: Problem,
         frames: Iterable[tuple[float, Any]],
         initial_guess: Any = None,
-        law: RobustLaw | None = None,
+        law: Law | str = "robust",
         *,
         unknown: Any = "triangles",
         substeps: int | None = None,
         preconditioner: str = "auto",
         tolerance: float = 1e-8,
     ) -> None:
-        self.problem, self.law, self.unknowns = problem, law or RobustLaw(), Unknowns(problem.mesh, unknown)
-        if not isinstance(self.law, RobustLaw) or self.law.forgetting_time is not None:
+        if not isinstance(law := as_law(law), RobustLaw) or law.forgetting_time is not None:
             raise InputError("a batch fit takes the settings of the robust law, without forgetting; run online instead")
+        self.problem, self.law, self.unknowns = problem, law, Unknowns(problem.mesh, unknown)
         guess = first_guess(problem, self.unknowns, initial_guess)
         accepted: list[tuple[float, Array]] = []
         for t, z in frames:
             accepted.append(accept_frame(problem, t, z, accepted[-1][0] if accepted else -np.inf, allow_missing=True))
         if len(accepted) < 2:
             raise InputError(f"a fit needs at least 2 frames, not {len(accepted)}")
-        self.times, self._frames = map(np.array, zip(*accepted, strict=True))
+        self.times, self.frames = map(np.array, zip(*accepted, strict=True))
         self.schedule = Schedule(problem, len(accepted), substeps)
+        if len(accepted) * self.schedule.stages * problem.space.size > MOST_VALUES:
+            raise InputError(
+                "a batch fit of this size would exhaust memory; use fewer substeps, a coarser mesh, or the online method"
+            )
         self._intervals = [list(self.schedule.between(*first, *second)) for first, second in pairwise(accepted)]
         self._template = Propagator.template(problem, SolverOptions(preconditioner, tolerance))
         self._mass = Solver(problem.forms.mass, problem.free, SolverOptions("factor"))
         kind = self.law.regularisation if self.unknowns.per_triangle else "none"
         self._penalty = Penalty(problem.mesh, kind, STRENGTH * self.law.strength)
 
-        u0 = fill_missing(problem.space, self._frames[0])
+        u0 = fill_missing(problem.space, self.frames[0])
         self._typical_state = problem.space.gather(u0).mean(axis=0)
         diffusivity = problem.mesh.areas.mean() / np.diff(self.times).mean()
         q = np.clip(admissible_guess(problem.model, guess, self._typical_state, diffusivity), *self.law.bounds)
@@ -96,7 +109,7 @@ class BatchFit:
             return
         old, size, refining = self._run, natural_size(self.problem.model, self._run.q), self._phase == REFINING
         unknowns = self.unknowns if refining else Unknowns(self.problem.mesh, "uniform")
-        misfit, penalty = Misfit(self.problem.forms, self._frames, old.states), self._penalty.matrix(old.q, size)
+        misfit, penalty = Misfit(self.problem.forms, self.frames, old.states), self._penalty.matrix(old.q, size)
         dq, du0 = gauss_newton_step(old, misfit, penalty, unknowns, size, self._mass if refining else None)
 
         def cost(run: Trajectory) -> float:
@@ -106,7 +119,7 @@ class BatchFit:
             wanted = np.clip(old.q + share * dq, *self.law.bounds) - old.q
             q = old.q + unknowns.pool(trusted_step(self.problem.model, old.q, wanted, self._typical_state))
             if (trial := self._simulate(q, old.states[0] + share * du0)) and cost(trial) < cost(old):
-                self._run = trial
+                self._adopt(trial)
                 break
         change = np.sqrt(np.average(((self._run.q - old.q) / size) ** 2, weights=self.problem.mesh.areas))
         self.steps, self._phase_steps = self.steps + 1, self._phase_steps + 1
@@ -114,19 +127,14 @@ class BatchFit:
             self._phase, self._phase_steps = self._phase + 1, 0
 
     @property
-    def values(self) -> Array:
-        """q, shape (m,)."""
-        return self._run.q.copy()
-
-    @property
     def parameter(self) -> Field:
         """The coefficient, one value a triangle. Its plot is grey where the data have not determined it."""
         return Field(self.problem.parameter_space, self._run.q, self.determinacy.values)
 
-    @property
+    @cached_property
     def determinacy(self) -> Field:
         """From 0 to 1: one half where a large change of q, on a thousandth of the domain, would just show."""
-        misfit = Misfit(self.problem.forms, self._frames, self._run.states)
+        misfit = Misfit(self.problem.forms, self.frames, self._run.states)
         size = natural_size(self.problem.model, self._run.q)
         shown = information(self._run, misfit, self.unknowns, size, probes=8) * max(1, len(self.unknowns.labels) / 1000)
         # It must show by one standard deviation, and by up to three where other parts are far better determined.
@@ -141,8 +149,10 @@ class BatchFit:
     @property
     def misfit(self) -> float:
         """‖u - z‖ / ‖z‖ in L², over all frames."""
-        squares = [sum(self.problem.forms.norm(np.nan_to_num(v)) ** 2 for v in values)
-                   for values in (self._run.states - self._frames, self._frames)]
+        squares = [
+            sum(self.problem.forms.norm(np.nan_to_num(v)) ** 2 for v in values)
+            for values in (self._run.states - self.frames, self.frames)
+        ]
         return float(np.sqrt(squares[0] / (squares[1] or 1.0)))
 
     def snapshot(self) -> dict[str, Any]:
@@ -154,8 +164,13 @@ class BatchFit:
         """Continue from the snapshot of a fit with the same frames and settings."""
         if (run := self._simulate(snapshot["q"], snapshot["u0"])) is None:
             raise DivergenceError("the model blows up with the first guess; give another, or more substeps")
-        self._run, self._phase = run, int(snapshot["phase"])
+        self._adopt(run)
+        self._phase = int(snapshot["phase"])
         self.steps, self._phase_steps = int(snapshot.get("steps", 0)), int(snapshot.get("phase_steps", 0))
+
+    def _adopt(self, run: Trajectory) -> None:
+        self._run = run
+        vars(self).pop("determinacy", None)
 
     def _simulate(self, q: Array, u0: Array) -> Trajectory | None:
         try:

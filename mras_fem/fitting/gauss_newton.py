@@ -61,12 +61,15 @@ def gauss_newton_step(
 
     # Conjugate gradients measure the residual in the Euclidean norm, so both parts are made dimensionless.
     units = np.concatenate([unknowns.mean(size), np.full(len(movable), abs(run.states).max() or 1.0)])
-    x = units * conjugate_gradients(
-        lambda v: units * multiply(units * v),
-        -units * pull_back(misfit.residual(run.states), run.q),
-        lambda v: precondition(v / units) / units,
-        tolerance=1e-3,
-        max_iterations=INNER_ITERATIONS,
-        must_converge=False,
-    ).x
+    x = (
+        units
+        * conjugate_gradients(
+            lambda v: units * multiply(units * v),
+            -units * pull_back(misfit.residual(run.states), run.q),
+            lambda v: precondition(v / units) / units,
+            tolerance=1e-3,
+            max_iterations=INNER_ITERATIONS,
+            must_converge=False,
+        ).x
+    )
     return spread @ x[:count], x[count:]

@@ -5,9 +5,9 @@ from scipy.sparse import csr_array, diags_array
 
 from ..arrays import Array
 from ..mesh.mesh import Mesh
+from ..mras.regularisation import TYPICAL_JUMP
 
 ROUNDING = 0.01  # the relative jump below which total variation is rounded off to a parabola
-TYPICAL_JUMP = 0.1  # the relative jump at which the smooth penalty is as steep as total variation
 
 
 class Penalty:

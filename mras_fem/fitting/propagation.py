@@ -41,9 +41,11 @@ class Schedule:
         self._problem = problem
         least = LEAST_STEPS * (1 if problem.model.reaction is None else 2)
         self.steps = -(-least // (frame_count - 1)) if substeps is None else whole("substeps", substeps, 1, 10_000)
-        self.description = f"{self.steps} {'backward Euler' if substeps else 'second-order'} steps a frame"
+        kind = "backward Euler" if substeps else "second-order"
+        self.description = f"{self.steps} {kind} step{'s' * (self.steps > 1)} a frame"
         # The end, τ and β of each stage of a step of length 1.
         self._stages = [(1.0, 1.0, 0.0)] if substeps else [(GAMMA, GAMMA, 0.0), (1.0, GAMMA, np.sqrt(2))]
+        self.stages = self.steps * len(self._stages)
 
     def between(self, t0: float, z0: Array, t1: float, z1: Array) -> Iterator[Stage]:
         """The stages from one frame to the next. The frames' boundary values are joined by a straight line."""
@@ -54,7 +56,9 @@ class Schedule:
                 share = (step + end) / self.steps
                 t, boundary = (1 - share) * t0 + share * t1, z0 + share * (z1 - z0)
                 problem.impose_boundary_values(t, boundary)
-                yield Stage(tau * (t1 - t0) / self.steps, beta, problem.space.scatter(problem.source_moments(t)), boundary)
+                yield Stage(
+                    tau * (t1 - t0) / self.steps, beta, problem.space.scatter(problem.source_moments(t)), boundary
+                )
 
 
 class Propagator:

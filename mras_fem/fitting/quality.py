@@ -67,10 +67,14 @@ def judge(problem: Problem, pairs: Iterable[tuple[Array, Array]]) -> Quality:
         error = np.inf
     if not np.isfinite(error) or variation == 0:
         return Quality(np.inf, 0.0, 1.0)
-    return Quality(float(np.sqrt(error / signal)), max(0.0, 1 - error / variation), float(np.clip(lagged / variation, 0, 1)))
+    return Quality(
+        float(np.sqrt(error / signal)), max(0.0, 1 - error / variation), float(np.clip(lagged / variation, 0, 1))
+    )
 
 
-def replay(problem: Problem, q: Array, frames: Iterable[tuple[float, Array]], substeps: int) -> Iterator[tuple[Array, Array]]:
+def replay(
+    problem: Problem, q: Array, frames: Iterable[tuple[float, Array]], substeps: int
+) -> Iterator[tuple[Array, Array]]:
     """Pairs (u, z) of the model that starts at the first frame and runs with q, taking only its boundary values."""
     stream, schedule = iter(frames), Schedule(problem, 2, substeps)
     t0, z0 = next(stream)

@@ -22,7 +22,9 @@ class Trajectory:
     which `tangent` runs forwards and `adjoint`, transposed, backwards.
     """
 
-    def __init__(self, problem: Problem, template: Solver, intervals: Sequence[list[Stage]], q: Array, u0: Array) -> None:
+    def __init__(
+        self, problem: Problem, template: Solver, intervals: Sequence[list[Stage]], q: Array, u0: Array
+    ) -> None:
         self.problem, self.intervals, self.q = problem, intervals, q
         self._propagator = Propagator(problem, template, q, u0)
         self._path: list[list[tuple[Array, Array]]] = []

@@ -1,12 +1,13 @@
 """Nested dictionaries of arrays, numbers and text in one .npz file, with a format version and no pickles."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..mesh.mesh import Mesh
 from .files import PathName, atomically, existing, reading
 
 FORMAT_VERSION = 1
@@ -18,7 +19,7 @@ def write_archive(path: PathName, content: Mapping[str, Any]) -> None:
         np.savez(file, format_version=FORMAT_VERSION, **dict(_flatten(content, "")))
 
 
-def read_archive(name: PathName, kind: str) -> dict[str, Any]:
+def read_archive(name: PathName, kind: str, required: Sequence[str]) -> dict[str, Any]:
     """What `write_archive` was given. `kind` names the file in errors."""
     path, content = existing(name), dict[str, Any]()
     with reading(path, kind), path.open("rb") as file, np.load(file) as archive:
@@ -33,7 +34,24 @@ def read_archive(name: PathName, kind: str) -> dict[str, Any]:
         raise InputError(f"{path} is not {kind} of mras-fem: it has no format version")
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format {version} and this release reads up to {FORMAT_VERSION}; upgrade mras-fem")
+    for key in sorted(set(required) - set(content)):
+        raise InputError(f"{path} is not {kind}: it has no {key}")
     return content
+
+
+def mesh_to_arrays(mesh: Mesh) -> dict[str, Any]:
+    """A mesh as `write_archive` takes it. Boundaries are numbered, since a name may hold a slash."""
+    parts = {
+        str(n): {"name": name, "edges": mesh.edges[edges]} for n, (name, edges) in enumerate(mesh.boundaries.items())
+    }
+    regions = None if mesh.regions is None else np.array(mesh.regions.tolist())
+    return {"points": mesh.points, "triangles": mesh.triangles, "regions": regions, "boundaries": parts}
+
+
+def mesh_from_arrays(content: Mapping[str, Any]) -> Mesh:
+    """The inverse of `mesh_to_arrays`."""
+    boundaries = {part["name"]: part["edges"] for part in content.get("boundaries", {}).values()}
+    return Mesh(content["points"], content["triangles"], boundaries, content.get("regions"))
 
 
 def _flatten(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

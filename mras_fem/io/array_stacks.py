@@ -40,14 +40,20 @@ def array_stack(path: Path, variable: str | None, axes: str | None, count: int |
     if len(array.shape) not in ((3,) if mesh is None else (2, 3)) or 0 in array.shape:
         raise InputError(f"{name} in {path} has shape {array.shape}, but frames need the three axes t, y and x")
 
-    lengths = {letter: np.size(known[key]) for letter, key in zip("txy", ("times", "x", "y"), strict=True) if key in known}
+    lengths = {
+        letter: np.size(known[key]) for letter, key in zip("txy", ("times", "x", "y"), strict=True) if key in known
+    }
     lengths |= {"t": count} if count else {}
     if mesh is not None and len(array.shape) == 2:
         lengths["v"] = len(mesh.kept_points)
     usual = "tv" if len(array.shape) == 2 else "yxt" if path.suffix.lower() == ".mat" else "tyx"
-    axes = axes or (usual if path.suffix.lower() == ".npz" and name in standard else _guess_axes(array.shape, lengths, usual))
+    axes = axes or (
+        usual if path.suffix.lower() == ".npz" and name in standard else _guess_axes(array.shape, lengths, usual)
+    )
     if axes is None:
-        raise InputError(f"the axis order of {name} {array.shape} in {path} is ambiguous; give it, as in --axes {usual}")
+        raise InputError(
+            f"the axis order of {name} {array.shape} in {path} is ambiguous; give it, as in --axes {usual}"
+        )
     if sorted(axes) != sorted(usual):
         raise InputError(f"axes must be the letters {usual} in some order, not {axes!r}")
     time, swap = axes.index("t"), axes.replace("t", "") == "xy"
@@ -69,7 +75,9 @@ def _companions(variables: dict[str, Variable], frames: str) -> dict[str, Any]:
 def _guess_axes(shape: tuple[int, ...], lengths: dict[str, int], usual: str) -> str | None:
     """The order that the known lengths allow, if they settle which axis is time."""
     orders = ["".join(order) for order in permutations(usual)]
-    fitting = [o for o in orders if all(lengths.get(letter, size) == size for letter, size in zip(o, shape, strict=True))]
+    fitting = [
+        o for o in orders if all(lengths.get(letter, size) == size for letter, size in zip(o, shape, strict=True))
+    ]
     if not fitting:
         return usual  # the mismatch is reported when times and frames are compared
     if len({order.index("t") for order in fitting}) == 1:

@@ -14,7 +14,9 @@ from .stack import describe
 class Corrections:
     """For frames of one shape. See `read_recording` for the arguments. A pixel that is left out becomes NaN."""
 
-    def __init__(self, shape: tuple[int, ...], flat_field: Any, mask: Any, crop: Any, binning: int, normalise: bool) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], flat_field: Any, mask: Any, crop: Any, binning: int, normalise: bool
+    ) -> None:
         self._binning, self._normalise, self._gain = whole("binning", binning, 1), normalise, np.ones(())
         if len(shape) == 1 and (crop is not None or binning > 1):
             raise InputError("cropping and binning apply to pictures, not to values on a mesh")

@@ -10,6 +10,7 @@ from pathlib import Path
 from ..errors import InputError
 
 PathName = str | os.PathLike[str]
+RESULT, FIGURE, CHECKPOINT = "result.npz", "result.png", "checkpoint.npz"  # in the folder of a run
 
 
 def existing(name: PathName) -> Path:

@@ -61,7 +61,9 @@ def _tiff_stack(path: Path) -> Stack:
                 with reading(path, "a TIFF file"):
                     if joined:
                         size = shape[0] * shape[1]
-                        frame = np.fromfile(path, dtype, size, offset=offset + number * size * dtype.itemsize).reshape(shape)
+                        frame = np.fromfile(path, dtype, size, offset=offset + number * size * dtype.itemsize).reshape(
+                            shape
+                        )
                     else:
                         frame = tiff.pages[0].asarray()[number] if planes else _grey(tiff.pages[number])
                 yield frame

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, SpaceFunction
+from ..arrays import Array
 from ..assembly.field import Field
 from ..assembly.forms import Forms
 from ..assembly.sampling import nodal_values, values_at
 from ..assembly.space import Space
-from ..data.grid import PixelGrid
 from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..problems.sources import MomentsInTime, SeparableSource, Source
@@ -83,23 +82,29 @@ class RecordedSource(Source):
         return moments
 
 
-def read_coefficient(name: PathName, sample: int = 0) -> SpaceFunction:
-    """A coefficient on the unit square: one sample of a PDEBench file's nu[sample, x, y], or a plain array [y, x]."""
+def read_coefficient(name: PathName, sample: int = 0) -> Array:
+    """A matrix [y, x]: one sample of a PDEBench file's nu[sample, x, y], or of a plain array [sample, y, x] or [y, x]."""
     path = existing(name)
     nu = open_variables(path).get("nu") if path.suffix.lower() in ARRAY_SUFFIXES else None
     if isinstance(nu, HdfVariable) and len(nu.shape) == 3:
-        values = nu.part((whole("sample", sample, 0, nu.shape[0] - 1),)).T
+        return nu.part((whole("sample", sample, 0, nu.shape[0] - 1),)).T
+    if nu is None and path.suffix.lower() in ARRAY_SUFFIXES and {"x", "y"} == set(open_variables(path)):
+        values = read_array(
+            path, Hints(variable="x")
+        )  # data sets for operator learning pair an input x with an output y
     else:
-        values = read_array(path, Hints())
-        if values.ndim == 3:
-            values = values[whole("sample", sample, 0, len(values) - 1)]
-    if values.dtype == bool:
-        values = np.where(values, 1.0, 0.1)
-    values = finite_array(f"the coefficient in {path}", values)
-    if values.ndim != 2 or not (values > 0).all():
-        raise InputError(f"the coefficient in {path} must be a matrix of positive numbers, or of booleans for two phases")
-    y, x = ((np.arange(size) + 0.5) / size for size in values.shape)
-    return PixelGrid(x, y).function(values, degree=0)
+        values = read_array(path, Hints(variable="nu" if nu else None))
+    samples = values if values.ndim == 3 else values[None]
+    return samples[whole("sample", sample, 0, len(samples) - 1)]
+
+
+def checked_coefficient(given: Any) -> Array:
+    """A matrix of positive diffusivities. Booleans stand for the two phases 1 and 0.1."""
+    values = finite_array("the coefficient", given)
+    values = np.where(values, 1.0, 0.1) if np.asarray(given).dtype == bool else values
+    if values.ndim != 2 or min(values.shape) < 2 or not (values > 0).all():
+        raise InputError("the coefficient must be a matrix of positive numbers, or of booleans for two phases")
+    return values
 
 
 def _steady(shape: Any) -> Any:

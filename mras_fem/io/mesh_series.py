@@ -28,7 +28,9 @@ def mesh_file_stack(path: Path, variable: str | None) -> Stack:
 def pvd_entries(path: Path) -> tuple[list[Path], list[float]]:
     """The files that a ParaView index lists, and their times."""
     with reading(path, "a PVD file"):
-        entries = sorted((float(e.attrib["timestep"]), e.attrib["file"]) for e in ElementTree.parse(path).iter("DataSet"))
+        entries = sorted(
+            (float(e.attrib["timestep"]), e.attrib["file"]) for e in ElementTree.parse(path).iter("DataSet")
+        )
         times, names = zip(*entries, strict=True)
     return [path.parent / name for name in names], list(times)
 

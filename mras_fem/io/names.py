@@ -49,7 +49,9 @@ def times_in_names(paths: list[Path]) -> Array:
             raise InputError("the times of day in the file names go backwards or span midnight; give --times a list")
         return np.concatenate([[0], np.cumsum(steps)])
     numbers = [[float(text.replace(",", ".")) for text in re.findall(DECIMAL, path.stem)] for path in paths]
-    varying = np.array(numbers)[:, np.ptp(numbers, axis=0) > 0] if len(set(map(len, numbers))) == 1 else np.empty((0, 0))
+    varying = (
+        np.array(numbers)[:, np.ptp(numbers, axis=0) > 0] if len(set(map(len, numbers))) == 1 else np.empty((0, 0))
+    )
     if varying.shape[1] != 1:
         raise InputError(f"no single number varies among names such as {paths[0].name}; give --times a list or a file")
     return varying[:, 0]

@@ -27,14 +27,18 @@ def export_paraview(result: Result, folder: PathName) -> Path:
         cells = {"parameter": result.snapshots["parameter"][number], "true_parameter": result.true_parameter}
         cells["determinacy"] = result.parameter.determinacy
         on_cells = {name: np.repeat(values, len(facets)) for name, values in cells.items() if values is not None}
-        on_nodes = {name: result.snapshots[name][number] for name in ("state", "true_state") if name in result.snapshots}
+        on_nodes = {
+            name: result.snapshots[name][number] for name in ("state", "true_state") if name in result.snapshots
+        }
         _write_grid(folder / f"result_{number:04d}.vtu", space.nodes, triangles, on_nodes, on_cells)
         SubElement(collection, "DataSet", timestep=repr(float(time)), file=f"result_{number:04d}.vtu")
     ElementTree(index).write(folder / "result.pvd", encoding="utf-8", xml_declaration=True)
     return folder / "result.pvd"
 
 
-def _write_grid(path: Path, points: Array, triangles: Array, on_nodes: dict[str, Array], on_cells: dict[str, Array]) -> None:
+def _write_grid(
+    path: Path, points: Array, triangles: Array, on_nodes: dict[str, Array], on_cells: dict[str, Array]
+) -> None:
     root = Element("VTKFile", type="UnstructuredGrid", version="1.0", byte_order="LittleEndian", header_type="UInt64")
     counts = {"NumberOfPoints": str(len(points)), "NumberOfCells": str(len(triangles))}
     piece = SubElement(SubElement(root, "UnstructuredGrid"), "Piece", counts)

@@ -57,12 +57,17 @@ def read_recording(
     origin = {name: value for name, value in locals().items() if value is not None}
     if times is not None and dt is not None:
         raise InputError("give the times or the frame interval dt, not both")
-    mark, from_names = DECIMAL_MARKS[one_of("decimal", decimal, DECIMAL_MARKS)], isinstance(times, str) and times == "names"
+    mark, from_names = (
+        DECIMAL_MARKS[one_of("decimal", decimal, DECIMAL_MARKS)],
+        isinstance(times, str) and times == "names",
+    )
     others = tuple(Path(given) for given in (times, mask, flat_field, mesh) if _is_path(given))
     times = None if times is None or from_names else given_times(times, mark)
     mesh = mesh if mesh is None or isinstance(mesh, Mesh) else Mesh.read(mesh)
     rows = None if rows is None else whole("rows", rows, 1)
-    stack = open_frames(path, Hints(variable, axes, mark, rows, None if times is None else len(times), mesh, from_names, others))
+    stack = open_frames(
+        path, Hints(variable, axes, mark, rows, None if times is None else len(times), mesh, from_names, others)
+    )
     times, mesh = _times(path, stack, times, dt), stack.mesh or mesh
     flat_field, mask = (read_array(one, Hints(decimal=mark)) if _is_path(one) else one for one in (flat_field, mask))
     corrections = Corrections(stack.shape, flat_field, mask, crop, binning, normalise)
@@ -76,7 +81,9 @@ def read_recording(
 
     if len(stack.shape) == 1:
         if mesh is None or stack.shape[0] not in (len(mesh.kept_points), len(mesh.points)):
-            raise InputError(f"the frames of {path} have {stack.shape[0]} values, which needs a mesh of as many vertices")
+            raise InputError(
+                f"the frames of {path} have {stack.shape[0]} values, which needs a mesh of as many vertices"
+            )
         return Recording(frames, times, mesh=mesh, origin=origin)
     has_coordinates = pixel_size is None and {"x", "y"} <= set(stack.known)
     picture = _grid(stack, has_coordinates, pixel_size)
@@ -95,7 +102,9 @@ def _times(path: PathName, stack: Stack, times: Any, dt: Any) -> Array:
     if times is None and dt is None:
         times, dt = stack.known.get("times"), stack.known.get("dt")
     if times is None and dt is None:
-        raise InputError(f"{path} does not say when its frames were taken; give --dt, or --times with a list, a file or 'names'")
+        raise InputError(
+            f"{path} does not say when its frames were taken; give --dt, or --times with a list, a file or 'names'"
+        )
     times = positive("dt", dt) * np.arange(stack.count) if times is None else given_times(times)
     check_counts(stack.count, len(times))
     return times
@@ -105,6 +114,8 @@ def _grid(stack: Stack, has_coordinates: bool, pixel_size: Any) -> PixelGrid:
     if has_coordinates:
         grid = PixelGrid(stack.known["x"], stack.known["y"])
         if grid.shape != stack.shape:
-            raise InputError(f"y and x describe {describe(grid.shape)} pixels, but the frames have {describe(stack.shape)}")
+            raise InputError(
+                f"y and x describe {describe(grid.shape)} pixels, but the frames have {describe(stack.shape)}"
+            )
         return grid
     return PixelGrid.regular(stack.shape, stack.known.get("pixel_size", 1.0) if pixel_size is None else pixel_size)

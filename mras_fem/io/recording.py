@@ -77,7 +77,9 @@ class Recording:
             varies = varies or bool((abs(frame - first) > 1e-13 * abs(first)).any())
             checksum = zlib.crc32(frame.tobytes(), checksum)
         if not varies:
-            raise InputError("the frames are constant in time, so they say nothing about a coefficient; check the export")
+            raise InputError(
+                "the frames are constant in time, so they say nothing about a coefficient; check the export"
+            )
         return checksum
 
 

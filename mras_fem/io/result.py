@@ -1,23 +1,18 @@
 """What a run leaves behind: result.npz."""
 
 import json
-import math
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array
 from ..assembly.field import Field
 from ..assembly.space import Space
-from ..errors import InputError
 from ..mesh.mesh import Mesh
-from .archive import read_archive, write_archive
-from .files import PathName
-
-RESULT = "result.npz"
+from .archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
+from .files import RESULT, PathName
+from .plain import to_json
 
 
 @dataclass(eq=False, repr=False)
@@ -56,10 +51,7 @@ class Result:
 
     def save(self, path: PathName) -> None:
         """Write a .npz file that plain numpy.load opens."""
-        mesh = self.mesh
-        geometry = {"points": mesh.points, "triangles": mesh.triangles, "order": self.state.space.order}
-        if mesh.regions is not None:
-            geometry["regions"] = np.array(mesh.regions.tolist())
+        geometry = {**mesh_to_arrays(self.mesh), "order": self.state.space.order}
         values = {"parameter": self.parameter.values, "determinacy": self.parameter.determinacy}
         values |= {"state": self.state.values, "true_parameter": self.true_parameter}
         text = {"settings": to_json(self.settings), "summary": to_json(self.summary)}
@@ -69,36 +61,12 @@ class Result:
     def load(cls, path: PathName) -> "Result":
         """Read a result.npz, or the one in a folder."""
         path = Path(path, RESULT) if Path(path).is_dir() else path
-        stored = read_archive(path, "a result")
-        try:
-            mesh = Mesh(stored["points"], stored["triangles"], regions=stored.get("regions"))
-            parameter = Field(Space(mesh, 0), stored["parameter"], stored.get("determinacy"))
-            state = Field(Space(mesh, stored["order"]), stored["state"])
-            text = json.loads(stored["settings"]), json.loads(stored["summary"])
-        except KeyError as error:
-            raise InputError(f"{path} is not a result: it has no {error}") from None
+        stored = read_archive(
+            path, "a result", ("points", "triangles", "order", "parameter", "state", "settings", "summary")
+        )
+        mesh = mesh_from_arrays(stored)
+        parameter = Field(Space(mesh, 0), stored["parameter"], stored.get("determinacy"))
+        state = Field(Space(mesh, stored["order"]), stored["state"])
+        text = json.loads(stored["settings"]), json.loads(stored["summary"])
         history = stored.get("history", {}), stored.get("snapshots", {})
         return cls(parameter, state, *text, *history, stored.get("true_parameter"))
-
-
-def to_json(value: Any) -> str:
-    """Strict JSON: a number that is not finite becomes null."""
-    return json.dumps(plain(value), allow_nan=False)
-
-
-def plain(value: Any) -> Any:
-    """A value as JSON holds it. Large arrays and functions are only described."""
-    if isinstance(value, dict):
-        return {str(key): plain(entry) for key, entry in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist()) if value.size <= 64 else f"an array of shape {value.shape}"
-    if isinstance(value, list | tuple):
-        return [plain(entry) for entry in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    if is_dataclass(value):
-        named = {"name": value.name} if hasattr(value, "name") else {}
-        return plain(named | {entry.name: getattr(value, entry.name) for entry in fields(value)})
-    return str(value) if isinstance(value, Path) else getattr(value, "__name__", type(value).__name__)

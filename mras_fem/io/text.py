@@ -71,7 +71,9 @@ class Table:
         try:
             return list(map(self._dialect.number, row.fields))
         except ValueError as error:
-            raise InputError(f"line {row.line} of {self.path} has a field that is not a number ({error}); mend it") from None
+            raise InputError(
+                f"line {row.line} of {self.path} has a field that is not a number ({error}); mend it"
+            ) from None
 
     def _numeric_rows(self) -> Iterator[Row]:
         gap = 0
@@ -80,7 +82,11 @@ class Table:
             if not any(fields):
                 gap += 1
                 continue
-            if self._dialect.separator and len(fields) > 2 and re.fullmatch(r"(?i)(frame|image|bild)\W*\d+\W*", fields[0]):
+            if (
+                self._dialect.separator
+                and len(fields) > 2
+                and re.fullmatch(r"(?i)(frame|image|bild)\W*\d+\W*", fields[0])
+            ):
                 fields[0], gap = "", gap + LABEL
             filled = [text for text in fields if text]
             words = sum(not NUMBER.fullmatch(text) for text in filled[:8])
@@ -112,7 +118,9 @@ def text_stack(path: Path, decimal: str | None, rows: int | None, single: bool) 
     gaps = np.asarray(array("i", (row.gap for row in table.rows())))
     height = len(gaps) if single else rows or _frame_height(path, gaps)
     if len(gaps) % height:
-        raise InputError(f"{path} has {len(gaps)} rows, which is no whole number of frames of {height}; it is truncated")
+        raise InputError(
+            f"{path} has {len(gaps)} rows, which is no whole number of frames of {height}; it is truncated"
+        )
 
     def read() -> Iterator[Array]:
         stream = table.rows()

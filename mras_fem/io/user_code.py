@@ -31,11 +31,15 @@ def load_object(reference: str) -> Any:
 
 def as_model(given: Model | str) -> Model:
     """A Model from a built-in name, or from file.py:name, which may also be a class or function that makes one."""
-    model: Any = load_object(str(given)) if names_code(given) else MODELS.get(given) if isinstance(given, str) else given
+    model: Any = (
+        load_object(str(given)) if names_code(given) else MODELS.get(given) if isinstance(given, str) else given
+    )
     try:
         model = model() if callable(model) else model
     except TypeError:
         model = None
     if not isinstance(model, Model):
-        raise InputError(f"the model must be one of {', '.join(MODELS)}, or a Model as file.py:name; {given!r} is neither")
+        raise InputError(
+            f"the model must be one of {', '.join(MODELS)}, or a Model as file.py:name; {given!r} is neither"
+        )
     return model

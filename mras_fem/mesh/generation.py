@@ -82,7 +82,9 @@ def _relax(points: Array, triangles: Array, fixed: Array) -> Array:
     for _ in range(10):
         areas = np.repeat(_shapes(points[triangles])[0], 3)
         centres = np.repeat(points[triangles].mean(axis=1), 3, axis=0)
-        moved = np.column_stack([np.bincount(corners, areas * axis) / np.bincount(corners, areas) for axis in centres.T])
+        moved = np.column_stack(
+            [np.bincount(corners, areas * axis) / np.bincount(corners, areas) for axis in centres.T]
+        )
         moved[fixed] = points[fixed]
         least = np.minimum(_shapes(points[triangles])[1], np.sin(np.radians(LEAST_ANGLE)))
         while (spoilt := triangles[_shapes(moved[triangles])[1] < least]).size:

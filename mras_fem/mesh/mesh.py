@@ -113,7 +113,9 @@ class Mesh:
     def boundary(self, name: str) -> Array:
         """The edge numbers of a named boundary part."""
         if name not in self.boundaries:
-            raise InputError(f"the mesh has no boundary {name!r}; its names are: {', '.join(self.boundaries) or 'none'}")
+            raise InputError(
+                f"the mesh has no boundary {name!r}; its names are: {', '.join(self.boundaries) or 'none'}"
+            )
         return self.boundaries[name]
 
     def map_points(self, coordinates: Array) -> tuple[Array, Array]:

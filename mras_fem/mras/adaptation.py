@@ -8,20 +8,18 @@ from ..arrays import Array
 from ..problems.problem import Problem
 from .determinacy import relative_excitation
 from .evidence import Evidence
-from .regularisation import denoise
-from .safeguards import trusted_step
+from .interfaces import unmix
+from .regularisation import TYPICAL_JUMP, denoise
+from .safeguards import natural_size, trusted_step
 from .smoothing import blend
 from .unknowns import Unknowns
 
 GAIN = 30.0  # where the excitation is good, the error falls like frames^-GAIN until it meets the noise
 FLOOR = 0.03  # of the mean excitation, added everywhere so that no step divides by almost nothing
-NOISE_PENALTY = 1.0
-LOCAL_PENALTY = 0.0003
-GLOBAL_PENALTY = 0.001
-SWEEPS = 30
-POWER = 3
-STEP = 1.0
-HUBER = 0.0
+LEAST_PENALTY = 0.0001, 0.0002  # of the local and the mean excitation: what is left of the penalty on clean data
+SWEEPS = 30  # of the regularising step, which starts from where the last one ended
+POWER = 3  # the average weighs an iterate by frames^POWER, so it soon forgets the first guess
+GROWTH = 0.1  # of μ: how much faster one step of q may make the model amplify its errors
 
 
 @dataclass(frozen=True)
@@ -33,15 +31,23 @@ class Belief:
     flows: Array  # where the regularisation starts from next time
     excitation: Array  # the mean of E
     variance: Array  # of one frame's G
-    average: Array  # of the iterates q: the estimate
+    average: Array  # of the iterates q
     weight: float  # the total behind that average
+    estimate: Array  # the average, corrected at interfaces
 
 
 class Adaptation:
     """A normalised gradient step, a regularising step, and an average of the iterates."""
 
-    def __init__(self, problem: Problem, unknowns: Unknowns, gain: float, regularisation: str, strength: float,
-                 bounds: tuple[float, float]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        unknowns: Unknowns,
+        gain: float,
+        regularisation: str,
+        strength: float,
+        bounds: tuple[float, float],
+    ) -> None:
         self._model, self._areas, self._unknowns = problem.model, problem.mesh.areas, unknowns
         self._gain, self._strength, self._bounds = gain, strength, bounds
         self._regularisation = regularisation if unknowns.per_triangle and strength else "none"
@@ -51,45 +57,51 @@ class Adaptation:
     def start(self, q: Array) -> Belief:
         """The belief in a first guess."""
         q = np.clip(q, *self._bounds)
-        return Belief(q, q, np.zeros(len(self._pairs)), 0 * q, 0 * q, q, 0.0)
+        return Belief(q, q, np.zeros(len(self._pairs)), 0 * q, 0 * q, q, 0.0, q)
 
-    def update(self, old: Belief, evidence: Evidence, u: Array, frames: int, count: float, kept: float, mu=0) -> Belief:
-        """Learn from the last `frames` of `count` frames. u (m,) is the state, and `kept` what forgetting has left."""
-        gradient, noise, now = map(self._unknowns.pool, evidence)
+    def update(self, old: Belief, evidence: Evidence, count: float, kept: float) -> Belief:
+        """Learn from the latest window of `count` frames in all. `kept` is what forgetting has left of the past."""
+        gradient, noise, now = map(self._unknowns.pool, (evidence.gradient, evidence.noise, evidence.excitation))
         if not self._mean(now) > 0:
             return old
-        share = min(1.0, frames / count)
+        frames, share = evidence.frames, min(1.0, evidence.frames / count)
         excitation, variance = blend(old.excitation, now, share), blend(old.variance, frames * noise**2, share)
+        weight = frames * self._mean(now) * count**POWER
 
         # The gradient step. It is divided by the excitation that has built up, so a weak window moves q little.
-        weight = frames * self._mean(now) * count**POWER
         now = now + FLOOR * self._mean(now)
         norm = np.maximum(now, excitation + FLOOR * self._mean(excitation))
-        raw = old.raw + min(STEP, self._gain * GAIN * share) / norm * (gradient + now * (old.q - old.raw))
+        raw = old.raw + min(1.0, self._gain * GAIN * share) / norm * (gradient + now * (old.q - old.raw))
 
         # The penalty on jumps is as strong as the noise that is left in the mean of G, so it fades as frames arrive.
-        scale = self._scale(old.q)
-        penalty = NOISE_PENALTY * np.sqrt(variance / count)
-        penalty += scale * (LOCAL_PENALTY * excitation + GLOBAL_PENALTY * self._mean(excitation))
-        wanted, flows = self._regularise(raw, norm, penalty, scale, old.flows)
+        least = LEAST_PENALTY[0] * excitation + LEAST_PENALTY[1] * self._mean(excitation)
+        wanted, flows = self._regularise(raw, norm, np.sqrt(variance / count) + self._size(old.q) * least, old.flows)
 
-        step = trusted_step(self._model, old.q, np.clip(wanted, *self._bounds) - old.q, u, .1*mu)
-        q, total = old.q + self._unknowns.pool(step), kept ** (POWER + 1) * old.weight + weight
-        return Belief(q, raw + q - wanted, flows, excitation, variance, blend(old.average, q, weight / total), total)
+        step = np.clip(wanted, *self._bounds) - old.q
+        q = old.q + self._unknowns.pool(
+            trusted_step(self._model, old.q, step, evidence.state, GROWTH * evidence.nudging)
+        )
+        total = kept ** (POWER + 1) * old.weight + weight
+        average = blend(old.average, q, weight / total)
+        estimate = unmix(self._model, average, self._pairs) if self._regularisation == "edges" else average
+        return Belief(q, raw + q - wanted, flows, excitation, variance, average, total, estimate)
 
     def determinacy(self, belief: Belief, count: float) -> Array:
         """One half where the noise alone could move q by its own typical size."""
-        noise = np.sqrt(belief.variance / max(count, 1)) / (self._scale(belief.average) or 1.0)
+        noise = np.sqrt(belief.variance / max(count, 1)) / self._size(natural_size(self._model, belief.average))
         return relative_excitation(belief.excitation, self._areas, noise)
 
-    def _regularise(self, raw: Array, norm: Array, penalty: Array, scale: float, flows: Array) -> tuple[Array, Array]:
+    def _regularise(self, raw: Array, norm: Array, penalty: Array, flows: Array) -> tuple[Array, Array]:
         if self._regularisation == "none":
             return raw, flows
-        limits, flows = self._strength * self._edge_areas * penalty[self._pairs].mean(axis=1), flows.copy()
-        return denoise(raw, norm * self._areas, self._pairs, limits, HUBER * limits / scale if scale else 0*limits, SWEEPS, flows), flows
+        slopes, flows = self._strength * self._edge_areas * penalty[self._pairs].mean(axis=1), flows.copy()
+        terms = slopes, 0 * slopes
+        if self._regularisation == "smooth":
+            terms = 0 * slopes, slopes / (TYPICAL_JUMP * self._size(raw) or 1.0)
+        return denoise(raw, norm * self._areas, self._pairs, *terms, SWEEPS, flows), flows
 
     def _mean(self, values: Array) -> float:
         return float((self._areas * values).sum() / self._areas.sum())
 
-    def _scale(self, q: Array) -> float:
+    def _size(self, q: Array) -> float:
         return float(np.sqrt(self._mean(q * q)))

@@ -119,7 +119,12 @@ class Estimator:
     def snapshot(self) -> dict[str, Any]:
         """Everything that has been learnt, as nested dictionaries of numbers and arrays."""
         memory = asdict(self._current)
-        return {"frames": self.frames, "amplitude": self._amplitude, "memory": memory, "scheme": self._scheme.snapshot()}
+        return {
+            "frames": self.frames,
+            "amplitude": self._amplitude,
+            "memory": memory,
+            "scheme": self._scheme.snapshot(),
+        }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Continue from the snapshot of an estimator with the same problem and settings."""

@@ -21,16 +21,19 @@ from .missing import fill_missing
 from .smoothing import Smoother
 from .window import Window
 
-FINE = 0.6  # a smoothing length, in sides of a square with a triangle's mean area
+FINE = 0.8  # a smoothing length, in sides of a square with a triangle's mean area
 COARSE = 0.2  # a smoothing length, in diagonals of the domain
 
 
 class Evidence(NamedTuple):
-    """G, a sample of the noise in G, and the excitation E. Each has shape (m,)."""
+    """What one window says. The arrays have shape (m,)."""
 
-    gradient: Array
-    noise: Array
-    excitation: Array
+    gradient: Array  # G
+    noise: Array  # a sample of the noise in G
+    excitation: Array  # E
+    state: Array  # about Π u
+    frames: int
+    nudging: float  # μ
 
 
 class EvidenceReader:
@@ -63,4 +66,6 @@ class EvidenceReader:
         steepness = np.maximum(forms.pair(f.diffusion, f.local), 0)
         sensitivity = forms.areas * forms.means(model.r_q(q, f.at_points) ** 2)
         excitation = weight * (model.k_q(q) ** 2 * steepness / self._length**2 + sensitivity)
-        return Evidence(gradient(window.error), gradient(window.probe), excitation)
+        return Evidence(
+            gradient(window.error), gradient(window.probe), excitation, f.local.mean(axis=0), window.frames, nudging
+        )

@@ -145,7 +145,9 @@ class PublishedScheme(Scheme[PublishedMemory]):
         drive, damping = self._parameter_equation(old, dt, terms)
         load = self._load(dt, terms, old.e, 0 * old.q)
         A = (self.forms.mass + dt * self.C(old.q) * self.forms.stiffness)[free][:, free]
-        return BlockSystem(damping, dt * self.forms.coupling_matrix(terms.slope)[free], A, damping * old.q + drive, load[free])
+        return BlockSystem(
+            damping, dt * self.forms.coupling_matrix(terms.slope)[free], A, damping * old.q + drive, load[free]
+        )
 
     def determinacy(self, memory: PublishedMemory) -> Array:
         return relative_excitation(self.unknowns.pool(memory.excitation / self.forms.areas), self.forms.areas)

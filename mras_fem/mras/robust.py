@@ -30,7 +30,6 @@ from .unknowns import Unknowns
 from .window import Window, window_length
 
 NUDGING = 3.0  # μ t. Stronger nudging lets noise into u, and noise in the regressor biases q
-LEAST_NUDGING = 0.0
 
 
 @dataclass(frozen=True)
@@ -101,16 +100,15 @@ class RobustScheme(Scheme[RobustMemory]):
         # Run the model, and nudge it by the share θ = μ dt of its error.
         u = self._predict(old, belief.q, t, z, missing)
         e = np.where(missing, 0.0, u - z)
-        theta = max(NUDGING / (2 * NUDGING + count), LEAST_NUDGING)
+        theta = NUDGING / (2 * NUDGING + count)
 
         # Adapt q once a window.
         window = old.window.add(dt, u, e, missing)
         if window.frames >= window_length(count):
             evidence = self.evidence(window, belief.q, theta * window.frames / window.duration)
-            kept = self._kept(window.duration)
-            belief = self.adaptation.update(belief, evidence, self._by_triangle(u), window.frames, count, kept, theta/dt)
+            belief = self.adaptation.update(belief, evidence, count, self._kept(window.duration))
             window = Window.empty(len(z))
-        return replace(old, t=t, z=z, q=belief.average, u=u - theta * e, count=count, window=window, belief=belief)
+        return replace(old, t=t, z=z, q=belief.estimate, u=u - theta * e, count=count, window=window, belief=belief)
 
     def determinacy(self, memory: RobustMemory) -> Array:
         return self.adaptation.determinacy(memory.belief, memory.count)
@@ -131,10 +129,8 @@ class RobustScheme(Scheme[RobustMemory]):
     def _first_belief(self, guess: Array | None, u: Array, dt: float) -> Belief:
         # Without a guess, start from a diffusivity that crosses a fraction of a triangle in one step.
         diffusivity = 0.25 * self.problem.mesh.areas.mean() / dt
-        return self.adaptation.start(admissible_guess(self.problem.model, guess, self._by_triangle(u), diffusivity))
-
-    def _by_triangle(self, u: Array) -> Array:
-        return self.space.gather(u).mean(axis=0)
+        state = self.space.gather(u).mean(axis=0)
+        return self.adaptation.start(admissible_guess(self.problem.model, guess, state, diffusivity))
 
     def _kept(self, duration: float) -> float:
         return math.exp(-duration / (self.law.forgetting_time or math.inf))

@@ -1,1 +1,9 @@
-"""Figures of results and studies."""
+"""Figures of results and studies. Each function returns a matplotlib Figure, and needs no display."""
+
+from .animation import animate
+from .article import error_curves, error_fields, evolution, guess_and_result
+from .overview import summary
+from .panels import save
+from .studies import study_plot
+
+__all__ = ["animate", "error_curves", "error_fields", "evolution", "guess_and_result", "save", "study_plot", "summary"]

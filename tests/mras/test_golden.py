@@ -39,7 +39,9 @@ def assert_matches(name, model, preconditioner="auto", shuffle=False):
 
     problem = mf.Problem(mf.Mesh(points, triangles), model, lambda x, y, t: (6 + 2 * x * y / scale**2) * (1 + t))
     law = mf.PublishedLaw(state_bounds=(1, 3), norm_bound=10)
-    estimator = mf.Estimator(problem, lambda x, y: 0.8 + (0.3 * x - 0.2 * y) / scale, law, preconditioner=preconditioner)
+    estimator = mf.Estimator(
+        problem, lambda x, y: 0.8 + (0.3 * x - 0.2 * y) / scale, law, preconditioner=preconditioner
+    )
     estimator.run(frame(n * case["dt"]) for n in range(case["steps"] + 1))
     np.testing.assert_allclose(estimator.parameter.values, case["q"], atol=1e-6, rtol=0)
     np.testing.assert_allclose(estimator.state(*np.array(case["probes"]).T), case["u"], atol=1e-6, rtol=0)

@@ -1,0 +1,173 @@
+"""Each command takes its parsed options, calls the library, and prints."""
+
+import inspect
+import re
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
+from dataclasses import fields, replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from ..errors import DivergenceError, InputError
+from ..experiments.article import VARIED, article_studies
+from ..experiments.executors import dask_cluster, local_processes
+from ..experiments.run import run_benchmark
+from ..experiments.settings import Settings
+from ..io.files import CHECKPOINT, FIGURE, RESULT, atomically, writable_folder
+from ..io.paraview import export_paraview
+from ..io.plain import to_json
+from ..io.reading import read_recording
+from ..io.result import Result
+from ..io.tables import markdown_table, write_csv
+from ..mras.estimator import LAWS, as_law
+from ..mras.law import Law
+from ..workflow.identify import identify as identify_recording
+from .printing import describe
+
+Options = dict[str, Any]
+
+
+def run(options: Options) -> None:
+    """mras-fem run"""
+    default = Settings(**{name: options[name] for name in ("problem", "law", "noise", "h") if name in options}).law
+    options["law"] = _law(default, options)
+    _carry_out(run_benchmark, options, options["problem"])
+
+
+def identify(options: Options) -> None:
+    """mras-fem identify"""
+    options["law"], data = _law(as_law(options["law"]), options), options.pop("data")
+    options["recording"] = read_recording(data, **_take(options, inspect.signature(read_recording).parameters))
+    path = Path(data).absolute()
+    _carry_out(identify_recording, options, path.stem if path.exists() else path.parent.name)
+
+
+def study(options: Options) -> None:
+    """mras-fem study"""
+    from .. import plots
+
+    names, law, as_json, folder = (
+        options.pop("names"),
+        options.pop("law"),
+        options.pop("json", False),
+        Path(options["out"]),
+    )
+    names, laws = list(VARIED) if "all" in names else names, list(LAWS) if law == "both" else [law]
+    with _executor(**_take(options, ("jobs", "scheduler"))) as executor:
+        tables = article_studies(names, laws, options.pop("problem", ()), executor, progress=True, **options)
+    files: list[Path] = []
+    for name, rows in tables.items():
+        errors, states = (markdown_table(rows, VARIED[name], error) for error in ("parameter_error", "state_error"))
+        write_csv(rows, folder / f"{name}.csv")
+        with atomically(folder / f"{name}.md") as path:
+            path.write_text(f"# Study: {name}\n\n## Parameter error\n\n{errors}\n## State error\n\n{states}", "utf-8")
+        files += [folder / f"{name}.csv", folder / f"{name}.md"]
+        files.append(plots.save(plots.study_plot(rows, VARIED[name]), folder / f"{name}.png"))
+        if not as_json:
+            print(f"Parameter error, study of the {name.replace('-', ' ')}:\n\n{errors}")
+    cells = [row for rows in tables.values() for row in rows]
+    print(to_json({"rows": cells, "files": files})) if as_json else _announce(files)
+
+
+def figures(options: Options) -> None:
+    """mras-fem figures"""
+    from .. import plots
+
+    noises, guesses = options.pop("noise", [0.0, 0.05, 0.2]), options.pop("initial_guess", [])
+    times, out = options.pop("times", None), options.pop("out", f"results/{options['problem']}-figures")
+    cells = [{"noise": noise} for noise in noises] + [{"noise": noises[0], "initial_guess": guess} for guess in guesses]
+    for cell in cells:
+        Settings.of(options | cell)
+    folder, results = writable_folder(out), []
+    for cell in cells:
+        try:
+            results.append(run_benchmark(**options, **cell, snapshot_times=times or (), progress=True))
+        except DivergenceError as error:
+            print(f"With {cell}, {error}", file=sys.stderr)
+            results.append(error.result)
+    drawn = {"error-curves": plots.error_curves(results[: len(noises)])}
+    drawn["guess-and-result"] = plots.guess_and_result(results[len(noises) :] or results)
+    for noise, result in zip(noises, results, strict=False):
+        shown = None if result.summary["diverged"] else times
+        drawn[f"evolution-noise-{noise:g}"] = plots.evolution(result, shown)
+        drawn[f"error-fields-noise-{noise:g}"] = plots.error_fields(result, shown)
+    _announce(plots.save(figure, folder / f"{name}.png") for name, figure in drawn.items())
+
+
+def plot(options: Options) -> None:
+    """mras-fem plot"""
+    from .. import plots
+
+    paths = [Path(name) for name in options["results"]]
+    results, files = [Result.load(path) for path in paths], []
+    for number, (path, result) in enumerate(zip(paths, results, strict=True), 1):
+        beside = path if path.is_dir() else path.parent
+        folder = writable_folder(Path(options["out"], str(number) * (len(paths) > 1)) if "out" in options else beside)
+        stem = Path(FIGURE).stem if path.is_dir() else path.stem
+        files.append(plots.save(plots.summary(result), folder / f"{stem}.png"))
+        if options.keys() & {"article", "times"}:
+            files.append(plots.save(plots.evolution(result, options.get("times")), folder / f"{stem}-evolution.png"))
+            if result.true_parameter is not None:
+                files.append(
+                    plots.save(plots.error_fields(result, options.get("times")), folder / f"{stem}-errors.png")
+                )
+        if "gif" in options:
+            files.append(plots.animate(result, folder / f"{stem}.gif"))
+        if "paraview" in options:
+            files.append(export_paraview(result, folder / f"{stem}-paraview"))
+    if len(results) > 1:
+        folder = Path(options.get("out", files[0].parent))
+        files.append(plots.save(plots.guess_and_result(results), folder / "guess-and-result.png"))
+        if all(result.true_parameter is not None for result in results):
+            files.append(plots.save(plots.error_curves(results), folder / "error-curves.png"))
+    _announce(files)
+
+
+def _carry_out(function: Callable[..., Result], options: Options, name: str) -> None:
+    as_json, failure = options.pop("json", False), None
+    folder = options["out"] = Path(options["out"]) if "out" in options else _default_folder(name, options)
+    try:
+        with redirect_stdout(sys.stderr):  # whatever a user's model prints must not spoil the JSON
+            result = function(**options, progress=True)
+    except DivergenceError as error:
+        if error.result is None:
+            raise
+        result, failure = error.result, error
+    files = {"result": folder / RESULT, "figure": folder / FIGURE}
+    print(to_json(result.summary | files) if as_json else describe(result, files))
+    if failure:
+        raise failure
+
+
+def _default_folder(name: str, options: Options) -> Path:
+    """The first of results/name, results/name-2, ... that is free; or the last in use, to resume or overwrite."""
+    name = re.sub(r"[^\w.-]+", "-", name)
+    folders = (Path("results", f"{name}-{n}" if n > 1 else name) for n in count(1))
+    last = folder = next(folders)
+    while (folder / RESULT).exists() or (folder / CHECKPOINT).exists():
+        last, folder = folder, next(folders)
+    return last if options.keys() & {"resume", "overwrite"} else folder
+
+
+def _law(law: Law, options: Options) -> Law:
+    """The law with the settings that the options hold, which are taken out of them."""
+    given = {name: _take(options, [field.name for field in fields(kind)]) for name, kind in LAWS.items()}
+    for name, settings in given.items():
+        if settings and name != law.name:
+            raise InputError(f"--{next(iter(settings)).replace('_', '-')} is a setting of --law {name}, not {law.name}")
+    return replace(law, **given[law.name])  # type: ignore[type-var]
+
+
+def _executor(jobs: int = 1, scheduler: str | None = None) -> AbstractContextManager[Any]:
+    return dask_cluster(scheduler) if scheduler is not None else nullcontext() if jobs == 1 else local_processes(jobs)
+
+
+def _take(options: Options, names: Iterable[str]) -> Options:
+    return {name: options.pop(name) for name in names if name in options}
+
+
+def _announce(files: Iterable[Path]) -> None:
+    for file in files:
+        print(f"wrote {file}")

@@ -1,0 +1,37 @@
+"""The entry point. Exit status: 0 done, 2 bad input, 1 the run failed, 130 interrupted."""
+
+import sys
+from collections.abc import Sequence
+
+from ..errors import InputError, RunError
+from .parser import build_parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    if hasattr(sys.stdout, "reconfigure"):  # a unit such as µm² must not stop a terminal that cannot show it
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        options = vars(build_parser().parse_args(arguments))
+        from . import commands
+
+        getattr(commands, options.pop("command"))(options)
+    except BaseException as error:
+        if _interrupted(error):
+            return _fail("interrupted. To go on, repeat the command; `run` and `identify` need --resume", 130)
+        if isinstance(error, MemoryError):
+            return _fail("out of memory; use a coarser mesh, or crop and bin the frames", 1)
+        if not isinstance(error, InputError | RunError | OSError):
+            raise
+        return _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    return 0
+
+
+def _interrupted(error: BaseException | None) -> bool:
+    """Compiled code passes Ctrl-C on as the cause of another error."""
+    return error is not None and (isinstance(error, KeyboardInterrupt) or _interrupted(error.__cause__))
+
+
+def _fail(message: str, status: int) -> int:
+    print("mras-fem:", " ".join(message.splitlines()), file=sys.stderr)
+    return status

@@ -1,0 +1,193 @@
+"""The command line's grammar. It imports nothing heavy, so that help is instant."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..errors import InputError
+
+PROBLEMS = ("darcy", "fisher-kpp", "potential", "allen-cahn")
+STUDIES = ("mesh", "time-step", "initial-guess")
+LAWS = ("published", "robust")
+
+
+class Parser(argparse.ArgumentParser):
+    """Options that are not given are absent, so that every default stands once, in the function that has it."""
+
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today could clash with a later flag.
+        super().__init__(**options, allow_abbrev=False, argument_default=argparse.SUPPRESS)
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")  # values such as -1e-3 and -1,1 are no flags
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see {self.prog} --help")
+
+
+def build_parser() -> Parser:
+    """All commands."""
+    parser = Parser(
+        prog="mras-fem", description="Recover a coefficient of a diffusion or reaction equation from frames."
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, text, add_arguments in (
+        ("run", "run one of the article's benchmarks", _run),
+        ("identify", "estimate a coefficient from your own recording", _identify),
+        ("study", "redo the article's tables", _study),
+        ("figures", "redo the article's figures for one benchmark", _figures),
+        ("plot", "redraw, animate or export a result", _plot),
+    ):
+        add_arguments(commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + "."))
+    return parser
+
+
+def numbers(text: str) -> list[float]:
+    """0,0.05,0.2"""
+    return [float(part) for part in text.split(",")]
+
+
+def number_or_file(text: str) -> float | str:
+    """0.7, or guess.npy"""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def ranges(text: str) -> list[int]:
+    """10:200,30:400"""
+    return [int(part) for part in re.split("[:,]", text)]
+
+
+def conditions(text: str) -> str | dict[str, str]:
+    """zero-flux, or top=zero-flux,bottom=zero-flux"""
+    return dict(part.rsplit("=", 1) for part in text.split(",")) if "=" in text else text
+
+
+def _run(parser: Parser) -> None:
+    add = _benchmark(parser)
+    add("--noise", type=float, metavar="LEVEL", help="relative noise in each frame; 0.05 is 5 %% (default 0)")
+    add("--initial-guess", type=float, metavar="Q", help="a uniform first guess (default: the article's)")
+    add("--stop", type=float, metavar="TOLERANCE", help="end once the misfit stays below this")
+    add("--snapshot-times", type=numbers, metavar="T,T,...", help="times whose fields the result must hold")
+    _law(parser, "published")
+    _output(parser, "results/NAME")
+
+
+def _figures(parser: Parser) -> None:
+    add = _benchmark(parser)
+    add("--law", choices=LAWS, help="default published")
+    add("--noise", type=numbers, metavar="LEVEL,...", help="one run for each (default 0,0.05,0.2)")
+    add("--initial-guess", type=numbers, metavar="Q,...", help="one more run for each, at the first noise level")
+    add("--times", type=numbers, metavar="T,T,...", help="the times to show")
+    add("--out", metavar="DIR", help="where to write (default results/NAME-figures)")
+
+
+def _benchmark(parser: Parser) -> Any:
+    add = parser.add_argument
+    add("problem", choices=PROBLEMS, metavar="NAME", help=", ".join(PROBLEMS))
+    add("--h", type=float, help="the mesh's edge length (default: the article's)")
+    add("--dt", type=float, help="the time between frames (default 0.001)")
+    _synthetic_data(add)
+    add("--coefficient", metavar="FILE", help="for darcy, a truth from a PDEBench file or a plain array [y, x]")
+    add("--sample", type=int, metavar="N", help="which field of that file (default 0)")
+    return add
+
+
+def _synthetic_data(add: Any) -> None:
+    add("--t-end", type=float, metavar="T", help="the last frame's time (default: the article's)")
+    add("--noise-model", choices=("white", "smooth"), help="default white")
+    add("--seed", type=int, metavar="N", help="of the noise (default 0)")
+
+
+def _identify(parser: Parser) -> None:
+    parser.add_argument(
+        "data", metavar="DATA", help="an array file, a TIFF stack, a text export, a mesh series, or a folder"
+    )
+    add = parser.add_argument_group("reading the frames").add_argument
+    add("--times", metavar="LIST|FILE|names", help="the frames' times: 0,18,34, a file of them, or from the file names")
+    add("--dt", type=float, help="the time between frames, instead")
+    add("--pixel-size", type=numbers, metavar="SIZE", help="a length, or WIDTH,HEIGHT (default: the file's, else 1)")
+    add("--crop", type=ranges, metavar="TOP:BOTTOM,LEFT:RIGHT", help="the rows and columns to keep, from 0")
+    add("--bin", type=int, dest="binning", metavar="N", help="average blocks of N x N pixels")
+    add("--mask", metavar="FILE", help="a picture that is zero at the pixels to leave out")
+    add("--flat-field", metavar="FILE", help="a picture of the even background, to divide by")
+    add("--normalise", action="store_true", help="divide each frame by its median, against bleaching")
+    add("--mesh", metavar="FILE", help="a mesh whose vertices hold the values, or on which to fit pictures")
+    add("--variable", metavar="NAME", help="which array of the file holds the frames")
+    add("--axes", metavar="ORDER", help="the order of its axes, such as tyx or yxt; on a mesh, tv or vt")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark, if a text file leaves it open")
+    add("--rows", type=int, metavar="N", help="a frame's height, if a text file leaves it open")
+    add("--length-unit", metavar="TEXT", help="for the labels, such as µm")
+    add("--time-unit", metavar="TEXT", help="for the labels, such as s")
+    group = parser.add_argument_group("the equation")
+    add = group.add_argument
+    add("--model", metavar="NAME|FILE.py:NAME", help=f"{', '.join(PROBLEMS)}, or your own (default darcy: diffusion)")
+    add("--source", type=number_or_file, metavar="G", help="a known source: a number, a file or FILE.py:NAME")
+    add("--boundary", type=conditions, metavar="KIND", help="dirichlet (default), zero-flux, or PART=KIND,PART=KIND")
+    add("--boundary-values", type=float, metavar="U", help="the Dirichlet value (default: the frames' own)")
+    add(
+        "--initial-guess",
+        type=number_or_file,
+        metavar="Q",
+        help="a number, a file or FILE.py:NAME (default: from the data)",
+    )
+    unknown = group.add_mutually_exclusive_group().add_argument
+    unknown("--uniform", action="store_const", const="uniform", dest="unknown", help="estimate one number")
+    unknown(
+        "--regions", action="store_const", const="regions", dest="unknown", help="estimate one number a mesh region"
+    )
+    add = parser.add_argument_group("the discretisation").add_argument
+    add("--h", type=float, help="the mesh's edge length, in the pixel size's unit (default: up to 1500 triangles)")
+    add("--order", type=int, choices=(1, 2, 3, 4), help="of the state's elements (default 3, or 1 on a mesh)")
+    add("--substeps", type=int, metavar="N", help="backward Euler steps between two frames")
+    add("--method", choices=("auto", "online", "batch"), help="auto fits a short recording as a whole")
+    _law(parser, "robust")
+    _output(parser, "results/DATA")
+
+
+def _law(parser: Parser, default: str) -> None:
+    add = parser.add_argument_group("the adaptive law").add_argument
+    add("--law", choices=LAWS, default=default, help=f"default {default}")
+    add("--gain", type=float, help="robust: scales the steps of the coefficient (default 1)")
+    add("--regularisation", choices=("edges", "smooth", "none"), help="robust: default edges")
+    add("--strength", type=float, help="robust: scales the regularisation (default 1)")
+    add("--bounds", type=numbers, metavar="LOW,HIGH", help="robust: bounds on the coefficient")
+    add("--forgetting-time", type=float, metavar="T", help="robust: for a coefficient that drifts")
+    add("--smoothing-time", type=float, metavar="T", help="published: the time constant of the data's filter")
+    add("--smoothing-length", type=float, metavar="L", help="published: the length of its smoothing in space")
+    add("--state-bounds", type=numbers, metavar="LOW,HIGH", help="published: bounds on the state (default 1,3)")
+    add("--norm-bound", type=float, metavar="B", help="published: a bound on the coefficient's norm (default 10)")
+    add("--preconditioner", choices=("auto", "jacobi", "factor"), help="of conjugate gradients (default auto)")
+
+
+def _output(parser: Parser, default: str) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--out", metavar="DIR", help=f"where to write (default {default}, numbered if that is taken)")
+    add("--overwrite", action="store_true", help="replace an earlier run there")
+    add("--resume", action="store_true", help="continue an interrupted run there")
+    add("--json", action="store_true", help="print one JSON object instead of the summary")
+
+
+def _study(parser: Parser) -> None:
+    add = parser.add_argument
+    add("names", nargs="+", choices=(*STUDIES, "all"), metavar="STUDY", help=f"{', '.join(STUDIES)} or all")
+    add("--problem", action="append", choices=PROBLEMS, metavar="NAME", help="only this benchmark; may be repeated")
+    add("--law", choices=(*LAWS, "both"), default="published", help="default published")
+    _synthetic_data(add)
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--jobs", type=int, metavar="N", help="local processes (default 1)")
+    where("--scheduler", metavar="ADDRESS", help="of a running Dask cluster")
+    add("--out", metavar="DIR", default="results/study", help="finished cells are kept here (default results/study)")
+    add("--json", action="store_true", help="print one JSON object instead of the tables")
+
+
+def _plot(parser: Parser) -> None:
+    add = parser.add_argument
+    add("results", nargs="+", metavar="RESULT", help="a result.npz or its folder; several are also compared")
+    add("--gif", action="store_true", help="animate it")
+    add("--paraview", action="store_true", help="export it for ParaView")
+    add("--article", action="store_true", help="draw its evolution and its error fields too")
+    add("--times", type=numbers, metavar="T,T,...", help="the times to show in those")
+    add("--out", metavar="DIR", help="where to write (default: beside the result)")

@@ -1,0 +1,48 @@
+"""A result in a few lines of text."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..io.result import Result
+
+
+def describe(result: Result, files: Mapping[str, Path]) -> str:
+    """The summary, and where the files are."""
+    lines = _benchmark(result.summary) if result.true_parameter is not None else _recording(result)
+    return "\n".join(f"{name:16} {text}" for name, text in (*lines, *files.items()))
+
+
+def _benchmark(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    yield (
+        summary["problem"],
+        f"{summary['law']} law, {100 * summary['noise']:g} % noise, {summary['triangles']} triangles",
+    )
+    yield "steps", f"{summary['steps']}, to t = {summary['time']:g}, at {summary['ms_per_step']:.2f} ms each"
+    best = f"the best possible on this mesh is {summary['best_parameter_error']:.4f}"
+    yield "parameter error", f"{_number(summary['parameter_error'], '.4f')} ({best})"
+    yield "state error", _number(summary["state_error"], ".2g")
+
+
+def _recording(result: Result) -> Iterator[tuple[str, str]]:
+    summary, unit = result.summary, result.settings["units"]["parameter"]
+    unit = f" {unit}" if unit else ""
+    yield "method", summary["description"]
+    yield "mesh", f"{summary['triangles']} triangles, order {result.state.space.order}"
+    if "parameter" in summary:
+        yield "coefficient", f"{summary['parameter']:.4g}{unit}"
+    elif "regions" in summary:
+        yield from ((f"region {name}", f"{value:.4g}{unit}") for name, value in summary["regions"].items())
+    elif "parameter_median" in summary:
+        low, high = summary["parameter_range"]
+        yield "coefficient", f"median {summary['parameter_median']:.4g}{unit}, from {low:.4g} to {high:.4g}"
+    yield "determined", f"{summary['determined']:.0%} of the domain"
+    yield (
+        "fit",
+        f"the model explains {summary['explained']:.1%} of the variation in time; misfit {_number(summary['misfit'], '.2g')}",
+    )
+    yield from (("warning", warning) for warning in summary["warnings"])
+
+
+def _number(value: float | None, style: str) -> str:
+    return "infinite" if value is None else format(value, style)

@@ -1,0 +1,58 @@
+"""Where the cells of a study run: in local processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+from threading import Thread
+
+from ..errors import InputError
+from ..extras import require
+from ..validation import whole
+
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"), "1"
+)
+
+
+@contextmanager
+def local_processes(jobs: int) -> Iterator[Executor]:
+    """A pool of fresh processes with one thread each. Libraries read their thread counts when they are imported."""
+    earlier, others = {name: os.environ.get(name) for name in ONE_THREAD}, set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(whole("jobs", jobs, 1), multiprocessing.get_context("spawn"), _follow_parent)
+    os.environ.update(ONE_THREAD)
+    try:
+        yield pool
+    except BaseException:
+        for process in set(multiprocessing.active_children()) - others:  # or Ctrl-C would wait for the running cells
+            process.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+        for name, value in earlier.items():
+            os.environ.pop(name) if value is None else os.environ.update({name: value})
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it ends, even if it is killed."""
+
+    def wait() -> None:
+        multiprocessing.parent_process().join()  # type: ignore[union-attr]
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    Thread(target=wait, daemon=True).start()
+
+
+@contextmanager
+def dask_cluster(address: str) -> Iterator[Executor]:
+    """The executor of a running Dask scheduler. Its workers need mras-fem, but no shared disk."""
+    distributed = require("distributed", "cluster", "a study on a cluster")
+    try:
+        client = distributed.Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address} ({error}); start one, or use --jobs") from None
+    with client:
+        yield client.get_executor(pure=False)

@@ -1,0 +1,98 @@
+"""One run of a benchmark, with its history."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+from ..assembly.field import Field
+from ..errors import InputError
+from ..io.files import PathName
+from ..io.plain import plain
+from ..io.result import Result
+from ..mesh.mesh import Mesh
+from ..mras.stopping import StoppingRule
+from ..validation import non_negative
+from ..workflow.history import History
+from ..workflow.job import Job, carry_out
+from ..workflow.output import Output
+from .settings import Settings
+from .trial import Setup, Trial
+
+
+def run_benchmark(
+    problem: str,
+    *,
+    stop: float | None = None,
+    snapshot_times: Sequence[float] = (),
+    out: PathName | None = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    progress: bool = False,
+    **settings: Any,
+) -> Result:
+    """Run one of the article's benchmarks: darcy, fisher-kpp, potential or allen-cahn.
+
+    Parameters
+    ----------
+    stop : end early once the misfit stays below this; see StoppingRule
+    snapshot_times : times whose fields the result must hold, beside those that it keeps anyway
+    out, overwrite, resume, progress : as for `identify`
+    settings : law, noise, noise_model, h, dt, t_end, initial_guess, seed, preconditioner, coefficient and sample
+    """
+    chosen = Settings.of({"problem": problem, **settings})
+    for t in snapshot_times:
+        if non_negative("a snapshot's time", t) > chosen.t_end:
+            raise InputError(f"a snapshot is wanted at t = {t:g}, but the run ends at {chosen.t_end:g}")
+    rule, output = None if stop is None else StoppingRule(stop), Output(out, overwrite, resume)
+    job = BenchmarkJob(chosen, output.mesh, rule, snapshot_times)
+    return carry_out(job, plain(chosen) | {"stop": stop}, output, progress)
+
+
+class BenchmarkJob(Job):
+    """A trial from start to end. After a resume the truth is simulated again, up to where it was."""
+
+    def __init__(
+        self, settings: Settings, mesh: Mesh | None, stop: StoppingRule | None, times: Sequence[float]
+    ) -> None:
+        benchmark = settings.benchmark()
+        self.settings, self.stop, self.setup = settings, stop, Setup(benchmark, mesh or benchmark.domain(settings.h))
+        self.trial, self.problem = Trial(settings, self.setup), self.setup.problem
+        self.estimator, self.total, self.true_parameter = (
+            self.trial.estimator,
+            settings.steps + 1,
+            self.setup.truth.means,
+        )
+        self.history = History("time", self.total, self.problem.space.size, [round(t / settings.dt) for t in times])
+
+    def steps(self) -> Iterator[int]:
+        for t, state in islice(self.setup.benchmark.states(self.settings.times()), self.estimator.frames, None):
+            self.trial.take(t, self.setup.nodal_values(state))
+            if self.stop and self.stop(self.estimator.misfit):
+                return
+            yield self.estimator.frames - 1
+
+    def now(self) -> float:
+        return self.estimator.time
+
+    def numbers(self) -> dict[str, float]:
+        return {"misfit": self.estimator.misfit, **self.trial.errors()}
+
+    def fields(self) -> dict[str, Field]:
+        clean = Field(self.problem.space, self.trial.clean)
+        return {"parameter": self.estimator.parameter, "state": self.estimator.state, "true_state": clean}
+
+    def summary(self) -> dict[str, Any]:
+        named = {"problem": self.settings.problem, "law": self.settings.law.name, "noise": self.settings.noise}
+        return named | self.trial.summary() | {"time": self.estimator.time}
+
+    def snapshot(self) -> dict[str, Any]:
+        trial, stop = self.trial, {"peak": self.stop.peak, "streak": self.stop.streak} if self.stop else None
+        rest = {"noise": trial.noise.snapshot(), "clean": trial.clean, "seconds": trial.seconds, "stop": stop}
+        return {"estimator": self.estimator.snapshot(), **rest}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self.estimator.restore(snapshot["estimator"])
+        self.trial.noise.restore(snapshot["noise"])
+        self.trial.clean, self.trial.seconds = snapshot["clean"], snapshot["seconds"]
+        if self.stop:
+            self.stop.peak, self.stop.streak = snapshot["stop"]["peak"], snapshot["stop"]["streak"]

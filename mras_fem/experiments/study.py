@@ -1,0 +1,135 @@
+"""Many runs of the benchmarks, on any executor, with every finished one kept."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Executor, as_completed
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from ..errors import DivergenceError, InputError, RunError
+from ..io.archive import FORMAT_VERSION
+from ..io.files import PathName, atomically, writable_folder
+from ..io.plain import plain, to_json
+from .settings import Settings
+from .trial import Setup, Trial
+
+Row = dict[str, Any]
+LARGEST_GROUP = 64  # estimators in memory at once
+
+
+def study(
+    grid: Mapping[str, Any] | Iterable[Mapping[str, Any]],
+    executor: Executor | None = None,
+    *,
+    out: PathName | None = None,
+    progress: bool = False,
+) -> list[Row]:
+    """Run every cell of a grid, and return one row for each, in the grid's order: its settings and its errors.
+
+    Parameters
+    ----------
+    grid : settings of `run_benchmark`, in which each list is an axis; or several such dictionaries
+    executor : any from concurrent.futures, or a Dask client's. By default the cells run here, in turn.
+    out : a folder in which finished cells are kept, and found again. Only this process writes there.
+    """
+    cells = [Settings.of(cell) for cell in expand(grid)]
+    keys = [_key(cell) for cell in cells]
+    folder = None if out is None else writable_folder(Path(out, "cells"))
+    found = {key: kept for key in keys if folder and (kept := _load(folder / f"{key}.json"))}
+    missing = {key: cell for key, cell in zip(keys, cells, strict=True) if key not in found}
+    shown = None if progress else True
+    with tqdm(total=len(found) + len(missing), initial=len(found), unit=" cells", leave=False, disable=shown) as bar:
+        for group, outcomes in _run(_groups(missing.values()), executor):
+            for cell, outcome in zip(group, outcomes, strict=True):
+                found[_key(cell)] = outcome
+                if folder:
+                    with atomically(folder / f"{_key(cell)}.json") as path:
+                        path.write_text(
+                            to_json({"format_version": FORMAT_VERSION, "settings": cell, "outcome": outcome})
+                        )
+            bar.update(len(group))
+    return [_row(cell) | found[key] for key, cell in zip(keys, cells, strict=True)]
+
+
+def expand(grid: Mapping[str, Any] | Iterable[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
+    """Every combination of the axes. A list, a tuple, a range or a vector is an axis; anything else is one value."""
+    for axes in [grid] if isinstance(grid, Mapping) else grid:
+        values = [
+            v if isinstance(v, list | tuple | range) or getattr(v, "ndim", 0) == 1 else [v] for v in axes.values()
+        ]
+        yield from (dict(zip(axes, combination, strict=True)) for combination in product(*values))
+
+
+def run_group(cells: Sequence[Settings]) -> list[Row]:
+    """Run cells that share their truth side by side, so that each clean frame is simulated once and then dropped."""
+    benchmark = cells[0].benchmark()
+    setups = {h: Setup(benchmark, benchmark.domain(h)) for h in {cell.h for cell in cells}}
+    trials = [Trial(cell, setups[cell.h]) for cell in cells]
+    failures: dict[Trial, str] = {}
+    for t, state in benchmark.states(cells[0].times()):
+        clean = {setup: setup.nodal_values(state) for setup in setups.values()}
+        for trial in trials:
+            try:
+                if trial not in failures:
+                    trial.take(t, clean[trial.setup])
+            except DivergenceError as error:
+                failures[trial] = str(error)
+        if len(failures) == len(trials):
+            break
+    lost = {"parameter_error": None, "state_error": None}
+    return [
+        trial.summary()
+        | (lost if trial in failures else {})
+        | {"diverged": trial in failures, "failure": failures.get(trial)}
+        for trial in trials
+    ]
+
+
+def _run(groups: list[list[Settings]], executor: Executor | None) -> Iterator[tuple[list[Settings], list[Row]]]:
+    if executor is None:
+        yield from ((group, run_group(group)) for group in groups[::-1])  # the quick ones first, to keep them early
+        return
+    futures = {executor.submit(run_group, group): group for group in groups}
+    try:
+        for future in as_completed(futures):
+            yield futures[future], future.result()
+    except BrokenExecutor as error:
+        raise RunError("a worker process died, perhaps for lack of memory; run the study again to go on") from error
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _groups(cells: Iterable[Settings]) -> list[list[Settings]]:
+    """Cells with one simulated truth form a group. The dearest come first, so that the workers end together."""
+    shared: dict[str, list[Settings]] = {}
+    for cell in cells:
+        truth = cell if cell.benchmark().exact_state else [cell.problem, cell.dt, cell.t_end, cell.coefficient]
+        shared.setdefault(to_json(truth), []).append(cell)
+    groups = [same[n : n + LARGEST_GROUP] for same in shared.values() for n in range(0, len(same), LARGEST_GROUP)]
+    return sorted(groups, key=lambda group: -sum(cell.steps / cell.h**2 for cell in group))
+
+
+def _key(cell: Settings) -> str:
+    if callable(cell.initial_guess) or callable(getattr(cell.law, "linearisation_point", None)):
+        raise InputError(
+            "a study stores its settings and sends them to workers, so they must be numbers, not functions"
+        )
+    return f"{cell.problem}-{hashlib.sha256(to_json(cell).encode()).hexdigest()[:16]}"
+
+
+def _load(path: Path) -> Row | None:
+    """A kept outcome. A cell that is missing or damaged is simply run again."""
+    try:
+        return json.loads(path.read_text())["outcome"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _row(cell: Settings) -> Row:
+    settings = plain(cell)
+    return settings | {"law": settings["law"].pop("name"), "law_settings": settings["law"]}

@@ -1,0 +1,74 @@
+"""One estimator on one benchmark. The truth stays here, on this side of the noise."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, SpaceFunction
+from ..assembly.field import Field
+from ..assembly.sampling import OVERHANG, Truth
+from ..data.noise import Noise
+from ..mesh.mesh import Mesh
+from ..mras.estimator import Estimator
+from .benchmarks import Benchmark
+from .settings import Settings
+
+WARM_UP = 3  # frames that are not timed, since they compile and factorise
+
+
+class Setup:
+    """A benchmark on one mesh. Any number of trials can share it."""
+
+    def __init__(self, benchmark: Benchmark, mesh: Mesh) -> None:
+        self.benchmark, self.problem, self.truth = (
+            benchmark,
+            benchmark.problem(mesh),
+            Truth(mesh, benchmark.coefficient),
+        )
+        self._from_fine: Any = None
+
+    def nodal_values(self, state: Field | SpaceFunction) -> Array:
+        """The clean state at this mesh's nodes, shape (size,)."""
+        if not isinstance(state, Field):
+            return self.problem.field(state).values
+        if self._from_fine is None:
+            self._from_fine = state.space.evaluation_matrix(self.problem.space.nodes, OVERHANG)
+        return self._from_fine @ state.values
+
+
+class Trial:
+    """Adds noise to clean states, feeds them to an estimator, and measures its errors and its time."""
+
+    def __init__(self, settings: Settings, setup: Setup) -> None:
+        self.setup, problem = setup, setup.problem
+        guess = setup.benchmark.initial_guess if settings.initial_guess is None else settings.initial_guess
+        self.estimator = Estimator(problem, guess, settings.law, preconditioner=settings.preconditioner)
+        self.noise = Noise(problem.forms, settings.noise, settings.noise_model, settings.seed)
+        self.clean, self.seconds = np.zeros(problem.space.size), 0.0
+
+    def take(self, t: float, clean: Array) -> None:
+        """One frame."""
+        z = self.noise(clean)
+        start = time.perf_counter()
+        self.estimator.update(t, z)
+        seconds = time.perf_counter() - start
+        self.clean, self.seconds = clean, seconds + self.seconds * (self.estimator.frames > WARM_UP + 1)
+
+    def errors(self) -> dict[str, float]:
+        """The relative L² errors of q and of u, at the last frame."""
+        norm = self.setup.problem.forms.norm
+        return {
+            "parameter_error": self.setup.truth.error(self.estimator.parameter),
+            "state_error": norm(self.estimator.state.values - self.clean) / (norm(self.clean) or 1.0),
+        }
+
+    def summary(self) -> dict[str, Any]:
+        """The errors beside the best possible, and the cost."""
+        frames = self.estimator.frames
+        return self.errors() | {
+            "best_parameter_error": self.setup.truth.best_error,
+            "triangles": len(self.setup.problem.mesh.triangles),
+            "steps": frames - 1,
+            "ms_per_step": 1e3 * self.seconds / max(frames - WARM_UP, 1),
+        }

@@ -1,0 +1,152 @@
+"""A self-check for a model of one's own, with verdicts in plain words."""
+
+import textwrap
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.drawing import DETERMINED
+from ..errors import InputError
+from ..problems.operator import Operator
+from ..problems.problem import Problem
+from ..solvers.solver import SolverOptions
+from ..validation import finite_array, interval
+from .determinacy import relative_excitation
+from .diagnostics import amplification, assumption_constants, derivative_errors
+from .frames import accept_frame
+from .missing import fill_missing
+from .published import PublishedLaw, PublishedScheme
+from .unknowns import Unknowns
+
+KEPT_FRAMES = 8
+
+
+class Finding(NamedTuple):
+    """A verdict. The status is "ok", "warning" (a guarantee is lost) or "problem" (mend it before running)."""
+
+    status: str
+    verdict: str
+
+
+class Report(dict[str, Finding]):
+    """The findings by name. Print it."""
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing needs mending."""
+        return all(finding.status != "problem" for finding in self.values())
+
+    def __repr__(self) -> str:
+        lines = (f"{status:8} {name}: {verdict}" for name, (status, verdict) in self.items())
+        return "\n".join(textwrap.fill(line, 100, subsequent_indent=" " * 9) for line in lines)
+
+
+def check(
+    problem: Problem,
+    frames: Iterable[tuple[float, Any]],
+    coefficient_range: tuple[float, float] = (0.1, 2.0),
+    law: PublishedLaw | None = None,
+) -> Report:
+    """Test a model over the range of the frames, pairs (t, z), and for q in `coefficient_range`.
+
+    `law` holds the settings for the tests that concern the published law.
+    """
+    q = np.linspace(*finite_array("coefficient_range", interval("coefficient_range", coefficient_range)), 12)
+    scheme = PublishedScheme(law or PublishedLaw(), problem, Unknowns(problem.mesh), SolverOptions())
+    kept, dt = _sample(problem, frames)
+    u = np.linspace(np.min(kept), np.max(kept), 12)
+    with np.errstate(all="ignore"):
+        report = Report(positivity=_positivity(problem, q, u))
+        if report.ok:
+            report["derivatives"] = _derivatives(problem, q, u)
+            report["excitation"] = _excitation(problem, kept, q)
+            report.update(_published_law(scheme, kept, q, u, dt))
+    return report
+
+
+def _sample(problem: Problem, frames: Iterable[tuple[float, Any]]) -> tuple[list[Array], float]:
+    """A few frames, spread over the stream, and the longest time step."""
+    kept: list[Array] = []
+    stride, previous, dt = 1, -np.inf, 0.0
+    for number, (t, z) in enumerate(frames):
+        t, z = accept_frame(problem, t, z, previous, allow_missing=True)
+        previous, dt = t, max(dt, t - previous) if number else 0.0
+        if number % stride == 0:
+            kept.append(fill_missing(problem.space, z))
+        if len(kept) > KEPT_FRAMES:
+            kept, stride = kept[::2], 2 * stride
+    if len(kept) < 2:
+        raise InputError(f"check needs at least 2 frames, as pairs (t, z), not {len(kept)}")
+    return kept, dt
+
+
+def _positivity(problem: Problem, q: Array, u: Array) -> Finding:
+    k, r = problem.model.k(q), problem.model.r(q, u[:, None]) + np.zeros((len(u), len(q)))
+    for row, column in np.argwhere(~np.isfinite(r))[:1]:
+        return Finding("problem", f"The reaction is not finite at q = {q[column]:.3g}, u = {u[row]:.3g}.")
+    for column in np.flatnonzero(~(np.isfinite(k) & (k >= 0)))[:1]:
+        where = f"The diffusivity is {k[column]:.3g} at q = {q[column]:.3g}"
+        return Finding("problem", f"{where}, so the equation has no solution. Mend the model, or bound q.")
+    return Finding("ok", f"The diffusivity is at least {k.min():.3g} for q from {q[0]:.3g} to {q[-1]:.3g}.")
+
+
+def _derivatives(problem: Problem, q: Array, u: Array) -> Finding:
+    errors = derivative_errors(problem.model, q, u)
+    if wrong := [f"{name} (by {error:.1%})" for name, error in errors.items() if not error < 1e-3]:
+        return Finding("problem", f"Finite differences disagree with {' and '.join(wrong)}. Mend it, or leave it out.")
+    if errors:
+        return Finding("ok", f"Finite differences agree with {' and '.join(errors)}.")
+    return Finding("ok", "None is given, so finite differences stand in for them.")
+
+
+def _excitation(problem: Problem, frames: list[Array], q: Array) -> Finding:
+    areas = problem.mesh.areas
+    middle, total = np.full(len(areas), q.mean()), np.zeros(len(areas))
+    for z in frames:
+        f = Operator(problem, z)
+        if np.ptp(z) > 1e-9 * abs(z).max() or problem.model.in_reaction:
+            total += abs(problem.forms.pair(f.derivative(middle), f.local)) / areas
+    share = np.average(relative_excitation(total, areas) >= DETERMINED, weights=areas)
+    if share == 0:
+        return Finding("problem", "On these frames q has no effect on the equation, so it cannot be found.")
+    if share < 0.9:
+        return Finding("warning", f"The frames are sensitive to q on only {share:.0%} of the domain. The rest is grey.")
+    return Finding("ok", f"The frames are sensitive to q on {share:.0%} of the domain.")
+
+
+def _published_law(
+    scheme: PublishedScheme, frames: list[Array], q: Array, u: Array, dt: float
+) -> Iterator[tuple[str, Finding]]:
+    problem, q_tilde = scheme.problem, scheme.q_tilde
+    middle, f = np.full(len(q_tilde), q.mean()), Operator(problem, frames[0])
+    if not np.isfinite(f.derivative(q_tilde) + sum(f.secant(middle))).all():
+        yield "(A1)", Finding("warning", "The model is not finite at q = 0 or at q~. Use the robust law.")
+        return
+    (L, coercivity), C = assumption_constants(problem, frames, q, q_tilde), scheme.C(middle)
+    yield "(A1)", Finding("ok", "Holds: f is affine in q." if scheme.affine else f"Holds on the samples, L = {L:.3g}.")
+    if coercivity > 0:
+        yield "(A2)", Finding("ok", f"Holds on the samples: f grows with q everywhere, C_coe = {coercivity:.3g}.")
+    else:
+        outlook = "The published law may diverge" if scheme.sigma else "That is usual for a diffusivity"
+        yield "(A2)", Finding("warning", f"Fails: f does not grow with q everywhere, so no rate is proved. {outlook}.")
+    low, high = scheme.law.state_bounds
+    if scheme.sigma and not 0.999 * low <= u[0] <= u[-1] <= 1.001 * high:
+        span = f"The frames run from {u[0]:.3g} to {u[-1]:.3g}, but C assumes {low:g} to {high:g}"
+        yield "state bounds", Finding("warning", f"{span}. Set state_bounds, which must be positive.")
+    yield "stability", _stability(scheme, frames, middle, dt, C)
+
+
+def _stability(scheme: PublishedScheme, frames: list[Array], q: Array, dt: float, C: float) -> Finding:
+    def stable(step: float, z: Array) -> bool:
+        return amplification(scheme.problem, z, q, scheme.q_tilde, step, C, scheme.sigma) < 1
+
+    step = dt
+    for z in frames:
+        while not stable(step, z) and step > 1e-15 * dt:
+            step /= 2 if step > dt / 64 else 8
+    if step == dt:
+        return Finding("ok", f"The published law is stable at dt = {dt:.3g}.")
+    cure = "Take substeps, scale the data to about 1, or use the robust law"
+    return Finding("warning", f"The published law is unstable at dt = {dt:.3g}, and stable at {step:.2g}. {cure}.")

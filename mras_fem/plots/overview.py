@@ -1,0 +1,46 @@
+"""The one figure that every run leaves."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..assembly.drawing import DETERMINED
+from ..io.result import Result
+from .panels import CURVES, colour_bar, curve, error_scale, grid_of_maps, label, paint, parameter_scale
+
+
+def summary(result: Result) -> Figure:
+    """The estimate; the truth and the error if they are known, else the state and the determinacy; and the history."""
+    figure, ((first, second), (third, last)) = grid_of_maps(result, 2, 2)
+    figure.set_figwidth(figure.get_figwidth() + 1)
+    figure.set_layout_engine("constrained")
+    q, determinacy, truth, scale = (
+        result.parameter.values,
+        result.parameter.determinacy,
+        result.true_parameter,
+        parameter_scale([result]),
+    )
+    greyed = determinacy is not None and (determinacy < DETERMINED).any()
+    name = label(result, "q", "parameter")
+    title = f"estimate: {result.summary['parameter']:.4g}" if "parameter" in result.summary else "estimate"
+    colour_bar(
+        paint(first, result, q, title + " (grey: undetermined)" * bool(greyed), determinacy, **scale), first, name
+    )
+    if truth is not None:
+        colour_bar(paint(second, result, truth, "truth (triangle means)", **scale), second, name)
+        colour_bar(paint(third, result, abs(q - truth), "error", **error_scale(abs(q - truth))), third, "|q - truth|")
+    else:
+        state = paint(second, result, result.state.values, "the model's last state", state=True, cmap="inferno")
+        colour_bar(state, second, "u")
+        known = np.ones(len(q)) if determinacy is None else determinacy
+        colour_bar(paint(third, result, known, "determinacy", cmap="cividis", vmin=0, vmax=1), third, "0 (none) to 1")
+
+    for number, (key, text) in enumerate(CURVES.items()):
+        if key in result.history:
+            curve(last, result, key, label=text, color=f"C{number}", zorder=5 - number)
+    if "best_parameter_error" in result.summary:
+        last.axhline(result.summary["best_parameter_error"], color="C0", linestyle=":", label="best possible")
+    last.set_ylabel("relative L² norm")
+    last.legend(fontsize="small")
+    if result.summary.get("diverged"):
+        figure.suptitle("The run diverged. This is its last good frame.")
+    return figure

@@ -1,0 +1,99 @@
+"""What all figures share: a grid of maps with the user's units, common colour scales, and saving."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..arrays import Array
+from ..assembly.drawing import DETERMINED, draw
+from ..io.files import PathName, atomically
+from ..io.result import Result
+
+PANEL = 2.9  # inches, the longer side of a map
+CURVES = {"parameter_error": "parameter error", "state_error": "state error", "misfit": "misfit to the frames"}
+
+
+def grid_of_maps(result: Result, rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
+    """A figure whose axes, (rows, columns), have about the shape of the domain."""
+    sides = np.ptp(result.mesh.points, axis=0)
+    width, height = PANEL * np.clip(sides / sides.max(), 0.5, 1)
+    figure = Figure((columns * (width + 0.5) + 1.2, rows * (height + 0.6) + 0.4), layout="compressed")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def paint(ax: Any, result: Result, values: Array, title: str, determinacy: Array | None = None, **style: Any) -> Any:
+    """A map of values by triangle or by node. Return the artist."""
+    is_state = style.pop("state", False)
+    artist = draw(ax, (result.state if is_state else result.parameter).space, values, determinacy, **style)
+    ax.set_title(title, fontsize="medium", parse_math=False)
+    ax.set_xlabel(label(result, "x", "length"), parse_math=False)
+    ax.set_ylabel(label(result, "y", "length"), parse_math=False)
+    if result.settings.get("y_down"):
+        ax.set_ylim(sorted(ax.get_ylim(), reverse=True))
+    return artist
+
+
+def colour_bar(artist: Any, axes: Any, text: str) -> None:
+    """One bar for some maps. Its ends are pointed where values lie beyond the scale."""
+    values = np.ma.concatenate([np.ma.ravel(ax.collections[0].get_array()) for ax in np.ravel(axes)]).compressed()
+    low, high = artist.get_clim()
+    beyond = int((values < low - 1e-9 * abs(low)).any()) + 2 * int((values > high + 1e-9 * abs(high)).any())
+    bar = artist.figure.colorbar(artist, ax=axes, extend=["neither", "min", "max", "both"][beyond], aspect=16)
+    bar.set_label(text, parse_math=False)
+
+
+def label(result: Result, name: str, kind: str) -> str:
+    """A name with the user's unit of length, time or parameter, if there is one."""
+    unit = result.settings.get("units", {}).get(kind)
+    return f"{name} ({unit})" if unit else name
+
+
+def clock_label(result: Result) -> str:
+    """The name of the history's axis."""
+    return label(result, "t", "time") if result.clock == "time" else "Gauss-Newton step"
+
+
+def moment(result: Result, index: int) -> str:
+    """When a snapshot was taken."""
+    when, unit = result.snapshots[result.clock][index], result.settings.get("units", {}).get("time") or ""
+    return f"t = {when:.4g} {unit}".strip() if result.clock == "time" else f"step {when:.0f}"
+
+
+def parameter_scale(results: Sequence[Result]) -> dict[str, float]:
+    """Colour limits that span the truth and most of what is determined, so that one wild triangle cannot set them."""
+    ends: list[float] = []
+    for result in results:
+        values, determinacy = result.parameter.values, result.parameter.determinacy
+        known = np.ones(len(values), bool) if determinacy is None else determinacy >= DETERMINED
+        ends.extend(np.quantile(values[known] if known.any() else values, [0.01, 0.99]))
+        ends.extend([] if result.true_parameter is None else [result.true_parameter.min(), result.true_parameter.max()])
+    # A map that is all but uniform should look it.
+    middle, least = (max(ends) + min(ends)) / 2, 0.1 * max(map(abs, ends)) or 1.0
+    return {"vmin": min(*ends, middle - least), "vmax": max(*ends, middle + least)}
+
+
+def error_scale(errors: Any) -> dict[str, Any]:
+    """A scale from zero for absolute errors."""
+    return {"cmap": "magma", "vmin": 0, "vmax": np.quantile(errors, 0.999) or 1.0}
+
+
+def curve(ax: Any, result: Result, name: str, **style: Any) -> None:
+    """One curve of the history, on a logarithmic axis. Zeros, as at the start, are left out."""
+    values = result.history[name]
+    ax.plot(
+        result.history[result.clock], np.where(values > 1e-15, values, np.nan), marker="." * (len(values) < 50), **style
+    )
+    ax.set_xlabel(clock_label(result), parse_math=False)
+    if (values > 1e-15).any():
+        ax.set_yscale("log")
+    ax.grid(True, alpha=0.3)
+
+
+def save(figure: Figure, path: PathName, dpi: float = 120) -> Path:
+    """Write a figure in the format that the file's ending names, and return its path."""
+    with atomically(Path(path)) as partial:
+        figure.savefig(partial, dpi=dpi)
+    return Path(path)

@@ -1,0 +1,56 @@
+"""What a run remembers of its course, in a size that does not grow with its length."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.field import Field
+
+CURVE_POINTS = 500
+SNAPSHOTS = 40
+SNAPSHOT_VALUES = 4_000_000  # of the state, in all: large meshes get fewer snapshots
+
+
+class History:
+    """Numbers at up to CURVE_POINTS of `count` steps, and fields at a few of those, more closely spaced early on.
+
+    `clock` is "time" or "step". `size` is that of the state, and `wanted` lists steps that must have a snapshot.
+    """
+
+    def __init__(self, clock: str, count: int, size: int, wanted: Iterable[int] = ()) -> None:
+        snapshots = int(np.clip(SNAPSHOT_VALUES // size, 4, SNAPSHOTS))
+        spread = np.arange(count) if count <= snapshots else np.linspace(0, 1, snapshots) ** 2 * (count - 1)
+        self._clock, self._snapshot_steps = clock, {*spread.round().astype(int).tolist(), *wanted}
+        self._curve_steps = self._snapshot_steps | set(np.linspace(0, count - 1, CURVE_POINTS).round().tolist())
+        self._rows: dict[str, dict[str, list[Any]]] = {"history": {}, "snapshots": {}}
+
+    def record(
+        self,
+        step: int | None,
+        when: float,
+        numbers: Callable[[], dict[str, float]],
+        fields: Callable[[], dict[str, Field]],
+    ) -> None:
+        """Call the two functions if this step is one to keep. The step None, for the last, is always kept."""
+        if step is None or step in self._curve_steps:
+            self._append("history", when, numbers())
+        if step is None or step in self._snapshot_steps:
+            named = fields()
+            values = {name: field.values for name, field in named.items()}
+            self._append("snapshots", when, values | {"determinacy": named["parameter"].determinacy})
+
+    def snapshot(self) -> dict[str, dict[str, Array]]:
+        """The history and the snapshots, as a Result holds them."""
+        return {part: {name: np.array(rows) for name, rows in named.items()} for part, named in self._rows.items()}
+
+    def restore(self, snapshot: dict[str, dict[str, Array]]) -> None:
+        """Continue from a snapshot."""
+        self._rows = {part: {name: list(rows) for name, rows in named.items()} for part, named in snapshot.items()}
+
+    def _append(self, part: str, when: float, row: dict[str, Any]) -> None:
+        rows = self._rows[part]
+        if rows.get(self._clock, [None])[-1] != when:
+            for name, value in {self._clock: when, **row}.items():
+                rows.setdefault(name, []).append(value)

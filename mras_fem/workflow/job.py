@@ -1,0 +1,105 @@
+"""A run that can be stopped and taken up again, and the loop that carries one out."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from ..arrays import Array
+from ..assembly.field import Field
+from ..errors import DivergenceError
+from ..io.plain import plain
+from ..io.result import Result
+from ..problems.problem import Problem
+from .history import History
+from .output import Output
+
+CHECKPOINT_SECONDS = 2.0
+
+
+class Job(ABC):
+    """What `carry_out` needs. `total` counts the steps, if that is known beforehand."""
+
+    problem: Problem
+    history: History
+    total: int | None
+    true_parameter: Array | None = None
+
+    @abstractmethod
+    def steps(self) -> Iterator[int]:
+        """Do what is left, and yield the number of each step, from 0, when it is done."""
+
+    @abstractmethod
+    def now(self) -> float:
+        """The reading of the history's clock."""
+
+    @abstractmethod
+    def numbers(self) -> dict[str, float]:
+        """The present point of each curve."""
+
+    @abstractmethod
+    def fields(self) -> dict[str, Field]:
+        """The present parameter and state, and whatever else a snapshot holds."""
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]:
+        """What has come out."""
+
+    @abstractmethod
+    def snapshot(self) -> dict[str, Any]:
+        """What `restore` needs to continue."""
+
+    @abstractmethod
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """Continue from a snapshot."""
+
+
+def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool, fingerprint: Any = ()) -> Result:
+    """Run a job to its end, from its checkpoint if there is one. `fingerprint` holds numbers that must not change.
+
+    A run that diverges saves what it had, and raises a DivergenceError whose `result` holds that.
+    """
+    fingerprint, failure = np.array(fingerprint, float), None
+    if earlier := output.earlier_run(settings, fingerprint):
+        job.restore(earlier["job"])
+        job.history.restore(earlier["history"])
+    if output.finished:
+        return _unless_diverged(output.finished)
+    due = 0.0
+    with tqdm(total=job.total, unit=" steps", leave=False, disable=None if progress else True) as bar:
+        try:
+            for step in job.steps():
+                job.history.record(step, job.now(), job.numbers, job.fields)
+                bar.update(step + 1 - bar.n)
+                # The first step is not worth a checkpoint, and bad input often shows only in the second.
+                if output.folder and step and (start := time.monotonic()) >= due:
+                    run = {"job": job.snapshot(), "history": job.history.snapshot()}
+                    output.save_checkpoint(settings, fingerprint, job.problem.mesh, run)
+                    due = start + max(CHECKPOINT_SECONDS, 30 * (time.monotonic() - start))
+        except DivergenceError as error:
+            failure = str(error)
+    job.history.record(None, job.now(), job.numbers, job.fields)
+    fields, course = job.fields(), job.history.snapshot()
+    summary = job.summary() | {"triangles": len(job.problem.mesh.triangles), "diverged": bool(failure)}
+    summary |= {"failure": failure} if failure else {}
+    result = Result(
+        fields["parameter"],
+        fields["state"],
+        plain(settings),
+        plain(summary),
+        **course,
+        true_parameter=job.true_parameter,
+    )
+    output.save_result(result)
+    return _unless_diverged(result)
+
+
+def _unless_diverged(result: Result) -> Result:
+    if result.summary["diverged"]:
+        error = DivergenceError(result.summary["failure"])
+        error.result = result
+        raise error
+    return result

@@ -1,0 +1,82 @@
+"""The folder of a run: its checkpoint while it lasts, and then its result and figure."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..io.archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
+from ..io.files import CHECKPOINT, FIGURE, RESULT, PathName, writable_folder
+from ..io.plain import plain, to_json
+from ..io.result import Result
+from ..mesh.mesh import Mesh
+
+
+class Output:
+    """Guards and writes one folder. With the folder None, nothing is written.
+
+    Attributes
+    ----------
+    mesh : that of the run to resume, if there is one. Its mesh generator may have been another.
+    finished : the result, if the run to resume has ended already
+    """
+
+    def __init__(self, folder: PathName | None, overwrite: bool = False, resume: bool = False) -> None:
+        if resume and (overwrite or folder is None):
+            raise InputError("resume needs the folder of the earlier run (--out), and does not go with overwrite")
+        self.folder = None if folder is None else writable_folder(folder)
+        self.mesh: Mesh | None = None
+        self.finished: Result | None = None
+        self._checkpoint: dict[str, Any] = {}
+        if self.folder is None or overwrite:
+            return
+        checkpoint, result = self.folder / CHECKPOINT, self.folder / RESULT
+        if not resume and checkpoint.exists():
+            raise InputError(f"{folder} holds an unfinished run; give --resume, --overwrite or another --out")
+        if not resume and result.exists():
+            raise InputError(f"{result} exists already; give --overwrite to replace it, or another --out")
+        if checkpoint.exists():
+            self._checkpoint = read_archive(checkpoint, "a checkpoint", ("settings", "points", "triangles", "run"))
+            self.mesh = mesh_from_arrays(self._checkpoint)
+        elif result.exists():
+            self.finished = Result.load(result)
+            self.mesh = self.finished.mesh
+
+    def earlier_run(self, settings: dict[str, Any], fingerprint: Array) -> dict[str, Any] | None:
+        """The snapshot to continue from, if there is one. A run with other settings or data is refused."""
+        earlier = self.finished.settings if self.finished else json.loads(self._checkpoint.get("settings", "{}"))
+        # The data are known by their checksum, so they may have moved.
+        for name, old, new in _differences({k: v for k, v in earlier.items() if k != "data"}, plain(settings)):
+            raise InputError(f"the run in {self.folder} had {name} = {old}, not {new}; resume it with its own settings")
+        stored = self._checkpoint.get("fingerprint", fingerprint)
+        if stored.shape != fingerprint.shape or not np.allclose(stored, fingerprint, 1e-6, 0, equal_nan=True):
+            raise InputError(f"the run in {self.folder} had another model, source or mesh; resume it with its own")
+        return self._checkpoint.get("run")
+
+    def save_checkpoint(self, settings: dict[str, Any], fingerprint: Array, mesh: Mesh, run: dict[str, Any]) -> None:
+        """Replace the checkpoint in one move."""
+        if self.folder:
+            content = {"settings": to_json(settings), "fingerprint": fingerprint, **mesh_to_arrays(mesh), "run": run}
+            write_archive(self.folder / CHECKPOINT, content)
+
+    def save_result(self, result: Result) -> None:
+        """Write the result, then its figure, and only then drop the checkpoint."""
+        if self.folder:
+            from .. import plots
+
+            result.save(self.folder / RESULT)
+            plots.save(plots.summary(result), self.folder / FIGURE)
+            (self.folder / CHECKPOINT).unlink(missing_ok=True)
+
+
+def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[tuple[str, Any, Any]]:
+    """Settings that a later release has added do not count."""
+    found = []
+    for name, value in old.items():
+        if isinstance(value, dict) and isinstance(new.get(name), dict):
+            found += [(f"{name}.{inner}", a, b) for inner, a, b in _differences(value, new[name])]
+        elif value != new.get(name):
+            found.append((name, value, new.get(name)))
+    return found
