@@ -66,7 +66,7 @@ def real_array(name: str, value: Any) -> Array:
     try:
         if np.iscomplexobj(value) or value is None:
             raise TypeError
-        if np.ma.isMaskedArray(value):
+        if isinstance(value, np.ma.MaskedArray):
             value = value.astype(float).filled(np.nan)
         return np.array(value, dtype=float, order="C")
     except (TypeError, ValueError):

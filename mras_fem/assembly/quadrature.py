@@ -37,7 +37,8 @@ class Rule(NamedTuple):
 def triangle_rule(degree: int) -> Rule:
     """A rule that is exact for polynomials up to `degree`, which is at most 8."""
     whole("the degree of a quadrature rule", degree, 0, max(_ORBITS))
-    points, weights = [], []
+    points: list[tuple[float, ...]] = []
+    weights: list[float] = []
     for weight, a, b in _ORBITS[min(exact for exact in _ORBITS if exact >= degree)]:
         orbit = {tuple(np.round(point, 12)): point for point in permutations((a, b, 1 - a - b))}
         points += orbit.values()

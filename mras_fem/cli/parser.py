@@ -113,7 +113,7 @@ def _identify(parser: Parser) -> None:
     add("--bin", type=int, dest="binning", metavar="N", help="average blocks of N x N pixels")
     add("--mask", metavar="FILE", help="a picture that is zero at the pixels to leave out")
     add("--flat-field", metavar="FILE", help="a picture of the even background, to divide by")
-    add("--normalise", action="store_true", help="divide each frame by its median, against bleaching")
+    add("--normalise", action="store_true", help="divide each frame by the median of its rim, against bleaching")
     add("--mesh", metavar="FILE", help="a mesh whose vertices hold the values, or on which to fit pictures")
     add("--variable", metavar="NAME", help="which array of the file holds the frames")
     add("--axes", metavar="ORDER", help="the order of its axes, such as tyx or yxt; on a mesh, tv or vt")

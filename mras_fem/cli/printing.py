@@ -37,10 +37,8 @@ def _recording(result: Result) -> Iterator[tuple[str, str]]:
         low, high = summary["parameter_range"]
         yield "coefficient", f"median {summary['parameter_median']:.4g}{unit}, from {low:.4g} to {high:.4g}"
     yield "determined", f"{summary['determined']:.0%} of the domain"
-    yield (
-        "fit",
-        f"the model explains {summary['explained']:.1%} of the variation in time; misfit {_number(summary['misfit'], '.2g')}",
-    )
+    misfit = _number(summary["misfit"], ".2g")
+    yield "fit", f"the model explains {summary['explained']:.1%} of the variation in time; misfit {misfit}"
     yield from (("warning", warning) for warning in summary["warnings"])
 
 

@@ -23,7 +23,7 @@ class PixelGrid:
 
     @classmethod
     def regular(cls, shape: tuple[int, ...], pixel_size: Any = 1.0) -> "PixelGrid":
-        """For images of shape (rows, columns), with the first pixel's centre at the origin. A size may be (width, height)."""
+        """For images of shape (rows, columns), the first pixel centred at the origin. A size may be (width, height)."""
         sizes = [positive("the pixel size", size) for size in np.ravel(pixel_size)]
         if len(sizes) not in (1, 2):
             raise InputError(f"the pixel size is one length, or a width and a height, not {pixel_size!r}")

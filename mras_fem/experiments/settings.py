@@ -53,7 +53,8 @@ class Settings:
         """From a dictionary, whose keys are checked too."""
         for name in given:
             one_of("a setting's name", name, [field.name for field in fields(cls)])
-        return cls(**{"problem": None, **given})
+        one_of("the problem", given.get("problem"), BENCHMARKS)
+        return cls(**given)
 
     def __post_init__(self) -> None:
         benchmark = BENCHMARKS[one_of("the problem", self.problem, BENCHMARKS)]()

@@ -37,7 +37,7 @@ from .trajectory import Trajectory
 STRENGTH = 10.0
 MOST_VALUES = 100_000_000  # stages times unknowns; each takes about 80 bytes
 LEVELLING, REFINING, FINISHED = range(3)  # the phases: one number for all of q, then the unknowns and u0
-MOST_STEPS = 60, 12  # in each phase
+MOST_STEPS = 60, 16  # in each phase
 SETTLED = 0.03, 0.004  # the relative change of q that ends each phase
 
 
@@ -78,7 +78,7 @@ class BatchFit:
         self.schedule = Schedule(problem, len(accepted), substeps)
         if len(accepted) * self.schedule.stages * problem.space.size > MOST_VALUES:
             raise InputError(
-                "a batch fit of this size would exhaust memory; use fewer substeps, a coarser mesh, or the online method"
+                "a batch fit of this size would exhaust memory; use fewer substeps, a coarser mesh or --method online"
             )
         self._intervals = [list(self.schedule.between(*first, *second)) for first, second in pairwise(accepted)]
         self._template = Propagator.template(problem, SolverOptions(preconditioner, tolerance))
@@ -86,6 +86,7 @@ class BatchFit:
         kind = self.law.regularisation if self.unknowns.per_triangle else "none"
         self._penalty = Penalty(problem.mesh, kind, STRENGTH * self.law.strength)
 
+        self.steps = self._phase = self._phase_steps = 0
         u0 = fill_missing(problem.space, self.frames[0])
         self._typical_state = problem.space.gather(u0).mean(axis=0)
         diffusivity = problem.mesh.areas.mean() / np.diff(self.times).mean()

@@ -34,7 +34,7 @@ def array_stack(path: Path, variable: str | None, axes: str | None, count: int |
         candidates += [n for n, shape in flat.items() if n == "values" or n not in MESH_KEYS and vertices & set(shape)]
     if not candidates and len(variables) == 1 and len(next(iter(variables.values())).shape) == 2 and mesh is None:
         raise InputError(f"{path} holds a single frame, and at least 2 are needed; for a series on a mesh, give --mesh")
-    standard = [name for name in ("frames", "values") if name in candidates]
+    standard: list[str] = [name for name in ("frames", "values") if name in candidates]
     name = choose_variable(path, variables, variable, standard[:1] or candidates)
     array, known = variables[name], _companions(variables, name)
     if len(array.shape) not in ((3,) if mesh is None else (2, 3)) or 0 in array.shape:

@@ -37,8 +37,10 @@ class Corrections:
         """The corrected frame. Binning averages the pixels that are there."""
         frame = real_array("a frame", frame[self._window]) * self._gain
         if self._normalise and not np.isnan(frame).all():
-            if not (background := np.nanmedian(frame)) > 0:
-                raise InputError("a frame's median is not positive, so it cannot be normalised; leave that option out")
+            if not (background := _background(frame)) > 0:
+                raise InputError(
+                    "a frame's background is not positive, so it cannot be normalised; leave that option out"
+                )
             frame /= background
         if self._binning == 1:
             return frame
@@ -62,6 +64,15 @@ class Corrections:
                 raise InputError(f"fewer than 2 {name} of pixels are left of {size}; crop and bin less")
             window.append(slice(first, end - (end - first) % self._binning))
         return tuple(window)
+
+
+def _background(frame: Array) -> float:
+    """The median of a picture's outer tenth, which a spot in the middle does not reach; else that of all values."""
+    rim = frame.copy()
+    if frame.ndim == 2:
+        rows, columns = (max(1, length // 20) for length in frame.shape)
+        rim[rows:-rows, columns:-columns] = np.nan
+    return float(np.nanmedian(frame if np.isnan(rim).all() else rim))
 
 
 def _matching(name: str, given: Any, shape: tuple[int, ...]) -> Array:

@@ -83,7 +83,7 @@ class RecordedSource(Source):
 
 
 def read_coefficient(name: PathName, sample: int = 0) -> Array:
-    """A matrix [y, x]: one sample of a PDEBench file's nu[sample, x, y], or of a plain array [sample, y, x] or [y, x]."""
+    """A matrix [y, x]: a sample of a PDEBench file's nu[sample, x, y], or of an array [sample, y, x] or [y, x]."""
     path = existing(name)
     nu = open_variables(path).get("nu") if path.suffix.lower() in ARRAY_SUFFIXES else None
     if isinstance(nu, HdfVariable) and len(nu.shape) == 3:

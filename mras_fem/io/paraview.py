@@ -27,7 +27,7 @@ def export_paraview(result: Result, folder: PathName) -> Path:
         cells = {"parameter": result.snapshots["parameter"][number], "true_parameter": result.true_parameter}
         cells["determinacy"] = result.parameter.determinacy
         on_cells = {name: np.repeat(values, len(facets)) for name, values in cells.items() if values is not None}
-        on_nodes = {
+        on_nodes: dict[str, Array] = {
             name: result.snapshots[name][number] for name in ("state", "true_state") if name in result.snapshots
         }
         _write_grid(folder / f"result_{number:04d}.vtu", space.nodes, triangles, on_nodes, on_cells)

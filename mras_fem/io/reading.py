@@ -48,8 +48,8 @@ def read_recording(
     pixel_size : a length, or (width, height). By default the file's own, else 1.
     crop : (top, bottom, left, right) in pixels, with bottom and right left out
     binning : average blocks of this many pixels squared
-    mask, flat_field : files or arrays. Pixels where the mask is zero are left out; frames are divided by the flat field.
-    normalise : divide each frame by its median, which undoes bleaching or a drifting lamp
+    mask, flat_field : files or arrays. Pixels where the mask is 0 are left out; frames are divided by the flat field.
+    normalise : divide each frame by the median of its rim, which undoes bleaching or a drifting lamp
     mesh : a Mesh or a mesh file, whose vertices hold the values, or on which pictures are to be fitted
     variable, axes : which array of the file holds the frames, and the order of its axes, such as "tyx" or "vt"
     decimal, rows : for text that is ambiguous: "point" or "comma", and the height of a frame
@@ -61,7 +61,7 @@ def read_recording(
         DECIMAL_MARKS[one_of("decimal", decimal, DECIMAL_MARKS)],
         isinstance(times, str) and times == "names",
     )
-    others = tuple(Path(given) for given in (times, mask, flat_field, mesh) if _is_path(given))
+    others = tuple(Path(given) for given in (times, mask, flat_field, mesh) if isinstance(given, str | os.PathLike))
     times = None if times is None or from_names else given_times(times, mark)
     mesh = mesh if mesh is None or isinstance(mesh, Mesh) else Mesh.read(mesh)
     rows = None if rows is None else whole("rows", rows, 1)

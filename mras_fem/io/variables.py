@@ -38,7 +38,7 @@ def open_variables(path: Path) -> dict[str, Variable]:
     suffix = path.suffix.lower()
     with reading(path, f"a {suffix} file"):
         if suffix == ".npy":
-            return _numeric({path.stem: NpyVariable(path, partial(path.open, "rb"))})
+            return _numeric({path.stem: NpyVariable(path, lambda: path.open("rb"))})
         if suffix == ".npz":
             with zipfile.ZipFile(path) as archive:
                 names = [name for name in archive.namelist() if name.endswith(".npy")]

@@ -17,8 +17,8 @@ REGION_KEYS = ("gmsh:physical", "medit:ref", "cell_tags", "region", "regions")
 
 
 def mesh_parts(path: str | PathLike[str], mesh: Any) -> tuple[Array, Array, dict[str, Array], Array | None]:
-    """The points, triangles, named boundary edges and region labels of a meshio mesh. Curved cells keep their corners."""
-    tags = next((mesh.cell_data[key] for key in REGION_KEYS if key in mesh.cell_data), None)
+    """The points, triangles, named boundary edges and regions of a meshio mesh. Curved cells keep their corners."""
+    tags: Any = next((mesh.cell_data[key] for key in REGION_KEYS if key in mesh.cell_data), None)
     names = {(int(value[1]), int(value[0])): name for name, value in mesh.field_data.items() if np.shape(value) == (2,)}
     triangles, regions = [], []
     boundaries: dict[str, list[Array]] = {}

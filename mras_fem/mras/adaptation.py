@@ -24,7 +24,7 @@ GROWTH = 0.1  # of μ: how much faster one step of q may make the model amplify 
 
 @dataclass(frozen=True)
 class Belief:
-    """What the evidence so far has taught. Arrays have shape (m,), except `flows`, which has one entry an inner edge."""
+    """What the evidence so far has taught. Arrays have shape (m,), but `flows` has one entry an inner edge."""
 
     q: Array  # what the parallel model runs with
     raw: Array  # q before regularisation

@@ -53,7 +53,8 @@ def check(
 
     `law` holds the settings for the tests that concern the published law.
     """
-    q = np.linspace(*finite_array("coefficient_range", interval("coefficient_range", coefficient_range)), 12)
+    low, high = finite_array("coefficient_range", interval("coefficient_range", coefficient_range))
+    q = np.linspace(low, high, 12)
     scheme = PublishedScheme(law or PublishedLaw(), problem, Unknowns(problem.mesh), SolverOptions())
     kept, dt = _sample(problem, frames)
     u = np.linspace(np.min(kept), np.max(kept), 12)

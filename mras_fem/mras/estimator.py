@@ -20,7 +20,7 @@ from .robust import RobustLaw
 from .stopping import StoppingRule
 from .unknowns import Unknowns, first_guess
 
-LAWS = {"published": PublishedLaw, "robust": RobustLaw}
+LAWS: dict[str, Any] = {"published": PublishedLaw, "robust": RobustLaw}
 BLOW_UP = 1e3  # a state this many times the largest frame has diverged
 
 

@@ -1,6 +1,5 @@
 """Penalties on the jumps of a piecewise constant coefficient across the edges of the mesh."""
 
-
 from ..arrays import Array
 from ..compilation import kernel
 

@@ -24,10 +24,17 @@ def grid_of_maps(result: Result, rows: int, columns: int, **options: Any) -> tup
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def paint(ax: Any, result: Result, values: Array, title: str, determinacy: Array | None = None, **style: Any) -> Any:
-    """A map of values by triangle or by node. Return the artist."""
-    is_state = style.pop("state", False)
-    artist = draw(ax, (result.state if is_state else result.parameter).space, values, determinacy, **style)
+def paint(
+    ax: Any,
+    result: Result,
+    values: Array,
+    title: str,
+    determinacy: Array | None = None,
+    state: bool = False,
+    **style: Any,
+) -> Any:
+    """A map of values by triangle or, for a state, by node. Return the artist."""
+    artist = draw(ax, (result.state if state else result.parameter).space, values, determinacy, **style)
     ax.set_title(title, fontsize="medium", parse_math=False)
     ax.set_xlabel(label(result, "x", "length"), parse_math=False)
     ax.set_ylabel(label(result, "y", "length"), parse_math=False)
@@ -62,7 +69,7 @@ def moment(result: Result, index: int) -> str:
     return f"t = {when:.4g} {unit}".strip() if result.clock == "time" else f"step {when:.0f}"
 
 
-def parameter_scale(results: Sequence[Result]) -> dict[str, float]:
+def parameter_scale(results: Sequence[Result]) -> dict[str, Any]:
     """Colour limits that span the truth and most of what is determined, so that one wild triangle cannot set them."""
     ends: list[float] = []
     for result in results:

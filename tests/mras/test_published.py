@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from support import distance, frames_of, heated, square, two_materials
+
+import mras_fem as mf
+
+
+def steady(model, q, u=2.0):
+    """A uniform state that a uniform source holds still."""
+    return mf.Problem(square(0.4), model, float(model.r(np.array(q), np.array(u))), boundary="zero-flux"), u
+
+
+def test_the_error_follows_its_ordinary_differential_equation():
+    # With f = q u, z = 2 and σ = 0, the errors obey p' = 2 e and e' = -2 p, so p = p0 cos 2t.
+    problem, z = steady(mf.Model(1, lambda q, u: q * u), 1.0)
+    estimator = mf.Estimator(problem, 1.5, "published").run((t, z) for t in np.linspace(0, 1, 1001))
+    np.testing.assert_allclose(estimator.parameter.values, 1 + 0.5 * np.cos(2), atol=1e-3)
+
+
+@pytest.mark.parametrize("point", [0.0, 1.0])
+def test_sigma_one_converges_from_any_linearisation_point(point):
+    problem, z = steady(mf.AllenCahn(), 1.3)
+    estimator = mf.Estimator(problem, 4.0, mf.PublishedLaw(linearisation_point=point))
+    np.testing.assert_allclose(estimator.run((t, z) for t in 0.01 * np.arange(600)).parameter.values, 1.3, atol=1e-6)
+
+
+@pytest.mark.parametrize("smoothing", [0, 0.3])
+def test_the_truth_is_a_fixed_point_and_the_filter_adds_no_bias(smoothing):
+    problem = heated()
+    frames, truth = frames_of(problem, two_materials, 60)
+    law = mf.PublishedLaw(smoothing_time=smoothing, smoothing_length=smoothing)
+    assert distance(mf.Estimator(problem, truth, law).run(frames).parameter, truth) < 1e-7
+
+
+def test_missing_values_point_to_the_robust_law():
+    with pytest.raises(mf.InputError, match="robust"):
+        mf.Estimator(heated(), 1, "published").update(0, lambda x, y: np.where(x < 0.5, np.nan, 1))
+
+
+def test_the_stopping_rule_waits_for_the_misfit_to_fall_again():
+    rule = mf.StoppingRule(0.1, patience=2)
+    misfits = [0, 0.01, 0.02, 0.05, 0.3, 0.09, 0.2, 0.09, 0.08]
+    assert [rule(misfit) for misfit in misfits] == [False] * 8 + [True]

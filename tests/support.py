@@ -1,0 +1,92 @@
+"""Meshes, recordings and commands that several test files use."""
+
+import json
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy.spatial import Delaunay
+
+import mras_fem as mf
+from mras_fem.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "mras_fem"]
+
+
+def square(h=0.2):
+    return mf.Mesh.rectangle((0, 0), (1, 1), h)
+
+
+def shuffled(mesh, seed):
+    """The same triangles in the same order, with the vertices renumbered and the corners in any order."""
+    generator = np.random.default_rng(seed)
+    order = generator.permutation(len(mesh.points))
+    return mf.Mesh(mesh.points[order], generator.permuted(np.argsort(order)[mesh.triangles], axis=1))
+
+
+@st.composite
+def meshes(draw):
+    """A jittered grid on the rectangle [0, width] x [0, 1], numbered at random."""
+    columns, rows, seed = draw(st.integers(2, 5)), draw(st.integers(2, 5)), draw(st.integers(0, 10**6))
+    points = np.mgrid[0 : 1 : columns * 1j, 0 : 1 : rows * 1j].reshape(2, -1).T
+    points += (points % 1 > 0) * np.random.default_rng(seed).uniform(-0.08, 0.08, points.shape)
+    return shuffled(mf.Mesh(points * [draw(st.floats(0.3, 3)), 1], Delaunay(points).simplices), seed)
+
+
+def two_materials(x, y):
+    return np.where(x < 0.5, 1.0, 0.4) + 0 * y
+
+
+def waves(x, y, t):
+    """Boundary values that keep turning, so that the gradient takes every direction."""
+    return 2 + (x - 0.5) * np.cos(7 * t) + (y - 0.5) * np.sin(7 * t)
+
+
+def heated(model=None, h=0.15, **options):
+    return mf.Problem(square(h), model or mf.Darcy(), 3.0, boundary_values=waves, **options)
+
+
+def frames_of(problem, coefficient, count=201, dt=0.01, noise=0.0, seed=0):
+    """Frames simulated on the problem's own mesh, whose triangle means are then the exact answer."""
+    means, add_noise = mf.Truth(problem.mesh, coefficient).means, mf.Noise(problem.forms, noise, seed=seed)
+    states = mf.simulate(problem, means, lambda x, y: waves(x, y, 0), dt * np.arange(count))
+    return [(t, add_noise(u.values)) for t, u in states], means
+
+
+def distance(estimate, truth):
+    return np.linalg.norm(getattr(estimate, "values", estimate) - truth) / np.linalg.norm(
+        truth + 0 * getattr(estimate, "values", estimate)
+    )
+
+
+@cache
+def spot(times=(0, 1, 2.5, 4, 7, 12), diffusivity=1.5, shape=(32, 40), pixel=1.0):
+    """A dark Gaussian spot that spreads, from the heat kernel: the contents of a .npz recording."""
+    y, x = pixel * (np.indices(shape) - np.array(shape)[:, None, None] / 2)
+    variance = 9 + 2 * diffusivity * np.array(times)[:, None, None]
+    return {
+        "frames": 1 - 6 / variance * np.exp(-(x**2 + y**2) / 2 / variance),
+        "times": np.array(times),
+        "pixel_size": pixel,
+    }
+
+
+def command(capsys, *words, status=0):
+    """Run the command line here. Return what it printed: an object with --json, and the error line on failure."""
+    capsys.readouterr()
+    assert main([str(word) for word in words]) == status, capsys.readouterr().err
+    out, error = capsys.readouterr()
+    if status:
+        assert error.startswith("mras-fem: ") and error.count("\n") == 1
+        return error
+    return json.loads(out) if "--json" in words else out
+
+
+def python(*words, **options):
+    done = subprocess.run([sys.executable, *map(str, words)], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
