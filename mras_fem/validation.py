@@ -67,7 +67,7 @@ def real_array(name: str, value: Any) -> Array:
         if np.iscomplexobj(value) or value is None:
             raise TypeError
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(float).filled(np.nan)
+            value = np.ma.filled(value.astype(float), np.nan)
         return np.array(value, dtype=float, order="C")
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold real numbers in a regular array; got {type(value).__name__}") from None

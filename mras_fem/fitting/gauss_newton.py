@@ -24,10 +24,10 @@ def information(run: Trajectory, misfit: Misfit, unknowns: Unknowns, size: Array
     draws = [unknowns.sum(size * run.adjoint(misfit.random_load(generator))[0]) for _ in range(probes)]
     diagonal = np.mean(np.square(draws), axis=0)
     if unknowns.per_triangle:
-        pairs, count = unknowns.groups[run.problem.mesh.neighbours[0]], len(diagonal)
+        by_triangle, counts = diagonal[unknowns.groups], unknowns.around(np.ones(len(diagonal)))
         for _ in range(4):
-            around = np.bincount(pairs.ravel(), diagonal[pairs[:, ::-1]].ravel(), count)
-            diagonal = (diagonal + around) / (1 + np.bincount(pairs.ravel(), minlength=count))
+            by_triangle = unknowns.around(by_triangle) / counts
+        return unknowns.sum(by_triangle)
     return diagonal
 
 

@@ -69,7 +69,7 @@ class Propagator:
         self.damping = Operator(problem, u).damping(q)
         self._operator = problem.forms.stiffness_matrix(problem.model.k(q))
         self._operator.data += problem.forms.mass_matrix(self.damping).data
-        fixed = self._fixed = np.flatnonzero(~problem.free)
+        fixed = self._fixed = problem.fixed
         self._lifts = problem.forms.mass[fixed].T, self._operator[fixed].T
         self._packed = template.pack(problem.forms.mass), template.pack(self._operator)
         self._solvers: dict[int, tuple[float, Solver]] = {}
@@ -77,8 +77,7 @@ class Propagator:
     @staticmethod
     def template(problem: Problem, options: SolverOptions) -> Solver:
         """A solver for the problem's pattern, which any number of propagators can share."""
-        preconditioner = "jacobi" if options.preconditioner == "jacobi" else "factor"
-        return Solver(problem.forms.mass, problem.free, SolverOptions(preconditioner, options.tolerance))
+        return Solver(problem.forms.mass, problem.free, options.for_lasting_matrix(problem.space.size))
 
     def advance(self, stage: Stage, y: Array) -> Array:
         """u', shape (size,)."""

@@ -150,17 +150,16 @@ class PublishedScheme(Scheme[PublishedMemory]):
         )
 
     def determinacy(self, memory: PublishedMemory) -> Array:
-        return relative_excitation(self.unknowns.pool(memory.excitation / self.forms.areas), self.forms.areas)
+        areas = self.forms.areas
+        round_off = 1e-12 * memory.elapsed * (memory.z**2).max() * abs(self.problem.model.k_q(self.q_tilde))
+        return relative_excitation(self.unknowns.pool(memory.excitation / areas), areas, round_off / areas)
 
     def snapshot(self) -> dict[str, Any]:
-        smoother = {"smoother": self._smoother.solver.snapshot()} if self._smoother else {}
-        return {"dt_C": self._dt_C, "solver": self.solver.snapshot(), **smoother}
+        return {"dt_C": self._dt_C, "solver": self.solver.snapshot()}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._dt_C = float(snapshot["dt_C"])
         self.solver.restore(snapshot["solver"])
-        if self._smoother:
-            self._smoother.solver.restore(snapshot["smoother"])
 
     def _terms(self, old: PublishedMemory, t: float, z: Array) -> _Terms:
         # z, z_t and g pass through the same filter. So they still satisfy the equation, and the lag is no bias.

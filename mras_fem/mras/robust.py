@@ -9,7 +9,7 @@ The model itself runs, nudged towards the data, and its state u rather than the 
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,6 +21,7 @@ from ..problems.stepper import Stepper
 from ..solvers.solver import SolverOptions
 from ..validation import interval, non_negative, one_of, positive
 from .adaptation import Adaptation, Belief
+from .agreement import Agreement
 from .evidence import EvidenceReader
 from .law import Law, Memory, Scheme
 from .missing import fill_missing
@@ -75,6 +76,7 @@ class RobustMemory(Memory):
     guessed: bool  # whether the user gave a first guess
     window: Window
     belief: Belief
+    agreement: Agreement
 
 
 class RobustScheme(Scheme[RobustMemory]):
@@ -83,14 +85,15 @@ class RobustScheme(Scheme[RobustMemory]):
     memory_type = RobustMemory
 
     def __init__(self, law: RobustLaw, problem: Problem, unknowns: Unknowns, options: SolverOptions) -> None:
-        self.law, self.problem, self.space = law, problem, problem.space
+        self.law, self.problem, self.space, self.unknowns = law, problem, problem.space, unknowns
+        self._needs_gradient = not problem.model.in_reaction
         self.stepper, self.evidence = Stepper(problem, options), EvidenceReader(problem, options)
         self.adaptation = Adaptation(problem, unknowns, law.gain, law.regularisation, law.strength, law.bounds)
 
     def start(self, t: float, z: Array, q: Array | None) -> RobustMemory:
         u = fill_missing(self.space, z)
-        belief = self._first_belief(q, u, 1.0)
-        return RobustMemory(t, z, belief.q, u, 0.0, q is not None, Window.empty(len(z)), belief)
+        belief, agreement = self._first_belief(q, u, 1.0), Agreement(*np.zeros((3, len(self.unknowns.groups))))
+        return RobustMemory(t, z, belief.q, u, 0.0, q is not None, Window.empty(len(z)), belief, agreement)
 
     def step(self, old: RobustMemory, t: float, z: Array) -> RobustMemory:
         dt, missing = t - old.t, np.isnan(z)
@@ -98,7 +101,8 @@ class RobustScheme(Scheme[RobustMemory]):
         count = self._kept(dt) * old.count + 1
 
         # Run the model, and nudge it by the share θ = μ dt of its error.
-        u = self._predict(old, belief.q, t, z, missing)
+        f = Operator(self.problem, old.u)
+        u = self._predict(old, f, belief.q, t, z)
         e = np.where(missing, 0.0, u - z)
         theta = NUDGING / (2 * NUDGING + count)
 
@@ -108,10 +112,17 @@ class RobustScheme(Scheme[RobustMemory]):
             evidence = self.evidence(window, belief.q, theta * window.frames / window.duration)
             belief = self.adaptation.update(belief, evidence, count, self._kept(window.duration))
             window = Window.empty(len(z))
-        return replace(old, t=t, z=z, q=belief.estimate, u=u - theta * e, count=count, window=window, belief=belief)
+
+        agreement = old.agreement
+        if self._needs_gradient:
+            round_off = 1e-13 * f.local[0] ** 2
+            c = self.problem.forms.pair(f.diffusion, self.space.gather(u - e)) - round_off
+            agreement = agreement.add(c, count, self._kept(dt))
+        return RobustMemory(t, z, belief.estimate, u - theta * e, count, old.guessed, window, belief, agreement)
 
     def determinacy(self, memory: RobustMemory) -> Array:
-        return self.adaptation.determinacy(memory.belief, memory.count)
+        excited = self.adaptation.determinacy(memory.belief, memory.count)
+        return np.minimum(excited, memory.agreement.confidence(self.unknowns)) if self._needs_gradient else excited
 
     def snapshot(self) -> dict[str, Any]:
         return self.stepper.snapshot()
@@ -119,11 +130,11 @@ class RobustScheme(Scheme[RobustMemory]):
     def restore(self, snapshot: dict[str, Any]) -> None:
         self.stepper.restore(snapshot)
 
-    def _predict(self, old: RobustMemory, q: Array, t: float, z: Array, missing: Array) -> Array:
+    def _predict(self, old: RobustMemory, f: Operator, q: Array, t: float, z: Array) -> Array:
         """One step of u_t + f(q, u) = g, with the frame's values on the Dirichlet boundary."""
-        problem, f = self.problem, Operator(self.problem, old.u)
+        problem = self.problem
         self.stepper.prepare(t - old.t, problem.model.k(q), f.damping(q))
-        boundary = fill_missing(self.space, z) if (missing & ~problem.free).any() else z
+        boundary = fill_missing(self.space, z) if np.isnan(z[problem.fixed]).any() else z
         return self.stepper.step(old.u, self.space.scatter(f(q) - problem.source_moments(t)), boundary)
 
     def _first_belief(self, guess: Array | None, u: Array, dt: float) -> Belief:

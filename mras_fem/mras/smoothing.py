@@ -28,8 +28,9 @@ class Smoother:
     def __init__(self, problem: Problem, length: float, options: SolverOptions) -> None:
         matrix = problem.forms.stiffness_matrix(length**2)
         matrix.data += problem.forms.mass.data
-        self._space, self.solver = problem.space, Solver(matrix, problem.free, options)
+        self._space = problem.space
+        self._solver = Solver(matrix, problem.free, options.for_lasting_matrix(problem.space.size))
 
     def __call__(self, moments: Array) -> Array:
         """The local values (n, m) of ρ, from the moments of f."""
-        return self._space.gather(self.solver.solve(self._space.scatter(moments)))
+        return self._space.gather(self._solver.solve(self._space.scatter(moments)))

@@ -24,7 +24,7 @@ class Unknowns:
     """
 
     def __init__(self, mesh: Mesh, choice: Any = "triangles") -> None:
-        self._areas, count = mesh.areas, len(mesh.areas)
+        self._mesh, self._areas, count = mesh, mesh.areas, len(mesh.areas)
         if isinstance(choice, str):
             by_name = {"triangles": np.arange(count), "regions": mesh.regions, "uniform": np.zeros(count, int)}
             choice = by_name[one_of("unknown", choice, UNKNOWNS)]
@@ -47,6 +47,13 @@ class Unknowns:
     def pool(self, values: Array) -> Array:
         """Give each triangle the mean over its group: the L² projection onto the unknowns. (m,) -> (m,)."""
         return values if self.per_triangle else self.mean(values)[self.groups]
+
+    def around(self, values: Array) -> Array:
+        """Give each triangle the sum over its group or, if it is alone, over it and its neighbours. (m,) -> (m,)."""
+        if not self.per_triangle:
+            return self.sum(values)[self.groups]
+        pairs = self._mesh.neighbours[0]
+        return values + np.bincount(pairs.ravel(), values[pairs[:, ::-1]].ravel(), len(values))
 
 
 def first_guess(problem: Problem, unknowns: Unknowns, given: Any) -> Array | None:

@@ -34,6 +34,7 @@ class Problem:
     space, parameter_space : where u and q live
     forms : the integrals of `space`
     free : (size,) booleans, false at the Dirichlet nodes
+    fixed : the numbers of those nodes
     """
 
     def __init__(
@@ -52,9 +53,9 @@ class Problem:
         self.space, self.parameter_space = Space(mesh, whole("order", order, 1, 4)), Space(mesh, 0)
         self.forms = Forms(self.space)
         self._source = as_source(source).bind(self.forms)
-        self._fixed = self.space.nodes_on(_dirichlet_edges(mesh, boundary))
+        self.fixed = self.space.nodes_on(_dirichlet_edges(mesh, boundary))
         self.free = np.ones(self.space.size, bool)
-        self.free[self._fixed] = False
+        self.free[self.fixed] = False
         if boundary_values is not None and not callable(boundary_values):
             boundary_values = finite("boundary_values", boundary_values)
         self.boundary_values = boundary_values
@@ -69,11 +70,11 @@ class Problem:
     def impose_boundary_values(self, t: float, values: Array) -> None:
         """Write the given Dirichlet values at time t, if there are any, into nodal values (size,)."""
         if callable(self.boundary_values):
-            x, y = self.space.nodes[self._fixed].T
+            x, y = self.space.nodes[self.fixed].T
             given = evaluate("boundary_values", self.boundary_values, x, y, t)
-            values[self._fixed] = finite_array(f"boundary_values at t = {t:g}", given)
+            values[self.fixed] = finite_array(f"boundary_values at t = {t:g}", given)
         elif self.boundary_values is not None:
-            values[self._fixed] = self.boundary_values
+            values[self.fixed] = self.boundary_values
 
     def field(self, given: Any) -> Field:
         """A number, a function of (x, y), a Field or an array, as a Field in the state's space."""

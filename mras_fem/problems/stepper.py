@@ -22,7 +22,7 @@ class Stepper:
     """
 
     def __init__(self, problem: Problem, options: SolverOptions | None = None) -> None:
-        self._forms, self._fixed = problem.forms, np.flatnonzero(~problem.free)
+        self._forms, self._fixed = problem.forms, problem.fixed
         self._fixed_mass = problem.forms.mass[self._fixed].T
         self._solver = Solver(problem.forms.mass, problem.free, options)
         self._mass = self._solver.pack(problem.forms.mass)

@@ -38,6 +38,12 @@ class SolverOptions:
         if not 1e-15 <= positive("tolerance", self.tolerance) < 1:
             raise InputError(f"tolerance is a relative residual from 1e-15 to below 1, not {self.tolerance}")
 
+    def for_lasting_matrix(self, size: int) -> "SolverOptions":
+        """For a matrix that serves many solves, `auto` need not try: no result then depends on the solves before."""
+        if self.preconditioner != "auto":
+            return self
+        return SolverOptions("factor" if size <= LARGEST_FACTOR else "jacobi", self.tolerance)
+
 
 class Solver:
     """Solves A x = b at the free nodes, with x = 0 at the others, for symmetric positive definite A of one pattern.

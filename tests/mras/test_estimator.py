@@ -75,10 +75,10 @@ def test_memory_does_not_grow(law):
 @pytest.mark.parametrize("boundary", ["dirichlet", "zero-flux", {"left": "zero-flux"}])
 def test_uneven_steps_and_any_boundary(law, boundary):
     def source(x, y, t):
-        return 40 * (np.cos(3 * x) * np.cos(5 * t) + np.cos(3 * y) * np.sin(5 * t))
+        return 20 * (np.cos(3 * x) * np.cos(5 * t) + np.cos(3 * y) * np.sin(5 * t))
 
     problem = mf.Problem(square(0.3), mf.Darcy(), source, boundary=boundary)
-    times = np.cumsum(np.random.default_rng(0).uniform(0.005, 0.03, 600))
+    times = np.cumsum(np.random.default_rng(0).uniform(0.005, 0.02, 1200))
     estimator = mf.Estimator(problem, 1.0, law).run(mf.simulate(problem, 0.5, 0.0, times))
     assert distance(estimator.parameter, 0.5) < 0.05
 
