@@ -16,7 +16,8 @@ from .unknowns import Unknowns
 
 GAIN = 30.0  # where the excitation is good, the error falls like frames^-GAIN until it meets the noise
 FLOOR = 0.03  # of the mean excitation, added everywhere so that no step divides by almost nothing
-LEAST_PENALTY = 0.0001, 0.0002  # of the local and the mean excitation: what is left of the penalty on clean data
+LEVEL_FLOOR = 0.05  # likewise, for the level
+LEAST_PENALTY = 0.0001, 0.0006  # of the local and the mean excitation: what is left of the penalty on clean data
 SWEEPS = 30  # of the regularising step, which starts from where the last one ended
 POWER = 3  # the average weighs an iterate by frames^POWER, so it soon forgets the first guess
 GROWTH = 0.1  # of μ: how much faster one step of q may make the model amplify its errors
@@ -31,6 +32,7 @@ class Belief:
     flows: Array  # where the regularisation starts from next time
     excitation: Array  # the mean of E
     variance: Array  # of one frame's G
+    curvature: float  # the mean of the excitation of the level
     average: Array  # of the iterates q
     weight: float  # the total behind that average
     estimate: Array  # the average, corrected at interfaces
@@ -57,7 +59,7 @@ class Adaptation:
     def start(self, q: Array) -> Belief:
         """The belief in a first guess."""
         q = np.clip(q, *self._bounds)
-        return Belief(q, q, np.zeros(len(self._pairs)), 0 * q, 0 * q, q, 0.0, q)
+        return Belief(q, q, np.zeros(len(self._pairs)), 0 * q, 0 * q, 0.0, q, 0.0, q)
 
     def update(self, old: Belief, evidence: Evidence, count: float, kept: float) -> Belief:
         """Learn from the latest window of `count` frames in all. `kept` is what forgetting has left of the past."""
@@ -71,7 +73,8 @@ class Adaptation:
         # The gradient step. It is divided by the excitation that has built up, so a weak window moves q little.
         now = now + FLOOR * self._mean(now)
         norm = np.maximum(now, excitation + FLOOR * self._mean(excitation))
-        raw = old.raw + min(1.0, self._gain * GAIN * share) / norm * (gradient + now * (old.q - old.raw))
+        level, curvature = self._level_step(old, evidence, norm, share)
+        raw = old.raw + min(1.0, self._gain * GAIN * share) * ((gradient + now * (old.q - old.raw)) / norm + level)
 
         # The penalty on jumps is as strong as the noise that is left in the mean of G, so it fades as frames arrive.
         least = LEAST_PENALTY[0] * excitation + LEAST_PENALTY[1] * self._mean(excitation)
@@ -84,12 +87,27 @@ class Adaptation:
         total = kept ** (POWER + 1) * old.weight + weight
         average = blend(old.average, q, weight / total)
         estimate = unmix(self._model, average, self._pairs) if self._regularisation == "edges" else average
-        return Belief(q, raw + q - wanted, flows, excitation, variance, average, total, estimate)
+        return Belief(q, raw + q - wanted, flows, excitation, variance, curvature, average, total, estimate)
 
     def determinacy(self, belief: Belief, count: float) -> Array:
         """One half where the noise alone could move q by its own typical size."""
         noise = np.sqrt(belief.variance / max(count, 1)) / self._size(natural_size(self._model, belief.average))
         return relative_excitation(belief.excitation, self._areas, noise)
+
+    def _level_step(self, old: Belief, evidence: Evidence, norm: Array, share: float) -> tuple[Array | float, float]:
+        """What a Newton step along d, which scales the diffusivity everywhere, adds to the gradient step.
+
+        A state near equilibrium hardly answers to such a scaling, far less than E says, so the gradient step would
+        creep. This step also carries the parts that the data miss along with the rest.
+        """
+        if not self._model.in_diffusivity:
+            return 0.0, 0.0
+        d = natural_size(self._model, old.q)
+        present, assumed = self._mean(d * evidence.level), self._mean(d * d * norm)
+        curvature = blend(old.curvature, present / self._mean(d * d), share)
+        actual = max(present, curvature * self._mean(d * d)) + LEVEL_FLOOR * assumed
+        d = d * ((old.q > self._bounds[0]) & (old.q < self._bounds[1]))  # what is at a bound has no say
+        return np.clip(self._mean(d * evidence.gradient) * max(0, 1 / actual - 1 / assumed), -0.5, 1) * d, curvature
 
     def _regularise(self, raw: Array, norm: Array, penalty: Array, flows: Array) -> tuple[Array, Array]:
         if self._regularisation == "none":

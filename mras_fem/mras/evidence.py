@@ -18,6 +18,7 @@ from ..problems.operator import Operator
 from ..problems.problem import Problem
 from ..solvers.solver import SolverOptions
 from .missing import fill_missing
+from .safeguards import natural_size
 from .smoothing import Smoother
 from .window import Window
 
@@ -31,6 +32,7 @@ class Evidence(NamedTuple):
     gradient: Array  # G
     noise: Array  # a sample of the noise in G
     excitation: Array  # E
+    level: Array  # how G falls when the diffusivity doubles everywhere
     state: Array  # about Π u
     frames: int
     nudging: float  # μ
@@ -57,15 +59,24 @@ class EvidenceReader:
         visible = space.gather(np.minimum(seen, 1))
         weight = visible.mean(axis=0) / forms.areas
 
+        def pull_back(residual: Array) -> Array:
+            smoothed = self._second(forms.field_moments(self._first(residual * visible.any(axis=0))))
+            return weight * forms.pair(regressor, smoothed)
+
         def gradient(total: Array) -> Array:
             e = Operator(self._problem, fill_missing(space, total / seen))
-            residual = k * e.diffusion + forms.moments(damping * e.at_points)
-            residual *= visible.any(axis=0)
-            return weight * forms.pair(regressor, self._second(forms.field_moments(self._first(residual))))
+            return pull_back(k * e.diffusion + forms.moments(damping * e.at_points))
 
+        level = pull_back(natural_size(model, q) * regressor) if model.in_diffusivity else 0 * q
         steepness = np.maximum(forms.pair(f.diffusion, f.local), 0)
         sensitivity = forms.areas * forms.means(model.r_q(q, f.at_points) ** 2)
         excitation = weight * (model.k_q(q) ** 2 * steepness / self._length**2 + sensitivity)
         return Evidence(
-            gradient(window.error), gradient(window.probe), excitation, f.local.mean(axis=0), window.frames, nudging
+            gradient(window.error),
+            gradient(window.probe),
+            excitation,
+            level,
+            f.local.mean(axis=0),
+            window.frames,
+            nudging,
         )

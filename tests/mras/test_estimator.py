@@ -61,12 +61,12 @@ def test_frames_and_results_are_copied(case, law):
 
 @pytest.mark.parametrize("law", ["published", "robust"])
 def test_memory_does_not_grow(law):
+    tracemalloc.start()
     estimator, sizes = mf.Estimator(heated(h=0.3), 0.7, law), []
     for start in 0, 300, 600:
         estimator.run((t, lambda x, y, t=t: waves(x, y, t)) for t in 0.01 * np.arange(start, start + 300))
         gc.collect()
         sizes.append(tracemalloc.get_traced_memory()[0])
-        tracemalloc.start()
     tracemalloc.stop()
     assert sizes[2] - sizes[1] < 300 * 8 * estimator.problem.space.size / 10
 

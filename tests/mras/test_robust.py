@@ -33,7 +33,24 @@ def jumps(mesh, q):
 def test_any_model_without_a_first_guess(name):
     problem = heated(MODELS[name])
     frames, truth = frames_of(problem, two_materials, 500, noise=0.01)
-    assert distance(mf.Estimator(problem).run(frames).parameter, truth) < 0.12
+    assert distance(mf.Estimator(problem).run(frames).parameter, truth) < 0.08
+
+
+@pytest.mark.parametrize("guess", [1e-3, 30])
+def test_a_first_guess_that_is_far_off(case, guess):
+    problem, frames, truth = case
+    assert distance(mf.Estimator(problem, guess).run(frames).parameter, truth) < 0.1
+
+
+def test_a_small_spot_on_a_noisy_background():
+    problem = mf.Problem(square(0.1), mf.Darcy())
+    add_noise, squared_radius = mf.Noise(problem.forms, 0.02), ((problem.space.nodes - 0.5) ** 2).sum(axis=1)
+    variances = {t: 0.004 + 2 * 0.01 * t for t in np.linspace(0, 1, 300)}
+    estimator = mf.Estimator(problem).run(
+        (t, add_noise(1 - 0.003 / v * np.exp(-squared_radius / 2 / v))) for t, v in variances.items()
+    )
+    known = estimator.determinacy.values >= 0.5
+    assert 0.2 < known.mean() < 0.7 and distance(estimator.parameter.values[known], 0.01) < 0.05
 
 
 def test_noise_ruins_the_published_law_but_not_this_one(case):
