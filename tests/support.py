@@ -1,17 +1,22 @@
 """Meshes, recordings and commands that several test files use."""
 
+import itertools
 import json
 import subprocess
 import sys
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 from scipy.spatial import Delaunay
 
 import mras_fem as mf
 from mras_fem.cli.main import main
+from mras_fem.workflow import job
+from mras_fem.workflow.output import Output
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "mras_fem"]
@@ -90,3 +95,20 @@ def python(*words, **options):
     done = subprocess.run([sys.executable, *map(str, words)], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+@contextmanager
+def interrupt_at(number):
+    """Save a checkpoint at every step, and press Ctrl-C after so many."""
+    save, counter = Output.save_checkpoint, itertools.count(1)
+
+    def save_and_count(*arguments):
+        save(*arguments)
+        if next(counter) == number:
+            raise KeyboardInterrupt
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Output, "save_checkpoint", save_and_count)
+        patch.setattr(job, "CHECKPOINT_SECONDS", 0)
+        patch.setattr(job, "CHECKPOINT_COST", np.inf)
+        yield

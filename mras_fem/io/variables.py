@@ -157,4 +157,5 @@ def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
 
 
 def _numeric(variables: dict[str, Any]) -> dict[str, Variable]:
-    return {name: variable for name, variable in variables.items() if variable.dtype.kind in "fiub"}
+    """Text is of no use, unless it names a mesh's regions."""
+    return {name: array for name, array in variables.items() if array.dtype.kind in "fiub" + "U" * (name == "regions")}

@@ -114,7 +114,7 @@ def _excitation(problem: Problem, frames: list[Array], q: Array) -> Finding:
         return Finding("problem", "On these frames q has no effect on the equation, so it cannot be found.")
     if share < 0.9:
         return Finding("warning", f"The frames are sensitive to q on only {share:.0%} of the domain. The rest is grey.")
-    return Finding("ok", f"The frames are sensitive to q on {share:.0%} of the domain.")
+    return Finding("ok", f"The frames are sensitive to q on {share:.0%} of the domain, noise included.")
 
 
 def _published_law(
@@ -130,7 +130,7 @@ def _published_law(
     if coercivity > 0:
         yield "(A2)", Finding("ok", f"Holds on the samples: f grows with q everywhere, C_coe = {coercivity:.3g}.")
     else:
-        outlook = "The published law may diverge" if scheme.sigma else "That is usual for a diffusivity"
+        outlook = "The published law may diverge" if scheme.sigma else "With σ = 0 the law does not rely on it"
         yield "(A2)", Finding("warning", f"Fails: f does not grow with q everywhere, so no rate is proved. {outlook}.")
     low, high = scheme.law.state_bounds
     if scheme.sigma and not 0.999 * low <= u[0] <= u[-1] <= 1.001 * high:

@@ -17,7 +17,8 @@ from ..problems.problem import Problem
 from .history import History
 from .output import Output
 
-CHECKPOINT_SECONDS = 2.0
+CHECKPOINT_SECONDS = 2.0  # between two checkpoints, or longer if they would take more than this share of the time:
+CHECKPOINT_COST = 0.03
 
 
 class Job(ABC):
@@ -78,7 +79,7 @@ def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool
                 if output.folder and step and (start := time.monotonic()) >= due:
                     run = {"job": job.snapshot(), "history": job.history.snapshot()}
                     output.save_checkpoint(settings, fingerprint, job.problem.mesh, run)
-                    due = start + max(CHECKPOINT_SECONDS, 30 * (time.monotonic() - start))
+                    due = start + max(CHECKPOINT_SECONDS, (time.monotonic() - start) / CHECKPOINT_COST)
         except DivergenceError as error:
             failure = str(error)
     job.history.record(None, job.now(), job.numbers, job.fields)

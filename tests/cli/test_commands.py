@@ -1,0 +1,131 @@
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from support import command, python, spot
+
+import mras_fem as mf
+from mras_fem.cli import parser
+from mras_fem.cli.main import main
+from mras_fem.experiments.article import VARIED
+from mras_fem.experiments.benchmarks import BENCHMARKS
+from mras_fem.mras.estimator import LAWS
+
+SMALL = ["run", "allen-cahn", "--h", "0.6", "--dt", "0.1", "--t-end", "0.5"]
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, mras_fem.cli.main as m; m.build_parser().format_help(); print(*sys.modules)"
+    assert not {"numpy", "numba", "matplotlib"} & set(python("-c", code).split())
+    assert (tuple(BENCHMARKS), tuple(VARIED), tuple(LAWS)) == (parser.PROBLEMS, parser.STUDIES, parser.LAWS)
+
+
+def test_run_prints_one_json_object_and_never_overwrites(capsys):
+    first = command(capsys, *SMALL, "--json")
+    assert first.keys() >= {"parameter_error", "best_parameter_error", "state_error", "triangles", "ms_per_step"}
+    assert (first["steps"], first["law"]) == (5, "published") and Path(first["figure"]).exists()
+    assert "results/allen-cahn-2/result.png" in command(capsys, *SMALL, "--law", "robust", "--bounds", "-1,inf")
+    assert "--overwrite" in command(capsys, *SMALL, "--out", "results/allen-cahn", status=2)
+    assert mf.Result.load("results/allen-cahn").summary["parameter_error"] == first["parameter_error"]
+    command(capsys, *SMALL, "--out", "results/allen-cahn", "--overwrite", "--seed", 4)
+    assert mf.Result.load("results/allen-cahn").settings["seed"] == 4
+
+
+def test_a_diverged_run_exits_1_and_keeps_what_it_had(capsys):
+    words = "run fisher-kpp --h 0.3 --dt 0.2 --noise 0.9 --smoothing-time 0 --smoothing-length 0 --out lost --json"
+    assert main(words.split()) == 1
+    out, error = capsys.readouterr()
+    assert json.loads(out)["diverged"] and "diverged at t =" in error and "smaller time step" in error
+    assert np.isfinite(mf.Result.load("lost").parameter.values).all() and Path("lost/result.png").exists()
+
+
+def test_identify_from_images_with_ones_own_model(capsys):
+    Path("movie").mkdir()
+    lamp = np.linspace(30_000, 50_000, 40) + np.zeros((32, 1))
+    Image.fromarray(lamp.astype(np.uint16)).save("movie/reference.png")
+    for t, frame in zip(spot()["times"], spot()["frames"], strict=True):
+        Image.fromarray((lamp * frame).astype(np.uint16)).save(f"movie/at_{t:g}s.png")
+    Path("mine.py").write_text("import mras_fem as mf\nprint('hello')\nslow = mf.Model(lambda q: q / 2)\n")
+    words = "identify movie --times names --flat-field movie/reference.png --crop 2:30,4:36 --pixel-size 2 --uniform"
+    summary = command(capsys, *words.split(), "--model", "mine.py:slow", "--json")
+    assert summary["parameter"] == pytest.approx(1.5 * 2**2 * 2, rel=0.02)
+    text = command(capsys, *words.split(), "--length-unit", "µm", "--time-unit", "s", "--boundary", "top=zero-flux")
+    assert "µm²/s" in text and "Gauss-Newton" in text and "explains" in text
+
+
+def test_plot(capsys):
+    command(capsys, *SMALL, "--out", "a")
+    command(capsys, *SMALL, "--out", "b", "--initial-guess", 3)
+    command(capsys, "plot", "a/result.npz", "--gif", "--paraview", "--article", "--out", "drawn")
+    expected = {"result.png", "result.gif", "result-paraview", "result-evolution.png", "result-errors.png"}
+    assert {path.name for path in Path("drawn").iterdir()} == expected
+    assert "error-curves.png" in command(capsys, "plot", "a", "b")
+
+
+def test_figures(capsys):
+    assert command(capsys, "figures", *SMALL[1:], "--noise", "0.1", "--times", "0.2,0.5").count("wrote") == 4
+
+
+def test_study(capsys):
+    words = [
+        "study",
+        "initial-guess",
+        "--problem",
+        "allen-cahn",
+        "--t-end",
+        "0.003",
+        "--law",
+        "both",
+        "--out",
+        "tables",
+        "--json",
+    ]
+    rows = command(capsys, *words)["rows"]
+    assert len(rows) == 16 and (rows[-1]["initial_guess"], rows[-1]["article_parameter_error"]) == (15, 0.45)
+    with open("tables/initial-guess.csv", newline="") as file:
+        assert [float(row["parameter_error"]) for row in csv.DictReader(file)] == [
+            row["parameter_error"] for row in rows
+        ]
+    assert "| article | 0.59 | 0.45 |" in Path("tables/initial-guess.md").read_text()
+    assert command(capsys, *words)["rows"] == rows
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("run darcy --dt 0", "dt must be positive"),
+        ("run darcy --dt 1e-12", "makes no sense"),
+        ("run darcy --dt 9", "makes no sense"),
+        ("run darcy --noise 5", "write 0.05"),
+        ("run darcy --noise nan", "finite"),
+        ("run darcy --h 1e-5", "exhaust memory"),
+        ("run darcy --gain 2", "--law robust"),
+        ("run heat", "invalid choice"),
+        ("run darcy --out good.npz/below", "cannot write"),
+        ("run potential --coefficient good.npz", "only darcy"),
+        ("identify nothing.npz", "no file"),
+        ("identify good.npz --times 0,1", "6 frames but 2 times"),
+        ("identify good.npz --times 0,1,2,2,3,4", "must increase"),
+        ("identify good.npz --model heat", "darcy"),
+        ("identify good.npz --regions", "no regions"),
+        ("identify good.npz --crop 0:99,0:9", "crop"),
+        ("identify single.npz", "single frame"),
+        ("identify constant.npz", "constant"),
+        ("identify uneven --dt 1", "unequal size"),
+        ("plot good.npz", "not a result"),
+        ("study initial-guess --problem darcy", "no such study"),
+        ("study mesh --jobs 0", "jobs"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(words, cause, capsys):
+    np.savez("good.npz", **spot())
+    np.savez("single.npz", **spot(times=(0,)))
+    np.savez("constant.npz", **spot(diffusivity=0))
+    Path("uneven").mkdir()
+    for size in 4, 5:
+        np.save(f"uneven/{size}.npy", np.eye(size))
+    assert cause in command(capsys, *words.split(), status=2)
+    assert not list(Path().rglob("result.npz"))

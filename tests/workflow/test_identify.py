@@ -1,0 +1,98 @@
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import distance, frames_of, heated, spot, two_materials
+
+import mras_fem as mf
+
+
+@pytest.mark.parametrize("guess", [None, 0.1, 10])
+def test_a_spreading_spot_gives_its_diffusivity(guess):
+    np.savez("spot.npz", **spot())
+    summary = mf.identify("spot.npz", unknown="uniform", initial_guess=guess).summary
+    assert summary["parameter"] == pytest.approx(1.5, rel=0.01)
+    assert summary["method"] == "batch" and summary["explained"] > 0.999 and not summary["warnings"]
+
+
+def test_the_map_is_grey_far_from_a_noisy_spot():
+    data = spot(times=(0, 1, 2, 4, 6), shape=(56, 56))
+    noisy = data["frames"] + 0.003 * np.random.default_rng(0).standard_normal(data["frames"].shape)
+    q = mf.identify(mf.Recording(noisy, data["times"], mf.PixelGrid.regular((56, 56))), h=4).parameter
+    radius = np.hypot(*(q.mesh.centres - 28).T)
+    assert distance(q.values[radius < 8], 1.5) < 0.1
+    assert (q.determinacy[radius < 6] > 0.5).all() and np.mean(q.determinacy[radius > 22] > 0.5) < 0.05
+
+
+@pytest.mark.parametrize("law", ["published", "robust"])
+def test_an_independent_solvers_movie_comes_out_the_right_way_round(law):
+    """Finite differences on a 2 x 1 plate, with a conductive patch at the upper left and a decreasing y axis."""
+    x, y = np.meshgrid(np.linspace(0, 2, 41), np.linspace(1, 0, 21))
+    a, u, frames = np.where((x < 0.93) & (y > 0.48), 1.0, 0.5), np.zeros(x.shape), []
+    for step in range(12_000):
+        inner = np.diff((a[1:] + a[:-1]) * np.diff(u, axis=0), axis=0)[:, 1:-1]
+        inner += np.diff((a[:, 1:] + a[:, :-1]) * np.diff(u, axis=1), axis=1)[1:-1]
+        inner, t = u[1:-1, 1:-1] + 5e-4 / 2 / 0.05**2 * inner, 5e-4 * step
+        u = 2 * ((x - 1) * np.sin(5 * t) + 2 * (y - 0.5) * np.sin(7 * t))
+        u[1:-1, 1:-1] = inner
+        frames += [u] * (step % 25 == 0)
+    np.savez("plate.npz", frames=frames, times=0.0125 * np.arange(len(frames)), x=x[0], y=y[:, 0])
+    result = mf.identify("plate.npz", law=law, initial_guess=0.7)
+    assert result.parameter([0.4, 0.4, 1.5], [0.8, 0.2, 0.8]) == pytest.approx([1, 0.5, 0.5], rel=0.1)
+    assert result.summary["method"] == "online" and not result.summary["warnings"]
+
+
+@pytest.fixture(scope="module")
+def on_mesh():
+    problem = heated(order=1, h=0.1)
+    regions = np.where(problem.mesh.centres[:, 0] < 0.5, "copper", "steel")
+    frames, truth = frames_of(problem, np.where(regions == "copper", 1, 0.4), 12, dt=0.1)
+    layout = {"points": problem.mesh.points, "triangles": problem.mesh.triangles, "regions": regions}
+    return layout | {"values": [z for _, z in frames], "times": [t for t, _ in frames]}, truth
+
+
+@pytest.mark.parametrize("source", ["number", "by vertex", "by frame", "code"])
+def test_regions_on_a_mesh_with_a_known_source(on_mesh, source):
+    np.savez("series.npz", **on_mesh[0])
+    np.save("by vertex.npy", np.full(len(on_mesh[0]["points"]), 3.0))
+    np.save("by frame.npy", np.full(np.shape(on_mesh[0]["values"]), 3.0))
+    Path("mine.py").write_text("def g(x, y, t):\n    return 3\n")
+    given = {"number": 3, "code": "mine.py:g"}.get(source, f"{source}.npy")
+    summary = mf.identify("series.npz", source=given, unknown="regions", substeps=1).summary
+    assert summary["regions"] == pytest.approx({"copper": 1, "steel": 0.4}, rel=1e-4)
+
+
+def test_a_wrong_model_is_warned_of(on_mesh):
+    np.savez("series.npz", **on_mesh[0])
+    assert "does not explain" in mf.identify("series.npz", source=-30, unknown="uniform").summary["warnings"][0]
+
+
+def test_first_guesses_from_files(on_mesh):
+    np.savez("series.npz", **on_mesh[0])
+    np.savetxt("guess.txt", on_mesh[1])
+    options = {"source": 3, "law": "published"}
+    assert (
+        distance(mf.identify("series.npz", initial_guess="guess.txt", out="a", **options).parameter, on_mesh[1]) < 1e-6
+    )
+    assert distance(mf.identify("series.npz", initial_guess="a/result.npz", **options).parameter, on_mesh[1]) < 1e-6
+
+
+def test_a_long_recording_is_streamed():
+    peaks = []
+    for count in 20, 600, 1800:
+        np.savez("long.npz", **spot(times=tuple(np.linspace(0, 12, count))))
+        tracemalloc.start()
+        mf.identify("long.npz", h=10, law="published")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[1] < 0.05 * 1200 * 32 * 40 * 8
+
+
+def test_a_drifting_coefficient_is_judged_on_the_last_frames():
+    problem = heated(order=1, h=0.2)
+    before = list(mf.simulate(problem, 0.05, 2.0, 0.01 * np.arange(301)))
+    frames = before[:-1] + list(mf.simulate(problem, two_materials, before[-1][1], 3 + 0.01 * np.arange(300)))
+    recording = mf.Recording([z.values for _, z in frames], [t for t, _ in frames], mesh=problem.mesh)
+    assert mf.identify(recording, source=3).summary["warnings"]
+    assert not mf.identify(recording, source=3, law=mf.RobustLaw(forgetting_time=0.5)).summary["warnings"]

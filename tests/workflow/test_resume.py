@@ -1,0 +1,67 @@
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import COMMAND, command, interrupt_at, spot
+
+import mras_fem as mf
+
+RUNS = {
+    "published": lambda **o: mf.run_benchmark("fisher-kpp", h=0.5, dt=0.01, t_end=0.3, noise=0.05, stop=1e-9, **o),
+    "robust": lambda **o: mf.run_benchmark("allen-cahn", law="robust", h=0.5, dt=0.01, t_end=0.3, noise=0.1, **o),
+    "online": lambda **o: mf.identify("spot.npz", h=8, method="online", **o),
+    "batch": lambda **o: mf.identify("spot.npz", h=8, **o),
+}
+
+
+@pytest.fixture(autouse=True)
+def recording(in_scratch_folder):
+    np.savez("spot.npz", **spot())
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_resumed_run_equals_an_unbroken_one(name):
+    with interrupt_at(3):
+        RUNS[name](out="run")
+    with pytest.raises(mf.InputError, match="--resume"):
+        RUNS[name](out="run")
+    resumed, unbroken = RUNS[name](out="run", resume=True), RUNS[name]()
+    np.testing.assert_equal((resumed.history, resumed.snapshots), (unbroken.history, unbroken.snapshots))
+    assert sorted(path.name for path in Path("run").iterdir()) == ["result.npz", "result.png"]
+    assert RUNS[name](out="run", resume=True).summary == resumed.summary
+
+
+def test_other_settings_data_or_equations_are_refused():
+    def run(model=lambda q: q, **options):
+        return mf.identify("spot.npz", mf.Model(model), h=8, out="run", resume=True, **options)
+
+    with interrupt_at(2):
+        run()
+    kept = Path("run/checkpoint.npz").read_bytes()
+    with pytest.raises(mf.InputError, match="law.gain = 1.0, not 2"):
+        run(law=mf.RobustLaw(gain=2))
+    with pytest.raises(mf.InputError, match="another model"):
+        run(np.exp)
+    np.savez("spot.npz", **spot(diffusivity=2))
+    with pytest.raises(mf.InputError, match="data_checksum"):
+        run()
+    assert Path("run/checkpoint.npz").read_bytes() == kept
+
+
+@pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_ctrl_c_and_kill(sent, status, capsys):
+    words = ["run", "allen-cahn", "--h", "0.5", "--t-end", "2", "--noise", "0.1", "--json"]
+    unbroken = command(capsys, *words, "--out", "unbroken")
+
+    def hear_ctrl_c():  # a job in the background inherits the order to ignore it
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    process = subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c)
+    while process.poll() is None and not Path("results/allen-cahn/checkpoint.npz").exists():
+        time.sleep(0.01)
+    process.send_signal(sent)
+    assert "Traceback" not in process.communicate()[1] and process.returncode == status
+    assert command(capsys, *words, "--resume")["parameter_error"] == unbroken["parameter_error"]
