@@ -59,6 +59,5 @@ if __name__ == "__main__":
     }
     print(f"| {len(q)} triangles | first, ms | ratio | again, ms | ratio |\n" + "|---" * 5 + "|")
     for name, (first, again) in times.items():
-        print(
-            f"| {name} | {first:.1f} | {first / times['mras-fem'][0]:.1f} | {again:.1f} | {again / times['mras-fem'][1]:.1f} |"
-        )
+        ratios = np.divide((first, again), times["mras-fem"])
+        print(f"| {name} | {first:.1f} | {ratios[0]:.1f} | {again:.1f} | {ratios[1]:.1f} |")

@@ -19,7 +19,6 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..errors import ConvergenceError, DivergenceError, InputError
-from ..mras.determinacy import FAINT
 from ..mras.estimator import as_law
 from ..mras.frames import accept_frame
 from ..mras.law import Law
@@ -140,7 +139,7 @@ class BatchFit:
         size = natural_size(self.problem.model, self._run.q)
         shown = information(self._run, misfit, self.unknowns, size, probes=8) * max(1, len(self.unknowns.labels) / 1000)
         # It must show by one standard deviation, and by up to three where other parts are far better determined.
-        threshold = np.clip(0.1 * shown.mean(), 1, 9) + FAINT * shown.mean() * self.unknowns.per_triangle
+        threshold = np.clip(0.1 * shown.mean(), 1, 9)
         return Field(self.problem.parameter_space, (shown / (shown + threshold))[self.unknowns.groups])
 
     @property
