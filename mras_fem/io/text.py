@@ -18,7 +18,7 @@ from .stack import Stack
 
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc")
 LABEL = 1000  # a line of text parts two frames more surely than any number of empty rows
-MISSING = {"NA", "N/A", "#N/A"}
+MISSING = {"NA", "N/A", "#N/A", "NULL"}
 
 
 class Row(NamedTuple):
@@ -36,7 +36,7 @@ class Table:
     """
 
     def __init__(self, path: Path, decimal: str | None = None, numbered: bool = False) -> None:
-        self.path = path
+        self.path, self.width = path, 0
         with reading(path, "a text file"):
             self._dialect = Dialect.of(path, decimal)
             sample = list(islice(self._numeric_rows(), SAMPLE))
@@ -78,7 +78,7 @@ class Table:
     def _numeric_rows(self) -> Iterator[Row]:
         gap = 0
         for number, line in enumerate(lines(self.path), 1):
-            fields = ["nan" if text in MISSING else text for text in self._dialect.split(line)]
+            fields = ["nan" if text.upper() in MISSING else text for text in self._dialect.split(line)]
             if not any(fields):
                 gap += 1
                 continue
@@ -92,8 +92,11 @@ class Table:
             words = sum(not NUMBER.fullmatch(text) for text in filled[:8])
             # Text in front makes a header or a label. Text among numbers is damage, which `values` reports.
             leading = bool(filled) and not NUMBER.fullmatch(filled[0])
-            damaged = leading and words == 1 and len(filled) > 3 and re.match(r"[-+.\d]|#[A-Z]", filled[0])
-            if not filled or (leading and not damaged) or 2 * words > len(filled[:8]):
+            if leading and words == 1 and self.width > 3 and len(filled) - self.width in (0, 1):
+                raise InputError(
+                    f"line {number} of {self.path} is a row of numbers but for {filled[0]!r}; mend or remove it"
+                )
+            if not filled or leading or 2 * words > len(filled[:8]):
                 gap += LABEL
             else:
                 yield Row(number, gap, fields)
@@ -138,6 +141,10 @@ def _frame_height(path: Path, gaps: Array) -> int:
         if np.ptp(heights) == 0:
             return int(heights[0])
         if least >= LABEL or (gaps[1:] < LABEL).all():
+            # Stray empty rows do no harm if the usual height still fits the whole file.
+            usual = max(heights, key=lambda height: ((heights == height).sum(), height))
+            if least < LABEL and len(gaps) % usual == 0 and gaps[usual::usual].all():
+                return int(usual)
             raise InputError(
                 f"the frames in {path} are of unequal size, {heights.min()} to {heights.max()} rows. The file is "
                 "truncated, or has stray empty rows: then give a frame's height with --rows"

@@ -47,9 +47,13 @@ def _written_times(path: Path, decimal: str | None) -> Array:
         decimal = ","
     table = Table(path, decimal, numbered=True)
     values = np.array([table.values(row) for row in table.rows()])
-    if 1 not in values.shape and not _is_numbered(values):
-        raise InputError(f"{path} has {values.shape[1]} columns; keep only the one with the times")
-    return values.ravel() if 1 in values.shape else values[:, 1]
+    if 1 in values.shape:
+        return values.ravel()
+    for columns in filter(_is_numbered, (values, values[:, ::-1])):
+        return columns[:, 1]
+    raise InputError(
+        f"{path} has {values.shape[1]} columns, which are not frame numbers and rising times; keep only the times"
+    )
 
 
 def _is_numbered(values: Array) -> bool:

@@ -42,6 +42,7 @@ def test_encodings_and_line_endings(encoding, newline):
         text(",", end=",", between=",,,,,\n"),
         text(between="\n\n\n") + "\n\n",
         text(between="next frame\n"),
+        text().replace("\n", "\n \n", 1),
         text(end="\n", between="\n\n"),
         text(";", header="[Settings]\nWidth=5\nRange=1;2\n\n[Data]\n"),
         text(header="5\t4\n"),
@@ -59,9 +60,11 @@ def test_a_frames_height_can_be_given():
     np.testing.assert_array_equal(read(text(between=""), rows=4), FRAMES)
 
 
-def test_an_empty_field_is_a_missing_pixel():
-    frames = read(text(";").replace(f";{FRAMES[1, 2, 2]:.2f};", ";;"))
-    assert np.argwhere(np.isnan(frames)).tolist() == [[1, 2, 2]]
+@pytest.mark.parametrize("mark", ["", "NaN", "n/a"])
+@pytest.mark.parametrize("place", [(0, 0, 0), (1, 2, 2)])
+def test_missing_pixels(mark, place):
+    frames = read(text(";").replace(f"{FRAMES[place]:.2f};", f"{mark};"))
+    assert np.argwhere(np.isnan(frames)).tolist() == [list(place)]
 
 
 def test_thousands_or_decimals_is_asked():
@@ -81,6 +84,8 @@ def test_thousands_or_decimals_is_asked():
         (text(",", ","), "ambiguous"),
         (text().replace(f"{FRAMES[1, 2, 2]:.2f}", "1.2.3"), "line 8 .* not a number"),
         (text(between=""), "single frame"),
+        ("about " + text(), "line 1 .* but for 'about"),
+        ("about " + text(" "), "line 1 .* but for 'about"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\x01" * 9, "not text"),
     ],
 )
@@ -90,7 +95,8 @@ def test_damage_is_never_misread(content, cause):
 
 
 @pytest.mark.parametrize(
-    "content", ["0\n1.5\n4\n", "time (s)\r\n0\r\n1,5\r\n4\r\n", "0;1,5;4", "n,t\n1,0.0\n2,1.5\n3,4.0\n"]
+    "content",
+    ["0\n1.5\n4\n", "time (s)\r\n0\r\n1,5\r\n4\r\n", "0;1,5;4", "n,t\n1,0.0\n2,1.5\n3,4.0\n", "0.0,1\n1.5,2\n4.0,3"],
 )
 def test_files_of_times(content):
     Path("times.txt").write_text(content)
