@@ -15,7 +15,7 @@ from .smoothing import blend
 from .unknowns import Unknowns
 
 GAIN = 30.0  # where the excitation is good, the error falls like frames^-GAIN until it meets the noise
-FLOOR = 0.03  # of the mean excitation, added everywhere so that no step divides by almost nothing
+FLOOR = 0.01  # of the mean excitation, added everywhere so that no step divides by almost nothing
 LEVEL_FLOOR = 0.05  # likewise, for the level
 LEAST_PENALTY = 0.0001, 0.0006  # of the local and the mean excitation: what is left of the penalty on clean data
 SWEEPS = 30  # of the regularising step, which starts from where the last one ended
