@@ -86,7 +86,7 @@ def uptake(executor):
 
     coarse, levels = problem(0.12, 3), [0.0, 0.05, 0.2, 0.5]
     runs, known = (
-        [(mf.Estimator(coarse), mf.Noise(coarse.forms, level)) for level in levels],
+        [(mf.Estimator(coarse), mf.Noise(coarse, level)) for level in levels],
         mf.Truth(coarse.mesh, truth),
     )
     for t, u in mf.simulate(problem(0.09, 4), truth, 1.0, 0.004 * np.arange(1501)):

@@ -20,8 +20,8 @@ def rate(x, y):
 if __name__ == "__main__":
     mesh = mf.Mesh.disk((0, 0), radius=1, h=0.12)
     problem = mf.Problem(mesh, uptake, source=lambda x, y, t: 1.6 + 0.3 * np.sin(3 * t), boundary="zero-flux")
-    add_noise = mf.Noise(problem.forms, 0.02)
-    frames = [(t, add_noise(u.values)) for t, u in mf.simulate(problem, rate, 1.5, np.linspace(0, 4, 401))]
+    add_noise = mf.Noise(problem, 0.02)
+    frames = [(t, add_noise(u)) for t, u in mf.simulate(problem, rate, 1.5, np.linspace(0, 4, 401))]
     print(mf.check(problem, frames, coefficient_range=(1, 4)))
 
     estimator = mf.Estimator(problem).run(frames)

@@ -18,9 +18,9 @@ def problem(h, order):
 
 
 coarse = problem(0.05, order=3)
-estimator, add_noise = mf.Estimator(coarse, initial_guess=0.5, law="robust"), mf.Noise(coarse.forms, 0.05)
+estimator, add_noise = mf.Estimator(coarse, initial_guess=0.5, law="robust"), mf.Noise(coarse, 0.05)
 for t, u in mf.simulate(problem(0.04, order=4), permeability, 0.0, np.linspace(0, 2, 201)):
-    estimator.update(t, add_noise(coarse.field(u).values))
+    estimator.update(t, add_noise(u))
 
 truth = mf.Truth(coarse.mesh, permeability)
 print(f"error {truth.error(estimator.parameter):.3f}, best possible {truth.best_error:.3f}")

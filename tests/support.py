@@ -57,7 +57,7 @@ def heated(model=None, h=0.15, **options):
 
 def frames_of(problem, coefficient, count=201, dt=0.01, noise=0.0, seed=0):
     """Frames simulated on the problem's own mesh, whose triangle means are then the exact answer."""
-    means, add_noise = mf.Truth(problem.mesh, coefficient).means, mf.Noise(problem.forms, noise, seed=seed)
+    means, add_noise = mf.Truth(problem.mesh, coefficient).means, mf.Noise(problem, noise, seed=seed)
     states = mf.simulate(problem, means, lambda x, y: waves(x, y, 0), dt * np.arange(count))
     return [(t, add_noise(u.values)) for t, u in states], means
 

@@ -93,6 +93,12 @@ class Forms:
         """K_ij = ∫ k ∇φ_i · ∇φ_j."""
         return self._assemble(self._stiffness_terms, self._metric, coefficient)
 
+    def combination(self, c: Array | float, k: Array | float) -> csr_array:
+        """M(c) + K(k), in the shared pattern. A sum in SciPy would drop entries that happen to be zero."""
+        matrix = self.stiffness_matrix(k)
+        matrix.data += self.mass_matrix(c).data
+        return matrix
+
     @cached_property
     def mass(self) -> csr_array:
         """M, kept."""

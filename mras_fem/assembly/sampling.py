@@ -60,7 +60,7 @@ def nodal_values(name: str, space: Space, given: Any) -> Array:
         return values if space.order == 1 else nodal_values(name, space, Field(Space(mesh, 1), values))
     raise InputError(
         f"{name} has shape {values.shape}, but needs {space.size} values (one a node) or {len(mesh.points)} "
-        "(one a vertex). For an image, use ImageProjector"
+        "(one a vertex). For an image, use ImageProjector or Recording.fields"
     )
 
 

@@ -21,7 +21,7 @@ from ..io.plain import to_json
 from ..io.reading import read_recording
 from ..io.result import Result
 from ..io.tables import markdown_table, write_csv
-from ..mras.estimator import LAWS, as_law
+from ..mras.catalogue import LAWS, as_law
 from ..mras.law import Law
 from ..workflow.identify import identify as identify_recording
 from .printing import describe

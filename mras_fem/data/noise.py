@@ -1,12 +1,14 @@
 """Measurement noise for synthetic frames."""
 
 import json
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..assembly.forms import Forms
+from ..assembly.sampling import nodal_values
 from ..errors import InputError
+from ..problems.problem import Problem
 from ..validation import non_negative, one_of, whole
 from .grid import PixelGrid
 
@@ -29,17 +31,18 @@ class Noise:
     `white` is N(0, 1) at each node. `smooth` is U(-1, 1) on a 20 x 20 grid over the bounding box, joined bilinearly.
     """
 
-    def __init__(self, forms: Forms, level: float, model: str = "white", seed: int = 0) -> None:
-        self._forms, self._level = forms, check_level(level)
+    def __init__(self, problem: Problem, level: float, model: str = "white", seed: int = 0) -> None:
+        self._forms, self._level = problem.forms, check_level(level)
         self._generator = np.random.default_rng(whole("seed", seed, 0))
         self._from_grid = None
         if one_of("the noise model", model, NOISE_MODELS) == "smooth":
-            nodes = forms.space.nodes
+            nodes = problem.space.nodes
             grid = PixelGrid(*np.linspace(nodes.min(axis=0), nodes.max(axis=0), SMOOTH_POINTS).T)
             self._from_grid = grid.interpolation_matrix(*nodes.T)
 
-    def __call__(self, u: Array) -> Array:
-        """The noisy nodal values z, shape (size,)."""
+    def __call__(self, frame: Any) -> Array:
+        """The noisy nodal values z, shape (size,), of a Field, a function of (x, y) or nodal values."""
+        u = nodal_values("the frame", self._forms.space, frame)
         if self._level == 0:
             return u
         if self._from_grid is None:
@@ -48,10 +51,10 @@ class Noise:
             noise = self._from_grid @ self._generator.uniform(-1, 1, SMOOTH_POINTS**2)
         return u + self._level * self._forms.norm(u) / self._forms.norm(noise) * noise
 
-    def snapshot(self) -> str:
+    def checkpoint(self) -> str:
         """The state of the random numbers."""
         return json.dumps(self._generator.bit_generator.state)
 
-    def restore(self, snapshot: str) -> None:
-        """Continue from a snapshot."""
-        self._generator.bit_generator.state = json.loads(snapshot)
+    def restore(self, checkpoint: str) -> None:
+        """Continue from a checkpoint."""
+        self._generator.bit_generator.state = json.loads(checkpoint)

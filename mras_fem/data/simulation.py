@@ -10,6 +10,7 @@ from ..assembly.field import Field
 from ..assembly.sampling import nodal_values, values_at
 from ..errors import ConvergenceError, DivergenceError, InputError
 from ..problems.model import Model
+from ..problems.operator import Operator
 from ..problems.problem import Problem
 from ..problems.stepper import Stepper
 from ..validation import finite, finite_array, positive
@@ -38,13 +39,11 @@ def simulate(
         else:
             dt = positive(f"the time step that ends at t = {t:g}", t - previous)
             with np.errstate(all="ignore"):
-                moments, damping = -problem.source_moments(t), np.zeros(q.shape[1])
+                f, moments = Operator(problem, u), -problem.source_moments(t)
                 if model.reaction is not None:
-                    at_points = forms.at_points(space.gather(u))
-                    moments += forms.moments(model.r(q, at_points))
-                    damping = np.maximum(forms.means(model.r_u(q, at_points)), 0)
+                    moments += forms.moments(model.r(q, f.at_points))
                 try:
-                    stepper.prepare(dt, k, damping)
+                    stepper.prepare(dt, k, f.damping(q))
                     u = stepper.step(u, stiffness @ u + space.scatter(moments), boundary)
                 except ConvergenceError as error:
                     raise DivergenceError(

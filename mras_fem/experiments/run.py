@@ -1,6 +1,7 @@
 """One run of a benchmark, with its history."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
@@ -10,7 +11,7 @@ from ..io.files import PathName
 from ..io.plain import plain
 from ..io.result import Result
 from ..mesh.mesh import Mesh
-from ..mras.stopping import StoppingRule
+from ..mras.stopping import StoppingRule, Watch
 from ..validation import non_negative
 from ..workflow.history import History
 from ..workflow.job import Job, carry_out
@@ -62,12 +63,13 @@ class BenchmarkJob(Job):
             settings.steps + 1,
             self.setup.truth.means,
         )
+        self.watch = Watch()
         self.history = History("time", self.total, self.problem.space.size, [round(t / settings.dt) for t in times])
 
     def steps(self) -> Iterator[int]:
         for t, state in islice(self.setup.benchmark.states(self.settings.times()), self.estimator.frames, None):
             self.trial.take(t, self.setup.nodal_values(state))
-            if self.stop and self.stop(self.estimator.misfit):
+            if self.stop and self.watch.stops(self.stop, self.estimator.misfit):
                 return
             yield self.estimator.frames - 1
 
@@ -85,14 +87,18 @@ class BenchmarkJob(Job):
         named = {"problem": self.settings.problem, "law": self.settings.law.name, "noise": self.settings.noise}
         return named | self.trial.summary() | {"time": self.estimator.time}
 
-    def snapshot(self) -> dict[str, Any]:
-        trial, stop = self.trial, {"peak": self.stop.peak, "streak": self.stop.streak} if self.stop else None
-        rest = {"noise": trial.noise.snapshot(), "clean": trial.clean, "seconds": trial.seconds, "stop": stop}
-        return {"estimator": self.estimator.snapshot(), **rest}
+    def checkpoint(self) -> dict[str, Any]:
+        trial = self.trial
+        rest = {
+            "noise": trial.noise.checkpoint(),
+            "clean": trial.clean,
+            "seconds": trial.seconds,
+            "watch": asdict(self.watch),
+        }
+        return {"estimator": self.estimator.checkpoint(), **rest}
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        self.estimator.restore(snapshot["estimator"])
-        self.trial.noise.restore(snapshot["noise"])
-        self.trial.clean, self.trial.seconds = snapshot["clean"], snapshot["seconds"]
-        if self.stop:
-            self.stop.peak, self.stop.streak = snapshot["stop"]["peak"], snapshot["stop"]["streak"]
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        self.estimator.restore(checkpoint["estimator"])
+        self.trial.noise.restore(checkpoint["noise"])
+        self.trial.clean, self.trial.seconds = checkpoint["clean"], checkpoint["seconds"]
+        self.watch = Watch(**checkpoint["watch"])

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..data.noise import NOISE_MODELS, check_level
 from ..errors import InputError
-from ..io.maps import checked_coefficient, read_coefficient
-from ..mras.estimator import as_law
+from ..io.coefficients import checked_coefficient, read_coefficient
+from ..mras.catalogue import as_law
 from ..mras.published import PublishedLaw
 from ..solvers.solver import SolverOptions
 from ..validation import finite, one_of, positive, whole

@@ -44,7 +44,7 @@ class Trial:
         self.setup, problem = setup, setup.problem
         guess = setup.benchmark.initial_guess if settings.initial_guess is None else settings.initial_guess
         self.estimator = Estimator(problem, guess, settings.law, preconditioner=settings.preconditioner)
-        self.noise = Noise(problem.forms, settings.noise, settings.noise_model, settings.seed)
+        self.noise = Noise(problem, settings.noise, settings.noise_model, settings.seed)
         self.clean, self.seconds = np.zeros(problem.space.size), 0.0
 
     def take(self, t: float, clean: Array) -> None:

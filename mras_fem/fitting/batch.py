@@ -19,7 +19,7 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..errors import ConvergenceError, DivergenceError, InputError
-from ..mras.estimator import as_law
+from ..mras.catalogue import as_law
 from ..mras.frames import accept_frame
 from ..mras.law import Law
 from ..mras.missing import fill_missing
@@ -32,10 +32,11 @@ from .gauss_newton import gauss_newton_step, information
 from .misfit import Misfit
 from .penalty import Penalty
 from .propagation import Propagator, Schedule
+from .quality import Quality, judge
 from .trajectory import Trajectory
 
 STRENGTH = 10.0
-MOST_VALUES = 100_000_000  # stages times unknowns; each takes about 80 bytes
+MOST_VALUES = 100_000_000  # stages times nodes; each takes about 80 bytes
 LEVELLING, REFINING, FINISHED = range(3)  # the phases: one number for all of q, then the unknowns and u0
 MOST_STEPS = 60, 16  # in each phase
 SETTLED = 0.03, 0.004  # the relative change of q that ends each phase
@@ -90,7 +91,7 @@ class BatchFit:
         u0 = fill_missing(problem.space, self.frames[0])
         self._typical_state = problem.space.gather(u0).mean(axis=0)
         diffusivity = problem.mesh.areas.mean() / np.diff(self.times).mean()
-        q = np.clip(admissible_guess(problem.model, guess, self._typical_state, diffusivity), *self.law.bounds)
+        q = admissible_guess(problem.model, guess, self._typical_state, diffusivity, law.bounds)
         self.restore({"q": q, "u0": u0, "phase": REFINING if np.ptp(q) > 1e-9 * abs(q).max() else LEVELLING})
 
     @property
@@ -150,24 +151,25 @@ class BatchFit:
     @property
     def misfit(self) -> float:
         """‖u - z‖ / ‖z‖ in L², over all frames."""
-        squares = [
-            sum(self.problem.forms.norm(np.nan_to_num(v)) ** 2 for v in values)
-            for values in (self._run.states - self.frames, self.frames)
-        ]
-        return float(np.sqrt(squares[0] / (squares[1] or 1.0)))
+        return self.quality.misfit
 
-    def snapshot(self) -> dict[str, Any]:
+    @property
+    def quality(self) -> Quality:
+        """How well the fitted model explains the frames."""
+        return judge(self.problem, zip(self._run.states, self.frames, strict=True))
+
+    def checkpoint(self) -> dict[str, Any]:
         """What `restore` needs to continue."""
         counters = {"phase": self._phase, "steps": self.steps, "phase_steps": self._phase_steps}
         return {"q": self._run.q, "u0": self._run.states[0], **counters}
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        """Continue from the snapshot of a fit with the same frames and settings."""
-        if (run := self._simulate(snapshot["q"], snapshot["u0"])) is None:
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        """Continue from the checkpoint of a fit with the same frames and settings."""
+        if (run := self._simulate(checkpoint["q"], checkpoint["u0"])) is None:
             raise DivergenceError("the model blows up with the first guess; give another, or more substeps")
         self._adopt(run)
-        self._phase = int(snapshot["phase"])
-        self.steps, self._phase_steps = int(snapshot.get("steps", 0)), int(snapshot.get("phase_steps", 0))
+        self._phase = int(checkpoint["phase"])
+        self.steps, self._phase_steps = int(checkpoint.get("steps", 0)), int(checkpoint.get("phase_steps", 0))
 
     def _adopt(self, run: Trajectory) -> None:
         self._run = run

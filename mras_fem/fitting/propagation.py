@@ -67,8 +67,7 @@ class Propagator:
     def __init__(self, problem: Problem, template: Solver, q: Array, u: Array) -> None:
         self._problem, self._template, self.q = problem, template, q
         self.damping = Operator(problem, u).damping(q)
-        self._operator = problem.forms.stiffness_matrix(problem.model.k(q))
-        self._operator.data += problem.forms.mass_matrix(self.damping).data
+        self._operator = problem.forms.combination(self.damping, problem.model.k(q))
         fixed = self._fixed = problem.fixed
         self._lifts = problem.forms.mass[fixed].T, self._operator[fixed].T
         self._packed = template.pack(problem.forms.mass), template.pack(self._operator)

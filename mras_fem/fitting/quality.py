@@ -22,7 +22,7 @@ class Quality:
 
     Attributes
     ----------
-    misfit : ‖r‖ / ‖z‖ over all frames
+    misfit : ‖r‖ / ‖z‖ in L², over all frames
     explained : 1 - Σ ‖r_n‖² / V, or 0 if that is negative
     systematic : Σ (r_n, r_(n-1)) / V, at most 1. Noise is fresh in each frame, so it drops out of this sum.
     """
@@ -52,7 +52,8 @@ def judge(problem: Problem, pairs: Iterable[tuple[Array, Array]]) -> Quality:
     # Each node is weighted by the diagonal of M, so that missing nodes can simply be left out.
     weights = problem.forms.mass.diagonal()
     counts, means, previous = np.zeros((3, len(weights)))
-    signal = error = variation = lagged = 0.0
+    error = variation = lagged = 0.0
+    squared_norms = np.zeros(2)
     try:
         with np.errstate(over="ignore", invalid="ignore"):
             for u, z in pairs:
@@ -61,14 +62,17 @@ def judge(problem: Problem, pairs: Iterable[tuple[Array, Array]]) -> Quality:
                 counts += seen
                 means += deviation / np.maximum(counts, 1)
                 variation += (weights * deviation**2 * (1 - 1 / np.maximum(counts, 1))).sum()  # Welford's update
-                signal, error = signal + np.nansum(weights * z * z), error + (weights * r * r).sum()
+                error += (weights * r * r).sum()
+                squared_norms += np.square([problem.forms.norm(r), problem.forms.norm(np.nan_to_num(z))])
                 lagged, previous = lagged + (weights * r * previous).sum(), r
     except ConvergenceError:
         error = np.inf
     if not np.isfinite(error) or variation == 0:
         return Quality(np.inf, 0.0, 1.0)
     return Quality(
-        float(np.sqrt(error / signal)), max(0.0, 1 - error / variation), float(np.clip(lagged / variation, 0, 1))
+        float(np.sqrt(np.divide(*squared_norms))),
+        max(0.0, 1 - error / variation),
+        float(np.clip(lagged / variation, 0, 1)),
     )
 
 

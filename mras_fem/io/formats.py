@@ -13,7 +13,7 @@ from .files import PathName, existing
 from .images import IMAGE_SUFFIXES, image_stack
 from .mesh_series import MESH_SUFFIXES, mesh_file_stack, pvd_entries, xdmf_stack
 from .names import natural_order, times_in_names
-from .stack import Stack, check_frame_size, describe
+from .stack import Stack, check_frame_size, check_same_size
 from .text import TEXT_SUFFIXES, text_stack
 from .variables import ARRAY_SUFFIXES, choose_variable, open_variables
 
@@ -35,6 +35,8 @@ class Hints:
 def open_frames(name: PathName, hints: Hints) -> Stack:
     """The frames in a file, a folder, or the files that match a pattern."""
     path = Path(name)
+    if hints.axes and (path.suffix.lower() not in ARRAY_SUFFIXES or "*" in path.name):
+        raise InputError(f"axes apply to one file with an array of all frames, and {path} is none; leave them out")
     if path.is_dir() or (not path.exists() and set("*?[") & set(str(path))):
         files = natural_order(_frame_files(path, hints), hints.times_from_names)
         stack = _join(files, hints)
@@ -101,10 +103,6 @@ def _join(files: list[Path], hints: Hints) -> Stack:
     first, count = next(stacks()), 0
     for file, stack in zip(files, stacks(), strict=True):
         count += stack.count
-        if stack.shape != first.shape:
-            raise InputError(
-                f"the frames are of unequal size: {file} is {describe(stack.shape)}, but {files[0].name} is "
-                f"{describe(first.shape)}. Remove or replace the odd one"
-            )
+        check_same_size(str(file), stack.shape, first.shape)
     mesh = hints.mesh or (Mesh.read(files[0]) if files[0].suffix.lower() in MESH_SUFFIXES else None)
     return Stack(count, first.shape, lambda: (z for stack in stacks() for z in stack.read()), first.known, mesh)

@@ -1,4 +1,4 @@
-"""Sources, first guesses and coefficients that are given as files."""
+"""Sources and first guesses that are given as files."""
 
 import os
 from collections.abc import Iterator
@@ -15,14 +15,14 @@ from ..assembly.space import Space
 from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..problems.sources import MomentsInTime, SeparableSource, Source
-from ..validation import finite_array, whole
-from .files import PathName, existing
+from ..validation import finite_array
+from .files import existing
 from .formats import Hints, open_frames, read_array
 from .recording import Recording
 from .result import Result
 from .stack import Stack, describe
 from .user_code import load_object, names_code
-from .variables import ARRAY_SUFFIXES, HdfVariable, open_variables
+from .variables import ARRAY_SUFFIXES, open_variables
 
 
 def read_guess(given: Any, recording: Recording, mesh: Mesh) -> Any:
@@ -80,31 +80,6 @@ class RecordedSource(Source):
             return (1 - share) * moments_of(after - 1) + share * moments_of(after)
 
         return moments
-
-
-def read_coefficient(name: PathName, sample: int = 0) -> Array:
-    """A matrix [y, x]: a sample of a PDEBench file's nu[sample, x, y], or of an array [sample, y, x] or [y, x]."""
-    path = existing(name)
-    nu = open_variables(path).get("nu") if path.suffix.lower() in ARRAY_SUFFIXES else None
-    if isinstance(nu, HdfVariable) and len(nu.shape) == 3:
-        return nu.part((whole("sample", sample, 0, nu.shape[0] - 1),)).T
-    if nu is None and path.suffix.lower() in ARRAY_SUFFIXES and {"x", "y"} == set(open_variables(path)):
-        values = read_array(
-            path, Hints(variable="x")
-        )  # data sets for operator learning pair an input x with an output y
-    else:
-        values = read_array(path, Hints(variable="nu" if nu else None))
-    samples = values if values.ndim == 3 else values[None]
-    return samples[whole("sample", sample, 0, len(samples) - 1)]
-
-
-def checked_coefficient(given: Any) -> Array:
-    """A matrix of positive diffusivities. Booleans stand for the two phases 1 and 0.1."""
-    values = finite_array("the coefficient", given)
-    values = np.where(values, 1.0, 0.1) if np.asarray(given).dtype == bool else values
-    if values.ndim != 2 or min(values.shape) < 2 or not (values > 0).all():
-        raise InputError("the coefficient must be a matrix of positive numbers, or of booleans for two phases")
-    return values
 
 
 def _steady(shape: Any) -> Any:

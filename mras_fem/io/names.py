@@ -10,6 +10,8 @@ from ..arrays import Array
 from ..errors import InputError
 
 CLOCK = re.compile(r"(?<!\d)([01]?\d|2[0-3])[-_:.h]([0-5]\d)[-_:.m]([0-5]\d(?:\.\d+)?)(?!.*\d)")
+DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])[-_.]?([0-2]\d|3[01])(?!\d)")
+OTHER_DATE = r"\d\d[-_.]\d\d[-_.]\d\d+|\d{6,}"
 DECIMAL = r"(\d+(?:[.,]\d+)?)"
 
 
@@ -41,13 +43,8 @@ def natural_order(paths: list[Path], by_time: bool) -> list[Path]:
 
 def times_in_names(paths: list[Path]) -> Array:
     """Seconds since the first file if the names end in a time of day, else the one number that varies among them."""
-    clocks = [CLOCK.search(path.stem) for path in paths]
-    if all(clocks):
-        seconds = np.array([np.array(clock.groups(), float) @ [3600, 60, 1] for clock in clocks if clock])
-        steps = np.diff(seconds) % 86400
-        if (steps > 43200).any():
-            raise InputError("the times of day in the file names go backwards or span midnight; give --times a list")
-        return np.concatenate([[0], np.cumsum(steps)])
+    if all(clocks := [CLOCK.search(path.stem) for path in paths]):
+        return _clock_times([clock for clock in clocks if clock])
     numbers = [[float(text.replace(",", ".")) for text in re.findall(DECIMAL, path.stem)] for path in paths]
     varying = (
         np.array(numbers)[:, np.ptp(numbers, axis=0) > 0] if len(set(map(len, numbers))) == 1 else np.empty((0, 0))
@@ -55,3 +52,24 @@ def times_in_names(paths: list[Path]) -> Array:
     if varying.shape[1] != 1:
         raise InputError(f"no single number varies among names such as {paths[0].name}; give --times a list or a file")
     return varying[:, 0]
+
+
+def _clock_times(clocks: list[re.Match[str]]) -> Array:
+    """Seconds since the first. A date before the time of day counts too, if it is written year first."""
+    readings = np.array([clock.groups() for clock in clocks], float)
+    before = [clock.string[: clock.start()] for clock in clocks]
+    dates = [DATE.search(text) for text in before]
+    seconds = readings @ [3600, 60, 1]
+    if all(dates):
+        try:
+            days = np.array(["-".join(date.groups()) for date in dates if date], "datetime64[D]")
+        except ValueError as error:
+            raise InputError(f"a file's name holds no valid date ({error}); give --times a list") from None
+        return seconds - seconds[0] + 86400 * (days - days[0]).astype(float)
+    could_be_dates = ((readings[:, 1:] >= 1) & (readings[:, 1:] <= [12, 31])).all() and "time" not in before[0].lower()
+    if could_be_dates or len({tuple(re.findall(OTHER_DATE, text)) for text in before}) > 1:
+        raise InputError(f"names such as {clocks[0].string} may hold dates, in an unknown order; give --times a list")
+    steps = np.diff(seconds) % 86400
+    if (steps > 43200).any():
+        raise InputError("the times of day in the file names go backwards or span midnight; give --times a list")
+    return np.concatenate([[0], np.cumsum(steps)])

@@ -25,7 +25,7 @@ def export_paraview(result: Result, folder: PathName) -> Path:
     collection = SubElement(index, "Collection")
     for number, time in enumerate(result.snapshots[result.clock]):
         cells = {"parameter": result.snapshots["parameter"][number], "true_parameter": result.true_parameter}
-        cells["determinacy"] = result.parameter.determinacy
+        cells["determinacy"] = result.snapshots["determinacy"][number]
         on_cells = {name: np.repeat(values, len(facets)) for name, values in cells.items() if values is not None}
         on_nodes: dict[str, Array] = {
             name: result.snapshots[name][number] for name in ("state", "true_state") if name in result.snapshots

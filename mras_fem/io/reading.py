@@ -16,7 +16,7 @@ from .corrections import Corrections
 from .files import PathName
 from .formats import Hints, open_frames, read_array
 from .recording import Recording, check_counts
-from .stack import Stack, describe
+from .stack import Stack, check_same_size, describe
 from .times import given_times
 
 DECIMAL_MARKS = {None: None, "point": ".", "comma": ","}
@@ -74,9 +74,7 @@ def read_recording(
 
     def frames() -> Iterator[Array]:
         for number, frame in enumerate(stack.read(), 1):
-            if frame.shape != stack.shape:
-                sizes = f"frame {number} is {describe(frame.shape)}, the first {describe(stack.shape)}"
-                raise InputError(f"the frames of {path} are of unequal size: {sizes}. Remove or replace the odd one")
+            check_same_size(f"frame {number} of {path}", frame.shape, stack.shape)
             yield corrections(frame)
 
     if len(stack.shape) == 1:

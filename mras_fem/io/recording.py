@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..problems.problem import Problem
 from ..validation import increasing, real_array
-from .stack import describe
+from .stack import check_same_size, describe
 
 
 class Recording:
@@ -68,9 +68,7 @@ class Recording:
         """Read every frame once, and refuse a recording that no run could use. Return a checksum of it."""
         checksum, first, varies = zlib.crc32(self.times.tobytes()), None, False
         for number, (t, frame) in enumerate(self, 1):
-            if first is not None and frame.shape != first.shape:
-                sizes = f"frame {number} is {describe(frame.shape)}, the first {describe(first.shape)}"
-                raise InputError(f"the frames are of unequal size: {sizes}. Remove or replace the odd one")
+            check_same_size(f"frame {number}", frame.shape, (frame if first is None else first).shape)
             if np.isinf(frame).any() or np.isnan(frame).all():
                 raise InputError(f"frame {number} (t = {t:g}) has infinite values or no finite ones; mend or remove it")
             first = frame if first is None else np.where(np.isnan(first), frame, first)

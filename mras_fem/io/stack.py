@@ -36,6 +36,13 @@ def check_frame_size(shape: tuple[int, ...]) -> None:
         raise InputError(f"a frame has {describe(shape)} values and the limit is {MAX_PIXELS:,}; crop or bin it first")
 
 
+def check_same_size(name: str, shape: tuple[int, ...], first: tuple[int, ...]) -> None:
+    """Every frame has the shape of the first."""
+    if shape != first:
+        sizes = f"{name} is {describe(shape)}, but the first is {describe(first)}"
+        raise InputError(f"the frames are of unequal size: {sizes}. Remove or replace the odd one")
+
+
 def describe(shape: tuple[int, ...]) -> str:
     """A shape as people write it."""
     return " x ".join(map(str, shape))

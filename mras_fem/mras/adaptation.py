@@ -58,7 +58,6 @@ class Adaptation:
 
     def start(self, q: Array) -> Belief:
         """The belief in a first guess."""
-        q = np.clip(q, *self._bounds)
         return Belief(q, q, np.zeros(len(self._pairs)), 0 * q, 0 * q, 0.0, q, 0.0, q)
 
     def update(self, old: Belief, evidence: Evidence, count: float, kept: float) -> Belief:

@@ -13,9 +13,11 @@ from ..problems.operator import Operator
 from ..problems.problem import Problem
 from ..solvers.solver import SolverOptions
 from ..validation import finite_array, interval
+from .catalogue import as_law
 from .determinacy import relative_excitation
 from .diagnostics import amplification, assumption_constants, derivative_errors
 from .frames import accept_frame
+from .law import Law
 from .missing import fill_missing
 from .published import PublishedLaw, PublishedScheme
 from .unknowns import Unknowns
@@ -47,23 +49,24 @@ def check(
     problem: Problem,
     frames: Iterable[tuple[float, Any]],
     coefficient_range: tuple[float, float] = (0.1, 2.0),
-    law: PublishedLaw | None = None,
+    law: Law | str = "published",
 ) -> Report:
     """Test a model over the range of the frames, pairs (t, z), and for q in `coefficient_range`.
 
-    `law` holds the settings for the tests that concern the published law.
+    The assumptions and the stability concern the published law, and are tested if `law` is that.
     """
     low, high = finite_array("coefficient_range", interval("coefficient_range", coefficient_range))
     q = np.linspace(low, high, 12)
-    scheme = PublishedScheme(law or PublishedLaw(), problem, Unknowns(problem.mesh), SolverOptions())
-    kept, dt = _sample(problem, frames)
+    law, (kept, dt) = as_law(law), _sample(problem, frames)
     u = np.linspace(np.min(kept), np.max(kept), 12)
     with np.errstate(all="ignore"):
         report = Report(positivity=_positivity(problem, q, u))
         if report.ok:
             report["derivatives"] = _derivatives(problem, q, u)
             report["excitation"] = _excitation(problem, kept, q)
-            report.update(_published_law(scheme, kept, q, u, dt))
+            if isinstance(law, PublishedLaw):
+                scheme = law.discretise(problem, Unknowns(problem.mesh), SolverOptions())
+                report.update(_published_law(scheme, kept, q, u, dt))
     return report
 
 

@@ -33,7 +33,7 @@ def assumption_constants(problem: Problem, frames: Sequence[Array], q: Array, q_
     (f(a, z) - f(b, z), a - b) ≥ C_coe ‖a - b‖²                  (A2), triangle by triangle
     """
     forms, generator = problem.forms, np.random.default_rng(0)
-    dual = _solver(problem, 1.0, 1.0)
+    dual = Solver(forms.combination(1.0, 1.0), problem.free)
     lipschitz, coercivity = [], []
     for z in frames:
         f = Operator(problem, z)
@@ -56,15 +56,10 @@ def amplification(problem: Problem, z: Array, q: Array, q_tilde: Array, dt: floa
     diagonal = forms.areas + sigma * dt * slope[-1]
     if not (diagonal > 0).all():
         return np.inf
-    solver, v, size = _solver(problem, 4.0, 2 * dt * C), np.random.default_rng(0).standard_normal(len(q)), 1.0
+    solver = Solver(forms.combination(4.0, 2 * dt * C), problem.free)
+    v, size = np.random.default_rng(0).standard_normal(len(q)), 1.0
     for _ in range(30):
         v = dt**2 * forms.pair(adjoint, space.gather(solver.solve(space.scatter(slope * v / size)))) / diagonal
         if (size := float(abs(v).max())) == 0:
             break
     return size
-
-
-def _solver(problem: Problem, mass: float, stiffness: float) -> Solver:
-    matrix = problem.forms.stiffness_matrix(stiffness)
-    matrix.data += mass * problem.forms.mass.data
-    return Solver(matrix, problem.free)

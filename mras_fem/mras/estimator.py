@@ -12,21 +12,14 @@ from ..errors import ConvergenceError, DivergenceError, InputError
 from ..problems.problem import Problem
 from ..solvers.block import BlockSystem
 from ..solvers.solver import SolverOptions
-from ..validation import one_of, whole
+from ..validation import whole
+from .catalogue import as_law
 from .frames import accept_frame, between
 from .law import Law, Memory
-from .published import PublishedLaw, PublishedScheme
-from .robust import RobustLaw
-from .stopping import StoppingRule
+from .stopping import StoppingRule, Watch
 from .unknowns import Unknowns, first_guess
 
-LAWS: dict[str, Any] = {"published": PublishedLaw, "robust": RobustLaw}
 BLOW_UP = 1e3  # a state this many times the largest frame has diverged
-
-
-def as_law(law: Law | str) -> Law:
-    """A law from its name, or the law itself."""
-    return law if isinstance(law, Law) else LAWS[one_of("law", law, LAWS)]()
 
 
 class Estimator:
@@ -76,9 +69,10 @@ class Estimator:
 
     def run(self, frames: Iterable[tuple[float, Any]], stop: StoppingRule | None = None) -> "Estimator":
         """Update with every pair (t, z), or until the stopping rule holds. Return the estimator."""
+        watch = Watch()
         for t, z in frames:
             self.update(t, z)
-            if stop is not None and stop(self.misfit):
+            if stop is not None and watch.stops(stop, self.misfit):
                 break
         return self
 
@@ -112,30 +106,30 @@ class Estimator:
 
     def block_system(self, t: float, z: Any) -> BlockSystem:
         """The sparse system for (q', u' - z') that the published law's next step would solve. Nothing changes."""
-        if not isinstance(self._scheme, PublishedScheme) or not self.unknowns.per_triangle or self.substeps > 1:
-            raise InputError("the block system needs the published law, one unknown a triangle and no substeps")
+        if not self.unknowns.per_triangle or self.substeps > 1:
+            raise InputError("the block system needs one unknown a triangle and no substeps")
         return self._scheme.block_system(self._current, *self._accept(t, z))
 
-    def snapshot(self) -> dict[str, Any]:
+    def checkpoint(self) -> dict[str, Any]:
         """Everything that has been learnt, as nested dictionaries of numbers and arrays."""
         memory = asdict(self._current)
         return {
             "frames": self.frames,
             "amplitude": self._amplitude,
             "memory": memory,
-            "scheme": self._scheme.snapshot(),
+            "scheme": self._scheme.checkpoint(),
         }
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        """Continue from the snapshot of an estimator with the same problem and settings."""
-        memory = snapshot["memory"]
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        """Continue from the checkpoint of an estimator with the same problem and settings."""
+        memory = checkpoint["memory"]
         sizes = self.problem.space.size, self.problem.parameter_space.size
         names = {field.name for field in fields(self._scheme.memory_type)}
         if set(memory) != names or (len(memory["u"]), len(memory["q"])) != sizes:
             raise InputError("the checkpoint comes from another mesh, order or law; use the settings that made it")
-        self._scheme.restore(snapshot["scheme"])
+        self._scheme.restore(checkpoint["scheme"])
         self._memory = _rebuild(self._scheme.memory_type, memory)
-        self._amplitude, self.frames = float(snapshot["amplitude"]), int(snapshot["frames"])
+        self._amplitude, self.frames = float(checkpoint["amplitude"]), int(checkpoint["frames"])
 
     @property
     def _current(self) -> Any:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
 from ..arrays import Array
+from ..errors import InputError
 from ..problems.problem import Problem
+from ..solvers.block import BlockSystem
 from ..solvers.solver import SolverOptions
 from .unknowns import Unknowns
 
@@ -47,13 +49,17 @@ class Scheme(ABC, Generic[M]):
     def determinacy(self, memory: M) -> Array:
         """How well the frames so far determine each triangle, from 0 to 1. Shape (m,)."""
 
+    def block_system(self, old: M, t: float, z: Array) -> BlockSystem:
+        """The next step as one sparse system, if it is one."""
+        raise InputError("only the published law's step is a block system")
+
     @abstractmethod
-    def snapshot(self) -> dict[str, Any]:
+    def checkpoint(self) -> dict[str, Any]:
         """The state of the linear solvers, for a checkpoint."""
 
     @abstractmethod
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        """Continue from a snapshot."""
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        """Continue from a checkpoint."""
 
 
 class Law(ABC):

@@ -154,12 +154,12 @@ class PublishedScheme(Scheme[PublishedMemory]):
         round_off = 1e-12 * memory.elapsed * (memory.z**2).max() * abs(self.problem.model.k_q(self.q_tilde))
         return relative_excitation(self.unknowns.pool(memory.excitation / areas), areas, round_off / areas)
 
-    def snapshot(self) -> dict[str, Any]:
-        return {"dt_C": self._dt_C, "solver": self.solver.snapshot()}
+    def checkpoint(self) -> dict[str, Any]:
+        return {"dt_C": self._dt_C, "solver": self.solver.checkpoint()}
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        self._dt_C = float(snapshot["dt_C"])
-        self.solver.restore(snapshot["solver"])
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        self._dt_C = float(checkpoint["dt_C"])
+        self.solver.restore(checkpoint["solver"])
 
     def _terms(self, old: PublishedMemory, t: float, z: Array) -> _Terms:
         # z, z_t and g pass through the same filter. So they still satisfy the equation, and the lag is no bias.

@@ -3,7 +3,7 @@
 The model itself runs, nudged towards the data, and its state u rather than the data z drives the coefficient:
 
     u_t + f(q, u) + μ (u - z) = g
-    q_t = γ f_q(q, u)* S (u - z) / excitation,    then a step of regularisation
+    q_t = γ f_q(q, u)* S (μ + r_u - k Δ)(u - z) / excitation,    then a step of regularisation
 
 μ and γ fall like 1/t, as the weights of a running mean do, and so carry no unit of their own.
 """
@@ -26,7 +26,7 @@ from .evidence import EvidenceReader
 from .law import Law, Memory, Scheme
 from .missing import fill_missing
 from .regularisation import REGULARISATIONS
-from .safeguards import admissible_guess
+from .safeguards import admissible_guess, usable
 from .unknowns import Unknowns
 from .window import Window, window_length
 
@@ -73,7 +73,7 @@ class RobustMemory(Memory):
     """What the robust law carries to the next step."""
 
     count: float  # of the steps so far, less what has been forgotten
-    guessed: bool  # whether the user gave a first guess
+    guessed: bool  # whether the user gave a first guess that can be used
     window: Window
     belief: Belief
     agreement: Agreement
@@ -92,8 +92,9 @@ class RobustScheme(Scheme[RobustMemory]):
 
     def start(self, t: float, z: Array, q: Array | None) -> RobustMemory:
         u = fill_missing(self.space, z)
+        guessed = q is not None and bool(usable(self.problem.model, q, self.space.gather(u).mean(axis=0)).any())
         belief, agreement = self._first_belief(q, u, 1.0), Agreement(*np.zeros((3, len(self.unknowns.groups))))
-        return RobustMemory(t, z, belief.q, u, 0.0, q is not None, Window.empty(len(z)), belief, agreement)
+        return RobustMemory(t, z, belief.q, u, 0.0, guessed, Window.empty(len(z)), belief, agreement)
 
     def step(self, old: RobustMemory, t: float, z: Array) -> RobustMemory:
         dt, missing = t - old.t, np.isnan(z)
@@ -124,11 +125,11 @@ class RobustScheme(Scheme[RobustMemory]):
         excited = self.adaptation.determinacy(memory.belief, memory.count)
         return np.minimum(excited, memory.agreement.confidence(self.unknowns)) if self._needs_gradient else excited
 
-    def snapshot(self) -> dict[str, Any]:
-        return self.stepper.snapshot()
+    def checkpoint(self) -> dict[str, Any]:
+        return self.stepper.checkpoint()
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        self.stepper.restore(snapshot)
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        self.stepper.restore(checkpoint)
 
     def _predict(self, old: RobustMemory, f: Operator, q: Array, t: float, z: Array) -> Array:
         """One step of u_t + f(q, u) = g, with the frame's values on the Dirichlet boundary."""
@@ -141,7 +142,7 @@ class RobustScheme(Scheme[RobustMemory]):
         # Without a guess, start from a diffusivity that crosses a fraction of a triangle in one step.
         diffusivity = 0.25 * self.problem.mesh.areas.mean() / dt
         state = self.space.gather(u).mean(axis=0)
-        return self.adaptation.start(admissible_guess(self.problem.model, guess, state, diffusivity))
+        return self.adaptation.start(admissible_guess(self.problem.model, guess, state, diffusivity, self.law.bounds))
 
     def _kept(self, duration: float) -> float:
         return math.exp(-duration / (self.law.forgetting_time or math.inf))

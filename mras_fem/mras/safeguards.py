@@ -10,23 +10,34 @@ LEAST_CONTRAST = 1e-3  # no diffusivity is pushed below this share of the median
 
 
 @np.errstate(all="ignore")
-def admissible_guess(model: Model, guess: Array | None, u: Array, diffusivity: float) -> Array:
-    """A first guess (m,) at which the model is finite and diffuses, for the state u (m,).
+def usable(model: Model, q: Array, u: Array) -> Array:
+    """Where the model is finite and diffuses, for q (m,) and the state u (m,)."""
+    k = model.k(q)
+    return np.isfinite(k + model.r(q, u) + model.r_q(q, u)) & ((k > 0) if model.in_diffusivity else (k >= 0))
 
-    A guess is mended where it fails that test. Without one, q = 0 serves a reaction, and otherwise we search for the q
+
+@np.errstate(all="ignore")
+def admissible_guess(
+    model: Model, guess: Array | None, u: Array, diffusivity: float, bounds: tuple[float, float]
+) -> Array:
+    """A usable first guess (m,) within the bounds.
+
+    A guess is mended where it is not usable. Without one, q = 0 serves a reaction, and otherwise we search for the q
     whose diffusivity is nearest the one given.
     """
+    q = np.clip(_mended(model, guess, u, diffusivity), *bounds)
+    if not usable(model, q, u).all():
+        raise InputError(f"at the bounds {bounds} the model is not finite or does not diffuse; widen them")
+    return q
 
-    def usable(q: Array) -> Array:
-        k = model.k(q)
-        return np.isfinite(k + model.r(q, u) + model.r_q(q, u)) & ((k > 0) if model.in_diffusivity else (k >= 0))
 
-    if guess is not None and (good := usable(guess)).any():
+def _mended(model: Model, guess: Array | None, u: Array, diffusivity: float) -> Array:
+    if guess is not None and (good := usable(model, guess, u)).any():
         return np.where(good, guess, guess[good].mean())
     if model.in_diffusivity:
         return np.full(len(u), _invert(model, diffusivity))
     for value in 0.0, 1.0:
-        if usable(q := np.full(len(u), value)).all():
+        if usable(model, q := np.full(len(u), value), u).all():
             return q
     raise InputError("the reaction is not finite at the first guess, at q = 0 or at q = 1; give a guess at which it is")
 

@@ -26,9 +26,7 @@ class Smoother:
     """f -> ρ with (M + ℓ² K) ρ = ∫ f φ_i and ρ = 0 on the Dirichlet boundary: f averaged over a distance of about ℓ."""
 
     def __init__(self, problem: Problem, length: float, options: SolverOptions) -> None:
-        matrix = problem.forms.stiffness_matrix(length**2)
-        matrix.data += problem.forms.mass.data
-        self._space = problem.space
+        self._space, matrix = problem.space, problem.forms.combination(1.0, length**2)
         self._solver = Solver(matrix, problem.free, options.for_lasting_matrix(problem.space.size))
 
     def __call__(self, moments: Array) -> Array:

@@ -50,23 +50,22 @@ class Stepper:
         new[self._fixed] = boundary[self._fixed]
         return new
 
-    def snapshot(self) -> dict[str, Any]:
+    def checkpoint(self) -> dict[str, Any]:
         """What `restore` needs to continue to the last bit."""
-        return {"k": self._k, "s": self._s, "dt": self._dt, "solver": self._solver.snapshot()}
+        return {"k": self._k, "s": self._s, "dt": self._dt, "solver": self._solver.checkpoint()}
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        """Continue from a snapshot."""
-        if snapshot["k"].size:
-            self._assemble(snapshot["k"], snapshot["s"])
-        self._dt = float(snapshot["dt"])
-        self._solver.restore(snapshot["solver"])
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        """Continue from a checkpoint."""
+        if checkpoint["k"].size:
+            self._assemble(checkpoint["k"], checkpoint["s"])
+        self._dt = float(checkpoint["dt"])
+        self._solver.restore(checkpoint["solver"])
 
     def _set_step(self, dt: float, renew: bool) -> None:
         self._solver.set_matrix(self._mass / dt + self._packed, renew)
         self._dt = dt
 
     def _assemble(self, k: Array, s: Array) -> None:
-        operator = self._forms.stiffness_matrix(k)
-        operator.data += self._forms.mass_matrix(s).data
+        operator = self._forms.combination(s, k)
         self._k, self._s, self._packed = k, s, self._solver.pack(operator)
         self._fixed_operator = operator[self._fixed].T

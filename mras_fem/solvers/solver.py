@@ -92,18 +92,18 @@ class Solver:
         x[self._free] = solution.x
         return x
 
-    def snapshot(self) -> dict[str, Any]:
+    def checkpoint(self) -> dict[str, Any]:
         """What `restore` needs to continue to the last bit."""
         return {"data": self._matrix.data, "factored": self._factored, "debt": self._debt}
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        """Continue from a snapshot of a solver with the same pattern."""
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        """Continue from a checkpoint of a solver with the same pattern."""
         self._factor = None
-        if len(snapshot["factored"]):
-            self.set_matrix(snapshot["factored"])
+        if len(checkpoint["factored"]):
+            self.set_matrix(checkpoint["factored"])
             self._factorise()
-        self.set_matrix(snapshot["data"])
-        self._debt = int(snapshot["debt"])
+        self.set_matrix(checkpoint["data"])
+        self._debt = int(checkpoint["debt"])
 
     def _solve_by_jacobi(self, b: Array, guess: Array | None) -> Solution:
         condensed = self._condensed = self._condensed or Condensation(self._matrix)

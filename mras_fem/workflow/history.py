@@ -41,13 +41,13 @@ class History:
             values = {name: field.values for name, field in named.items()}
             self._append("snapshots", when, values | {"determinacy": named["parameter"].determinacy})
 
-    def snapshot(self) -> dict[str, dict[str, Array]]:
+    def checkpoint(self) -> dict[str, dict[str, Array]]:
         """The history and the snapshots, as a Result holds them."""
         return {part: {name: np.array(rows) for name, rows in named.items()} for part, named in self._rows.items()}
 
-    def restore(self, snapshot: dict[str, dict[str, Array]]) -> None:
-        """Continue from a snapshot."""
-        self._rows = {part: {name: list(rows) for name, rows in named.items()} for part, named in snapshot.items()}
+    def restore(self, checkpoint: dict[str, dict[str, Array]]) -> None:
+        """Continue from a checkpoint."""
+        self._rows = {part: {name: list(rows) for name, rows in named.items()} for part, named in checkpoint.items()}
 
     def _append(self, part: str, when: float, row: dict[str, Any]) -> None:
         rows = self._rows[part]

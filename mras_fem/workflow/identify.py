@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, SpaceTimeFunction
+from ..assembly.sampling import triangle_means
 from ..data.grid import PixelGrid
 from ..errors import InputError
 from ..fitting.batch import BatchFit
@@ -17,7 +18,8 @@ from ..io.result import Result
 from ..io.user_code import as_model
 from ..mesh.generation import TYPICAL_AREA
 from ..mesh.mesh import Mesh
-from ..mras.estimator import Estimator, as_law
+from ..mras.catalogue import as_law
+from ..mras.estimator import Estimator
 from ..mras.law import Law
 from ..mras.robust import RobustLaw
 from ..problems.model import Model
@@ -30,7 +32,7 @@ from .output import Output
 METHODS = ("auto", "online", "batch")
 TRIANGLES = 1500  # in the default mesh, if the pictures have the pixels for so many
 SHORT = 30, 100  # frames: up to the first a recording is fitted as a whole, and up to the second if it is small
-SMALL = 1_500_000  # frames times unknowns
+SMALL = 1_500_000  # frames times nodes
 
 
 def identify(
@@ -109,8 +111,9 @@ def identify(
         "preconditioner": preconditioner,
         "y_down": recording.y_down,
         "units": _units(equation, length_unit, time_unit),
+        "fingerprint": _fingerprint(problem, recording, guess),
     }
-    return carry_out(job, settings, output, progress, _fingerprint(problem, recording))
+    return carry_out(job, settings, output, progress)
 
 
 def _mesh(grid: PixelGrid, h: float | None, order: int) -> Mesh:
@@ -135,9 +138,13 @@ def _units(model: Model, length: str | None, time: str | None) -> dict[str, str 
 
 
 @np.errstate(all="ignore")
-def _fingerprint(problem: Problem, recording: Recording) -> Array:
-    """Numbers that change with what the settings can only name: the model, the source and the geometry."""
-    q, u, model = np.array([0.37, 1.9]), np.array([0.6, 2.3]), problem.model
-    sources = [abs(problem.source_moments(t)[-1]).sum() for t in recording.times[[0, -1]]]
-    extent = [np.ptp(recording.grid.x), np.ptp(recording.grid.y)] if recording.grid else []
-    return np.hstack([model.k(q), model.r(q, u) + 0 * q, sources, extent, problem.mesh.areas.sum(), problem.free.sum()])
+def _fingerprint(problem: Problem, recording: Recording, guess: Any) -> Array:
+    """Numbers that change with what the other settings can only name: functions, and the geometry."""
+    q, u, model, mesh = np.array([0.37, 1.9]), np.array([0.6, 2.3]), problem.model, problem.mesh
+    numbers = [model.k(q), model.r(q, u) + 0 * q, mesh.areas.sum(), problem.free.sum()]
+    numbers += [np.ptp(recording.grid.x), np.ptp(recording.grid.y)] if recording.grid else []
+    numbers += [] if guess is None else [np.linalg.norm(triangle_means("initial_guess", mesh, guess))]
+    for t in recording.times[[0, len(recording) // 2, -1]]:
+        problem.impose_boundary_values(t, boundary := np.zeros(problem.space.size))
+        numbers += [np.linalg.norm(problem.source_moments(t)[-1]), np.linalg.norm(boundary)]
+    return np.hstack(numbers)

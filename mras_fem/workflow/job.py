@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
 from ..arrays import Array
@@ -50,26 +49,25 @@ class Job(ABC):
         """What has come out."""
 
     @abstractmethod
-    def snapshot(self) -> dict[str, Any]:
+    def checkpoint(self) -> dict[str, Any]:
         """What `restore` needs to continue."""
 
     @abstractmethod
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        """Continue from a snapshot."""
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        """Continue from a checkpoint."""
 
 
-def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool, fingerprint: Any = ()) -> Result:
-    """Run a job to its end, from its checkpoint if there is one. `fingerprint` holds numbers that must not change.
+def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool) -> Result:
+    """Run a job to its end, from its checkpoint if there is one.
 
     A run that diverges saves what it had, and raises a DivergenceError whose `result` holds that.
     """
-    fingerprint, failure = np.array(fingerprint, float), None
-    if earlier := output.earlier_run(settings, fingerprint):
+    if earlier := output.earlier_run(settings):
         job.restore(earlier["job"])
         job.history.restore(earlier["history"])
     if output.finished:
         return _unless_diverged(output.finished)
-    due = 0.0
+    due, failure = 0.0, None
     with tqdm(total=job.total, unit=" steps", leave=False, disable=None if progress else True) as bar:
         try:
             for step in job.steps():
@@ -77,13 +75,13 @@ def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool
                 bar.update(step + 1 - bar.n)
                 # The first step is not worth a checkpoint, and bad input often shows only in the second.
                 if output.folder and step and (start := time.monotonic()) >= due:
-                    run = {"job": job.snapshot(), "history": job.history.snapshot()}
-                    output.save_checkpoint(settings, fingerprint, job.problem.mesh, run)
+                    run = {"job": job.checkpoint(), "history": job.history.checkpoint()}
+                    output.save_checkpoint(settings, job.problem.mesh, run)
                     due = start + max(CHECKPOINT_SECONDS, (time.monotonic() - start) / CHECKPOINT_COST)
         except DivergenceError as error:
             failure = str(error)
     job.history.record(None, job.now(), job.numbers, job.fields)
-    fields, course = job.fields(), job.history.snapshot()
+    fields, course = job.fields(), job.history.checkpoint()
     summary = job.summary() | {"triangles": len(job.problem.mesh.triangles), "diverged": bool(failure)}
     summary |= {"failure": failure} if failure else {}
     result = Result(

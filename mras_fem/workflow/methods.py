@@ -50,11 +50,11 @@ class OnlineJob(Job):
         counts = {"method": "online", "description": done, "frames": len(times), "steps": estimator.frames - 1}
         return counts | _findings(estimator.parameter, estimator.unknowns, quality)
 
-    def snapshot(self) -> dict[str, Any]:
-        return self.estimator.snapshot()
+    def checkpoint(self) -> dict[str, Any]:
+        return self.estimator.checkpoint()
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        self.estimator.restore(snapshot)
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        self.estimator.restore(checkpoint)
 
 
 class BatchJob(Job):
@@ -81,16 +81,15 @@ class BatchJob(Job):
 
     def summary(self) -> dict[str, Any]:
         fit, count = self.fit, len(self.fit.times)
-        quality = judge(self.problem, zip((state.values for state in fit.states), fit.frames, strict=True))
         done = f"all {count} frames fitted at once by {fit.steps} Gauss-Newton steps, with {fit.schedule.description}"
         counts = {"method": "batch", "description": done, "frames": count, "steps": fit.steps}
-        return counts | _findings(fit.parameter, fit.unknowns, quality)
+        return counts | _findings(fit.parameter, fit.unknowns, fit.quality)
 
-    def snapshot(self) -> dict[str, Any]:
-        return self.fit.snapshot()
+    def checkpoint(self) -> dict[str, Any]:
+        return self.fit.checkpoint()
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        self.fit.restore(snapshot)
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        self.fit.restore(checkpoint)
 
 
 def _mean(parameter: Field) -> float:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import InputError
 from ..io.archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
 from ..io.files import CHECKPOINT, FIGURE, RESULT, PathName, writable_folder
@@ -44,21 +43,23 @@ class Output:
             self.finished = Result.load(result)
             self.mesh = self.finished.mesh
 
-    def earlier_run(self, settings: dict[str, Any], fingerprint: Array) -> dict[str, Any] | None:
-        """The snapshot to continue from, if there is one. A run with other settings or data is refused."""
+    def earlier_run(self, settings: dict[str, Any]) -> dict[str, Any] | None:
+        """The checkpoint to continue from, if there is one. A run with other settings or data is refused."""
         earlier = self.finished.settings if self.finished else json.loads(self._checkpoint.get("settings", "{}"))
         # The data are known by their checksum, so they may have moved.
         for name, old, new in _differences({k: v for k, v in earlier.items() if k != "data"}, plain(settings)):
-            raise InputError(f"the run in {self.folder} had {name} = {old}, not {new}; resume it with its own settings")
-        stored = self._checkpoint.get("fingerprint", fingerprint)
-        if stored.shape != fingerprint.shape or not np.allclose(stored, fingerprint, 1e-6, 0, equal_nan=True):
-            raise InputError(f"the run in {self.folder} had another model, source or mesh; resume it with its own")
+            had = (
+                "another model, source, boundary, first guess or scale"
+                if name == "fingerprint"
+                else f"{name} = {old}, not {new}"
+            )
+            raise InputError(f"the run in {self.folder} had {had}; resume it with its own settings")
         return self._checkpoint.get("run")
 
-    def save_checkpoint(self, settings: dict[str, Any], fingerprint: Array, mesh: Mesh, run: dict[str, Any]) -> None:
+    def save_checkpoint(self, settings: dict[str, Any], mesh: Mesh, run: dict[str, Any]) -> None:
         """Replace the checkpoint in one move."""
         if self.folder:
-            content = {"settings": to_json(settings), "fingerprint": fingerprint, **mesh_to_arrays(mesh), "run": run}
+            content = {"settings": to_json(settings), **mesh_to_arrays(mesh), "run": run}
             write_archive(self.folder / CHECKPOINT, content)
 
     def save_result(self, result: Result) -> None:
@@ -77,6 +78,11 @@ def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[tuple[str, An
     for name, value in old.items():
         if isinstance(value, dict) and isinstance(new.get(name), dict):
             found += [(f"{name}.{inner}", a, b) for inner, a, b in _differences(value, new[name])]
-        elif value != new.get(name):
+        elif not (_close(value, new.get(name)) if name == "fingerprint" else value == new.get(name)):
             found.append((name, value, new.get(name)))
     return found
+
+
+def _close(old: Any, new: Any) -> bool:
+    """Computed numbers may differ by round-off from one machine to the next."""
+    return np.shape(old) == np.shape(new) and np.allclose(np.array(old, float), np.array(new, float), 1e-6, 0, True)

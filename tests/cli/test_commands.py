@@ -12,7 +12,7 @@ from mras_fem.cli import parser
 from mras_fem.cli.main import main
 from mras_fem.experiments.article import VARIED
 from mras_fem.experiments.benchmarks import BENCHMARKS
-from mras_fem.mras.estimator import LAWS
+from mras_fem.mras.catalogue import LAWS
 
 SMALL = ["run", "allen-cahn", "--h", "0.6", "--dt", "0.1", "--t-end", "0.5"]
 

@@ -9,17 +9,17 @@ import mras_fem as mf
 def test_noise_has_its_level_and_follows_its_seed(model):
     problem = heated()
     u = problem.field(lambda x, y: 1 + x).values
-    noise = mf.Noise(problem.forms, 0.2, model, seed=3)
+    noise = mf.Noise(problem, 0.2, model, seed=3)
     first, second = noise(u), noise(u)
     assert problem.forms.norm(first - u) == pytest.approx(0.2 * np.sqrt(7 / 3))
     assert abs(np.corrcoef(first - u, second - u)[0, 1]) < 0.25
-    np.testing.assert_array_equal(mf.Noise(problem.forms, 0.2, model, seed=3)(u), first)
+    np.testing.assert_array_equal(mf.Noise(problem, 0.2, model, seed=3)(u), first)
 
 
 @pytest.mark.parametrize(("level", "cause"), [(5, "write 0.05"), (-0.1, "positive"), (np.nan, "finite")])
 def test_senseless_noise_levels(level, cause):
     with pytest.raises(mf.InputError, match=cause):
-        mf.Noise(heated().forms, level)
+        mf.Noise(heated(), level)
 
 
 @pytest.mark.parametrize("y", [np.linspace(0, 1, 15), np.linspace(1, 0, 15), np.linspace(0, 1, 15) ** 1.2])

@@ -12,7 +12,7 @@ from support import square
 
 import mras_fem as mf
 from mras_fem.io import variables
-from mras_fem.io.maps import read_coefficient
+from mras_fem.io.coefficients import read_coefficient
 
 FRAMES = np.random.default_rng(0).integers(1, 250, (11, 6, 8)).astype(np.uint8)
 TIMES = np.cumsum(np.arange(11.0))
@@ -91,6 +91,18 @@ def test_folders_are_sorted_by_number(suffix):
 def test_times_from_names(names, times):
     folder([f"{name}.png" for name in names])
     assert mf.read_recording("movie", times="names").times.tolist() == times
+
+
+def test_dates_in_names_count():
+    folder(["2024-02-28_10-10-00.png", "2024-03-01_10-11-00.png"])
+    assert mf.read_recording("movie", times="names").times.tolist() == [0, 2 * 86400 + 60]
+
+
+@pytest.mark.parametrize("names", [("21-03-10", "21-03-11"), ("10.03.2024 10-40-00", "11.03.2024 10-41-00")])
+def test_unclear_dates_are_refused(names):
+    folder([f"scan_{name}.png" for name in names])
+    with pytest.raises(mf.InputError, match="dates"):
+        mf.read_recording("movie", times="names")
 
 
 def test_imagej_calibration():

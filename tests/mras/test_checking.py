@@ -31,6 +31,10 @@ def test_faults_are_found(model, expected):
     assert statuses(model) == expected
 
 
+def test_the_robust_law_needs_no_assumptions():
+    assert statuses(mf.Model(1, lambda q, u: -q * q * u), law="robust") == {}
+
+
 def test_flat_frames_and_wrong_bounds():
     assert statuses(mf.Darcy(), [(0, 1.0), (1, 2.0)])["excitation"] == "problem"
     assert statuses(mf.AllenCahn(), [(0, 1.0), (1e-3, 5.0)]) == {"state bounds": "warning"}

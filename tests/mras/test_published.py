@@ -3,6 +3,7 @@ import pytest
 from support import distance, frames_of, heated, square, two_materials
 
 import mras_fem as mf
+from mras_fem.mras.stopping import Watch
 
 
 def steady(model, q, u=2.0):
@@ -38,6 +39,12 @@ def test_missing_values_point_to_the_robust_law():
 
 
 def test_the_stopping_rule_waits_for_the_misfit_to_fall_again():
-    rule = mf.StoppingRule(0.1, patience=2)
+    rule, watch = mf.StoppingRule(0.1, patience=2), Watch()
     misfits = [0, 0.01, 0.02, 0.05, 0.3, 0.09, 0.2, 0.09, 0.08]
-    assert [rule(misfit) for misfit in misfits] == [False] * 8 + [True]
+    assert [watch.stops(rule, misfit) for misfit in misfits] == [False] * 8 + [True]
+
+
+def test_a_stopping_rule_can_serve_twice():
+    (problem, z), rule = steady(mf.AllenCahn(), 1.3), mf.StoppingRule(1e-3, patience=3)
+    first, second = (mf.Estimator(problem, 1, "published").run(((0.01 * n, z) for n in range(500)), rule) for _ in "ab")
+    assert 10 < first.frames == second.frames < 500

@@ -42,9 +42,14 @@ def test_a_first_guess_that_is_far_off(case, guess):
     assert distance(mf.Estimator(problem, guess).run(frames).parameter, truth) < 0.1
 
 
+def test_bounds_that_allow_no_diffusion_are_refused(case):
+    with pytest.raises(mf.InputError, match="bounds"):
+        mf.Estimator(case[0], law=mf.RobustLaw(bounds=(-2, -1))).run(case[1])
+
+
 def test_a_small_spot_on_a_noisy_background():
     problem = mf.Problem(square(0.1), mf.Darcy())
-    add_noise, squared_radius = mf.Noise(problem.forms, 0.02), ((problem.space.nodes - 0.5) ** 2).sum(axis=1)
+    add_noise, squared_radius = mf.Noise(problem, 0.02), ((problem.space.nodes - 0.5) ** 2).sum(axis=1)
     variances = {t: 0.004 + 2 * 0.01 * t for t in np.linspace(0, 1, 300)}
     estimator = mf.Estimator(problem).run(
         (t, add_noise(1 - 0.003 / v * np.exp(-squared_radius / 2 / v))) for t, v in variances.items()
@@ -64,7 +69,7 @@ def test_noise_ruins_the_published_law_but_not_this_one(case):
 @settings(max_examples=8)
 @given(
     *[st.floats(-6, 6).map(lambda power: 10**power)] * 3,
-    st.sampled_from([0.7, None]),
+    st.sampled_from([0.7, 0.0, None]),
     st.sampled_from(["edges", "smooth"]),
 )
 def test_units_rescale_the_answer_and_nothing_else(length, time, amplitude, guess, regularisation):
@@ -143,7 +148,7 @@ def test_a_masked_part_is_undetermined_and_drawn_grey(case):
 @pytest.mark.parametrize("noise", [0, 0.02])
 def test_flat_frames_determine_nothing(noise):
     problem = mf.Problem(square(), mf.Darcy())
-    add_noise = mf.Noise(problem.forms, noise)
+    add_noise = mf.Noise(problem, noise)
     estimator = mf.Estimator(problem, 0.7).run((0.01 * n, add_noise(np.ones(problem.space.size))) for n in range(300))
     assert np.mean(estimator.determinacy.values >= 0.5) < 0.05
 

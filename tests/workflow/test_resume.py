@@ -65,3 +65,16 @@ def test_ctrl_c_and_kill(sent, status, capsys):
     process.send_signal(sent)
     assert "Traceback" not in process.communicate()[1] and process.returncode == status
     assert command(capsys, *words, "--resume")["parameter_error"] == unbroken["parameter_error"]
+
+
+@pytest.mark.parametrize("changed", ["pixel_size", "model", "source", "boundary_values", "initial_guess"])
+def test_a_finished_run_does_not_answer_for_another(changed):
+    def run(pixel_size=1, model=1, source=0, boundary_values=1, initial_guess=1):
+        functions = {"source": lambda x, y, t: source, "boundary_values": lambda x, y, t: boundary_values}
+        functions |= {"model": mf.Model(lambda q: model * q), "initial_guess": lambda x, y: initial_guess}
+        recording = mf.read_recording("spot.npz", pixel_size=pixel_size)
+        return mf.identify(recording, h=15, method="online", out="run", resume=True, **functions)
+
+    run()
+    with pytest.raises(mf.InputError, match="another model"):
+        run(**{changed: 2})

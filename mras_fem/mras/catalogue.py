@@ -1,0 +1,15 @@
+"""The laws by name."""
+
+from typing import Any
+
+from ..validation import one_of
+from .law import Law
+from .published import PublishedLaw
+from .robust import RobustLaw
+
+LAWS: dict[str, Any] = {"published": PublishedLaw, "robust": RobustLaw}
+
+
+def as_law(law: Law | str) -> Law:
+    """A law from its name, or the law itself."""
+    return law if isinstance(law, Law) else LAWS[one_of("law", law, LAWS)]()
