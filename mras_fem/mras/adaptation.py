@@ -19,6 +19,7 @@ FLOOR = 0.01  # of the mean excitation, added everywhere so that no step divides
 LEVEL_FLOOR = 0.05  # likewise, for the level
 LEAST_PENALTY = 0.0001, 0.0006  # of the local and the mean excitation: what is left of the penalty on clean data
 SWEEPS = 30  # of the regularising step, which starts from where the last one ended
+ONSET = 16  # windows, until the triangles of a diffusivity move at full speed
 POWER = 3  # the average weighs an iterate by frames^POWER, so it soon forgets the first guess
 GROWTH = 0.1  # of μ: how much faster one step of q may make the model amplify its errors
 
@@ -27,6 +28,7 @@ GROWTH = 0.1  # of μ: how much faster one step of q may make the model amplify 
 class Belief:
     """What the evidence so far has taught. Arrays have shape (m,), but `flows` has one entry an inner edge."""
 
+    windows: int
     q: Array  # what the parallel model runs with
     raw: Array  # q before regularisation
     flows: Array  # where the regularisation starts from next time
@@ -58,11 +60,16 @@ class Adaptation:
 
     def start(self, q: Array) -> Belief:
         """The belief in a first guess."""
-        return Belief(q, q, np.zeros(len(self._pairs)), 0 * q, 0 * q, 0.0, q, 0.0, q)
+        return Belief(0, q, q, np.zeros(len(self._pairs)), 0 * q, 0 * q, 0.0, q, 0.0, q)
 
     def update(self, old: Belief, evidence: Evidence, count: float, kept: float) -> Belief:
         """Learn from the latest window of `count` frames in all. `kept` is what forgetting has left of the past."""
-        gradient, noise, now = map(self._unknowns.pool, (evidence.gradient, evidence.noise, evidence.excitation))
+        slope, pool = self._slope(old.q), self._unknowns.pool
+        gradient, noise, now = (
+            pool(evidence.gradient) / slope,
+            pool(evidence.noise) / slope,
+            pool(evidence.excitation) / slope**2,
+        )
         if not self._mean(now) > 0:
             return old
         frames, share = evidence.frames, min(1.0, evidence.frames / count)
@@ -72,41 +79,56 @@ class Adaptation:
         # The gradient step. It is divided by the excitation that has built up, so a weak window moves q little.
         now = now + FLOOR * self._mean(now)
         norm = np.maximum(now, excitation + FLOOR * self._mean(excitation))
-        level, curvature = self._level_step(old, evidence, norm, share)
-        raw = old.raw + min(1.0, self._gain * GAIN * share) * ((gradient + now * (old.q - old.raw)) / norm + level)
+        step, curvature = (gradient / slope + now * (old.q - old.raw)) / norm, 0.0
+        if self._model.in_diffusivity:
+            step, curvature = self._with_level(step, old, evidence, norm, share)
+        raw = old.raw + min(1.0, self._gain * GAIN * share) * step
 
         # The penalty on jumps is as strong as the noise that is left in the mean of G, so it fades as frames arrive.
         least = LEAST_PENALTY[0] * excitation + LEAST_PENALTY[1] * self._mean(excitation)
-        wanted, flows = self._regularise(raw, norm, np.sqrt(variance / count) + self._size(old.q) * least, old.flows)
+        penalty = abs(slope) * (np.sqrt(variance / count) + self._scale(old.q) * least)
+        wanted, flows = self._regularise(raw, norm * slope**2, penalty, old.flows)
 
         step = np.clip(wanted, *self._bounds) - old.q
-        q = old.q + self._unknowns.pool(
-            trusted_step(self._model, old.q, step, evidence.state, GROWTH * evidence.nudging)
-        )
+        q = old.q + pool(trusted_step(self._model, old.q, step, evidence.state, GROWTH * evidence.nudging))
         total = kept ** (POWER + 1) * old.weight + weight
         average = blend(old.average, q, weight / total)
         estimate = unmix(self._model, average, self._pairs) if self._regularisation == "edges" else average
-        return Belief(q, raw + q - wanted, flows, excitation, variance, curvature, average, total, estimate)
+        return Belief(
+            old.windows + 1, q, raw + q - wanted, flows, excitation, variance, curvature, average, total, estimate
+        )
 
     def determinacy(self, belief: Belief, count: float) -> Array:
         """One half where the noise alone could move q by its own typical size."""
-        noise = np.sqrt(belief.variance / max(count, 1)) / self._size(natural_size(self._model, belief.average))
+        noise = np.sqrt(belief.variance / max(count, 1)) / (self._scale(belief.average) or 1.0)
         return relative_excitation(belief.excitation, self._areas, noise)
 
-    def _level_step(self, old: Belief, evidence: Evidence, norm: Array, share: float) -> tuple[Array | float, float]:
-        """What a Newton step along d, which scales the diffusivity everywhere, adds to the gradient step.
+    def _with_level(
+        self, step: Array, old: Belief, evidence: Evidence, norm: Array, share: float
+    ) -> tuple[Array, float]:
+        """Make the step a Newton step along d, which scales the diffusivity everywhere. Return it, and the curvature.
 
-        A state near equilibrium hardly answers to such a scaling, far less than E says, so the gradient step would
-        creep. This step also carries the parts that the data miss along with the rest.
+        A state near equilibrium answers to such a scaling far less than E says, so the gradient step would creep. And
+        the first windows move little but the level, so that the parts which the data hardly reach lose the first guess
+        along with the rest.
         """
-        if not self._model.in_diffusivity:
-            return 0.0, 0.0
-        d = natural_size(self._model, old.q)
-        present, assumed = self._mean(d * evidence.level), self._mean(d * d * norm)
-        curvature = blend(old.curvature, present / self._mean(d * d), share)
-        actual = max(present, curvature * self._mean(d * d)) + LEVEL_FLOOR * assumed
+        d, onset = natural_size(self._model, old.q), min(1.0, (old.windows + 1) / ONSET) ** 4
+        squares = (d * self._slope(old.q)) ** 2
+        present, assumed = self._mean(d * evidence.level), self._mean(squares * norm)
+        curvature = blend(old.curvature, present / self._mean(squares), share)
+        actual = max(present, curvature * self._mean(squares)) + LEVEL_FLOOR * assumed
         d = d * ((old.q > self._bounds[0]) & (old.q < self._bounds[1]))  # what is at a bound has no say
-        return np.clip(self._mean(d * evidence.gradient) * max(0, 1 / actual - 1 / assumed), -0.5, 1) * d, curvature
+        level = self._mean(d * evidence.gradient) * max(0, 1 / actual - onset / assumed)
+        return onset * step + np.clip(level, -0.5, 1) * d, curvature
+
+    def _slope(self, q: Array) -> Array:
+        """k_q, if q acts through k alone. Evidence is kept per unit of k, so that it stays valid while q moves."""
+        slope = np.ones(len(q)) if self._model.in_reaction else self._model.k_q(q)
+        return np.where(slope == 0, 1.0, slope)
+
+    def _scale(self, q: Array) -> float:
+        """The typical size of q, in the units of the evidence."""
+        return self._size(q if self._model.in_reaction else self._model.k(q))
 
     def _regularise(self, raw: Array, norm: Array, penalty: Array, flows: Array) -> tuple[Array, Array]:
         if self._regularisation == "none":
@@ -114,7 +136,7 @@ class Adaptation:
         slopes, flows = self._strength * self._edge_areas * penalty[self._pairs].mean(axis=1), flows.copy()
         terms = slopes, 0 * slopes
         if self._regularisation == "smooth":
-            terms = 0 * slopes, slopes / (TYPICAL_JUMP * self._size(raw) or 1.0)
+            terms = 0 * slopes, slopes / (TYPICAL_JUMP * self._size(natural_size(self._model, raw)) or 1.0)
         return denoise(raw, norm * self._areas, self._pairs, *terms, SWEEPS, flows), flows
 
     def _mean(self, values: Array) -> float:

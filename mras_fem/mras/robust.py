@@ -140,7 +140,7 @@ class RobustScheme(Scheme[RobustMemory]):
 
     def _first_belief(self, guess: Array | None, u: Array, dt: float) -> Belief:
         # Without a guess, start from a diffusivity that crosses a fraction of a triangle in one step.
-        diffusivity = 0.25 * self.problem.mesh.areas.mean() / dt
+        diffusivity = 0.1 * self.problem.mesh.areas.mean() / dt
         state = self.space.gather(u).mean(axis=0)
         return self.adaptation.start(admissible_guess(self.problem.model, guess, state, diffusivity, self.law.bounds))
 

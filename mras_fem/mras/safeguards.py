@@ -43,13 +43,17 @@ def _mended(model: Model, guess: Array | None, u: Array, diffusivity: float) -> 
 
 
 def _invert(model: Model, diffusivity: float) -> float:
+    """Search sixty decades of either sign, and then the best of them finely, which a steep k such as exp needs."""
     q = np.outer([1, -1], diffusivity * np.logspace(-30, 30, 601)).ravel()
-    distance = np.nan_to_num(abs(np.log(model.k(q) / diffusivity)), nan=np.inf, posinf=np.inf)
-    if not np.isfinite(distance).any():
-        raise InputError("the diffusivity is positive for no q that was tried; give a first guess at which it is")
-    # Near enough is good enough, and avoids the flat tails of a diffusivity that never reaches the value.
-    near = distance <= distance.min() + 0.1
-    return float(q[near][np.argmax(abs(model.k_q(q[near])))])
+    for _ in range(2):
+        distance = np.nan_to_num(abs(np.log(model.k(q) / diffusivity)), nan=np.inf, posinf=np.inf)
+        if not np.isfinite(distance).any():
+            raise InputError("the diffusivity is positive for no q that was tried; give a first guess at which it is")
+        # Near enough is good enough, and avoids the flat tails of a diffusivity that never reaches the value.
+        near = q[distance <= distance.min() + 0.05]
+        best = near[np.argmax(abs(model.k_q(near)))]
+        q = best * np.logspace(-0.1, 0.1, 201)
+    return float(best)
 
 
 @np.errstate(all="ignore")
