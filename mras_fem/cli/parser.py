@@ -55,9 +55,9 @@ def number_or_file(text: str) -> float | str:
         return text
 
 
-def ranges(text: str) -> list[int]:
-    """10:200,30:400"""
-    return [int(part) for part in re.split("[:,]", text)]
+def ranges(text: str) -> list[int | None]:
+    """10:200,30:"""
+    return [int(part) if part else None for part in re.split("[:,]", text)]
 
 
 def conditions(text: str) -> str | dict[str, str]:
@@ -108,6 +108,7 @@ def _identify(parser: Parser) -> None:
     add = parser.add_argument_group("reading the frames").add_argument
     add("--times", metavar="LIST|FILE|names", help="the frames' times: 0,18,34, a file of them, or from the file names")
     add("--dt", type=float, help="the time between frames, instead")
+    add("--frames", type=ranges, metavar="FIRST:END", help="the frames to keep, from 0; 1: skips the first")
     add("--pixel-size", type=numbers, metavar="SIZE", help="a length, or WIDTH,HEIGHT (default: the file's, else 1)")
     add("--crop", type=ranges, metavar="TOP:BOTTOM,LEFT:RIGHT", help="the rows and columns to keep, from 0")
     add("--bin", type=int, dest="binning", metavar="N", help="average blocks of N x N pixels")
@@ -139,7 +140,7 @@ def _identify(parser: Parser) -> None:
         "--regions", action="store_const", const="regions", dest="unknown", help="estimate one number a mesh region"
     )
     add = parser.add_argument_group("the discretisation").add_argument
-    add("--h", type=float, help="the mesh's edge length, in the pixel size's unit (default: up to 1500 triangles)")
+    add("--h", type=float, help="the mesh's edge length, in the pixel size's unit (default: about 1500 triangles)")
     add("--order", type=int, choices=(1, 2, 3, 4), help="of the state's elements (default 3, or 1 on a mesh)")
     add("--substeps", type=int, metavar="N", help="backward Euler steps between two frames")
     add("--method", choices=("auto", "online", "batch"), help="auto fits a short recording as a whole")

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..io.result import Result
 
 
@@ -25,8 +27,13 @@ def _benchmark(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _recording(result: Result) -> Iterator[tuple[str, str]]:
-    summary, unit = result.summary, result.settings["units"]["parameter"]
-    unit = f" {unit}" if unit else ""
+    summary, units = result.summary, result.settings["units"]
+    unit, length, time = (f" {units[kind]}" if units[kind] else "" for kind in ("parameter", "length", "time"))
+    (start, end), (width, height) = summary["time_range"], np.ptp(result.mesh.points, axis=0)
+    yield (
+        "data",
+        f"{summary['frames']} frames from t = {start:g} to {end:g}{time}, over {width:.4g} x {height:.4g}{length}",
+    )
     yield "method", summary["description"]
     yield "mesh", f"{summary['triangles']} triangles, order {result.state.space.order}"
     if "parameter" in summary:
@@ -39,6 +46,7 @@ def _recording(result: Result) -> Iterator[tuple[str, str]]:
     yield "determined", f"{summary['determined']:.0%} of the domain"
     misfit = _number(summary["misfit"], ".2g")
     yield "fit", f"the model explains {summary['explained']:.1%} of the variation in time; misfit {misfit}"
+    yield "", f"{summary['systematic']:.1%} of that variation is left over and is not noise"
     yield from (("warning", warning) for warning in summary["warnings"])
 
 

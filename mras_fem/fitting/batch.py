@@ -156,7 +156,7 @@ class BatchFit:
     @property
     def quality(self) -> Quality:
         """How well the fitted model explains the frames."""
-        return judge(self.problem, zip(self._run.states, self.frames, strict=True))
+        return judge(self.problem, zip(self.times, self._run.states, self.frames, strict=True))
 
     def checkpoint(self) -> dict[str, Any]:
         """What `restore` needs to continue."""

@@ -25,70 +25,73 @@ class Quality:
     misfit : ‖r‖ / ‖z‖ in L², over all frames
     explained : 1 - Σ ‖r_n‖² / V, or 0 if that is negative
     systematic : Σ (r_n, r_(n-1)) / V, at most 1. Noise is fresh in each frame, so it drops out of this sum.
+    odd_time : the time of a frame that holds most of Σ ‖r_n‖² alone, if there is one
     """
 
     misfit: float
     explained: float
     systematic: float
+    odd_time: float | None = None
 
     @property
     def warning(self) -> str | None:
         """What is wrong with the fit, if anything is."""
+        if self.odd_time is not None and self.explained < 1 - MOST_SYSTEMATIC:
+            return f"the model does not explain the frame at t = {self.odd_time:g}; check it, or leave it out"
         if self.systematic > MOST_SYSTEMATIC:
             return (
                 f"the model does not explain the frames well: {self.systematic:.0%} of their variation is left over "
-                "and is not noise. Check the model, the source, the boundary condition and the times"
+                "and is not noise. Check the model, source, boundary and times, and look for stuck pixels"
             )
         if self.explained < LEAST_EXPLAINED:
             return (
                 f"the model does not explain the frames well: {1 - self.explained:.0%} of their variation is left "
-                "over, and changes from frame to frame like noise. Check the order of the frames"
+                "over, and changes from frame to frame like noise. There may be no signal, the frames may be out of "
+                "order, or the first may be unlike the rest, as one before a bleach is (skip it with --frames 1:)"
             )
         return None
 
 
-def judge(problem: Problem, pairs: Iterable[tuple[Array, Array]]) -> Quality:
-    """The quality of the states u against the frames z, from pairs (u, z), in constant memory."""
+def judge(problem: Problem, triples: Iterable[tuple[float, Array, Array]]) -> Quality:
+    """The quality of the states u against the frames z, from triples (t, u, z), in constant memory."""
     # Each node is weighted by the diagonal of M, so that missing nodes can simply be left out.
     weights = problem.forms.mass.diagonal()
     counts, means, previous = np.zeros((3, len(weights)))
     error = variation = lagged = 0.0
-    squared_norms = np.zeros(2)
+    squared_norms, worst = np.zeros(2), (0.0, 0.0)
     try:
         with np.errstate(over="ignore", invalid="ignore"):
-            for u, z in pairs:
+            for t, u, z in triples:
                 seen = ~np.isnan(z)
                 r, deviation = np.where(seen, u - z, 0.0), np.where(seen, z - means, 0.0)
                 counts += seen
                 means += deviation / np.maximum(counts, 1)
                 variation += (weights * deviation**2 * (1 - 1 / np.maximum(counts, 1))).sum()  # Welford's update
-                error += (weights * r * r).sum()
+                error, worst = error + (own := (weights * r * r).sum()), max(worst, (own, t))
                 squared_norms += np.square([problem.forms.norm(r), problem.forms.norm(np.nan_to_num(z))])
                 lagged, previous = lagged + (weights * r * previous).sum(), r
     except ConvergenceError:
         error = np.inf
     if not np.isfinite(error) or variation == 0:
         return Quality(np.inf, 0.0, 1.0)
-    return Quality(
-        float(np.sqrt(np.divide(*squared_norms))),
-        max(0.0, 1 - error / variation),
-        float(np.clip(lagged / variation, 0, 1)),
-    )
+    odd_time = float(worst[1]) if worst[0] > 0.6 * error and counts.max() > 4 else None
+    shares = np.clip([1 - error / variation, lagged / variation], 0, 1)
+    return Quality(float(np.sqrt(np.divide(*squared_norms))), float(shares[0]), float(shares[1]), odd_time)
 
 
 def replay(
     problem: Problem, q: Array, frames: Iterable[tuple[float, Array]], substeps: int
-) -> Iterator[tuple[Array, Array]]:
-    """Pairs (u, z) of the model that starts at the first frame and runs with q, taking only its boundary values."""
+) -> Iterator[tuple[float, Array, Array]]:
+    """Triples (t, u, z). The model starts at the first frame, runs with q, and takes only its boundary values."""
     stream, schedule = iter(frames), Schedule(problem, 2, substeps)
     t0, z0 = next(stream)
     u = fill_missing(problem.space, z0)
     if not (problem.model.k(q) >= 0).all():
         raise ConvergenceError("the diffusivity is negative")
     propagator = Propagator(problem, Propagator.template(problem, SolverOptions()), q, u)
-    yield u, z0
+    yield t0, u, z0
     for t1, z1 in stream:
         for stage in schedule.between(t0, z0, t1, z1):
             u = propagator.advance(stage, u)
-        yield u, z1
+        yield t1, u, z1
         t0, z0 = t1, z1

@@ -10,6 +10,8 @@ from ..errors import InputError
 from ..validation import real_array, whole
 from .stack import describe
 
+DARK = 0.05  # of the brightest parts
+
 
 class Corrections:
     """For frames of one shape. See `read_recording` for the arguments. A pixel that is left out becomes NaN."""
@@ -37,10 +39,8 @@ class Corrections:
         """The corrected frame. Binning averages the pixels that are there."""
         frame = real_array("a frame", frame[self._window]) * self._gain
         if self._normalise and not np.isnan(frame).all():
-            if not (background := _background(frame)) > 0:
-                raise InputError(
-                    "a frame's background is not positive, so it cannot be normalised; leave that option out"
-                )
+            if not (background := _background(frame)) > DARK * np.nanquantile(abs(frame), 0.999):
+                raise InputError("a frame's rim is dark, so it cannot show the lamp's brightness; do not normalise")
             frame /= background
         if self._binning == 1:
             return frame
@@ -59,6 +59,7 @@ class Corrections:
             raise InputError(f"crop takes four pixel numbers, (top, bottom, left, right), not {crop!r}")
         window = []
         for name, first, end, size in zip(("rows", "columns"), limits[::2], limits[1::2], shape, strict=True):
+            first, end = first or 0, size if end is None else end
             first, end = (whole(f"each limit of the crop's {name}", limit, 0, size) for limit in (first, end))
             if (end - first) // self._binning < 2:
                 raise InputError(f"fewer than 2 {name} of pixels are left of {size}; crop and bin less")

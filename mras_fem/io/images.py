@@ -81,8 +81,8 @@ def _grey(page: Any) -> Array:
 
 
 def _calibration(page: Any, imagej: dict[str, Any]) -> dict[str, Any]:
-    """The frame interval and the pixel size, if ImageJ stored them."""
-    known = {"dt": imagej["finterval"]} if imagej.get("finterval") else {}
+    """The frame interval and the pixel size with their units, if ImageJ stored them."""
+    known = {"dt": imagej["finterval"], "time_unit": imagej.get("tunit", "s")} if imagej.get("finterval") else {}
     if "unit" in imagej and all(page.resolution):
-        known["pixel_size"] = 1 / np.array(page.resolution)
+        known |= {"pixel_size": 1 / np.array(page.resolution), "length_unit": imagej["unit"]}
     return known

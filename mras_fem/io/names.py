@@ -30,7 +30,8 @@ def natural_order(paths: list[Path], by_time: bool) -> list[Path]:
     if 2 * count > len(paths) > count:
         stray = next(path for path, pattern in zip(paths, patterns, strict=True) if pattern != usual)
         raise InputError(
-            f"{stray} is named unlike the frames beside it. Give it as --flat-field or --mask, move it, or pick the "
+            f"{stray} is named unlike the frames beside it. If it is a frame, name it alike, in the same unit. If not, "
+            "give it as --flat-field or --mask, or pick the "
             f"frames by a quoted pattern such as '{stray.parent / ('*[0-9]' + stray.suffix)}'"
         )
     if not by_time and sort(r"(\d+)") != sort(DECIMAL):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,7 @@ def read_recording(
     *,
     times: Any = None,
     dt: float | None = None,
+    frames: tuple[int | None, int | None] = (None, None),
     pixel_size: Any = None,
     crop: Any = None,
     binning: int = 1,
@@ -45,6 +47,7 @@ def read_recording(
     ----------
     times : numbers, a file of them, or "names" for the file names. By default, the file's own.
     dt : the time between frames, instead
+    frames : (first, end) to keep, from 0 and with end left out. The times are still those of the whole file.
     pixel_size : a length, or (width, height). By default the file's own, else 1.
     crop : (top, bottom, left, right) in pixels, with bottom and right left out
     binning : average blocks of this many pixels squared
@@ -54,6 +57,8 @@ def read_recording(
     variable, axes : which array of the file holds the frames, and the order of its axes, such as "tyx" or "vt"
     decimal, rows : for text that is ambiguous: "point" or "comma", and the height of a frame
     """
+    if not _is_path(path):
+        raise InputError(f"a file or folder is needed, not {type(path).__name__}; for arrays, make a Recording")
     origin = {name: value for name, value in locals().items() if value is not None}
     if times is not None and dt is not None:
         raise InputError("give the times or the frame interval dt, not both")
@@ -68,12 +73,14 @@ def read_recording(
     stack = open_frames(
         path, Hints(variable, axes, mark, rows, None if times is None else len(times), mesh, from_names, others)
     )
-    times, mesh = _times(path, stack, times, dt), stack.mesh or mesh
+    units = {"time": stack.known.get("time_unit") if times is None and dt is None else None}
+    kept = _selection(frames, stack.count)
+    times, mesh = _times(path, stack, times, dt)[kept], stack.mesh or mesh
     flat_field, mask = (read_array(one, Hints(decimal=mark)) if _is_path(one) else one for one in (flat_field, mask))
     corrections = Corrections(stack.shape, flat_field, mask, crop, binning, normalise)
 
-    def frames() -> Iterator[Array]:
-        for number, frame in enumerate(stack.read(), 1):
+    def read() -> Iterator[Array]:
+        for number, frame in islice(enumerate(stack.read(), 1), kept.start, kept.stop):
             check_same_size(f"frame {number} of {path}", frame.shape, stack.shape)
             yield corrections(frame)
 
@@ -82,17 +89,25 @@ def read_recording(
             raise InputError(
                 f"the frames of {path} have {stack.shape[0]} values, which needs a mesh of as many vertices"
             )
-        return Recording(frames, times, mesh=mesh, origin=origin)
+        return Recording(read, times, mesh=mesh, origin=origin)
     has_coordinates = pixel_size is None and {"x", "y"} <= set(stack.known)
     picture = _grid(stack, has_coordinates, pixel_size)
-    recording = Recording(frames, times, corrections.grid(picture), mesh, y_down=not has_coordinates, origin=origin)
-    recording.whole_picture = picture
-    recording.origin["in_pixels"] = not (has_coordinates or pixel_size is not None or "pixel_size" in stack.known)
+    recording = Recording(read, times, corrections.grid(picture), mesh, y_down=not has_coordinates, origin=origin)
+    if pixel_size is None and not has_coordinates:
+        units["length"] = stack.known.get("length_unit") if "pixel_size" in stack.known else "px"
+    recording.whole_picture, recording.units = picture, units
     return recording
 
 
 def _is_path(given: Any) -> bool:
     return isinstance(given, str | os.PathLike)
+
+
+def _selection(frames: Any, count: int) -> slice:
+    if np.shape(frames) != (2,):
+        raise InputError(f"frames is a range, first:end, not {frames!r}")
+    first, end = (default if limit is None else limit for limit, default in zip(frames, (0, count), strict=True))
+    return slice(whole("the first frame", first, 0, count), whole("the end of the frames", end, 0, count))
 
 
 def _times(path: PathName, stack: Stack, times: Any, dt: Any) -> Array:

@@ -17,6 +17,8 @@ from ..problems.problem import Problem
 from ..validation import increasing, real_array
 from .stack import check_same_size, describe
 
+FULL_SCALE = [2**bits - 1 for bits in (8, 10, 12, 14, 16)]
+
 
 class Recording:
     """Frames that can be gone through many times. Iterating gives pairs (t, array).
@@ -45,6 +47,7 @@ class Recording:
             raise InputError("a recording needs a PixelGrid for pictures, or a Mesh for values at its vertices")
         self.times, self.grid, self.mesh = increasing("the times", times), grid, mesh
         self.y_down, self.origin, self.whole_picture = y_down, origin or {}, grid
+        self.units: dict[str, str | None] = {}  # of "length" and "time", where the file says
         self._read: Callable[[], Iterable[Any]] = frames if callable(frames) else lambda: frames
         check_counts(len(self.times) if callable(frames) else len(frames), len(self.times))
 
@@ -64,8 +67,9 @@ class Recording:
         to_field = ImageProjector(self.grid, problem) if self.grid else problem.field
         return ((t, to_field(frame)) for t, frame in islice(self, start, None))
 
-    def survey(self) -> int:
-        """Read every frame once, and refuse a recording that no run could use. Return a checksum of it."""
+    def survey(self) -> tuple[int, list[str]]:
+        """Read every frame once, and refuse a recording that no run could use. Return a checksum, and warnings."""
+        warnings: list[str] = []
         checksum, first, varies = zlib.crc32(self.times.tobytes()), None, False
         for number, (t, frame) in enumerate(self, 1):
             check_same_size(f"frame {number}", frame.shape, (frame if first is None else first).shape)
@@ -73,12 +77,14 @@ class Recording:
                 raise InputError(f"frame {number} (t = {t:g}) has infinite values or no finite ones; mend or remove it")
             first = frame if first is None else np.where(np.isnan(first), frame, first)
             varies = varies or bool((abs(frame - first) > 1e-13 * abs(first)).any())
+            if not warnings and (top := np.nanmax(frame)) in FULL_SCALE and np.count_nonzero(frame == top) > 3:
+                warnings.append(f"frame {number} seems saturated at {top:g}, which biases the fit; mask those pixels")
             checksum = zlib.crc32(frame.tobytes(), checksum)
         if not varies:
             raise InputError(
                 "the frames are constant in time, so they say nothing about a coefficient; check the export"
             )
-        return checksum
+        return checksum, warnings
 
 
 def check_counts(frames: int, times: int) -> None:

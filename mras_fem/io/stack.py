@@ -17,7 +17,7 @@ MAX_PIXELS = 100_000_000
 class Stack:
     """`count` frames of one `shape`, (rows, columns) or (vertices,). Each call of `read` streams them anew.
 
-    `known` holds what else the file says: times, dt, x, y or pixel_size.
+    `known` holds what else the file says: times, dt, x, y, pixel_size, time_unit or length_unit.
     """
 
     count: int

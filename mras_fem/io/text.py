@@ -49,16 +49,21 @@ class Table:
         self._end = max(_used(row.fields) for row in body)
         self._start = min(next(n for n, text in enumerate(row.fields) if text) for row in body)
         (corner, *top), side = body[0].fields[: self._end], [row.fields[0] for row in body[1:3]]
-        self._margin = self._start  # the fields that must be empty
+        self._margin, self._numbering = self._start, [""]  # the fields that must be empty, and a row to skip
         if not corner and len(side) == 2 and _counts(top) and _counts(side):  # numbered rows and columns
-            self._header, self._start = self._header + 1, 1
+            self._header, self._start, self._numbering = self._header + 1, 1, body[0].fields
         self.width = self._end - self._start
         if not numbered:
             self._refuse_numbering([row.fields[self._start : self._end] for row in sample[self._header :]])
 
     def rows(self) -> Iterator[Row]:
         """Each row, cut to the table's columns."""
+        skipped = 0
         for line, gap, fields in islice(self._numeric_rows(), self._header, None):
+            if fields == self._numbering:
+                skipped = LABEL
+                continue
+            gap, skipped = gap + skipped, 0
             if len(fields) < self._end or any(fields[self._end :]) or any(fields[: self._margin]):
                 raise InputError(
                     f"line {line} of {self.path} has {_used(fields) - self._start} values where others have "

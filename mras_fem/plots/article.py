@@ -1,6 +1,7 @@
 """The article's kinds of figure, from any benchmark run."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -108,7 +109,7 @@ def _names(results: Sequence[Result]) -> list[str]:
         ]
         noise = f"{100 * settings.get('noise', 0):g} % noise"
         return [
-            settings.get("problem", ""),
+            settings.get("problem") or Path(settings["data"].get("path", "")).name.replace("$", r"\$"),
             settings["law"]["name"],
             noise,
             *(text.replace("$", r"\$") for text in rest),
@@ -116,7 +117,7 @@ def _names(results: Sequence[Result]) -> list[str]:
 
     described = [words(result.settings) for result in results]
     varying = [len(set(column)) > 1 for column in zip(*described, strict=True)]
-    return [", ".join(text for text, varies in zip(row, varying, strict=True) if varies) or row[1] for row in described]
+    return [", ".join(text for text, varies in zip(row, varying, strict=True) if varies) or row[0] for row in described]
 
 
 def _outer_labels(figure: Figure, axes: Any) -> Figure:

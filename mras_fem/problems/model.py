@@ -99,7 +99,7 @@ def _uses_q(name: str, function: Function, arguments: int) -> bool:
             raise TypeError(f"it returned {result!r}")
     except (TypeError, ValueError, IndexError) as error:
         raise InputError(
-            f"{name} must be a function of {'(q)' if arguments == 1 else '(q, u)'} that acts on NumPy arrays entry "
+            f"{name} must be a function of {'q alone' if arguments == 1 else '(q, u)'} that acts on NumPy arrays entry "
             f"by entry (use np.exp and np.where, not math.exp and if): {error}"
         ) from error
     return result.shape[-1:] == (3,)

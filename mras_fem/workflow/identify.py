@@ -15,6 +15,7 @@ from ..io.maps import read_guess, read_source
 from ..io.reading import read_recording
 from ..io.recording import Recording
 from ..io.result import Result
+from ..io.units import choose_unit
 from ..io.user_code import as_model
 from ..mesh.generation import TYPICAL_AREA
 from ..mesh.mesh import Mesh
@@ -24,8 +25,8 @@ from ..mras.law import Law
 from ..mras.robust import RobustLaw
 from ..problems.model import Model
 from ..problems.problem import Problem
-from ..validation import one_of, whole
-from .job import Job, carry_out
+from ..validation import one_of, positive, whole
+from .job import carry_out
 from .methods import BatchJob, OnlineJob
 from .output import Output
 
@@ -69,7 +70,7 @@ def identify(
     boundary, boundary_values : see Problem
     law, unknown, substeps, preconditioner : see Estimator and BatchFit
     method : "online" is one pass of the law and "batch" a BatchFit. "auto" takes the second for a short recording.
-    length_unit, time_unit : labels for the figures; nothing is converted
+    length_unit, time_unit : labels, by default the file's; nothing is converted
     out : a folder for the checkpoint, result.npz and result.png
     overwrite, resume : what to do if it holds an earlier run
     progress : show a progress bar, on a terminal
@@ -79,21 +80,22 @@ def identify(
     order = (3 if recording.grid else 1) if order is None else whole("order", order, 1, 4)
     if recording.mesh and h is not None:
         raise InputError("the recording has a mesh of its own, so h has no effect; leave it out")
+    units = _units(equation, recording, length_unit, time_unit)
     output = Output(out, overwrite, resume)
     mesh = recording.mesh or output.mesh or _mesh(recording.grid, h, order)  # type: ignore[arg-type]
     known_source = read_source(source, recording, mesh)
     problem = Problem(mesh, equation, known_source, boundary=boundary, boundary_values=boundary_values, order=order)
-    guess, checksum = read_guess(initial_guess, recording, mesh), recording.survey()
+    guess, (checksum, warnings) = read_guess(initial_guess, recording, mesh), recording.survey()
 
     options: dict[str, Any] = {"unknown": unknown, "preconditioner": preconditioner}
     options |= {} if substeps is None else {"substeps": substeps}
-    job: Job
+    job: OnlineJob | BatchJob
     if method == "batch" or (method == "auto" and _is_short(recording, problem, law)):
         job = BatchJob(BatchFit(problem, recording.fields(problem), guess, law, **options))
     else:
         job = OnlineJob(Estimator(problem, guess, law, **options), recording)
 
-    length_unit = length_unit or ("px" if recording.origin.get("in_pixels") else None)
+    job.warnings = warnings + _boundary_warning(recording, problem)
     settings = {
         "data": recording.origin,
         "data_checksum": checksum,
@@ -110,7 +112,7 @@ def identify(
         "substeps": substeps,
         "preconditioner": preconditioner,
         "y_down": recording.y_down,
-        "units": _units(equation, length_unit, time_unit),
+        "units": units,
         "fingerprint": _fingerprint(problem, recording, guess),
     }
     return carry_out(job, settings, output, progress)
@@ -122,7 +124,21 @@ def _mesh(grid: PixelGrid, h: float | None, order: int) -> Mesh:
     if h is None:
         pixel = max(sides[0] / (len(grid.x) - 1), sides[1] / (len(grid.y) - 1))
         h = min(max(np.sqrt(np.prod(sides) / TYPICAL_AREA / TRIANGLES), 0.9 * order * pixel), min(sides) / 2)
+    if positive("h", h) > max(sides):
+        raise InputError(
+            f"h = {h:g} exceeds the picture, which is {sides[0]:g} by {sides[1]:g}; give it in those units"
+        )
     return grid.mesh(h)
+
+
+def _boundary_warning(recording: Recording, problem: Problem) -> list[str]:
+    hidden = np.isnan(next(recording.fields(problem))[1].values[problem.fixed])
+    if problem.boundary_values is not None or hidden.sum() <= len(hidden) / 2:
+        return []
+    return [
+        "most of the boundary is masked, so its values are guessed. A mask is no wall: crop to the data, or give the "
+        "sample's outline with --mesh, and --boundary zero-flux if nothing crosses it"
+    ]
 
 
 def _is_short(recording: Recording, problem: Problem, law: Law) -> bool:
@@ -130,8 +146,10 @@ def _is_short(recording: Recording, problem: Problem, law: Law) -> bool:
     return isinstance(law, RobustLaw) and law.forgetting_time is None and len(recording) <= longest
 
 
-def _units(model: Model, length: str | None, time: str | None) -> dict[str, str | None]:
+def _units(model: Model, recording: Recording, length: str | None, time: str | None) -> dict[str, str | None]:
     """The coefficient's unit is known if it is the diffusivity itself."""
+    length = choose_unit(length, recording.units.get("length"), "--pixel-size")
+    time = choose_unit(time, recording.units.get("time"), "--dt")
     samples = np.array([0.5, 2.0])
     is_diffusivity = bool(length and time) and np.array_equal(model.k(samples), samples)
     return {"length": length, "time": time, "parameter": f"{length}²/{time}" if is_diffusivity else None}

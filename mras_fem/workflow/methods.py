@@ -1,11 +1,12 @@
 """The two ways through a finished recording: frame by frame, or all frames at once."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..assembly.drawing import DETERMINED
 from ..assembly.field import Field
 from ..fitting.batch import BatchFit
@@ -18,7 +19,32 @@ from .history import SNAPSHOTS, History
 from .job import Job
 
 
-class OnlineJob(Job):
+class RecordingJob(Job):
+    """What both share. `warnings` are those that were known before the work began."""
+
+    warnings: Sequence[str] = ()
+
+    def _findings(self, times: Array, parameter: Field, unknowns: Unknowns, quality: Quality) -> dict[str, Any]:
+        known = np.asarray(parameter.determinacy) >= DETERMINED
+        found: dict[str, Any] = {"frames": len(times), "time_range": times[[0, -1]]}
+        found |= {"determined": float(np.average(known, weights=parameter.mesh.areas))}
+        if len(unknowns.labels) == 1:
+            found["parameter"] = _mean(parameter)
+        elif not unknowns.per_triangle:
+            found["regions"] = dict(
+                zip(map(str, unknowns.labels), unknowns.mean(parameter.values).tolist(), strict=True)
+            )
+        if known.any():
+            values = parameter.values[known]
+            found |= {"parameter_median": np.median(values), "parameter_range": [values.min(), values.max()]}
+        warnings = [*self.warnings, *filter(None, [quality.warning])]
+        if not known.any():
+            cure = "; try fewer unknowns (--uniform, or a larger --h)" * (len(unknowns.labels) > 1)
+            warnings.append(f"the frames determine the coefficient nowhere{cure}")
+        return found | asdict(quality) | {"warnings": warnings}
+
+
+class OnlineJob(RecordingJob):
     """One causal pass of the estimator, in constant memory. A second pass judges the fit."""
 
     def __init__(self, estimator: Estimator, recording: Recording) -> None:
@@ -47,8 +73,8 @@ class OnlineJob(Job):
         frames = (accept_frame(problem, t, z, -np.inf, True) for t, z in self.recording.fields(problem, start))
         quality = judge(problem, replay(problem, estimator.parameter.values, frames, estimator.substeps))
         done = f"one pass of the {estimator.law.name} law over {estimator.frames} frames"
-        counts = {"method": "online", "description": done, "frames": len(times), "steps": estimator.frames - 1}
-        return counts | _findings(estimator.parameter, estimator.unknowns, quality)
+        counts = {"method": "online", "description": done, "steps": estimator.frames - 1}
+        return counts | self._findings(times, estimator.parameter, estimator.unknowns, quality)
 
     def checkpoint(self) -> dict[str, Any]:
         return self.estimator.checkpoint()
@@ -57,7 +83,7 @@ class OnlineJob(Job):
         self.estimator.restore(checkpoint)
 
 
-class BatchJob(Job):
+class BatchJob(RecordingJob):
     """Gauss-Newton steps on all frames at once."""
 
     def __init__(self, fit: BatchFit) -> None:
@@ -82,8 +108,8 @@ class BatchJob(Job):
     def summary(self) -> dict[str, Any]:
         fit, count = self.fit, len(self.fit.times)
         done = f"all {count} frames fitted at once by {fit.steps} Gauss-Newton steps, with {fit.schedule.description}"
-        counts = {"method": "batch", "description": done, "frames": count, "steps": fit.steps}
-        return counts | _findings(fit.parameter, fit.unknowns, fit.quality)
+        counts = {"method": "batch", "description": done, "steps": fit.steps}
+        return counts | self._findings(fit.times, fit.parameter, fit.unknowns, fit.quality)
 
     def checkpoint(self) -> dict[str, Any]:
         return self.fit.checkpoint()
@@ -94,19 +120,3 @@ class BatchJob(Job):
 
 def _mean(parameter: Field) -> float:
     return float(np.average(parameter.values, weights=parameter.mesh.areas))
-
-
-def _findings(parameter: Field, unknowns: Unknowns, quality: Quality) -> dict[str, Any]:
-    known = np.asarray(parameter.determinacy) >= DETERMINED
-    found: dict[str, Any] = {"determined": float(np.average(known, weights=parameter.mesh.areas))}
-    if len(unknowns.labels) == 1:
-        found["parameter"] = _mean(parameter)
-    elif not unknowns.per_triangle:
-        found["regions"] = dict(zip(map(str, unknowns.labels), unknowns.mean(parameter.values).tolist(), strict=True))
-    if known.any():
-        values = parameter.values[known]
-        found |= {"parameter_median": np.median(values), "parameter_range": [values.min(), values.max()]}
-    warnings = [quality.warning] if quality.warning else []
-    if not known.any():
-        warnings.append("the frames determine the coefficient nowhere; try fewer unknowns (--uniform, or a larger --h)")
-    return found | asdict(quality) | {"warnings": warnings}

@@ -112,6 +112,9 @@ def test_study(capsys):
         ("identify good.npz --model heat", "darcy"),
         ("identify good.npz --regions", "no regions"),
         ("identify good.npz --crop 0:99,0:9", "crop"),
+        ("identify good.npz --h 500", "exceeds the picture"),
+        ("identify good.npz --frames 5:", "single frame"),
+        ("identify dark.npz --normalise", "rim is dark"),
         ("identify single.npz", "single frame"),
         ("identify constant.npz", "constant"),
         ("identify uneven --dt 1", "unequal size"),
@@ -122,6 +125,7 @@ def test_study(capsys):
 )
 def test_bad_input_gets_one_line_and_status_2(words, cause, capsys):
     np.savez("good.npz", **spot())
+    np.savez("dark.npz", **spot() | {"frames": 1 - spot()["frames"]})
     np.savez("single.npz", **spot(times=(0,)))
     np.savez("constant.npz", **spot(diffusivity=0))
     Path("uneven").mkdir()

@@ -42,6 +42,10 @@ def test_encodings_and_line_endings(encoding, newline):
         text(",", end=",", between=",,,,,\n"),
         text(between="\n\n\n") + "\n\n",
         text(between="next frame\n"),
+        "".join(
+            ",0,1,2,3,4\n" + "".join(f"{n}," + ",".join(map(str, row)) + "\n" for n, row in enumerate(z))
+            for z in FRAMES
+        ),
         text().replace("\n", "\n \n", 1),
         text(end="\n", between="\n\n"),
         text(";", header="[Settings]\nWidth=5\nRange=1;2\n\n[Data]\n"),

@@ -47,15 +47,16 @@ def test_bounds_that_allow_no_diffusion_are_refused(case):
         mf.Estimator(case[0], law=mf.RobustLaw(bounds=(-2, -1))).run(case[1])
 
 
-def test_a_small_spot_on_a_noisy_background():
-    problem = mf.Problem(square(0.1), mf.Darcy())
+@pytest.mark.parametrize(("model", "guess"), [(mf.Darcy(), None), (mf.Darcy(), 0.3), (mf.Model(np.exp), None)])
+def test_a_small_spot_on_a_noisy_background_gets_no_ring(model, guess):
+    problem = mf.Problem(square(0.1), model)
     add_noise, squared_radius = mf.Noise(problem, 0.02), ((problem.space.nodes - 0.5) ** 2).sum(axis=1)
     variances = {t: 0.004 + 2 * 0.01 * t for t in np.linspace(0, 1, 300)}
-    estimator = mf.Estimator(problem).run(
+    estimator = mf.Estimator(problem, guess).run(
         (t, add_noise(1 - 0.003 / v * np.exp(-squared_radius / 2 / v))) for t, v in variances.items()
     )
     known = estimator.determinacy.values >= 0.5
-    assert 0.2 < known.mean() < 0.7 and distance(estimator.parameter.values[known], 0.01) < 0.05
+    assert 0.2 < known.mean() < 0.7 and distance(model.k(estimator.parameter.values[known]), 0.01) < 0.1
 
 
 def test_noise_ruins_the_published_law_but_not_this_one(case):

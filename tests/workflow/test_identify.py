@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from support import distance, frames_of, heated, spot, two_materials
 
 import mras_fem as mf
@@ -96,3 +97,30 @@ def test_a_drifting_coefficient_is_judged_on_the_last_frames():
     recording = mf.Recording([z.values for _, z in frames], [t for t, _ in frames], mesh=problem.mesh)
     assert mf.identify(recording, source=3).summary["warnings"]
     assert not mf.identify(recording, source=3, law=mf.RobustLaw(forgetting_time=0.5)).summary["warnings"]
+
+
+def quick(frames, **options):
+    recording = mf.Recording(frames, spot()["times"], mf.PixelGrid.regular((32, 40)))
+    return mf.identify(recording, h=6, unknown="uniform", **options).summary
+
+
+def test_warnings_name_the_cause():
+    frames = spot()["frames"]
+    assert "saturated at 255" in quick(np.minimum(600 * (1 - frames), 255))["warnings"][0]
+    assert "mask is no wall" in quick(np.where(frames[0] > 0.9999, np.nan, frames))["warnings"][0]
+    assert "frame at t = 4" in quick(frames + (np.arange(6) == 3)[:, None, None] * (1 - frames))["warnings"][0]
+
+
+def test_a_frame_before_the_bleach_can_be_skipped():
+    data = spot()
+    np.savez("spot.npz", frames=[np.ones((32, 40)), *data["frames"]], times=[-1, *data["times"]])
+    summary = mf.identify(mf.read_recording("spot.npz", frames=(1, None)), unknown="uniform").summary
+    assert summary["parameter"] == pytest.approx(1.5, rel=0.01) and summary["time_range"] == [0, 12]
+
+
+def test_a_files_units_are_kept_and_never_contradicted():
+    metadata = {"axes": "TYX", "finterval": 500, "tunit": "ms", "unit": "um"}
+    tifffile.imwrite("spot.tif", spot()["frames"].astype("f4"), imagej=True, resolution=(2, 2), metadata=metadata)
+    assert mf.identify("spot.tif", h=5, method="online").settings["units"]["parameter"] == "µm²/ms"
+    with pytest.raises(mf.InputError, match="in ms, not in s"):
+        mf.identify("spot.tif", length_unit="micron", time_unit="s")
