@@ -138,6 +138,9 @@ class BatchFit:
         """From 0 to 1: one half where a large change of q, on a thousandth of the domain, would just show."""
         misfit = Misfit(self.problem.forms, self.frames, self._run.states)
         size = natural_size(self.problem.model, self._run.q)
+        if self.problem.boundary_values is None and self.unknowns.per_triangle:
+            # The noise of measured boundary values makes steep gradients beside them, which say little.
+            size = size * np.where(self.problem.free[self.problem.space.dofs].all(axis=0), 1, 0.1)
         shown = information(self._run, misfit, self.unknowns, size, probes=8) * max(1, len(self.unknowns.labels) / 1000)
         # It must show by one standard deviation, and by up to three where other parts are far better determined.
         threshold = np.clip(0.1 * shown.mean(), 1, 9)
