@@ -14,9 +14,10 @@ from .safeguards import natural_size, trusted_step
 from .smoothing import blend
 from .unknowns import Unknowns
 
-GAIN = 30.0  # where the excitation is good, the error falls like frames^-GAIN until it meets the noise
+GAIN = 50.0  # where the excitation is good, the error falls like frames^-GAIN until it meets the noise
 FLOOR = 0.01  # of the mean excitation, added everywhere so that no step divides by almost nothing
 LEVEL_FLOOR = 0.05  # likewise, for the level
+NOISE_PENALTY = 1.2  # standard deviations of the noise
 LEAST_PENALTY = 0.0001, 0.0006  # of the local and the mean excitation: what is left of the penalty on clean data
 SWEEPS = 30  # of the regularising step, which starts from where the last one ended
 ONSET = 16  # windows, until the triangles of a diffusivity move at full speed
@@ -86,7 +87,7 @@ class Adaptation:
 
         # The penalty on jumps is as strong as the noise that is left in the mean of G, so it fades as frames arrive.
         least = LEAST_PENALTY[0] * excitation + LEAST_PENALTY[1] * self._mean(excitation)
-        penalty = abs(slope) * (np.sqrt(variance / count) + self._scale(old.q) * least)
+        penalty = abs(slope) * (NOISE_PENALTY * np.sqrt(variance / count) + self._scale(old.q) * least)
         wanted, flows = self._regularise(raw, norm * slope**2, penalty, old.flows)
 
         step = np.clip(wanted, *self._bounds) - old.q

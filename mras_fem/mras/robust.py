@@ -30,7 +30,7 @@ from .safeguards import admissible_guess, usable
 from .unknowns import Unknowns
 from .window import Window, window_length
 
-NUDGING = 3.0  # μ t. Stronger nudging lets noise into u, and noise in the regressor biases q
+NUDGING = 2.0  # μ t. Stronger nudging lets noise into u, and noise in the regressor biases q
 
 
 @dataclass(frozen=True)
