@@ -7,17 +7,22 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# A product and a sum may be fused into one instruction, and nothing more. Full fastmath would also
-# assume that there is no NaN, and we rely on NaN to reveal a run that has blown up.
-OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
 
-
-def kernel(function: Function) -> Function:
+def kernel(function: Function, liberties: tuple[str, ...] = ("contract",)) -> Function:
     """Compile with numba, cached on disk if any cache folder is writable.
+
+    A product and a sum may be fused into one instruction. Full fastmath would also assume that there is no NaN, and we
+    rely on NaN to reveal a run that has blown up.
 
     A kernel may call only kernels of its own file: numba does not notice edits to other files.
     """
+    options: dict[str, Any] = {"fastmath": set(liberties), "error_model": "numpy", "nogil": True}
     try:
-        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(**OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
+
+
+def summing_kernel(function: Function) -> Function:
+    """A kernel whose sum may be taken in any order, so that it can use vector instructions."""
+    return kernel(function, ("contract", "reassoc"))

@@ -3,21 +3,16 @@
 import numpy as np
 
 from ..arrays import Array
-from ..compilation import kernel
+from ..compilation import kernel, summing_kernel
 
 
-@kernel
+@summing_kernel
 def dot(a: Array, b: Array) -> float:
-    """a · b, in four running sums that do not wait for each other. Unlike BLAS it starts no threads."""
-    s0 = s1 = s2 = s3 = 0.0
-    for i in range(len(a) // 4):
-        s0 += a[4 * i] * b[4 * i]
-        s1 += a[4 * i + 1] * b[4 * i + 1]
-        s2 += a[4 * i + 2] * b[4 * i + 2]
-        s3 += a[4 * i + 3] * b[4 * i + 3]
-    for i in range(len(a) - len(a) % 4, len(a)):
-        s0 += a[i] * b[i]
-    return s0 + s1 + s2 + s3
+    """a · b. Unlike BLAS it starts no threads."""
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
 
 
 @kernel

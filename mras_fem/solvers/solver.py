@@ -1,6 +1,7 @@
 """Solve a sequence of similar systems, as a time loop does, and keep the preconditioner worth its price."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ class SolverOptions:
     """Which preconditioner conjugate gradients use, and the relative residual at which they stop.
 
     `jacobi` divides by the diagonal. `factor` keeps a factorisation, and renews it once the extra iterations have cost
-    as much as a new one. `auto` solves the first system as `jacobi`, and goes on as `factor` unless that was cheap.
+    as much as a new one. `auto` is `jacobi` for as long as that needs fewer iterations than a factor would cost.
     """
 
     preconditioner: str = "auto"
@@ -64,7 +65,7 @@ class Solver:
         self.set_matrix(self.pack(matrix))
         self._factor: Operator | None = None
         self._factored = np.empty(0)
-        self._debt = FACTORISATION + (self.options.preconditioner == "factor")
+        self._debt = 0
 
     def pack(self, matrix: csr_array) -> Array:
         """The entries that count of a matrix with the same pattern. They, or a sum of such, go to `set_matrix`."""
@@ -73,22 +74,14 @@ class Solver:
     def set_matrix(self, data: Array, renew: bool = False) -> None:
         """Change A. `renew` says that it is far from the last and will serve long, so a kept factor is replaced."""
         self._matrix = SymmetricMatrix(self._pattern.starts, self._pattern.columns, data)
-        self._condensed: Condensation | None = None
+        self._is_condensed = False
         if renew and self._factor:
             self._debt += FACTORISATION + 1
 
     def solve(self, b: Array, guess: Array | None = None) -> Array:
         """x, shape (n,). The guess serves Jacobi only: with a factor, one iteration from zero gets further."""
-        may_factor = {"jacobi": False, "factor": True, "auto": len(self._free) <= LARGEST_FACTOR}
-        if self._debt > FACTORISATION and may_factor[self.options.preconditioner] and len(self._free):
-            self._factorise()
-        if self._factor:
-            solution = conjugate_gradients(self._matrix, b[self._free], self._factor, tolerance=self.options.tolerance)
-        else:
-            solution = self._solve_by_jacobi(b[self._free], None if guess is None else guess[self._free])
-        self.iterations = solution.iterations
-        self._debt += max(0, self.iterations * (FACTOR_ITERATION if self._factor else 1) - FRESH_WORK)
-        x = np.zeros(len(b))
+        solution = self._solve(b[self._free], None if guess is None else guess[self._free])
+        self.iterations, x = solution.iterations, np.zeros(len(b))
         x[self._free] = solution.x
         return x
 
@@ -105,15 +98,37 @@ class Solver:
         self.set_matrix(checkpoint["data"])
         self._debt = int(checkpoint["debt"])
 
+    def _solve(self, b: Array, guess: Array | None) -> Solution:
+        tolerance = self.options.tolerance
+        if self.options.for_lasting_matrix(len(b)).preconditioner == "jacobi" or not len(b):
+            return self._solve_by_jacobi(b, guess)
+        if self.options.preconditioner == "auto" and not self._factor:
+            jacobi = Jacobi(self._matrix.diagonal())
+            trial = conjugate_gradients(self._matrix, b, jacobi, guess, tolerance, FRESH_WORK, must_converge=False)
+            if trial.residuals[-1] <= tolerance:
+                return trial
+        factor = self._factor if self._factor and self._debt <= FACTORISATION else self._factorise()
+        solution = conjugate_gradients(self._matrix, b, factor, tolerance=tolerance)
+        self._debt += max(0, solution.iterations * FACTOR_ITERATION - FRESH_WORK)
+        return solution
+
+    @cached_property
+    def _condensation(self) -> Condensation:
+        return Condensation(self._pattern)
+
     def _solve_by_jacobi(self, b: Array, guess: Array | None) -> Solution:
-        condensed = self._condensed = self._condensed or Condensation(self._matrix)
+        condensed = self._condensation
+        if not self._is_condensed:
+            condensed.set_matrix(self._matrix.data)
+            self._is_condensed = True
         start = None if guess is None else guess[condensed.outer]
         jacobi = Jacobi(condensed.matrix.diagonal())
         x, residuals = conjugate_gradients(condensed.matrix, condensed.reduce(b), jacobi, start, self.options.tolerance)
         return Solution(condensed.expand(x, b), residuals)
 
-    def _factorise(self) -> None:
+    def _factorise(self) -> Operator:
         lower = self._matrix.lower()
         whole = lower + lower.T
         whole.setdiag(self._matrix.diagonal())
         self._factor, self._factored, self._debt = Factor(whole.T), self._matrix.data, 0
+        return self._factor

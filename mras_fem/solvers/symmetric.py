@@ -1,7 +1,7 @@
 """Symmetric matrices stored as their lower triangle, and the elimination of unknowns that do not touch each other."""
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, tril
+from scipy.sparse import csr_array, tril
 
 from ..arrays import Array
 from . import kernels
@@ -43,12 +43,28 @@ class Condensation:
     quarter cheaper and a fifth fewer.
     """
 
-    def __init__(self, matrix: SymmetricMatrix) -> None:
-        alone = np.diff(matrix.starts) == 1
+    def __init__(self, pattern: SymmetricMatrix) -> None:
+        """Work out, once, which entries of A go into each entry of E - C D⁻¹ Cᵀ."""
+        alone = np.diff(pattern.starts) == 1
         self.inner, self.outer = np.flatnonzero(alone), np.flatnonzero(~alone)
-        rows = matrix.lower()[self.outer]
-        self._D, self._C = matrix.diagonal()[self.inner], rows[:, self.inner]
-        self.matrix = SymmetricMatrix.from_sparse(rows[:, self.outer] - self._C @ diags_array(1 / self._D) @ self._C.T)
+        numbered = SymmetricMatrix(pattern.starts, pattern.columns, np.arange(len(pattern.data)))
+        rows, size = numbered.lower()[self.outer], len(self.outer)
+        E, C = rows[:, self.outer].tocoo(), rows[:, self.inner].sorted_indices().tocoo()
+        # Every two entries in one column of C meet in one product.
+        by_column = csr_array((np.ones(C.nnz, bool), (np.arange(C.nnz), C.col)), (C.nnz, len(self.inner)))
+        a, b = tril(by_column @ by_column.T).nonzero()
+        places = np.concatenate([E.row, C.row[a]]).astype(int) * size + np.concatenate([E.col, C.row[b]])
+        places, self._slots = np.unique(places, return_inverse=True)
+        starts = np.searchsorted(places, size * np.arange(size + 1))
+        self._layout = starts.astype(np.uint32), (places % max(size, 1)).astype(np.uint32)
+        self._entries, self._pairs = (numbered.diagonal()[self.inner], C.tocsr(), E.data), (a, b)
+
+    def set_matrix(self, data: Array) -> None:
+        """Condense the matrix with these entries."""
+        (D, C, E), (a, b) = self._entries, self._pairs
+        self._D, self._C = data[D], csr_array((data[C.data], C.indices, C.indptr), C.shape)
+        products = (-self._C.data / self._D[C.indices])[a] * self._C.data[b]
+        self.matrix = SymmetricMatrix(*self._layout, np.bincount(self._slots, np.concatenate([data[E], products])))
 
     def reduce(self, b: Array) -> Array:
         """The right-hand side for x_outer."""
