@@ -17,7 +17,7 @@ import numpy as np
 import mras_fem as mf
 from mras_fem.problems.equations import MODELS
 
-DT, NOISE, ROUNDS = 1e-3, 0.05, 3
+DT, NOISE, ROUNDS = 1e-3, 0.05, 5
 
 
 def make_case(name):
@@ -43,7 +43,7 @@ def time_ours(case, preconditioner, steps):
     """Seconds a step, leaving out the first two as the peer does, and the coefficient reached."""
     problem, guess, frames = case
     estimator, seconds = mf.Estimator(problem, guess, "published", preconditioner=preconditioner), []
-    for t, z in frames(steps):
+    for t, z in list(frames(steps)):
         start = time.perf_counter()
         estimator.update(t, z)
         seconds.append(time.perf_counter() - start)

@@ -1,5 +1,6 @@
 """The entry point. Exit status: 0 done, 2 bad input, 1 the run failed, 130 interrupted."""
 
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -13,8 +14,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options = vars(build_parser().parse_args(arguments))
+        gc.disable()  # the imports make many lasting objects, which the collector would search again and again
         from . import commands
 
+        gc.enable()
         getattr(commands, options.pop("command"))(options)
     except BaseException as error:
         if _interrupted(error):

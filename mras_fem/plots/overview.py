@@ -5,14 +5,17 @@ from matplotlib.figure import Figure
 
 from ..assembly.drawing import DETERMINED
 from ..io.result import Result
-from .panels import CURVES, colour_bar, curve, error_scale, grid_of_maps, label, paint, parameter_scale
+from .panels import CURVES, colour_bar, curve, error_scale, label, map_size, paint, parameter_scale
 
 
 def summary(result: Result) -> Figure:
     """The estimate; the truth and the error if they are known, else the state and the determinacy; and the history."""
-    figure, ((first, second), (third, last)) = grid_of_maps(result, 2, 2)
-    figure.set_figwidth(figure.get_figwidth() + 1)
-    figure.set_layout_engine("constrained")
+    # Every run draws this figure, and an automatic layout would take longer than a small run. Lengths are in inches.
+    width, height = map_size(result)
+    figure = Figure((2 * width + 4.4, 2 * height + 2.1))
+    cells = [(0.9 + column * (width + 2.2), 1.5 + height - row * (height + 0.9)) for row in (0, 1) for column in (0, 1)]
+    inches = np.tile(figure.get_size_inches(), 2)
+    first, second, third, last = (figure.add_axes(tuple((*corner, width, height) / inches)) for corner in cells)
     q, determinacy, truth, scale = (
         result.parameter.values,
         result.parameter.determinacy,
@@ -36,7 +39,7 @@ def summary(result: Result) -> Figure:
 
     for number, (key, text) in enumerate(CURVES.items()):
         if key in result.history:
-            curve(last, result, key, label=text, color=f"C{number}", zorder=5 - number)
+            curve(last, result, key, label=text, color=f"C{number}", linestyle="--" if key == "misfit" else "-")
     if "best_parameter_error" in result.summary:
         last.axhline(result.summary["best_parameter_error"], color="C0", linestyle=":", label="best possible")
     last.set_ylabel("relative L² norm")

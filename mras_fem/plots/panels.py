@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..arrays import Array
 from ..assembly.drawing import DETERMINED, draw
@@ -16,10 +17,15 @@ PANEL = 2.9  # inches, the longer side of a map
 CURVES = {"parameter_error": "parameter error", "state_error": "state error", "misfit": "misfit to the frames"}
 
 
+def map_size(result: Result) -> Array:
+    """The width and the height of one map, in inches."""
+    sides = np.ptp(result.mesh.points, axis=0)
+    return PANEL * np.clip(sides / sides.max(), 0.5, 1)
+
+
 def grid_of_maps(result: Result, rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
     """A figure whose axes, (rows, columns), have about the shape of the domain."""
-    sides = np.ptp(result.mesh.points, axis=0)
-    width, height = PANEL * np.clip(sides / sides.max(), 0.5, 1)
+    width, height = map_size(result)
     figure = Figure((columns * (width + 0.5) + 1.2, rows * (height + 0.6) + 0.4), layout="compressed")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
@@ -48,7 +54,8 @@ def colour_bar(artist: Any, axes: Any, text: str) -> None:
     values = np.ma.concatenate([np.ma.ravel(ax.collections[0].get_array()) for ax in np.ravel(axes)]).compressed()
     low, high = artist.get_clim()
     beyond = int((values < low - 1e-9 * abs(low)).any()) + 2 * int((values > high + 1e-9 * abs(high)).any())
-    bar = artist.figure.colorbar(artist, ax=axes, extend=["neither", "min", "max", "both"][beyond], aspect=16)
+    place = {"ax": axes, "aspect": 16} if np.ndim(axes) else {"cax": axes.inset_axes((1.04, 0, 0.05, 1))}
+    bar = artist.figure.colorbar(artist, extend=["neither", "min", "max", "both"][beyond], **place)
     bar.set_label(text, parse_math=False)
 
 
@@ -95,8 +102,17 @@ def curve(ax: Any, result: Result, name: str, **style: Any) -> None:
     )
     ax.set_xlabel(clock_label(result), parse_math=False)
     if (values > 1e-15).any():
-        ax.set_yscale("log")
+        logarithmic(ax)
     ax.grid(True, alpha=0.3)
+
+
+def logarithmic(ax: Any) -> None:
+    """Make the vertical axis logarithmic, with plain numbers, and with more of them if it spans few decades."""
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else "all"))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(NullFormatter())
 
 
 def save(figure: Figure, path: PathName, dpi: float = 120) -> Path:

@@ -7,6 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from .panels import logarithmic
+
 
 def study_plot(rows: Sequence[Mapping[str, Any]], varied: str) -> Figure:
     """A column of panels for each problem, and a row for each law and for the article. A gap is a run that diverged."""
@@ -22,8 +24,10 @@ def study_plot(rows: Sequence[Mapping[str, Any]], varied: str) -> Figure:
                 errors = np.array([row[key] for row in line], float)
                 ax.plot([100 * row["noise"] for row in line], errors, f"C{number}o-", label=f"{varied} = {value:g}")
                 ax.axhline(line[0]["best_parameter_error"], color=f"C{number}", linestyle=":")
-            ax.set(title=f"{problem}, {source}", yscale="log", xlabel="noise (%)", ylabel="parameter error")
+            ax.set(title=f"{problem}, {source}", xlabel="noise (%)", ylabel="parameter error")
             ax.grid(True, alpha=0.3)
+        for ax in column:
+            logarithmic(ax)
         lines = [*column[0].get_legend_handles_labels()[0], Line2D([], [], c="0.3", ls=":", label="best possible")]
         column[0].legend(handles=lines, fontsize="x-small")
     return figure
