@@ -24,7 +24,8 @@ from .space import Space
 class Forms:
     """The integrals of one space, with n basis functions and p quadrature points on each of m triangles.
 
-    A coefficient is a number, one value a triangle (m,), or one value a quadrature point (p, m).
+    A coefficient is a number, one value a triangle (m,), or one value a quadrature point (p, m). Moments can be
+    added in place to an array `add_to`, which saves passes through memory.
     """
 
     def __init__(self, space: Space, rule: Rule | None = None) -> None:
@@ -63,17 +64,17 @@ class Forms:
         """Π f, the mean over each triangle of a function given at the quadrature points. (p, m) -> (m,)."""
         return np.einsum("p,pt->t", self.rule.weights, self._spread(values))
 
-    def moments(self, values: Array | float) -> Array:
+    def moments(self, values: Array | float, add_to: Array | None = None) -> Array:
         """The moments of a function given at the quadrature points. (p, m) -> (n + 1, m)."""
-        return kernels.apply_tables(self._function_table, self.areas[None], self._spread(values))
+        return kernels.apply_tables(self._function_table, self.areas[None], self._spread(values), add_to)
 
     def field_moments(self, local: Array) -> Array:
         """The moments of Σ_j u_j φ_j. (n, m) -> (n + 1, m)."""
         return kernels.apply_tables(self._field_table, self.areas[None], local)
 
-    def diffusion_moments(self, local: Array) -> Array:
-        """The moments of -Δu: ∫ ∇u · ∇φ_i, and -∫ Δu in the last row. (n, m) -> (n + 1, m)."""
-        return kernels.apply_tables(self._diffusion_table, self._metric, local)
+    def diffusion_moments(self, local: Array, k: Array | float = 1.0, add_to: Array | None = None) -> Array:
+        """The moments of -k Δu: ∫ k ∇u · ∇φ_i, and -∫ k Δu in the last row. (n, m) and k (m,) -> (n + 1, m)."""
+        return kernels.apply_tables(self._diffusion_table, k * self._metric, local, add_to)
 
     def pair(self, moments: Array, local: Array) -> Array:
         """∫ f v over each triangle, from the moments of f and the local values of v. -> (m,)."""

@@ -40,16 +40,20 @@ def add_scaled(total: Array, a: Array, weight: Array, b: Array) -> None:
             total[i, t] += a[i, t] + weight[t] * b[i, t]
 
 
-def apply_tables(tables: Array, weights: Array, local: Array) -> Array:
-    """out[i, t] = Σ_c weights[c, t] Σ_j tables[c, i, j] local[j, t]. Shapes (c, k, n), (c, m), (n, m) -> (k, m)."""
+def apply_tables(tables: Array, weights: Array, local: Array, out: Array | None = None) -> Array:
+    """out[i, t] += Σ_c weights[c, t] Σ_j tables[c, i, j] local[j, t], from zero by default.
+
+    Shapes (c, k, n), (c, m), (n, m) -> (k, m).
+    """
+    out = np.zeros((tables.shape[1], local.shape[1])) if out is None else out
     # The length of a tuple is part of its type. So the compiler knows n, and unrolls the sum over j.
-    return _apply_tables(tables, weights, local, (0,) * len(local))
+    _apply_tables(tables, weights, local, out, (0,) * len(local))
+    return out
 
 
 @kernel
-def _apply_tables(tables: Array, weights: Array, local: Array, rows: tuple[int, ...]) -> Array:
+def _apply_tables(tables: Array, weights: Array, local: Array, out: Array, rows: tuple[int, ...]) -> None:
     m = local.shape[1]
-    out = np.zeros((tables.shape[1], m))
     for start in range(0, m, BLOCK):
         for c in range(tables.shape[0]):
             for i in range(tables.shape[1]):
@@ -59,7 +63,6 @@ def _apply_tables(tables: Array, weights: Array, local: Array, rows: tuple[int, 
                     for j in range(len(rows)):
                         total += entries[j] * local[j, t]
                     out[i, t] += weights[c, t] * total
-    return out
 
 
 @kernel

@@ -65,7 +65,7 @@ class EvidenceReader:
 
         def gradient(total: Array) -> Array:
             e = Operator(self._problem, fill_missing(space, total / seen))
-            return pull_back(k * e.diffusion + forms.moments(damping * e.at_points))
+            return pull_back(forms.diffusion_moments(e.local, k, forms.moments(damping * e.at_points)))
 
         level = pull_back(natural_size(model, q) * regressor) if model.in_diffusivity else 0 * q
         steepness = np.maximum(forms.pair(f.diffusion, f.local), 0)

@@ -168,9 +168,7 @@ class PublishedScheme(Scheme[PublishedMemory]):
         source = blend(old.filtered_source, self.problem.source_moments(t), weight)
         z = blend(old.filtered_z, z, weight)
         f = Operator(self.problem, z)
-        rest, slope = f.secant(old.q)
-        rest -= source
-        return _Terms(z, rate, source, f, rest, slope)
+        return _Terms(z, rate, source, f, *f.secant(old.q, source))
 
     def _load(self, dt: float, terms: _Terms, e: Array, q: Array) -> Array:
         """The right-hand side of (b), shape (size,)."""

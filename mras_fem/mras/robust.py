@@ -103,6 +103,7 @@ class RobustScheme(Scheme[RobustMemory]):
 
         # Run the model, and nudge it by the share θ = μ dt of its error.
         f = Operator(self.problem, old.u)
+        diffusion = f.diffusion if self._needs_gradient else None
         u = self._predict(old, f, belief.q, t, z)
         e = np.where(missing, 0.0, u - z)
         theta = NUDGING / (2 * NUDGING + count)
@@ -115,9 +116,9 @@ class RobustScheme(Scheme[RobustMemory]):
             window = Window.empty(len(z))
 
         agreement = old.agreement
-        if self._needs_gradient:
+        if diffusion is not None:
             round_off = 1e-13 * f.local[0] ** 2
-            c = self.problem.forms.pair(f.diffusion, self.space.gather(u - e)) - round_off
+            c = self.problem.forms.pair(diffusion, self.space.gather(u - e)) - round_off
             agreement = agreement.add(c, count, self._kept(dt))
         return RobustMemory(t, z, belief.estimate, u - theta * e, count, old.guessed, window, belief, agreement)
 

@@ -37,13 +37,14 @@ class Operator:
         model = self._model
         return self._moments(model.k_q(q), model.r_q(q, self.at_points) if model.in_reaction else 0.0)
 
-    def secant(self, q: Array) -> tuple[Array, Array]:
-        """f(0, u), and the slope (f(q, u) - f(0, u)) / q."""
+    def secant(self, q: Array, source: Array | None = None) -> tuple[Array, Array]:
+        """f(0, u) less the source, and the slope (f(q, u) - f(0, u)) / q."""
         model, least = self._model, 1e-9 * (abs(q).max() or 1.0)
         q = np.where(abs(q) < least, least, q)
         k_0, r_0 = model.k(0 * q), self._reaction(0 * q)
         r_slope = (self._reaction(q) - r_0) * (1 / q) if model.in_reaction else 0.0
-        return self._moments(k_0, r_0), self._moments((model.k(q) - k_0) / q, r_slope)
+        rest = self._moments(k_0, r_0, None if source is None else -source)
+        return rest, self._moments((model.k(q) - k_0) / q, r_slope)
 
     def damping(self, q: Array) -> Array:
         """max(Π r_u, 0), shape (m,): the part of the reaction that a stable time step must treat implicitly."""
@@ -54,11 +55,13 @@ class Operator:
     def _reaction(self, q: Array) -> Array | float:
         return 0.0 if self._model.reaction is None else self._model.r(q, self.at_points)
 
-    def _moments(self, diffusivity: Array, reaction: Array | float) -> Array:
+    def _moments(self, diffusivity: Array, reaction: Array | float, add_to: Array | None = None) -> Array:
         """The moments of -div(diffusivity ∇u) + reaction. A part that is zero costs nothing."""
-        if np.ndim(reaction) == 0 and reaction == 0:
-            return diffusivity * self.diffusion if diffusivity.any() else np.zeros(self.diffusion.shape)
-        moments = self._forms.moments(reaction)
-        if diffusivity.any():
+        moments = np.zeros((len(self.local) + 1, len(diffusivity))) if add_to is None else add_to
+        if isinstance(reaction, np.ndarray) or reaction:
+            self._forms.moments(reaction, moments)
+        if "diffusion" in vars(self):  # it has been computed already
             moments += diffusivity * self.diffusion
+        elif diffusivity.any():
+            self._forms.diffusion_moments(self.local, diffusivity, moments)
         return moments
