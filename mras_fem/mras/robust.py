@@ -103,7 +103,7 @@ class RobustScheme(Scheme[RobustMemory]):
 
         # Run the model, and nudge it by the share θ = μ dt of its error.
         f = Operator(self.problem, old.u)
-        diffusion = f.diffusion if self._needs_gradient else None
+        diffusion = f.diffusion if self._needs_gradient else None  # taken first, so that f(q) reuses it
         u = self._predict(old, f, belief.q, t, z)
         e = np.where(missing, 0.0, u - z)
         theta = NUDGING / (2 * NUDGING + count)
