@@ -13,7 +13,7 @@ SMALL_RUN = "run darcy --h 0.2 --t-end 0.05 --overwrite"
 
 
 def seconds(words, folder):
-    start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": folder}
+    start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": folder, "PYTHONDONTWRITEBYTECODE": ""}
     subprocess.run(
         [sys.executable, "-m", "mras_fem", *words.split()], cwd=folder, env=environment, check=True, capture_output=True
     )

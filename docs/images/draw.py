@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 import mras_fem as mf
 
-HERE, TIMES = Path(__file__).parent, [0, 0.01, 0.1, 5]
+HERE, TIMES = Path(__file__).parent, [0, 0.1, 0.3, 5]
 
 
 def emerging():

@@ -17,6 +17,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.disable()  # the imports make many lasting objects, which the collector would search again and again
         from . import commands
 
+        gc.freeze()
         gc.enable()
         getattr(commands, options.pop("command"))(options)
     except BaseException as error:
