@@ -66,8 +66,8 @@ if __name__ == "__main__":
         print(f"| {factor} x | {size} | {set_up:.2f} | {step:.2f} | {ratio} | {memory:.0f} |", flush=True)
     print("\n| frames | `identify`, s | peak memory, MB |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
-        paths = {count: Path(folder, f"{count}.npy") for count in (120, 2000, 20_000)}
+        paths = {count: Path(folder, f"{count}.npy") for count in (120, 800, 8000)}
         for count, path in paths.items():
             fresh(write_recording, path, count)
-        for count in 2000, 20_000:
+        for count in 800, 8000:
             print("| {} | {:.1f} | {:.0f} |".format(count, *fresh(warmed, on_recording, paths[120], paths[count])))
