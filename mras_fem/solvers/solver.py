@@ -66,6 +66,7 @@ class Solver:
         self._factor: Operator | None = None
         self._factored = np.empty(0)
         self._debt = 0
+        self._jacobi_only = not len(nodes) or self.options.for_lasting_matrix(len(nodes)).preconditioner == "jacobi"
 
     def pack(self, matrix: csr_array) -> Array:
         """The entries that count of a matrix with the same pattern. They, or a sum of such, go to `set_matrix`."""
@@ -100,7 +101,7 @@ class Solver:
 
     def _solve(self, b: Array, guess: Array | None) -> Solution:
         tolerance = self.options.tolerance
-        if self.options.for_lasting_matrix(len(b)).preconditioner == "jacobi" or not len(b):
+        if self._jacobi_only:
             return self._solve_by_jacobi(b, guess)
         if self.options.preconditioner == "auto" and not self._factor:
             jacobi = Jacobi(self._matrix.diagonal())
