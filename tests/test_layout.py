@@ -13,8 +13,8 @@ LAYERS = "mesh assembly solvers problems data mras fitting io plots workflow exp
 
 
 def imports():
-    for path in (ROOT / "mras_fem").glob("*/*.py"):
-        package = f"mras_fem.{path.parent.name}"
+    for path in (ROOT / "mras_fem").glob("*/**/*.py"):
+        package = ".".join(path.parent.relative_to(ROOT).parts)
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level:
                 yield (

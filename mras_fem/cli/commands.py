@@ -16,11 +16,11 @@ from ..experiments.executors import dask_cluster, local_processes
 from ..experiments.run import run_benchmark
 from ..experiments.settings import Settings
 from ..io.files import CHECKPOINT, FIGURE, RESULT, atomically, writable_folder
-from ..io.paraview import export_paraview
-from ..io.plain import to_json
 from ..io.reading import read_recording
-from ..io.result import Result
-from ..io.tables import markdown_table, write_csv
+from ..io.results.paraview import export_paraview
+from ..io.results.plain import to_json
+from ..io.results.result import Result
+from ..io.results.tables import markdown_table, write_csv
 from ..mras.catalogue import LAWS, as_law
 from ..mras.law import Law
 from ..workflow.identify import identify as identify_recording

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..io.result import Result
+from ..io.results.result import Result
 
 
 def describe(result: Result, files: Mapping[str, Path]) -> str:

@@ -8,8 +8,8 @@ from typing import Any
 from ..assembly.field import Field
 from ..errors import InputError
 from ..io.files import PathName
-from ..io.plain import plain
-from ..io.result import Result
+from ..io.results.plain import plain
+from ..io.results.result import Result
 from ..mesh.mesh import Mesh
 from ..mras.stopping import StoppingRule, Watch
 from ..validation import non_negative

@@ -11,9 +11,9 @@ from typing import Any
 from tqdm import tqdm
 
 from ..errors import DivergenceError, InputError, RunError
-from ..io.archive import FORMAT_VERSION
 from ..io.files import PathName, atomically, writable_folder
-from ..io.plain import plain, to_json
+from ..io.results.archive import FORMAT_VERSION
+from ..io.results.plain import plain, to_json
 from .settings import Settings
 from .trial import Setup, Trial
 

@@ -23,7 +23,7 @@ from ..mras.catalogue import as_law
 from ..mras.frames import accept_frame
 from ..mras.law import Law
 from ..mras.missing import fill_missing
-from ..mras.robust import RobustLaw
+from ..mras.robust.law import RobustLaw
 from ..mras.safeguards import admissible_guess, natural_size, trusted_step
 from ..mras.unknowns import Unknowns, first_guess
 from ..problems.problem import Problem

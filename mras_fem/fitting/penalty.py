@@ -5,7 +5,7 @@ from scipy.sparse import csr_array, diags_array
 
 from ..arrays import Array
 from ..mesh.mesh import Mesh
-from ..mras.regularisation import TYPICAL_JUMP
+from ..mras.penalty import TYPICAL_JUMP
 
 ROUNDING = 0.01  # the relative jump below which total variation is rounded off to a parabola
 

@@ -8,8 +8,8 @@ from ..arrays import Array
 from ..errors import InputError
 from ..validation import finite_array, whole
 from .files import PathName, existing
-from .formats import Hints, read_array
-from .variables import ARRAY_SUFFIXES, HdfVariable, open_variables
+from .readers.formats import Hints, read_array
+from .readers.variables import ARRAY_SUFFIXES, HdfVariable, open_variables
 
 
 def read_coefficient(name: PathName, sample: int = 0) -> Array:

@@ -8,7 +8,7 @@ from ..arrays import Array
 from ..data.grid import PixelGrid
 from ..errors import InputError
 from ..validation import real_array, whole
-from .stack import describe
+from .readers.stack import describe
 
 DARK = 0.05  # of the brightest parts
 

@@ -17,12 +17,12 @@ from ..mesh.mesh import Mesh
 from ..problems.sources import MomentsInTime, SeparableSource, Source
 from ..validation import finite_array
 from .files import existing
-from .formats import Hints, open_frames, read_array
+from .readers.formats import Hints, open_frames, read_array
+from .readers.stack import Stack, describe
+from .readers.variables import ARRAY_SUFFIXES, open_variables
 from .recording import Recording
-from .result import Result
-from .stack import Stack, describe
+from .results.result import Result
 from .user_code import load_object, names_code
-from .variables import ARRAY_SUFFIXES, open_variables
 
 
 def read_guess(given: Any, recording: Recording, mesh: Mesh) -> Any:

@@ -15,10 +15,10 @@ from ..mesh.mesh import Mesh
 from ..validation import one_of, positive, whole
 from .corrections import Corrections
 from .files import PathName
-from .formats import Hints, open_frames, read_array
+from .readers.formats import Hints, open_frames, read_array
+from .readers.stack import Stack, check_same_size, describe
+from .readers.times import given_times
 from .recording import Recording, check_counts
-from .stack import Stack, check_same_size, describe
-from .times import given_times
 
 DECIMAL_MARKS = {None: None, "point": ".", "comma": ","}
 

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..problems.problem import Problem
 from ..validation import increasing, real_array
-from .stack import check_same_size, describe
+from .readers.stack import check_same_size, describe
 
 FULL_SCALE = [2**bits - 1 for bits in (8, 10, 12, 14, 16)]
 

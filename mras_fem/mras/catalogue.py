@@ -5,7 +5,7 @@ from typing import Any
 from ..validation import one_of
 from .law import Law
 from .published import PublishedLaw
-from .robust import RobustLaw
+from .robust.law import RobustLaw
 
 LAWS: dict[str, Any] = {"published": PublishedLaw, "robust": RobustLaw}
 

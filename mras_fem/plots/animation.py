@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from ..io.files import PathName, atomically
-from ..io.result import Result
+from ..io.results.result import Result
 from .panels import colour_bar, grid_of_maps, label, moment, paint, parameter_scale
 
 

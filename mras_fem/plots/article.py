@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..io.result import Result
+from ..io.results.result import Result
 from ..validation import finite_array
 from .panels import CURVES, colour_bar, curve, error_scale, grid_of_maps, label, moment, paint, parameter_scale
 

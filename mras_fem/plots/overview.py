@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..assembly.drawing import DETERMINED
-from ..io.result import Result
+from ..io.results.result import Result
 from .panels import CURVES, colour_bar, curve, error_scale, label, map_size, paint, parameter_scale
 
 

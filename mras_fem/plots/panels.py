@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from ..arrays import Array
 from ..assembly.drawing import DETERMINED, draw
 from ..io.files import PathName, atomically
-from ..io.result import Result
+from ..io.results.result import Result
 
 PANEL = 2.9  # inches, the longer side of a map
 CURVES = {"parameter_error": "parameter error", "state_error": "state error", "misfit": "misfit to the frames"}

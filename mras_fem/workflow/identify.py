@@ -14,7 +14,7 @@ from ..io.files import PathName
 from ..io.maps import read_guess, read_source
 from ..io.reading import read_recording
 from ..io.recording import Recording
-from ..io.result import Result
+from ..io.results.result import Result
 from ..io.units import choose_unit
 from ..io.user_code import as_model
 from ..mesh.generation import TYPICAL_AREA
@@ -22,7 +22,7 @@ from ..mesh.mesh import Mesh
 from ..mras.catalogue import as_law
 from ..mras.estimator import Estimator
 from ..mras.law import Law
-from ..mras.robust import RobustLaw
+from ..mras.robust.law import RobustLaw
 from ..problems.model import Model
 from ..problems.problem import Problem
 from ..validation import one_of, positive, whole

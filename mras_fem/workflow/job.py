@@ -10,8 +10,8 @@ from tqdm import tqdm
 from ..arrays import Array
 from ..assembly.field import Field
 from ..errors import DivergenceError
-from ..io.plain import plain
-from ..io.result import Result
+from ..io.results.plain import plain
+from ..io.results.result import Result
 from ..problems.problem import Problem
 from .history import History
 from .output import Output

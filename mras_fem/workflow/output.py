@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..io.archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
 from ..io.files import CHECKPOINT, FIGURE, RESULT, PathName, writable_folder
-from ..io.plain import plain, to_json
-from ..io.result import Result
+from ..io.results.archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
+from ..io.results.plain import plain, to_json
+from ..io.results.result import Result
 from ..mesh.mesh import Mesh
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import mras_fem as mf
 from mras_fem.io.files import atomically
-from mras_fem.io.tables import write_csv
+from mras_fem.io.results.tables import write_csv
 
 
 @pytest.fixture(scope="module")

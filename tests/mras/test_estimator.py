@@ -8,7 +8,7 @@ import pytest
 from support import distance, frames_of, heated, square, two_materials, waves
 
 import mras_fem as mf
-from mras_fem.io.archive import read_archive, write_archive
+from mras_fem.io.results.archive import read_archive, write_archive
 
 LAWS = ["published", mf.PublishedLaw(smoothing_time=0.05, smoothing_length=0.05), "robust"]
 

@@ -6,7 +6,7 @@ from support import distance, frames_of, heated, square, two_materials, waves
 
 import mras_fem as mf
 from mras_fem.mras.interfaces import unmix
-from mras_fem.mras.regularisation import denoise
+from mras_fem.mras.penalty import denoise
 
 MODELS = {
     "darcy": mf.Darcy(),

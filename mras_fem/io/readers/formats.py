@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..arrays import Array
-from ..errors import InputError
-from ..mesh.mesh import Mesh
+from ...arrays import Array
+from ...errors import InputError
+from ...mesh.mesh import Mesh
+from ..files import PathName, existing
 from .array_stacks import array_stack
-from .files import PathName, existing
 from .images import IMAGE_SUFFIXES, image_stack
 from .mesh_series import MESH_SUFFIXES, mesh_file_stack, pvd_entries, xdmf_stack
 from .names import natural_order, times_in_names

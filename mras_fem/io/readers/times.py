@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..validation import increasing
+from ...arrays import Array
+from ...errors import InputError
+from ...validation import increasing
+from ..files import existing
 from .dialect import lines
-from .files import existing
 from .text import Table
 from .variables import ARRAY_SUFFIXES, choose_variable, open_variables
 

@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..mesh.geometry import extent
-from ..problems.operator import Operator
-from ..problems.problem import Problem
-from ..solvers.solver import SolverOptions
-from .missing import fill_missing
-from .safeguards import natural_size
-from .smoothing import Smoother
+from ...arrays import Array
+from ...mesh.geometry import extent
+from ...problems.operator import Operator
+from ...problems.problem import Problem
+from ...solvers.solver import SolverOptions
+from ..missing import fill_missing
+from ..safeguards import natural_size
+from ..smoothing import Smoother
 from .window import Window
 
 FINE = 0.8  # a smoothing length, in sides of a square with a triangle's mean area

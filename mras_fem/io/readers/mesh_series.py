@@ -7,12 +7,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..extras import require
-from ..mesh.files import mesh_parts, open_mesh_file
-from ..mesh.mesh import Mesh
-from .files import reading
+from ...arrays import Array
+from ...errors import InputError
+from ...extras import require
+from ...mesh.files import mesh_parts, open_mesh_file
+from ...mesh.mesh import Mesh
+from ..files import reading
 from .stack import Stack
 
 MESH_SUFFIXES = (".vtu", ".vtk", ".msh")

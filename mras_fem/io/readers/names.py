@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
+from ...arrays import Array
+from ...errors import InputError
 
 CLOCK = re.compile(r"(?<!\d)([01]?\d|2[0-3])[-_:.h]([0-5]\d)[-_:.m]([0-5]\d(?:\.\d+)?)(?!.*\d)")
 DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])[-_.]?([0-2]\d|3[01])(?!\d)")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..mesh.mesh import Mesh
+from ...arrays import Array
+from ...errors import InputError
+from ...mesh.mesh import Mesh
 
 MAX_PIXELS = 100_000_000
 

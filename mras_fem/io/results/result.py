@@ -6,12 +6,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..arrays import Array
-from ..assembly.field import Field
-from ..assembly.space import Space
-from ..mesh.mesh import Mesh
+from ...arrays import Array
+from ...assembly.field import Field
+from ...assembly.space import Space
+from ...mesh.mesh import Mesh
 from .archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
-from .files import RESULT, PathName
+from ..files import RESULT, PathName
 from .plain import to_json
 
 

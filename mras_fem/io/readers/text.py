@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
+from ...arrays import Array
+from ...errors import InputError
+from ..files import reading
 from .dialect import NUMBER, SAMPLE, Dialect, lines
-from .files import reading
 from .stack import Stack
 
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..mesh.mesh import Mesh
-from .files import PathName, atomically, existing, reading
+from ...errors import InputError
+from ...mesh.mesh import Mesh
+from ..files import PathName, atomically, existing, reading
 
 FORMAT_VERSION = 1
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from .files import PathName, atomically
+from ..files import PathName, atomically
 from .plain import to_json
 
 Rows = Sequence[Mapping[str, Any]]

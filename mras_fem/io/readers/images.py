@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import InputError
-from ..extras import require
-from .files import reading
+from ...arrays import Array
+from ...errors import InputError
+from ...extras import require
+from ..files import reading
 from .stack import Stack, check_frame_size
 
 TIFF_SUFFIXES = (".tif", ".tiff")

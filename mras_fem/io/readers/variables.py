@@ -11,10 +11,10 @@ from typing import IO, Any, Protocol
 import numpy as np
 from numpy.lib import format as npy
 
-from ..arrays import Array
-from ..errors import InputError
-from ..extras import require
-from .files import reading
+from ...arrays import Array
+from ...errors import InputError
+from ...extras import require
+from ..files import reading
 
 ARRAY_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".he5")
 BLOCK = 2**22  # values held at a time

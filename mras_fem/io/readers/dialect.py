@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from ..errors import InputError
+from ...errors import InputError
 
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -14,20 +14,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..problems.operator import Operator
-from ..problems.problem import Problem
-from ..problems.stepper import Stepper
-from ..solvers.solver import SolverOptions
-from ..validation import interval, non_negative, one_of, positive
+from ...arrays import Array
+from ...problems.operator import Operator
+from ...problems.problem import Problem
+from ...problems.stepper import Stepper
+from ...solvers.solver import SolverOptions
+from ...validation import interval, non_negative, one_of, positive
+from ..agreement import Agreement
+from ..law import Law, Memory, Scheme
+from ..missing import fill_missing
+from ..penalty import REGULARISATIONS
+from ..safeguards import admissible_guess, usable
+from ..unknowns import Unknowns
 from .adaptation import Adaptation, Belief
-from .agreement import Agreement
 from .evidence import EvidenceReader
-from .law import Law, Memory, Scheme
-from .missing import fill_missing
-from .regularisation import REGULARISATIONS
-from .safeguards import admissible_guess, usable
-from .unknowns import Unknowns
 from .window import Window, window_length
 
 NUDGING = 2.0  # μ t. Stronger nudging lets noise into u, and noise in the regressor biases q

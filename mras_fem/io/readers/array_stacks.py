@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..mesh.mesh import Mesh
+from ...errors import InputError
+from ...mesh.mesh import Mesh
 from .stack import Stack
 from .variables import Variable, choose_variable, open_variables
 

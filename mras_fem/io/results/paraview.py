@@ -6,9 +6,9 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import numpy as np
 
-from ..arrays import Array
-from ..assembly.quadrature import lattice
-from .files import PathName, writable_folder
+from ...arrays import Array
+from ...assembly.quadrature import lattice
+from ..files import PathName, writable_folder
 from .result import Result
 
 TRIANGLE = 5  # VTK's number for that kind of cell

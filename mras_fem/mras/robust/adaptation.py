@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..problems.problem import Problem
-from .determinacy import relative_excitation
+from ...arrays import Array
+from ...problems.problem import Problem
+from ..determinacy import relative_excitation
+from ..interfaces import unmix
+from ..penalty import TYPICAL_JUMP, denoise
+from ..safeguards import natural_size, trusted_step
+from ..smoothing import blend
+from ..unknowns import Unknowns
 from .evidence import Evidence
-from .interfaces import unmix
-from .regularisation import TYPICAL_JUMP, denoise
-from .safeguards import natural_size, trusted_step
-from .smoothing import blend
-from .unknowns import Unknowns
 
 GAIN = 50.0  # where the excitation is good, the error falls like frames^-GAIN until it meets the noise
 FLOOR = 0.01  # of the mean excitation, added everywhere so that no step divides by almost nothing

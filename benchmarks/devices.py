@@ -1,0 +1,62 @@
+"""Switch off each device of the robust law in turn, and print the errors on the four benchmarks.
+
+python benchmarks/devices.py [DEVICE ...]
+"""
+
+import sys
+from contextlib import nullcontext
+from unittest.mock import patch
+
+import numpy as np
+
+from mras_fem.experiments.settings import Settings
+from mras_fem.experiments.trial import Setup, Trial
+from mras_fem.mras.robust import adaptation, evidence, law
+
+NOISES, DT = (0.0, 0.2), 0.004
+PROBLEMS = {"darcy": None, "fisher-kpp": None, "potential": 0.2, "allen-cahn": None}
+WITHOUT = {
+    "nothing": nullcontext(),
+    "the floor of the excitation": patch.object(adaptation, "FLOOR", 1e-12),
+    "the level's Newton step": patch.object(adaptation.Adaptation, "_with_level", lambda _, step, *rest: (step, 0.0)),
+    "the level's floor": patch.object(adaptation, "LEVEL_FLOOR", 1e-12),
+    "the slow onset": patch.object(adaptation, "ONSET", 1),
+    "the noise's penalty": patch.object(adaptation, "NOISE_PENALTY", 0),
+    "the least local penalty": patch.object(adaptation, "LEAST_PENALTY", (0, 0.0006)),
+    "the least mean penalty": patch.object(adaptation, "LEAST_PENALTY", (0.0001, 0)),
+    "the average of the iterates": patch.object(adaptation, "POWER", 60),
+    "the limit on growth": patch.object(adaptation, "GROWTH", np.inf),
+    "the trusted step": patch.object(adaptation, "trusted_step", lambda model, q, step, *rest: step),
+    "the correction at interfaces": patch.object(adaptation, "unmix", lambda k, q, pairs: q),
+    "the fine smoothing": patch.object(evidence, "FINE", 0.01),
+    "the coarse smoothing": patch.object(evidence, "COARSE", 0.015),
+    "windows": patch.object(law, "window_length", lambda count: 2),
+}
+
+
+def errors(name, h, devices):
+    """For each device, the error at each noise level. All runs share one simulation."""
+    settings = [Settings(name, "robust", noise, h=h, dt=DT) for noise in NOISES]
+    benchmark = settings[0].benchmark()
+    setup = Setup(benchmark, benchmark.domain(settings[0].h))
+    frames = [(t, setup.nodal_values(state)) for t, state in benchmark.states(settings[0].times())]
+
+    def error(chosen):
+        trial = Trial(chosen, setup)
+        try:
+            for t, clean in frames:
+                trial.take(t, clean)
+        except RuntimeError:
+            return "diverged"
+        return f"{trial.errors()['parameter_error']:.3f}"
+
+    for device in devices:
+        with WITHOUT[device]:
+            yield " / ".join(map(error, settings))
+
+
+if __name__ == "__main__":
+    chosen = sys.argv[1:] or list(WITHOUT)
+    print("| without |", " | ".join(PROBLEMS), "|\n|---|---|---|---|---|")
+    for row in zip(chosen, *(errors(name, h, chosen) for name, h in PROBLEMS.items()), strict=True):
+        print("|", " | ".join(row), "|", flush=True)

@@ -1,0 +1,1 @@
+"""Frames as files hold them, a module for each format."""

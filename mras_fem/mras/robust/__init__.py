@@ -1,0 +1,1 @@
+"""The robust law: a parallel model with a gradient step."""
