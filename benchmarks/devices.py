@@ -52,7 +52,8 @@ def errors(name, h, devices):
 
     for device in devices:
         with WITHOUT[device]:
-            yield " / ".join(map(error, settings))
+            cell = " / ".join(map(error, settings))
+        yield cell
 
 
 if __name__ == "__main__":

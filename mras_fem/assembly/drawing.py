@@ -13,7 +13,7 @@ GREY = "0.8"
 MOST_FACETS = 250_000  # more are finer than a figure's pixels
 
 
-def draw(ax: Any, space: Space, values: Array, determinacy: Array | None = None, **style: Any) -> Any:
+def draw(ax: Any, space: Space, values: Array, determinacy: Array | None = None, detail: int = 2, **style: Any) -> Any:
     """Add the field to the axes, with equal scales and labels. Return the artist, for a colour bar."""
     from matplotlib import colormaps
 
@@ -27,8 +27,9 @@ def draw(ax: Any, space: Space, values: Array, determinacy: Array | None = None,
         shown = values if determinacy is None else np.where(determinacy >= DETERMINED, values, np.nan)
         artist = ax.tripcolor(*mesh.points.T, mesh.triangles, facecolors=np.ma.masked_invalid(shown), **style)
     else:
-        # A polynomial is drawn on a lattice twice as fine as its nodes, so its curvature shows.
-        divisions = min(2 * space.order - 1, max(space.order, int(np.sqrt(MOST_FACETS / len(mesh.triangles)))))
+        # A polynomial is drawn on a lattice `detail` times as fine as its nodes, so that its curvature shows.
+        most = int(np.sqrt(MOST_FACETS / len(mesh.triangles)))
+        divisions = max(space.order, min(detail * space.order - 1, most))
         points, facets = lattice(divisions)
         x, y = mesh.map_points(points)
         samples = space.element.basis(points) @ space.gather(values)

@@ -88,11 +88,11 @@ class Forms:
 
     def mass_matrix(self, coefficient: Array | float = 1.0) -> csr_array:
         """M_ij = ∫ c φ_i φ_j. All the matrices of a space share one pattern, so their `data` can be added."""
-        return self._assemble(self._mass_terms, self.areas[None], coefficient)
+        return self._matrix(self._mass_terms, self.areas[None], coefficient)
 
     def stiffness_matrix(self, coefficient: Array | float = 1.0) -> csr_array:
         """K_ij = ∫ k ∇φ_i · ∇φ_j."""
-        return self._assemble(self._stiffness_terms, self._metric, coefficient)
+        return self._matrix(self._stiffness_terms, self._metric, coefficient)
 
     def combination(self, c: Array | float, k: Array | float) -> csr_array:
         """M(c) + K(k), in the shared pattern. A sum in SciPy would drop entries that happen to be zero."""
@@ -115,18 +115,20 @@ class Forms:
         local = self.space.gather(values)
         return float(np.sqrt(self.pair(self.field_moments(local), local).sum()))
 
+    def assemble(self, tables: Array, weights: Array) -> csr_array:
+        """The matrix to which triangle t adds Σ_c weights[c, t] tables[c]. Shapes (c, n, n) and (c, m)."""
+        pattern, slots = self._sparsity
+        data = kernels.assemble_entries(tables.reshape(len(weights), -1), weights, slots, pattern.nnz)
+        return csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), pattern.shape)
+
     def _spread(self, values: Array | float) -> Array:
         shape = (len(self.rule.weights), len(self.areas))
         return np.ascontiguousarray(values if np.shape(values) == shape else np.full(shape, values), dtype=float)
 
-    def _assemble(self, terms: Array, geometry: Array, coefficient: Array | float) -> csr_array:
+    def _matrix(self, terms: Array, geometry: Array, coefficient: Array | float) -> csr_array:
         if np.ndim(coefficient) == 2:
-            weights = (geometry[:, None] * self._spread(coefficient)).reshape(-1, len(self.areas))
-        else:
-            terms, weights = terms.sum(axis=1), geometry * coefficient
-        pattern, slots = self._sparsity
-        data = kernels.assemble_entries(terms.reshape(len(weights), -1), weights, slots, pattern.nnz)
-        return csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), pattern.shape)
+            return self.assemble(terms, (geometry[:, None] * self._spread(coefficient)).reshape(-1, len(self.areas)))
+        return self.assemble(terms.sum(axis=1), geometry * coefficient)
 
     @cached_property
     def _sparsity(self) -> tuple[csr_array, Array]:

@@ -31,6 +31,7 @@ Options = dict[str, Any]
 
 def run(options: Options) -> None:
     """mras-fem run"""
+    options.setdefault("law", "published")
     default = Settings(**{name: options[name] for name in ("problem", "law", "noise", "h") if name in options}).law
     options["law"] = _law(default, options)
     _carry_out(run_benchmark, options, options["problem"])
@@ -38,7 +39,11 @@ def run(options: Options) -> None:
 
 def identify(options: Options) -> None:
     """mras-fem identify"""
-    options["law"], data = _law(as_law(options["law"]), options), options.pop("data")
+    data = options.pop("data")
+    for flag in options.keys() & {"fit", "map", "set"}:
+        options[flag] = _once_each(flag, options[flag])
+    if name := options.get("law") or _law_of_settings(options):
+        options["law"] = _law(as_law(name), options)
     options["recording"] = read_recording(data, **_take(options, inspect.signature(read_recording).parameters))
     path = Path(data).absolute()
     _carry_out(identify_recording, options, path.stem if path.exists() else path.parent.name)
@@ -54,7 +59,7 @@ def study(options: Options) -> None:
         options.pop("json", False),
         Path(options["out"]),
     )
-    names, laws = list(VARIED) if "all" in names else names, list(LAWS) if law == "both" else [law]
+    names, laws = list(VARIED) if "all" in names else names, ["published", "robust"] if law == "both" else [law]
     with _executor(**_take(options, ("jobs", "scheduler"))) as executor:
         tables = article_studies(names, laws, options.pop("problem", ()), executor, progress=True, **options)
     files: list[Path] = []
@@ -153,11 +158,33 @@ def _default_folder(name: str, options: Options) -> Path:
 
 def _law(law: Law, options: Options) -> Law:
     """The law with the settings that the options hold, which are taken out of them."""
-    given = {name: _take(options, [field.name for field in fields(kind)]) for name, kind in LAWS.items()}
-    for name, settings in given.items():
-        if settings and name != law.name:
-            raise InputError(f"--{next(iter(settings)).replace('_', '-')} is a setting of --law {name}, not {law.name}")
-    return replace(law, **given[law.name])  # type: ignore[type-var]
+    own = _take(options, _settings_of(law.name))
+    for name in LAWS:
+        for setting in _take(options, _settings_of(name)):
+            raise InputError(f"--{setting.replace('_', '-')} is a setting of --law {name}, not {law.name}")
+    return replace(law, **own)  # type: ignore[type-var]
+
+
+def _law_of_settings(options: Options) -> str | None:
+    """The first law that has the settings among the options, if there are any. Further unknowns need least squares."""
+    given = options.keys() & {setting for name in LAWS for setting in _settings_of(name)}
+    if not given:
+        return None
+    names = ["least-squares"] if options.keys() & {"fit", "map"} else LAWS
+    return max(names, key=lambda name: len(given & set(_settings_of(name))))
+
+
+def _settings_of(law: str) -> list[str]:
+    return [field.name for field in fields(LAWS[law])]
+
+
+def _once_each(flag: str, pairs: list[tuple[str, float | None]]) -> dict[str, float | None]:
+    for number, (name, value) in enumerate(pairs):
+        if name in dict(pairs[:number]):
+            raise InputError(f"--{flag} names {name} twice")
+        if flag == "set" and value is None:
+            raise InputError(f"--set needs a value, as in --set {name}=0.5")
+    return dict(pairs)
 
 
 def _executor(jobs: int = 1, scheduler: str | None = None) -> AbstractContextManager[Any]:

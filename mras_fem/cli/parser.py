@@ -1,15 +1,17 @@
 """The command line's grammar. It imports nothing heavy, so that help is instant."""
 
 import argparse
+import os
 import re
 from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import InputError
+from ..numerals import number
 
 PROBLEMS = ("darcy", "fisher-kpp", "potential", "allen-cahn")
 STUDIES = ("mesh", "time-step", "initial-guess")
-LAWS = ("published", "robust")
+LAWS = ("published", "robust", "least-squares")
 
 
 class Parser(argparse.ArgumentParser):
@@ -44,13 +46,13 @@ def build_parser() -> Parser:
 
 def numbers(text: str) -> list[float]:
     """0,0.05,0.2"""
-    return [float(part) for part in text.split(",")]
+    return [number(part) for part in text.split(",")]
 
 
 def number_or_file(text: str) -> float | str:
     """0.7, or guess.npy"""
     try:
-        return float(text)
+        return text if "/" in text and os.path.exists(text) else number(text)
     except ValueError:
         return text
 
@@ -65,11 +67,17 @@ def conditions(text: str) -> str | dict[str, str]:
     return dict(part.rsplit("=", 1) for part in text.split(",")) if "=" in text else text
 
 
+def terms(text: str) -> list[tuple[str, float | None]]:
+    """loss,growth=0.3"""
+    parts = (part.partition("=") for part in text.split(","))
+    return [(name.strip(), number(value) if sign else None) for name, sign, value in parts]
+
+
 def _run(parser: Parser) -> None:
     add = _benchmark(parser)
-    add("--noise", type=float, metavar="LEVEL", help="relative noise in each frame; 0.05 is 5 %% (default 0)")
-    add("--initial-guess", type=float, metavar="Q", help="a uniform first guess (default: the article's)")
-    add("--stop", type=float, metavar="TOLERANCE", help="end once the misfit stays below this")
+    add("--noise", type=number, metavar="LEVEL", help="relative noise in each frame; 0.05 is 5 %% (default 0)")
+    add("--initial-guess", type=number, metavar="Q", help="a uniform first guess (default: the article's)")
+    add("--stop", type=number, metavar="TOLERANCE", help="end once the misfit stays below this")
     add("--snapshot-times", type=numbers, metavar="T,T,...", help="times whose fields the result must hold")
     _law(parser, "published")
     _output(parser, "results/NAME")
@@ -87,8 +95,8 @@ def _figures(parser: Parser) -> None:
 def _benchmark(parser: Parser) -> Any:
     add = parser.add_argument
     add("problem", choices=PROBLEMS, metavar="NAME", help=", ".join(PROBLEMS))
-    add("--h", type=float, help="the mesh's edge length (default: the article's)")
-    add("--dt", type=float, help="the time between frames (default 0.001)")
+    add("--h", type=number, help="the mesh's edge length (default: the article's)")
+    add("--dt", type=number, help="the time between frames (default 0.001)")
     _synthetic_data(add)
     add("--coefficient", metavar="FILE", help="for darcy, a truth from a PDEBench file or a plain array [y, x]")
     add("--sample", type=int, metavar="N", help="which field of that file (default 0)")
@@ -96,7 +104,7 @@ def _benchmark(parser: Parser) -> Any:
 
 
 def _synthetic_data(add: Any) -> None:
-    add("--t-end", type=float, metavar="T", help="the last frame's time (default: the article's)")
+    add("--t-end", type=number, metavar="T", help="the last frame's time (default: the article's)")
     add("--noise-model", choices=("white", "smooth"), help="default white")
     add("--seed", type=int, metavar="N", help="of the noise (default 0)")
 
@@ -107,11 +115,12 @@ def _identify(parser: Parser) -> None:
     )
     add = parser.add_argument_group("reading the frames").add_argument
     add("--times", metavar="LIST|FILE|names", help="the frames' times: 0,18,34, a file of them, or from the file names")
-    add("--dt", type=float, help="the time between frames, instead")
+    add("--dt", type=number, help="the time between frames, instead")
     add("--frames", type=ranges, metavar="FIRST:END", help="the frames to keep, from 0; 1: skips the first")
     add("--pixel-size", type=numbers, metavar="SIZE", help="a length, or WIDTH,HEIGHT (default: the file's, else 1)")
     add("--crop", type=ranges, metavar="TOP:BOTTOM,LEFT:RIGHT", help="the rows and columns to keep, from 0")
     add("--bin", type=int, dest="binning", metavar="N", help="average blocks of N x N pixels")
+    add("--fill", type=number, metavar="VALUE", help="what NaN stands for, where it means empty and not missing")
     add("--mask", metavar="FILE", help="a picture that is zero at the pixels to leave out")
     add("--flat-field", metavar="FILE", help="a picture of the even background, to divide by")
     add("--normalise", action="store_true", help="divide each frame by the median of its rim, against bleaching")
@@ -125,9 +134,14 @@ def _identify(parser: Parser) -> None:
     group = parser.add_argument_group("the equation")
     add = group.add_argument
     add("--model", metavar="NAME|FILE.py:NAME", help=f"{', '.join(PROBLEMS)}, or your own (default darcy: diffusion)")
+    listed: dict[str, Any] = {"type": terms, "action": "extend"}
+    named = "diffusivity, loss, ambient, growth, capacity, velocity, or your model's unknowns"
+    add("--fit", **listed, metavar="NAME[=GUESS],...", help=f"estimate these too, as numbers: {named}")
+    add("--map", **listed, metavar="NAME[=GUESS],...", help="estimate these as maps")
+    add("--set", **listed, metavar="NAME=VALUE,...", help="fix these")
     add("--source", type=number_or_file, metavar="G", help="a known source: a number, a file or FILE.py:NAME")
     add("--boundary", type=conditions, metavar="KIND", help="dirichlet (default), zero-flux, or PART=KIND,PART=KIND")
-    add("--boundary-values", type=float, metavar="U", help="the Dirichlet value (default: the frames' own)")
+    add("--boundary-values", type=number, metavar="U", help="the Dirichlet value (default: the frames' own)")
     add(
         "--initial-guess",
         type=number_or_file,
@@ -135,31 +149,42 @@ def _identify(parser: Parser) -> None:
         help="a number, a file or FILE.py:NAME (default: from the data)",
     )
     unknown = group.add_mutually_exclusive_group().add_argument
-    unknown("--uniform", action="store_const", const="uniform", dest="unknown", help="estimate one number")
+    unknown(
+        "--uniform",
+        action="store_const",
+        const="uniform",
+        dest="unknown",
+        help="make the diffusivity, or the first unknown, one number",
+    )
     unknown(
         "--regions", action="store_const", const="regions", dest="unknown", help="estimate one number a mesh region"
     )
     add = parser.add_argument_group("the discretisation").add_argument
-    add("--h", type=float, help="the mesh's edge length, in the pixel size's unit (default: about 1500 triangles)")
+    add("--h", type=number, help="the mesh's edge length, in the pixel size's unit (default: about 1500 triangles)")
     add("--order", type=int, choices=(1, 2, 3, 4), help="of the state's elements (default 3, or 1 on a mesh)")
-    add("--substeps", type=int, metavar="N", help="backward Euler steps between two frames")
-    add("--method", choices=("auto", "online", "batch"), help="auto fits a short recording as a whole")
-    _law(parser, "robust")
+    add("--substeps", type=int, metavar="N", help="backward Euler steps between two frames (default: automatic)")
+    add(
+        "--method",
+        choices=("auto", "online", "batch"),
+        help="one causal pass, or passes until the fit settles (the default)",
+    )
+    _law(parser, "least-squares")
     _output(parser, "results/DATA")
 
 
 def _law(parser: Parser, default: str) -> None:
     add = parser.add_argument_group("the adaptive law").add_argument
-    add("--law", choices=LAWS, default=default, help=f"default {default}")
-    add("--gain", type=float, help="robust: scales the steps of the coefficient (default 1)")
-    add("--regularisation", choices=("edges", "smooth", "none"), help="robust: default edges")
-    add("--strength", type=float, help="robust: scales the regularisation (default 1)")
-    add("--bounds", type=numbers, metavar="LOW,HIGH", help="robust: bounds on the coefficient")
-    add("--forgetting-time", type=float, metavar="T", help="robust: for a coefficient that drifts")
-    add("--smoothing-time", type=float, metavar="T", help="published: the time constant of the data's filter")
-    add("--smoothing-length", type=float, metavar="L", help="published: the length of its smoothing in space")
+    add("--law", choices=LAWS, help=f"default {default}; a setting of another law selects that law")
+    add("--free-run", action="store_true", help="least-squares: no nudging, so the model runs from the first frame")
+    add("--gain", type=number, help="robust: scales the steps of the coefficient (default 1)")
+    add("--regularisation", choices=("edges", "smooth", "none"), help="robust, least-squares: default edges")
+    add("--strength", type=number, help="robust, least-squares: scales the regularisation (default 1)")
+    add("--bounds", type=numbers, metavar="LOW,HIGH", help="robust, least-squares: on the first unknown")
+    add("--forgetting-time", type=number, metavar="T", help="robust: for a coefficient that drifts")
+    add("--smoothing-time", type=number, metavar="T", help="published: the time constant of the data's filter")
+    add("--smoothing-length", type=number, metavar="L", help="published: the length of its smoothing in space")
     add("--state-bounds", type=numbers, metavar="LOW,HIGH", help="published: bounds on the state (default 1,3)")
-    add("--norm-bound", type=float, metavar="B", help="published: a bound on the coefficient's norm (default 10)")
+    add("--norm-bound", type=number, metavar="B", help="published: a bound on the coefficient's norm (default 10)")
     add("--preconditioner", choices=("auto", "jacobi", "factor"), help="of conjugate gradients (default auto)")
 
 
@@ -175,7 +200,7 @@ def _study(parser: Parser) -> None:
     add = parser.add_argument
     add("names", nargs="+", choices=(*STUDIES, "all"), metavar="STUDY", help=f"{', '.join(STUDIES)} or all")
     add("--problem", action="append", choices=PROBLEMS, metavar="NAME", help="only this benchmark; may be repeated")
-    add("--law", choices=(*LAWS, "both"), default="published", help="default published")
+    add("--law", choices=(*LAWS, "both"), default="published", help="default published; both adds robust")
     _synthetic_data(add)
     where = parser.add_mutually_exclusive_group().add_argument
     where("--jobs", type=int, metavar="N", help="local processes (default 1)")

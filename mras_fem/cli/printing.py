@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..io.results.result import Result
+from ..io.results.wording import with_error
 
 
 def describe(result: Result, files: Mapping[str, Path]) -> str:
@@ -28,7 +29,7 @@ def _benchmark(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 def _recording(result: Result) -> Iterator[tuple[str, str]]:
     summary, units = result.summary, result.settings["units"]
-    unit, length, time = (f" {units[kind]}" if units[kind] else "" for kind in ("parameter", "length", "time"))
+    length, time = (f" {units[kind]}" if units[kind] else "" for kind in ("length", "time"))
     (start, end), (width, height) = summary["time_range"], np.ptp(result.mesh.points, axis=0)
     yield (
         "data",
@@ -36,18 +37,39 @@ def _recording(result: Result) -> Iterator[tuple[str, str]]:
     )
     yield "method", summary["description"]
     yield "mesh", f"{summary['triangles']} triangles, order {result.state.space.order}"
-    if "parameter" in summary:
-        yield "coefficient", f"{summary['parameter']:.4g}{unit}"
-    elif "regions" in summary:
-        yield from ((f"region {name}", f"{value:.4g}{unit}") for name, value in summary["regions"].items())
-    elif "parameter_median" in summary:
-        low, high = summary["parameter_range"]
-        yield "coefficient", f"median {summary['parameter_median']:.4g}{unit}, from {low:.4g} to {high:.4g}"
+    yield from _estimates(result)
     yield "determined", f"{summary['determined']:.0%} of the domain"
     misfit = _number(summary["misfit"], ".2g")
     yield "fit", f"the model explains {summary['explained']:.1%} of the variation in time; misfit {misfit}"
     yield "", f"{summary['systematic']:.1%} of that variation is left over and is not noise"
     yield from (("warning", warning) for warning in summary["warnings"])
+
+
+def _estimates(result: Result) -> Iterator[tuple[str, str]]:
+    summary, units = result.summary, result.settings["units"]
+    first = {"value": summary.get("parameter_median"), "range": summary.get("parameter_range")}
+    first |= {"regions": {name: {"value": value} for name, value in summary.get("regions", {}).items()}}
+    has_bars = not np.isnan(getattr(sd := result.estimates["q"].sd, "values", sd)).all()
+
+    def text(brief: dict[str, Any], unit: str | None) -> str:
+        return f"{with_error(brief['value'], brief['sd'] if has_bars else np.nan)} {unit or ''}".strip()
+
+    for name, (value, _) in result.estimates.items():
+        brief = summary["estimates"][name] if "estimates" in summary else first  # a result of format 1 has none
+        unit, title = (
+            units.get("estimates", {"q": units["parameter"]}).get(name),
+            "coefficient" if name == "q" else name,
+        )
+        if isinstance(value, float):
+            yield title, text(brief | {"value": value}, unit)
+        elif brief.get("regions"):
+            prefix = f"{name}, " * (len(result.estimates) > 1)
+            yield from ((f"{prefix}region {label}", text(one, unit)) for label, one in brief["regions"].items())
+        elif brief["value"] is not None:
+            yield title, f"median {text(brief, unit)}, from {brief['range'][0]:.4g} to {brief['range'][1]:.4g}"
+        else:
+            yield title, "a map that is determined nowhere"
+    yield "", "± is one standard deviation" if has_bars else "this law has no error bars; --law least-squares has"
 
 
 def _number(value: float | None, style: str) -> str:

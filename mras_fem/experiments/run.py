@@ -12,6 +12,7 @@ from ..io.results.plain import plain
 from ..io.results.result import Result
 from ..mesh.mesh import Mesh
 from ..mras.stopping import StoppingRule, Watch
+from ..mras.uncertainty import Estimates
 from ..validation import non_negative
 from ..workflow.history import History
 from ..workflow.job import Job, carry_out
@@ -82,6 +83,9 @@ class BenchmarkJob(Job):
     def fields(self) -> dict[str, Field]:
         clean = Field(self.problem.space, self.trial.clean)
         return {"parameter": self.estimator.parameter, "state": self.estimator.state, "true_state": clean}
+
+    def estimates(self) -> Estimates:
+        return self.estimator.estimates
 
     def summary(self) -> dict[str, Any]:
         named = {"problem": self.settings.problem, "law": self.settings.law.name, "noise": self.settings.noise}

@@ -43,7 +43,8 @@ class Trial:
     def __init__(self, settings: Settings, setup: Setup) -> None:
         self.setup, problem = setup, setup.problem
         guess = setup.benchmark.initial_guess if settings.initial_guess is None else settings.initial_guess
-        self.estimator = Estimator(problem, guess, settings.law, preconditioner=settings.preconditioner)
+        # Darcy's source is drawn anew for each frame, and has no values in between. So every law takes one step.
+        self.estimator = Estimator(problem, guess, settings.law, substeps=1, preconditioner=settings.preconditioner)
         self.noise = Noise(problem, settings.noise, settings.noise_model, settings.seed)
         self.clean, self.seconds = np.zeros(problem.space.size), 0.0
 

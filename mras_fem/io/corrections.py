@@ -1,4 +1,4 @@
-"""What is done to each picture before it becomes a field: flat field, mask, crop, normalisation and binning."""
+"""What is done to each picture before it becomes a field: filling, flat field, mask, crop, normalisation and binning."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..data.grid import PixelGrid
 from ..errors import InputError
-from ..validation import real_array, whole
+from ..validation import finite, real_array, whole
 from .readers.stack import describe
 
 DARK = 0.05  # of the brightest parts
@@ -17,9 +17,10 @@ class Corrections:
     """For frames of one shape. See `read_recording` for the arguments. A pixel that is left out becomes NaN."""
 
     def __init__(
-        self, shape: tuple[int, ...], flat_field: Any, mask: Any, crop: Any, binning: int, normalise: bool
+        self, shape: tuple[int, ...], fill: Any, flat_field: Any, mask: Any, crop: Any, binning: int, normalise: bool
     ) -> None:
         self._binning, self._normalise, self._gain = whole("binning", binning, 1), normalise, np.ones(())
+        self._fill = None if fill is None else finite("fill", fill)
         if len(shape) == 1 and (crop is not None or binning > 1):
             raise InputError("cropping and binning apply to pictures, not to values on a mesh")
         if flat_field is not None:
@@ -37,7 +38,10 @@ class Corrections:
 
     def __call__(self, frame: Array) -> Array:
         """The corrected frame. Binning averages the pixels that are there."""
-        frame = real_array("a frame", frame[self._window]) * self._gain
+        frame = real_array("a frame", frame[self._window])
+        if self._fill is not None:
+            frame[np.isnan(frame)] = self._fill
+        frame *= self._gain
         if self._normalise and not np.isnan(frame).all():
             if not (background := _background(frame)) > DARK * np.nanquantile(abs(frame), 0.999):
                 raise InputError("a frame's rim is dark, so it cannot show the lamp's brightness; do not normalise")

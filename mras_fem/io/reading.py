@@ -32,6 +32,7 @@ def read_recording(
     pixel_size: Any = None,
     crop: Any = None,
     binning: int = 1,
+    fill: float | None = None,
     mask: Any = None,
     flat_field: Any = None,
     normalise: bool = False,
@@ -51,6 +52,7 @@ def read_recording(
     pixel_size : a length, or (width, height). By default the file's own, else 1.
     crop : (top, bottom, left, right) in pixels, with bottom and right left out
     binning : average blocks of this many pixels squared
+    fill : what NaN stands for in the file, where it means empty and not missing
     mask, flat_field : files or arrays. Pixels where the mask is 0 are left out; frames are divided by the flat field.
     normalise : divide each frame by the median of its rim, which undoes bleaching or a drifting lamp
     mesh : a Mesh or a mesh file, whose vertices hold the values, or on which pictures are to be fitted
@@ -77,7 +79,7 @@ def read_recording(
     kept = _selection(frames, stack.count)
     times, mesh = _times(path, stack, times, dt)[kept], stack.mesh or mesh
     flat_field, mask = (read_array(one, Hints(decimal=mark)) if _is_path(one) else one for one in (flat_field, mask))
-    corrections = Corrections(stack.shape, flat_field, mask, crop, binning, normalise)
+    corrections = Corrections(stack.shape, fill, flat_field, mask, crop, binning, normalise)
 
     def read() -> Iterator[Array]:
         for number, frame in islice(enumerate(stack.read(), 1), kept.start, kept.stop):

@@ -1,7 +1,7 @@
 """Whether the state's gradient is real.
 
-A diffusivity is learnt from ∇u, and noise that has found its way into u has a gradient too. The next frame tells them
-apart: c = ∫ ∇u · ∇z' is positive where the gradient is real, and has the mean zero where it is noise.
+A diffusivity is learnt from ∇u, and noise that has found its way into u has a gradient too. A frame z that u has not
+seen yet tells them apart: c = ∫ ∇u · ∇z is positive where the gradient is real, and has the mean zero where it is noise.
 """
 
 from dataclasses import dataclass
@@ -9,25 +9,45 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .unknowns import Unknowns
+from ..mesh.partition import Patches
+from ..problems.problem import Problem
 
-SIGNIFICANT = 3.0  # standard deviations
+SIGNIFICANT = 2.5, 4.0  # standard deviations at which confidence begins, and at which it is complete
 
 
 @dataclass(frozen=True)
 class Agreement:
-    """Of each triangle, shape (m,): the last c, a weighted sum of all, and the variance of that sum."""
+    """Of each triangle, shape (m,): the sum of c over the frames, and the variance of that sum."""
 
-    last: Array
     total: Array
     variance: Array
 
-    def add(self, c: Array, count: float, kept: float) -> "Agreement":
-        """With one more frame. The first ones count least, since u is still as noisy as a frame then."""
-        scatter = count**2 / 2 * (c - self.last) ** 2
-        return Agreement(c, kept * self.total + count * c, kept**2 * self.variance + scatter)
 
-    def confidence(self, unknowns: Unknowns) -> Array:
-        """From 0 to 1, and one half where the sum is SIGNIFICANT. A triangle has the help of its neighbours."""
-        total, variance = np.maximum(unknowns.around(self.total), 0), unknowns.around(self.variance)
-        return np.divide(total, np.hypot(total, SIGNIFICANT * np.sqrt(variance)), out=0 * total, where=total > 0) ** 2
+class GradientTest:
+    """Gathers the agreement, and pools it over patches, since one triangle alone has too little of it."""
+
+    def __init__(self, problem: Problem, patches: Patches) -> None:
+        self._problem, self._shapes = problem, patches.shapes
+        # Where the frames give the boundary values, u shares their noise, and would agree with it.
+        inner = problem.free[problem.space.dofs].all(axis=0)
+        self._counts = inner if problem.boundary_values is None and inner.any() else np.ones(len(inner), bool)
+
+    def start(self) -> Agreement:
+        """No frames yet."""
+        return Agreement(*np.zeros((2, len(self._counts))))
+
+    def add(self, old: Agreement, u: Array, z: Array, kept: float = 1.0) -> Agreement:
+        """With one more frame z, and the model's prediction u of it. The past counts with the share `kept`."""
+        forms, state, frame = self._problem.forms, self._problem.space.gather(u), self._problem.space.gather(z)
+        slopes = forms.diffusion_moments(state)
+        c, own = forms.pair(slopes, frame), forms.pair(slopes, state)
+        usable = self._counts & np.isfinite(c) & (own > 1e-12 * state[0] ** 2)  # what is less is round-off
+        # Without noise, c would be 0 if the gradient is false and `own` if it is real. Its noise is the nearer gap.
+        c, variance = np.where(usable, c, 0), np.where(usable, np.minimum(c**2, (c - own) ** 2) + (1e-3 * own) ** 2, 0)
+        return Agreement(kept * old.total + c, kept**2 * old.variance + variance)
+
+    def confidence(self, agreement: Agreement) -> Array:
+        """From 0 to 1 on each triangle, shape (m,)."""
+        total, variance = agreement.total @ self._shapes, agreement.variance @ self._shapes**2
+        score = np.divide(total, np.sqrt(variance), out=np.zeros(len(total)), where=variance > 0)
+        return self._shapes**2 @ np.interp(score, SIGNIFICANT, (0, 1))

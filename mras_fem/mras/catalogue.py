@@ -4,10 +4,11 @@ from typing import Any
 
 from ..validation import one_of
 from .law import Law
+from .least_squares.law import LeastSquaresLaw
 from .published import PublishedLaw
 from .robust.law import RobustLaw
 
-LAWS: dict[str, Any] = {"published": PublishedLaw, "robust": RobustLaw}
+LAWS: dict[str, Any] = {"published": PublishedLaw, "robust": RobustLaw, "least-squares": LeastSquaresLaw}
 
 
 def as_law(law: Law | str) -> Law:

@@ -7,20 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..assembly.drawing import DETERMINED
 from ..errors import InputError
 from ..problems.operator import Operator
 from ..problems.problem import Problem
 from ..solvers.solver import SolverOptions
 from ..validation import finite_array, interval
 from .catalogue import as_law
-from .determinacy import relative_excitation
 from .diagnostics import amplification, assumption_constants, derivative_errors
 from .frames import accept_frame
+from .groups import Groups
 from .law import Law
 from .missing import fill_missing
 from .published import PublishedLaw, PublishedScheme
-from .unknowns import Unknowns
+from .uncertainty import doubt_from_excitation
 
 KEPT_FRAMES = 8
 
@@ -55,6 +54,11 @@ def check(
 
     The assumptions and the stability concern the published law, and are tested if `law` is that.
     """
+    if extra := problem.model.beyond_the_article():
+        raise InputError(
+            f"check tests models of the form -div(k(q) ∇u) + r(q, u), but this one has {extra}. The least-squares law "
+            "needs no such check: its error bars and warnings say what the frames determine"
+        )
     low, high = finite_array("coefficient_range", interval("coefficient_range", coefficient_range))
     q = np.linspace(low, high, 12)
     law, (kept, dt) = as_law(law), _sample(problem, frames)
@@ -65,7 +69,7 @@ def check(
             report["derivatives"] = _derivatives(problem, q, u)
             report["excitation"] = _excitation(problem, kept, q)
             if isinstance(law, PublishedLaw):
-                scheme = law.discretise(problem, Unknowns(problem.mesh), SolverOptions())
+                scheme = PublishedScheme(law, problem, Groups(problem.mesh), SolverOptions())
                 report.update(_published_law(scheme, kept, q, u, dt))
     return report
 
@@ -112,7 +116,7 @@ def _excitation(problem: Problem, frames: list[Array], q: Array) -> Finding:
         f = Operator(problem, z)
         if np.ptp(z) > 1e-9 * abs(z).max() or problem.model.in_reaction:
             total += abs(problem.forms.pair(f.derivative(middle), f.local)) / areas
-    share = np.average(relative_excitation(total, areas) >= DETERMINED, weights=areas)
+    share = np.average(doubt_from_excitation(total, areas) <= 1, weights=areas)
     if share == 0:
         return Finding("problem", "On these frames q has no effect on the equation, so it cannot be found.")
     if share < 0.9:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Array
-from ..problems.model import Model, central_difference
+from ..problems.model import Model
 from ..problems.operator import Operator
 from ..problems.problem import Problem
+from ..problems.terms import central_difference
 from ..solvers.solver import Solver
 
 

@@ -1,6 +1,6 @@
 """The time loop. It knows neither the model nor the law."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import asdict, fields, is_dataclass
 from typing import Any
 
@@ -14,23 +14,27 @@ from ..solvers.block import BlockSystem
 from ..solvers.solver import SolverOptions
 from ..validation import whole
 from .catalogue import as_law
-from .frames import accept_frame, between
+from .frames import accept_frame, accept_frames, between
 from .law import Law, Memory
+from .quality import Review
 from .stopping import StoppingRule, Watch
-from .unknowns import Unknowns, first_guess
+from .uncertainty import Estimates
+from .unknowns import Unknowns
 
 BLOW_UP = 1e3  # a state this many times the largest frame has diverged
 
 
 class Estimator:
-    """Estimates the coefficient and the state while frames arrive, in constant memory.
+    """Estimates the unknowns and the state while frames arrive, in constant memory.
 
     Parameters
     ----------
-    initial_guess : a number, a function of (x, y), a Field, or one value a triangle. If None, the law chooses.
-    law : "robust", "published", or a RobustLaw or PublishedLaw with settings
-    unknown : "triangles", "regions", "uniform", or a label for each triangle
-    substeps : steps between two frames, along the straight line that joins them
+    initial_guess : a number, a function of (x, y), a Field, or one value a triangle; or a dictionary of such by name.
+        By default it is the model's, or else the law chooses.
+    law : "robust", "published", "least-squares", or such a law with settings. The default is the robust law for a
+        model of the article's form, and otherwise least squares.
+    unknown : for the first unknown, "triangles", "regions", "uniform", or a label for each triangle
+    substeps : backward Euler steps between two frames. By default 1, but least squares choose steps of second order.
     preconditioner, tolerance : of conjugate gradients; see SolverOptions
     """
 
@@ -38,17 +42,18 @@ class Estimator:
         self,
         problem: Problem,
         initial_guess: Any = None,
-        law: Law | str = "robust",
+        law: Law | str | None = None,
         *,
         unknown: Any = "triangles",
-        substeps: int = 1,
+        substeps: int | None = None,
         preconditioner: str = "auto",
         tolerance: float = 1e-8,
     ) -> None:
-        self.problem, self.law, self.unknowns = problem, as_law(law), Unknowns(problem.mesh, unknown)
-        self.substeps = whole("substeps", substeps, 1, 10_000)
-        self._guess = first_guess(problem, self.unknowns, initial_guess)
-        self._scheme = self.law.discretise(problem, self.unknowns, SolverOptions(preconditioner, tolerance))
+        self.law = as_law(law or ("least-squares" if problem.model.beyond_the_article() else "robust"))
+        self.problem, self.unknowns = problem, Unknowns(problem, initial_guess, unknown)
+        self.substeps = 1 if substeps is None else whole("substeps", substeps, 1, 10_000)
+        self._guess = self.unknowns.guesses[0]
+        self._scheme = self.law.discretise(problem, self.unknowns, SolverOptions(preconditioner, tolerance), substeps)
         self._memory: Memory | None = None
         self._amplitude = 0.0
         self.frames = 0
@@ -83,10 +88,15 @@ class Estimator:
 
     @property
     def parameter(self) -> Field:
-        """The coefficient, one value a triangle. Its plot is grey where the data have not determined it."""
+        """The first unknown, one value a triangle. Its plot is grey where the data have not determined it."""
         if self._memory is None and self._guess is not None:
             return Field(self.problem.parameter_space, self._guess)
         return Field(self.problem.parameter_space, self._current.q, self._scheme.determinacy(self._current))
+
+    @property
+    def estimates(self) -> Estimates:
+        """The value and the standard deviation of each unknown, by name. Only least squares give the second."""
+        return self.unknowns.estimates(self._scheme.findings(self._current))
 
     @property
     def determinacy(self) -> Field:
@@ -104,9 +114,16 @@ class Estimator:
         z, norm = self._current.z, self.problem.forms.norm
         return norm(np.nan_to_num(self._current.u - z)) / (norm(np.nan_to_num(z)) or self._amplitude or 1.0)
 
+    def review(self, frames: Callable[[], Iterable[tuple[float, Any]]], shown: Collection[int] = ()) -> Review:
+        """Judge the present estimate on the frames that `frames()` yields, anew at each call. Nothing changes."""
+        with np.errstate(all="ignore"):
+            return self._scheme.review(
+                self._current, lambda: accept_frames(self.problem, frames()), shown, self.substeps
+            )
+
     def block_system(self, t: float, z: Any) -> BlockSystem:
         """The sparse system for (q', u' - z') that the published law's next step would solve. Nothing changes."""
-        if not self.unknowns.per_triangle or self.substeps > 1:
+        if not self.unknowns.groups[0].per_triangle or self.substeps > 1:
             raise InputError("the block system needs one unknown a triangle and no substeps")
         return self._scheme.block_system(self._current, *self._accept(t, z))
 
@@ -141,8 +158,9 @@ class Estimator:
         return accept_frame(self.problem, t, z, self._memory.t if self._memory else -np.inf, self.law.accepts_missing)
 
     def _advance(self, memory: Memory, t: float, z: Array, limit: float) -> Memory:
+        steps = 1 if self._scheme.takes_substeps else self.substeps
         try:
-            for time, frame in between(self.problem, memory.t, memory.z, t, z, self.substeps):
+            for time, frame in between(self.problem, memory.t, memory.z, t, z, steps):
                 memory = self._scheme.step(memory, time, frame)
                 if not (abs(memory.u).max() < limit and np.isfinite(memory.q).all()):
                     raise ConvergenceError("the state has left the range of the data far behind")

@@ -1,6 +1,6 @@
 """Frames as the laws take them: checked, as nodal values, with the given boundary values written in."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -24,10 +24,18 @@ def accept_frame(problem: Problem, t: Any, z: Any, previous: float, allow_missin
         if not allow_missing:
             raise InputError(
                 f"the frame at t = {t:g} is not finite: it has NaN values. The published law needs whole frames; "
-                "the robust law leaves missing values out"
+                "the robust and the least-squares law leave missing values out"
             )
     problem.impose_boundary_values(t, values)
     return t, values
+
+
+def accept_frames(problem: Problem, frames: Iterable[tuple[float, Any]]) -> Iterator[tuple[float, Array]]:
+    """A stream of frames, each of them checked. Nodes may be missing."""
+    t = -np.inf
+    for time, frame in frames:
+        t, z = accept_frame(problem, time, frame, t, allow_missing=True)
+        yield t, z
 
 
 def between(problem: Problem, t0: float, z0: Array, t1: float, z1: Array, steps: int) -> Iterator[tuple[float, Array]]:

@@ -4,15 +4,16 @@ Such a triangle conducts like the arithmetic mean of its parts along the interfa
 it. A law finds how the triangle conducts, which is less than the mean of the coefficient over it.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array
-from ..problems.model import Model
 
 
 @np.errstate(all="ignore")
-def unmix(model: Model, q: Array, pairs: Array) -> Array:
-    """The mean of q over each triangle, (m,), from the q with which it conducts. `pairs` lists the neighbours, (k, 2).
+def unmix(diffusivity: Callable[[Array], Array], q: Array, pairs: Array) -> Array:
+    """The mean of q over each triangle, (m,), from the q with which it conducts. `pairs` (k, 2) are neighbours.
 
     Read each triangle as a mixture of the lowest and the highest q round it. The share of the highest is
     s = (k - k_low) / (k_high - k_low) if k is an arithmetic mean, and s k_high / k if it is a harmonic one. We take the
@@ -21,6 +22,6 @@ def unmix(model: Model, q: Array, pairs: Array) -> Array:
     low, high = q.copy(), q.copy()
     np.minimum.at(low, pairs.ravel(), q[pairs[:, ::-1].ravel()])
     np.maximum.at(high, pairs.ravel(), q[pairs[:, ::-1].ravel()])
-    k, k_low, k_high = model.k(q), model.k(low), model.k(high)
+    k, k_low, k_high = diffusivity(q), diffusivity(low), diffusivity(high)
     share = (k - k_low) / (k_high - k_low) * (1 + k_high / k) / 2
     return np.where((share > 0) & (share < 1), low + share * (high - low), q)

@@ -1,15 +1,22 @@
 """What the time loop needs from an adaptive law."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
+import numpy as np
+
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import ConvergenceError, InputError
 from ..problems.problem import Problem
 from ..solvers.block import BlockSystem
 from ..solvers.solver import SolverOptions
+from .quality import BLOWN_UP, Review, Triple, judge, replay, sampled
+from .uncertainty import Findings
 from .unknowns import Unknowns
+
+Frames = Iterable[tuple[float, Array]]
 
 
 @dataclass(frozen=True)
@@ -35,7 +42,9 @@ M = TypeVar("M", bound=Memory)
 class Scheme(ABC, Generic[M]):
     """A law discretised for one problem."""
 
+    problem: Problem
     memory_type: type[M]
+    takes_substeps = False  # whether `step` divides its interval itself, rather than being given frames in between
 
     @abstractmethod
     def start(self, t: float, z: Array, q: Array | None) -> M:
@@ -48,6 +57,21 @@ class Scheme(ABC, Generic[M]):
     @abstractmethod
     def determinacy(self, memory: M) -> Array:
         """How well the frames so far determine each triangle, from 0 to 1. Shape (m,)."""
+
+    def findings(self, memory: M) -> Findings:
+        """Every unknown. A gradient law has one, and no error bars."""
+        return Findings(memory.q[None], np.full((1, len(memory.q)), np.nan), self.determinacy(memory)[None])
+
+    def review(self, memory: M, frames: Callable[[], Frames], shown: Collection[int], substeps: int) -> Review:
+        """Judge the estimate on frames that it has seen, by running the model freely. Keep the frames `shown`."""
+        samples: list[Triple] = []
+        try:
+            return Review(
+                judge(self.problem, sampled(replay(self.problem, memory.q, frames(), substeps), shown, samples)),
+                samples,
+            )
+        except ConvergenceError:
+            return Review(BLOWN_UP, [])
 
     def block_system(self, old: M, t: float, z: Array) -> BlockSystem:
         """The next step as one sparse system, if it is one."""
@@ -70,5 +94,7 @@ class Law(ABC):
     advice: ClassVar[str]  # what to change after a divergence
 
     @abstractmethod
-    def discretise(self, problem: Problem, unknowns: Unknowns, options: SolverOptions) -> Scheme[Any]:
+    def discretise(
+        self, problem: Problem, unknowns: Unknowns, options: SolverOptions, substeps: int | None
+    ) -> Scheme[Any]:
         """The scheme for one problem."""

@@ -1,10 +1,67 @@
-"""Penalties on the jumps of a piecewise constant coefficient across the edges of the mesh."""
+"""The penalty on a map's jumps across the inner edges of the mesh: R(q) = λ Σ_e length_e ψ(jump_e).
+
+For "edges", ψ(x) = |x|. That is total variation, which flattens small jumps and keeps large ones. For "smooth", ψ is a
+parabola that is as steep at a typical jump. A gradient law takes R through `denoise`, and least squares through `weights`.
+"""
+
+import numpy as np
+from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..compilation import kernel
+from ..mesh.mesh import Mesh
 
 REGULARISATIONS = ("edges", "smooth", "none")
-TYPICAL_JUMP = 0.1  # the relative jump at which the smooth penalty is as steep as total variation
+TYPICAL_JUMP = 0.1  # relative to the map's size
+SWEEPS = 30  # of `denoise`, which starts from where the last call ended
+
+
+class Penalty:
+    """R on one mesh with k inner edges. `strength` scales it.
+
+    Attributes
+    ----------
+    pairs : (k, 2) the triangles that meet at each edge
+    lengths : (k,) of the edges, over the side of a square with a triangle's mean area
+    """
+
+    def __init__(self, mesh: Mesh, kind: str, strength: float) -> None:
+        self.pairs, lengths = mesh.neighbours
+        self.kind, self.strength, self._area = kind, strength, mesh.areas.mean()
+        self.lengths = lengths / np.sqrt(self._area)
+
+    def jumps(self, q: Array) -> Array:
+        """(m,) -> (k,)."""
+        return q[self.pairs[:, 0]] - q[self.pairs[:, 1]]
+
+    def jump_matrix(self, slopes: Array, columns: Array, size: int) -> csr_array:
+        """The matrix (k, size) of the jumps of q = slopes · x[columns], for slopes and columns of shape (m,)."""
+        entries, rows = slopes[self.pairs] * [1, -1], np.arange(len(self.pairs)).repeat(2)
+        return csr_array((entries.ravel(), (rows, columns[self.pairs].ravel())), (len(self.pairs), size))
+
+    def largest_jumps(self, q: Array) -> Array:
+        """For each triangle, the largest difference to a neighbour. (m,) -> (m,)."""
+        largest = np.zeros(len(q))
+        np.maximum.at(largest, self.pairs.ravel(), abs(self.jumps(q)).repeat(2))
+        return largest
+
+    def weights(self, weight: float, squares: Array) -> Array:
+        """w (k,) such that ½ Σ w jump² touches R, with λ = `weight`, where the relative jumps have these squares."""
+        return weight * self.lengths / (np.sqrt(squares) if self.kind == "edges" else TYPICAL_JUMP)
+
+    def denoise(self, target: Array, weights: Array, slopes: Array, size: float, flows: Array) -> tuple[Array, Array]:
+        """The q (m,) that minimises ½ Σ weights (q - target)² + R(q), and the flows to start from next time.
+
+        `slopes` (m,) is λ for each triangle, and `size` is the map's.
+        """
+        limits, flows = self.strength * self._area * self.lengths * slopes[self.pairs].mean(axis=1), flows.copy()
+        terms = (limits, 0 * limits) if self.kind == "edges" else (0 * limits, limits / (TYPICAL_JUMP * size or 1.0))
+        return denoise(target, weights, self.pairs, *terms, SWEEPS, flows), flows
+
+
+def penalty_for(mesh: Mesh, per_triangle: bool, kind: str, strength: float) -> Penalty | None:
+    """Only a map with a value for each triangle is penalised."""
+    return Penalty(mesh, kind, strength) if per_triangle and kind != "none" and strength else None
 
 
 @kernel
@@ -13,8 +70,7 @@ def denoise(
 ) -> Array:
     """Minimise ½ Σ_t weights_t (q_t - target_t)² + Σ_e ψ_e(q_a - q_b), where edge e joins the triangles pairs[e].
 
-    ψ_e(x) = limits_e |x| + stiffnesses_e x² / 2. The first term, total variation, flattens small jumps and keeps
-    edges. The second rounds edges off.
+    ψ_e(x) = limits_e |x| + stiffnesses_e x² / 2.
 
     At the minimum, each edge carries a flow, the slope of ψ_e, from its higher triangle to its lower one. We sweep over
     the edges and set each flow to its best value, given the others. `flows` holds the start, and is overwritten.

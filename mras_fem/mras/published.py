@@ -22,9 +22,10 @@ from ..problems.problem import Problem
 from ..solvers.block import BlockSystem
 from ..solvers.solver import Solver, SolverOptions
 from ..validation import interval, non_negative, one_of, positive
-from .determinacy import relative_excitation
+from .groups import Groups
 from .law import Law, Memory, Scheme
 from .smoothing import Smoother, blend, filter_weight
+from .uncertainty import determinacy, doubt_from_excitation
 from .unknowns import Unknowns
 
 
@@ -60,8 +61,13 @@ class PublishedLaw(Law):
             non_negative(name, getattr(self, name))
         one_of("sigma", self.sigma, (None, 0, 1))
 
-    def discretise(self, problem: Problem, unknowns: Unknowns, options: SolverOptions) -> "PublishedScheme":
-        return PublishedScheme(self, problem, unknowns, options)
+    def discretise(
+        self, problem: Problem, unknowns: Unknowns, options: SolverOptions, substeps: int | None
+    ) -> "PublishedScheme":
+        groups = unknowns.only(self.name)
+        if np.isfinite(unknowns.declared[0].bounds).any():
+            raise InputError("the published law cannot keep an unknown within bounds; use another law")
+        return PublishedScheme(self, problem, groups, options)
 
 
 @dataclass(frozen=True)
@@ -94,8 +100,8 @@ class PublishedScheme(Scheme[PublishedMemory]):
 
     memory_type = PublishedMemory
 
-    def __init__(self, law: PublishedLaw, problem: Problem, unknowns: Unknowns, options: SolverOptions) -> None:
-        self.law, self.problem, self.unknowns = law, problem, unknowns
+    def __init__(self, law: PublishedLaw, problem: Problem, groups: Groups, options: SolverOptions) -> None:
+        self.law, self.problem, self.groups = law, problem, groups
         self.space, self.forms = problem.space, problem.forms
         self.affine = problem.model.is_affine()
         self.sigma = int(not self.affine) if law.sigma is None else law.sigma
@@ -106,7 +112,7 @@ class PublishedScheme(Scheme[PublishedMemory]):
         self._smoother = Smoother(problem, law.smoothing_length, options) if law.smoothing_length else None
 
     def start(self, t: float, z: Array, q: Array | None) -> PublishedMemory:
-        f, q = Operator(self.problem, z), self.unknowns.pool(self.q_tilde) if q is None else q
+        f, q = Operator(self.problem, z), self.groups.pool(self.q_tilde) if q is None else q
         adjoint = f.derivative(self.q_tilde)
         if not np.isfinite(adjoint + sum(f.secant(q))).all():
             raise InputError(
@@ -152,7 +158,7 @@ class PublishedScheme(Scheme[PublishedMemory]):
     def determinacy(self, memory: PublishedMemory) -> Array:
         areas = self.forms.areas
         round_off = 1e-12 * memory.elapsed * (memory.z**2).max() * abs(self.problem.model.k_q(self.q_tilde))
-        return relative_excitation(self.unknowns.pool(memory.excitation / areas), areas, round_off / areas)
+        return determinacy(doubt_from_excitation(self.groups.pool(memory.excitation / areas), areas, round_off / areas))
 
     def checkpoint(self) -> dict[str, Any]:
         return {"dt_C": self._dt_C, "solver": self.solver.checkpoint()}
@@ -162,13 +168,20 @@ class PublishedScheme(Scheme[PublishedMemory]):
         self.solver.restore(checkpoint["solver"])
 
     def _terms(self, old: PublishedMemory, t: float, z: Array) -> _Terms:
-        # z, z_t and g pass through the same filter. So they still satisfy the equation, and the lag is no bias.
+        # z, z_t, r and g pass through the same filter. So they still satisfy the equation, and the lag is no bias.
         weight = filter_weight(t - old.t, old.elapsed, self.law.smoothing_time)
         rate = blend(old.filtered_rate, (z - old.z) * (1 / (t - old.t)), weight)
         source = blend(old.filtered_source, self.problem.source_moments(t), weight)
+        if weight < 1 and self.problem.model.r_term is not None:
+            source = source - self._curvature(old.q, old.filtered_z, z, weight)
         z = blend(old.filtered_z, z, weight)
         f = Operator(self.problem, z)
         return _Terms(z, rate, source, f, *f.secant(old.q, source))
+
+    def _curvature(self, q: Array, filtered: Array, z: Array, weight: float) -> Array:
+        """The moments of (the blend of r) - (r of the blend). Where r is not linear in u, the filter must add that."""
+        r, (old, new) = self.problem.model.r, (self.forms.at_points(self.space.gather(u)) for u in (filtered, z))
+        return self.forms.moments(blend(r(q, old), r(q, new), weight) - r(q, blend(old, new, weight)))
 
     def _load(self, dt: float, terms: _Terms, e: Array, q: Array) -> Array:
         """The right-hand side of (b), shape (size,)."""
@@ -191,7 +204,7 @@ class PublishedScheme(Scheme[PublishedMemory]):
             e = self._smoother(forms.field_moments(e))
         drive = forms.pair(old.adjoint, e) - residual[-1]
         damping = 1 + self.sigma * dt * terms.slope[-1] / forms.areas
-        return self.unknowns.pool(dt * drive / forms.areas), self.unknowns.pool(damping)
+        return self.groups.pool(dt * drive / forms.areas), self.groups.pool(damping)
 
     def _set_matrix(self, dt_C: float) -> None:
         if abs(dt_C - self._dt_C) > 1e-10 * dt_C:  # times such as n · dt differ by round-off alone

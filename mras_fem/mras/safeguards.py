@@ -1,5 +1,7 @@
 """Keep a coefficient where the model makes sense, with no assumption on the units or the sign of q."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array
@@ -35,23 +37,29 @@ def _mended(model: Model, guess: Array | None, u: Array, diffusivity: float) -> 
     if guess is not None and (good := usable(model, guess, u)).any():
         return np.where(good, guess, guess[good].mean())
     if model.in_diffusivity:
-        return np.full(len(u), _invert(model, diffusivity))
+        if (found := search(model.k, diffusivity)) is None:
+            raise InputError("the diffusivity is positive for no q that was tried; give a first guess at which it is")
+        return np.full(len(u), found)
     for value in 0.0, 1.0:
         if usable(model, q := np.full(len(u), value), u).all():
             return q
     raise InputError("the reaction is not finite at the first guess, at q = 0 or at q = 1; give a guess at which it is")
 
 
-def _invert(model: Model, diffusivity: float) -> float:
-    """Search sixty decades of either sign, and then the best of them finely, which a steep k such as exp needs."""
-    q = np.outer([1, -1], diffusivity * np.logspace(-30, 30, 601)).ravel()
+def search(function: Callable[[Array], Array], target: float) -> float | None:
+    """A q at which the function is near a positive target, or None if it is positive nowhere.
+
+    Search sixty decades of either sign, and then the best of them finely, which a steep function such as exp needs.
+    """
+    q = np.outer([1, -1], target * np.logspace(-30, 30, 601)).ravel()
     for _ in range(2):
-        distance = np.nan_to_num(abs(np.log(model.k(q) / diffusivity)), nan=np.inf, posinf=np.inf)
+        distance = np.nan_to_num(abs(np.log(function(q) / target)), nan=np.inf, posinf=np.inf)
         if not np.isfinite(distance).any():
-            raise InputError("the diffusivity is positive for no q that was tried; give a first guess at which it is")
-        # Near enough is good enough, and avoids the flat tails of a diffusivity that never reaches the value.
+            return None
+        # Near enough is good enough, and avoids the flat tails of a function that never reaches the target.
         near = q[distance <= distance.min() + 0.05]
-        best = near[np.argmax(abs(model.k_q(near)))]
+        slopes = abs(function(1.00001 * near) - function(near)) / abs(near)
+        best = near[np.argmax(np.nan_to_num(slopes) > 0.999 * np.nanmax(slopes, initial=0))]
         q = best * np.logspace(-0.1, 0.1, 201)
     return float(best)
 

@@ -1,63 +1,65 @@
-"""What is unknown: one value a triangle, one a region, or one number."""
+"""A model's unknowns on one mesh: their groups of triangles, and their first guesses."""
 
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ..arrays import Array
+from ..assembly.field import Field
 from ..assembly.sampling import triangle_means
 from ..errors import InputError
-from ..mesh.mesh import Mesh
 from ..problems.problem import Problem
+from ..problems.unknowns import Map
 from ..validation import one_of
-
-UNKNOWNS = ("triangles", "regions", "uniform")
+from .groups import Groups
+from .uncertainty import Estimate, Estimates, Findings
 
 
 class Unknowns:
-    """Groups of triangles that share one value of q. `choice` is a name from UNKNOWNS, or a label for each triangle.
+    """What an estimator is to find. `initial_guess` and `unknown` are its arguments, and override the model's own.
 
     Attributes
     ----------
-    labels : (groups,) the name of each group
-    groups : (m,) the group of each triangle
+    names, declared, groups : for each unknown, its name, its Map or Number, and its Groups
+    guesses : for each, values (m,) or None
     """
 
-    def __init__(self, mesh: Mesh, choice: Any = "triangles") -> None:
-        self._mesh, self._areas, count = mesh, mesh.areas, len(mesh.areas)
-        if isinstance(choice, str):
-            by_name = {"triangles": np.arange(count), "regions": mesh.regions, "uniform": np.zeros(count, int)}
-            choice = by_name[one_of("unknown", choice, UNKNOWNS)]
-            if choice is None:
-                raise InputError("the mesh has no regions; give it some, or ask for one value a triangle")
-        if np.shape(choice) != (count,):
-            raise InputError(f"unknown needs a label for each of {count} triangles, not shape {np.shape(choice)}")
-        self.labels, self.groups = np.unique(choice, return_inverse=True)
-        self.per_triangle = len(self.labels) == count
-        self.areas = self.sum(mesh.areas)
+    def __init__(self, problem: Problem, initial_guess: Any = None, unknown: Any = "triangles") -> None:
+        model, self._problem = problem.model, problem
+        if model.first not in model.uses:
+            raise InputError("the model does not depend on q, so there is nothing to estimate; use an unknown in it")
+        self.names, self.declared = list(model.unknowns), list(model.unknowns.values())
+        choices = [one.by if isinstance(one, Map) else "uniform" for one in self.declared]
+        if not isinstance(unknown, str) or unknown not in ("triangles", "regions"):
+            choices[0] = unknown
+        elif unknown == "regions":
+            choices = [unknown if isinstance(one, Map) else "uniform" for one in self.declared]
+        self.groups = [Groups(problem.mesh, choice) for choice in choices]
 
-    def sum(self, values: Array) -> Array:
-        """Add up over each group. (m,) -> (groups,)."""
-        return np.bincount(self.groups, values)
+        given = initial_guess if isinstance(initial_guess, Mapping) else {model.first: initial_guess}
+        for name in given:
+            one_of("the name of a first guess", name, self.names)
+        self.guesses: list[Array | None] = []
+        for name, declared, groups in zip(self.names, self.declared, self.groups, strict=True):
+            guess = declared.guess if given.get(name) is None else given[name]
+            means = None if guess is None else triangle_means("initial_guess", problem.mesh, guess)
+            self.guesses.append(None if means is None else groups.pool(means))
 
-    def mean(self, values: Array) -> Array:
-        """The mean over each group, weighted by area. (m,) -> (groups,)."""
-        return self.sum(self._areas * values) / self.areas
+    def only(self, law: str) -> Groups:
+        """The groups of q, for a law that takes no more than the article's equation."""
+        if extra := self._problem.model.beyond_the_article():
+            raise InputError(
+                f"the {law} law estimates one unknown q in -div(k(q) ∇u) + r(q, u), but this model has {extra}; "
+                "use the least-squares law"
+            )
+        return self.groups[0]
 
-    def pool(self, values: Array) -> Array:
-        """Give each triangle the mean over its group: the L² projection onto the unknowns. (m,) -> (m,)."""
-        return values if self.per_triangle else self.mean(values)[self.groups]
-
-    def around(self, values: Array) -> Array:
-        """Give each triangle the sum over its group or, if it is alone, over it and its neighbours. (m,) -> (m,)."""
-        if not self.per_triangle:
-            return self.sum(values)[self.groups]
-        pairs = self._mesh.neighbours[0]
-        return values + np.bincount(pairs.ravel(), values[pairs[:, ::-1]].ravel(), len(values))
-
-
-def first_guess(problem: Problem, unknowns: Unknowns, given: Any) -> Array | None:
-    """A user's first guess (a number, a function, a Field or an array) as values (m,) of the unknowns, or None."""
-    if not (problem.model.in_diffusivity or problem.model.in_reaction):
-        raise InputError("the model does not depend on q, so there is nothing to estimate; use q in it")
-    return None if given is None else unknowns.pool(triangle_means("initial_guess", problem.mesh, given))
+    def estimates(self, findings: Findings) -> Estimates:
+        """Numbers where an unknown has one value, and Fields elsewhere."""
+        space, found = self._problem.parameter_space, Estimates()
+        rows = zip(self.names, self.groups, findings.values, findings.sds, findings.determinacies, strict=True)
+        for name, groups, value, sd, known in rows:
+            if len(groups.labels) == 1:
+                found[name] = Estimate(float(value[0]), float(sd[0]))
+            else:
+                found[name] = Estimate(Field(space, value, known), Field(space, sd))
+        return found

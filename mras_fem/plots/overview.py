@@ -5,11 +5,17 @@ from matplotlib.figure import Figure
 
 from ..assembly.drawing import DETERMINED
 from ..io.results.result import Result
+from .evidence import evidence_figure
 from .panels import CURVES, colour_bar, curve, error_scale, label, map_size, paint, parameter_scale
 
 
 def summary(result: Result) -> Figure:
-    """The estimate; the truth and the error if they are known, else the state and the determinacy; and the history."""
+    """For a recording, the frames beside the model, and every unknown with its error bar.
+
+    Otherwise the estimate; the truth and the error if they are known, else the state and the determinacy; and the history.
+    """
+    if result.evidence:
+        return evidence_figure(result)
     # Every run draws this figure, and an automatic layout would take longer than a small run. Lengths are in inches.
     width, height = map_size(result)
     figure = Figure((2 * width + 4.4, 2 * height + 2.1))

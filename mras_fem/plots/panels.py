@@ -10,6 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..arrays import Array
 from ..assembly.drawing import DETERMINED, draw
+from ..assembly.field import Field
 from ..io.files import PathName, atomically
 from ..io.results.result import Result
 
@@ -65,6 +66,11 @@ def label(result: Result, name: str, kind: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
+def unit_of(result: Result, name: str) -> str:
+    """An unknown's unit, if it is known."""
+    return result.settings.get("units", {}).get("estimates", {}).get(name, "")
+
+
 def clock_label(result: Result) -> str:
     """The name of the history's axis."""
     return label(result, "t", "time") if result.clock == "time" else "Gauss-Newton step"
@@ -77,13 +83,16 @@ def moment(result: Result, index: int) -> str:
 
 
 def parameter_scale(results: Sequence[Result]) -> dict[str, Any]:
-    """Colour limits that span the truth and most of what is determined, so that one wild triangle cannot set them."""
-    ends: list[float] = []
-    for result in results:
-        values, determinacy = result.parameter.values, result.parameter.determinacy
-        known = np.ones(len(values), bool) if determinacy is None else determinacy >= DETERMINED
-        ends.extend(np.quantile(values[known] if known.any() else values, [0.01, 0.99]))
-        ends.extend([] if result.true_parameter is None else [result.true_parameter.min(), result.true_parameter.max()])
+    """Colour limits for the first unknown of several results, which span the truth too."""
+    truths = [result.true_parameter for result in results if result.true_parameter is not None]
+    return map_scale(*(result.parameter for result in results), ends=[f(truth) for truth in truths for f in (min, max)])
+
+
+def map_scale(*maps: Field, ends: Sequence[float] = ()) -> dict[str, Any]:
+    """Colour limits that span `ends` and most of what is determined, so that one wild triangle cannot set them."""
+    for one in maps:
+        known = np.ones(len(one.values), bool) if one.determinacy is None else one.determinacy >= DETERMINED
+        ends = [*ends, *np.quantile(one.values[known] if known.any() else one.values, [0.01, 0.99])]
     # A map that is all but uniform should look it.
     middle, least = (max(ends) + min(ends)) / 2, 0.1 * max(map(abs, ends)) or 1.0
     return {"vmin": min(*ends, middle - least), "vmax": max(*ends, middle + least)}

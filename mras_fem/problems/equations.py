@@ -8,10 +8,10 @@ from .model import Model
 
 
 class Darcy(Model):
-    """u_t - div(q ∇u) = g: diffusion, heat flow, or flow in a porous medium."""
+    """u_t - div(q ∇u) = g: diffusion, heat flow, or flow in a porous medium. q has the name diffusivity."""
 
     def __init__(self) -> None:
-        super().__init__(diffusivity=lambda q: q, diffusivity_dq=lambda q: 1.0)
+        super().__init__(diffusivity=lambda q: q, diffusivity_dq=lambda q: 1.0, name="diffusivity")
 
 
 class FisherKPP(Model):
@@ -24,6 +24,7 @@ class FisherKPP(Model):
             reaction=lambda q, u: u * (growth / capacity * u - growth),
             diffusivity_dq=lambda q: 1.0,
             reaction_du=lambda q, u: 2 * growth / capacity * u - growth,
+            name="diffusivity",
         )
 
     def __repr__(self) -> str:

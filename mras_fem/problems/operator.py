@@ -19,11 +19,6 @@ class Operator:
         self.local = problem.space.gather(u)
 
     @cached_property
-    def diffusion(self) -> Array:
-        """The moments of -Δu."""
-        return self._forms.diffusion_moments(self.local)
-
-    @cached_property
     def at_points(self) -> Array:
         """u at the quadrature points, (p, m)."""
         return self._forms.at_points(self.local)
@@ -46,22 +41,14 @@ class Operator:
         rest = self._moments(k_0, r_0, None if source is None else -source)
         return rest, self._moments((model.k(q) - k_0) / q, r_slope)
 
-    def damping(self, q: Array) -> Array:
-        """max(Π r_u, 0), shape (m,): the part of the reaction that a stable time step must treat implicitly."""
-        if self._model.reaction is None:
-            return np.zeros(len(self._forms.areas))
-        return np.maximum(self._forms.means(self._model.r_u(q, self.at_points)), 0)
-
     def _reaction(self, q: Array) -> Array | float:
-        return 0.0 if self._model.reaction is None else self._model.r(q, self.at_points)
+        return 0.0 if self._model.r_term is None else self._model.r(q, self.at_points)
 
     def _moments(self, diffusivity: Array, reaction: Array | float, add_to: Array | None = None) -> Array:
         """The moments of -div(diffusivity ∇u) + reaction. A part that is zero costs nothing."""
         moments = np.zeros((len(self.local) + 1, len(diffusivity))) if add_to is None else add_to
         if isinstance(reaction, np.ndarray) or reaction:
             self._forms.moments(reaction, moments)
-        if "diffusion" in vars(self):  # it has been computed already
-            moments += diffusivity * self.diffusion
-        elif diffusivity.any():
+        if diffusivity.any():
             self._forms.diffusion_moments(self.local, diffusivity, moments)
         return moments

@@ -1,6 +1,7 @@
 """A model posed on a mesh, with its source and boundary conditions. It holds no data and no truth."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ..arrays import Array, SpaceTimeFunction
 from ..assembly.field import Field
 from ..assembly.forms import Forms
+from ..assembly.gradients import Gradients
 from ..assembly.sampling import evaluate, nodal_values
 from ..assembly.space import Space
 from ..errors import InputError
@@ -59,6 +61,11 @@ class Problem:
         if boundary_values is not None and not callable(boundary_values):
             boundary_values = finite("boundary_values", boundary_values)
         self.boundary_values = boundary_values
+
+    @cached_property
+    def gradients(self) -> Gradients:
+        """The integrals that a velocity needs, or a diffusivity that varies inside a triangle."""
+        return Gradients(self.forms)
 
     def source_moments(self, t: float) -> Array:
         """The moments of g(·, t), shape (n + 1, m)."""

@@ -1,71 +1,134 @@
-"""One step of the equation itself. The simulator and the robust law's parallel model both take it."""
+"""Steps of the equation itself. The simulator, the parallel models and the replay all take them here.
 
-from typing import Any
+Everything is built from the backward Euler stage of length τ from a start y,
+
+    M (u' - y) / τ + F(u') = 0,        F(u) = ∫ (f(u) - g) φ_i,
+
+and a stage is solved by Newton steps with the matrix A = M / τ + K(k) + M(s), where s ≥ 0 bounds r_u. The matrix decides
+how fast they converge, not where to. So k and s may be a little out of date, and one factorisation serves many steps.
+"""
+
+import copy
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from ..solvers.solver import Solver, SolverOptions
+from .dynamics import Dynamics
 from .problem import Problem
 
+GAMMA = 1 - math.sqrt(0.5)  # two stages of length γ dt make the L-stable method of second order with one matrix
 LARGEST_DRIFT = 0.3  # how far the kept matrix may be from the true one, relative to it, before it is renewed
+KEPT_SOLVERS = 6  # each for stages of about one length
+
+
+class Step(NamedTuple):
+    """The state at the end of a step, and its mean over the step."""
+
+    end: Array
+    mean: Array
 
 
 class Stepper:
-    """The linearly implicit Euler step. With F = f(q, u) - g' + any further term, it solves
-
-        (M / dt + K(k) + M(s)) (u' - u) = -F,
-
-    where s ≥ 0 bounds ∂F/∂u from the terms without derivatives, one value a triangle. For a linear equation that is
-    backward Euler. The matrix decides only the stability and an error of order dt, never the steady state. So k and s
-    may be a little out of date, and one factorisation serves many steps.
-    """
+    """Steps on one problem. A `boundary` is an array of nodal values, of which those at Dirichlet nodes count."""
 
     def __init__(self, problem: Problem, options: SolverOptions | None = None) -> None:
-        self._forms, self._fixed = problem.forms, problem.fixed
+        self._problem, self._fixed = problem, problem.fixed
         self._fixed_mass = problem.forms.mass[self._fixed].T
-        self._solver = Solver(problem.forms.mass, problem.free, options)
-        self._mass = self._solver.pack(problem.forms.mass)
+        self._template = Solver(problem.forms.mass, problem.free, options)
+        self._mass = self._template.pack(problem.forms.mass)
+        self._solvers: dict[int, tuple[float, Solver]] = {}
         self._k = self._s = np.empty(0)
-        self._dt = np.nan
 
-    def prepare(self, dt: float, k: Array, s: Array) -> None:
-        """Make the matrix fit dt, the diffusivity k and the damping s, unless it is near enough."""
-        if (
-            not self._k.size
-            or (abs(k - self._k) > LARGEST_DRIFT * self._k).any()
-            or (abs(s - self._s) > LARGEST_DRIFT * (1 / dt + self._s)).any()
-        ):
-            self._assemble(k, s)
-            self._set_step(dt, renew=True)
-        elif abs(dt - self._dt) > 1e-9 * dt:
-            self._set_step(dt, renew=False)
+    def euler(self, dynamics: Dynamics, u: Array, t: float, dt: float, boundary: Array) -> Array:
+        """The state at t from that at t - dt, by one Newton step. For plain diffusion that is backward Euler."""
+        self._prepare(dt, *dynamics.stiff_parts(u, t))
+        return self._newton_step(dt, u, dynamics.load(u, t), boundary)
 
-    def step(self, u: Array, load: Array, boundary: Array) -> Array:
-        """u', from u, the load ∫ F φ_i, and an array whose Dirichlet nodes hold the new values. All are (size,)."""
-        lift = boundary[self._fixed] - u[self._fixed]
-        if lift.any():
-            load = load + self._fixed_mass @ (lift / self._dt) + self._fixed_operator @ lift
-        new = u - self._solver.solve(load)
-        new[self._fixed] = boundary[self._fixed]
-        return new
+    def march(
+        self, dynamics: Dynamics, u: Array, start: tuple[float, Array], end: tuple[float, Array], steps: int, order: int
+    ) -> Iterator[Step]:
+        """Equal steps of order 1 or 2 between two pairs (t, boundary), whose values are joined by a straight line."""
+        (t0, z0), (t1, z1) = start, end
+        dt = (t1 - t0) / steps
+
+        def at(step: float) -> tuple[float, Array]:
+            share = step / steps
+            t, boundary = (1 - share) * t0 + share * t1, z0 + share * (z1 - z0)
+            self._problem.impose_boundary_values(t, boundary)
+            return t, boundary
+
+        for step in range(steps):
+            t, boundary = at(step + 1)
+            if order == 1:
+                u = self.euler(dynamics, u, t, dt, boundary)
+                yield Step(u, u)
+                continue
+            self._prepare(GAMMA * dt, *dynamics.stiff_parts(u, t))
+            inner = self._stage(dynamics, GAMMA * dt, u, u, *at(step + GAMMA))
+            u = self._stage(dynamics, GAMMA * dt, u + (1 - GAMMA) / GAMMA * (inner - u), inner, t, boundary)
+            yield Step(u, (1 - GAMMA) * inner + GAMMA * u)
+
+    def forget(self) -> None:
+        """Make the matrix anew at the next step, however little the coefficients have changed."""
+        self._k = np.empty(0)
 
     def checkpoint(self) -> dict[str, Any]:
         """What `restore` needs to continue to the last bit."""
-        return {"k": self._k, "s": self._s, "dt": self._dt, "solver": self._solver.checkpoint()}
+        kept = enumerate(self._solvers.values())
+        solvers = {str(n): {"dt": tau, "solver": solver.checkpoint()} for n, (tau, solver) in kept}
+        return {"k": self._k, "s": self._s, "solvers": solvers}
 
     def restore(self, checkpoint: dict[str, Any]) -> None:
-        """Continue from a checkpoint."""
+        """Continue from a checkpoint. One of format 1 has a single solver, at its top."""
+        self.forget()
         if checkpoint["k"].size:
             self._assemble(checkpoint["k"], checkpoint["s"])
-        self._dt = float(checkpoint["dt"])
-        self._solver.restore(checkpoint["solver"])
+            for kept in checkpoint.get("solvers", {"0": checkpoint}).values():
+                self._solver(float(kept["dt"])).restore(kept["solver"])
 
-    def _set_step(self, dt: float, renew: bool) -> None:
-        self._solver.set_matrix(self._mass / dt + self._packed, renew)
-        self._dt = dt
+    def _stage(self, dynamics: Dynamics, tau: float, y: Array, u: Array, t: float, boundary: Array) -> Array:
+        """Solve a stage, starting from u. Each Newton step gains an order in τ, so two are enough."""
+        forms, space = self._problem.forms, self._problem.space
+        if dynamics.is_plain_diffusion:
+            return self._newton_step(tau, y, dynamics.load(y, t), boundary)
+        for _ in range(2):
+            inertia = space.scatter(forms.field_moments(space.gather((u - y) / tau)))
+            u = self._newton_step(tau, u, inertia + dynamics.load(u, t), boundary)
+        return u
+
+    def _newton_step(self, tau: float, u: Array, residual: Array, boundary: Array) -> Array:
+        """u' with A (u' - u) = -residual at the free nodes, and the boundary's values at the others."""
+        lift = boundary[self._fixed] - u[self._fixed]
+        if lift.any():
+            residual = residual + self._fixed_mass @ (lift / tau) + self._fixed_operator @ lift
+        new = u - self._solver(tau).solve(residual)
+        new[self._fixed] = boundary[self._fixed]
+        return new
+
+    def _prepare(self, tau: float, k: Array, s: Array) -> None:
+        if (
+            self._k.shape != k.shape
+            or (abs(k - self._k) > LARGEST_DRIFT * self._k).any()
+            or (abs(s - self._s) > LARGEST_DRIFT * (1 / tau + self._s)).any()
+        ):
+            self._assemble(k, s)
 
     def _assemble(self, k: Array, s: Array) -> None:
-        operator = self._forms.combination(s, k)
-        self._k, self._s, self._packed = k, s, self._solver.pack(operator)
-        self._fixed_operator = operator[self._fixed].T
+        operator = self._problem.forms.combination(s, k)
+        self._k, self._s, self._packed = k, s, self._template.pack(operator)
+        self._fixed_operator, self._solvers = operator[self._fixed].T, {}
+
+    def _solver(self, tau: float) -> Solver:
+        """The solver for A. Stages of about one length share it, and so its factorisation."""
+        key = round(math.log2(tau))
+        known, solver = self._solvers.get(key) or (0.0, copy.copy(self._template))
+        if abs(tau - known) > 1e-9 * tau:
+            solver.set_matrix(self._mass / tau + self._packed)
+            self._solvers[key] = tau, solver
+            if len(self._solvers) > KEPT_SOLVERS:
+                del self._solvers[next(iter(self._solvers))]
+        return solver

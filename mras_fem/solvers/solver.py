@@ -72,12 +72,10 @@ class Solver:
         """The entries that count of a matrix with the same pattern. They, or a sum of such, go to `set_matrix`."""
         return matrix.data[self._pattern.data]
 
-    def set_matrix(self, data: Array, renew: bool = False) -> None:
-        """Change A. `renew` says that it is far from the last and will serve long, so a kept factor is replaced."""
+    def set_matrix(self, data: Array) -> None:
+        """Change A. A kept factor goes on as the preconditioner."""
         self._matrix = SymmetricMatrix(self._pattern.starts, self._pattern.columns, data)
         self._is_condensed = False
-        if renew and self._factor:
-            self._debt += FACTORISATION + 1
 
     def solve(self, b: Array, guess: Array | None = None) -> Array:
         """x, shape (n,). The guess serves Jacobi only: with a factor, one iteration from zero gets further."""

@@ -51,6 +51,7 @@ class History:
 
     def _append(self, part: str, when: float, row: dict[str, Any]) -> None:
         rows = self._rows[part]
-        if rows.get(self._clock, [None])[-1] != when:
-            for name, value in {self._clock: when, **row}.items():
-                rows.setdefault(name, []).append(value)
+        count = len(rows.get(self._clock, []))
+        count -= count > 0 and rows[self._clock][-1] == when  # a later word on the same moment replaces the earlier
+        for name, value in {self._clock: when, **row}.items():
+            rows.setdefault(name, [np.nan] * count)[count:] = [value]  # an earlier release may not have kept this curve

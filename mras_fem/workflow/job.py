@@ -12,6 +12,7 @@ from ..assembly.field import Field
 from ..errors import DivergenceError
 from ..io.results.plain import plain
 from ..io.results.result import Result
+from ..mras.uncertainty import Estimates
 from ..problems.problem import Problem
 from .history import History
 from .output import Output
@@ -43,6 +44,14 @@ class Job(ABC):
     @abstractmethod
     def fields(self) -> dict[str, Field]:
         """The present parameter and state, and whatever else a snapshot holds."""
+
+    @abstractmethod
+    def estimates(self) -> Estimates:
+        """Every unknown."""
+
+    def evidence(self) -> dict[str, Array]:
+        """A few frames beside the model's states, if the run has any to show."""
+        return {}
 
     @abstractmethod
     def summary(self) -> dict[str, Any]:
@@ -91,6 +100,8 @@ def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool
         plain(summary),
         **course,
         true_parameter=job.true_parameter,
+        estimates=job.estimates(),
+        evidence=job.evidence(),
     )
     output.save_result(result)
     return _unless_diverged(result)

@@ -1,54 +1,76 @@
-"""The two ways through a finished recording: frame by frame, or all frames at once."""
+"""The two ways through a finished recording: one causal pass, or passes until the fit has settled."""
 
+from abc import abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..assembly.drawing import DETERMINED
 from ..assembly.field import Field
-from ..fitting.batch import BatchFit
-from ..fitting.quality import Quality, judge, replay
 from ..io.recording import Recording
+from ..mras.batch import BatchFit
 from ..mras.estimator import Estimator
-from ..mras.frames import accept_frame
-from ..mras.unknowns import Unknowns
-from .history import SNAPSHOTS, History
+from ..mras.least_squares.passes import MOST_PASSES
+from ..mras.quality import Review
+from ..mras.uncertainty import Estimates
+from .findings import findings, warnings
+from .history import History
 from .job import Job
+
+SHOWN = 0.15, 0.45, 1.0  # the frames that are kept as evidence, as shares of the recording
 
 
 class RecordingJob(Job):
     """What both share. `warnings` are those that were known before the work began."""
 
     warnings: Sequence[str] = ()
+    built_in = False  # whether the model is the built-in diffusion
 
-    def _findings(self, times: Array, parameter: Field, unknowns: Unknowns, quality: Quality) -> dict[str, Any]:
-        known = np.asarray(parameter.determinacy) >= DETERMINED
-        found: dict[str, Any] = {"frames": len(times), "time_range": times[[0, -1]]}
-        found |= {"determined": float(np.average(known, weights=parameter.mesh.areas))}
-        if len(unknowns.labels) == 1:
-            found["parameter"] = _mean(parameter)
-        elif not unknowns.per_triangle:
-            found["regions"] = dict(
-                zip(map(str, unknowns.labels), unknowns.mean(parameter.values).tolist(), strict=True)
-            )
-        if known.any():
-            values = parameter.values[known]
-            found |= {"parameter_median": np.median(values), "parameter_range": [values.min(), values.max()]}
-        warnings = [*self.warnings, *filter(None, [quality.warning])]
-        if not known.any():
-            cure = "; try fewer unknowns (--uniform, or a larger --h)" * (len(unknowns.labels) > 1)
-            warnings.append(f"the frames determine the coefficient nowhere{cure}")
-        return found | asdict(quality) | {"warnings": warnings}
+    def __init__(self, fit: Estimator | BatchFit, recording: Recording) -> None:
+        self._fit, self.recording, self.problem = fit, recording, fit.problem
+        self._shown = {max(1, round(share * (len(recording) - 1))) for share in SHOWN}
+
+    @property
+    @abstractmethod
+    def review(self) -> Review:
+        """The verdict on the finished fit."""
+
+    def estimates(self) -> Estimates:
+        return self._fit.estimates
+
+    def numbers(self) -> dict[str, float]:
+        mean = float(np.average(self._fit.parameter.values, weights=self.problem.mesh.areas))
+        numbers = {"misfit": self._fit.misfit, "parameter_mean": mean}
+        for name, (value, sd) in self.estimates().items():
+            if not isinstance(value, Field) and not np.isnan(sd):
+                numbers |= {f"value_of_{name}": value, f"sd_of_{name}": sd}
+        return numbers
+
+    def evidence(self) -> dict[str, Array]:
+        return dict(zip(("time", "model", "data"), map(np.array, zip(*self.review.samples, strict=True)), strict=False))
+
+    def checkpoint(self) -> dict[str, Any]:
+        return self._fit.checkpoint()
+
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        self._fit.restore(checkpoint)
+
+    def _summary(self, *own_warnings: str) -> dict[str, Any]:
+        fit, times = self._fit, self.recording.times
+        found = {"frames": len(times), "time_range": times[[0, -1]]}
+        found |= findings(fit.parameter, fit.estimates, fit.unknowns, self.review)
+        doubts = warnings(fit.parameter, fit.unknowns, self.review, self.built_in)
+        return found | {"warnings": [*self.warnings, *doubts, *own_warnings]}
 
 
 class OnlineJob(RecordingJob):
     """One causal pass of the estimator, in constant memory. A second pass judges the fit."""
 
     def __init__(self, estimator: Estimator, recording: Recording) -> None:
-        self.estimator, self.recording, self.problem = estimator, recording, estimator.problem
+        super().__init__(estimator, recording)
+        self.estimator = estimator
         self.total, self.history = len(recording), History("time", len(recording), self.problem.space.size)
 
     def steps(self) -> Iterator[int]:
@@ -59,36 +81,28 @@ class OnlineJob(RecordingJob):
     def now(self) -> float:
         return self.estimator.time
 
-    def numbers(self) -> dict[str, float]:
-        return {"misfit": self.estimator.misfit, "parameter_mean": _mean(self.estimator.parameter)}
-
     def fields(self) -> dict[str, Field]:
         return {"parameter": self.estimator.parameter, "state": self.estimator.state}
 
-    def summary(self) -> dict[str, Any]:
-        estimator, problem, times = self.estimator, self.problem, self.recording.times
+    @cached_property
+    def review(self) -> Review:
         # A coefficient that drifts is judged on the frames that the law still remembers.
-        remembered = getattr(estimator.law, "forgetting_time", None) or np.inf
+        times, remembered = self.recording.times, getattr(self.estimator.law, "forgetting_time", None) or np.inf
         start = min(int(np.searchsorted(times, times[-1] - remembered)), len(times) - 2)
-        frames = (accept_frame(problem, t, z, -np.inf, True) for t, z in self.recording.fields(problem, start))
-        quality = judge(problem, replay(problem, estimator.parameter.values, frames, estimator.substeps))
-        done = f"one pass of the {estimator.law.name} law over {estimator.frames} frames"
-        counts = {"method": "online", "description": done, "steps": estimator.frames - 1}
-        return counts | self._findings(times, estimator.parameter, estimator.unknowns, quality)
+        shown = {number - start for number in self._shown}
+        return self.estimator.review(lambda: self.recording.fields(self.problem, start), shown)
 
-    def checkpoint(self) -> dict[str, Any]:
-        return self.estimator.checkpoint()
-
-    def restore(self, checkpoint: dict[str, Any]) -> None:
-        self.estimator.restore(checkpoint)
+    def summary(self) -> dict[str, Any]:
+        done = f"one pass of the {self.estimator.law.name} law over {self.estimator.frames} frames"
+        return {"method": "online", "description": done, "steps": self.estimator.frames - 1} | self._summary()
 
 
 class BatchJob(RecordingJob):
-    """Gauss-Newton steps on all frames at once."""
+    """Gauss-Newton steps on all frames."""
 
-    def __init__(self, fit: BatchFit) -> None:
-        self.fit, self.problem = fit, fit.problem
-        self.total, self.history = None, History("step", SNAPSHOTS, self.problem.space.size)
+    def __init__(self, fit: BatchFit, recording: Recording) -> None:
+        super().__init__(fit, recording)
+        self.fit, self.total, self.history = fit, None, History("step", 2 * MOST_PASSES + 2, self.problem.space.size)
 
     def steps(self) -> Iterator[int]:
         yield self.fit.steps
@@ -99,24 +113,21 @@ class BatchJob(RecordingJob):
     def now(self) -> float:
         return self.fit.steps
 
-    def numbers(self) -> dict[str, float]:
-        return {"misfit": self.fit.misfit, "parameter_mean": _mean(self.fit.parameter)}
-
     def fields(self) -> dict[str, Field]:
-        return {"parameter": self.fit.parameter, "state": self.fit.states[-1]}
+        return {"parameter": self.fit.parameter, "state": Field(self.problem.space, self.fit.passes.sweep.course.u)}
+
+    @cached_property
+    def review(self) -> Review:
+        return self.fit.passes.review(self._shown)
 
     def summary(self) -> dict[str, Any]:
-        fit, count = self.fit, len(self.fit.times)
-        done = f"all {count} frames fitted at once by {fit.steps} Gauss-Newton steps, with {fit.schedule.description}"
-        counts = {"method": "batch", "description": done, "steps": fit.steps}
-        return counts | self._findings(fit.times, fit.parameter, fit.unknowns, fit.quality)
-
-    def checkpoint(self) -> dict[str, Any]:
-        return self.fit.checkpoint()
-
-    def restore(self, checkpoint: dict[str, Any]) -> None:
-        self.fit.restore(checkpoint)
-
-
-def _mean(parameter: Field) -> float:
-    return float(np.average(parameter.values, weights=parameter.mesh.areas))
+        fit = self.fit
+        done = f"the least-squares law, in {fit.steps} Gauss-Newton steps over all {len(self.recording)} frames"
+        done += f", with {fit.substeps} backward Euler step{'s' * (fit.substeps > 1)} a frame" if fit.substeps else ""
+        done += ", running freely" if getattr(fit.law, "free_run", False) else ""
+        unsettled = (
+            f"the fit stopped after {fit.steps} steps without having settled, so neither the estimates nor their error "
+            "bars are final. Check the model, or give first guesses"
+        )
+        counts = {"method": "batch", "description": done, "steps": fit.steps, "converged": fit.converged}
+        return counts | self._summary(*[unsettled] * (not fit.converged))

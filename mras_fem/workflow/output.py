@@ -43,9 +43,14 @@ class Output:
             self.finished = Result.load(result)
             self.mesh = self.finished.mesh
 
+    @property
+    def earlier_settings(self) -> dict[str, Any]:
+        """Those of the run to resume, or none."""
+        return self.finished.settings if self.finished else json.loads(self._checkpoint.get("settings", "{}"))
+
     def earlier_run(self, settings: dict[str, Any]) -> dict[str, Any] | None:
         """The checkpoint to continue from, if there is one. A run with other settings or data is refused."""
-        earlier = self.finished.settings if self.finished else json.loads(self._checkpoint.get("settings", "{}"))
+        earlier = self.earlier_settings
         # The data are known by their checksum, so they may have moved.
         for name, old, new in _differences({k: v for k, v in earlier.items() if k != "data"}, plain(settings)):
             had = (

@@ -11,8 +11,8 @@ from scipy.io import savemat
 from support import square
 
 import mras_fem as mf
-from mras_fem.io import variables
 from mras_fem.io.coefficients import read_coefficient
+from mras_fem.io.readers import variables
 
 FRAMES = np.random.default_rng(0).integers(1, 250, (11, 6, 8)).astype(np.uint8)
 TIMES = np.cumsum(np.arange(11.0))

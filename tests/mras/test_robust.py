@@ -170,5 +170,5 @@ def test_the_regularising_step_on_two_triangles(limit, stiffness, jump):
 
 def test_unmixing_changes_only_the_cut_triangle():
     # As a harmonic mean of 1 and 9, 1.8 is half and half, with the mean 5.
-    q = unmix(mf.Darcy(), np.array([1, 1, 1.8, 9, 9]), np.array([[0, 1], [1, 2], [2, 3], [3, 4]]))
+    q = unmix(mf.Darcy().k, np.array([1, 1, 1.8, 9, 9]), np.array([[0, 1], [1, 2], [2, 3], [3, 4]]))
     np.testing.assert_allclose(q, [1, 1, (1.8 + 5) / 2, 9, 9])

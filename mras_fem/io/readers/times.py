@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...numerals import number
 from ...validation import increasing
 from ..files import existing
 from .dialect import lines
@@ -18,9 +19,9 @@ from .variables import ARRAY_SUFFIXES, choose_variable, open_variables
 
 def given_times(given: Any, decimal: str | None = None) -> Array:
     """Increasing times (n,) from numbers, from a text such as "0,18,34", or from a file."""
-    if isinstance(given, str) and re.fullmatch(r"[-+\d.eE,; ]+", given) and not os.path.exists(given):
+    if isinstance(given, str) and re.fullmatch(r"[-+\d.eE,;/ ]+", given) and not os.path.exists(given):
         try:
-            given = [float(text) for text in re.split("[,; ]+", given.strip(",; "))]
+            given = [number(text) for text in re.split("[,; ]+", given.strip(",; "))]
         except ValueError:
             raise InputError(f"times must be numbers with commas between them, not {given!r}") from None
     elif isinstance(given, str | os.PathLike):

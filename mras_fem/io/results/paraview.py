@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 import numpy as np
 
 from ...arrays import Array
+from ...assembly.field import Field
 from ...assembly.quadrature import lattice
 from ..files import PathName, writable_folder
 from .result import Result
@@ -26,6 +27,10 @@ def export_paraview(result: Result, folder: PathName) -> Path:
     for number, time in enumerate(result.snapshots[result.clock]):
         cells = {"parameter": result.snapshots["parameter"][number], "true_parameter": result.true_parameter}
         cells["determinacy"] = result.snapshots["determinacy"][number]
+        if number == len(result.snapshots[result.clock]) - 1:  # only the final estimates are kept
+            for name, (value, sd) in result.estimates.items():
+                if isinstance(value, Field) and not np.isnan(sd.values).all():
+                    cells |= {f"value_of_{name}": value.values, f"sd_of_{name}": sd.values}
         on_cells = {name: np.repeat(values, len(facets)) for name, values in cells.items() if values is not None}
         on_nodes: dict[str, Array] = {
             name: result.snapshots[name][number] for name in ("state", "true_state") if name in result.snapshots

@@ -6,11 +6,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ...arrays import Array
 from ...assembly.field import Field
 from ...assembly.space import Space
 from ...mesh.mesh import Mesh
 from .archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
+from ...mras.uncertainty import Estimate, Estimates
 from ..files import RESULT, PathName
 from .plain import to_json
 
@@ -26,6 +29,8 @@ class Result:
     history : curves, each of shape (k,), against "time" or, for a batch fit, "step"
     snapshots : fields at a few of those times or steps, each of shape (s, ...)
     true_parameter : (m,) the triangle means of the truth, where it is known
+    estimates : the value and the standard deviation of each unknown, by name. `parameter` is the first.
+    evidence : for a recording, the "data" and the "model" at a few values of "time", each of shape (3, size)
     """
 
     parameter: Field
@@ -35,6 +40,14 @@ class Result:
     history: dict[str, Array] = field(default_factory=dict)
     snapshots: dict[str, Array] = field(default_factory=dict)
     true_parameter: Array | None = None
+    estimates: Estimates = field(default_factory=Estimates)
+    evidence: dict[str, Array] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.estimates:  # as in format 1, which had one unknown and no error bars
+            no_sd = Field(self.parameter.space, np.nan * self.parameter.values)
+            is_number = "parameter" in self.summary
+            self.estimates["q"] = Estimate(self.summary["parameter"], np.nan) if is_number else Estimate(self.parameter, no_sd)
 
     def __repr__(self) -> str:
         return f"Result({self.summary})"
@@ -54,8 +67,11 @@ class Result:
         geometry = {**mesh_to_arrays(self.mesh), "order": self.state.space.order}
         values = {"parameter": self.parameter.values, "determinacy": self.parameter.determinacy}
         values |= {"state": self.state.values, "true_parameter": self.true_parameter}
+        estimates = {name: _to_arrays(estimate) for name, estimate in self.estimates.items()}
+        values |= {"parameter_sd": next(iter(estimates.values()))["sd"] + np.zeros(len(self.mesh.areas))}
         text = {"settings": to_json(self.settings), "summary": to_json(self.summary)}
-        write_archive(path, {**geometry, **values, **text, "history": self.history, "snapshots": self.snapshots})
+        named = {"estimates": estimates, "evidence": self.evidence, "history": self.history, "snapshots": self.snapshots}
+        write_archive(path, {**geometry, **values, **text, **named})
 
     @classmethod
     def load(cls, path: PathName) -> "Result":
@@ -69,4 +85,18 @@ class Result:
         state = Field(Space(mesh, stored["order"]), stored["state"])
         text = json.loads(stored["settings"]), json.loads(stored["summary"])
         history = stored.get("history", {}), stored.get("snapshots", {})
-        return cls(parameter, state, *text, *history, stored.get("true_parameter"))
+        estimates = Estimates({name: _from_arrays(parameter.space, one) for name, one in stored.get("estimates", {}).items()})
+        return cls(parameter, state, *text, *history, stored.get("true_parameter"), estimates, stored.get("evidence", {}))
+
+
+def _to_arrays(estimate: Estimate) -> dict[str, Any]:
+    value, sd = estimate
+    if isinstance(value, Field):
+        return {"value": value.values, "sd": sd.values, "determinacy": value.determinacy}
+    return {"value": value, "sd": sd}
+
+
+def _from_arrays(space: Space, stored: dict[str, Any]) -> Estimate:
+    if np.ndim(stored["value"]):
+        return Estimate(Field(space, stored["value"], stored.get("determinacy")), Field(space, stored["sd"]))
+    return Estimate(stored["value"], stored["sd"])

@@ -6,12 +6,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...problems.problem import Problem
-from ..determinacy import relative_excitation
+from ..groups import Groups
 from ..interfaces import unmix
-from ..penalty import TYPICAL_JUMP, denoise
+from ..penalty import Penalty
 from ..safeguards import natural_size, trusted_step
 from ..smoothing import blend
-from ..unknowns import Unknowns
+from ..uncertainty import doubt_from_excitation
 from .evidence import Evidence
 
 GAIN = 50.0  # where the excitation is good, the error falls like frames^-GAIN until it meets the noise
@@ -19,7 +19,6 @@ FLOOR = 0.01  # of the mean excitation, added everywhere so that no step divides
 LEVEL_FLOOR = 0.05  # likewise, for the level
 NOISE_PENALTY = 1.2  # standard deviations of the noise
 LEAST_PENALTY = 0.0001, 0.0006  # of the local and the mean excitation: what is left of the penalty on clean data
-SWEEPS = 30  # of the regularising step, which starts from where the last one ended
 ONSET = 16  # windows, until the triangles of a diffusivity move at full speed
 POWER = 3  # the average weighs an iterate by frames^POWER, so it soon forgets the first guess
 GROWTH = 0.1  # of μ: how much faster one step of q may make the model amplify its errors
@@ -45,19 +44,10 @@ class Adaptation:
     """A normalised gradient step, a regularising step, and an average of the iterates."""
 
     def __init__(
-        self,
-        problem: Problem,
-        unknowns: Unknowns,
-        gain: float,
-        regularisation: str,
-        strength: float,
-        bounds: tuple[float, float],
+        self, problem: Problem, groups: Groups, gain: float, penalty: Penalty | None, bounds: tuple[float, float]
     ) -> None:
-        self._model, self._areas, self._unknowns = problem.model, problem.mesh.areas, unknowns
-        self._gain, self._strength, self._bounds = gain, strength, bounds
-        self._regularisation = regularisation if unknowns.per_triangle and strength else "none"
-        self._pairs, lengths = problem.mesh.neighbours
-        self._edge_areas = lengths * np.sqrt(self._areas.mean())
+        self._model, self._areas, self._pairs = problem.model, problem.mesh.areas, problem.mesh.neighbours[0]
+        self._groups, self._gain, self._penalty, self._bounds = groups, gain, penalty, bounds
 
     def start(self, q: Array) -> Belief:
         """The belief in a first guess."""
@@ -65,7 +55,7 @@ class Adaptation:
 
     def update(self, old: Belief, evidence: Evidence, count: float, kept: float) -> Belief:
         """Learn from the latest window of `count` frames in all. `kept` is what forgetting has left of the past."""
-        slope, pool = self._slope(old.q), self._unknowns.pool
+        slope, pool = self._slope(old.q), self._groups.pool
         gradient, noise, now = (
             pool(evidence.gradient) / slope,
             pool(evidence.noise) / slope,
@@ -88,21 +78,26 @@ class Adaptation:
         # The penalty on jumps is as strong as the noise that is left in the mean of G, so it fades as frames arrive.
         least = LEAST_PENALTY[0] * excitation + LEAST_PENALTY[1] * self._mean(excitation)
         penalty = abs(slope) * (NOISE_PENALTY * np.sqrt(variance / count) + self._scale(old.q) * least)
-        wanted, flows = self._regularise(raw, norm * slope**2, penalty, old.flows)
+        wanted, flows = raw, old.flows
+        if self._penalty:
+            size = self._size(natural_size(self._model, raw))
+            wanted, flows = self._penalty.denoise(raw, norm * slope**2 * self._areas, penalty, size, flows)
 
         step = np.clip(wanted, *self._bounds) - old.q
         q = old.q + pool(trusted_step(self._model, old.q, step, evidence.state, GROWTH * evidence.nudging))
         total = kept ** (POWER + 1) * old.weight + weight
         average = blend(old.average, q, weight / total)
-        estimate = unmix(self._model, average, self._pairs) if self._regularisation == "edges" else average
+        estimate = (
+            unmix(self._model.k, average, self._pairs) if self._penalty and self._penalty.kind == "edges" else average
+        )
         return Belief(
             old.windows + 1, q, raw + q - wanted, flows, excitation, variance, curvature, average, total, estimate
         )
 
-    def determinacy(self, belief: Belief, count: float) -> Array:
-        """One half where the noise alone could move q by its own typical size."""
+    def doubt(self, belief: Belief, count: float) -> Array:
+        """1 where the noise alone could move q by its own typical size."""
         noise = np.sqrt(belief.variance / max(count, 1)) / (self._scale(belief.average) or 1.0)
-        return relative_excitation(belief.excitation, self._areas, noise)
+        return doubt_from_excitation(belief.excitation, self._areas, noise)
 
     def _with_level(
         self, step: Array, old: Belief, evidence: Evidence, norm: Array, share: float
@@ -130,15 +125,6 @@ class Adaptation:
     def _scale(self, q: Array) -> float:
         """The typical size of q, in the units of the evidence."""
         return self._size(q if self._model.in_reaction else self._model.k(q))
-
-    def _regularise(self, raw: Array, norm: Array, penalty: Array, flows: Array) -> tuple[Array, Array]:
-        if self._regularisation == "none":
-            return raw, flows
-        slopes, flows = self._strength * self._edge_areas * penalty[self._pairs].mean(axis=1), flows.copy()
-        terms = slopes, 0 * slopes
-        if self._regularisation == "smooth":
-            terms = 0 * slopes, slopes / (TYPICAL_JUMP * self._size(natural_size(self._model, raw)) or 1.0)
-        return denoise(raw, norm * self._areas, self._pairs, *terms, SWEEPS, flows), flows
 
     def _mean(self, values: Array) -> float:
         return float((self._areas * values).sum() / self._areas.sum())

@@ -68,7 +68,7 @@ class EvidenceReader:
             return pull_back(forms.diffusion_moments(e.local, k, forms.moments(damping * e.at_points)))
 
         level = pull_back(natural_size(model, q) * regressor) if model.in_diffusivity else 0 * q
-        steepness = np.maximum(forms.pair(f.diffusion, f.local), 0)
+        steepness = np.maximum(forms.pair(forms.diffusion_moments(f.local), f.local), 0)
         sensitivity = forms.areas * forms.means(model.r_q(q, f.at_points) ** 2)
         excitation = weight * (model.k_q(q) ** 2 * steepness / self._length**2 + sensitivity)
         return Evidence(

@@ -15,16 +15,18 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...arrays import Array
-from ...problems.operator import Operator
+from ...mesh.partition import Patches
+from ...problems.dynamics import Dynamics
 from ...problems.problem import Problem
 from ...problems.stepper import Stepper
 from ...solvers.solver import SolverOptions
 from ...validation import interval, non_negative, one_of, positive
-from ..agreement import Agreement
+from ..agreement import Agreement, GradientTest
 from ..law import Law, Memory, Scheme
 from ..missing import fill_missing
-from ..penalty import REGULARISATIONS
+from ..penalty import REGULARISATIONS, penalty_for
 from ..safeguards import admissible_guess, usable
+from ..uncertainty import determinacy
 from ..unknowns import Unknowns
 from .adaptation import Adaptation, Belief
 from .evidence import EvidenceReader
@@ -64,7 +66,9 @@ class RobustLaw(Law):
         if self.forgetting_time is not None:
             positive("forgetting_time", self.forgetting_time)
 
-    def discretise(self, problem: Problem, unknowns: Unknowns, options: SolverOptions) -> "RobustScheme":
+    def discretise(
+        self, problem: Problem, unknowns: Unknowns, options: SolverOptions, substeps: int | None
+    ) -> "RobustScheme":
         return RobustScheme(self, problem, unknowns, options)
 
 
@@ -85,15 +89,21 @@ class RobustScheme(Scheme[RobustMemory]):
     memory_type = RobustMemory
 
     def __init__(self, law: RobustLaw, problem: Problem, unknowns: Unknowns, options: SolverOptions) -> None:
-        self.law, self.problem, self.space, self.unknowns = law, problem, problem.space, unknowns
-        self._needs_gradient = not problem.model.in_reaction
+        self.law, self.problem, self.space, groups = law, problem, problem.space, unknowns.only(law.name)
+        self._bounds = unknowns.declared[0].limits(law.bounds)
+        self._gradients, self._needs_gradient = (
+            GradientTest(problem, Patches(problem.mesh)),
+            not problem.model.in_reaction,
+        )
+        self._groups = groups
         self.stepper, self.evidence = Stepper(problem, options), EvidenceReader(problem, options)
-        self.adaptation = Adaptation(problem, unknowns, law.gain, law.regularisation, law.strength, law.bounds)
+        penalty = penalty_for(problem.mesh, groups.per_triangle, law.regularisation, law.strength)
+        self.adaptation = Adaptation(problem, groups, law.gain, penalty, self._bounds)
 
     def start(self, t: float, z: Array, q: Array | None) -> RobustMemory:
         u = fill_missing(self.space, z)
         guessed = q is not None and bool(usable(self.problem.model, q, self.space.gather(u).mean(axis=0)).any())
-        belief, agreement = self._first_belief(q, u, 1.0), Agreement(*np.zeros((3, len(self.unknowns.groups))))
+        belief, agreement = self._first_belief(q, u, 1.0), self._gradients.start()
         return RobustMemory(t, z, belief.q, u, 0.0, guessed, Window.empty(len(z)), belief, agreement)
 
     def step(self, old: RobustMemory, t: float, z: Array) -> RobustMemory:
@@ -102,9 +112,8 @@ class RobustScheme(Scheme[RobustMemory]):
         count = self._kept(dt) * old.count + 1
 
         # Run the model, and nudge it by the share θ = μ dt of its error.
-        f = Operator(self.problem, old.u)
-        diffusion = f.diffusion if self._needs_gradient else None  # taken first, so that f(q) reuses it
-        u = self._predict(old, f, belief.q, t, z)
+        boundary = fill_missing(self.space, z) if missing[self.problem.fixed].any() else z
+        u = self.stepper.euler(Dynamics(self.problem, {self.problem.model.first: belief.q}), old.u, t, dt, boundary)
         e = np.where(missing, 0.0, u - z)
         theta = NUDGING / (2 * NUDGING + count)
 
@@ -115,16 +124,16 @@ class RobustScheme(Scheme[RobustMemory]):
             belief = self.adaptation.update(belief, evidence, count, self._kept(window.duration))
             window = Window.empty(len(z))
 
-        agreement = old.agreement
-        if diffusion is not None:
-            round_off = 1e-13 * f.local[0] ** 2
-            c = self.problem.forms.pair(diffusion, self.space.gather(u - e)) - round_off
-            agreement = agreement.add(c, count, self._kept(dt))
+        agreement = self._gradients.add(old.agreement, u, z, self._kept(dt)) if self._needs_gradient else old.agreement
         return RobustMemory(t, z, belief.estimate, u - theta * e, count, old.guessed, window, belief, agreement)
 
     def determinacy(self, memory: RobustMemory) -> Array:
-        excited = self.adaptation.determinacy(memory.belief, memory.count)
-        return np.minimum(excited, memory.agreement.confidence(self.unknowns)) if self._needs_gradient else excited
+        excited = determinacy(self.adaptation.doubt(memory.belief, memory.count))
+        if not self._needs_gradient:
+            return excited
+        confidence = np.zeros(len(self._groups.labels))  # a group has the confidence of its best triangle
+        np.maximum.at(confidence, self._groups.groups, self._gradients.confidence(memory.agreement))
+        return np.minimum(excited, confidence[self._groups.groups])
 
     def checkpoint(self) -> dict[str, Any]:
         return self.stepper.checkpoint()
@@ -132,18 +141,11 @@ class RobustScheme(Scheme[RobustMemory]):
     def restore(self, checkpoint: dict[str, Any]) -> None:
         self.stepper.restore(checkpoint)
 
-    def _predict(self, old: RobustMemory, f: Operator, q: Array, t: float, z: Array) -> Array:
-        """One step of u_t + f(q, u) = g, with the frame's values on the Dirichlet boundary."""
-        problem = self.problem
-        self.stepper.prepare(t - old.t, problem.model.k(q), f.damping(q))
-        boundary = fill_missing(self.space, z) if np.isnan(z[problem.fixed]).any() else z
-        return self.stepper.step(old.u, self.space.scatter(f(q) - problem.source_moments(t)), boundary)
-
     def _first_belief(self, guess: Array | None, u: Array, dt: float) -> Belief:
         # Without a guess, start from a diffusivity that crosses a fraction of a triangle in one step.
         diffusivity = 0.1 * self.problem.mesh.areas.mean() / dt
         state = self.space.gather(u).mean(axis=0)
-        return self.adaptation.start(admissible_guess(self.problem.model, guess, state, diffusivity, self.law.bounds))
+        return self.adaptation.start(admissible_guess(self.problem.model, guess, state, diffusivity, self._bounds))
 
     def _kept(self, duration: float) -> float:
         return math.exp(-duration / (self.law.forgetting_time or math.inf))

@@ -1,0 +1,132 @@
+"""Fit a finished recording as a whole."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.field import Field
+from ..errors import InputError
+from ..problems.problem import Problem
+from ..solvers.solver import SolverOptions
+from ..validation import whole
+from .catalogue import as_law
+from .frames import accept_frames
+from .law import Law
+from .least_squares.law import LeastSquaresLaw
+from .least_squares.learner import Learner
+from .least_squares.passes import Passes
+from .quality import Quality
+from .robust.law import RobustLaw
+from .uncertainty import Estimates
+from .unknowns import Unknowns
+
+Frames = Iterable[tuple[float, Any]]
+
+
+class BatchFit:
+    """Passes of the least-squares law over frames (t, z), until it has settled. `run()` does all, and `step()` one.
+
+    The arguments are those of Estimator. Of a RobustLaw, the regularisation, its strength and the bounds apply. The
+    frames are held in memory, unless they are given as a function that yields them anew at each call.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        frames: Frames | Callable[[], Frames],
+        initial_guess: Any = None,
+        law: Law | str = "least-squares",
+        *,
+        unknown: Any = "triangles",
+        substeps: int | None = None,
+        preconditioner: str = "auto",
+        tolerance: float = 1e-8,
+    ) -> None:
+        self.problem, self.law, self.unknowns = problem, as_law(law), Unknowns(problem, initial_guess, unknown)
+        self.substeps = None if substeps is None else whole("substeps", substeps, 1, 10_000)
+        if isinstance(law := self.law, RobustLaw) and law.forgetting_time is None:
+            law = LeastSquaresLaw(law.regularisation, law.strength, law.bounds)
+        if not isinstance(law, LeastSquaresLaw):
+            raise InputError("a batch fit is one of least squares, which forget nothing; run this law online instead")
+        held = [] if callable(frames) else list(accept_frames(problem, frames))
+
+        def stream() -> Iterator[tuple[float, Array]]:
+            return accept_frames(problem, frames()) if callable(frames) else iter(held)
+
+        self._stream, options = stream, SolverOptions(preconditioner, tolerance)
+        self.passes = Passes(Learner(law, problem, self.unknowns, options, substeps), stream)
+
+    @cached_property
+    def times(self) -> Array:
+        """Those of the frames, (N,)."""
+        return np.array([t for t, _ in self._stream()])
+
+    @cached_property
+    def frames(self) -> Array:
+        """Their nodal values, (N, size)."""
+        return np.array([z for _, z in self._stream()])
+
+    @property
+    def steps(self) -> int:
+        """The Gauss-Newton steps so far."""
+        return self.passes.steps
+
+    @property
+    def finished(self) -> bool:
+        """Whether the fit has ended."""
+        return self.passes.finished
+
+    @property
+    def converged(self) -> bool:
+        """Whether it has ended because it has settled."""
+        return self.passes.converged
+
+    def run(self) -> "BatchFit":
+        """Take steps until the fit is finished, and return it."""
+        self.passes.run()
+        return self
+
+    def step(self) -> None:
+        """One Gauss-Newton step."""
+        self.passes.step()
+
+    @property
+    def estimates(self) -> Estimates:
+        """The value and the standard deviation of each unknown, by name."""
+        return self.unknowns.estimates(self.passes.findings)
+
+    @property
+    def parameter(self) -> Field:
+        """The first unknown, one value a triangle. Its plot is grey where the data have not determined it."""
+        return Field(self.problem.parameter_space, self.passes.findings.values[0], self.determinacy.values)
+
+    @property
+    def determinacy(self) -> Field:
+        """From 0 to 1: one half where two standard deviations of the first unknown are as large as it is."""
+        return Field(self.problem.parameter_space, self.passes.findings.determinacies[0])
+
+    @property
+    def states(self) -> list[Field]:
+        """The fitted model's prediction of each frame."""
+        return [Field(self.problem.space, u) for _, u, _ in self.passes.review(range(len(self.times))).samples]
+
+    @property
+    def misfit(self) -> float:
+        """‖u - z‖ / ‖z‖ in L², over all frames."""
+        return self.quality.misfit
+
+    @property
+    def quality(self) -> Quality:
+        """How well the fitted model explains the frames."""
+        return self.passes.sweep.quality
+
+    def checkpoint(self) -> dict[str, Any]:
+        """What `restore` needs to continue."""
+        return self.passes.checkpoint()
+
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        """Continue from the checkpoint of a fit with the same frames and settings."""
+        self.passes.restore(checkpoint)

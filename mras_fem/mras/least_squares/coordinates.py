@@ -1,0 +1,106 @@
+"""The unknowns as the law sees them: an array θ (K, m), with a row for each name and a column for each triangle.
+
+θ is the logarithm of a positive unknown, and any other unknown over its unit. So a change of 1 is large in each.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...problems.problem import Problem
+from ..groups import Groups
+
+LARGEST_STEP = 1.5  # of a logarithm, and of the logarithm of the diffusivity
+
+
+@dataclass(frozen=True)
+class Scales:
+    """Typical sizes, taken from the first frames. They keep the numbers that the law computes with near 1.
+
+    Attributes
+    ----------
+    state, amplitude : the mean of the frames and their largest magnitude
+    start, duration : of the time that they span
+    units : (K,) for each unknown, a change that would alter the frames by about their own variation
+    """
+
+    state: float
+    amplitude: float
+    start: float
+    duration: float
+    units: Array
+
+
+class Coordinates:
+    """Converts between θ and the values of the unknowns, and keeps a step within what can be trusted."""
+
+    def __init__(self, problem: Problem, positive: Sequence[bool], limits: Array, scales: Scales) -> None:
+        self.problem, self.names, self.scales = problem, list(problem.model.unknowns), scales
+        self.positive, self._units = np.array(positive)[:, None], scales.units[:, None]
+        self.bounds = self.theta(limits)  # (K, 2)
+
+    @np.errstate(all="ignore")
+    def theta(self, values: Array) -> Array:
+        """θ from values (K, ...)."""
+        return np.where(self.positive, np.log(np.maximum(values, 0)), values / self._units)
+
+    def values(self, theta: Array) -> Array:
+        """The values (K, m)."""
+        return np.where(self.positive, np.exp(self.positive * theta), theta * self._units)
+
+    def named(self, theta: Array) -> dict[str, Array]:
+        """The values by name."""
+        return dict(zip(self.names, self.values(theta), strict=True))
+
+    def slopes(self, theta: Array) -> Array:
+        """d value / dθ, (K, m)."""
+        return np.where(self.positive, self.values(theta), self._units)
+
+    def sizes(self, theta: Array) -> Array:
+        """The size of each unknown in terms of θ, shape (K,): 1 for a logarithm, and else at least 1."""
+        return np.where(self.positive[:, 0], 1, np.maximum(np.sqrt((theta**2).mean(axis=1)), 1))
+
+    def diffusivity(self, theta: Array) -> Array:
+        """k on each triangle at a typical state, (m,)."""
+        x, y = self.problem.mesh.centres.T
+        typical = {"u": self.scales.state + 0 * x, "x": x, "y": y, "t": self.scales.start + self.scales.duration / 2}
+        return self.problem.model.k_term(self.named(theta) | typical) + 0 * x
+
+    @np.errstate(all="ignore")
+    def move(self, theta: Array, step: Array, layout: "Layout", share: float = 1.0, reach: float = 1.0) -> Array:
+        """θ + share · step, within the bounds. No logarithm, nor that of k, changes by over reach · LARGEST_STEP."""
+        largest = reach * LARGEST_STEP
+        step = share * np.where(self.positive, np.clip(step, -largest, largest), step)
+        step = np.clip(theta + step, *self.bounds.T[..., None]) - theta
+        k, diffusive = self.diffusivity(theta), [name in self.problem.model.k_term.uses for name in self.names]
+        for _ in range(60):
+            wild = (k > 0) & ~(abs(np.log(self.diffusivity(theta + step) / k)) <= 1.001 * largest)
+            if not wild.any():
+                break
+            step[diffusive] *= np.where(layout.pool(wild + 0 * step) > 0, 0.7, 1)[diffusive]
+        return theta + step
+
+
+class Layout:
+    """The p columns of the law's matrices: one for each group of triangles of each unknown.
+
+    Attributes
+    ----------
+    columns : (K, m) the column of each entry of θ
+    counts : (p,) how many triangles each column has
+    """
+
+    def __init__(self, groups: Sequence[Groups]) -> None:
+        self.groups, ends = groups, np.cumsum([0, *(len(one.labels) for one in groups)])
+        self.columns = np.array([start + one.groups for start, one in zip(ends, groups, strict=False)])
+        self.size, self.counts = int(ends[-1]), np.bincount(self.columns.ravel())
+
+    def pool(self, theta: Array) -> Array:
+        """θ with each entry replaced by the mean over its group."""
+        return np.array([one.pool(row) for one, row in zip(self.groups, theta, strict=True)])
+
+    def by_column(self, theta: Array) -> Array:
+        """The mean over each group. (K, m) -> (p,)."""
+        return np.concatenate([one.mean(row) for one, row in zip(self.groups, theta, strict=True)])

@@ -1,0 +1,64 @@
+"""Error bars. The variance of each entry of θ is the sum of three parts.
+
+1. The noise. V assumes residuals that are independent in space. If they are not, the parts b_c of b that come from
+   different patches, or from different windows, scatter more than V expects: Σ_c (V b_c / σ²)². The largest counts.
+2. What a map may hide. The penalty learns from where the data speak, and would call a map flat where they are silent.
+   So each patch may differ from the rest by the map's own size, and only the data can rule that out.
+3. The accuracy of the time steps.
+"""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse import block_diag, csr_array, eye_array
+
+from ...arrays import Array
+from ...mesh.partition import Patches
+from .pace import ACCURACY
+from .posterior import SINGLE, Posterior
+
+ALIKE = 0.95  # the correlation beyond which two unknowns are hard to tell apart,
+VAGUE = 0.05  # if that leaves one of them uncertain by this share
+
+
+def standard_deviations(posterior: Posterior, patches: Patches, penalised: list[bool]) -> Array:
+    """Those of θ, shape (K, m)."""
+    layout, information, V = posterior.layout, posterior.information, posterior.V
+    variance = V.diagonal()
+    for parts in information.by_place, information.by_period:
+        variance = np.maximum(variance, ((parts[:, : layout.size] @ V / posterior.variance) ** 2).sum(axis=0))
+    # Where only round-off tells a column from the others, nothing is known of it.
+    told_apart = SINGLE * V.diagonal() * information.H.diagonal()[: layout.size] < 0.1 * posterior.variance
+    variance = np.where(told_apart, variance, np.inf)[layout.columns]
+    if any(penalised):
+        variance += _hidden(posterior, patches, penalised)
+    return np.sqrt(variance + (ACCURACY * np.where(posterior.coordinates.positive, 1, posterior.theta)) ** 2)
+
+
+def confounded(posterior: Posterior, sd: Array) -> list[tuple[str, str, float]]:
+    """The pairs of unknowns that the frames can hardly tell apart, and the correlation of their means."""
+    layout, coordinates, areas = posterior.layout, posterior.coordinates, posterior.coordinates.problem.mesh.areas
+    means = np.array([np.bincount(columns, areas, layout.size) for columns in layout.columns]) / areas.sum()
+    covariance = means @ posterior.V @ means.T
+    correlation = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
+    vague = np.median(sd, axis=1) > VAGUE * np.where(coordinates.positive[:, 0], 1, abs(posterior.theta).mean(axis=1))
+    return [
+        (coordinates.names[a], coordinates.names[b], float(correlation[a, b]))
+        for a, b in combinations(range(len(means)), 2)
+        if abs(correlation[a, b]) > ALIKE and (vague[a] or vague[b])
+    ]
+
+
+def _hidden(posterior: Posterior, patches: Patches, penalised: list[bool]) -> Array:
+    """diag(Φ (Φᵀ H Φ / σ² + 1)⁻¹ Φᵀ), where the columns of Φ are the patches' bumps at the map's size. (K, m)."""
+    layout, blocks = posterior.layout, []
+    for groups, size, is_map in zip(layout.groups, posterior.sizes, penalised, strict=True):
+        members = csr_array(
+            (1 / np.bincount(groups.groups)[groups.groups], (groups.groups, np.arange(len(groups.groups))))
+        )
+        blocks.append(size * (members @ patches.shapes if is_map else eye_array(len(groups.labels))))
+    Phi = block_diag(blocks).toarray()
+    precision = Phi.T @ posterior.information.H[: layout.size, : layout.size] @ Phi / posterior.variance
+    precision += np.diag(1 + 10 * SINGLE * precision.diagonal())
+    hidden = (Phi * np.linalg.solve(precision, Phi.T).T).sum(axis=1)
+    return np.maximum(hidden, 0)[layout.columns] * np.array(penalised)[:, None]

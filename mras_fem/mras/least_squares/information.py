@@ -1,0 +1,81 @@
+"""What the windows so far say about a step δ of θ: the normal equations H δ = b, and how noisy they are.
+
+H = Σ Jᵀ J,    b = Σ Jᵀ r,    with each window's weighted residual r and its regressor J = -∂r/∂θ.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+
+PERIODS = 32  # the windows are dealt in turn to so many sums, so that memory stays constant
+ROUND_OFF = 1e-7  # of the frames' amplitude: the least noise that is assumed
+MOST_CORRELATION = 0.99
+
+
+class Evidence(NamedTuple):
+    """One window: J (n, p), r (n,), how many entries of r hold data, and the patch (n,) that each belongs to."""
+
+    J: Array
+    r: Array
+    seen: float
+    places: Array
+
+
+@dataclass(frozen=True)
+class Information:
+    """Sums over the windows.
+
+    Attributes
+    ----------
+    H, b : (p, p) and (p,)
+    by_place, by_period : (patches, p) and (PERIODS, p), the parts of b that come from each. Their scatter is b's noise.
+    squares, lagged : Σ r · r, and Σ r · (the r of the window before)
+    """
+
+    windows: int
+    H: Array
+    b: Array
+    by_place: Array
+    by_period: Array
+    squares: float
+    lagged: float
+    seen: float
+    last: Array
+
+    @classmethod
+    def empty(cls, rows: int, columns: int, patches: int) -> "Information":
+        """No windows yet."""
+        parts = np.zeros((patches, columns)), np.zeros((PERIODS, columns))
+        return cls(0, np.zeros((columns, columns), "f4"), np.zeros(columns), *parts, 0.0, 0.0, 0.0, np.zeros(rows))
+
+    def add(self, evidence: Evidence, kept: float = 1.0) -> "Information":
+        """With one more window. The past counts with the share `kept`."""
+        J, r, seen, places = evidence
+        spread = np.zeros((len(self.by_place), len(r)), "f4")
+        spread[places, np.arange(len(r))] = r
+        by_place, by_period = (spread @ J).astype(float), kept * self.by_period
+        by_period[self.windows % PERIODS] += (b := by_place.sum(axis=0))
+        H = J.T @ J
+        H += self.H if kept == 1 else np.float32(kept) * self.H
+        sums = kept * self.squares + r @ r, kept * self.lagged + r @ self.last, kept * self.seen + seen
+        return Information(self.windows + 1, H, kept * self.b + b, kept * self.by_place + by_place, by_period, *sums, r)
+
+    def moved(self, step: Array) -> "Information":
+        """The same knowledge, seen from θ + step."""
+        change = self.H[:, : len(step)] @ step.astype("f4")
+        # The part of the residual that the step explains was alike from window to window.
+        explained = float(np.clip(step @ (2 * self.b - change)[: len(step)], 0, 0.9 * self.squares))
+        return replace(
+            self, b=self.b - change, squares=self.squares - explained, lagged=max(self.lagged - explained, 0)
+        )
+
+    def variance(self, fitted: float) -> float:
+        """σ², the variance of one entry of r, after `fitted` degrees of freedom have been spent.
+
+        A residual with the correlation ρ from one window to the next averages out more slowly, by (1 + ρ) / (1 - ρ).
+        """
+        rho = np.clip(self.lagged / (self.squares or 1.0), 0, MOST_CORRELATION)
+        return max(self.squares / max(self.seen - fitted, 0.1 * self.seen, 1) * (1 + rho) / (1 - rho), ROUND_OFF**2)

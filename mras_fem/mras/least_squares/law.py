@@ -1,0 +1,182 @@
+"""The least-squares law: a parallel model whose gain is a matrix, the inverse of the information that has built up.
+
+    u_t + f(θ, u) = g,   nudged towards the frames             the parallel model (parallel.py)
+    S_t + f_u S = -f_θ,  nudged towards zero                   the regressor S = ∂u/∂θ (sensitivity.py)
+    H += Sᵀ W S,   b += Sᵀ W (z - u)                           after each window of frames (information.py)
+    δ = (H / σ² + R'')⁻¹ (b / σ² - R'),   θ += δ,   u += S δ   the step, and its covariance (posterior.py)
+
+It is our extension, and the article's convergence proof does not cover it.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import ConvergenceError, DivergenceError
+from ...problems.problem import Problem
+from ...solvers.solver import SolverOptions
+from ..law import Frames, Law, Memory, Scheme
+from ..missing import fill_missing
+from ..quality import BLOWN_UP, Review
+from ..uncertainty import Findings
+from ..unknowns import Unknowns
+from .coordinates import Coordinates, Layout, Scales
+from .information import Information
+from .learner import Learner
+from .parallel import Course
+from .passes import Passes, Position
+from .posterior import Roughness
+from .settings import Settings
+
+LEVELLING = 2, 3, 5, 9, 17  # with so many frames kept, the levels are fitted to them
+KNOWN = 0.1  # the relative standard deviation of every positive level at which the recursion starts, if not at the last
+SHARE = 0.5  # of the largest step of a pass that a window may take
+
+
+@dataclass(frozen=True)
+class LeastSquaresLaw(Settings, Law):
+    """The settings of the least-squares law, which estimates any number of unknowns, with error bars.
+
+    Parameters
+    ----------
+    regularisation : of the maps: "edges" (total variation), "smooth" (a quadratic penalty on jumps) or "none"
+    strength : scales the regularisation, which the data otherwise choose
+    bounds : (lower, upper) for the first unknown, beside those of its Map or Number
+    free_run : do not nudge. The model then runs from the first frame, as in most published fits.
+    """
+
+    name: ClassVar[str] = "least-squares"
+    accepts_missing: ClassVar[bool] = True
+    advice: ClassVar[str] = "Give first guesses nearer the truth or bounds, and check the model"
+
+    def discretise(
+        self, problem: Problem, unknowns: Unknowns, options: SolverOptions, substeps: int | None
+    ) -> "LeastSquaresScheme":
+        return LeastSquaresScheme(Learner(self, problem, unknowns, options, substeps))
+
+
+@dataclass(frozen=True)
+class LeastSquaresMemory(Memory):
+    """What the law carries to the next frame. The first few frames are kept until the levels are known."""
+
+    kept_times: Array
+    kept_frames: Array
+    scales: Scales
+    first_theta: Array  # from which the recursion started, and the groups of a large mesh were chosen
+    theta: Array
+    roughness: Roughness
+    course: Course
+    information: Information
+    findings: Findings
+
+
+class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
+    """The law as one causal pass."""
+
+    memory_type, takes_substeps = LeastSquaresMemory, True
+
+    def __init__(self, learner: Learner) -> None:
+        self.learner, self.problem, self._model = learner, learner.problem, learner.model
+        self._in_use: Array | None = None  # the θ that the parallel model has
+        self._chosen: tuple[Array, Coordinates, Layout] | None = None
+        self._restored: dict[str, Any] | None = None
+
+    def start(self, t: float, z: Array, q: Array | None) -> LeastSquaresMemory:
+        times, frames = np.array([t]), z[None]
+        coordinates, theta = self.learner.start(times, frames)
+        self._model.use(coordinates, self.learner.levels, theta)
+        self._in_use = None
+        course, values = self._model.start(t, z), coordinates.values(theta)
+        learnt = self.learner.first_roughness(), course, self.learner.no_information(course)
+        findings = Findings(values, np.inf + values, 0 * values)
+        return LeastSquaresMemory(
+            t, z, values[0], course.u, times, frames, coordinates.scales, theta, theta, *learnt, findings
+        )
+
+    def step(self, old: LeastSquaresMemory, t: float, z: Array) -> LeastSquaresMemory:
+        if old.kept_times.size:
+            return self._level(old, t, z)
+        coordinates, layout = self._setting(old)
+        course = self._model.predict(old.course, t, z)
+        if not self._model.is_due(course):
+            return replace(old, t=t, z=z, u=course.u, course=course)
+
+        # The early windows were linearised far from the truth, so each counts by the square of its place in the stream.
+        kept = (1 - course.window.frames / (course.pace.frames + 1)) ** 2
+        course, evidence = self._model.nudge(course)
+        information = old.information.add(evidence, kept)
+        posterior = self.learner.posterior(coordinates, layout, old.theta, information, old.roughness, rounds=1)
+        theta = coordinates.move(old.theta, posterior.step[layout.columns], layout, reach=SHARE)
+        step, findings = layout.by_column(theta - old.theta), self.learner.findings(posterior, theta)
+        course = self._model.shift(course, step)
+        learnt = {"theta": theta, "roughness": posterior.roughness, "information": information.moved(step)}
+        return replace(old, t=t, z=z, q=findings.values[0], u=course.u, course=course, findings=findings, **learnt)
+
+    def _setting(self, memory: LeastSquaresMemory) -> tuple[Coordinates, Layout]:
+        """The coordinates and the layout of a memory. The parallel model is made to run with its θ."""
+        if self._chosen is None or self._chosen[0] is not memory.first_theta:
+            coordinates = self.learner.coordinates(memory.scales)
+            self._chosen = memory.first_theta, coordinates, self.learner.shapes(coordinates, memory.first_theta)
+        if self._in_use is not memory.theta:
+            self._model.use(*self._chosen[1:], memory.theta)
+            self._in_use = memory.theta
+        if self._restored is not None and memory.course.window.frames:
+            self._model.stepper.restore(self._restored)
+        self._restored = None
+        return self._chosen[1:]
+
+    def determinacy(self, memory: LeastSquaresMemory) -> Array:
+        return memory.findings.determinacies[0]
+
+    def findings(self, memory: LeastSquaresMemory) -> Findings:
+        return memory.findings
+
+    def review(
+        self, memory: LeastSquaresMemory, frames: Callable[[], Frames], shown: Collection[int], substeps: int
+    ) -> Review:
+        passes, (coordinates, layout) = Passes(self.learner, frames), self._setting(memory)
+        self._in_use, self._restored = None, self.checkpoint()  # the pass borrows the parallel model
+        passes.adopt(Position(memory.theta, memory.roughness, 0 * memory.theta, shaping=True), layout, coordinates)
+        try:
+            return passes.review(shown)
+        except DivergenceError:
+            return Review(BLOWN_UP, [])
+
+    def checkpoint(self) -> dict[str, Any]:
+        return self._restored or self._model.stepper.checkpoint()
+
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        self._restored = checkpoint
+
+    def _level(self, old: LeastSquaresMemory, t: float, z: Array) -> LeastSquaresMemory:
+        """Keep the frame. Now and then fit the levels, and once they are known, run the recursion over what was kept."""
+        times, frames = np.append(old.kept_times, t), np.vstack([old.kept_frames, z])
+        memory = replace(old, t=t, z=z, u=fill_missing(self.problem.space, z), kept_times=times, kept_frames=frames)
+        if len(times) not in LEVELLING:
+            return memory
+        self._in_use = None
+        try:
+            fit = Passes(self.learner, lambda: zip(times, frames, strict=True), levels_only=True).run()
+        except DivergenceError as error:
+            raise ConvergenceError(str(error)) from error
+        theta, doubt = fit.position.theta, np.sqrt(fit.posterior.V.diagonal())[fit.coordinates.positive[:, 0]]
+        memory = replace(
+            memory,
+            q=fit.findings.values[0],
+            findings=fit.findings,
+            scales=fit.coordinates.scales,
+            first_theta=theta,
+            theta=theta,
+        )
+        if len(times) < LEVELLING[-1] and not (fit.converged and (doubt < KNOWN).all()):
+            return memory
+        memory = replace(memory, kept_times=times[:0], kept_frames=frames[:0])
+        self._setting(memory)
+        course = self._model.start(times[0], frames[0])
+        memory = replace(memory, course=course, information=self.learner.no_information(course))
+        for time, frame in zip(times[1:], frames[1:], strict=True):
+            memory = self.step(memory, float(time), frame)
+        return memory

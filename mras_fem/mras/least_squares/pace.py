@@ -1,0 +1,90 @@
+"""How long the time steps and the windows are. Both follow from the frames so far, never from how many are to come."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import ConvergenceError
+from ...problems.stepper import Step
+from ..smoothing import blend
+
+ACCURACY = 1e-3  # the time error that is allowed, as a share of the state's change
+HIDDEN = 0.03  # or as a share of the misfit, if that is more
+MOST_STEPS = 512  # between two frames
+
+GROWTH = 0.12  # a window holds at most this share of the frames so far
+LONGEST = 100  # frames
+TURNING = (
+    0.3  # and it ends when the state has left its mean by this share of its recent variance, as in a sixth of a period
+)
+
+
+def choose_steps(
+    march: Callable[[int], list[Step]], steps: int, u: Array, z: Array, weights: Array
+) -> tuple[list[Step], int]:
+    """The path from u to the frame z, and how many steps would do: double them until that hardly changes the end."""
+
+    def norm(values: Array) -> float:
+        return math.sqrt(np.nansum(weights * values**2))
+
+    def attempt(count: int) -> list[Step]:
+        try:
+            return march(count)
+        except ConvergenceError:
+            return []
+
+    steps = max(1, steps // 2)
+    coarse = attempt(steps)
+    while 2 * steps < MOST_STEPS:
+        fine = attempt(2 * steps)
+        if coarse and fine:
+            end = fine[-1].end
+            allowed = max(ACCURACY * norm(end - u), HIDDEN * min(norm(z - end), norm(z - u)), 1e-9 * norm(u))
+            if norm(coarse[-1].end - end) <= allowed:
+                return fine, steps
+        steps, coarse = 2 * steps, fine
+    return march(MOST_STEPS), MOST_STEPS
+
+
+@dataclass(frozen=True)
+class Pace:
+    """The time step, and what decides the end of a window. Squares are weighted sums over the nodes.
+
+    Attributes
+    ----------
+    mean, variance : of the state over about the last third of the frames
+    noise : the square of the error, over as long
+    departure : the square of the state's distance from its mean over the window
+    hurried : whether MOST_STEPS have ever been too few
+    """
+
+    frames: int
+    step: float
+    mean: Array
+    variance: float
+    noise: float
+    departure: float
+    hurried: bool
+
+    @classmethod
+    def start(cls, u: Array) -> "Pace":
+        """At the first frame."""
+        return cls(0, math.inf, u, 0.0, 0.0, 0.0, False)
+
+    def add(self, step: float, hurried: bool, u: Array, e: Array, window_mean: Array, weights: Array) -> "Pace":
+        """With one more frame."""
+        share = min(1.0, 3 / (self.frames + 1))
+        away, error, departure = (float((weights * v**2).sum()) for v in (u - self.mean, e, u - window_mean))
+        variance, noise = blend(self.variance, away, share), blend(self.noise, error, share)
+        return Pace(
+            self.frames + 1, step, blend(self.mean, u, share), variance, noise, departure, self.hurried or hurried
+        )
+
+    def ends(self, length: int) -> bool:
+        """Whether a window of this length is full. Were it as long as a period, its mean would cancel the signal."""
+        return length + 1 > min(GROWTH * self.frames, LONGEST) or self.departure > TURNING * (
+            self.variance + self.noise
+        )

@@ -1,0 +1,207 @@
+"""The law on a finished recording: pass after pass, with θ held during each. That is the Gauss-Newton method.
+
+The first passes fit one level for each unknown, so that a first guess hardly matters. Then the maps are set free.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import ConvergenceError, DivergenceError, InputError
+from ..groups import Groups
+from ..law import Frames
+from ..quality import Review
+from ..uncertainty import Findings
+from .coordinates import Coordinates, Layout
+from .errors import confounded
+from .learner import Learner, Sweep
+from .pace import ACCURACY
+from .posterior import Posterior, Roughness
+from .verdict import missing_term
+
+FIRST_FRAMES = 17  # from which the scales and the first values are taken
+MOST_PASSES = 40  # for the levels, and as many again for the shapes
+ROUNDS = 4  # of learning the roughness, in each pass
+SETTLED = 0.15  # standard deviations: a step that is shorter, in the mean square, ends the fit
+LEVELLED = 0.05  # of an unknown's size: a step that is shorter sets the maps free
+SLACK = 0.01  # by which the cost may rise, since the regressor is rough
+SHORTEST = 0.01  # share of a step that is tried
+REGROUPINGS = 6  # passes after which the groups of a large mesh stay as they are
+
+
+@dataclass(frozen=True)
+class Position:
+    """All that one pass hands to the next."""
+
+    theta: Array
+    roughness: Roughness
+    last_step: Array  # (K, m) as it was proposed
+    share: float = 1.0  # of a proposed step that is taken
+    passes: int = 0  # with the present kind of layout
+    shaping: bool = False  # whether the maps are free
+
+
+class Passes:
+    """Fits the frames that `frames()` yields, anew at each call. With `levels_only`, the maps are never set free.
+
+    Attributes
+    ----------
+    sweep, posterior : of the last pass
+    steps : how many have been taken
+    finished, converged : whether the fit has ended, and whether that is because it has settled
+    """
+
+    def __init__(self, learner: Learner, frames: Callable[[], Frames], levels_only: bool = False) -> None:
+        self.learner, self._frames = learner, frames
+        self._has_shapes, self._rough_levels = learner.has_shapes and not levels_only, learner.has_shapes or levels_only
+        if len(first := list(islice(frames(), FIRST_FRAMES))) < 2:
+            raise InputError(f"a fit needs at least 2 frames, not {len(first)}")
+        self.coordinates, theta = learner.start(*map(np.array, zip(*first, strict=True)))
+        self.position, self.layout = Position(theta, learner.first_roughness(), 0 * theta), learner.levels
+        self.steps, self.finished, self.converged = 0, False, False
+
+    @cached_property
+    def sweep(self) -> Sweep:
+        """The pass with the present θ."""
+        try:
+            return self._sweep(self.layout, self.position.theta)
+        except ConvergenceError as error:
+            raise DivergenceError(f"the model blows up with the first guess ({error}); give another") from error
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """What that pass says."""
+        here = self.position
+        return self.learner.posterior(
+            self.coordinates, self.layout, here.theta, self.sweep.information, here.roughness, ROUNDS
+        )
+
+    @cached_property
+    def findings(self) -> Findings:
+        """The estimates."""
+        return self.learner.findings(self.posterior, self._moved(self._last_share))
+
+    def run(self) -> "Passes":
+        """Take steps until the fit is finished."""
+        while not self.finished:
+            self.step()
+        return self
+
+    @np.errstate(all="ignore")
+    def step(self) -> None:
+        """One Gauss-Newton step, shortened until it does not raise the cost."""
+        if self.finished:
+            return
+        here, posterior = self.position, self.posterior
+        proposed = posterior.step[self.layout.columns]
+        if self._has_settled(proposed) or here.passes >= MOST_PASSES:
+            self._end_stage(converged=here.passes < MOST_PASSES)
+            return
+        share = self._share(proposed)
+        limit = (1 + SLACK) * posterior.cost(here.theta, self.sweep.information.squares)
+        while share >= SHORTEST:
+            theta, layout = self._moved(share), self.layout
+            if here.shaping and here.passes < REGROUPINGS:
+                layout = self.learner.shapes(self.coordinates, theta, layout)
+                theta = layout.pool(theta)
+            try:
+                sweep = self._sweep(layout, theta)
+                if posterior.cost(theta, sweep.information.squares) <= limit:
+                    self.adopt(
+                        Position(theta, posterior.roughness, proposed, share, here.passes + 1, here.shaping), layout
+                    )
+                    self.sweep, self.steps = sweep, self.steps + 1
+                    return
+            except ConvergenceError:
+                pass
+            share /= 3
+        self._end_stage(converged=False)
+
+    def adopt(self, position: Position, layout: Layout, coordinates: Coordinates | None = None) -> None:
+        """Go on from there."""
+        self.position, self.layout, self.coordinates = position, layout, coordinates or self.coordinates
+        for name in "sweep", "posterior", "findings":
+            vars(self).pop(name, None)
+
+    @np.errstate(all="ignore")
+    def review(self, shown: Collection[int]) -> Review:
+        """The verdict on the present estimate. It takes one more pass, for the frames `shown`."""
+        learner, coordinates, posterior, findings = self.learner, self.coordinates, self.posterior, self.findings
+        last = learner.sweep(coordinates, learner.levels, self._moved(self._last_share), self._frames(), shown)
+        variation = last.quality.variation / coordinates.scales.amplitude**2 / learner.model.rough.scale
+        names, positive = np.array(coordinates.names), coordinates.positive[:, 0]
+        vague = positive & (findings.determinacies < 0.5).all(axis=1) | np.isinf(findings.sds).all(axis=1)
+        return Review(
+            last.quality,
+            last.samples,
+            missing_term(posterior, variation),
+            confounded(posterior, findings.sds / coordinates.slopes(self.position.theta)),
+            names[1:][vague[1:]].tolist(),
+            names[posterior.held[self.layout.columns].mean(axis=1) > 0.5].tolist(),
+            last.course.pace.hurried,
+        )
+
+    def checkpoint(self) -> dict[str, Any]:
+        """What `restore` needs to continue."""
+        counters = {"steps": self.steps, "finished": self.finished, "converged": self.converged}
+        return {
+            "position": asdict(self.position),
+            "groups": np.array([g.groups for g in self.layout.groups]),
+            **counters,
+        }
+
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        """Continue from a checkpoint. That of a format-1 batch fit holds q, from which the fit goes on."""
+        if "position" in checkpoint:
+            stored = checkpoint["position"]
+            position = Position(**stored | {"roughness": Roughness(**stored["roughness"])})
+            layout = Layout([Groups(self.learner.problem.mesh, labels) for labels in checkpoint["groups"]])
+        else:
+            position, layout = replace(self.position, theta=self.coordinates.theta(checkpoint["q"][None])), self.layout
+        self.adopt(position, layout if position.shaping else self.learner.levels)
+        self.steps = int(checkpoint["steps"])
+        self.finished, self.converged = (bool(checkpoint.get(name)) for name in ("finished", "converged"))
+
+    @property
+    def _last_share(self) -> float:
+        """The last step of a fit that has settled is too short to need a pass of its own."""
+        return self.position.share * self.converged
+
+    def _has_settled(self, proposed: Array) -> bool:
+        here, posterior = self.position, self.posterior
+        scale = np.where(self.coordinates.positive, 1, abs(here.theta))
+        allowed = SETTLED * np.hypot(np.sqrt(posterior.V.diagonal())[self.layout.columns], ACCURACY * scale)
+        if self._rough_levels and not here.shaping:
+            allowed = np.maximum(allowed, LEVELLED * scale)
+        loosening = (posterior.roughness.weights < 0.8 * here.roughness.weights).any()  # a map is still taking shape
+        return bool((((proposed / allowed) ** 2).mean(axis=1) < 1).all() and not loosening)
+
+    def _share(self, proposed: Array) -> float:
+        """A rough regressor may overshoot. If a share s of the step a led to the step b, the secant says s / (1 - b / a)."""
+        here, p = self.position, self.layout.size
+        before, now = (self.layout.by_column(step) for step in (here.last_step, proposed))
+        pull = self.sweep.information.H[:p, :p] @ before.astype("f4")
+        ratio = pull @ now / (pull @ before) if pull @ before > 0 else 0.0
+        return float(np.clip(here.share / (1 - ratio), 0.1, 1)) if ratio < 1 else 1.0
+
+    def _moved(self, share: float) -> Array:
+        return self.coordinates.move(self.position.theta, self.posterior.step[self.layout.columns], self.layout, share)
+
+    def _end_stage(self, converged: bool) -> None:
+        vars(self).pop("findings", None)
+        if self.position.shaping or not self._has_shapes:
+            self.finished, self.converged = True, converged
+            return
+        theta = self._moved(self.position.share * converged)
+        layout = self.learner.shapes(self.coordinates, theta)
+        self.adopt(Position(layout.pool(theta), self.learner.first_roughness(), 0 * theta, shaping=True), layout)
+        self.steps += 1
+
+    @np.errstate(all="ignore")
+    def _sweep(self, layout: Layout, theta: Array) -> Sweep:
+        return self.learner.sweep(self.coordinates, layout, theta, self._frames())

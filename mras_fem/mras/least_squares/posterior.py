@@ -1,0 +1,141 @@
+"""The matrix gain: the step δ = A⁻¹ (b / σ² - R'), with A = H / σ² + R'', and the covariance V = A⁻¹.
+
+R is the penalty on the jumps of each map. It has no weight to tune, since the data choose it (variational Bayes):
+
+    R = ½ Σ_e w_e jump_e²,    w_e = λ length_e / √(jump_e² + the variance of jump_e),
+    λ: so that Σ_e w_e jump_e² equals the number of directions that the data determine.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ...arrays import Array
+from ...errors import ConvergenceError
+from ..penalty import TYPICAL_JUMP, Penalty
+from .coordinates import Coordinates, Layout
+from .information import Information
+
+DAMPING = 3.0  # sizes of θ: how far one step goes at most where the data say nothing
+SINGLE = 1e-6  # of H's diagonal, added to it since H has single precision
+HABIT = 3.0  # degrees of freedom that speak for typical jumps, so that λ stays finite while the data say little
+DISCREPANCY = 0.05  # of what moving each interface by a triangle would cause: the mesh cannot fit better than that
+
+
+@dataclass(frozen=True)
+class Roughness:
+    """What has been learnt of each unknown's jumps: λ (K,), and the expected square of each edge's jump (K, edges)."""
+
+    weights: Array
+    squares: Array
+    fitted: float  # the degrees of freedom that the last step spent
+
+    @classmethod
+    def start(cls, unknowns: int, edges: int) -> "Roughness":
+        """Jumps are taken to be typical."""
+        return cls(np.full(unknowns, 1 / TYPICAL_JUMP), np.full((unknowns, edges), TYPICAL_JUMP**2), 0.0)
+
+
+class Posterior:
+    """The step from θ and its covariance. Each round solves once, and then learns the roughness from the result.
+
+    Attributes
+    ----------
+    step : (p,) δ
+    V : (p, p)
+    variance : σ²
+    held : (p,) which columns rest on a bound
+    """
+
+    def __init__(
+        self,
+        coordinates: Coordinates,
+        layout: Layout,
+        penalties: Sequence[Penalty | None],
+        theta: Array,
+        information: Information,
+        roughness: Roughness,
+        rounds: int,
+    ) -> None:
+        self.coordinates, self.layout, self.theta, self.information = coordinates, layout, theta, information
+        self._penalties = {row: penalty for row, penalty in enumerate(penalties) if penalty}
+        self.sizes, values = coordinates.sizes(theta), coordinates.values(theta)
+        # The penalty is on the value, over its typical size. On a logarithm it would let high values grow spikes.
+        self._units = np.where(
+            coordinates.positive[:, 0], np.median(values, axis=1), self.sizes * coordinates.scales.units
+        )
+        self.variance = information.variance(roughness.fitted) + self._discrepancy()
+        self.roughness, self.held = roughness, np.zeros(layout.size, bool)
+        self.step = np.zeros(layout.size)
+        for _ in range(rounds):
+            self._solve()
+            self._learn()
+
+    def cost(self, theta: Array, squares: float) -> float:
+        """Σ r · r / σ² + 2 R(θ), which the step is to lower."""
+        values = self.coordinates.values(theta) / self._units[:, None]
+        jumps = sum(self._weights[row] @ penalty.jumps(values[row]) ** 2 for row, penalty in self._penalties.items())
+        return squares / self.variance + jumps
+
+    def _solve(self) -> None:
+        layout, p = self.layout, self.layout.size
+        A, b = self.information.H[:p, :p].astype(float) / self.variance, self.information.b[:p] / self.variance
+        damping = layout.by_column(self.sizes[:, None] + 0 * self.theta) * DAMPING
+        A[np.diag_indices(p)] += SINGLE * A.diagonal() + 1 / damping**2
+        self._weights = {}
+        for row, penalty in self._penalties.items():
+            weights = penalty.weights(self.roughness.weights[row], self.roughness.squares[row])
+            jumps, slopes = self._linearised(row)
+            curvature = (slopes.T @ (weights[:, None] * slopes)).tocoo()
+            A[curvature.row, curvature.col] += curvature.data
+            b -= slopes.T @ (weights * jumps)
+            self._weights[row] = weights
+        factor, failed = lapack.dpotrf(A, lower=True, overwrite_a=True)
+        if failed or not np.isfinite(b).all():
+            raise ConvergenceError("the normal equations are not finite")
+        V = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
+        self.V = V = np.tril(V) + np.tril(V, -1).T
+        self.step = self._within_bounds(V @ b)
+
+    def _within_bounds(self, free_step: Array) -> Array:
+        """Hold at its bound whatever would cross it, and let the other columns make up for that."""
+        low, high = (self.layout.by_column(ends[:, None] - self.theta) for ends in self.coordinates.bounds.T)
+        step, held = free_step, np.zeros(len(free_step), bool)
+        while (crossing := ~held & ((step < low) | (step > high))).any():
+            held |= crossing
+            excess = (np.clip(step, low, high) - free_step)[held]
+            step = free_step + self.V[:, held] @ np.linalg.solve(self.V[np.ix_(held, held)], excess)
+        self.held = held
+        return step
+
+    def _learn(self) -> None:
+        weights, squares = self.roughness.weights.copy(), self.roughness.squares.copy()
+        for row, penalty in self._penalties.items():
+            jumps, slopes = self._linearised(row)
+            jumps, (a, b) = jumps + slopes @ self.step, self.layout.columns[row][penalty.pairs.T]
+            s, r = (self.coordinates.slopes(self.theta)[row] / self._units[row])[penalty.pairs.T]
+            doubt = np.maximum(s * s * self.V[a, a] + r * r * self.V[b, b] - 2 * s * r * self.V[a, b], 0)
+            determined = max(len(self.layout.groups[row].labels) - 1 - self._weights[row] @ doubt, 0)
+            spent = self._weights[row] @ jumps**2 / weights[row]
+            weights[row] = penalty.strength * (determined + HABIT) / (spent + HABIT * TYPICAL_JUMP)
+            squares[row] = np.where(a == b, TYPICAL_JUMP**2, np.maximum(jumps**2 + doubt, 1e-12))
+        p = self.layout.size
+        fitted = float(np.einsum("ij,ij->", self.V, self.information.H[:p, :p])) / self.variance
+        self.roughness = Roughness(weights, squares, fitted)
+
+    def _linearised(self, row: int) -> tuple[Array, Array]:
+        """The relative jumps of one map, and the sparse matrix (edges, p) of their slopes."""
+        value, slope = (
+            part(self.theta)[row] / self._units[row] for part in (self.coordinates.values, self.coordinates.slopes)
+        )
+        penalty = self._penalties[row]
+        return penalty.jumps(value), penalty.jump_matrix(slope, self.layout.columns[row], self.layout.size)
+
+    def _discrepancy(self) -> float:
+        """A triangle that an interface cuts has no right value. Trusting the data beyond that makes spikes beside it."""
+        total, diagonal = 0.0, self.information.H.diagonal()[: self.layout.size] / self.layout.counts**2
+        for row, penalty in self._penalties.items():
+            total += diagonal[self.layout.columns[row]] @ penalty.largest_jumps(self.theta[row]) ** 2
+        return DISCREPANCY * total / max(len(self.information.last), 1)

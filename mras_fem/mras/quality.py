@@ -1,0 +1,129 @@
+"""How well a coefficient explains a recording: the model's states are compared with every frame."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ConvergenceError
+from ..problems.dynamics import Dynamics
+from ..problems.problem import Problem
+from ..problems.stepper import Stepper
+from .missing import fill_missing
+
+Triple = tuple[float, Array, Array]
+
+LEAST_EXPLAINED = 0.2
+MOST_SYSTEMATIC = 0.05
+
+
+@dataclass(frozen=True)
+class Quality:
+    """With r_n = u_n - z_n, and V = Σ ‖z_n - the mean frame‖² the variation of the frames in time:
+
+    Attributes
+    ----------
+    misfit : ‖r‖ / ‖z‖ in L², over all frames
+    explained : 1 - Σ ‖r_n‖² / V, or 0 if that is negative
+    systematic : Σ (r_n, r_(n-1)) / V, at most 1. Noise is fresh in each frame, so it drops out of this sum.
+    odd_time : the time of a frame that holds most of Σ ‖r_n‖² alone, if there is one
+    variation : V, with the nodes weighted by the diagonal of M
+    """
+
+    misfit: float
+    explained: float
+    systematic: float
+    odd_time: float | None = None
+    variation: float = 0.0
+
+    @property
+    def warning(self) -> str | None:
+        """What is wrong with the fit, if anything is."""
+        if self.odd_time is not None and self.explained < 1 - MOST_SYSTEMATIC:
+            return f"the model does not explain the frame at t = {self.odd_time:g}; check it, or leave it out"
+        if self.systematic > MOST_SYSTEMATIC:
+            return (
+                f"the model does not explain the frames well: {self.systematic:.0%} of their variation is left over "
+                "and is not noise. Check the model, source, boundary and times, and look for stuck pixels"
+            )
+        if self.explained < LEAST_EXPLAINED:
+            return (
+                f"the model does not explain the frames well: {1 - self.explained:.0%} of their variation is left "
+                "over, and changes from frame to frame like noise. There may be no signal, the frames may be out of "
+                "order, or the first may be unlike the rest, as one before a bleach is (skip it with --frames 1:)"
+            )
+        return None
+
+
+BLOWN_UP = Quality(np.inf, 0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Review:
+    """A second look at the frames with the final estimate. Only least squares can fill in more than the first two.
+
+    Attributes
+    ----------
+    samples : a few triples (t, u, z)
+    missing_term : what the residual asks for; see least_squares/verdict.py
+    confounded : pairs of unknowns that can hardly be told apart, with their correlation
+    undetermined, bounded : further unknowns of which the frames say too little, and any that rest on a bound
+    hurried : whether the time steps could not be made short enough
+    """
+
+    quality: Quality
+    samples: Sequence[Triple]
+    missing_term: str | None = None
+    confounded: Sequence[tuple[str, str, float]] = ()
+    undetermined: Sequence[str] = ()
+    bounded: Sequence[str] = ()
+    hurried: bool = False
+
+
+def sampled(triples: Iterable[Triple], numbers: Collection[int], samples: list[Triple]) -> Iterator[Triple]:
+    """Pass the triples on, and add those with the given numbers to `samples`."""
+    for number, triple in enumerate(triples):
+        if number in numbers:
+            samples.append(triple)
+        yield triple
+
+
+def judge(problem: Problem, triples: Iterable[Triple]) -> Quality:
+    """The quality of the states u against the frames z, from triples (t, u, z), in constant memory."""
+    # Each node is weighted by the diagonal of M, so that missing nodes can simply be left out.
+    weights = problem.forms.mass.diagonal()
+    counts, means, previous = np.zeros((3, len(weights)))
+    error = variation = lagged = 0.0
+    squared_norms, worst = np.zeros(2), (0.0, 0.0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for t, u, z in triples:
+            seen = ~np.isnan(z)
+            r, deviation = np.where(seen, u - z, 0.0), np.where(seen, z - means, 0.0)
+            counts += seen
+            means += deviation / np.maximum(counts, 1)
+            variation += (weights * deviation**2 * (1 - 1 / np.maximum(counts, 1))).sum()  # Welford's update
+            error, worst = error + (own := (weights * r * r).sum()), max(worst, (own, t))
+            squared_norms += np.square([problem.forms.norm(r), problem.forms.norm(np.nan_to_num(z))])
+            lagged, previous = lagged + (weights * r * previous).sum(), r
+    if not np.isfinite(error) or variation == 0:
+        return BLOWN_UP
+    odd_time = float(worst[1]) if worst[0] > 0.6 * error and counts.max() > 4 else None
+    shares = np.clip([1 - error / variation, lagged / variation], 0, 1)
+    return Quality(float(np.sqrt(np.divide(*squared_norms))), float(shares[0]), float(shares[1]), odd_time, variation)
+
+
+def replay(problem: Problem, q: Array, frames: Iterable[tuple[float, Array]], substeps: int) -> Iterator[Triple]:
+    """Triples (t, u, z). The model starts at the first frame, runs with q, and takes only its boundary values."""
+    stream, dynamics, stepper = iter(frames), Dynamics(problem, {problem.model.first: q}), Stepper(problem)
+    t0, z0 = next(stream)
+    u = start = fill_missing(problem.space, z0)
+    if not (problem.model.k(q) >= 0).all():
+        raise ConvergenceError("the diffusivity is negative")
+    yield t0, u, z0
+    for t1, z1 in stream:
+        end = fill_missing(problem.space, z1)
+        for step in stepper.march(dynamics, u, (t0, start), (t1, end), substeps, order=1):
+            u = step.end
+        yield t1, u, z1
+        t0, start = t1, end

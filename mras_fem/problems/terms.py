@@ -1,0 +1,113 @@
+"""A term of the equation: a plain NumPy function whose arguments have names."""
+
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..validation import finite
+
+Function = Callable[..., Any]
+VARIABLES = ("u", "x", "y", "t")
+ENTRY_BY_ENTRY = "that acts on NumPy arrays entry by entry (use np.exp and np.where, not math.exp and if)"
+
+
+@dataclass(frozen=True)
+class Term:
+    """A function, the names of its arguments in order, and those of them that it depends on."""
+
+    function: Function
+    arguments: tuple[str, ...]
+    uses: frozenset[str]
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        """The term, in a shape that broadcasts with the values of its arguments."""
+        return self.function(*(values[name] for name in self.arguments))
+
+    def derivative(self, name: str, values: Mapping[str, Any]) -> Any:
+        """∂term/∂name, by central differences."""
+        if name not in self.uses:
+            return 0.0
+        return central_difference(lambda x: self({**values, name: x}), values[name])
+
+
+def central_difference(function: Callable[[Array], Any], x: Array) -> Array:
+    """(f(x + δ) - f(x - δ)) / 2δ. The step δ is relative to x, so the result does not depend on the units."""
+    step = 1e-5 * (np.abs(x) + 1e-3 * (np.abs(x).max() or 1.0))
+    return (function(x + step) - function(x - step)) / (2 * step)
+
+
+def named_terms(role: str, given: Any, names: Collection[str], count: int | None = None) -> list[Term]:
+    """Terms from constants, or from a function whose arguments are among `names`.
+
+    With a `count` there are so many, and the function returns as many values. Otherwise there is one.
+    """
+    if not callable(given):
+        parts = [given] if count is None else _parts(role, given, count)
+        if any(map(callable, parts)):
+            return [named_terms(role, part, names)[0] for part in parts]
+        return [Term(lambda value=finite(role, part): value, (), frozenset()) for part in parts]  # type: ignore[misc]
+    arguments, function = _by_name(role, given, names)
+    if count is None:
+        functions = [function]
+    else:
+        functions = [lambda *a, n=n: _parts(role, function(*a), count)[n] for n in range(count)]  # type: ignore[misc]
+    for part in functions:
+        _try(role, part, arguments)
+    return [Term(part, arguments, frozenset(arguments)) for part in functions]
+
+
+def positional_term(role: str, function: Function, arguments: tuple[str, ...]) -> Term:
+    """The term of a function of q or (q, u), whatever it calls them. It uses q if its values change with q."""
+    _try(role, function, arguments)
+    q = np.outer([1, -1], np.r_[np.logspace(-12, 12, 9), 0.3, 0.7, 2, 9]).ravel()
+    u = np.outer([1, -1], np.logspace(-9, 9, 2000)).reshape(-1, 1)
+    for samples in ([0.5, 1.0, 1.5], [[0.4], [0.9]]), (q, u):  # a few values settle it for almost every function
+        with np.errstate(all="ignore"):
+            values = np.atleast_1d(function(*map(np.array, samples[: len(arguments)]))).astype(float)
+        if (np.fmax.reduce(values, axis=-1) > np.fmin.reduce(values, axis=-1)).any():
+            return Term(function, arguments, frozenset(arguments))
+    return Term(function, arguments, frozenset(arguments[1:]))
+
+
+def _by_name(role: str, function: Function, names: Collection[str]) -> tuple[tuple[str, ...], Function]:
+    """The arguments that we supply, and a function that takes just those, in order."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:
+        parameters = None
+    if parameters is None or any(one.kind in (one.POSITIONAL_ONLY, one.VAR_POSITIONAL) for one in parameters):
+        raise InputError(f"the arguments of the {role} need names; wrap it, as in lambda D: np.exp(D)")
+    for one in parameters:
+        if one.name not in names and one.default is one.empty:
+            raise InputError(
+                f"the {role} has an argument {one.name!r}, which is none of {', '.join(names)}. "
+                "Add it to the model's unknowns, or write its value into the function"
+            )
+    arguments = tuple(one.name for one in parameters if one.name in names)
+    return arguments, lambda *values: function(**dict(zip(arguments, values, strict=True)))
+
+
+def _parts(role: str, given: Any, count: int) -> list[Any]:
+    if not isinstance(given, tuple | list) and (np.ndim(given) == 0 or len(given) != count) or len(given) != count:
+        raise InputError(f"the {role} must have {count} parts, given as a tuple")
+    return list(given)
+
+
+def _try(role: str, function: Function, arguments: tuple[str, ...]) -> None:
+    """Refuse a function that cannot take arrays, before any work is done."""
+    samples = {"u": np.array([[0.4], [0.9]]), "t": 0.5}
+    try:
+        with np.errstate(all="ignore"):
+            result = np.asarray(function(*(samples.get(name, np.linspace(0.5, 1.5, 5)) for name in arguments)))
+        if result.dtype.kind not in "fiub" or np.broadcast_shapes(result.shape, (2, 5)) != (2, 5):
+            raise TypeError(f"it returned {result!r}")
+    except InputError:
+        raise
+    except (TypeError, ValueError, IndexError) as error:
+        wanted = f"{arguments[0]} alone" if len(arguments) == 1 else f"({', '.join(arguments)})"
+        raise InputError(f"{role} must be a function of {wanted} {ENTRY_BY_ENTRY}: {error}") from error

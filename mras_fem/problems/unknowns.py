@@ -1,0 +1,67 @@
+"""What a model leaves unknown: numbers and maps."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from ..errors import InputError
+from ..validation import finite, interval
+
+
+@dataclass(frozen=True, eq=False)
+class Unknown:
+    """What Number and Map share."""
+
+    guess: Any = None
+    _: KW_ONLY
+    positive: bool = False
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+
+    def __post_init__(self) -> None:
+        low, high = interval("bounds", self.bounds)
+        if self.positive and high <= 0:
+            raise InputError(f"a positive unknown cannot lie within the bounds {self.bounds}")
+        if isinstance(self.guess, int | float | str):
+            if not low <= finite("a first guess", self.guess) <= high:
+                raise InputError(f"the first guess {self.guess} lies outside the bounds {self.bounds}")
+            if self.positive and float(self.guess) <= 0:
+                raise InputError(f"the first guess of a positive unknown must be positive, not {self.guess}")
+
+    def limits(self, bounds: tuple[float, float] = (-math.inf, math.inf)) -> tuple[float, float]:
+        """The range that its own bounds, its positivity and further `bounds` leave."""
+        low, high = max(self.bounds[0], bounds[0], 0 if self.positive else -math.inf), min(self.bounds[1], bounds[1])
+        if low >= high:
+            raise InputError(f"the bounds {tuple(bounds)} leave no value that the unknown may take; widen them")
+        return low, high
+
+
+@dataclass(frozen=True, eq=False)
+class Number(Unknown):
+    """One unknown value for the whole domain.
+
+    Parameters
+    ----------
+    guess : where the search starts. By default the frames suggest a value.
+    positive : whether it is above zero. Its logarithm is then fitted, so the guess may be off by orders of magnitude.
+    bounds : (lower, upper)
+    """
+
+    def __post_init__(self) -> None:
+        if self.guess is not None:
+            finite("the first guess of a Number", self.guess)
+        super().__post_init__()
+
+
+@dataclass(frozen=True, eq=False)
+class Map(Unknown):
+    """An unknown that varies in space.
+
+    Parameters
+    ----------
+    guess : a number, a function of (x, y), a Field, or one value a triangle
+    positive, bounds : as for Number
+    by : what has a value of its own: "triangles", the mesh's "regions", or those of a label for each triangle
+    """
+
+    _: KW_ONLY
+    by: Any = "triangles"

@@ -1,0 +1,79 @@
+"""What came out of a recording, as the summary's numbers and warnings."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..assembly.drawing import DETERMINED
+from ..assembly.field import Field
+from ..mras.groups import Groups
+from ..mras.quality import Review
+from ..mras.uncertainty import Estimate, Estimates
+from ..mras.unknowns import Unknowns
+
+CURES = {  # for each missing term: what it is, and the built-in diffusion's names for it
+    "loss": ("a loss", "loss"),
+    "ambient": ("a loss towards an ambient level, or a source", "loss,ambient"),
+    "growth": ("growth", "growth"),
+    "capacity": ("growth towards a capacity", "growth,capacity"),
+    "velocity": ("a velocity", "velocity"),
+}
+
+
+def findings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review: Review) -> dict[str, Any]:
+    """The summary's keys, but for the warnings."""
+    known, groups, quality = np.asarray(parameter.determinacy) >= DETERMINED, unknowns.groups[0], review.quality
+    found: dict[str, Any] = {"determined": float(np.average(known, weights=parameter.mesh.areas))}
+    if len(groups.labels) == 1:
+        found["parameter"] = estimates["q"].value
+    elif not groups.per_triangle:
+        found["regions"] = dict(zip(map(str, groups.labels), groups.mean(parameter.values).tolist(), strict=True))
+    if known.any():
+        values = parameter.values[known]
+        found |= {"parameter_median": np.median(values), "parameter_range": [values.min(), values.max()]}
+    found["estimates"] = {
+        name: _brief(estimates[name], one) for name, one in zip(estimates, unknowns.groups, strict=True)
+    }
+    found |= {name: getattr(quality, name) for name in ("misfit", "explained", "systematic", "odd_time")}
+    return found | {"missing_term": review.missing_term, "confounded": review.confounded}
+
+
+def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: bool) -> Iterator[str]:
+    """Every reason to distrust the estimates. `built_in` says that --fit can add a term to the model."""
+    if review.quality.warning:
+        yield review.quality.warning
+    if review.missing_term:
+        what, names = CURES[review.missing_term]
+        cure = f"add it with --fit {names}" if built_in else "add it to your model as an unknown"
+        yield f"the residual points to {what} that the model lacks, so the estimates are biased; {cure}"
+    if not (np.asarray(parameter.determinacy) >= DETERMINED).any():
+        cure = "; try fewer unknowns (--uniform, or a larger --h)" * (len(unknowns.groups[0].labels) > 1)
+        yield f"the frames determine the coefficient nowhere{cure}"
+    for name in review.undetermined:
+        yield f"the frames do not determine {name}; fix it with --set, or leave it out"
+    for first, second, correlation in review.confounded:
+        yield (
+            f"the frames can hardly tell {first} from {second} (their errors have the correlation {correlation:+.3f}); "
+            "fix one with --set if you know it"
+        )
+    for name in review.bounded:
+        yield f"{name} rests on one of its bounds, where its error bar means little"
+    if review.hurried:
+        yield "the time steps could not be made short enough, so the estimates may be biased; is the source smooth in time?"
+
+
+def _brief(estimate: Estimate, groups: Groups) -> dict[str, Any]:
+    """A number as it is, and a map by its medians where it is determined."""
+    value, sd = estimate
+    if not isinstance(value, Field):
+        return {"value": value, "sd": sd}
+    known = np.asarray(value.determinacy) >= DETERMINED
+    brief: dict[str, Any] = {"value": None, "sd": None, "determined": np.average(known, weights=value.mesh.areas)}
+    if known.any():
+        shown = value.values[known]
+        brief |= {"value": np.median(shown), "sd": np.median(sd.values[known]), "range": [shown.min(), shown.max()]}
+    if not groups.per_triangle:
+        rows = zip(groups.labels, groups.mean(value.values), groups.mean(sd.values), strict=True)
+        brief["regions"] = {str(label): {"value": mean, "sd": spread} for label, mean, spread in rows}
+    return brief
