@@ -14,7 +14,14 @@ from mras_fem.experiments.trial import Setup, Trial
 from mras_fem.mras.robust import adaptation, evidence, law
 
 NOISES, DT = (0.0, 0.2), 0.004
-PROBLEMS = {"darcy": None, "fisher-kpp": None, "potential": 0.2, "allen-cahn": None}
+CASES = {
+    "darcy": {"problem": "darcy"},
+    "darcy from 30": {"problem": "darcy", "initial_guess": 30},
+    "fisher-kpp": {"problem": "fisher-kpp"},
+    "fisher-kpp, 9 frames": {"problem": "fisher-kpp", "h": 0.5, "dt": 0.05, "t_end": 0.4},
+    "potential": {"problem": "potential", "h": 0.2},
+    "allen-cahn": {"problem": "allen-cahn"},
+}
 WITHOUT = {
     "nothing": nullcontext(),
     "the floor of the excitation": patch.object(adaptation, "FLOOR", 1e-12),
@@ -22,8 +29,7 @@ WITHOUT = {
     "the level's floor": patch.object(adaptation, "LEVEL_FLOOR", 1e-12),
     "the slow onset": patch.object(adaptation, "ONSET", 1),
     "the noise's penalty": patch.object(adaptation, "NOISE_PENALTY", 0),
-    "the least local penalty": patch.object(adaptation, "LEAST_PENALTY", (0, 0.0006)),
-    "the least mean penalty": patch.object(adaptation, "LEAST_PENALTY", (0.0001, 0)),
+    "the least penalty": patch.object(adaptation, "LEAST_PENALTY", 0),
     "the average of the iterates": patch.object(adaptation, "POWER", 60),
     "the limit on growth": patch.object(adaptation, "GROWTH", np.inf),
     "the trusted step": patch.object(adaptation, "trusted_step", lambda model, q, step, *rest: step),
@@ -34,9 +40,9 @@ WITHOUT = {
 }
 
 
-def errors(name, h, devices):
+def errors(case, devices):
     """For each device, the error at each noise level. All runs share one simulation."""
-    settings = [Settings(name, "robust", noise, h=h, dt=DT) for noise in NOISES]
+    settings = [Settings(**{"dt": DT} | case, law="robust", noise=noise) for noise in NOISES]
     benchmark = settings[0].benchmark()
     setup = Setup(benchmark, benchmark.domain(settings[0].h))
     frames = [(t, setup.nodal_values(state)) for t, state in benchmark.states(settings[0].times())]
@@ -58,6 +64,6 @@ def errors(name, h, devices):
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or list(WITHOUT)
-    print("| without |", " | ".join(PROBLEMS), "|\n|---|---|---|---|---|")
-    for row in zip(chosen, *(errors(name, h, chosen) for name, h in PROBLEMS.items()), strict=True):
+    print("| without |", " | ".join(CASES), "|\n|---|" + "---|" * len(CASES))
+    for row in zip(chosen, *(errors(case, chosen) for case in CASES.values()), strict=True):
         print("|", " | ".join(row), "|", flush=True)

@@ -42,12 +42,13 @@ def _recording(result: Result) -> Iterator[tuple[str, str]]:
     misfit = _number(summary["misfit"], ".2g")
     yield "fit", f"the model explains {summary['explained']:.1%} of the variation in time; misfit {misfit}"
     yield "", f"{summary['systematic']:.1%} of that variation is left over and is not noise"
+    yield from (("remark", remark) for remark in summary.get("remarks", ()))
     yield from (("warning", warning) for warning in summary["warnings"])
 
 
 def _estimates(result: Result) -> Iterator[tuple[str, str]]:
     summary, units = result.summary, result.settings["units"]
-    first = {"value": summary.get("parameter_median"), "range": summary.get("parameter_range")}
+    first: dict[str, Any] = {"value": summary.get("parameter_median"), "range": summary.get("parameter_range")}
     first |= {"regions": {name: {"value": value} for name, value in summary.get("regions", {}).items()}}
     has_bars = not np.isnan(getattr(sd := result.estimates["q"].sd, "values", sd)).all()
 

@@ -35,7 +35,7 @@ def simulate(
         problem.impose_boundary_values(t, boundary)
         if previous is None:
             u = boundary
-            if not (dynamics.stiff_parts(u, t)[0] >= 0).all():
+            if not (dynamics.diffusivity(u, t) >= 0).all():
                 raise InputError("the coefficient makes the diffusivity negative or undefined; there is no solution")
         else:
             dt = positive(f"the time step that ends at t = {t:g}", t - previous)

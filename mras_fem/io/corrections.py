@@ -1,4 +1,4 @@
-"""What is done to each picture before it becomes a field: filling, flat field, mask, crop, normalisation and binning."""
+"""What is done to a picture before it becomes a field: filling, flat field, mask, crop, normalisation and binning."""
 
 from typing import Any
 

@@ -1,7 +1,7 @@
 """Whether the state's gradient is real.
 
 A diffusivity is learnt from ∇u, and noise that has found its way into u has a gradient too. A frame z that u has not
-seen yet tells them apart: c = ∫ ∇u · ∇z is positive where the gradient is real, and has the mean zero where it is noise.
+seen yet tells them apart: c = ∫ ∇u · ∇z is positive where the gradient is real, and zero on average where it is noise.
 """
 
 from dataclasses import dataclass
@@ -12,7 +12,8 @@ from ..arrays import Array
 from ..mesh.partition import Patches
 from ..problems.problem import Problem
 
-SIGNIFICANT = 2.5, 4.0  # standard deviations at which confidence begins, and at which it is complete
+# The scores at which confidence begins, and is complete. On pure noise they scatter by 1.5, as neighbours share noise.
+SIGNIFICANT = 4.5, 6.5
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class GradientTest:
     def __init__(self, problem: Problem, patches: Patches) -> None:
         self._problem, self._shapes = problem, patches.shapes
         # Where the frames give the boundary values, u shares their noise, and would agree with it.
-        inner = problem.free[problem.space.dofs].all(axis=0)
+        inner = np.asarray(problem.free[problem.space.dofs].all(axis=0))
         self._counts = inner if problem.boundary_values is None and inner.any() else np.ones(len(inner), bool)
 
     def start(self) -> Agreement:

@@ -105,7 +105,7 @@ class BatchFit:
 
     @property
     def determinacy(self) -> Field:
-        """From 0 to 1: one half where two standard deviations of the first unknown are as large as it is."""
+        """From 0 to 1: one half where two standard deviations of the first unknown are half its size."""
         return Field(self.problem.parameter_space, self.passes.findings.determinacies[0])
 
     @property

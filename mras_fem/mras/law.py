@@ -1,7 +1,7 @@
 """What the time loop needs from an adaptive law."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -12,6 +12,8 @@ from ..errors import ConvergenceError, InputError
 from ..problems.problem import Problem
 from ..solvers.block import BlockSystem
 from ..solvers.solver import SolverOptions
+from ..mesh.partition import Patches
+from .agreement import GradientTest
 from .quality import BLOWN_UP, Review, Triple, judge, replay, sampled
 from .uncertainty import Findings
 from .unknowns import Unknowns
@@ -64,14 +66,21 @@ class Scheme(ABC, Generic[M]):
 
     def review(self, memory: M, frames: Callable[[], Frames], shown: Collection[int], substeps: int) -> Review:
         """Judge the estimate on frames that it has seen, by running the model freely. Keep the frames `shown`."""
-        samples: list[Triple] = []
+        problem, samples = self.problem, list[Triple]()
+        test = GradientTest(problem, Patches(problem.mesh))
+        agreement = test.start()
+
+        def tested() -> Iterator[Triple]:
+            nonlocal agreement
+            for number, (t, u, z) in enumerate(replay(problem, memory.q, frames(), substeps)):
+                agreement = test.add(agreement, u, z) if number else agreement
+                yield t, u, z
+
         try:
-            return Review(
-                judge(self.problem, sampled(replay(self.problem, memory.q, frames(), substeps), shown, samples)),
-                samples,
-            )
+            quality = judge(problem, sampled(tested(), shown, samples))
         except ConvergenceError:
-            return Review(BLOWN_UP, [])
+            return Review(BLOWN_UP, [], baseless=True)
+        return Review(quality, samples, baseless=not (problem.model.in_reaction or test.confidence(agreement).any()))
 
     def block_system(self, old: M, t: float, z: Array) -> BlockSystem:
         """The next step as one sparse system, if it is one."""

@@ -1,7 +1,8 @@
 """The penalty on a map's jumps across the inner edges of the mesh: R(q) = λ Σ_e length_e ψ(jump_e).
 
 For "edges", ψ(x) = |x|. That is total variation, which flattens small jumps and keeps large ones. For "smooth", ψ is a
-parabola that is as steep at a typical jump. A gradient law takes R through `denoise`, and least squares through `weights`.
+parabola that is as steep at a typical jump. The robust law takes R through `denoise`, and least squares through
+`weights`.
 """
 
 import numpy as np

@@ -9,6 +9,7 @@ Here z_t = (z' - z)/dt, and f(q'; q, z) = f(0, z) + q' (f(q, z) - f(0, z))/q is 
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -173,15 +174,20 @@ class PublishedScheme(Scheme[PublishedMemory]):
         rate = blend(old.filtered_rate, (z - old.z) * (1 / (t - old.t)), weight)
         source = blend(old.filtered_source, self.problem.source_moments(t), weight)
         if weight < 1 and self.problem.model.r_term is not None:
-            source = source - self._curvature(old.q, old.filtered_z, z, weight)
+            source = source - self._curvature(old, z, weight)
         z = blend(old.filtered_z, z, weight)
         f = Operator(self.problem, z)
         return _Terms(z, rate, source, f, *f.secant(old.q, source))
 
-    def _curvature(self, q: Array, filtered: Array, z: Array, weight: float) -> Array:
-        """The moments of (the blend of r) - (r of the blend). Where r is not linear in u, the filter must add that."""
-        r, (old, new) = self.problem.model.r, (self.forms.at_points(self.space.gather(u)) for u in (filtered, z))
-        return self.forms.moments(blend(r(q, old), r(q, new), weight) - r(q, blend(old, new, weight)))
+    def _curvature(self, old: PublishedMemory, z: Array, w: float) -> Array:
+        """The moments of (the blend of r) - (r of the blend), which the filter must add where r is not linear in u.
+
+        Noise makes such a gap too, by w (1 - w) r_uu σ² / 2. The gap between two frames in a row measures that.
+        """
+        filtered, last, new = (self.forms.at_points(self.space.gather(u)) for u in (old.filtered_z, old.z, z))
+        r = partial(self.problem.model.r, old.q)
+        gap, noise = (blend(r(u), r(new), share) - r(blend(u, new, share)) for u, share in ((filtered, w), (last, 0.5)))
+        return self.forms.moments(gap - 2 * w * (1 - w) * noise)
 
     def _load(self, dt: float, terms: _Terms, e: Array, q: Array) -> Array:
         """The right-hand side of (b), shape (size,)."""

@@ -38,6 +38,11 @@ class Quality:
     variation: float = 0.0
 
     @property
+    def is_noise(self) -> bool:
+        """Whether the model explains next to nothing, and leaves nothing but noise."""
+        return self.explained < LEAST_EXPLAINED and self.systematic <= MOST_SYSTEMATIC
+
+    @property
     def warning(self) -> str | None:
         """What is wrong with the fit, if anything is."""
         if self.odd_time is not None and self.explained < 1 - MOST_SYSTEMATIC:
@@ -47,7 +52,7 @@ class Quality:
                 f"the model does not explain the frames well: {self.systematic:.0%} of their variation is left over "
                 "and is not noise. Check the model, source, boundary and times, and look for stuck pixels"
             )
-        if self.explained < LEAST_EXPLAINED:
+        if self.is_noise:
             return (
                 f"the model does not explain the frames well: {1 - self.explained:.0%} of their variation is left "
                 "over, and changes from frame to frame like noise. There may be no signal, the frames may be out of "
@@ -61,24 +66,27 @@ BLOWN_UP = Quality(np.inf, 0.0, 1.0)
 
 @dataclass(frozen=True)
 class Review:
-    """A second look at the frames with the final estimate. Only least squares can fill in more than the first two.
+    """A second look at the frames with the final estimate. Most of it needs least squares.
 
     Attributes
     ----------
     samples : a few triples (t, u, z)
-    missing_term : what the residual asks for; see least_squares/verdict.py
+    missing_term, effect : what the residual asks for, and how much that would change; see least_squares/verdict.py
     confounded : pairs of unknowns that can hardly be told apart, with their correlation
     undetermined, bounded : further unknowns of which the frames say too little, and any that rest on a bound
     hurried : whether the time steps could not be made short enough
+    baseless : whether the estimate rests on gradients that the frames confirm nowhere, or cannot even be run
     """
 
     quality: Quality
     samples: Sequence[Triple]
     missing_term: str | None = None
+    effect: float = 0.0
     confounded: Sequence[tuple[str, str, float]] = ()
     undetermined: Sequence[str] = ()
     bounded: Sequence[str] = ()
     hurried: bool = False
+    baseless: bool = False
 
 
 def sampled(triples: Iterable[Triple], numbers: Collection[int], samples: list[Triple]) -> Iterator[Triple]:

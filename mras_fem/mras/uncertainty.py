@@ -11,7 +11,7 @@ FAINT = 0.0005  # an excitation this far below the mean counts as undetermined e
 
 
 class Estimate(NamedTuple):
-    """A value and its standard deviation: numbers for a Number, and Fields for a Map. A law without error bars has NaN."""
+    """A value and its standard deviation: numbers for a Number, and Fields for a Map. NaN is no error bar."""
 
     value: Any
     sd: Any
@@ -36,13 +36,13 @@ class Findings:
 
 
 def determinacy(doubt: Array) -> Array:
-    """1 / (1 + doubt), where a doubt of 1 means that the error could be as large as the value. Below ½ is grey."""
+    """1 / (1 + doubt), from 0 to 1. A doubt of 1 is where figures turn grey."""
     return 1 / (1 + doubt)
 
 
 def doubt_from_sd(sd: Array, size: Array) -> Array:
-    """(2 sd / size)²: two standard deviations reach the size of the value where this is 1."""
-    return np.divide(2 * sd, size, out=np.full(len(sd), np.inf), where=size > 1e-100 * sd) ** 2
+    """(4 sd / size)², which is 1 where two standard deviations are half the size of the value."""
+    return np.divide(4 * sd, size, out=np.full(len(sd), np.inf), where=size > 1e-100 * sd) ** 2
 
 
 def doubt_from_excitation(excitation: Array, areas: Array, noise: Array | float = 0.0) -> Array:

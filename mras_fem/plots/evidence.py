@@ -24,7 +24,8 @@ def evidence_figure(result: Result) -> Figure:
     panels = 1 + sum(2 if isinstance(value, Field) else 1 for value, _ in result.estimates.values())
     columns, left = -(-panels // ROWS), 0.9 + times * (width + 0.15) + 1.9
     size = left + columns * (width + 2.0) - 0.7
-    notes = [line for text in result.summary["warnings"] for line in textwrap.wrap(f"Warning: {text}", int(12 * size))]
+    texts = [f"{kind.title()}: {text}" for kind in ("warning", "remark") for text in result.summary[f"{kind}s"]]
+    notes = [line for text in texts for line in textwrap.wrap(text, int(12 * size))]
     notes += ["The run diverged. This is its last good frame."] * result.summary["diverged"]
     figure = Figure((size, ROWS * (height + 0.9) + 0.2 + 0.2 * len(notes)))
     inches = np.tile(figure.get_size_inches(), 2)

@@ -12,7 +12,8 @@ from .panels import CURVES, colour_bar, curve, error_scale, label, map_size, pai
 def summary(result: Result) -> Figure:
     """For a recording, the frames beside the model, and every unknown with its error bar.
 
-    Otherwise the estimate; the truth and the error if they are known, else the state and the determinacy; and the history.
+    Otherwise the estimate; the truth and the error if they are known, else the state and the determinacy; and the
+    history.
     """
     if result.evidence:
         return evidence_figure(result)

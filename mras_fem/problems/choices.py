@@ -49,7 +49,7 @@ def choose_terms(
                 asked[name] = _as_kind(kind, declared[name], value, built_in and name in POSITIVE)
     if not asked:
         return model
-    choices = dict(model.unknowns) | asked
+    choices: dict[str, Any] = dict(model.unknowns) | asked
     unknowns = {name: one for name, one in choices.items() if isinstance(one, Unknown)}
     if not unknowns:
         raise InputError("every term is fixed, so there is nothing to estimate; name one with --fit or --map")

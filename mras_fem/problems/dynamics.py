@@ -39,6 +39,10 @@ class Dynamics:
         self._add_moments(moments, local, k, r, [term(arguments) for term in model.v_terms])
         return self.problem.space.scatter(moments)
 
+    def diffusivity(self, u: Array, t: float) -> Array:
+        """k, of shape (m,) or (p, m)."""
+        return self._k(self._arguments(self.problem.space.gather(u), t)) if self._steady_k is None else self._steady_k
+
     def stiff_parts(self, u: Array, t: float) -> tuple[Array, Array]:
         """The diffusivity k, and the damping s = max(Π r_u, 0) of shape (m,). A stable step treats both implicitly."""
         forms, r = self.problem.forms, self._model.r_term

@@ -4,8 +4,9 @@ Everything is built from the backward Euler stage of length τ from a start y,
 
     M (u' - y) / τ + F(u') = 0,        F(u) = ∫ (f(u) - g) φ_i,
 
-and a stage is solved by Newton steps with the matrix A = M / τ + K(k) + M(s), where s ≥ 0 bounds r_u. The matrix decides
-how fast they converge, not where to. So k and s may be a little out of date, and one factorisation serves many steps.
+and a stage is solved by Newton steps with the matrix A = M / τ + K(k) + M(s), where s ≥ 0 bounds r_u. The matrix
+decides how fast they converge, not where to. So k and s may be a little out of date, and one factorisation serves many
+steps.
 """
 
 import copy

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ def named_terms(role: str, given: Any, names: Collection[str], count: int | None
         parts = [given] if count is None else _parts(role, given, count)
         if any(map(callable, parts)):
             return [named_terms(role, part, names)[0] for part in parts]
-        return [Term(lambda value=finite(role, part): value, (), frozenset()) for part in parts]  # type: ignore[misc]
+        return [Term(partial(float, finite(role, part)), (), frozenset()) for part in parts]
     arguments, function = _by_name(role, given, names)
     if count is None:
         functions = [function]

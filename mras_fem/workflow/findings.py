@@ -12,6 +12,7 @@ from ..mras.quality import Review
 from ..mras.uncertainty import Estimate, Estimates
 from ..mras.unknowns import Unknowns
 
+NOTICEABLE = 0.025  # of the frames' variation: a missing term that changes them less is only remarked on
 CURES = {  # for each missing term: what it is, and the built-in diffusion's names for it
     "loss": ("a loss", "loss"),
     "ambient": ("a loss towards an ambient level, or a source", "loss,ambient"),
@@ -36,14 +37,14 @@ def findings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review:
         name: _brief(estimates[name], one) for name, one in zip(estimates, unknowns.groups, strict=True)
     }
     found |= {name: getattr(quality, name) for name in ("misfit", "explained", "systematic", "odd_time")}
-    return found | {"missing_term": review.missing_term, "confounded": review.confounded}
+    return found | {"missing_term": review.missing_term, "remarks": list(_remarks(review)), "confounded": review.confounded}
 
 
 def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: bool) -> Iterator[str]:
     """Every reason to distrust the estimates. `built_in` says that --fit can add a term to the model."""
     if review.quality.warning:
         yield review.quality.warning
-    if review.missing_term:
+    if review.missing_term in CURES and review.effect >= NOTICEABLE:
         what, names = CURES[review.missing_term]
         cure = f"add it with --fit {names}" if built_in else "add it to your model as an unknown"
         yield f"the residual points to {what} that the model lacks, so the estimates are biased; {cure}"
@@ -60,7 +61,18 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: boo
     for name in review.bounded:
         yield f"{name} rests on one of its bounds, where its error bar means little"
     if review.hurried:
-        yield "the time steps could not be made short enough, so the estimates may be biased; is the source smooth in time?"
+        yield "no time step was short enough, so the estimates may be biased; is the source smooth in time?"
+
+
+def _remarks(review: Review) -> Iterator[str]:
+    """What is worth knowing, but may well be as the user means it."""
+    if review.missing_term == "diffusivity":
+        yield "another diffusivity than the one given would fit the frames better; check it, or estimate it too"
+    elif review.missing_term and review.effect < NOTICEABLE:
+        yield (
+            f"the residual has a trace of {CURES[review.missing_term][0]}, {review.effect:.1%} of the frames' variation. "
+            "A wall that is not quite where the mesh ends can cause as much"
+        )
 
 
 def _brief(estimate: Estimate, groups: Groups) -> dict[str, Any]:

@@ -104,7 +104,7 @@ def identify(
     units = _units(equation, has_named_terms(given), recording, length_unit, time_unit)
     output = Output(out, overwrite, resume)
     law = _law(law or output.earlier_settings.get("law", {}).get("name", "least-squares"), free_run)
-    mesh = recording.mesh or output.mesh or _mesh(recording.grid, h, order)  # type: ignore[arg-type]
+    mesh = recording.mesh or output.mesh or _mesh(recording.grid, h, order, boundary)  # type: ignore[arg-type]
     known_source = read_source(source, recording, mesh)
     problem = Problem(mesh, equation, known_source, boundary=boundary, boundary_values=boundary_values, order=order)
     guess, (checksum, warnings) = read_guess(initial_guess, recording, mesh), recording.survey()
@@ -142,7 +142,7 @@ def identify(
     return carry_out(job, settings, output, progress)
 
 
-def _mesh(grid: PixelGrid, h: float | None, order: int) -> Mesh:
+def _mesh(grid: PixelGrid, h: float | None, order: int, boundary: str | Mapping[str, str]) -> Mesh:
     """By default the nodes are no closer than the pixels, and each side has two triangles or more."""
     sides = np.ptp(grid.x), np.ptp(grid.y)
     if h is None:
@@ -152,7 +152,14 @@ def _mesh(grid: PixelGrid, h: float | None, order: int) -> Mesh:
         raise InputError(
             f"h = {h:g} exceeds the picture, which is {sides[0]:g} by {sides[1]:g}; give it in those units"
         )
-    return grid.mesh(h)
+    # Coordinates that begin half a pixel from zero are the centres of cells, so a wall is half a pixel further out.
+    corners = np.array([[grid.x.min(), grid.y.min()], [grid.x.max(), grid.y.max()]])
+    halves = np.array(sides) / (np.array(grid.shape[::-1]) - 1) / 2
+    for (end, axis), side in zip(np.ndindex(2, 2), ("left", "bottom", "right", "top"), strict=True):
+        condition = boundary.get(side) if isinstance(boundary, Mapping) else boundary
+        if condition == "zero-flux" and abs((grid.x, grid.y)[axis].min() / halves[axis] - 1) < 1e-3:
+            corners[end, axis] += (2 * end - 1) * halves[axis]
+    return Mesh.rectangle(corners[0], corners[1], h)
 
 
 def _boundary_warning(recording: Recording, problem: Problem) -> list[str]:

@@ -53,6 +53,10 @@ class Job(ABC):
         """A few frames beside the model's states, if the run has any to show."""
         return {}
 
+    def conclude(self) -> None:
+        """Called after the last step."""
+        return
+
     @abstractmethod
     def summary(self) -> dict[str, Any]:
         """What has come out."""
@@ -89,6 +93,7 @@ def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool
                     due = start + max(CHECKPOINT_SECONDS, (time.monotonic() - start) / CHECKPOINT_COST)
         except DivergenceError as error:
             failure = str(error)
+    job.conclude()
     job.history.record(None, job.now(), job.numbers, job.fields)
     fields, course = job.fields(), job.history.checkpoint()
     summary = job.summary() | {"triangles": len(job.problem.mesh.triangles), "diverged": bool(failure)}

@@ -14,7 +14,7 @@ from ..mras.batch import BatchFit
 from ..mras.estimator import Estimator
 from ..mras.least_squares.passes import MOST_PASSES
 from ..mras.quality import Review
-from ..mras.uncertainty import Estimates
+from ..mras.uncertainty import Estimate, Estimates
 from .findings import findings, warnings
 from .history import History
 from .job import Job
@@ -30,6 +30,7 @@ class RecordingJob(Job):
 
     def __init__(self, fit: Estimator | BatchFit, recording: Recording) -> None:
         self._fit, self.recording, self.problem = fit, recording, fit.problem
+        self._trust = 1.0
         self._shown = {max(1, round(share * (len(recording) - 1))) for share in SHOWN}
 
     @property
@@ -37,8 +38,16 @@ class RecordingJob(Job):
     def review(self) -> Review:
         """The verdict on the finished fit."""
 
+    def conclude(self) -> None:
+        self._trust = float(not self.review.baseless)
+
+    def parameter(self) -> Field:
+        """The first unknown."""
+        return self._trusted(self._fit.parameter)
+
     def estimates(self) -> Estimates:
-        return self._fit.estimates
+        found = self._fit.estimates.items()
+        return Estimates({name: Estimate(self._trusted(v) if isinstance(v, Field) else v, sd) for name, (v, sd) in found})
 
     def numbers(self) -> dict[str, float]:
         mean = float(np.average(self._fit.parameter.values, weights=self.problem.mesh.areas))
@@ -57,11 +66,15 @@ class RecordingJob(Job):
     def restore(self, checkpoint: dict[str, Any]) -> None:
         self._fit.restore(checkpoint)
 
+    def _trusted(self, estimate: Field) -> Field:
+        """An estimate that the review has found baseless is determined nowhere."""
+        return Field(estimate.space, estimate.values, self._trust * np.asarray(estimate.determinacy))
+
     def _summary(self, *own_warnings: str) -> dict[str, Any]:
         fit, times = self._fit, self.recording.times
         found = {"frames": len(times), "time_range": times[[0, -1]]}
-        found |= findings(fit.parameter, fit.estimates, fit.unknowns, self.review)
-        doubts = warnings(fit.parameter, fit.unknowns, self.review, self.built_in)
+        found |= findings(self.parameter(), self.estimates(), fit.unknowns, self.review)
+        doubts = warnings(self.parameter(), fit.unknowns, self.review, self.built_in)
         return found | {"warnings": [*self.warnings, *doubts, *own_warnings]}
 
 
@@ -82,7 +95,7 @@ class OnlineJob(RecordingJob):
         return self.estimator.time
 
     def fields(self) -> dict[str, Field]:
-        return {"parameter": self.estimator.parameter, "state": self.estimator.state}
+        return {"parameter": self.parameter(), "state": self.estimator.state}
 
     @cached_property
     def review(self) -> Review:
@@ -114,7 +127,7 @@ class BatchJob(RecordingJob):
         return self.fit.steps
 
     def fields(self) -> dict[str, Field]:
-        return {"parameter": self.fit.parameter, "state": Field(self.problem.space, self.fit.passes.sweep.course.u)}
+        return {"parameter": self.parameter(), "state": Field(self.problem.space, self.fit.passes.sweep.course.u)}
 
     @cached_property
     def review(self) -> Review:

@@ -8,6 +8,8 @@ import pytest
 from support import distance
 
 import mras_fem as mf
+from mras_fem.cli.printing import describe
+from mras_fem.io.results.archive import mesh_from_arrays, read_archive
 
 STORED = Path(__file__).parent / "format-1"
 BENCHMARK = {"h": 1.0, "dt": 0.05, "t_end": 0.4, "noise": 0.05}
@@ -27,10 +29,37 @@ def test_results_open_whole(name):
             np.testing.assert_array_equal(new[key], old[key])
 
 
+def test_an_estimate_without_error_bars_says_so():
+    value, sd = mf.Result.load(STORED / "batch-result.npz").estimates["q"]
+    assert distance(value, 1.5) < 0.02 and np.isnan(sd.values).all()
+
+
 @pytest.mark.parametrize("name", RUNS)
 def test_checkpoints_resume(name):
+    """The laws have become more accurate since, so the run goes on from the same state to an answer as good."""
     Path("run").mkdir()
     shutil.copy(STORED / f"{name}-checkpoint.npz", "run/checkpoint.npz")
     resumed, expected = RUNS[name](out="run", resume=True), mf.Result.load(STORED / f"{name}-result.npz")
     np.testing.assert_array_equal(resumed.snapshots["parameter"][:3], expected.snapshots["parameter"][:3])
-    assert distance(resumed.parameter, expected.parameter.values) < 1e-4
+    truth = 1.5 if expected.true_parameter is None else expected.true_parameter
+    assert distance(resumed.parameter, truth) < 1.02 * distance(expected.parameter, truth)
+    assert resumed.settings["law"] == expected.settings["law"]
+
+
+@pytest.mark.parametrize(("name", "model"), [("published", mf.AllenCahn()), ("robust", mf.FisherKPP(-1))])
+def test_a_checkpoint_restores_every_number(name, model):
+    stored = read_archive(STORED / f"{name}-checkpoint.npz", "a checkpoint", ())
+    estimator, old = mf.Estimator(mf.Problem(mesh_from_arrays(stored), model), law=name), stored["run"]["job"]["estimator"]
+    estimator.restore(old)
+    old["memory"].get("agreement", {}).pop("last", None)  # the test of the gradients no longer needs it
+    new = estimator.checkpoint()
+    np.testing.assert_equal(new["memory"], old["memory"])
+    np.testing.assert_equal(new["scheme"].get("solvers", {"0": new["scheme"]})["0"]["solver"], old["scheme"]["solver"])
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_finished_run_is_still_reported_and_drawn(name):
+    Path("run").mkdir()
+    shutil.copy(STORED / f"{name}-result.npz", "run/result.npz")
+    result = RUNS[name](out="run", resume=True)
+    assert "triangles" in describe(result, {}) and mf.plots.summary(result).axes

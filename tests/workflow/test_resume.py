@@ -13,6 +13,7 @@ RUNS = {
     "published": lambda **o: mf.run_benchmark("fisher-kpp", h=0.5, dt=0.01, t_end=0.3, noise=0.05, stop=1e-9, **o),
     "robust": lambda **o: mf.run_benchmark("allen-cahn", law="robust", h=0.5, dt=0.01, t_end=0.3, noise=0.1, **o),
     "online": lambda **o: mf.identify("spot.npz", h=8, method="online", **o),
+    "robust online": lambda **o: mf.identify("spot.npz", h=8, law="robust", method="online", **o),
     "batch": lambda **o: mf.identify("spot.npz", h=8, **o),
 }
 
@@ -41,8 +42,8 @@ def test_other_settings_data_or_equations_are_refused():
     with interrupt_at(2):
         run()
     kept = Path("run/checkpoint.npz").read_bytes()
-    with pytest.raises(mf.InputError, match="law.gain = 1.0, not 2"):
-        run(law=mf.RobustLaw(gain=2))
+    with pytest.raises(mf.InputError, match="law.strength = 1.0, not 2"):
+        run(law=mf.LeastSquaresLaw(strength=2))
     with pytest.raises(mf.InputError, match="another model"):
         run(np.exp)
     np.savez("spot.npz", **spot(diffusivity=2))

@@ -62,6 +62,10 @@ class Coordinates:
         """The size of each unknown in terms of θ, shape (K,): 1 for a logarithm, and else at least 1."""
         return np.where(self.positive[:, 0], 1, np.maximum(np.sqrt((theta**2).mean(axis=1)), 1))
 
+    def magnitudes(self, theta: Array) -> Array:
+        """What an accuracy is relative to, (K, m): the value, but no more than a change that counts as large."""
+        return np.where(self.positive, 1, np.minimum(abs(theta), 1))
+
     def diffusivity(self, theta: Array) -> Array:
         """k on each triangle at a typical state, (m,)."""
         x, y = self.problem.mesh.centres.T

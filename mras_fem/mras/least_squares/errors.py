@@ -32,7 +32,7 @@ def standard_deviations(posterior: Posterior, patches: Patches, penalised: list[
     variance = np.where(told_apart, variance, np.inf)[layout.columns]
     if any(penalised):
         variance += _hidden(posterior, patches, penalised)
-    return np.sqrt(variance + (ACCURACY * np.where(posterior.coordinates.positive, 1, posterior.theta)) ** 2)
+    return np.sqrt(variance + (ACCURACY * posterior.coordinates.magnitudes(posterior.theta)) ** 2)
 
 
 def confounded(posterior: Posterior, sd: Array) -> list[tuple[str, str, float]]:
@@ -41,7 +41,7 @@ def confounded(posterior: Posterior, sd: Array) -> list[tuple[str, str, float]]:
     means = np.array([np.bincount(columns, areas, layout.size) for columns in layout.columns]) / areas.sum()
     covariance = means @ posterior.V @ means.T
     correlation = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
-    vague = np.median(sd, axis=1) > VAGUE * np.where(coordinates.positive[:, 0], 1, abs(posterior.theta).mean(axis=1))
+    vague = np.median(sd, axis=1) > VAGUE * posterior.sizes
     return [
         (coordinates.names[a], coordinates.names[b], float(correlation[a, b]))
         for a, b in combinations(range(len(means)), 2)

@@ -10,7 +10,7 @@ from ..groups import Groups
 MOST_COLUMNS = 2000  # a map with more triangles is grouped
 GROUPS = 1200
 CONTRAST = 0.3  # a jump by the map's size parts two triangles like this share of the domain's side between them
-EVEN = 0.1  # the weight of the flat parts in all, beside that of the jumps
+EVEN = 0.005  # the weight of the flat parts in all, beside that of the jumps
 HALO = 3  # rings of triangles beside a jump that are grouped finely too, so that it can move
 
 

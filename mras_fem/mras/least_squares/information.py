@@ -16,12 +16,16 @@ MOST_CORRELATION = 0.99
 
 
 class Evidence(NamedTuple):
-    """One window: J (n, p), r (n,), how many entries of r hold data, and the patch (n,) that each belongs to."""
+    """One window: J (n, p), r (n,), how many entries of r hold data, and the patch (n,) that each belongs to.
+
+    `error` is r · r as it would be if the nudging took nothing off the weights.
+    """
 
     J: Array
     r: Array
     seen: float
     places: Array
+    error: float
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Information:
     H, b : (p, p) and (p,)
     by_place, by_period : (patches, p) and (PERIODS, p), the parts of b that come from each. Their scatter is b's noise.
     squares, lagged : Σ r · r, and Σ r · (the r of the window before)
+    seen, error : the sums of those of the Evidence
     """
 
     windows: int
@@ -43,17 +48,18 @@ class Information:
     squares: float
     lagged: float
     seen: float
+    error: float
     last: Array
 
     @classmethod
     def empty(cls, rows: int, columns: int, patches: int) -> "Information":
         """No windows yet."""
         parts = np.zeros((patches, columns)), np.zeros((PERIODS, columns))
-        return cls(0, np.zeros((columns, columns), "f4"), np.zeros(columns), *parts, 0.0, 0.0, 0.0, np.zeros(rows))
+        return cls(0, np.zeros((columns, columns), "f4"), np.zeros(columns), *parts, 0.0, 0.0, 0.0, 0.0, np.zeros(rows))
 
     def add(self, evidence: Evidence, kept: float = 1.0) -> "Information":
         """With one more window. The past counts with the share `kept`."""
-        J, r, seen, places = evidence
+        J, r, seen, places, error = evidence
         spread = np.zeros((len(self.by_place), len(r)), "f4")
         spread[places, np.arange(len(r))] = r
         by_place, by_period = (spread @ J).astype(float), kept * self.by_period
@@ -61,6 +67,7 @@ class Information:
         H = J.T @ J
         H += self.H if kept == 1 else np.float32(kept) * self.H
         sums = kept * self.squares + r @ r, kept * self.lagged + r @ self.last, kept * self.seen + seen
+        sums += (kept * self.error + error,)
         return Information(self.windows + 1, H, kept * self.b + b, kept * self.by_place + by_place, by_period, *sums, r)
 
     def moved(self, step: Array) -> "Information":

@@ -112,8 +112,8 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         theta = coordinates.move(old.theta, posterior.step[layout.columns], layout, reach=SHARE)
         step, findings = layout.by_column(theta - old.theta), self.learner.findings(posterior, theta)
         course = self._model.shift(course, step)
-        learnt = {"theta": theta, "roughness": posterior.roughness, "information": information.moved(step)}
-        return replace(old, t=t, z=z, q=findings.values[0], u=course.u, course=course, findings=findings, **learnt)
+        learnt = replace(old, theta=theta, roughness=posterior.roughness, information=information.moved(step))
+        return replace(learnt, t=t, z=z, q=findings.values[0], u=course.u, course=course, findings=findings)
 
     def _setting(self, memory: LeastSquaresMemory) -> tuple[Coordinates, Layout]:
         """The coordinates and the layout of a memory. The parallel model is made to run with its θ."""
@@ -143,7 +143,7 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         try:
             return passes.review(shown)
         except DivergenceError:
-            return Review(BLOWN_UP, [])
+            return Review(BLOWN_UP, [], baseless=True)
 
     def checkpoint(self) -> dict[str, Any]:
         return self._restored or self._model.stepper.checkpoint()
@@ -152,7 +152,7 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         self._restored = checkpoint
 
     def _level(self, old: LeastSquaresMemory, t: float, z: Array) -> LeastSquaresMemory:
-        """Keep the frame. Now and then fit the levels, and once they are known, run the recursion over what was kept."""
+        """Keep the frame. Fit the levels now and then, and once they are known, run the recursion from the start."""
         times, frames = np.append(old.kept_times, t), np.vstack([old.kept_frames, z])
         memory = replace(old, t=t, z=z, u=fill_missing(self.problem.space, z), kept_times=times, kept_frames=frames)
         if len(times) not in LEVELLING:

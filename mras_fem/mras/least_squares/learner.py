@@ -1,4 +1,4 @@
-"""What the causal law and its repeated passes share: the parallel model, the layouts, and the reading of a posterior."""
+"""What the causal law and its repeated passes share: the parallel model, the layouts, and reading a posterior."""
 
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
@@ -69,7 +69,7 @@ class Learner:
         relative, chosen = theta / coordinates.sizes(theta)[:, None], list(self.unknowns.groups)
         for row, groups in enumerate(chosen):
             if groups.per_triangle:
-                chosen[row] = regroup(self.problem.mesh, relative[row], old and old.groups[row])
+                chosen[row] = regroup(self.problem.mesh, relative[row], old.groups[row] if old else None)
         return Layout(chosen)
 
     def first_roughness(self) -> Roughness:
@@ -78,7 +78,7 @@ class Learner:
 
     def no_information(self, course: Course) -> Information:
         """Before any window."""
-        return Information.empty(*course.S.shape, self.model.patches.count)
+        return Information.empty(len(course.S), course.S.shape[1], self.model.patches.count)
 
     def sweep(
         self, coordinates: Coordinates, layout: Layout, theta: Array, frames: Frames, shown: Collection[int] = ()

@@ -101,8 +101,8 @@ class ParallelModel:
                 S = self._leg(S, window, end, path[leg[-1]].end, agreement)[0]
                 window = replace(window, leg_start=end, leg_state=0 * u)
 
-        sums = {"error": window.error + e, "seen": window.seen + seen, "elapsed": window.elapsed + t - window.start}
-        window = replace(window, frames=window.frames + 1, **sums)
+        elapsed = window.elapsed + t - window.start
+        window = replace(window, frames=window.frames + 1, elapsed=elapsed, error=window.error + e, seen=window.seen + seen)
         hurried = not self.substeps and (t - old.t) / step > MOST_STEPS - 1
         pace = old.pace.add(step, hurried, u, e, window.leg_state / (t - window.leg_start), self._weights)
         return Course(t, u, boundary, old.count, S, old.S_start, window, pace, agreement)
@@ -115,7 +115,7 @@ class ParallelModel:
         """End the window. Return the nudged course, and what the window says about θ."""
         window, rough = old.window, self.rough
         S, growth = self._leg(old.S, window, old.t, old.u, old.agreement)
-        share = np.float32(window.elapsed / window.frames / (old.t - window.start))
+        share = float(window.elapsed / window.frames / (old.t - window.start))
         mean_S = S.copy() if window.frames == 1 else blend(old.S_start, S, share)
         e = window.error / np.maximum(window.seen, 1)
 
@@ -127,8 +127,8 @@ class ParallelModel:
         # The variance of e is that of a frame times 1 / w + 1 / count, so its weight is w (1 - gain).
         root = np.sqrt(window.seen * (1 - gain))
         mean_S *= rough.around(root).astype("f4")[:, None]
-        residual = rough.whiten @ rough.project(root * e) / self._scales.amplitude
-        evidence = Evidence(self._whiten @ mean_S, residual, float(rough.around(root > 0).sum()), self._places)
+        r, whole = (rough.whiten @ rough.project(v * e) / self._scales.amplitude for v in (root, np.sqrt(window.seen)))
+        evidence = Evidence(self._whiten @ mean_S, r, float(rough.around(root > 0).sum()), self._places, whole @ whole)
         empty = Window.empty(old.t, len(e))
         return replace(old, u=old.u + gain * e, count=count + window.seen, S=S, S_start=S, window=empty), evidence
 

@@ -29,8 +29,8 @@ MOST_PASSES = 40  # for the levels, and as many again for the shapes
 ROUNDS = 4  # of learning the roughness, in each pass
 SETTLED = 0.15  # standard deviations: a step that is shorter, in the mean square, ends the fit
 LEVELLED = 0.05  # of an unknown's size: a step that is shorter sets the maps free
-SLACK = 0.01  # by which the cost may rise, since the regressor is rough
-SHORTEST = 0.01  # share of a step that is tried
+SLACK = 0.01  # by which a whole step may raise the cost, since the regressor is rough
+SHORTEST = 0.01, 0.1  # share of a step that is tried, for the levels and for the shapes
 REGROUPINGS = 6  # passes after which the groups of a large mesh stay as they are
 
 
@@ -99,19 +99,19 @@ class Passes:
             return
         here, posterior = self.position, self.posterior
         proposed = posterior.step[self.layout.columns]
-        if self._has_settled(proposed) or here.passes >= MOST_PASSES:
+        if self._has_settled(proposed, SETTLED) or here.passes >= MOST_PASSES:
             self._end_stage(converged=here.passes < MOST_PASSES)
             return
         share = self._share(proposed)
-        limit = (1 + SLACK) * posterior.cost(here.theta, self.sweep.information.squares)
-        while share >= SHORTEST:
+        cost = posterior.cost(here.theta, self.sweep.information)
+        while share >= SHORTEST[here.shaping]:
             theta, layout = self._moved(share), self.layout
             if here.shaping and here.passes < REGROUPINGS:
                 layout = self.learner.shapes(self.coordinates, theta, layout)
                 theta = layout.pool(theta)
             try:
                 sweep = self._sweep(layout, theta)
-                if posterior.cost(theta, sweep.information.squares) <= limit:
+                if posterior.cost(theta, sweep.information) <= (1 + SLACK * share) * cost:
                     self.adopt(
                         Position(theta, posterior.roughness, proposed, share, here.passes + 1, here.shaping), layout
                     )
@@ -120,7 +120,8 @@ class Passes:
             except ConvergenceError:
                 pass
             share /= 3
-        self._end_stage(converged=False)
+        # No step helps. Where the residual is large, a rough regressor can get no nearer than this.
+        self._end_stage(converged=self._has_settled(proposed, 1.0))
 
     def adopt(self, position: Position, layout: Layout, coordinates: Coordinates | None = None) -> None:
         """Go on from there."""
@@ -139,7 +140,7 @@ class Passes:
         return Review(
             last.quality,
             last.samples,
-            missing_term(posterior, variation),
+            *((None, 0.0) if last.quality.is_noise or not variation else missing_term(posterior, variation)),
             confounded(posterior, findings.sds / coordinates.slopes(self.position.theta)),
             names[1:][vague[1:]].tolist(),
             names[posterior.held[self.layout.columns].mean(axis=1) > 0.5].tolist(),
@@ -172,17 +173,17 @@ class Passes:
         """The last step of a fit that has settled is too short to need a pass of its own."""
         return self.position.share * self.converged
 
-    def _has_settled(self, proposed: Array) -> bool:
+    def _has_settled(self, proposed: Array, deviations: float) -> bool:
         here, posterior = self.position, self.posterior
-        scale = np.where(self.coordinates.positive, 1, abs(here.theta))
-        allowed = SETTLED * np.hypot(np.sqrt(posterior.V.diagonal())[self.layout.columns], ACCURACY * scale)
+        scale = self.coordinates.magnitudes(here.theta)
+        allowed = deviations * np.hypot(np.sqrt(posterior.V.diagonal())[self.layout.columns], ACCURACY * scale)
         if self._rough_levels and not here.shaping:
             allowed = np.maximum(allowed, LEVELLED * scale)
         loosening = (posterior.roughness.weights < 0.8 * here.roughness.weights).any()  # a map is still taking shape
         return bool((((proposed / allowed) ** 2).mean(axis=1) < 1).all() and not loosening)
 
     def _share(self, proposed: Array) -> float:
-        """A rough regressor may overshoot. If a share s of the step a led to the step b, the secant says s / (1 - b / a)."""
+        """A rough regressor may overshoot. If the share s of a step a led to a step b, take s / (1 - b / a)."""
         here, p = self.position, self.layout.size
         before, now = (self.layout.by_column(step) for step in (here.last_step, proposed))
         pull = self.sweep.information.H[:p, :p] @ before.astype("f4")

@@ -73,8 +73,12 @@ class Posterior:
             self._solve()
             self._learn()
 
-    def cost(self, theta: Array, squares: float) -> float:
-        """Σ r · r / σ² + 2 R(θ), which the step is to lower."""
+    def cost(self, theta: Array, information: Information) -> float:
+        """Σ r · r / σ² + 2 R(θ), which the step is to lower. `information` is that of a pass with this θ.
+
+        The weights are held, or a θ that makes the model unstable would be nudged hard, and so seem to fit well.
+        """
+        squares = information.error * self.information.squares / (self.information.error or 1.0)
         values = self.coordinates.values(theta) / self._units[:, None]
         jumps = sum(self._weights[row] @ penalty.jumps(values[row]) ** 2 for row, penalty in self._penalties.items())
         return squares / self.variance + jumps
@@ -134,7 +138,7 @@ class Posterior:
         return penalty.jumps(value), penalty.jump_matrix(slope, self.layout.columns[row], self.layout.size)
 
     def _discrepancy(self) -> float:
-        """A triangle that an interface cuts has no right value. Trusting the data beyond that makes spikes beside it."""
+        """A triangle that an interface cuts has no right value. Trusting the data beyond that makes spikes."""
         total, diagonal = 0.0, self.information.H.diagonal()[: self.layout.size] / self.layout.counts**2
         for row, penalty in self._penalties.items():
             total += diagonal[self.layout.columns[row]] @ penalty.largest_jumps(self.theta[row]) ** 2

@@ -117,5 +117,5 @@ class Sensitivity:
         coordinates, layout = self._coordinates, self._layout
         for name, columns, slope in zip(coordinates.names, layout.columns, self._slopes, strict=True):
             self._rough.add_loads(loads, columns, factor * slope * self.dynamics.regressor(name, u, t, confidence))
-        for n, moments in enumerate(candidate_regressors(coordinates.problem, u, confidence, coordinates.scales)):
+        for n, moments in enumerate(candidate_regressors(self.dynamics, u, t, confidence, coordinates.scales)):
             self._rough.add_loads(loads, np.array(layout.size + n), factor * moments)

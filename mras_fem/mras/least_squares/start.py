@@ -83,7 +83,7 @@ class _Probe:
         """For which values (c,) of one unknown every term is finite, and k is positive if it depends on it."""
         k, *rest = self._terms(name, candidates)
         diffuses = (k > 0).any(axis=0) if name in self._model.k_term.uses else True
-        return np.isfinite(sum(rest, k)).any(axis=0) & diffuses
+        return np.asarray(np.isfinite(sum(rest, k)).any(axis=0) & diffuses)
 
     def is_finite_at_zero(self, name: str) -> bool:
         """Whether the terms are, with u = 0 too."""
@@ -124,7 +124,7 @@ class _Probe:
             if 0 < (unit := np.nanmean(abs(k)) / np.nanmean(abs(slope))) < np.inf:
                 return float(unit)
         response = self.response(name)
-        return 1 / (response * self.duration) if response else self.amplitude
+        return 1 / (response * self.duration) if response else self._variation
 
     def _terms(self, name: str, candidates: Array, **changes: Array) -> list[Array]:
         arguments = self.values | self._variables | changes | {name: candidates}

@@ -1,7 +1,7 @@
 """Whether the model lacks a term.
 
 S has a column for each of a few terms that are not in the model. So the normal equations tell how much better the fit
-would be with one of them, with every unknown free to move as well. A map that has bent to hide the term can thus unbend.
+would be with one of them, with every unknown free to move as well. So a map that has bent to hide it can unbend.
 """
 
 from collections.abc import Iterator
@@ -9,42 +9,52 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Array
-from ...problems.problem import Problem
+from ...problems.dynamics import Dynamics
 from .coordinates import Scales
 from .posterior import Posterior
 
-CANDIDATES = ("u", "1", "u²", "∂u/∂x", "∂u/∂y")
-TERMS = {"loss": [0], "velocity": [3, 4], "ambient": [0, 1], "capacity": [0, 2]}  # the simpler ones first
+CANDIDATES = ("u", "1", "u²", "∂u/∂x", "∂u/∂y", "-div(k ∇u)")
+TERMS = {"loss": [0], "velocity": [3, 4], "diffusivity": [5], "ambient": [0, 1], "capacity": [0, 2]}  # the simpler ones first
 
 SIGNIFICANT = 30.0  # the fall of Σ r · r / σ², which is χ² with one or two degrees of freedom if nothing is missing
-NOTICEABLE = 0.01  # how much the term must change the frames, as a share of their variation
+FAINT = 0.005  # how much the term must change the frames at least, as a share of their variation
 EXPLANATORY = 0.2  # the share of the systematic residual that it must remove
 AS_GOOD = 0.8  # a simpler term is named if it gains this share of what the best does
 
 
-def candidate_regressors(problem: Problem, u: Array, confidence: Array, scales: Scales) -> Iterator[Array]:
+def candidate_regressors(dynamics: Dynamics, u: Array, t: float, confidence: Array, scales: Scales) -> Iterator[Array]:
     """The moments of each of CANDIDATES, scaled to change the frames by about their amplitude."""
+    problem = dynamics.problem
     forms, local = problem.forms, problem.space.gather(u)
     state, slopes = forms.at_points(local), confidence * problem.gradients.of(local)
-    for values in state, scales.amplitude, state**2 / scales.amplitude, *(np.sqrt(forms.areas.sum()) * slopes):
+    flow = np.sqrt(forms.areas.sum()) * slopes
+    for values in state, scales.amplitude + 0 * state, state**2 / scales.amplitude, flow[0], flow[1]:
         yield forms.moments(values / scales.duration)
+    yield forms.diffusion_moments(confidence * local, forms.means(dynamics.diffusivity(u, t)))
 
 
-def missing_term(posterior: Posterior, variation: float) -> str | None:
-    """One of TERMS, or "growth", if the residual asks for it. `variation` is that of the frames, in the units of Σ r · r."""
+def missing_term(posterior: Posterior, variation: float) -> tuple[str | None, float]:
+    """One of TERMS or "growth", if the residual asks for it, and by what share of their variation it changes the frames.
+
+    `variation` is in the units of Σ r · r.
+    """
     information, p, variance = posterior.information, posterior.layout.size, posterior.variance
     own, cross = information.H[p:, p:].astype(float) / variance, information.H[p:, :p].astype(float) / variance
     # What the unknowns cannot imitate of each candidate (a Schur complement), and the residual that is left for it.
     rest = own - cross @ posterior.V @ cross.T + np.diag(1e-5 * own.diagonal() + 1e-12)
     pull = information.b[p:] / variance - cross @ posterior.step
-    gains, steps = {}, {}
+    gains, steps, effects = {}, {}, {}
+    coordinates = posterior.coordinates
     for name, columns in TERMS.items():
+        if name == "diffusivity" and coordinates.problem.model.k_term.uses & set(coordinates.names):
+            continue  # it is being estimated
         block = np.ix_(columns, columns)
         steps[name] = step = np.linalg.solve(rest[block], pull[columns])
-        if step @ own[block] @ step * variance > NOTICEABLE**2 * variation:
+        effects[name] = float(np.sqrt(step @ own[block] @ step * variance / variation))
+        if effects[name] > FAINT:
             gains[name] = step @ pull[columns]
     best = max(gains.values(), default=0.0)
     if best < SIGNIFICANT or best * variance < EXPLANATORY * information.lagged:
-        return None
+        return None, 0.0
     name = next(name for name, gain in gains.items() if gain >= AS_GOOD * best)
-    return "growth" if name == "loss" and steps[name][0] < 0 else name
+    return "growth" if name == "loss" and steps[name][0] < 0 else name, effects[name]

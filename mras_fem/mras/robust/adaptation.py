@@ -18,7 +18,7 @@ GAIN = 50.0  # where the excitation is good, the error falls like frames^-GAIN u
 FLOOR = 0.01  # of the mean excitation, added everywhere so that no step divides by almost nothing
 LEVEL_FLOOR = 0.05  # likewise, for the level
 NOISE_PENALTY = 1.2  # standard deviations of the noise
-LEAST_PENALTY = 0.0001, 0.0006  # of the local and the mean excitation: what is left of the penalty on clean data
+LEAST_PENALTY = 0.0006  # of the mean excitation: what is left of the penalty on clean data
 ONSET = 16  # windows, until the triangles of a diffusivity move at full speed
 POWER = 3  # the average weighs an iterate by frames^POWER, so it soon forgets the first guess
 GROWTH = 0.1  # of μ: how much faster one step of q may make the model amplify its errors
@@ -76,7 +76,7 @@ class Adaptation:
         raw = old.raw + min(1.0, self._gain * GAIN * share) * step
 
         # The penalty on jumps is as strong as the noise that is left in the mean of G, so it fades as frames arrive.
-        least = LEAST_PENALTY[0] * excitation + LEAST_PENALTY[1] * self._mean(excitation)
+        least = LEAST_PENALTY * self._mean(excitation)
         penalty = abs(slope) * (NOISE_PENALTY * np.sqrt(variance / count) + self._scale(old.q) * least)
         wanted, flows = raw, old.flows
         if self._penalty:
