@@ -80,6 +80,36 @@ def spot(times=(0, 1, 2.5, 4, 7, 12), diffusivity=1.5, shape=(32, 40), pixel=1.0
     }
 
 
+@cache
+def finite_volumes(k=1.0, loss=0.0, growth=0.0, capacity=np.inf, velocity=(0, 0), count=12, t_end=0.012, cells=32):
+    """Pictures of a spot and a ripple in a closed unit square, by explicit finite volumes. k is a number or k(x, y)."""
+    axis = (np.arange(cells) + 0.5) / cells
+    x, y = np.meshgrid(*2 * [(np.arange(2 * cells) + 0.5) / (2 * cells)])
+    k = k(x, y) if callable(k) else k + 0 * x
+    u, h = (
+        np.exp(-((x - 0.45) ** 2 + (y - 0.5) ** 2) / 0.03) + 0.2 * (1 + np.cos(2 * np.pi * x) * np.cos(3 * np.pi * y)),
+        0.5 / cells,
+    )
+    steps, frames = int(t_end / (count - 1) * 12 * k.max() / h**2) + 20, []
+    for _ in range(count):
+        frames.append(u.reshape(cells, 2, cells, 2).mean((1, 3)))
+        for _ in range(steps):
+            rate = growth * u * (1 - u / capacity) - loss * u
+            for turn, speed in zip((np.transpose, np.asarray), velocity, strict=True):
+                a, v = turn(k), turn(u)
+                flux = 2 / (1 / a[1:] + 1 / a[:-1]) * np.diff(v, axis=0) / h
+                rate += turn(np.diff(np.pad(flux, ((1, 1), (0, 0))), axis=0) / h - speed * np.gradient(v, h, axis=0))
+            u = u + t_end / (count - 1) / steps * rate
+    return {"frames": np.array(frames), "times": np.linspace(0, t_end, count), "x": axis, "y": axis}
+
+
+def pictures(noise=0.005, seed=0, change=lambda frames: frames, **terms):
+    """A recording of `finite_volumes`, with white noise."""
+    data = finite_volumes(**terms)
+    frames = change(data["frames"] + noise * np.random.default_rng(seed).standard_normal(data["frames"].shape))
+    return mf.Recording(frames, data["times"], mf.PixelGrid(data["x"], data["y"]))
+
+
 def command(capsys, *words, status=0):
     """Run the command line here. Return what it printed: an object with --json, and the error line on failure."""
     capsys.readouterr()

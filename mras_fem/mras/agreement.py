@@ -43,8 +43,10 @@ class GradientTest:
         slopes = forms.diffusion_moments(state)
         c, own = forms.pair(slopes, frame), forms.pair(slopes, state)
         usable = self._counts & np.isfinite(c) & (own > 1e-12 * state[0] ** 2)  # what is less is round-off
-        # Without noise, c would be 0 if the gradient is false and `own` if it is real. Its noise is the nearer gap.
-        c, variance = np.where(usable, c, 0), np.where(usable, np.minimum(c**2, (c - own) ** 2) + (1e-3 * own) ** 2, 0)
+        c, own = np.where(usable, c, 0), np.where(usable, own, 0)
+        # Without noise, c would be `own`, or a share of it while the model is off. Its noise is the nearer gap.
+        share = (c * own).sum() / ((own * own).sum() or 1.0)
+        variance = np.minimum((c - share * own) ** 2, (c - own) ** 2) + (1e-3 * own) ** 2
         return Agreement(kept * old.total + c, kept**2 * old.variance + variance)
 
     def confidence(self, agreement: Agreement) -> Array:

@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError, InputError
+from ..mesh.partition import Patches
 from ..problems.problem import Problem
 from ..solvers.block import BlockSystem
 from ..solvers.solver import SolverOptions
-from ..mesh.partition import Patches
 from .agreement import GradientTest
 from .quality import BLOWN_UP, Review, Triple, judge, replay, sampled
 from .uncertainty import Findings

@@ -37,7 +37,11 @@ def findings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review:
         name: _brief(estimates[name], one) for name, one in zip(estimates, unknowns.groups, strict=True)
     }
     found |= {name: getattr(quality, name) for name in ("misfit", "explained", "systematic", "odd_time")}
-    return found | {"missing_term": review.missing_term, "remarks": list(_remarks(review)), "confounded": review.confounded}
+    return found | {
+        "missing_term": review.missing_term,
+        "remarks": list(_remarks(review)),
+        "confounded": review.confounded,
+    }
 
 
 def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: bool) -> Iterator[str]:
@@ -70,8 +74,8 @@ def _remarks(review: Review) -> Iterator[str]:
         yield "another diffusivity than the one given would fit the frames better; check it, or estimate it too"
     elif review.missing_term and review.effect < NOTICEABLE:
         yield (
-            f"the residual has a trace of {CURES[review.missing_term][0]}, {review.effect:.1%} of the frames' variation. "
-            "A wall that is not quite where the mesh ends can cause as much"
+            f"the residual has a trace of {CURES[review.missing_term][0]}, {review.effect:.1%} of the frames' "
+            "variation. A wall that is not quite where the mesh ends can cause as much"
         )
 
 

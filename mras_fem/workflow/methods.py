@@ -47,7 +47,9 @@ class RecordingJob(Job):
 
     def estimates(self) -> Estimates:
         found = self._fit.estimates.items()
-        return Estimates({name: Estimate(self._trusted(v) if isinstance(v, Field) else v, sd) for name, (v, sd) in found})
+        return Estimates(
+            {name: Estimate(self._trusted(v) if isinstance(v, Field) else v, sd) for name, (v, sd) in found}
+        )
 
     def numbers(self) -> dict[str, float]:
         mean = float(np.average(self._fit.parameter.values, weights=self.problem.mesh.areas))

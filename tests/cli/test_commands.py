@@ -1,11 +1,12 @@
 import csv
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
-from support import command, python, spot
+from support import command, finite_volumes, python, spot
 
 import mras_fem as mf
 from mras_fem.cli import parser
@@ -110,6 +111,11 @@ def test_study(capsys):
         ("identify good.npz --times 0,1", "6 frames but 2 times"),
         ("identify good.npz --times 0,1,2,2,3,4", "must increase"),
         ("identify good.npz --model heat", "darcy"),
+        ("identify good.npz --dt 1/0", "invalid number"),
+        ("identify good.npz --set loss", "needs a value"),
+        ("identify good.npz --fit loss --fit loss", "twice"),
+        ("identify good.npz --fit loss --law robust", "least-squares"),
+        ("identify good.npz --free-run --gain 2", "is a setting of"),
         ("identify good.npz --regions", "no regions"),
         ("identify good.npz --crop 0:99,0:9", "crop"),
         ("identify good.npz --h 500", "exceeds the picture"),
@@ -133,3 +139,36 @@ def test_bad_input_gets_one_line_and_status_2(words, cause, capsys):
         np.save(f"uneven/{size}.npy", np.eye(size))
     assert cause in command(capsys, *words.split(), status=2)
     assert not list(Path().rglob("result.npz"))
+
+
+def test_named_terms_with_error_bars(capsys):
+    data = finite_volumes(loss=40)
+    np.savez("plate.npz", frames=np.where(data["frames"] < 0.02, np.nan, data["frames"]), x=data["x"], y=data["y"])
+    words = "identify plate.npz --dt 12/11000 --h 1/6 --fill 0.01 --boundary zero-flux --length-unit m --time-unit s"
+    summary = command(capsys, *words.split(), "--fit", "loss=10", "--set", "ambient=0", "--json", "--free-run")
+    assert summary["estimates"]["loss"]["value"] == pytest.approx(40, rel=0.01) and "freely" in summary["description"]
+    assert summary["estimates"]["diffusivity"]["value"] == pytest.approx(1, rel=0.02)
+    result = mf.Result.load(summary["result"])
+    assert result.estimates["loss"].sd == summary["estimates"]["loss"]["sd"]
+    with np.load(summary["result"]) as stored:
+        np.testing.assert_array_equal(stored["parameter_sd"], result.estimates["diffusivity"].sd.values)
+    assert re.search(
+        r"\nloss +(39|40)\.\d+ ± 0\.\d+ 1/s\n", command(capsys, *words.split(), "--fit", "loss", "--uniform")
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "law"),
+    [
+        ("", "least-squares"),
+        ("--gain 2", "robust"),
+        ("--bounds 0.1,9", "robust"),
+        ("--bounds 0.1,9 --fit loss", "least-squares"),
+        ("--strength 2 --free-run", "least-squares"),
+        ("--smoothing-time 1", "published"),
+    ],
+)
+def test_a_laws_flag_selects_it(flags, law, capsys):
+    np.savez("spot.npz", **spot())
+    summary = command(capsys, "identify", "spot.npz", "--h", 10, "--uniform", "--json", *flags.split())
+    assert mf.Result.load(summary["result"]).settings["law"]["name"] == law

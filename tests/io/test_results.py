@@ -9,6 +9,7 @@ import pytest
 import mras_fem as mf
 from mras_fem.io.files import atomically
 from mras_fem.io.results.tables import write_csv
+from mras_fem.io.results.wording import with_error
 
 
 @pytest.fixture(scope="module")
@@ -62,3 +63,18 @@ def test_text_in_a_csv_stays_text():
     write_csv([{"name": "=1+1", "note": 'a,"b"\nc', "value": -1.5, "lost": None}], "table.csv")
     with open("table.csv", newline="") as file:
         assert list(csv.reader(file))[1] == ["'=1+1", 'a,"b"\nc', "-1.5", ""]
+
+
+@pytest.mark.parametrize(
+    ("value", "sd", "text"),
+    [
+        (1.23456, 0.0123, "1.235 ± 0.012"),
+        (1327.4, 104.0, "1330 ± 100"),
+        (-0.00001, 0.02, "0.000 ± 0.020"),
+        (5.812e-5, 2.1e-6, "(5.81 ± 0.21)e-5"),
+        (2.5, None, "2.5 ± ∞"),
+        (2.5, np.nan, "2.5"),
+    ],
+)
+def test_a_value_has_the_digits_that_its_error_bar_allows(value, sd, text):
+    assert with_error(value, sd) == text

@@ -1,4 +1,4 @@
-"""The time loop, with either law."""
+"""The time loop, with every law."""
 
 import gc
 import tracemalloc
@@ -10,7 +10,7 @@ from support import distance, frames_of, heated, square, two_materials, waves
 import mras_fem as mf
 from mras_fem.io.results.archive import read_archive, write_archive
 
-LAWS = ["published", mf.PublishedLaw(smoothing_time=0.05, smoothing_length=0.05), "robust"]
+LAWS = ["published", mf.PublishedLaw(smoothing_time=0.05, smoothing_length=0.05), "robust", "least-squares"]
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +40,7 @@ def test_refused_frames_leave_the_estimator_as_it_was(case, law):
 
 
 @pytest.mark.parametrize("law", LAWS)
-@pytest.mark.parametrize("stop", [1, 23])
+@pytest.mark.parametrize("stop", [1, 4, 23])
 def test_a_stored_snapshot_continues_to_the_last_bit(case, law, stop):
     problem, frames, _ = case
     write_archive("state.npz", mf.Estimator(problem, 0.7, law).run(frames[:stop]).checkpoint())
@@ -59,10 +59,10 @@ def test_frames_and_results_are_copied(case, law):
     np.testing.assert_array_equal(estimator.state.values, mf.Estimator(problem, 0.7, law).run(frames).state.values)
 
 
-@pytest.mark.parametrize("law", ["published", "robust"])
+@pytest.mark.parametrize("law", ["published", "robust", "least-squares"])
 def test_memory_does_not_grow(law):
     tracemalloc.start()
-    estimator, sizes = mf.Estimator(heated(h=0.3), 0.7, law), []
+    estimator, sizes = mf.Estimator(heated(h=0.3), 0.7, law, substeps=1), []
     for start in 0, 300, 600:
         estimator.run((t, lambda x, y, t=t: waves(x, y, t)) for t in 0.01 * np.arange(start, start + 300))
         gc.collect()
@@ -71,7 +71,7 @@ def test_memory_does_not_grow(law):
     assert sizes[2] - sizes[1] < 300 * 8 * estimator.problem.space.size / 10
 
 
-@pytest.mark.parametrize("law", ["published", "robust"])
+@pytest.mark.parametrize("law", ["published", "robust", "least-squares"])
 @pytest.mark.parametrize("boundary", ["dirichlet", "zero-flux", {"left": "zero-flux"}])
 def test_uneven_steps_and_any_boundary(law, boundary):
     def source(x, y, t):
@@ -79,16 +79,16 @@ def test_uneven_steps_and_any_boundary(law, boundary):
 
     problem = mf.Problem(square(0.3), mf.Darcy(), source, boundary=boundary)
     times = np.cumsum(np.random.default_rng(0).uniform(0.005, 0.02, 1200))
-    estimator = mf.Estimator(problem, 1.0, law).run(mf.simulate(problem, 0.5, 0.0, times))
+    estimator = mf.Estimator(problem, 1.0, law, substeps=1).run(mf.simulate(problem, 0.5, 0.0, times))
     assert distance(estimator.parameter, 0.5) < 0.05
 
 
-@pytest.mark.parametrize("law", ["published", "robust"])
+@pytest.mark.parametrize("law", ["published", "robust", "least-squares"])
 def test_one_unknown_for_each_region(law):
     problem = heated(h=0.25)
     left = problem.mesh.centres[:, 0] < 0.5
     frames, truth = frames_of(problem, np.where(left, 1, 0.4), 1500 if law == "published" else 200, dt=0.05)
-    q = mf.Estimator(problem, 0.7, law, unknown=left).run(frames).parameter.values
+    q = mf.Estimator(problem, 0.7, law, unknown=left, substeps=1).run(frames).parameter.values
     assert len(set(q)) == 2 and distance(q, truth) < 0.02
 
 

@@ -33,6 +33,21 @@ def test_the_truth_is_a_fixed_point_and_the_filter_adds_no_bias(smoothing):
     assert distance(mf.Estimator(problem, truth, law).run(frames).parameter, truth) < 1e-7
 
 
+@pytest.mark.parametrize("noise", [0, 0.25])
+def test_the_filter_adds_no_bias_where_the_reaction_is_cubic(noise):
+    def state(x, y, t):
+        return 2 + np.sin(6 * t) + 0 * x
+
+    source = mf.manufactured_source(mf.AllenCahn(), lambda x, y: 1.3 + 0 * x, state)
+    problem, generator = mf.Problem(square(0.5), mf.AllenCahn(), source, boundary="zero-flux"), np.random.default_rng(0)
+    estimator, late = mf.Estimator(problem, 1.0, mf.PublishedLaw(smoothing_time=0.3)), []
+    for t in np.linspace(0, 6, 3001):
+        estimator.update(t, state(0, 0, t) + noise * generator.standard_normal())
+        late += [estimator.parameter.values.mean()] * int(t > 2)
+    # Filtering z alone gives 1.6, and filtering r with no regard for the noise gives 1.26.
+    assert np.mean(late) == pytest.approx(1.3, abs=0.015)
+
+
 def test_missing_values_point_to_the_robust_law():
     with pytest.raises(mf.InputError, match="robust"):
         mf.Estimator(heated(), 1, "published").update(0, lambda x, y: np.where(x < 0.5, np.nan, 1))

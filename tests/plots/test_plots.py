@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from PIL import Image
-from support import spot
+from support import pictures, spot
 
 import mras_fem as mf
 
@@ -36,6 +36,15 @@ def test_times_outside_the_run_are_refused(runs):
 def test_an_animation_has_a_picture_for_each_snapshot(runs):
     with Image.open(mf.plots.animate(runs[1], "run.gif")) as gif:
         assert gif.n_frames == 6
+
+
+def test_the_figure_of_a_recording_shows_the_evidence():
+    result = mf.identify(pictures(loss=40), fit="loss", h=0.2)
+    result.save("result.npz")
+    figure = mf.plots.summary(mf.Result.load("result.npz"))
+    assert [len(maps(figure, title)) for title in ("data,", "model,", "data - model", "its standard")] == [3, 3, 3, 1]
+    (course,) = (ax for ax in figure.axes if ax.get_title().startswith("loss = "))
+    assert course.lines[0].get_ydata()[-1] == result.estimates["loss"].value and course.collections
 
 
 def test_pictures_keep_their_orientation_and_the_users_text():

@@ -49,7 +49,10 @@ def test_checkpoints_resume(name):
 @pytest.mark.parametrize(("name", "model"), [("published", mf.AllenCahn()), ("robust", mf.FisherKPP(-1))])
 def test_a_checkpoint_restores_every_number(name, model):
     stored = read_archive(STORED / f"{name}-checkpoint.npz", "a checkpoint", ())
-    estimator, old = mf.Estimator(mf.Problem(mesh_from_arrays(stored), model), law=name), stored["run"]["job"]["estimator"]
+    estimator, old = (
+        mf.Estimator(mf.Problem(mesh_from_arrays(stored), model), law=name),
+        stored["run"]["job"]["estimator"],
+    )
     estimator.restore(old)
     old["memory"].get("agreement", {}).pop("last", None)  # the test of the gradients no longer needs it
     new = estimator.checkpoint()

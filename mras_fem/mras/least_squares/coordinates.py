@@ -75,10 +75,14 @@ class Coordinates:
     @np.errstate(all="ignore")
     def move(self, theta: Array, step: Array, layout: "Layout", share: float = 1.0, reach: float = 1.0) -> Array:
         """θ + share · step, within the bounds. No logarithm, nor that of k, changes by over reach · LARGEST_STEP."""
-        largest = reach * LARGEST_STEP
+        largest, uses = reach * LARGEST_STEP, self.problem.model.k_term.uses
+        diffusive = np.array([name in uses for name in self.names])
+        if (abs(step[diffusive & self.positive[:, 0]]) > largest).all(axis=1).any():
+            # While the size of k is far off, whatever modifies it, such as an exponent, would be bent to make up.
+            step = np.where(self.positive | ~diffusive[:, None], step, 0)
         step = share * np.where(self.positive, np.clip(step, -largest, largest), step)
         step = np.clip(theta + step, *self.bounds.T[..., None]) - theta
-        k, diffusive = self.diffusivity(theta), [name in self.problem.model.k_term.uses for name in self.names]
+        k = self.diffusivity(theta)
         for _ in range(60):
             wild = (k > 0) & ~(abs(np.log(self.diffusivity(theta + step) / k)) <= 1.001 * largest)
             if not wild.any():

@@ -66,9 +66,18 @@ class Information:
         by_period[self.windows % PERIODS] += (b := by_place.sum(axis=0))
         H = J.T @ J
         H += self.H if kept == 1 else np.float32(kept) * self.H
-        sums = kept * self.squares + r @ r, kept * self.lagged + r @ self.last, kept * self.seen + seen
-        sums += (kept * self.error + error,)
-        return Information(self.windows + 1, H, kept * self.b + b, kept * self.by_place + by_place, by_period, *sums, r)
+        return Information(
+            self.windows + 1,
+            H,
+            kept * self.b + b,
+            kept * self.by_place + by_place,
+            by_period,
+            kept * self.squares + r @ r,
+            kept * self.lagged + r @ self.last,
+            kept * self.seen + seen,
+            kept * self.error + error,
+            r,
+        )
 
     def moved(self, step: Array) -> "Information":
         """The same knowledge, seen from θ + step."""

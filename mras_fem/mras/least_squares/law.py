@@ -104,8 +104,8 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         if not self._model.is_due(course):
             return replace(old, t=t, z=z, u=course.u, course=course)
 
-        # The early windows were linearised far from the truth, so each counts by the square of its place in the stream.
-        kept = (1 - course.window.frames / (course.pace.frames + 1)) ** 2
+        # The early windows were linearised far from the truth, so each counts by its place in the stream.
+        kept = 1 - course.window.frames / (course.pace.frames + 1)
         course, evidence = self._model.nudge(course)
         information = old.information.add(evidence, kept)
         posterior = self.learner.posterior(coordinates, layout, old.theta, information, old.roughness, rounds=1)

@@ -102,7 +102,9 @@ class ParallelModel:
                 window = replace(window, leg_start=end, leg_state=0 * u)
 
         elapsed = window.elapsed + t - window.start
-        window = replace(window, frames=window.frames + 1, elapsed=elapsed, error=window.error + e, seen=window.seen + seen)
+        window = replace(
+            window, frames=window.frames + 1, elapsed=elapsed, error=window.error + e, seen=window.seen + seen
+        )
         hurried = not self.substeps and (t - old.t) / step > MOST_STEPS - 1
         pace = old.pace.add(step, hurried, u, e, window.leg_state / (t - window.leg_start), self._weights)
         return Course(t, u, boundary, old.count, S, old.S_start, window, pace, agreement)

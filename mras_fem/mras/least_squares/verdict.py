@@ -14,7 +14,13 @@ from .coordinates import Scales
 from .posterior import Posterior
 
 CANDIDATES = ("u", "1", "u²", "∂u/∂x", "∂u/∂y", "-div(k ∇u)")
-TERMS = {"loss": [0], "velocity": [3, 4], "diffusivity": [5], "ambient": [0, 1], "capacity": [0, 2]}  # the simpler ones first
+TERMS = {
+    "loss": [0],
+    "velocity": [3, 4],
+    "diffusivity": [5],
+    "ambient": [0, 1],
+    "capacity": [0, 2],
+}  # the simpler ones first
 
 SIGNIFICANT = 30.0  # the fall of Σ r · r / σ², which is χ² with one or two degrees of freedom if nothing is missing
 FAINT = 0.005  # how much the term must change the frames at least, as a share of their variation
@@ -34,7 +40,7 @@ def candidate_regressors(dynamics: Dynamics, u: Array, t: float, confidence: Arr
 
 
 def missing_term(posterior: Posterior, variation: float) -> tuple[str | None, float]:
-    """One of TERMS or "growth", if the residual asks for it, and by what share of their variation it changes the frames.
+    """One of TERMS or "growth", if the residual asks for it, and how much of the frames' variation it makes.
 
     `variation` is in the units of Σ r · r.
     """
