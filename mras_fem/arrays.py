@@ -6,5 +6,5 @@ from typing import Any
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-SpaceFunction = Callable[[Array, Array], Any]
-SpaceTimeFunction = Callable[[Array, Array, float], Any]
+SpaceFunction = Callable[..., Any]  # of (x, y), or on a line of x
+SpaceTimeFunction = Callable[..., Any]  # the same, and then t

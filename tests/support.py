@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
 from scipy.spatial import Delaunay
 
 import mras_fem as mf
@@ -40,6 +41,13 @@ def meshes(draw):
     points = np.mgrid[0 : 1 : columns * 1j, 0 : 1 : rows * 1j].reshape(2, -1).T
     points += (points % 1 > 0) * np.random.default_rng(seed).uniform(-0.08, 0.08, points.shape)
     return shuffled(mf.Mesh(points * [draw(st.floats(0.3, 3)), 1], Delaunay(points).simplices), seed)
+
+
+@st.composite
+def lines(draw):
+    """Uneven pieces of the interval from 0 to a length, numbered at random."""
+    points = np.cumsum([0, *draw(st.lists(st.floats(0.15, 1), min_size=2, max_size=6))])
+    return shuffled(mf.Mesh(points[:, None], np.arange(len(points) - 1)[:, None] + [0, 1]), draw(st.integers(0, 10**6)))
 
 
 def two_materials(x, y):
@@ -108,6 +116,23 @@ def pictures(noise=0.005, seed=0, change=lambda frames: frames, **terms):
     data = finite_volumes(**terms)
     frames = change(data["frames"] + noise * np.random.default_rng(seed).standard_normal(data["frames"].shape))
     return mf.Recording(frames, data["times"], mf.PixelGrid(data["x"], data["y"]))
+
+
+def method_of_lines(reaction, diffusivities, start, times, places, transfer=0.0, ambient=0.0, cells=200):
+    """Readings (times, places, species) on the unit interval by finite volumes. Only the right end may lose anything."""
+    x, faces = (np.arange(cells) + 0.5) / cells, np.arange(cells + 1) / cells
+    k = np.array([one(faces) if callable(one) else one + 0 * faces for one in diffusivities])
+
+    def rate(t, flat):
+        u = flat.reshape(-1, cells)
+        flux = k * np.pad(np.diff(u), ((0, 0), (1, 1))) * cells
+        flux[:, -1] = -transfer * (u[:, -1] - ambient) / (1 + transfer / cells / 2 / k[:, -1])
+        return (np.diff(flux) * cells - reaction(u)).ravel()
+
+    states = solve_ivp(rate, times[[0, -1]], np.ravel(start(x)), "BDF", times, rtol=1e-7, atol=1e-9).y.T
+    return np.array([[np.interp(places, x, u) for u in state.reshape(-1, cells)] for state in states]).transpose(
+        0, 2, 1
+    )
 
 
 def command(capsys, *words, status=0):

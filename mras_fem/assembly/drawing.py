@@ -18,6 +18,8 @@ def draw(ax: Any, space: Space, values: Array, determinacy: Array | None = None,
     from matplotlib import colormaps
 
     mesh = space.mesh
+    if mesh.dimension == 1:
+        return _draw_curve(ax, space, values, determinacy, **style)
     style = {
         "rasterized": True,
         **style,
@@ -37,4 +39,27 @@ def draw(ax: Any, space: Space, values: Array, determinacy: Array | None = None,
         artist = ax.tripcolor(x.T.ravel(), y.T.ravel(), facets, samples.T.ravel(), shading="gouraud", **style)
     (left, bottom), (right, top) = mesh.points.min(axis=0), mesh.points.max(axis=0)
     ax.set(aspect="equal", xlabel="x", ylabel="y", xlim=(left, right), ylim=(bottom, top))
+    return artist
+
+
+def along(space: Space, values: Array) -> tuple[Array, Array]:
+    """x from left to right, and a field's values there, with enough points to show it."""
+    points = lattice(max(1, 2 * space.order), 1)[0]
+    (x,), samples = space.mesh.map_points(points), space.element.basis(points) @ space.gather(values)
+    order = np.lexsort((x.ravel(), (x.mean(axis=0) + 0 * x).ravel()))
+    return x.ravel()[order], samples.ravel()[order]
+
+
+def _draw_curve(ax: Any, space: Space, values: Array, determinacy: Array | None, **style: Any) -> Any:
+    limits = style.pop("vmin", None), style.pop("vmax", None)
+    style.pop("cmap", None)
+    x, samples = along(space, values)
+    if determinacy is not None:
+        ax.plot(x, samples, color=GREY)
+        samples = np.where(along(space, determinacy)[1] >= DETERMINED, samples, np.nan)
+    (artist,) = ax.plot(x, samples, **style)
+    ax.set(xlabel="x", xlim=(x[0], x[-1]))
+    if None not in limits:
+        margin = 0.05 * (limits[1] - limits[0]) or 1.0
+        ax.set_ylim(limits[0] - margin, limits[1] + margin)
     return artist

@@ -1,6 +1,7 @@
-"""The Lagrange element of any order, on the reference triangle with corners (0, 0), (1, 0) and (0, 1)."""
+"""The Lagrange element of any order, on the reference triangle (0, 0), (1, 0), (0, 1) or the interval from 0 to 1."""
 
-from math import perm
+from itertools import product, zip_longest
+from math import perm, prod
 
 import numpy as np
 
@@ -13,28 +14,34 @@ class LagrangeElement:
 
     Attributes
     ----------
-    nodes : (n, 3) barycentric coordinates: the corners, then each edge's nodes in turn, then the inner ones.
+    nodes : (n, dimension + 1) barycentric coordinates: the corners, each edge's nodes in turn, and the inner ones.
+    inner : how many are inner ones
     """
 
-    def __init__(self, order: int) -> None:
-        self.order = order
-        corners, steps = np.eye(3), range(1, order)
-        on_edges = [((order - s) * corners[a] + s * corners[b]) / order for a, b in EDGE_CORNERS for s in steps]
-        inner = [np.array([order - i - j, i, j]) / order for i in steps for j in range(1, order - i)]
+    def __init__(self, order: int, dimension: int = 2) -> None:
+        self.order, self.dimension = order, dimension
+        corners, steps, edges = np.eye(dimension + 1), range(1, order), EDGE_CORNERS[: 3 * (dimension - 1)]
+        on_edges = [((order - s) * corners[a] + s * corners[b]) / order for a, b in edges for s in steps]
+        inner = [np.array([order - sum(i), *i]) / order for i in product(steps, repeat=dimension) if sum(i) < order]
         self.nodes = np.array([*corners, *on_edges, *inner] if order else [corners.mean(axis=0)])
+        self.inner = len(inner) if order else 1
         # φ_i = Σ_k monomial_k c_ki, and φ_i(node j) = δ_ij makes c the inverse of the Vandermonde matrix.
-        self._coefficients = np.linalg.inv(self._monomials(self.nodes, 0, 0))
+        self._coefficients = np.linalg.inv(self._monomials(self.nodes, ()))
 
-    def basis(self, points: Array, d_xi: int = 0, d_eta: int = 0) -> Array:
-        """The φ_i at barycentric points (p, 3), differentiated d_xi times in ξ and d_eta times in η. Shape (p, n)."""
-        return self._monomials(points, d_xi, d_eta) @ self._coefficients
+    def basis(self, points: Array, *derivatives: int) -> Array:
+        """The φ_i at p barycentric points, differentiated so many times in ξ and then in η. Shape (p, n)."""
+        return self._monomials(points, derivatives) @ self._coefficients
 
-    def _monomials(self, points: Array, d_xi: int, d_eta: int) -> Array:
+    def slopes(self, points: Array) -> Array:
+        """∂φ_i/∂ξ, and in a triangle ∂φ_i/∂η. Shape (dimension, p, n)."""
+        return np.array([self.basis(points, *axis) for axis in np.eye(self.dimension, dtype=int)])
+
+    def _monomials(self, points: Array, derivatives: tuple[int, ...]) -> Array:
         # Measuring from the centroid keeps the Vandermonde matrix well conditioned.
-        xi, eta = points[:, 1] - 1 / 3, points[:, 2] - 1 / 3
+        axes = list(zip_longest(points.T[1:] - 1 / (self.dimension + 1), derivatives, fillvalue=0))
         columns = [
-            perm(a, d_xi) * perm(b, d_eta) * xi ** max(a - d_xi, 0) * eta ** max(b - d_eta, 0)
-            for a in range(self.order + 1)
-            for b in range(self.order + 1 - a)
+            prod(perm(a, d) * xi ** max(a - d, 0) for a, (xi, d) in zip(powers, axes, strict=True))
+            for powers in product(range(self.order + 1), repeat=self.dimension)
+            if sum(powers) <= self.order
         ]
         return np.column_stack(columns)

@@ -33,18 +33,30 @@ class Field:
         """The mesh that the field lives on."""
         return self.space.mesh
 
-    def __call__(self, x: Any, y: Any) -> Any:
-        """The values at points in the mesh. x and y are numbers, or arrays that broadcast."""
-        x, y = np.broadcast_arrays(x, y)
-        matrix = self.space.evaluation_matrix(np.column_stack([x.ravel(), y.ravel()]))
-        return (matrix @ self.values).reshape(x.shape)[()]
+    @property
+    def parts(self) -> list["Field"]:
+        """A field for each species."""
+        single = Space(self.mesh, self.space.order) if self.space.copies > 1 else self.space
+        return [Field(single, values, self.determinacy) for values in np.split(self.values, self.space.copies)]
+
+    def __call__(self, x: Any, y: Any = None) -> Any:
+        """The values at points in the mesh. x and y are numbers, or arrays that broadcast. Species add a last axis."""
+        if y is None and self.mesh.dimension == 2:
+            raise InputError("a field in the plane needs both x and y")
+        axes = np.broadcast_arrays(*(x, y)[: self.mesh.dimension])
+        values = self.space.evaluation_matrix(np.column_stack([axis.ravel() for axis in axes])) @ self.values
+        if self.space.copies == 1:
+            return values.reshape(axes[0].shape)[()]
+        return values.reshape(self.space.copies, -1).T.reshape(*axes[0].shape, -1)
 
     def in_triangles(self, coordinates: Array) -> Array:
         """The values (k, m) at the same barycentric points (k, 3) of every triangle."""
         return np.einsum("ki,it->kt", self.space.element.basis(coordinates), self.space.gather(self.values))
 
     def plot(self, ax: Any = None, *, title: str | None = None, colorbar: bool = True, **style: Any) -> Any:
-        """Draw on matplotlib axes, new ones by default, and return them. `style` goes to `tripcolor`."""
+        """Draw on matplotlib axes, or new ones, and return them. `style` goes to `tripcolor`, or on a line to `plot`."""
+        if self.space.copies > 1:
+            raise InputError("this field holds several species; plot one of its .parts")
         if ax is None:
             import matplotlib.pyplot as plt
 
@@ -52,6 +64,6 @@ class Field:
         artist = draw(ax, self.space, self.values, self.determinacy, **style)
         if title is not None:
             ax.set_title(title, parse_math=False)
-        if colorbar:
+        if colorbar and self.mesh.dimension == 2:
             ax.figure.colorbar(artist, cax=ax.inset_axes((1.04, 0, 0.05, 1)))
         return ax

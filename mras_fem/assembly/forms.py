@@ -29,31 +29,36 @@ class Forms:
     """
 
     def __init__(self, space: Space, rule: Rule | None = None) -> None:
-        self.space, self.areas = space, space.mesh.areas
-        self.rule = points, weights = rule or triangle_rule(2 * space.order)
-        basis = space.element.basis
-        phi, xi, eta = basis(points), basis(points, 1, 0), basis(points, 0, 1)
+        mesh, element = space.mesh, space.element
+        self.space, self.areas = space, space.tiled(mesh.areas)
+        self.rule = points, weights = rule or triangle_rule(2 * space.order, mesh.dimension)
+        phi, slopes = element.basis(points), element.slopes(points)
         self._basis = phi
         self._ones = np.ones((1, len(self.areas)))
 
-        # The integrands of the matrices at each quadrature point, weighted: (1, p, n, n) and (3, p, n, n).
+        # G is symmetric, so it has an entry for each pair r ≤ s of coordinates, and one with r < s counts twice.
+        pairs, axes, inverse = (
+            np.transpose(np.triu_indices(mesh.dimension)),
+            np.eye(mesh.dimension, dtype=int),
+            mesh.inverse_jacobians,
+        )
+        self._metric = space.tiled(
+            np.array([(1 + (r < s)) * mesh.areas * (inverse[r] * inverse[s]).sum(axis=0) for r, s in pairs])
+        )
+
+        # The integrands of the matrices at each quadrature point, weighted: (1, p, n, n) and (pairs, p, n, n).
         self._mass_terms = _products(weights, phi, phi)[None]
-        mixed = _products(weights, xi, eta) + _products(weights, eta, xi)
-        self._stiffness_terms = np.stack([_products(weights, xi, xi), mixed, _products(weights, eta, eta)])
+        self._stiffness_terms = np.array([_products(weights, slopes[r], slopes[s]) for r, s in pairs])
 
         # The tables of the moments. The last row of the diffusion's is the mean of -Δφ_j, split like the metric.
         self._function_table = np.vstack([phi.T * weights, weights])[None].copy()
         self._field_table = self._function_table @ phi
-        curvature = -weights @ np.stack([basis(points, 2, 0), 2 * basis(points, 1, 1), basis(points, 0, 2)])
+        curvature = -weights @ np.array([element.basis(points, *(axes[r] + axes[s])) for r, s in pairs])
         self._diffusion_table = np.concatenate([self._stiffness_terms.sum(axis=1), curvature[:, None]], axis=1)
 
-        corners = space.mesh.corners
-        a, b = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-        self._metric = np.stack([(b * b).sum(axis=1), -(a * b).sum(axis=1), (a * a).sum(axis=1)]) / (4 * self.areas)
-
     @cached_property
-    def points(self) -> tuple[Array, Array]:
-        """x and y of the quadrature points, each (p, m)."""
+    def points(self) -> tuple[Array, ...]:
+        """x, and y if there is one, of the quadrature points, each (p, m)."""
         return self.space.mesh.map_points(self.rule.points)
 
     def at_points(self, local: Array) -> Array:
@@ -62,11 +67,11 @@ class Forms:
 
     def means(self, values: Array) -> Array:
         """Π f, the mean over each triangle of a function given at the quadrature points. (p, m) -> (m,)."""
-        return np.einsum("p,pt->t", self.rule.weights, self._spread(values))
+        return np.einsum("p,pt->t", self.rule.weights, self.spread(values))
 
     def moments(self, values: Array | float, add_to: Array | None = None) -> Array:
         """The moments of a function given at the quadrature points. (p, m) -> (n + 1, m)."""
-        return kernels.apply_tables(self._function_table, self.areas[None], self._spread(values), add_to)
+        return kernels.apply_tables(self._function_table, self.areas[None], self.spread(values), add_to)
 
     def field_moments(self, local: Array) -> Array:
         """The moments of Σ_j u_j φ_j. (n, m) -> (n + 1, m)."""
@@ -121,13 +126,20 @@ class Forms:
         data = kernels.assemble_entries(tables.reshape(len(weights), -1), weights, slots, pattern.nnz)
         return csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), pattern.shape)
 
-    def _spread(self, values: Array | float) -> Array:
+    def matrix_of(self, triangles: Array, entries: Array) -> csr_array:
+        """The matrix to which some triangles (b,) add their entries (b, n, n)."""
+        pattern, slots = self._sparsity
+        data = np.bincount(slots[triangles].ravel(), entries.ravel(), pattern.nnz)
+        return csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), pattern.shape)
+
+    def spread(self, values: Array | float) -> Array:
+        """A coefficient at every quadrature point, (p, m)."""
         shape = (len(self.rule.weights), len(self.areas))
         return np.ascontiguousarray(values if np.shape(values) == shape else np.full(shape, values), dtype=float)
 
     def _matrix(self, terms: Array, geometry: Array, coefficient: Array | float) -> csr_array:
         if np.ndim(coefficient) == 2:
-            return self.assemble(terms, (geometry[:, None] * self._spread(coefficient)).reshape(-1, len(self.areas)))
+            return self.assemble(terms, (geometry[:, None] * self.spread(coefficient)).reshape(-1, len(self.areas)))
         return self.assemble(terms.sum(axis=1), geometry * coefficient)
 
     @cached_property
@@ -141,4 +153,6 @@ class Forms:
 
 
 def _products(weights: Array, left: Array, right: Array) -> Array:
-    return np.einsum("p,pi,pj->pij", weights, left, right)
+    """The weighted products of two sets of functions at the quadrature points, made symmetric."""
+    products = np.einsum("p,pi,pj->pij", weights, left, right)
+    return (products + products.transpose(0, 2, 1)) / 2

@@ -1,4 +1,4 @@
-"""Quadrature on a triangle: ∫ f ≈ area · Σ_p w_p f(x_p)."""
+"""Quadrature on a triangle or an interval: ∫ f ≈ area · Σ_p w_p f(x_p)."""
 
 from itertools import permutations
 from typing import NamedTuple
@@ -34,9 +34,14 @@ class Rule(NamedTuple):
     weights: Array
 
 
-def triangle_rule(degree: int) -> Rule:
-    """A rule that is exact for polynomials up to `degree`, which is at most 8."""
+def triangle_rule(degree: int, dimension: int = 2) -> Rule:
+    """A rule that is exact for polynomials up to `degree`, which is at most 8. On an interval it is Gauss's."""
     whole("the degree of a quadrature rule", degree, 0, max(_ORBITS))
+    if dimension == 0:
+        return Rule(np.ones((1, 1)), np.ones(1))
+    if dimension == 1:
+        nodes, gauss = np.polynomial.legendre.leggauss(degree // 2 + 2)
+        return Rule(np.column_stack([1 - nodes, 1 + nodes]) / 2, gauss / 2)
     points: list[tuple[float, ...]] = []
     weights: list[float] = []
     for weight, a, b in _ORBITS[min(exact for exact in _ORBITS if exact >= degree)]:
@@ -46,8 +51,11 @@ def triangle_rule(degree: int) -> Rule:
     return Rule(np.array(points), np.array(weights) / sum(weights))
 
 
-def lattice(divisions: int) -> tuple[Array, Array]:
+def lattice(divisions: int, dimension: int = 2) -> tuple[Array, Array]:
     """Cut a triangle into divisions² similar ones. Return barycentric points (k, 3) and the small triangles."""
+    if dimension == 1:
+        steps = np.linspace(0, 1, divisions + 1)
+        return np.column_stack([1 - steps, steps]), np.arange(divisions)[:, None] + [0, 1]
     pairs = [(i, j) for j in range(divisions + 1) for i in range(divisions + 1 - j)]
     number = {pair: index for index, pair in enumerate(pairs)}
     upright = [[number[i, j], number[i + 1, j], number[i, j + 1]] for i, j in pairs if i + j < divisions]
@@ -57,7 +65,8 @@ def lattice(divisions: int) -> tuple[Array, Array]:
 
 def subdivided(rule: Rule, divisions: int) -> Rule:
     """The rule applied on each small triangle of the lattice, for integrands that jump inside a triangle."""
-    points, triangles = lattice(divisions)
+    points, triangles = lattice(divisions, rule.points.shape[1] - 1)
     return Rule(
-        (rule.points @ points[triangles]).reshape(-1, 3), np.tile(rule.weights, len(triangles)) / len(triangles)
+        (rule.points @ points[triangles]).reshape(-1, points.shape[1]),
+        np.tile(rule.weights, len(triangles)) / len(triangles),
     )

@@ -1,6 +1,8 @@
 """Turn what users give (a number, a function, an array or a Field) into values on a space, and measure errors."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ import numpy as np
 from ..arrays import Array, SpaceFunction
 from ..errors import InputError
 from ..mesh.mesh import Mesh
-from ..validation import finite_array, real_array
+from ..validation import finite_array, one_of, real_array
 from .field import Field
 from .quadrature import Rule, subdivided, triangle_rule
 from .space import Space
@@ -17,14 +19,15 @@ from .space import Space
 OVERHANG = 0.25
 
 
-def evaluate(name: str, function: Callable[..., Any], x: Array, y: Array, *time: float) -> Array:
-    """Call a user's function of (x, y) or (x, y, t), and return floats in the shape of x."""
+def evaluate(name: str, function: Callable[..., Any], points: Sequence[Array] | Array, *time: float) -> Array:
+    """Call a user's function of (x, y) or (x, y, t), and return floats in the shape of x. On a line y is optional."""
+    x = points[0]
     try:
-        values = function(x, y, *time)
+        values = function(*coordinates_for(function, points, len(time)), *time)
     except InputError:
         raise
     except (TypeError, ValueError) as error:
-        arguments = "(x, y, t)" if time else "(x, y)"
+        arguments = f"({', '.join('xy'[: len(points)] + 't' * len(time))})"
         raise InputError(f"{name} must be a function of {arguments} that accepts NumPy arrays: {error}") from error
     if type(values) is np.ndarray and values.dtype == float and values.shape == x.shape:
         return values
@@ -36,9 +39,50 @@ def evaluate(name: str, function: Callable[..., Any], x: Array, y: Array, *time:
     return np.full(x.shape, values)
 
 
+def coordinates_for(function: Callable[..., Any], points: Any, more: int) -> Any:
+    """The points' coordinates. On a line, y = 0 is added if the function needs it beside x and `more` arguments."""
+    if len(points) == 1 and not isinstance(function, np.ufunc):
+        try:
+            inspect.signature(function).bind(*range(1 + more))
+        except TypeError:
+            return points[0], 0 * points[0]
+        except ValueError:  # it has no signature
+            pass
+    return points
+
+
+def by_species(name: str, given: Any, species: Sequence[str]) -> list[Any]:
+    """What is given, as a part for each species.
+
+    It may be a tuple, a dictionary by name (with NaN for those left out), an array whose last axis runs over them,
+    a function that returns a tuple, a Field of them all, or one number for all.
+    """
+    if isinstance(given, Mapping):
+        for key in given:
+            one_of(f"a species in {name}", key, species)
+        return [given.get(one, np.nan) for one in species]
+    if len(species) == 1:
+        return [given]
+    if isinstance(given, Field):
+        parts: list[Any] = given.parts
+    elif callable(given):
+        parts = [wraps(given)(lambda *a, n=n: by_species(name, given(*a), species)[n]) for n in range(len(species))]
+    elif isinstance(given, tuple) or isinstance(given, list) and any(map(callable, given)):
+        parts = list(given)
+    else:
+        values = real_array(name, given)
+        parts = list(np.moveaxis(values, -1, 0)) if values.ndim else [given] * len(species)
+    if len(parts) != len(species):
+        raise InputError(f"{name} has {len(parts)} parts, but the species are {', '.join(species)}; give one for each")
+    return parts
+
+
 def nodal_values(name: str, space: Space, given: Any) -> Array:
     """Fresh values (size,) at the nodes. An array holds one value a node, or one a vertex, joined linearly."""
     mesh = space.mesh
+    if space.copies > 1 or isinstance(given, Mapping):
+        single = Space(mesh, space.order)
+        return np.concatenate([nodal_values(name, single, part) for part in by_species(name, given, space.species)])
     if isinstance(given, Field):
         if given.mesh is not mesh:
             return given.space.evaluation_matrix(space.nodes, OVERHANG) @ given.values
@@ -48,7 +92,7 @@ def nodal_values(name: str, space: Space, given: Any) -> Array:
         values[space.dofs] = given.in_triangles(space.element.nodes)
         return values
     if callable(given):
-        return evaluate(name, given, *space.nodes.T.copy()).copy()
+        return evaluate(name, given, space.nodes.T.copy()).copy()
     values = real_array(name, given)
     if values.shape == (space.size,):
         return values
@@ -69,11 +113,11 @@ def values_at(name: str, mesh: Mesh, given: Any, coordinates: Array) -> Array:
     if isinstance(given, Field) and given.mesh is mesh:
         return finite_array(name, given.in_triangles(coordinates))
     if callable(given):
-        x, y = mesh.map_points(coordinates)
+        points = mesh.map_points(coordinates)
         if isinstance(given, Field):
-            matrix = given.space.evaluation_matrix(np.column_stack([x.ravel(), y.ravel()]), OVERHANG)
-            return finite_array(name, matrix @ given.values).reshape(x.shape)
-        return finite_array(name, evaluate(name, given, x, y))
+            matrix = given.space.evaluation_matrix(np.column_stack([axis.ravel() for axis in points]), OVERHANG)
+            return finite_array(name, matrix @ given.values).reshape(points[0].shape)
+        return finite_array(name, evaluate(name, given, points))
     values = finite_array(name, given)
     if values.shape not in ((), mesh.areas.shape):
         raise InputError(
@@ -84,12 +128,13 @@ def values_at(name: str, mesh: Mesh, given: Any, coordinates: Array) -> Array:
 
 def fine_rule(mesh: Mesh) -> Rule:
     """Enough points to see a jump inside a triangle: 252 each, and fewer on meshes that are fine already."""
-    return subdivided(triangle_rule(5), int(np.clip(np.sqrt(500_000 / len(mesh.areas)), 1, 6)))
+    divisions = int(np.clip(np.sqrt(500_000 / len(mesh.areas)), 1, 6)) ** (2 // mesh.dimension)
+    return subdivided(triangle_rule(5, mesh.dimension), divisions)
 
 
 def triangle_means(name: str, mesh: Mesh, given: Any) -> Array:
     """Π q, shape (m,), of a number, a function, a Field or an array."""
-    points, weights = fine_rule(mesh) if callable(given) else Rule(np.full((1, 3), 1 / 3), np.ones(1))
+    points, weights = fine_rule(mesh) if callable(given) else Rule(Space(mesh, 0).element.nodes, np.ones(1))
     return np.einsum("p,pt->t", weights, values_at(name, mesh, given, points))
 
 

@@ -1,5 +1,6 @@
 """A finite element space: one element on every triangle, with shared nodes numbered once."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +16,8 @@ from .element import LagrangeElement
 class Space:
     """Continuous piecewise polynomials of order 1 to 4, or piecewise constants (order 0).
 
-    The unknowns are the values at the nodes: the vertices first, then the edges' nodes, then the inner ones.
+    The unknowns are the values at the nodes: the vertices first, then the edges' nodes, then the inner ones. With
+    several `species`, each has a copy of them all, and of the triangles, after those of the one before.
 
     Attributes
     ----------
@@ -23,36 +25,46 @@ class Space:
     size : how many unknowns there are
     """
 
-    def __init__(self, mesh: Mesh, order: int) -> None:
-        self.mesh, self.order = mesh, whole("order", order, 0, 4)
-        self.element = LagrangeElement(order)
+    def __init__(self, mesh: Mesh, order: int, species: Sequence[str] = ("u",)) -> None:
+        self.mesh, self.order, self.species, self.copies = (
+            mesh,
+            whole("order", order, 0, 4),
+            tuple(species),
+            len(species),
+        )
+        self.element = LagrangeElement(order, mesh.dimension)
+        self._per_edge = (order - 1) * (mesh.dimension - 1)
         rows, first_inner = [], 0
         if order:
             rows.append(mesh.triangles.T)
-            for side, (a, b) in enumerate(EDGE_CORNERS):
+            for side, (a, b) in enumerate(EDGE_CORNERS if self._per_edge else ()):
                 # An edge's nodes count from its lower vertex number, so its two triangles agree on them.
                 nodes = self._edge_nodes(mesh.triangle_edges[:, side])
                 rows.append(np.where(mesh.triangles[:, a] < mesh.triangles[:, b], nodes, nodes[::-1]))
-            first_inner = len(mesh.points) + (order - 1) * len(mesh.edges)
-        count, inner = len(mesh.triangles), len(self.element.nodes) - 3 * order
+            first_inner = len(mesh.points) + self._per_edge * len(mesh.edges)
+        count, inner = len(mesh.triangles), self.element.inner
         rows.append(first_inner + np.arange(count * inner).reshape(count, inner).T)
+        self.size = self.copies * (first_inner + count * inner)
         # Unsigned indices spare the kernels a test for negative ones.
-        self.dofs: Array = np.ascontiguousarray(np.concatenate(rows), dtype=np.uint32)
-        self.size = first_inner + count * inner
+        self.dofs: Array = np.ascontiguousarray(self._in_every_copy(np.concatenate(rows)), dtype=np.uint32)
 
     def __repr__(self) -> str:
         return f"Space(P{self.order}, {self.size} unknowns)"
 
     @cached_property
     def nodes(self) -> Array:
-        """The coordinates of the nodes, (size, 2)."""
-        nodes = np.empty((self.size, 2))
-        nodes[self.dofs] = np.stack(self.mesh.map_points(self.element.nodes), axis=-1)
+        """The coordinates of the nodes, (size, dimension)."""
+        nodes = np.empty((self.size, self.mesh.dimension))
+        nodes[self.dofs] = np.moveaxis(self.tiled(np.array(self.mesh.map_points(self.element.nodes))), 0, -1)
         return nodes
 
     def nodes_on(self, edges: Array) -> Array:
         """The numbers of the nodes on some edges, their ends included."""
-        return np.union1d(self.mesh.edges[edges], self._edge_nodes(edges))
+        return self._in_every_copy(np.union1d(self.mesh.edges[edges], self._edge_nodes(edges)))
+
+    def tiled(self, values: Array) -> Array:
+        """Values along a last axis, such as those by triangle, repeated for every species."""
+        return values if self.copies == 1 else np.tile(values, self.copies)
 
     def gather(self, values: Array) -> Array:
         """Nodal values (size,) triangle by triangle, (n, m)."""
@@ -63,9 +75,10 @@ class Space:
         return kernels.scatter(local, self.dofs, self.size)
 
     def evaluation_matrix(self, points: Array, margin: float = 1e-7) -> csr_array:
-        """E_pi = φ_i(point p) for points (k, 2), so that E @ values evaluates a field. Shape (k, size)."""
+        """E_pi = φ_i(point p) for points (k, 2), so that E @ values evaluates a field. Shape (copies · k, size)."""
         triangles, coordinates = self.mesh.locate(points, margin)
-        basis = self.element.basis(coordinates)
+        basis = np.tile(self.element.basis(coordinates), (self.copies, 1))
+        triangles = np.concatenate([triangles + copy * len(self.mesh.areas) for copy in range(self.copies)])
         starts = np.arange(0, basis.size + 1, basis.shape[1])
         matrix = csr_array((basis.ravel(), self.dofs.T[triangles].ravel(), starts), shape=(len(basis), self.size))
         # A missing value (NaN) must not spread through entries that are zero but for round-off.
@@ -74,4 +87,7 @@ class Space:
         return matrix
 
     def _edge_nodes(self, edges: Array) -> Array:
-        return len(self.mesh.points) + (self.order - 1) * edges + np.arange(self.order - 1)[:, None]
+        return len(self.mesh.points) + self._per_edge * edges + np.arange(self._per_edge)[:, None]
+
+    def _in_every_copy(self, numbers: Array) -> Array:
+        return np.concatenate([numbers + copy * self.size // self.copies for copy in range(self.copies)], axis=-1)

@@ -111,7 +111,9 @@ def _synthetic_data(add: Any) -> None:
 
 def _identify(parser: Parser) -> None:
     parser.add_argument(
-        "data", metavar="DATA", help="an array file, a TIFF stack, a text export, a mesh series, or a folder"
+        "data",
+        metavar="DATA",
+        help="an array file, a TIFF stack, a text export, a mesh series, a folder, or a logger's table",
     )
     add = parser.add_argument_group("reading the frames").add_argument
     add("--times", metavar="LIST|FILE|names", help="the frames' times: 0,18,34, a file of them, or from the file names")
@@ -124,7 +126,9 @@ def _identify(parser: Parser) -> None:
     add("--mask", metavar="FILE", help="a picture that is zero at the pixels to leave out")
     add("--flat-field", metavar="FILE", help="a picture of the even background, to divide by")
     add("--normalise", action="store_true", help="divide each frame by the median of its rim, against bleaching")
-    add("--mesh", metavar="FILE", help="a mesh whose vertices hold the values, or on which to fit pictures")
+    add("--mesh", metavar="FILE", help="a mesh whose vertices hold the values, or on which to fit pictures or sensors")
+    add("--sensors", metavar="NAME=X[:Y],...|FILE", help="which columns of a logger's table are sensors, and where")
+    add("--time-column", metavar="NAME", help="its column of times, if the header does not make that plain")
     add("--variable", metavar="NAME", help="which array of the file holds the frames")
     add("--axes", metavar="ORDER", help="the order of its axes, such as tyx or yxt; on a mesh, tv or vt")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if a text file leaves it open")
@@ -135,13 +139,16 @@ def _identify(parser: Parser) -> None:
     add = group.add_argument
     add("--model", metavar="NAME|FILE.py:NAME", help=f"{', '.join(PROBLEMS)}, or your own (default darcy: diffusion)")
     listed: dict[str, Any] = {"type": terms, "action": "extend"}
-    named = "diffusivity, loss, ambient, growth, capacity, velocity, or your model's unknowns"
+    named = "diffusivity, loss, ambient, growth, capacity, velocity, a sensor's offsets, or your model's unknowns"
     add("--fit", **listed, metavar="NAME[=GUESS],...", help=f"estimate these too, as numbers: {named}")
     add("--map", **listed, metavar="NAME[=GUESS],...", help="estimate these as maps")
     add("--set", **listed, metavar="NAME=VALUE,...", help="fix these")
     add("--source", type=number_or_file, metavar="G", help="a known source: a number, a file or FILE.py:NAME")
-    add("--boundary", type=conditions, metavar="KIND", help="dirichlet (default), zero-flux, or PART=KIND,PART=KIND")
-    add("--boundary-values", type=number, metavar="U", help="the Dirichlet value (default: the frames' own)")
+    kinds = "dirichlet (default), zero-flux, flux:INFLOW or robin:TRANSFER[:AMBIENT], where a value may be the word fit"
+    add("--boundary", type=conditions, metavar="KIND|PART=KIND,...", help=kinds)
+    values = "the Dirichlet values: a number or FILE.py:NAME (default: the data's own)"
+    add("--boundary-values", type=number_or_file, metavar="U", help=values)
+    add("--initial-state", type=number_or_file, metavar="U", help="if it is known: a number, a file or FILE.py:NAME")
     add(
         "--initial-guess",
         type=number_or_file,
@@ -160,6 +167,7 @@ def _identify(parser: Parser) -> None:
         "--regions", action="store_const", const="regions", dest="unknown", help="estimate one number a mesh region"
     )
     add = parser.add_argument_group("the discretisation").add_argument
+    add("--domain", metavar="LEFT:RIGHT[,BOTTOM:TOP]", help="for sensors (default on a line: between the outermost)")
     add("--h", type=number, help="the mesh's edge length, in the pixel size's unit (default: about 1500 triangles)")
     add("--order", type=int, choices=(1, 2, 3, 4), help="of the state's elements (default 3, or 1 on a mesh)")
     add("--substeps", type=int, metavar="N", help="backward Euler steps between two frames (default: automatic)")

@@ -30,13 +30,19 @@ def _benchmark(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
 def _recording(result: Result) -> Iterator[tuple[str, str]]:
     summary, units = result.summary, result.settings["units"]
     length, time = (f" {units[kind]}" if units[kind] else "" for kind in ("length", "time"))
-    (start, end), (width, height) = summary["time_range"], np.ptp(result.mesh.points, axis=0)
+    (start, end), sides = (
+        summary["time_range"],
+        " x ".join(f"{side:.4g}" for side in np.ptp(result.mesh.points, axis=0)),
+    )
+    kind = (
+        f"readings of {summary['sensors']} sensor{'s' * (summary['sensors'] > 1)}" if "sensors" in summary else "frames"
+    )
     yield (
         "data",
-        f"{summary['frames']} frames from t = {start:g} to {end:g}{time}, over {width:.4g} x {height:.4g}{length}",
+        f"{summary['frames']} {kind} from t = {start:g} to {end:g}{time}, over {sides}{length}",
     )
     yield "method", summary["description"]
-    yield "mesh", f"{summary['triangles']} triangles, order {result.state.space.order}"
+    yield "mesh", f"{summary['triangles']} {result.mesh.pieces}, order {result.state.space.order}"
     yield from _estimates(result)
     yield "determined", f"{summary['determined']:.0%} of the domain"
     misfit = _number(summary["misfit"], ".2g")

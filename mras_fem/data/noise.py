@@ -36,20 +36,23 @@ class Noise:
         self._generator = np.random.default_rng(whole("seed", seed, 0))
         self._from_grid = None
         if one_of("the noise model", model, NOISE_MODELS) == "smooth":
-            nodes = problem.space.nodes
+            nodes = problem.space.nodes[:, [0, -1]]  # a line lies along the diagonal
             grid = PixelGrid(*np.linspace(nodes.min(axis=0), nodes.max(axis=0), SMOOTH_POINTS).T)
             self._from_grid = grid.interpolation_matrix(*nodes.T)
 
-    def __call__(self, frame: Any) -> Array:
-        """The noisy nodal values z, shape (size,), of a Field, a function of (x, y) or nodal values."""
+    def __call__(self, frame: Any) -> Any:
+        """The noisy nodal values z, shape (size,), of a Field, a function of (x, y) or nodal values.
+
+        Species add a last axis.
+        """
         u = nodal_values("the frame", self._forms.space, frame)
         if self._level == 0:
-            return u
+            return self._by_node(u)
         if self._from_grid is None:
             noise = self._generator.standard_normal(len(u))
         else:
             noise = self._from_grid @ self._generator.uniform(-1, 1, SMOOTH_POINTS**2)
-        return u + self._level * self._forms.norm(u) / self._forms.norm(noise) * noise
+        return self._by_node(u + self._level * self._forms.norm(u) / self._forms.norm(noise) * noise)
 
     def checkpoint(self) -> str:
         """The state of the random numbers."""
@@ -58,3 +61,6 @@ class Noise:
     def restore(self, checkpoint: str) -> None:
         """Continue from a checkpoint."""
         self._generator.bit_generator.state = json.loads(checkpoint)
+
+    def _by_node(self, z: Array) -> Array:
+        return z if (copies := self._forms.space.copies) == 1 else z.reshape(copies, -1).T

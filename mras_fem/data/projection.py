@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..assembly.field import Field
 from ..assembly.forms import Forms
 from ..assembly.quadrature import subdivided, triangle_rule
+from ..assembly.sampling import by_species
 from ..errors import InputError
 from ..problems.problem import Problem
 from ..solvers.solver import Solver, SolverOptions
@@ -24,7 +25,9 @@ class ImageProjector:
     """
 
     def __init__(self, grid: PixelGrid, problem: Problem) -> None:
-        self.grid, self._space = grid, problem.space
+        self.grid, self._space, self._all_species = grid, problem.scalar_forms.space, problem.space
+        if problem.mesh.dimension != 2:
+            raise InputError("pictures need a mesh of the plane, not of a line")
         for axis, coordinates in zip((grid.x, grid.y), problem.mesh.points.T, strict=True):
             reach = abs(np.diff(axis)).max()
             if coordinates.min() < axis.min() - reach or coordinates.max() > axis.max() + reach:
@@ -36,12 +39,20 @@ class ImageProjector:
         # The quadrature must have more points than there are cells, or it would skip some.
         divisions = int(np.clip(np.ceil(spacing * problem.space.order / cell / 4 - 1e-6), 1, 3))
         self._forms = Forms(self._space, subdivided(triangle_rule(8), divisions))
-        self._to_points = cells.interpolation_matrix(*self._forms.points, degree=3)
+        x, y = self._forms.points
+        self._to_points = cells.interpolation_matrix(x, y, degree=3)
         self._to_nodes = cells.interpolation_matrix(*self._space.nodes.T)
-        self._mass = Solver(problem.forms.mass, options=SolverOptions("factor", 1e-12))
+        self._mass = Solver(problem.scalar_forms.mass, options=SolverOptions("factor", 1e-12))
 
     def __call__(self, image: Any) -> Field:
-        """The field of an image of shape (rows, columns)."""
+        """The field of an image of shape (rows, columns). Species add a last axis, and one may be all NaN."""
+        parts, space = by_species("the image", image, self._all_species.species), self._all_species
+        if len(parts) == 1:
+            return Field(space, self._project(image))
+        unseen = np.full(self._space.size, np.nan)
+        return Field(space, np.concatenate([unseen if np.isnan(part).all() else self._project(part) for part in parts]))
+
+    def _project(self, image: Any) -> Array:
         image = self.grid.checked(image)
         missing = np.isnan(image)
         if np.isinf(image).any() or missing.all():
@@ -53,7 +64,7 @@ class ImageProjector:
         values = self._mass.solve(self._space.scatter(moments))
         if missing.any():
             values[self._to_nodes @ self._average(missing.astype(float)) > 0.499] = np.nan
-        return Field(self._space, values)
+        return values
 
     def _average(self, image: Array) -> Array:
         return (self._across @ (self._down @ image).T).T.ravel()

@@ -1,13 +1,14 @@
 """The forward problem: frames from a known coefficient, or the source that makes a chosen state exact."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, SpaceTimeFunction
 from ..assembly.field import Field
-from ..assembly.sampling import nodal_values, values_at
+from ..assembly.sampling import coordinates_for, evaluate, nodal_values, values_at
 from ..errors import ConvergenceError, DivergenceError, InputError
 from ..problems.dynamics import Dynamics
 from ..problems.model import Model
@@ -25,7 +26,7 @@ def simulate(
     is sampled at the quadrature points, so it may jump inside a triangle. Dirichlet nodes take the problem's boundary
     values, or else keep their initial ones.
     """
-    given = _by_name(problem.model, coefficient)
+    given = _by_name(list(problem.unknowns), coefficient)
     points = problem.forms.rule.points
     values = {name: values_at("the coefficient", problem.mesh, value, points) for name, value in given.items()}
     dynamics, stepper, space = Dynamics(problem, values), Stepper(problem), problem.space
@@ -50,33 +51,39 @@ def simulate(
 
 def manufactured_source(
     model: Model, coefficient: Any, state: SpaceTimeFunction, length: float = 1.0, duration: float = 1.0
-) -> SpaceTimeFunction:
+) -> Callable[..., Array]:
     """g = u_t + v · ∇u - div(k ∇u) + r for a smooth state u(x, y, t), by central differences.
 
     `coefficient` is a function of (x, y) or a number, or a dictionary of them. It may jump only if k does not.
     `length` and `duration` are the scales on which the state varies.
     """
     h, dt = 2e-4 * positive("length", length), 1e-5 * positive("duration", duration)
-    given = _by_name(model, coefficient)
+    given = _by_name([name for name in model.unknowns if name in model.uses], coefficient)
 
-    def arguments(x: Array, y: Array, t: float) -> dict[str, Any]:
-        values = {name: value(x, y) if callable(value) else value for name, value in given.items()}
-        return values | {"u": state(x, y, t), "x": x, "y": y, "t": t}
+    if len(model.species) > 1:
+        raise InputError("a manufactured source is for one species")
 
-    def source(x: Array, y: Array, t: float) -> Array:
-        here, g = arguments(x, y, t), (state(x, y, t + dt) - state(x, y, t - dt)) / (2 * dt)
-        for axis, dx, dy in (0, h, 0), (0, -h, 0), (1, 0, h), (1, 0, -h):
-            rise = state(x + dx, y + dy, t) - here["u"]
-            g = g - model.k_term(arguments(x + dx / 2, y + dy / 2, t)) * rise / h**2
+    def arguments(points: Sequence[Array], t: float) -> dict[str, Any]:
+        values = {name: evaluate(name, value, points) if callable(value) else value for name, value in given.items()}
+        u = state(*coordinates_for(state, points, 1), t)
+        return values | dict(zip("xy", points, strict=False)) | {model.species[0]: u, "t": t}
+
+    def source(*where_and_when: Any) -> Array:
+        (*points, t), u = where_and_when, model.species[0]
+        points = list(np.broadcast_arrays(*points))
+        here, g = arguments(points, t), (arguments(points, t + dt)[u] - arguments(points, t - dt)[u]) / (2 * dt)
+        for axis, step in product(range(len(points)), (h, -h)):
+            near, far = (arguments([x + (n == axis) * d for n, x in enumerate(points)], t) for d in (step / 2, step))
+            g = g - model.k_terms[0](near) * (far[u] - here[u]) / h**2
             if model.v_terms:
-                g = g + model.v_terms[axis](here) * rise / (2 * (dx + dy))
-        return g if model.r_term is None else g + model.r_term(here)
+                g = g + model.v_terms[axis][0](here) * (far[u] - here[u]) / (2 * step)
+        return g + sum(term(here) for term in model.r_terms)
 
     return source
 
 
-def _by_name(model: Model, coefficient: Any) -> Mapping[str, Any]:
-    given = coefficient if isinstance(coefficient, Mapping) else {model.first: coefficient} if model.first else {}
-    if set(given) != set(model.unknowns):
-        raise InputError(f"the coefficient must be a dictionary with a value for each of {', '.join(model.unknowns)}")
+def _by_name(names: list[str], coefficient: Any) -> Mapping[str, Any]:
+    given = coefficient if isinstance(coefficient, Mapping) else dict.fromkeys(names[:1], coefficient)
+    if set(given) != set(names):
+        raise InputError(f"the coefficient must be a dictionary with a value for each of {', '.join(names)}")
     return given

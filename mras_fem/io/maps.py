@@ -29,8 +29,17 @@ def read_guess(given: Any, recording: Recording, mesh: Mesh) -> Any:
     """A first guess from a result, a picture, values by triangle or vertex, or file.py:name. Others pass through."""
     if names_code(given) or not isinstance(given, str | os.PathLike):
         return load_object(given) if names_code(given) else given
-    if Path(given).suffix == ".npz" and "format_version" in open_variables(existing(given)):
+    if _is_result(given):
         return Result.load(given).parameter
+    return _as_map(str(given), read_array(given, Hints()), recording, mesh)
+
+
+def read_state(given: Any, recording: Recording, mesh: Mesh) -> Any:
+    """A first state from a result, a picture, values by vertex, or file.py:name. Others pass through."""
+    if names_code(given) or not isinstance(given, str | os.PathLike):
+        return load_object(given) if names_code(given) else given
+    if _is_result(given):
+        return Result.load(given).state
     return _as_map(str(given), read_array(given, Hints()), recording, mesh)
 
 
@@ -80,6 +89,10 @@ class RecordedSource(Source):
             return (1 - share) * moments_of(after - 1) + share * moments_of(after)
 
         return moments
+
+
+def _is_result(name: Any) -> bool:
+    return Path(name).suffix == ".npz" and "format_version" in open_variables(existing(name))
 
 
 def _steady(shape: Any) -> Any:

@@ -12,14 +12,16 @@ from ..arrays import Array
 from ..data.grid import PixelGrid
 from ..errors import InputError
 from ..mesh.mesh import Mesh
-from ..validation import one_of, positive, whole
+from ..validation import finite, one_of, positive, whole
 from .corrections import Corrections
-from .files import PathName
+from .files import PathName, existing
 from .readers.formats import Hints, open_frames, read_array
 from .readers.stack import Stack, check_same_size, describe
 from .readers.times import given_times
+from .readings import holds_readings, sensor_stack
 from .recording import Recording, check_counts
 
+FOR_PICTURES = {"pixel_size", "crop", "mask", "flat_field", "axes", "rows", "variable"}
 DECIMAL_MARKS = {None: None, "point": ".", "comma": ","}
 
 
@@ -37,6 +39,8 @@ def read_recording(
     flat_field: Any = None,
     normalise: bool = False,
     mesh: Mesh | PathName | None = None,
+    sensors: Any = None,
+    time_column: str | None = None,
     variable: str | None = None,
     axes: str | None = None,
     decimal: str | None = None,
@@ -56,6 +60,8 @@ def read_recording(
     mask, flat_field : files or arrays. Pixels where the mask is 0 are left out; frames are divided by the flat field.
     normalise : divide each frame by the median of its rim, which undoes bleaching or a drifting lamp
     mesh : a Mesh or a mesh file, whose vertices hold the values, or on which pictures are to be fitted
+    sensors : for a logger's table, the place of each column to use: a dictionary, "NAME=X[:Y],...", or a file
+    time_column : its column of times, if the header does not make that plain
     variable, axes : which array of the file holds the frames, and the order of its axes, such as "tyx" or "vt"
     decimal, rows : for text that is ambiguous: "point" or "comma", and the height of a frame
     """
@@ -72,19 +78,30 @@ def read_recording(
     times = None if times is None or from_names else given_times(times, mark)
     mesh = mesh if mesh is None or isinstance(mesh, Mesh) else Mesh.read(mesh)
     rows = None if rows is None else whole("rows", rows, 1)
-    stack = open_frames(
-        path, Hints(variable, axes, mark, rows, None if times is None else len(times), mesh, from_names, others)
-    )
+    if sensors is not None or holds_readings(Path(path)):
+        stack, sensors = sensor_stack(existing(path), sensors, time_column, times is not None or dt is not None, mark)
+        corrected = {"binning": binning != 1, "normalise": normalise}
+        for name in sorted(origin.keys() & FOR_PICTURES | {name for name, on in corrected.items() if on}):
+            raise InputError(f"{name} applies to pictures, not to sensors; leave it out")
+    else:
+        count = None if times is None else len(times)
+        stack = open_frames(path, Hints(variable, axes, mark, rows, count, mesh, from_names, others))
     units = {"time": stack.known.get("time_unit") if times is None and dt is None else None}
     kept = _selection(frames, stack.count)
     times, mesh = _times(path, stack, times, dt)[kept], stack.mesh or mesh
+    if sensors is not None:
+        readings = np.array(list(stack.read()), float)[kept]
+        readings = readings if fill is None else np.where(np.isnan(readings), finite("fill", fill), readings)
+        recording = Recording(readings, times, mesh=mesh, sensors=sensors, origin=origin)
+        recording.units = units
+        return recording
     flat_field, mask = (read_array(one, Hints(decimal=mark)) if _is_path(one) else one for one in (flat_field, mask))
-    corrections = Corrections(stack.shape, fill, flat_field, mask, crop, binning, normalise)
+    corrections = Corrections(stack.shape[:2], fill, flat_field, mask, crop, binning, normalise)
 
     def read() -> Iterator[Array]:
         for number, frame in islice(enumerate(stack.read(), 1), kept.start, kept.stop):
             check_same_size(f"frame {number} of {path}", frame.shape, stack.shape)
-            yield corrections(frame)
+            yield corrections(frame) if frame.ndim < 3 else np.dstack(list(map(corrections, np.moveaxis(frame, 2, 0))))
 
     if len(stack.shape) == 1:
         if mesh is None or stack.shape[0] not in (len(mesh.kept_points), len(mesh.points)):
@@ -128,7 +145,7 @@ def _times(path: PathName, stack: Stack, times: Any, dt: Any) -> Array:
 def _grid(stack: Stack, has_coordinates: bool, pixel_size: Any) -> PixelGrid:
     if has_coordinates:
         grid = PixelGrid(stack.known["x"], stack.known["y"])
-        if grid.shape != stack.shape:
+        if grid.shape != stack.shape[:2]:
             raise InputError(
                 f"y and x describe {describe(grid.shape)} pixels, but the frames have {describe(stack.shape)}"
             )

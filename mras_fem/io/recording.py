@@ -1,4 +1,4 @@
-"""A finished series of frames with their times, as pictures on a grid or as values on a mesh."""
+"""A finished series of frames with their times, as pictures, as values on a mesh, or as sensors' readings."""
 
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..assembly.field import Field
 from ..data.grid import PixelGrid
+from ..data.observation import SensorObservation
 from ..data.projection import ImageProjector
+from ..data.sensors import Sensors
 from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..problems.problem import Problem
@@ -25,10 +26,12 @@ class Recording:
 
     Parameters
     ----------
-    frames : an array [t, y, x] or [t, vertex], or a function that returns the frames one by one, anew at each call
+    frames : an array [t, y, x], [t, vertex] or [t, sensor], or a function that returns the frames one by one, anew at
+        each call. Species add a last axis.
     times : (n,) increasing
     grid : where the pixels are, for pictures
-    mesh : the mesh whose vertices hold the values; or, with a grid, the mesh to estimate on
+    mesh : the mesh whose vertices hold the values; or, with a grid or sensors, the mesh to estimate on
+    sensors : where the readings were taken
     y_down : whether figures put the first row at the top, as picture viewers do
     origin : where the frames came from, for the record
     """
@@ -40,13 +43,17 @@ class Recording:
         grid: PixelGrid | None = None,
         mesh: Mesh | None = None,
         *,
+        sensors: Any = None,
         y_down: bool = False,
         origin: dict[str, Any] | None = None,
     ) -> None:
-        if grid is None and mesh is None:
-            raise InputError("a recording needs a PixelGrid for pictures, or a Mesh for values at its vertices")
+        if grid is None and mesh is None and sensors is None:
+            raise InputError(
+                "a recording needs a PixelGrid for pictures, a Mesh for values at its vertices, or sensors"
+            )
         self.times, self.grid, self.mesh = increasing("the times", times), grid, mesh
         self.y_down, self.origin, self.whole_picture = y_down, origin or {}, grid
+        self.sensors = sensors if sensors is None or isinstance(sensors, Sensors) else Sensors(sensors)
         self.units: dict[str, str | None] = {}  # of "length" and "time", where the file says
         self._read: Callable[[], Iterable[Any]] = frames if callable(frames) else lambda: frames
         check_counts(len(self.times) if callable(frames) else len(frames), len(self.times))
@@ -55,15 +62,17 @@ class Recording:
         return len(self.times)
 
     def __repr__(self) -> str:
-        where = f"{describe(self.grid.shape)} pixels" if self.grid else self.mesh
+        where = f"{describe(self.grid.shape)} pixels" if self.grid else self.sensors or self.mesh
         return f"Recording({len(self)} frames on {where})"
 
     def __iter__(self) -> Iterator[tuple[float, Array]]:
         for t, frame in zip(self.times, self._read(), strict=True):
             yield float(t), real_array(f"the frame at t = {t:g}", frame)
 
-    def fields(self, problem: Problem, start: int = 0) -> Iterator[tuple[float, Field]]:
+    def fields(self, problem: Problem, start: int = 0) -> Iterator[tuple[float, Any]]:
         """Pairs (t, z) for an estimator, from frame `start` on."""
+        if self.sensors:
+            return islice(self._readings(problem, self.sensors), start, None)
         to_field = ImageProjector(self.grid, problem) if self.grid else problem.field
         return ((t, to_field(frame)) for t, frame in islice(self, start, None))
 
@@ -73,11 +82,15 @@ class Recording:
         checksum, first, varies = zlib.crc32(self.times.tobytes()), None, False
         for number, (t, frame) in enumerate(self, 1):
             check_same_size(f"frame {number}", frame.shape, (frame if first is None else first).shape)
-            if np.isinf(frame).any() or np.isnan(frame).all():
+            if np.isinf(frame).any() or np.isnan(frame).all() and not self.sensors:
                 raise InputError(f"frame {number} (t = {t:g}) has infinite values or no finite ones; mend or remove it")
             first = frame if first is None else np.where(np.isnan(first), frame, first)
             varies = varies or bool((abs(frame - first) > 1e-13 * abs(first)).any())
-            if not warnings and (top := np.nanmax(frame)) in FULL_SCALE and np.count_nonzero(frame == top) > 3:
+            if (
+                not warnings
+                and (top := np.fmax.reduce(frame, axis=None)) in FULL_SCALE
+                and np.count_nonzero(frame == top) > 3
+            ):
                 warnings.append(f"frame {number} seems saturated at {top:g}, which biases the fit; mask those pixels")
             checksum = zlib.crc32(frame.tobytes(), checksum)
         if not varies:
@@ -85,6 +98,19 @@ class Recording:
                 "the frames are constant in time, so they say nothing about a coefficient; check the export"
             )
         return checksum, warnings
+
+    def _readings(self, problem: Problem, sensors: Sensors) -> Iterator[tuple[float, Array]]:
+        """A boundary needs a value at all times, so the gaps of a sensor that supplies one are bridged."""
+        observation = SensorObservation(problem, sensors)
+        readings = np.array([observation.values(t, z) for t, z in self])
+        for column in np.flatnonzero(observation.supplies):
+            if not (seen := ~np.isnan(readings[:, column])).any():
+                raise InputError(
+                    f"sensor {sensors.names[column % len(sensors)]} is on the boundary, but has no reading"
+                )
+            readings[:, column] = np.interp(self.times, self.times[seen], readings[seen, column])
+        by_sensor = readings.reshape(len(self), -1, len(sensors)).transpose(0, 2, 1)
+        return zip(self.times.tolist(), by_sensor, strict=True)
 
 
 def check_counts(frames: int, times: int) -> None:

@@ -12,6 +12,14 @@ def cross(a: Array, b: Array) -> Array:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
 
 
+def inverse_jacobians(corners: Array) -> Array:
+    """J⁻¹, where the columns of J are the sides from a triangle's first corner. (..., d + 1, d) -> (..., d, d)."""
+    sides = corners[..., 1:, :] - corners[..., :1, :]
+    if sides.shape[-1] == 1:
+        return 1 / sides
+    return sides[..., ::-1, ::-1] * [[1, -1], [-1, 1]] / cross(sides[..., 0, :], sides[..., 1, :])[..., None, None]
+
+
 def extent(points: Array) -> float:
     """The diagonal of the bounding box of points (n, 2). Tolerances are relative to it."""
-    return float(np.hypot(*np.ptp(points, axis=0)))
+    return float(np.linalg.norm(np.ptp(points, axis=0)))

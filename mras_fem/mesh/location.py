@@ -4,16 +4,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..arrays import Array
-from .geometry import cross
+from .geometry import inverse_jacobians
 
 PAIRS_AT_ONCE = 500_000
 
 
 def barycentric(corners: Array, points: Array) -> Array:
-    """λ_i = area(point, corner i+1, corner i+2) / area, for corners (..., 3, 2) and points (..., 2). Shape (..., 3)."""
-    spokes = corners - points[..., None, :]
-    twice_area = cross(corners[..., 1, :] - corners[..., 0, :], corners[..., 2, :] - corners[..., 0, :])
-    return cross(np.roll(spokes, -1, axis=-2), np.roll(spokes, -2, axis=-2)) / twice_area[..., None]
+    """λ = (1 - Σ ξ, ξ) with ξ = J⁻¹ (point - first corner). Shapes (..., d + 1, d), (..., d) -> (..., d + 1)."""
+    xi = (inverse_jacobians(corners) * (points - corners[..., 0, :])[..., None, :]).sum(axis=-1)
+    return np.concatenate([1 - xi.sum(axis=-1, keepdims=True), xi], axis=-1)
 
 
 class Locator:

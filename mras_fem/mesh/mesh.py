@@ -1,4 +1,8 @@
-"""A mesh of triangles, with its edges, named boundary parts and regions."""
+"""A mesh of triangles, with its edges, named boundary parts and regions.
+
+A mesh of a line has the same names: its "triangles" are intervals, their "areas" are lengths, and their "edges" are
+their two ends. So all that is built on a mesh serves both.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -9,14 +13,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..validation import finite_array, positive
+from ..validation import finite_array, interval, positive
 from .files import mesh_parts, open_mesh_file
 from .generation import check_size, triangulate
-from .geometry import MAX_TRIANGLES, cross, extent
+from .geometry import MAX_TRIANGLES, cross, extent, inverse_jacobians
 from .location import Locator, barycentric
 
 # Edge i of a triangle lies opposite its corner i.
 EDGE_CORNERS = np.array([[1, 2], [2, 0], [0, 1]])
+SIDES = {1: np.array([[1], [0]]), 2: EDGE_CORNERS}
 
 
 class Mesh:
@@ -24,13 +29,14 @@ class Mesh:
 
     Parameters
     ----------
-    points : (n, 2) array, or (n, 3) with a constant third column
-    triangles : (m, 3) array of zero-based vertex numbers
+    points : (n, 2) array, or (n, 3) with a constant third column; for a line, (n, 1)
+    triangles : (m, 3) array of zero-based vertex numbers; for a line, (m, 2)
     boundaries : for each name, edges as (k, 2) vertex numbers
     regions : (m,) array with a label, a number or a name, for each triangle
 
     Attributes
     ----------
+    dimension : 2, or 1 for a line
     areas : (m,)
     edges : (edges, 2) vertex numbers, the lower first
     triangle_edges : (m, 3) the edge opposite each corner
@@ -43,17 +49,18 @@ class Mesh:
         self, points: Any, triangles: Any, boundaries: Mapping[str, Any] | None = None, regions: Any = None
     ) -> None:
         points = _clean_points(points)
-        triangles = _clean_triangles(triangles, len(points))
+        self.dimension = points.shape[1]
+        triangles = _clean_triangles(triangles, len(points), self.dimension + 1)
         self.kept_points: Array = np.bincount(triangles.ravel(), minlength=len(points)) > 0
         renumber = np.where(self.kept_points, np.cumsum(self.kept_points) - 1, -1)
         self.points: Array = points[self.kept_points]
         self.triangles: Array = renumber[triangles]
         self.areas: Array = _areas(self.corners)
 
-        keys = self._edge_keys(self.triangles[:, EDGE_CORNERS]).ravel()
+        keys = self._edge_keys(self.triangles[:, SIDES[self.dimension]]).ravel()
         self._keys, numbers, counts = np.unique(keys, return_inverse=True, return_counts=True)
-        self.edges: Array = np.column_stack(np.divmod(self._keys, len(self.points)))
-        self.triangle_edges: Array = numbers.reshape(-1, 3)
+        self.edges: Array = np.column_stack(np.divmod(self._keys, len(self.points)))[:, : self.dimension]
+        self.triangle_edges: Array = numbers.reshape(triangles.shape)
         self.boundary_edges: Array = np.flatnonzero(counts == 1)
         self._check_overlap()
         self.boundaries = {name: self._find_edges(name, pairs, renumber) for name, pairs in (boundaries or {}).items()}
@@ -61,6 +68,16 @@ class Mesh:
         self.regions: Array | None = None if regions is None else np.array(regions).ravel()
         if self.regions is not None and len(self.regions) != len(triangles):
             raise InputError(f"regions needs one label for each of {len(triangles)} triangles, not {len(self.regions)}")
+
+    @classmethod
+    def interval(cls, start: float, end: float, h: float) -> "Mesh":
+        """A line from start to end in equal pieces about h long, with the boundary names left and right."""
+        start, end = finite_array("an interval's ends", interval("an interval", (start, end)))
+        if (end - start) / positive("h", h) > MAX_TRIANGLES:
+            raise InputError(f"h = {h:g} would make over {MAX_TRIANGLES:,} pieces and exhaust memory; use a larger one")
+        count = max(1, round((end - start) / h))
+        ends = {"left": [[0]], "right": [[count]]}
+        return cls(np.linspace(start, end, count + 1)[:, None], np.arange(count)[:, None] + [0, 1], ends)
 
     @classmethod
     def rectangle(cls, lower: Any, upper: Any, h: float) -> "Mesh":
@@ -89,7 +106,7 @@ class Mesh:
         return cls(*mesh_parts(path, open_mesh_file(path)))
 
     def __repr__(self) -> str:
-        return f"Mesh({len(self.points)} points, {len(self.triangles)} triangles)"
+        return f"Mesh({len(self.points)} points, {len(self.triangles)} {self.pieces})"
 
     @property
     def corners(self) -> Array:
@@ -101,14 +118,40 @@ class Mesh:
         """The centroids, (m, 2)."""
         return self.corners.mean(axis=1)
 
+    @property
+    def pieces(self) -> str:
+        """What to call the triangles in a message."""
+        return "triangles" if self.dimension == 2 else "intervals"
+
+    @property
+    def side(self) -> float:
+        """That of a square with the domain's area, or the length of a line."""
+        return float(self.areas.sum() ** (1 / self.dimension))
+
+    @property
+    def spacing(self) -> float:
+        """The same for a triangle of the mean area."""
+        return float(self.areas.mean() ** (1 / self.dimension))
+
+    @cached_property
+    def inverse_jacobians(self) -> Array:
+        """∂ξ_r/∂x_d on each triangle, for the coordinates ξ of the reference triangle. Shape (r, d, m)."""
+        return inverse_jacobians(self.corners).transpose(1, 2, 0).copy()
+
+    def edge_lengths(self, edges: Array) -> Array:
+        """Those of some edges. The end of an interval counts as 1."""
+        ends = self.points[self.edges[edges]]
+        return np.hypot(*(ends[:, 1] - ends[:, 0]).T) if self.dimension == 2 else np.ones(len(edges))
+
     @cached_property
     def neighbours(self) -> tuple[Array, Array]:
         """For the k inner edges: the two triangles that meet there, (k, 2), and the edge's length, (k,)."""
         order = np.argsort(self.triangle_edges.ravel(), kind="stable")
         edges = self.triangle_edges.ravel()[order]
         first = np.flatnonzero(edges[1:] == edges[:-1])
-        start, end = self.points[self.edges[edges[first]].T]
-        return np.column_stack([order[first], order[first + 1]]) // 3, np.hypot(*(end - start).T)
+        return np.column_stack([order[first], order[first + 1]]) // (self.dimension + 1), self.edge_lengths(
+            edges[first]
+        )
 
     def boundary(self, name: str) -> Array:
         """The edge numbers of a named boundary part."""
@@ -118,20 +161,19 @@ class Mesh:
             )
         return self.boundaries[name]
 
-    def map_points(self, coordinates: Array) -> tuple[Array, Array]:
-        """x and y, each (k, m), of the points with barycentric coordinates (k, 3) in every triangle."""
-        x, y = np.einsum("ki,tid->dkt", coordinates, self.corners, order="C")
-        return x, y
+    def map_points(self, coordinates: Array) -> tuple[Array, ...]:
+        """x, and y if there is one, each (k, m), of the points with barycentric coordinates (k, 3) in every triangle."""
+        return tuple(np.einsum("ki,tid->dkt", coordinates, self.corners, order="C"))
 
     def locate(self, points: Any, margin: float = 1e-7) -> tuple[Array, Array]:
         """The triangles (k,) that hold points (k, 2), and the barycentric coordinates (k, 3) there.
 
         A point may lie outside by `margin` times a triangle's height.
         """
-        points = finite_array("the coordinates", points).reshape(-1, 2)
+        points = finite_array("the coordinates", points).reshape(-1, self.dimension)
         found = self._locator.locate(points, margin)
-        for x, y in points[found < 0][:1]:
-            raise InputError(f"the point ({x:g}, {y:g}) is outside the mesh; check the units and the domain")
+        for point in points[found < 0][:1]:
+            raise InputError(f"the point {_words(point)} is outside the mesh; check the units and the domain")
         return found, barycentric(self.points[self.triangles[found]], points)
 
     @cached_property
@@ -142,7 +184,7 @@ class Mesh:
         return pairs.min(axis=-1) * len(self.points) + pairs.max(axis=-1)
 
     def _find_edges(self, name: str, pairs: Any, renumber: Array) -> Array:
-        pairs = np.asarray(pairs, dtype=int).reshape(-1, 2)
+        pairs = np.asarray(pairs, dtype=int).reshape(-1, self.dimension)
         known = ((pairs >= 0) & (pairs < len(renumber))).all()
         if not known or not np.isin(keys := self._edge_keys(renumber[pairs]), self._keys).all():
             raise InputError(f"boundary {name!r} lists a pair of vertices that is not an edge of the mesh")
@@ -150,11 +192,17 @@ class Mesh:
 
     def _check_overlap(self) -> None:
         """An edge has at most one triangle on each side."""
-        start, end = self.points[self.edges[self.triangle_edges]].transpose(2, 0, 1, 3)
-        sides = 2 * self.triangle_edges + (cross(end - start, self.corners - start) > 0)
-        for edge in self.edges[np.flatnonzero(np.bincount(sides.ravel()) > 1)[:1] // 2]:
-            x, y = self.points[edge].mean(axis=0)
-            raise InputError(f"triangles overlap or repeat at ({x:g}, {y:g}); remove the duplicates or mesh again")
+        start, *end = self.points[self.edges[self.triangle_edges]].transpose(2, 0, 1, 3)
+        beyond = cross(end[0] - start, self.corners - start) if end else (self.corners - start)[..., 0]
+        for edge in self.edges[
+            np.flatnonzero(np.bincount((2 * self.triangle_edges + (beyond > 0)).ravel()) > 1)[:1] // 2
+        ]:
+            where = _words(self.points[edge].mean(axis=0))
+            raise InputError(f"{self.pieces} overlap or repeat at {where}; remove the duplicates or mesh again")
+
+
+def _words(point: Array) -> str:
+    return f"({', '.join(f'{value:g}' for value in point)})"
 
 
 def _point(name: str, value: Any) -> Array:
@@ -166,17 +214,19 @@ def _point(name: str, value: Any) -> Array:
 
 def _clean_points(points: Any) -> Array:
     points = finite_array("points", points)
-    if points.ndim != 2 or points.shape[1] not in (2, 3) or len(points) < 3:
-        raise InputError(f"points must have shape (n, 2) with n >= 3, not {points.shape}")
+    if points.ndim != 2 or points.shape[1] not in (1, 2, 3) or len(points) <= min(points.shape[1], 2):
+        raise InputError(f"points must have shape (n, 2) with n >= 3, or (n, 1) for a line, not {points.shape}")
     if points.shape[1] == 3 and np.ptp(points[:, 2]) > 1e-9 * extent(points[:, :2]):
         raise InputError("the points do not lie in a plane of constant z; only 2D meshes are supported")
     return points[:, :2]
 
 
-def _clean_triangles(triangles: Any, point_count: int) -> Array:
+def _clean_triangles(triangles: Any, point_count: int, corners: int) -> Array:
     numbers = finite_array("triangles", triangles)
-    if numbers.ndim != 2 or numbers.shape[1] != 3 or not len(numbers) or (numbers != numbers.round()).any():
-        raise InputError(f"triangles must be whole numbers of shape (m, 3) with m >= 1; got shape {numbers.shape}")
+    if numbers.ndim != 2 or numbers.shape[1] != corners or not len(numbers) or (numbers != numbers.round()).any():
+        raise InputError(
+            f"triangles must be whole numbers of shape (m, {corners}) with m >= 1; got shape {numbers.shape}"
+        )
     if len(numbers) > MAX_TRIANGLES:
         raise InputError(f"the mesh has {len(numbers):,} triangles and the limit is {MAX_TRIANGLES:,}; coarsen it")
     if numbers.min() < 0 or numbers.max() >= point_count:
@@ -189,7 +239,7 @@ def _clean_triangles(triangles: Any, point_count: int) -> Array:
 
 def _areas(corners: Array) -> Array:
     sides = corners - np.roll(corners, 1, axis=1)
-    areas = abs(cross(sides[:, 0], sides[:, 1])) / 2
-    for triangle in np.flatnonzero(areas <= 1e-12 * (sides**2).sum(axis=(1, 2)))[:1]:
+    areas = abs(cross(sides[:, 0], sides[:, 1])) / 2 if corners.shape[2] == 2 else abs(sides[:, 0, 0])
+    for triangle in np.flatnonzero(areas <= 1e-12 * (sides**2).sum(axis=(1, 2)) ** (corners.shape[2] / 2))[:1]:
         raise InputError(f"triangle {triangle} is degenerate: its corners are collinear, so it has no area. Remove it")
     return areas

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from ..arrays import Array
 from .mesh import Mesh
 
-PATCHES = 64
+PATCHES = {1: 16, 2: 64}  # on a line, and in the plane
 LEAST_TRIANGLES = 4  # in a patch, on average
 OVERLAP = 8  # how many patches reach each triangle
 
@@ -50,13 +50,18 @@ class Patches:
 
     def __init__(self, mesh: Mesh) -> None:
         centres, areas = mesh.centres, mesh.areas
-        self.labels = partition(centres, areas, min(PATCHES, max(1, len(areas) // LEAST_TRIANGLES)))
+        self.labels = partition(centres, areas, min(PATCHES[mesh.dimension], max(1, len(areas) // LEAST_TRIANGLES)))
         self.count = int(self.labels.max()) + 1
         sizes = np.bincount(self.labels, areas)
         middles = np.column_stack([np.bincount(self.labels, areas * axis) / sizes for axis in centres.T])
-        distances, nearest = KDTree(middles).query(centres, list(range(1, min(OVERLAP, self.count) + 1)))
+        self._tree = KDTree(middles)
+        distances, nearest = self._tree.query(centres, list(range(1, min(OVERLAP, self.count) + 1)))
         squares = distances**2 / np.average(distances[:, 0] ** 2, weights=areas).clip(1e-300)
         bumps = np.exp(-(squares - squares[:, :1]) / 3)
         bumps /= np.linalg.norm(bumps, axis=1, keepdims=True)
         starts = np.arange(0, bumps.size + 1, bumps.shape[1])
         self.shapes = csr_array((bumps.ravel(), nearest.ravel(), starts), (len(areas), self.count))
+
+    def nearest(self, points: Array) -> Array:
+        """The patch whose middle is nearest each point."""
+        return self._tree.query(points)[1]

@@ -7,6 +7,7 @@ seen yet tells them apart: c = ∫ ∇u · ∇z is positive where the gradient i
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import block_diag, csr_array
 
 from ..arrays import Array
 from ..mesh.partition import Patches
@@ -28,7 +29,7 @@ class GradientTest:
     """Gathers the agreement, and pools it over patches, since one triangle alone has too little of it."""
 
     def __init__(self, problem: Problem, patches: Patches) -> None:
-        self._problem, self._shapes = problem, patches.shapes
+        self._problem, self._shapes = problem, csr_array(block_diag([patches.shapes] * problem.space.copies))
         # Where the frames give the boundary values, u shares their noise, and would agree with it.
         inner = np.asarray(problem.free[problem.space.dofs].all(axis=0))
         self._counts = inner if problem.boundary_values is None and inner.any() else np.ones(len(inner), bool)
@@ -49,8 +50,8 @@ class GradientTest:
         variance = np.minimum((c - share * own) ** 2, (c - own) ** 2) + (1e-3 * own) ** 2
         return Agreement(kept * old.total + c, kept**2 * old.variance + variance)
 
-    def confidence(self, agreement: Agreement) -> Array:
-        """From 0 to 1 on each triangle, shape (m,)."""
+    def confidence(self, agreement: Agreement, untested: float = 0.0) -> Array:
+        """From 0 to 1 on each triangle, shape (m,). It is `untested` where no frame has met a gradient of u."""
         total, variance = agreement.total @ self._shapes, agreement.variance @ self._shapes**2
         score = np.divide(total, np.sqrt(variance), out=np.zeros(len(total)), where=variance > 0)
-        return self._shapes**2 @ np.interp(score, SIGNIFICANT, (0, 1))
+        return self._shapes**2 @ np.where(variance > 0, np.interp(score, SIGNIFICANT, (0, 1)), untested)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..assembly.field import Field
+from ..data.sensors import Sensors
 from ..errors import InputError
 from ..problems.problem import Problem
 from ..solvers.solver import SolverOptions
@@ -41,23 +42,29 @@ class BatchFit:
         law: Law | str = "least-squares",
         *,
         unknown: Any = "triangles",
+        sensors: Sensors | None = None,
+        initial_state: Any = None,
         substeps: int | None = None,
         preconditioner: str = "auto",
         tolerance: float = 1e-8,
     ) -> None:
-        self.problem, self.law, self.unknowns = problem, as_law(law), Unknowns(problem, initial_guess, unknown)
+        self.problem, self.law, self.unknowns = (
+            problem,
+            as_law(law),
+            Unknowns(problem, initial_guess, unknown, sensors, initial_state),
+        )
         self.substeps = None if substeps is None else whole("substeps", substeps, 1, 10_000)
         if isinstance(law := self.law, RobustLaw) and law.forgetting_time is None:
             law = LeastSquaresLaw(law.regularisation, law.strength, law.bounds)
         if not isinstance(law, LeastSquaresLaw):
             raise InputError("a batch fit is one of least squares, which forget nothing; run this law online instead")
-        held = [] if callable(frames) else list(accept_frames(problem, frames))
+        held = [] if callable(frames) else list(accept_frames(self.unknowns.observation, frames))
 
         def stream() -> Iterator[tuple[float, Array]]:
-            return accept_frames(problem, frames()) if callable(frames) else iter(held)
+            return accept_frames(self.unknowns.observation, frames()) if callable(frames) else iter(held)
 
         self._stream, options = stream, SolverOptions(preconditioner, tolerance)
-        self.passes = Passes(Learner(law, problem, self.unknowns, options, substeps), stream)
+        self.passes = Passes(Learner(law, self.unknowns, options, substeps), stream)
 
     @cached_property
     def times(self) -> Array:
@@ -110,8 +117,8 @@ class BatchFit:
 
     @property
     def states(self) -> list[Field]:
-        """The fitted model's prediction of each frame."""
-        return [Field(self.problem.space, u) for _, u, _ in self.passes.review(range(len(self.times))).samples]
+        """The fitted model's state at each frame, before that frame has nudged it."""
+        return [Field(self.problem.space, u) for u in self.passes.states()]
 
     @property
     def misfit(self) -> float:

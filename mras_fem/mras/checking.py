@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..data.missing import fill_missing
+from ..data.observation import Observation
 from ..errors import InputError
 from ..problems.operator import Operator
 from ..problems.problem import Problem
@@ -17,7 +19,6 @@ from .diagnostics import amplification, assumption_constants, derivative_errors
 from .frames import accept_frame
 from .groups import Groups
 from .law import Law
-from .missing import fill_missing
 from .published import PublishedLaw, PublishedScheme
 from .uncertainty import doubt_from_excitation
 
@@ -54,7 +55,7 @@ def check(
 
     The assumptions and the stability concern the published law, and are tested if `law` is that.
     """
-    if extra := problem.model.beyond_the_article():
+    if extra := problem.beyond_the_article():
         raise InputError(
             f"check tests models of the form -div(k(q) ∇u) + r(q, u), but this one has {extra}. The least-squares law "
             "needs no such check: its error bars and warnings say what the frames determine"
@@ -77,9 +78,9 @@ def check(
 def _sample(problem: Problem, frames: Iterable[tuple[float, Any]]) -> tuple[list[Array], float]:
     """A few frames, spread over the stream, and the longest time step."""
     kept: list[Array] = []
-    stride, previous, dt = 1, -np.inf, 0.0
+    stride, previous, dt, observation = 1, -np.inf, 0.0, Observation(problem)
     for number, (t, z) in enumerate(frames):
-        t, z = accept_frame(problem, t, z, previous, allow_missing=True)
+        t, z = accept_frame(observation, t, z, previous, allow_missing=True)
         previous, dt = t, max(dt, t - previous) if number else 0.0
         if number % stride == 0:
             kept.append(fill_missing(problem.space, z))

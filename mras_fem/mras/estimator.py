@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..assembly.field import Field
+from ..data.sensors import Sensors
 from ..errors import ConvergenceError, DivergenceError, InputError
 from ..problems.problem import Problem
 from ..solvers.block import BlockSystem
@@ -34,6 +35,8 @@ class Estimator:
     law : "robust", "published", "least-squares", or such a law with settings. The default is the robust law for a
         model of the article's form, and otherwise least squares.
     unknown : for the first unknown, "triangles", "regions", "uniform", or a label for each triangle
+    sensors : where readings are taken, if `update` gets those and no whole frames
+    initial_state : the state at the first update, if it is known. With species, a dictionary may give some of them.
     substeps : backward Euler steps between two frames. By default 1, but least squares choose steps of second order.
     preconditioner, tolerance : of conjugate gradients; see SolverOptions
     """
@@ -45,31 +48,38 @@ class Estimator:
         law: Law | str | None = None,
         *,
         unknown: Any = "triangles",
+        sensors: Sensors | None = None,
+        initial_state: Any = None,
         substeps: int | None = None,
         preconditioner: str = "auto",
         tolerance: float = 1e-8,
     ) -> None:
-        self.law = as_law(law or ("least-squares" if problem.model.beyond_the_article() else "robust"))
-        self.problem, self.unknowns = problem, Unknowns(problem, initial_guess, unknown)
+        self.problem, self.unknowns = problem, Unknowns(problem, initial_guess, unknown, sensors, initial_state)
+        self.law = as_law(law or ("least-squares" if self.unknowns.beyond_the_article() else "robust"))
+        self._observation = self.unknowns.observation
         self.substeps = 1 if substeps is None else whole("substeps", substeps, 1, 10_000)
         self._guess = self.unknowns.guesses[0]
         self._scheme = self.law.discretise(problem, self.unknowns, SolverOptions(preconditioner, tolerance), substeps)
         self._memory: Memory | None = None
         self._amplitude = 0.0
+        # What is not seen may be far larger than what is.
+        self._margin = BLOW_UP if sensors is None and problem.space.copies == 1 else 1e100
         self.frames = 0
 
     def update(self, t: float, z: Any) -> None:
         """Take the frame z at time t: a function of (x, y), a Field, or nodal values. The first sets the state.
 
+        With sensors, z holds a reading for each, and NaN where one has none. Species add a last axis.
+
         A frame that is refused (InputError) or that blows the run up (DivergenceError) changes nothing.
         """
         t, z = self._accept(t, z)
-        amplitude = max(self._amplitude, np.fmax.reduce(abs(z)))
+        amplitude = float(np.fmax.reduce(abs(z), initial=self._amplitude))
         with np.errstate(all="ignore"):
             if self._memory is None:
                 memory = self._scheme.start(t, z, self._guess)
             else:
-                memory = self._advance(self._memory, t, z, BLOW_UP * amplitude or np.inf)
+                memory = self._advance(self._memory, t, z, self._margin * amplitude or np.inf)
         self._memory, self._amplitude, self.frames = memory, amplitude, self.frames + 1
 
     def run(self, frames: Iterable[tuple[float, Any]], stop: StoppingRule | None = None) -> "Estimator":
@@ -111,14 +121,16 @@ class Estimator:
     @property
     def misfit(self) -> float:
         """‖u - z‖ / ‖z‖ in L² at the last frame, with missing nodes counted as zero in both."""
-        z, norm = self._current.z, self.problem.forms.norm
-        return norm(np.nan_to_num(self._current.u - z)) / (norm(np.nan_to_num(z)) or self._amplitude or 1.0)
+        z, norm = self._current.z, self._observation.norm
+        return norm(np.nan_to_num(self._scheme.reading(self._current) - z)) / (
+            norm(np.nan_to_num(z)) or self._amplitude or 1.0
+        )
 
     def review(self, frames: Callable[[], Iterable[tuple[float, Any]]], shown: Collection[int] = ()) -> Review:
         """Judge the present estimate on the frames that `frames()` yields, anew at each call. Nothing changes."""
         with np.errstate(all="ignore"):
             return self._scheme.review(
-                self._current, lambda: accept_frames(self.problem, frames()), shown, self.substeps
+                self._current, lambda: accept_frames(self._observation, frames()), shown, self.substeps
             )
 
     def block_system(self, t: float, z: Any) -> BlockSystem:
@@ -155,7 +167,9 @@ class Estimator:
         return self._memory
 
     def _accept(self, t: float, z: Any) -> tuple[float, Array]:
-        return accept_frame(self.problem, t, z, self._memory.t if self._memory else -np.inf, self.law.accepts_missing)
+        return accept_frame(
+            self._observation, t, z, self._memory.t if self._memory else -np.inf, self.law.accepts_missing
+        )
 
     def _advance(self, memory: Memory, t: float, z: Array, limit: float) -> Memory:
         steps = 1 if self._scheme.takes_substeps else self.substeps

@@ -6,35 +6,32 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..assembly.sampling import nodal_values
+from ..data.observation import Observation
 from ..errors import InputError
 from ..problems.problem import Problem
 from ..validation import finite
 
 
-def accept_frame(problem: Problem, t: Any, z: Any, previous: float, allow_missing: bool) -> tuple[float, Array]:
-    """Check the frame z at time t, which must come after the time `previous`. NaN marks a missing node."""
+def accept_frame(observation: Observation, t: Any, z: Any, previous: float, allow_missing: bool) -> tuple[float, Array]:
+    """Check the frame z at time t, which must come after the time `previous`. NaN marks what is missing."""
     t = finite("a frame's time", t)
     if t <= previous:
         raise InputError(f"time must advance, but t = {t:g} follows t = {previous:g}; give the frames in order")
-    values = nodal_values(f"the frame at t = {t:g}", problem.space, z)
-    if not np.isfinite(values).all():
-        if np.isinf(values).any() or np.isnan(values).all():
-            raise InputError(f"the frame at t = {t:g} has infinite values or no finite ones; mend it or leave it out")
-        if not allow_missing:
-            raise InputError(
-                f"the frame at t = {t:g} is not finite: it has NaN values. The published law needs whole frames; "
-                "the robust and the least-squares law leave missing values out"
-            )
-    problem.impose_boundary_values(t, values)
+    values = observation.values(t, z)
+    if not allow_missing and np.isnan(values).any():
+        raise InputError(
+            f"the frame at t = {t:g} is not finite: it has NaN values. The published law needs whole frames; "
+            "the robust and the least-squares law leave missing values out"
+        )
+    observation.impose(t, values)
     return t, values
 
 
-def accept_frames(problem: Problem, frames: Iterable[tuple[float, Any]]) -> Iterator[tuple[float, Array]]:
-    """A stream of frames, each of them checked. Nodes may be missing."""
+def accept_frames(observation: Observation, frames: Iterable[tuple[float, Any]]) -> Iterator[tuple[float, Array]]:
+    """A stream of frames, each of them checked. Values may be missing."""
     t = -np.inf
     for time, frame in frames:
-        t, z = accept_frame(problem, time, frame, t, allow_missing=True)
+        t, z = accept_frame(observation, time, frame, t, allow_missing=True)
         yield t, z
 
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from ..arrays import Array
+from ..data.observation import Observation
 from ..errors import ConvergenceError, InputError
 from ..mesh.partition import Patches
 from ..problems.problem import Problem
@@ -62,7 +63,9 @@ class Scheme(ABC, Generic[M]):
 
     def findings(self, memory: M) -> Findings:
         """Every unknown. A gradient law has one, and no error bars."""
-        return Findings(memory.q[None], np.full((1, len(memory.q)), np.nan), self.determinacy(memory)[None])
+        return Findings(
+            memory.q[None], np.full((1, len(memory.q)), np.nan), self.determinacy(memory)[None], np.empty((2, 0))
+        )
 
     def review(self, memory: M, frames: Callable[[], Frames], shown: Collection[int], substeps: int) -> Review:
         """Judge the estimate on frames that it has seen, by running the model freely. Keep the frames `shown`."""
@@ -77,10 +80,14 @@ class Scheme(ABC, Generic[M]):
                 yield t, u, z
 
         try:
-            quality = judge(problem, sampled(tested(), shown, samples))
+            quality = judge(Observation(problem), sampled(tested(), shown, samples))
         except ConvergenceError:
             return Review(BLOWN_UP, [], baseless=True)
         return Review(quality, samples, baseless=not (problem.model.in_reaction or test.confidence(agreement).any()))
+
+    def reading(self, memory: M) -> Array:
+        """What the state says that the last frame should have been."""
+        return memory.u
 
     def block_system(self, old: M, t: float, z: Array) -> BlockSystem:
         """The next step as one sparse system, if it is one."""

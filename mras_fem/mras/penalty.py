@@ -23,13 +23,13 @@ class Penalty:
     Attributes
     ----------
     pairs : (k, 2) the triangles that meet at each edge
-    lengths : (k,) of the edges, over the side of a square with a triangle's mean area
+    lengths : (k,) of the edges, over the mesh's spacing
     """
 
     def __init__(self, mesh: Mesh, kind: str, strength: float) -> None:
         self.pairs, lengths = mesh.neighbours
         self.kind, self.strength, self._area = kind, strength, mesh.areas.mean()
-        self.lengths = lengths / np.sqrt(self._area)
+        self.lengths = lengths / mesh.spacing ** (mesh.dimension - 1)
 
     def jumps(self, q: Array) -> Array:
         """(m,) -> (k,)."""

@@ -173,7 +173,7 @@ class PublishedScheme(Scheme[PublishedMemory]):
         weight = filter_weight(t - old.t, old.elapsed, self.law.smoothing_time)
         rate = blend(old.filtered_rate, (z - old.z) * (1 / (t - old.t)), weight)
         source = blend(old.filtered_source, self.problem.source_moments(t), weight)
-        if weight < 1 and self.problem.model.r_term is not None:
+        if weight < 1 and self.problem.model.r_terms:
             source = source - self._curvature(old, z, weight)
         z = blend(old.filtered_z, z, weight)
         f = Operator(self.problem, z)

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..data.missing import fill_missing
+from ..data.observation import Observation
 from ..errors import ConvergenceError
 from ..problems.dynamics import Dynamics
 from ..problems.problem import Problem
 from ..problems.stepper import Stepper
-from .missing import fill_missing
 
 Triple = tuple[float, Array, Array]
 
@@ -28,7 +29,7 @@ class Quality:
     explained : 1 - Σ ‖r_n‖² / V, or 0 if that is negative
     systematic : Σ (r_n, r_(n-1)) / V, at most 1. Noise is fresh in each frame, so it drops out of this sum.
     odd_time : the time of a frame that holds most of Σ ‖r_n‖² alone, if there is one
-    variation : V, with the nodes weighted by the diagonal of M
+    variation : V, with the observation's weights
     """
 
     misfit: float
@@ -75,6 +76,7 @@ class Review:
     confounded : pairs of unknowns that can hardly be told apart, with their correlation
     undetermined, bounded : further unknowns of which the frames say too little, and any that rest on a bound
     hurried : whether the time steps could not be made short enough
+    peclet : the largest |v| h / (2 k), with h the spacing of the nodes
     baseless : whether the estimate rests on gradients that the frames confirm nowhere, or cannot even be run
     """
 
@@ -87,6 +89,7 @@ class Review:
     bounded: Sequence[str] = ()
     hurried: bool = False
     baseless: bool = False
+    peclet: float = 0.0
 
 
 def sampled(triples: Iterable[Triple], numbers: Collection[int], samples: list[Triple]) -> Iterator[Triple]:
@@ -97,10 +100,9 @@ def sampled(triples: Iterable[Triple], numbers: Collection[int], samples: list[T
         yield triple
 
 
-def judge(problem: Problem, triples: Iterable[Triple]) -> Quality:
+def judge(observation: Observation, triples: Iterable[Triple]) -> Quality:
     """The quality of the states u against the frames z, from triples (t, u, z), in constant memory."""
-    # Each node is weighted by the diagonal of M, so that missing nodes can simply be left out.
-    weights = problem.forms.mass.diagonal()
+    weights = observation.weights
     counts, means, previous = np.zeros((3, len(weights)))
     error = variation = lagged = 0.0
     squared_norms, worst = np.zeros(2), (0.0, 0.0)
@@ -112,7 +114,7 @@ def judge(problem: Problem, triples: Iterable[Triple]) -> Quality:
             means += deviation / np.maximum(counts, 1)
             variation += (weights * deviation**2 * (1 - 1 / np.maximum(counts, 1))).sum()  # Welford's update
             error, worst = error + (own := (weights * r * r).sum()), max(worst, (own, t))
-            squared_norms += np.square([problem.forms.norm(r), problem.forms.norm(np.nan_to_num(z))])
+            squared_norms += np.square([observation.norm(r), observation.norm(np.nan_to_num(z))])
             lagged, previous = lagged + (weights * r * previous).sum(), r
     if not np.isfinite(error) or variation == 0:
         return BLOWN_UP

@@ -33,6 +33,7 @@ class Findings:
     values: Array
     sds: Array
     determinacies: Array
+    offsets: Array  # (2, readings) the value and the standard deviation of each offset, if any are fitted
 
 
 def determinacy(doubt: Array) -> Array:

@@ -3,9 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Array
 from ..assembly.field import Field
-from ..assembly.sampling import triangle_means
+from ..assembly.sampling import nodal_values, triangle_means
+from ..data.observation import SensorObservation, observe
+from ..data.sensors import Sensors
 from ..errors import InputError
 from ..problems.problem import Problem
 from ..problems.unknowns import Map
@@ -15,19 +19,32 @@ from .uncertainty import Estimate, Estimates, Findings
 
 
 class Unknowns:
-    """What an estimator is to find. `initial_guess` and `unknown` are its arguments, and override the model's own.
+    """What an estimator is to find, and from what. The arguments are its own, and override what the model says.
 
     Attributes
     ----------
     names, declared, groups : for each unknown, its name, its Map or Number, and its Groups
     guesses : for each, values (m,) or None
+    initial_state : (size,), NaN where it is not given
     """
 
-    def __init__(self, problem: Problem, initial_guess: Any = None, unknown: Any = "triangles") -> None:
-        model, self._problem = problem.model, problem
-        if model.first not in model.uses:
-            raise InputError("the model does not depend on q, so there is nothing to estimate; use an unknown in it")
-        self.names, self.declared = list(model.unknowns), list(model.unknowns.values())
+    def __init__(
+        self,
+        problem: Problem,
+        initial_guess: Any = None,
+        unknown: Any = "triangles",
+        sensors: Sensors | None = None,
+        initial_state: Any = None,
+    ) -> None:
+        if not problem.unknowns:
+            raise InputError("the model does not depend on q or another unknown, so there is nothing to estimate")
+        self._problem, self.observation = problem, observe(problem, sensors)
+        self.initial_state = nodal_values(
+            "initial_state", problem.space, np.nan if initial_state is None else initial_state
+        )
+        if np.isinf(self.initial_state).any():
+            raise InputError("initial_state must be finite")
+        self.names, self.declared = list(problem.unknowns), list(problem.unknowns.values())
         choices = [one.by if isinstance(one, Map) else "uniform" for one in self.declared]
         if not isinstance(unknown, str) or unknown not in ("triangles", "regions"):
             choices[0] = unknown
@@ -35,7 +52,7 @@ class Unknowns:
             choices = [unknown if isinstance(one, Map) else "uniform" for one in self.declared]
         self.groups = [Groups(problem.mesh, choice) for choice in choices]
 
-        given = initial_guess if isinstance(initial_guess, Mapping) else {model.first: initial_guess}
+        given = initial_guess if isinstance(initial_guess, Mapping) else {self.names[0]: initial_guess}
         for name in given:
             one_of("the name of a first guess", name, self.names)
         self.guesses: list[Array | None] = []
@@ -44,12 +61,20 @@ class Unknowns:
             means = None if guess is None else triangle_means("initial_guess", problem.mesh, guess)
             self.guesses.append(None if means is None else groups.pool(means))
 
+    def beyond_the_article(self) -> str | None:
+        """What only least squares can take here, if anything."""
+        if isinstance(self.observation, SensorObservation):
+            return "sensors"
+        return self._problem.beyond_the_article() or (
+            None if np.isnan(self.initial_state).all() else "an initial state"
+        )
+
     def only(self, law: str) -> Groups:
         """The groups of q, for a law that takes no more than the article's equation."""
-        if extra := self._problem.model.beyond_the_article():
+        if extra := self.beyond_the_article():
             raise InputError(
-                f"the {law} law estimates one unknown q in -div(k(q) ∇u) + r(q, u), but this model has {extra}; "
-                "use the least-squares law"
+                f"the {law} law estimates one unknown q in -div(k(q) ∇u) + r(q, u) from whole frames, and cannot take "
+                f"{extra}; use the least-squares law"
             )
         return self.groups[0]
 
@@ -62,4 +87,14 @@ class Unknowns:
                 found[name] = Estimate(float(value[0]), float(sd[0]))
             else:
                 found[name] = Estimate(Field(space, value, known), Field(space, sd))
+        if isinstance(observation := self.observation, SensorObservation) and findings.offsets.size:
+            species = self._problem.model.species
+            labels = [
+                f"offset_{name}" + f"_{one}" * (len(species) > 1)
+                for one in species
+                for name in observation.sensors.names
+            ]
+            for label, pair, supplies in zip(labels, findings.offsets.T.tolist(), observation.supplies, strict=True):
+                if not supplies:
+                    found[label] = Estimate(*pair)
         return found

@@ -18,7 +18,7 @@ def animate(result: Result, path: PathName) -> Path:
     figure.set_figwidth(figure.get_figwidth() + 1)
     canvas, scale = FigureCanvasAgg(figure), parameter_scale([result])
     for index, state in enumerate(stored["state"]):
-        for artist in *left.collections, *right.collections:
+        for artist in *left.collections, *right.collections, *left.lines, *right.lines:
             artist.remove()
         # A diffusing state often fades by orders of magnitude, so each picture has its own scale.
         spread = (state - state.min()) / (np.ptp(state) or 1.0)

@@ -7,67 +7,81 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..assembly.drawing import DETERMINED
+from ..assembly.drawing import DETERMINED, along
 from ..assembly.field import Field
 from ..io.results.result import Result
 from ..io.results.wording import with_error
+from .comparison import ROW_GAP, ROWS, Comparison
 from .panels import clock_label, colour_bar, curve, map_scale, map_size, paint, unit_of
 
-ROWS = 3
 SHRINK = 0.8  # of the usual map
 
 
 def evidence_figure(result: Result) -> Figure:
-    """On the left the frames, the model and the residual at a few times. On the right the unknowns, and the misfit."""
+    """On the left the data beside the model. On the right the unknowns, where the sensors are, and the misfit."""
     # An automatic layout would take longer than a small fit. Lengths are in inches.
-    (width, height), times = SHRINK * map_size(result), len(result.evidence["time"])
-    panels = 1 + sum(2 if isinstance(value, Field) else 1 for value, _ in result.estimates.values())
-    columns, left = -(-panels // ROWS), 0.9 + times * (width + 0.15) + 1.9
+    width, height = SHRINK * map_size(result)
+    comparison, has_sensors = Comparison(result, width, height), "positions" in result.evidence
+    unknowns = {name: one for name, one in result.estimates.items() if name not in result.summary.get("offsets", ())}
+    panels = (
+        1 + has_sensors + sum(result.mesh.dimension if isinstance(one.value, Field) else 1 for one in unknowns.values())
+    )
+    columns, left = -(-panels // ROWS), 0.9 + comparison.width + 1.1
     size = left + columns * (width + 2.0) - 0.7
     texts = [f"{kind.title()}: {text}" for kind in ("warning", "remark") for text in result.summary[f"{kind}s"]]
     notes = [line for text in texts for line in textwrap.wrap(text, int(12 * size))]
     notes += ["The run diverged. This is its last good frame."] * result.summary["diverged"]
-    figure = Figure((size, ROWS * (height + 0.9) + 0.2 + 0.2 * len(notes)))
+    figure = Figure((size, ROWS * (height + ROW_GAP) + 0.2 + 0.2 * len(notes)))
     inches = np.tile(figure.get_size_inches(), 2)
 
-    def axes(x: float, row: int) -> Any:
-        return figure.add_axes(tuple((x, 0.6 + (ROWS - 1 - row) * (height + 0.9), width, height) / inches))
+    def place(x: float, y: float, *sides: float) -> Any:
+        return figure.add_axes(tuple((0.9 + x, 0.6 + y, *sides) / inches))
 
-    _frames(result, np.array([[axes(0.9 + n * (width + 0.15), row) for n in range(times)] for row in range(ROWS)]))
-    free = (axes(left + n // ROWS * (width + 2.0), n % ROWS) for n in range(panels))
-    for name, (value, sd) in sorted(result.estimates.items(), key=lambda item: not isinstance(item[1].value, Field)):
+    comparison.draw(place)
+    cells = (divmod(n, ROWS) for n in range(panels))
+    free = (place(left - 0.9 + c * (width + 2.0), (ROWS - 1 - r) * (height + ROW_GAP), width, height) for c, r in cells)
+    for name, (value, sd) in sorted(unknowns.items(), key=lambda item: not isinstance(item[1].value, Field)):
         if isinstance(value, Field):
             _map(result, name, value, sd, free)
         else:
             _course(result, name, value, sd, next(free))
+    if has_sensors:
+        title = "the model's last state, and the sensors"
+        colour_bar(
+            paint(ax := next(free), result, result.state.values, title, state=True, detail=1),
+            ax,
+            result.state.space.species[0],
+        )
+        _mark_sensors(result, ax)
     curve(last := next(free), result, "misfit")
     last.set_title("misfit, relative to the frames", fontsize="medium")
     figure.text(0.3 / size, 1 - 0.1 / inches[1], "\n".join(notes), va="top", color="darkred", parse_math=False)
     return figure
 
 
-def _frames(result: Result, axes: Any) -> None:
-    data, model, unit = result.evidence["data"], result.evidence["model"], result.settings["units"]["time"] or ""
-    low, high = np.nanquantile(data, [0.001, 0.999])
-    limit, common = np.nanquantile(abs(data - model), 0.998) or 1.0, {"cmap": "inferno", "vmin": low, "vmax": high}
-    rows = {
-        "data": (data, common),
-        "model": (model, common),
-        "data - model": (data - model, {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}),
-    }
-    for row, (name, (fields, style)) in zip(axes, rows.items(), strict=True):
-        for ax, t, values in zip(row, result.evidence["time"], fields, strict=True):
-            artist = paint(ax, result, values, f"{name}, t = {t:.4g} {unit}".strip(), state=True, detail=1, **style)
-        for ax in row[1:]:
-            ax.set_ylabel("")
-            ax.tick_params(labelleft=False)
-        colour_bar(artist, row[-1], "u")
+def _mark_sensors(result: Result, ax: Any) -> None:
+    if (positions := result.evidence.get("positions")) is None:
+        return
+    if result.mesh.dimension == 1:
+        ax.plot(
+            positions[:, 0], 0 * positions[:, 0], "r^", markersize=5, transform=ax.get_xaxis_transform(), clip_on=False
+        )
+    else:
+        ax.plot(*positions.T, "o", color="white", markeredgecolor="black", markersize=4, clip_on=False)
 
 
 def _map(result: Result, name: str, value: Field, sd: Field, free: Iterator[Any]) -> None:
     known, unit = np.asarray(value.determinacy) >= DETERMINED, unit_of(result, name)
     title = name + " (grey: undetermined)" * (not known.all())
     colour_bar(paint(ax := next(free), result, value.values, title, value.determinacy, **map_scale(value)), ax, unit)
+    _mark_sensors(result, ax)
+    if result.mesh.dimension == 1:
+        (x, middle), band = along(value.space, value.values), 2 * along(sd.space, np.minimum(sd.values, 1e30))[1]
+        limits = np.r_[ax.get_ylim(), (value.values - 2 * sd.values)[known], (value.values + 2 * sd.values)[known]]
+        ax.fill_between(x, middle - band, middle + band, alpha=0.25, linewidth=0)
+        ax.set_ylim(np.nanmin(limits), np.nanmax(limits))
+        ax.set_ylabel(f"{unit} ± 2 sd".strip(), parse_math=False)
+        return
     if np.isnan(sd.values).all():  # the law has no error bars
         artist = paint(
             ax := next(free), result, np.asarray(value.determinacy), "determinacy", cmap="cividis", vmin=0, vmax=1
@@ -89,12 +103,12 @@ def _course(result: Result, name: str, value: float, sd: float, ax: Any) -> None
     band = 2 * result.history.get(f"sd_of_{name}", np.nan * clock)
     ax.plot(clock, values, marker="." * (len(clock) < 50))
     # The first values may be far off, and must not flatten the rest.
-    later = slice(len(clock) // 3, None)
+    later = slice(len(clock) // 2, None)
     reach = np.r_[abs(values[later] - value), 2 * np.nanmin(band, initial=np.inf), 0.001 * abs(value)]
     reach = 2 * reach[np.isfinite(reach)].max() or 1.0
     band = np.minimum(band, 1e3 * reach)
     ax.fill_between(clock, values - band, values + band, alpha=0.25, linewidth=0)
-    ax.set_ylim(value - reach, value + reach)
+    ax.set_ylim(max(value - reach, 0) if (values > 0).all() else value - reach, value + reach)
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_title(
         f"{name} = {with_error(value, sd)} {unit_of(result, name)}".strip(), fontsize="medium", parse_math=False

@@ -15,7 +15,7 @@ def summary(result: Result) -> Figure:
     Otherwise the estimate; the truth and the error if they are known, else the state and the determinacy; and the
     history.
     """
-    if result.evidence:
+    if "time" in result.evidence:
         return evidence_figure(result)
     # Every run draws this figure, and an automatic layout would take longer than a small run. Lengths are in inches.
     width, height = map_size(result)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from ..arrays import Array
 from ..assembly.drawing import DETERMINED, draw
@@ -21,7 +22,7 @@ CURVES = {"parameter_error": "parameter error", "state_error": "state error", "m
 def map_size(result: Result) -> Array:
     """The width and the height of one map, in inches."""
     sides = np.ptp(result.mesh.points, axis=0)
-    return PANEL * np.clip(sides / sides.max(), 0.5, 1)
+    return PANEL * (np.clip(sides / sides.max(), 0.5, 1) if len(sides) == 2 else np.array([1.2, 0.9]))
 
 
 def grid_of_maps(result: Result, rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
@@ -40,11 +41,12 @@ def paint(
     state: bool = False,
     **style: Any,
 ) -> Any:
-    """A map of values by triangle or, for a state, by node. Return the artist."""
-    artist = draw(ax, (result.state if state else result.parameter).space, values, determinacy, **style)
+    """A map of values by triangle or, for a state, by node; of several species, the first. Return the artist."""
+    space = (result.state.parts[0] if state else result.parameter).space
+    artist = draw(ax, space, values[: space.size], determinacy, **style)
     ax.set_title(title, fontsize="medium", parse_math=False)
     ax.set_xlabel(label(result, "x", "length"), parse_math=False)
-    ax.set_ylabel(label(result, "y", "length"), parse_math=False)
+    ax.set_ylabel(label(result, "y", "length") if result.mesh.dimension == 2 else "", parse_math=False)
     if result.settings.get("y_down"):
         ax.set_ylim(sorted(ax.get_ylim(), reverse=True))
     return artist
@@ -52,6 +54,10 @@ def paint(
 
 def colour_bar(artist: Any, axes: Any, text: str) -> None:
     """One bar for some maps. Its ends are pointed where values lie beyond the scale."""
+    if isinstance(artist, Line2D):  # on a line, the values are on an axis
+        for ax in np.ravel(axes):
+            ax.set_ylabel(text, parse_math=False)
+        return
     values = np.ma.concatenate([np.ma.ravel(ax.collections[0].get_array()) for ax in np.ravel(axes)]).compressed()
     low, high = artist.get_clim()
     beyond = int((values < low - 1e-9 * abs(low)).any()) + 2 * int((values > high + 1e-9 * abs(high)).any())
@@ -110,6 +116,7 @@ def curve(ax: Any, result: Result, name: str, **style: Any) -> None:
         result.history[result.clock], np.where(values > 1e-15, values, np.nan), marker="." * (len(values) < 50), **style
     )
     ax.set_xlabel(clock_label(result), parse_math=False)
+    ax.xaxis.get_major_locator().set_params(integer=result.clock == "step")
     if (values > 1e-15).any():
         logarithmic(ax)
     ax.grid(True, alpha=0.3)
@@ -119,7 +126,11 @@ def logarithmic(ax: Any) -> None:
     """Make the vertical axis logarithmic, with plain numbers, and with more of them if it spans few decades."""
     ax.set_yscale("log")
     low, high = ax.get_ylim()
-    ax.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else "all"))
+    ax.yaxis.set_major_locator(
+        LogLocator(subs=(1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10))
+    )
+    if high < 2 * low:
+        ax.yaxis.set_major_locator(MaxNLocator(5))
     ax.yaxis.set_major_formatter("{x:g}")
     ax.yaxis.set_minor_formatter(NullFormatter())
 

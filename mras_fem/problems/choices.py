@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..validation import finite
 from .equations import Darcy, FisherKPP
 from .model import Model
-from .terms import Function
+from .terms import Function, Term
 from .unknowns import Map, Number, Unknown
 
 Names = str | Iterable[str] | Mapping[str, Any] | None
@@ -27,7 +27,11 @@ def has_named_terms(model: Model) -> bool:
 
 
 def choose_terms(
-    model: Model, numbers: Names = None, maps: Names = None, fixed: Mapping[str, float] | None = None
+    model: Model,
+    numbers: Names = None,
+    maps: Names = None,
+    fixed: Mapping[str, float] | None = None,
+    dimension: int = 2,
 ) -> Model:
     """The model with these terms as unknown numbers, as unknown maps, and fixed at a value.
 
@@ -36,7 +40,9 @@ def choose_terms(
     """
     asked: dict[str, Any] = {}
     built_in = has_named_terms(model)
-    declared = dict(model.unknowns) | ({name: Number() for name in ABSENT} if built_in else {})
+    declared = dict(model.unknowns) | (
+        {name: Number() for name in ABSENT if dimension > 1 or name != "velocity_y"} if built_in else {}
+    )
     for kind, names in (Number, numbers), (Map, maps), (None, fixed):
         for name, value in _by_name(names, declared):
             if name in asked:
@@ -51,16 +57,20 @@ def choose_terms(
         return model
     choices: dict[str, Any] = dict(model.unknowns) | asked
     unknowns = {name: one for name, one in choices.items() if isinstance(one, Unknown)}
-    if not unknowns:
-        raise InputError("every term is fixed, so there is nothing to estimate; name one with --fit or --map")
     values = {name: value for name, value in choices.items() if name not in unknowns}
     return _diffusion(model, unknowns, values) if built_in else _with_values(model, unknowns, values)
 
 
-def _by_name(names: Names, declared: Mapping[str, Unknown]) -> Iterable[tuple[str, Any]]:
+def with_guesses(names: Names) -> dict[str, Any]:
+    """A first guess or None for each name."""
     names = names.split(",") if isinstance(names, str) else names or ()
-    for name, value in (names if isinstance(names, Mapping) else dict.fromkeys(names)).items():
-        parts = ["velocity_x", "velocity_y"] if name == "velocity" and name not in declared else [name]
+    return dict(names) if isinstance(names, Mapping) else dict.fromkeys(names)
+
+
+def _by_name(names: Names, declared: Mapping[str, Unknown]) -> Iterable[tuple[str, Any]]:
+    for name, value in with_guesses(names).items():
+        axes = [part for part in ("velocity_x", "velocity_y") if part in declared]
+        parts = axes if name == "velocity" and name not in declared and axes else [name]
         if not set(parts) <= set(declared):
             raise InputError(f"the model has no term {name!r}; it has {', '.join(declared)}")
         if len(parts) > 1 and value is not None:
@@ -102,8 +112,13 @@ def _diffusion(model: Model, unknowns: dict[str, Unknown], values: dict[str, flo
 
 
 def _with_values(model: Model, unknowns: dict[str, Unknown], values: dict[str, float]) -> Model:
-    k, *rest = (_bound(term.function, term.arguments, values, term.uses) for term in model.terms)
-    return Model(k, rest.pop(0) if model.r_term else None, velocity=rest or None, unknowns=unknowns)
+    def bound(terms: list[Term]) -> list[Function]:
+        return [_bound(term.function, term.arguments, values, term.uses) for term in terms]
+
+    flows = [list(flow) for flow in zip(*map(bound, model.v_terms), strict=True)]
+    velocity = [flow + [0.0] * (2 - len(flow)) for flow in flows] if len(flows) > 1 else flows[0] if flows else None
+    k, r = bound(model.k_terms), bound(model.r_terms) or None
+    return Model(k, r, velocity=velocity, unknowns=unknowns, species=model.species)
 
 
 def _bound(function: Function, arguments: tuple[str, ...], values: dict[str, float], uses: Any = None) -> Function:

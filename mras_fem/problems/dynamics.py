@@ -1,113 +1,171 @@
-"""The equation u_t + f(u, t) = g(t) with a value for every unknown, and its derivatives."""
+"""The equation u_t + f(u, t) = g(t) with a value for every unknown, and its derivatives.
 
-from collections.abc import Mapping
+Each species has a copy of the mesh. So with s species, arrays by triangle have s · m entries, and nodal values s times
+as many too. Only the terms see the species apart; the forms and the stepper take them for one field.
+"""
+
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Array
+from ..assembly.boundary import BoundaryForms
 from ..assembly.gradients import Gradients
 from .problem import Problem
+from .terms import Term
 
 
 class Dynamics:
-    """f(u, t) = v · ∇u - div(k ∇u) + r for one choice of the unknowns.
+    """f(u, t) = v · ∇u - div(k ∇u) + r, and the outflow through the walls, for one choice of the unknowns.
 
     `values` holds each unknown by triangle, (m,), or by quadrature point, (p, m). States u are nodal values (size,).
     """
 
     def __init__(self, problem: Problem, values: Mapping[str, Any]) -> None:
         self.problem, self.values, self._model = problem, values, problem.model
-        self._uses = self._model.uses
+        self._uses, self._triangles = self._model.uses, len(problem.mesh.areas)
+        self._k_uses_state = bool(self._model.k_uses & set(self._model.species))
         self._steady_k = None
-        if not self._model.k_term.uses & {"u", "t"}:
+        if not self._k_uses_state and "t" not in self._model.k_uses:
             self._steady_k = self._k(self._arguments(None, 0.0))
 
     @property
     def is_plain_diffusion(self) -> bool:
         """Whether f(u) = K u for one symmetric matrix K."""
-        return self._steady_k is not None and len(self._model.terms) == 1
+        return self._steady_k is not None and not (self._model.r_terms or self._model.v_terms or self.problem.walls)
 
     def load(self, u: Array, t: float) -> Array:
         """∫ (f - g) φ_i, shape (size,)."""
-        local, model = self.problem.space.gather(u), self._model
-        arguments = self._arguments(local, t)
-        k = self._k(arguments) if self._steady_k is None else self._steady_k
-        r = 0.0 if model.r_term is None else model.r_term(arguments)
-        moments = -self.problem.source_moments(t)
-        self._add_moments(moments, local, k, r, [term(arguments) for term in model.v_terms])
+        local = self.problem.space.gather(u)
+        arguments, moments = self._arguments(local, t), -self.problem.source_moments(t)
+        r, v = self._stack(self._model.r_terms, lambda term: term(arguments)), self._velocity(arguments)
+        self._add_moments(moments, local, self._k(arguments), r, v)
+        for forms, outflow in self.problem.walls:
+            forms.add_moments(moments, outflow(self._wall_arguments(forms, local, t)))
         return self.problem.space.scatter(moments)
 
     def diffusivity(self, u: Array, t: float) -> Array:
         """k, of shape (m,) or (p, m)."""
-        return self._k(self._arguments(self.problem.space.gather(u), t)) if self._steady_k is None else self._steady_k
+        return self._k(self._arguments(self.problem.space.gather(u), t))
 
-    def stiff_parts(self, u: Array, t: float) -> tuple[Array, Array]:
-        """The diffusivity k, and the damping s = max(Π r_u, 0) of shape (m,). A stable step treats both implicitly."""
-        forms, r = self.problem.forms, self._model.r_term
-        arguments = self._arguments(self.problem.space.gather(u) if "u" in self._uses else None, t)
-        damping = np.zeros(len(forms.areas)) if r is None else np.fmax(forms.means(r.derivative("u", arguments)), 0)
-        return self._k(arguments) if self._steady_k is None else self._steady_k, damping
+    def peclet(self, u: Array, t: float) -> float:
+        """The largest |v| h / (2 k), with h the spacing of the nodes. Well above 1, a sharp front makes wiggles."""
+        forms, arguments = self.problem.forms, self._arguments(self.problem.space.gather(u), t)
+        speed = forms.means(np.sqrt(sum(part**2 for part in self._velocity(arguments))))
+        reach = speed * forms.areas ** (1 / self.problem.mesh.dimension) / self.problem.space.order / 2
+        return float(np.max(reach / np.maximum(forms.means(self._k(arguments)), 1e-9 * reach + 1e-300)))
 
-    def regressor(self, name: str, u: Array, t: float, gradient_weight: Array | float = 1.0) -> Array:
+    def stiff_parts(self, u: Array, t: float) -> dict[str, Array]:
+        """What a stable step treats implicitly: k, the damping s = max(Π r_u, 0), and the like for each wall."""
+        if self.is_plain_diffusion:
+            return {"k": self._k({}), "s": np.zeros(len(self.problem.forms.areas))}
+        forms, local = self.problem.forms, self.problem.space.gather(u)
+        arguments, own = self._arguments(local, t), iter(self._model.species)
+        damping = forms.means(self._stack(self._model.r_terms, lambda term: term.derivative(next(own), arguments)))
+        walls = {f"wall{n}": np.fmax(slope, 0) for n, slope in enumerate(self._wall_slopes(local, t))}
+        return {"k": self._k(arguments), "s": np.fmax(damping, 0), **walls}
+
+    def regressor(
+        self, name: str, u: Array, t: float, gradient_weight: Array | float = 1.0, size: float = 0.0
+    ) -> Array:
         """The moments of ∂f/∂name, (n + 1, m): how f answers to each triangle's value of one unknown.
 
-        ∇u counts with a weight for each triangle.
+        ∇u counts with a weight for each triangle. `size` is as for Term.derivative.
         """
         local = self.problem.space.gather(u)
-        k, r, v = self._derivatives(name, self._arguments(local, t))
         moments = np.zeros((len(local) + 1, local.shape[1]))
-        self._add_moments(moments, local * gradient_weight, k, r, v)
+        self._add_moments(moments, local * gradient_weight, *self._derivatives(name, self._arguments(local, t), size))
+        for forms, outflow in self.problem.walls:
+            forms.add_moments(moments, outflow.derivative(name, self._wall_arguments(forms, local, t), size))
         return moments
 
-    def jacobian(self, gradients: Gradients, u: Array, t: float) -> tuple[csr_array, float]:
-        """f_u as a matrix in the space of `gradients`, and the fastest rate at which the reaction amplifies errors.
+    def jacobian(self, gradients: Gradients, walls: list[BoundaryForms], u: Array, t: float) -> tuple[csr_array, float]:
+        """f_u as a matrix in the space of `gradients` and `walls`, and the fastest rate at which errors grow.
 
-        f_u w = v · ∇w - div(k ∇w + k_u ∇u w) + (r_u + v_u · ∇u) w
+        f_u w = v · ∇w - div(k ∇w) + Σ_j [(r_j + v_j · ∇u) w_j - div(k_j ∇u w_j)],   with _j = ∂/∂(species j)
         """
-        model, local = self._model, self.problem.space.gather(u)
-        arguments = self._arguments(local, t)
-        k_u, r_u, v_u = self._derivatives("u", arguments)
-        growth = max(0.0, -float(np.min(r_u)))
-        k = self._k(arguments) if self._steady_k is None else self._steady_k
-        if not model.v_terms and "u" not in model.k_term.uses:
-            return gradients.forms.combination(r_u, k), growth
-        slope = self.problem.gradients.of(local)
-        matrix = gradients.forms.combination(r_u + sum(part * slope[d] for d, part in enumerate(v_u)), k)
-        matrix = matrix + gradients.advection_matrix(k_u * slope).T
-        if model.v_terms:
-            velocity = np.stack([term(arguments) + 0 * slope[0] for term in model.v_terms])
-            matrix = matrix + gradients.advection_matrix(velocity)
-        return matrix, growth
+        forms, species, local = gradients.forms, self._model.species, self.problem.space.gather(u)
+        arguments, size = self._arguments(local, t), forms.space.size // len(species)
+        matrix, rates = forms.stiffness_matrix(self._k(arguments)), []
+        for wall, slope in zip(walls, self._wall_slopes(local, t), strict=True):
+            matrix = matrix + wall.mass_matrix(slope)
+        if velocity := self._velocity(arguments):
+            matrix = matrix + gradients.advection_matrix(np.array([forms.spread(part) for part in velocity]))
+        gradient: Any = self.problem.gradients.of(local) if velocity or self._k_uses_state else []
+        for j, name in enumerate(species if self._uses & set(species) else ()):
+            k_j, r_j, v_j = self._derivatives(name, arguments)
+            block = forms.mass_matrix(r_j + sum(part * slope for part, slope in zip(v_j, gradient, strict=False)))
+            if self._k_uses_state:
+                block = (block + gradients.advection_matrix(k_j * gradient).T).tocsr()
+            # Each species' rows belong in the columns of species j.
+            matrix = matrix + csr_array((block.data, block.indices % size + j * size, block.indptr), block.shape)
+            rates.append(forms.spread(r_j).reshape(-1, len(species), self._triangles))
+        if not rates:
+            return matrix, 0.0
+        reaction = np.transpose(rates, (1, 3, 2, 0))  # (p, m, s, s)
+        growth = -reaction if len(species) == 1 else -np.linalg.eigvals(reaction.mean(axis=0)).real
+        return matrix, max(0.0, float(growth.max()))
 
     def _arguments(self, local: Array | None, t: float) -> dict[str, Any]:
-        """Whatever a term may ask for. u, x and y are at the quadrature points, (p, m)."""
-        forms, arguments = self.problem.forms, {**self.values, "t": t, "u": 0.0}
-        if local is not None and "u" in self._uses:
-            arguments["u"] = forms.at_points(local)
+        """Whatever a term may ask for. The species, x and y are at the quadrature points, (p, m)."""
+        forms, species = self.problem.forms, self._model.species
+        arguments = {**self.values, **dict.fromkeys(species, 0.0), "t": t}
+        if local is not None and not self._uses.isdisjoint(species):
+            states = forms.at_points(local)
+            arguments |= {
+                name: states[:, n * self._triangles :][:, : self._triangles] for n, name in enumerate(species)
+            }
         if self._uses & {"x", "y"}:
-            arguments["x"], arguments["y"] = forms.points
+            arguments |= zip("xy", self.problem.scalar_forms.points, strict=False)
         return arguments
 
-    def _k(self, arguments: Mapping[str, Any]) -> Array:
-        k = self._model.k_term(arguments) + np.zeros(len(self.problem.forms.areas))
-        # A polynomial dips below zero beside a sharp front, where a diffusivity such as √u is not defined.
-        return np.fmax(k, 0) if "u" in self._model.k_term.uses else k
+    def _wall_arguments(self, forms: BoundaryForms, local: Array, t: float) -> dict[str, Any]:
+        values = {
+            name: np.atleast_2d(one)[:, forms.owners % self._triangles].mean(0) for name, one in self.values.items()
+        }
+        return values | dict(zip("xy", forms.points, strict=False)) | {"u": forms.at_points(local), "t": t}
 
-    def _derivatives(self, name: str, arguments: Mapping[str, Any]) -> tuple[Any, Any, list[Any]]:
+    def _wall_slopes(self, local: Array, t: float) -> list[Array]:
+        walls = self.problem.walls
+        return [outflow.derivative("u", self._wall_arguments(forms, local, t)) for forms, outflow in walls]
+
+    def _stack(self, terms: list[Term], evaluate: Callable[[Term], Any]) -> Any:
+        """One term of every species, side by side. It is 0 if the model has no such term."""
+        parts = list(map(evaluate, terms))
+        if len(parts) <= 1:
+            return parts[0] if parts else 0.0
+        return np.concatenate(np.broadcast_arrays(*parts, np.empty(self._triangles))[:-1], axis=-1)
+
+    def _k(self, arguments: Mapping[str, Any]) -> Array:
+        if self._steady_k is not None:
+            return self._steady_k
+        k = self._stack(self._model.k_terms, lambda term: term(arguments)) + np.zeros(len(self.problem.forms.areas))
+        # A polynomial dips below zero beside a sharp front, where a diffusivity such as √u is not defined.
+        return np.fmax(k, 0) if self._k_uses_state else k
+
+    def _velocity(self, arguments: Mapping[str, Any]) -> list[Any]:
+        axes = self._model.v_terms[: self.problem.mesh.dimension]
+        return [self._stack(terms, lambda term: term(arguments)) for terms in axes]
+
+    def _derivatives(self, name: str, arguments: Mapping[str, Any], size: float = 0.0) -> tuple[Any, Any, list[Any]]:
         """Those of k, r and v. One that does not exist, like that of √u at 0, counts as zero."""
-        k, *rest = (np.nan_to_num(term.derivative(name, arguments), posinf=0, neginf=0) for term in self._model.terms)
-        return (k, 0.0, rest) if self._model.r_term is None else (k, rest[0], rest[1:])
+        model = self._model
+        k, r, *v = (
+            np.nan_to_num(self._stack(terms, lambda term: term.derivative(name, arguments, size)), posinf=0, neginf=0)
+            for terms in (model.k_terms, model.r_terms, *model.v_terms[: self.problem.mesh.dimension])
+        )
+        return k, r, v
 
     def _add_moments(self, moments: Array, local: Array, k: Any, r: Any, v: list[Any]) -> None:
         """Add those of v · ∇u - div(k ∇u) + r. The last row is of no use here, and is left incomplete."""
         forms, pointwise = self.problem.forms, np.ndim(k) == 2
         if pointwise or v:
-            slope = self.problem.gradients.of(local)
-            r = r + sum(part * slope[d] for d, part in enumerate(v))
+            gradient = self.problem.gradients.of(local)
+            r = r + sum(part * slope for part, slope in zip(v, gradient, strict=False))
         if pointwise:
-            moments[:-1] += self.problem.gradients.tested(k * slope)
+            moments[:-1] += self.problem.gradients.tested(k * gradient)
         else:
             forms.diffusion_moments(local, k, moments)
         if np.ndim(r) or r:

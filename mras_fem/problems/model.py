@@ -1,6 +1,7 @@
 """The equation u_t + v · ∇u - div(k ∇u) + r = g, from plain NumPy functions."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..validation import non_negative
-from .terms import VARIABLES, Function, Term, central_difference, named_terms, positional_term
+from .terms import COORDINATES, Function, Term, central_difference, named_terms, positional_term
 from .unknowns import Map, Unknown
 
 
@@ -23,76 +24,99 @@ class Model:
     ----------
     diffusivity : k, a function or a number
     reaction : r, or None. It stands on the left of the equation, so a positive r is a loss.
-    velocity : v, a pair of numbers or a function that returns a pair, or None
+    velocity : v, a pair of numbers or a function that returns a pair, or None. On a line it is one number.
     unknowns : a Map or a Number for each name
+    species : their names, which then stand for u. k and r are tuples with a part for each; k may be one for all.
+        The velocity carries them all, unless it is a tuple of pairs.
     diffusivity_dq, reaction_dq, reaction_du : derivatives of k(q) and r(q, u), a little faster than differences
     name : what q is called in the results
 
     Attributes
     ----------
     first : the name of the first unknown, which the article calls q
+    k_terms, r_terms, v_terms : a Term for each species, or none; for the velocity, such a list for each axis
     in_diffusivity, in_reaction : whether q appears in k, and in r
     """
 
     def __init__(
         self,
-        diffusivity: Function | float = 1.0,
-        reaction: Function | None = None,
+        diffusivity: Any = 1.0,
+        reaction: Any = None,
         *,
         velocity: Any = None,
         unknowns: Mapping[str, Unknown] | None = None,
+        species: Sequence[str] = ("u",),
         diffusivity_dq: Function | None = None,
         reaction_dq: Function | None = None,
         reaction_du: Function | None = None,
         name: str = "q",
     ) -> None:
-        if not callable(diffusivity):
+        self.species = _species(species)
+        is_positional = unknowns is None and self.species == ("u",)
+        if is_positional and not callable(diffusivity):
             constant = non_negative("diffusivity", diffusivity)
-            diffusivity = (lambda q: constant) if unknowns is None else (lambda: constant)
+            diffusivity = lambda q: constant  # noqa: E731
         self.diffusivity, self.reaction, self.velocity = diffusivity, reaction, velocity
         self.diffusivity_dq, self.reaction_dq, self.reaction_du = diffusivity_dq, reaction_dq, reaction_du
-        self.unknowns: dict[str, Unknown] = {name: Map()} if unknowns is None else _checked(unknowns)
-        self.first, names = next(iter(self.unknowns), ""), [*self.unknowns, *VARIABLES]
-        if unknowns is None:
-            self.k_term = positional_term("diffusivity", diffusivity, (name,))
-            self.r_term = None if reaction is None else positional_term("reaction", reaction, (name, "u"))
+        self.unknowns: dict[str, Unknown] = {name: Map()} if unknowns is None else _checked(unknowns, self.species)
+        self.first, names = next(iter(self.unknowns), ""), [*self.unknowns, *self.species, *COORDINATES]
+        if is_positional:
+            self.k_terms = [positional_term("diffusivity", diffusivity, (name,))]
+            self.r_terms = [] if reaction is None else [positional_term("reaction", reaction, (name, "u"))]
         else:
-            (self.k_term,) = named_terms("diffusivity", diffusivity, names)
-            self.r_term = None if reaction is None else named_terms("reaction", reaction, names)[0]
-        self.v_terms = [] if velocity is None else named_terms("velocity", velocity, names, count=2)
+            self.k_terms = self._for_each("diffusivity", named_terms("diffusivity", diffusivity, names), shared=True)
+            self.r_terms = (
+                [] if reaction is None else self._for_each("reaction", named_terms("reaction", reaction, names))
+            )
+            for term in self.k_terms:
+                non_negative("diffusivity", 0 if term.arguments else term({}))
+        flows = [] if velocity is None else named_terms("velocity", velocity, names)
+        flows = flows if flows and isinstance(flows[0], list) else [flows]
+        self.v_terms = [self._for_each("velocity", list(axis), shared=True) for axis in zip(*flows, strict=True)]
+        if len(self.v_terms) > 2:
+            raise InputError("the velocity must have 2 parts, given as a tuple, or one on a line")
         for role, arguments in ("diffusivity_dq", ("q",)), ("reaction_dq", ("q", "u")), ("reaction_du", ("q", "u")):
             if getattr(self, role) is not None:
                 positional_term(role, getattr(self, role), arguments)
         for idle in sorted(set(unknowns or ()) - self.uses):
             raise InputError(f"the unknown {idle!r} is an argument of no function, so it cannot be estimated")
-        self.in_diffusivity = self.first in self.k_term.uses
-        self.in_reaction = self.r_term is not None and self.first in self.r_term.uses
+        self.in_diffusivity, self.in_reaction = (
+            self.first in self.k_uses,
+            any(self.first in r.uses for r in self.r_terms),
+        )
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
 
     @property
     def terms(self) -> list[Term]:
-        """k, then r and the components of v, as far as there are any."""
-        return [self.k_term, *filter(None, [self.r_term]), *self.v_terms]
+        """Those of k, then those of r and of v."""
+        return [*self.k_terms, *self.r_terms, *(term for axis in self.v_terms for term in axis)]
 
-    @property
-    def uses(self) -> set[str]:
-        """The unknowns and variables that any term depends on."""
-        return {name for term in self.terms for name in term.uses}
+    @cached_property
+    def uses(self) -> frozenset[str]:
+        """The unknowns, species and coordinates that any term depends on."""
+        return frozenset().union(*(term.uses for term in self.terms))
+
+    @cached_property
+    def k_uses(self) -> frozenset[str]:
+        """Those that a diffusivity depends on."""
+        return frozenset().union(*(term.uses for term in self.k_terms))
 
     def beyond_the_article(self) -> str | None:
         """What keeps f from the article's form -div(k(q) ∇u) + r(q, u), which the methods below assume."""
         if len(self.unknowns) > 1:
             return f"the unknowns {', '.join(self.unknowns)}"
+        if self.species != ("u",):
+            return f"the species {', '.join(self.species)}"
         if self.v_terms:
             return "a velocity"
-        extra = self.uses & {"x", "y", "t"} | self.k_term.uses & {"u"}
+        extra = self.uses & {"x", "y", "t"} | self.k_uses & {"u"}
         return f"a coefficient that depends on {' and '.join(sorted(extra))}" if extra else None
 
     def k(self, q: Array) -> Array:
         """k(q), in the shape of q."""
-        return self.k_term({self.first: q}) + np.zeros(np.shape(q))
+        return self.k_terms[0]({self.first: q}) + np.zeros(np.shape(q))
 
     def k_q(self, q: Array) -> Array:
         """dk/dq, in the shape of q."""
@@ -100,7 +124,7 @@ class Model:
 
     def r(self, q: Array, u: Array) -> Any:
         """r(q, u), in a shape that broadcasts with q and u."""
-        return 0.0 if self.r_term is None else self.r_term({self.first: q, "u": u})
+        return self.r_terms[0]({self.first: q, "u": u}) if self.r_terms else 0.0
 
     def r_q(self, q: Array, u: Array) -> Any:
         """∂r/∂q."""
@@ -120,11 +144,24 @@ class Model:
                     return False
         return True
 
+    def _for_each(self, role: str, terms: list[Any], shared: bool = False) -> list[Term]:
+        terms = terms * len(self.species) if shared and len(terms) == 1 else terms
+        if len(terms) != len(self.species) or not all(isinstance(term, Term) for term in terms):
+            raise InputError(f"the {role} has {len(terms)} parts, but the species are {', '.join(self.species)}")
+        return terms
 
-def _checked(unknowns: Any) -> dict[str, Unknown]:
+
+def _species(given: Any) -> tuple[str, ...]:
+    names = (given,) if isinstance(given, str) else tuple(given)
+    if not names or len(set(names) - set(COORDINATES)) < len(names) or not all(str(n).isidentifier() for n in names):
+        raise InputError(f"species must be different names that can be arguments, and none of x, y, t; got {given!r}")
+    return names
+
+
+def _checked(unknowns: Any, species: tuple[str, ...]) -> dict[str, Unknown]:
     if not isinstance(unknowns, Mapping) or not all(isinstance(one, Unknown) for one in unknowns.values()):
         raise InputError('unknowns gives a Map or a Number for each name, as in {"D": mf.Map(), "r": mf.Number()}')
     for name in unknowns:
-        if name in VARIABLES:
+        if name in ("u", *species, *COORDINATES):
             raise InputError(f"{name!r} names a variable of the equation; call the unknown something else")
     return dict(unknowns)

@@ -42,7 +42,7 @@ class Operator:
         return rest, self._moments((model.k(q) - k_0) / q, r_slope)
 
     def _reaction(self, q: Array) -> Array | float:
-        return 0.0 if self._model.r_term is None else self._model.r(q, self.at_points)
+        return self._model.r(q, self.at_points) if self._model.r_terms else 0.0
 
     def _moments(self, diffusivity: Array, reaction: Array | float, add_to: Array | None = None) -> Array:
         """The moments of -div(diffusivity ∇u) + reaction. A part that is zero costs nothing."""

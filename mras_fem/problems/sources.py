@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, SpaceFunction, SpaceTimeFunction
 from ..assembly.field import Field
 from ..assembly.forms import Forms
-from ..assembly.sampling import evaluate, values_at
+from ..assembly.sampling import coordinates_for, evaluate, values_at
 from ..errors import InputError
 
 MomentsInTime = Callable[[float], Array]
@@ -30,7 +30,7 @@ class FunctionSource(Source):
         self.function = function
 
     def bind(self, forms: Forms) -> MomentsInTime:
-        return lambda t: forms.moments(evaluate("the source", self.function, *forms.points, t))
+        return lambda t: forms.moments(evaluate("the source", self.function, forms.points, t))
 
 
 class SeparableSource(Source):
@@ -48,7 +48,9 @@ class SeparableSource(Source):
 
         def term(node: float) -> tuple[SpaceFunction, Callable[[float], float]]:
             others = np.array([time for time in times if time != node])
-            return lambda x, y: function(x, y, node), lambda t: float(((t - others) / (node - others)).prod())
+            return lambda *x: function(*coordinates_for(function, x, 1), node), lambda t: float(
+                ((t - others) / (node - others)).prod()
+            )
 
         return cls(*map(term, times))
 

@@ -4,9 +4,10 @@ Everything is built from the backward Euler stage of length τ from a start y,
 
     M (u' - y) / τ + F(u') = 0,        F(u) = ∫ (f(u) - g) φ_i,
 
-and a stage is solved by Newton steps with the matrix A = M / τ + K(k) + M(s), where s ≥ 0 bounds r_u. The matrix
-decides how fast they converge, not where to. So k and s may be a little out of date, and one factorisation serves many
-steps.
+and a stage is solved by Newton steps with the matrix A = M / τ + K(k) + M(s), where s ≥ 0 bounds r_u, with
+the like for a Robin wall. The matrix decides how fast they converge, not where to. So k and s may be a little out of
+date, and one factorisation serves many steps. A is symmetric, as conjugate gradients need, so a flow and the coupling of
+species are left to the Newton steps, and limit the length of a step.
 """
 
 import copy
@@ -42,11 +43,11 @@ class Stepper:
         self._template = Solver(problem.forms.mass, problem.free, options)
         self._mass = self._template.pack(problem.forms.mass)
         self._solvers: dict[int, tuple[float, Solver]] = {}
-        self._k = self._s = np.empty(0)
+        self._parts: dict[str, Array] = {}
 
     def euler(self, dynamics: Dynamics, u: Array, t: float, dt: float, boundary: Array) -> Array:
         """The state at t from that at t - dt, by one Newton step. For plain diffusion that is backward Euler."""
-        self._prepare(dt, *dynamics.stiff_parts(u, t))
+        self._prepare(dt, dynamics.stiff_parts(u, t))
         return self._newton_step(dt, u, dynamics.load(u, t), boundary)
 
     def march(
@@ -68,26 +69,26 @@ class Stepper:
                 u = self.euler(dynamics, u, t, dt, boundary)
                 yield Step(u, u)
                 continue
-            self._prepare(GAMMA * dt, *dynamics.stiff_parts(u, t))
+            self._prepare(GAMMA * dt, dynamics.stiff_parts(u, t))
             inner = self._stage(dynamics, GAMMA * dt, u, u, *at(step + GAMMA))
             u = self._stage(dynamics, GAMMA * dt, u + (1 - GAMMA) / GAMMA * (inner - u), inner, t, boundary)
             yield Step(u, (1 - GAMMA) * inner + GAMMA * u)
 
     def forget(self) -> None:
         """Make the matrix anew at the next step, however little the coefficients have changed."""
-        self._k = np.empty(0)
+        self._parts = {}
 
     def checkpoint(self) -> dict[str, Any]:
         """What `restore` needs to continue to the last bit."""
         kept = enumerate(self._solvers.values())
         solvers = {str(n): {"dt": tau, "solver": solver.checkpoint()} for n, (tau, solver) in kept}
-        return {"k": self._k, "s": self._s, "solvers": solvers}
+        return {"k": np.empty(0), **self._parts, "solvers": solvers}
 
     def restore(self, checkpoint: dict[str, Any]) -> None:
         """Continue from a checkpoint. One of format 1 has a single solver, at its top."""
         self.forget()
         if checkpoint["k"].size:
-            self._assemble(checkpoint["k"], checkpoint["s"])
+            self._assemble({name: checkpoint[name] for name in checkpoint if name not in ("dt", "solver", "solvers")})
             for kept in checkpoint.get("solvers", {"0": checkpoint}).values():
                 self._solver(float(kept["dt"])).restore(kept["solver"])
 
@@ -110,17 +111,19 @@ class Stepper:
         new[self._fixed] = boundary[self._fixed]
         return new
 
-    def _prepare(self, tau: float, k: Array, s: Array) -> None:
-        if (
-            self._k.shape != k.shape
-            or (abs(k - self._k) > LARGEST_DRIFT * self._k).any()
-            or (abs(s - self._s) > LARGEST_DRIFT * (1 / tau + self._s)).any()
+    def _prepare(self, tau: float, parts: dict[str, Array]) -> None:
+        if not self._parts or any(
+            new.shape != (old := self._parts[name]).shape
+            or (abs(new - old) > LARGEST_DRIFT * (old + (name == "s") / tau)).any()
+            for name, new in parts.items()
         ):
-            self._assemble(k, s)
+            self._assemble(parts)
 
-    def _assemble(self, k: Array, s: Array) -> None:
-        operator = self._problem.forms.combination(s, k)
-        self._k, self._s, self._packed = k, s, self._template.pack(operator)
+    def _assemble(self, parts: dict[str, Array]) -> None:
+        operator = self._problem.forms.combination(parts["s"], parts["k"])
+        for number, wall in enumerate(self._problem.walls):
+            operator.data += wall.forms.mass_matrix(parts[f"wall{number}"]).data
+        self._parts, self._packed = parts, self._template.pack(operator)
         self._fixed_operator, self._solvers = operator[self._fixed].T, {}
 
     def _solver(self, tau: float) -> Solver:

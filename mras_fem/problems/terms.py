@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..validation import finite
 
 Function = Callable[..., Any]
-VARIABLES = ("u", "x", "y", "t")
+COORDINATES = ("x", "y", "t")
 ENTRY_BY_ENTRY = "that acts on NumPy arrays entry by entry (use np.exp and np.where, not math.exp and if)"
 
 
@@ -29,37 +29,37 @@ class Term:
         """The term, in a shape that broadcasts with the values of its arguments."""
         return self.function(*(values[name] for name in self.arguments))
 
-    def derivative(self, name: str, values: Mapping[str, Any]) -> Any:
-        """∂term/∂name, by central differences."""
+    def derivative(self, name: str, values: Mapping[str, Any], size: float = 0.0) -> Any:
+        """∂term/∂name, by central differences. `size` is that of a large change, in case the value is near zero."""
         if name not in self.uses:
             return 0.0
-        return central_difference(lambda x: self({**values, name: x}), values[name])
+        return central_difference(lambda x: self({**values, name: x}), values[name], size)
 
 
-def central_difference(function: Callable[[Array], Any], x: Array) -> Array:
+def central_difference(function: Callable[[Array], Any], x: Array, size: float = 0.0) -> Array:
     """(f(x + δ) - f(x - δ)) / 2δ. The step δ is relative to x, so the result does not depend on the units."""
-    step = 1e-5 * (np.abs(x) + 1e-3 * (np.abs(x).max() or 1.0))
+    step = 1e-5 * (np.abs(x) + 1e-3 * (max(np.abs(x).max(), size) or 1.0))
     return (function(x + step) - function(x - step)) / (2 * step)
 
 
-def named_terms(role: str, given: Any, names: Collection[str], count: int | None = None) -> list[Term]:
-    """Terms from constants, or from a function whose arguments are among `names`.
+def named_terms(role: str, given: Any, names: Collection[str]) -> list[Any]:
+    """A Term for a constant, or for a function whose arguments are among `names`, in a list.
 
-    With a `count` there are so many, and the function returns as many values. Otherwise there is one.
+    For a tuple of them, or a function that returns a tuple, the list has an entry for each part. An entry for a part
+    that is a tuple itself is such a list.
     """
     if not callable(given):
-        parts = [given] if count is None else _parts(role, given, count)
-        if any(map(callable, parts)):
-            return [named_terms(role, part, names)[0] for part in parts]
-        return [Term(partial(float, finite(role, part)), (), frozenset()) for part in parts]
+        if not isinstance(given, tuple | list | np.ndarray):
+            return [Term(partial(float, finite(role, given)), (), frozenset())]
+        return [terms[0] if len(terms) == 1 else terms for terms in (named_terms(role, part, names) for part in given)]
     arguments, function = _by_name(role, given, names)
-    if count is None:
-        functions = [function]
-    else:
-        functions = [lambda *a, n=n: _parts(role, function(*a), count)[n] for n in range(count)]  # type: ignore[misc]
-    for part in functions:
-        _try(role, part, arguments)
-    return [Term(part, arguments, frozenset(arguments)) for part in functions]
+
+    def terms(part: Function) -> Any:
+        if (count := _try(role, part, arguments, tuples=True)) is None:
+            return Term(part, arguments, frozenset(arguments))
+        return [terms(lambda *values, n=n: part(*values)[n]) for n in range(count)]
+
+    return found if isinstance(found := terms(function), list) else [found]
 
 
 def positional_term(role: str, function: Function, arguments: tuple[str, ...]) -> Term:
@@ -93,18 +93,15 @@ def _by_name(role: str, function: Function, names: Collection[str]) -> tuple[tup
     return arguments, lambda *values: function(**dict(zip(arguments, values, strict=True)))
 
 
-def _parts(role: str, given: Any, count: int) -> list[Any]:
-    if not isinstance(given, tuple | list) and (np.ndim(given) == 0 or len(given) != count) or len(given) != count:
-        raise InputError(f"the {role} must have {count} parts, given as a tuple")
-    return list(given)
-
-
-def _try(role: str, function: Function, arguments: tuple[str, ...]) -> None:
-    """Refuse a function that cannot take arrays, before any work is done."""
+def _try(role: str, function: Function, arguments: tuple[str, ...], tuples: bool = False) -> int | None:
+    """Refuse a function that cannot take arrays, before any work is done. Return the length of a tuple that it gives."""
     samples = {"u": np.array([[0.4], [0.9]]), "t": 0.5}
     try:
         with np.errstate(all="ignore"):
-            result = np.asarray(function(*(samples.get(name, np.linspace(0.5, 1.5, 5)) for name in arguments)))
+            result = function(*(samples.get(name, np.linspace(0.5, 1.5, 5)) for name in arguments))
+        if tuples and isinstance(result, tuple | list):
+            return len(result)
+        result = np.asarray(result)
         if result.dtype.kind not in "fiub" or np.broadcast_shapes(result.shape, (2, 5)) != (2, 5):
             raise TypeError(f"it returned {result!r}")
     except InputError:
@@ -112,3 +109,4 @@ def _try(role: str, function: Function, arguments: tuple[str, ...]) -> None:
     except (TypeError, ValueError, IndexError) as error:
         wanted = f"{arguments[0]} alone" if len(arguments) == 1 else f"({', '.join(arguments)})"
         raise InputError(f"{role} must be a function of {wanted} {ENTRY_BY_ENTRY}: {error}") from error
+    return None

@@ -13,6 +13,7 @@ from ..mras.uncertainty import Estimate, Estimates
 from ..mras.unknowns import Unknowns
 
 NOTICEABLE = 0.025  # of the frames' variation: a missing term that changes them less is only remarked on
+LARGEST_PECLET = 2.0
 CURES = {  # for each missing term: what it is, and the built-in diffusion's names for it
     "loss": ("a loss", "loss"),
     "ambient": ("a loss towards an ambient level, or a source", "loss,ambient"),
@@ -33,9 +34,9 @@ def findings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review:
     if known.any():
         values = parameter.values[known]
         found |= {"parameter_median": np.median(values), "parameter_range": [values.min(), values.max()]}
-    found["estimates"] = {
-        name: _brief(estimates[name], one) for name, one in zip(estimates, unknowns.groups, strict=True)
-    }
+    by_name = dict(zip(unknowns.names, unknowns.groups, strict=True))
+    found["estimates"] = {name: _brief(estimate, by_name.get(name, groups)) for name, estimate in estimates.items()}
+    found["offsets"] = [name for name in estimates if name not in by_name]
     found |= {name: getattr(quality, name) for name in ("misfit", "explained", "systematic", "odd_time")}
     return found | {
         "missing_term": review.missing_term,
@@ -53,8 +54,10 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: boo
         cure = f"add it with --fit {names}" if built_in else "add it to your model as an unknown"
         yield f"the residual points to {what} that the model lacks, so the estimates are biased; {cure}"
     if not (np.asarray(parameter.determinacy) >= DETERMINED).any():
-        cure = "; try fewer unknowns (--uniform, or a larger --h)" * (len(unknowns.groups[0].labels) > 1)
-        yield f"the frames determine the coefficient nowhere{cure}"
+        if len(unknowns.groups[0].labels) > 1:
+            yield f"the frames determine {unknowns.names[0]} nowhere; try fewer unknowns (--uniform, or a larger --h)"
+        else:
+            yield f"the frames do not determine {unknowns.names[0]}: it may be off by half of its value, or more"
     for name in review.undetermined:
         yield f"the frames do not determine {name}; fix it with --set, or leave it out"
     for first, second, correlation in review.confounded:
@@ -64,6 +67,11 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: boo
         )
     for name in review.bounded:
         yield f"{name} rests on one of its bounds, where its error bar means little"
+    if review.peclet > LARGEST_PECLET:
+        yield (
+            f"the mesh is too coarse for the flow (its Péclet number is {review.peclet:.2g}), so a sharp front would make "
+            f"wiggles and bias the diffusivity; make --h {review.peclet:.0f} times as small"
+        )
     if review.hurried:
         yield "no time step was short enough, so the estimates may be biased; is the source smooth in time?"
 

@@ -6,17 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, SpaceTimeFunction
-from ..data.grid import PixelGrid
+from ..data.sensors import Sensors
 from ..errors import InputError
 from ..io.files import PathName
-from ..io.maps import read_guess, read_source
+from ..io.maps import read_guess, read_source, read_state
 from ..io.reading import read_recording
 from ..io.recording import Recording
 from ..io.results.result import Result
-from ..io.units import choose_unit
-from ..io.user_code import as_model
-from ..mesh.generation import TYPICAL_AREA
+from ..io.user_code import as_model, load_object, names_code
 from ..mesh.mesh import Mesh
 from ..mras.batch import BatchFit
 from ..mras.catalogue import as_law
@@ -25,25 +22,21 @@ from ..mras.law import Law
 from ..mras.least_squares.law import LeastSquaresLaw
 from ..mras.robust.law import RobustLaw
 from ..mras.unknowns import Unknowns
-from ..problems.choices import Names, choose_terms, has_named_terms
+from ..problems.choices import Names, choose_terms, has_named_terms, with_guesses
 from ..problems.model import Model
 from ..problems.problem import Problem
-from ..validation import one_of, positive, whole
+from ..problems.walls import Condition
+from ..validation import one_of, whole
+from .domain import mesh_for_pictures, mesh_for_sensors
 from .job import carry_out
 from .methods import BatchJob, OnlineJob
 from .output import Output
+from .record import fingerprint, units_of
 
 METHODS = ("auto", "online", "batch")
-TRIANGLES = 1500  # in the default mesh, if the pictures have the pixels for so many
 HELD = 25_000_000  # frames times nodes that a batch fit keeps in memory. More are read again in each pass
 SHORT = 30, 100  # frames: the robust law gives way to a batch fit up to the first, and up to the second if they are
 SMALL = 1_500_000  # fewer than so many times nodes
-TERM_UNITS = {
-    "loss": "1/{time}",
-    "growth": "1/{time}",
-    "velocity_x": "{length}/{time}",
-    "velocity_y": "{length}/{time}",
-}
 
 
 def identify(
@@ -55,12 +48,14 @@ def identify(
     set: Mapping[str, float] | None = None,
     law: Law | str | None = None,
     free_run: bool = False,
+    domain: Any = None,
     h: float | None = None,
     order: int | None = None,
     initial_guess: Any = None,
+    initial_state: Any = None,
     source: Any = None,
-    boundary: str | Mapping[str, str] = "dirichlet",
-    boundary_values: SpaceTimeFunction | float | None = None,
+    boundary: Condition | Mapping[str, Condition] = "dirichlet",
+    boundary_values: Any = None,
     unknown: Any = "triangles",
     method: str = "auto",
     substeps: int | None = None,
@@ -80,13 +75,16 @@ def identify(
     model : a Model, the name of a built-in one, or "file.py:name"
     fit, map : terms to estimate as numbers, and as maps: their names, or a dictionary of first guesses. The built-in
         diffusion has diffusivity, loss, ambient, growth, capacity and velocity, and another model has its unknowns.
+        For sensors, fit may also name "offsets".
     set : terms to fix, with their values
     law : by default "least-squares"; see Estimator
     free_run : see LeastSquaresLaw
-    h : the edge length of the mesh that is laid over pictures
-    order : of the state's elements; by default 3 for pictures, and 1 for values at vertices
-    initial_guess, source : as for Estimator and Problem, or a file, or "file.py:name"
-    boundary, boundary_values : see Problem
+    domain : for sensors, (left, right) or ((left, right), (bottom, top)), or a Mesh. On a line it is by default the
+        interval between the outermost two.
+    h : the edge length of the mesh that is laid over pictures or a domain
+    order : of the state's elements; by default 3, but 1 for values at vertices
+    initial_guess, initial_state, source : as for Estimator and Problem, or a file, or "file.py:name"
+    boundary, boundary_values : see Problem. The values may be "file.py:name".
     unknown, substeps, preconditioner : see Estimator and BatchFit
     method : "online" is one pass of the law and "batch" a BatchFit. "auto" is the second, but for the published law,
         and for the robust law on a long recording.
@@ -97,22 +95,31 @@ def identify(
     """
     recording = recording if isinstance(recording, Recording) else read_recording(recording)
     given, method = as_model(model), one_of("method", method, METHODS)
-    equation = choose_terms(given, fit, map, set)
-    order = (3 if recording.grid else 1) if order is None else whole("order", order, 1, 4)
-    if recording.mesh and h is not None:
-        raise InputError("the recording has a mesh of its own, so h has no effect; leave it out")
-    units = _units(equation, has_named_terms(given), recording, length_unit, time_unit)
-    output = Output(out, overwrite, resume)
+    order = (3 if recording.grid or recording.sensors else 1) if order is None else whole("order", order, 1, 4)
+    output, numbers, sensors = Output(out, overwrite, resume), with_guesses(fit), recording.sensors
     law = _law(law or output.earlier_settings.get("law", {}).get("name", "least-squares"), free_run)
-    mesh = recording.mesh or output.mesh or _mesh(recording.grid, h, order, boundary)  # type: ignore[arg-type]
-    known_source = read_source(source, recording, mesh)
-    problem = Problem(mesh, equation, known_source, boundary=boundary, boundary_values=boundary_values, order=order)
-    guess, (checksum, warnings) = read_guess(initial_guess, recording, mesh), recording.survey()
+    if "offsets" in numbers and "offsets" not in given.unknowns:
+        if numbers.pop("offsets") is not None or not sensors:
+            raise InputError("offsets belong to sensors, and take no first guess")
+        sensors = Sensors(dict(zip(sensors.names, sensors.places, strict=True)), offsets=True)
 
-    options: dict[str, Any] = {"unknown": unknown, "substeps": substeps, "preconditioner": preconditioner}
+    mesh = _mesh(recording, domain, h, order, boundary, output.mesh)
+    equation, known_source = (
+        choose_terms(given, numbers, map, set, mesh.dimension),
+        read_source(source, recording, mesh),
+    )
+    values = load_object(boundary_values) if names_code(boundary_values) else boundary_values
+    problem = Problem(mesh, equation, known_source, boundary=boundary, boundary_values=values, order=order)
+    guess, state = read_guess(initial_guess, recording, mesh), read_state(initial_state, recording, mesh)
+    unknowns = Unknowns(problem, guess, unknown, sensors, state)
+    units = units_of(problem, has_named_terms(given), recording, length_unit, time_unit)
+    checksum, warnings = recording.survey()
+
+    options: dict[str, Any] = {"unknown": unknown, "sensors": sensors, "initial_state": state}
+    options |= {"substeps": substeps, "preconditioner": preconditioner}
     job: OnlineJob | BatchJob
-    if method == "batch" or (method == "auto" and _suits_a_batch_fit(recording, problem, law)):
-        fits = len(recording) * problem.space.size <= HELD
+    if method == "batch" or (method == "auto" and _suits_a_batch_fit(recording, unknowns, law)):
+        fits = sensors or len(recording) * problem.space.size <= HELD
         frames = recording.fields(problem) if fits else lambda: recording.fields(problem)
         job = BatchJob(BatchFit(problem, frames, guess, law, **options), recording)
     else:
@@ -123,7 +130,10 @@ def identify(
         "data": recording.origin,
         "data_checksum": checksum,
         "model": model if isinstance(model, str) else repr(model),
-        "unknowns": {name: {"kind": type(one).__name__} | vars(one) for name, one in equation.unknowns.items()},
+        "unknowns": {name: {"kind": type(one).__name__} | vars(one) for name, one in problem.unknowns.items()},
+        "offsets": bool(sensors and sensors.offsets),
+        "domain": domain,
+        "initial_state": initial_state,
         "law": law,
         "h": h,
         "order": order,
@@ -137,32 +147,26 @@ def identify(
         "preconditioner": preconditioner,
         "y_down": recording.y_down,
         "units": units,
-        "fingerprint": _fingerprint(problem, recording, Unknowns(problem, guess).guesses),
+        "fingerprint": fingerprint(unknowns, recording).tolist(),
     }
     return carry_out(job, settings, output, progress)
 
 
-def _mesh(grid: PixelGrid, h: float | None, order: int, boundary: str | Mapping[str, str]) -> Mesh:
-    """By default the nodes are no closer than the pixels, and each side has two triangles or more."""
-    sides = np.ptp(grid.x), np.ptp(grid.y)
-    if h is None:
-        pixel = max(sides[0] / (len(grid.x) - 1), sides[1] / (len(grid.y) - 1))
-        h = min(max(np.sqrt(np.prod(sides) / TYPICAL_AREA / TRIANGLES), 0.9 * order * pixel), min(sides) / 2)
-    if positive("h", h) > max(sides):
-        raise InputError(
-            f"h = {h:g} exceeds the picture, which is {sides[0]:g} by {sides[1]:g}; give it in those units"
-        )
-    # Coordinates that begin half a pixel from zero are the centres of cells, so a wall is half a pixel further out.
-    corners = np.array([[grid.x.min(), grid.y.min()], [grid.x.max(), grid.y.max()]])
-    halves = np.array(sides) / (np.array(grid.shape[::-1]) - 1) / 2
-    for (end, axis), side in zip(np.ndindex(2, 2), ("left", "bottom", "right", "top"), strict=True):
-        condition = boundary.get(side) if isinstance(boundary, Mapping) else boundary
-        if condition == "zero-flux" and abs((grid.x, grid.y)[axis].min() / halves[axis] - 1) < 1e-3:
-            corners[end, axis] += (2 * end - 1) * halves[axis]
-    return Mesh.rectangle(corners[0], corners[1], h)
+def _mesh(recording: Recording, domain: Any, h: float | None, order: int, boundary: Any, earlier: Mesh | None) -> Mesh:
+    if domain is not None and (recording.mesh or not recording.sensors):
+        raise InputError("a domain is for sensors that have no mesh; leave it out, or crop the pictures")
+    if own := recording.mesh or (domain if isinstance(domain, Mesh) else None):
+        if h is not None:
+            raise InputError("the recording has a mesh of its own, so h has no effect; leave it out")
+        return own
+    if recording.sensors:
+        return earlier or mesh_for_sensors(recording.sensors, domain, h)
+    return earlier or mesh_for_pictures(recording.grid, h, order, boundary)  # type: ignore[arg-type]
 
 
 def _boundary_warning(recording: Recording, problem: Problem) -> list[str]:
+    if recording.sensors:
+        return []
     hidden = np.isnan(next(recording.fields(problem))[1].values[problem.fixed])
     if problem.boundary_values is not None or hidden.sum() <= len(hidden) / 2:
         return []
@@ -181,38 +185,8 @@ def _law(given: Law | str, free_run: bool) -> Law:
     return replace(law, free_run=True)
 
 
-def _suits_a_batch_fit(recording: Recording, problem: Problem, law: Law) -> bool:
+def _suits_a_batch_fit(recording: Recording, unknowns: Unknowns, law: Law) -> bool:
     """One small step a frame cannot learn from a few frames, so the robust law leaves those to least squares."""
-    if isinstance(law, RobustLaw) and law.forgetting_time is None and not problem.model.beyond_the_article():
-        return len(recording) <= SHORT[len(recording) * problem.space.size <= SMALL]
+    if isinstance(law, RobustLaw) and law.forgetting_time is None and not unknowns.beyond_the_article():
+        return len(recording) <= SHORT[len(recording) * unknowns.observation.problem.space.size <= SMALL]
     return isinstance(law, LeastSquaresLaw)
-
-
-def _units(model: Model, built_in: bool, recording: Recording, length: str | None, time: str | None) -> dict[str, Any]:
-    """An unknown's unit is known if it is the diffusivity itself, or a term of the built-in diffusion."""
-    length = choose_unit(length, recording.units.get("length"), "--pixel-size")
-    time = choose_unit(time, recording.units.get("time"), "--dt")
-    named = {}
-    for name in model.unknowns if length and time else ():
-        samples = np.array([0.5, 2.0])
-        if model.k_term.arguments == (name,) and np.array_equal(model.k_term({name: samples}), samples):
-            named[name] = f"{length}²/{time}"
-        elif built_in and name in TERM_UNITS:
-            named[name] = TERM_UNITS[name].format(length=length, time=time)
-    return {"length": length, "time": time, "parameter": named.get(model.first), "estimates": named}
-
-
-@np.errstate(all="ignore")
-def _fingerprint(problem: Problem, recording: Recording, guesses: list[Array | None]) -> Array:
-    """Numbers that change with what the other settings can only name: functions, and the geometry."""
-    model, mesh, samples = problem.model, problem.mesh, np.array([0.37, 1.9])
-    arguments = {name: samples + n for n, name in enumerate(model.unknowns)} | {"u": np.array([0.6, 2.3])}
-    arguments |= dict(zip("xy", mesh.centres[[0, -1]].T, strict=True)) | {"t": recording.times.mean()}
-    k, *others = (term(arguments) + np.zeros(2) for term in model.terms)
-    numbers = [k, *(others or [np.zeros(2)]), mesh.areas.sum(), problem.free.sum()]
-    numbers += [np.ptp(recording.grid.x), np.ptp(recording.grid.y)] if recording.grid else []
-    numbers += [np.linalg.norm(values) for values in guesses if values is not None]
-    for t in recording.times[[0, len(recording) // 2, -1]]:
-        problem.impose_boundary_values(t, boundary := np.zeros(problem.space.size))
-        numbers += [np.linalg.norm(problem.source_moments(t)[-1]), np.linalg.norm(boundary)]
-    return np.hstack(numbers)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..assembly.field import Field
+from ..data.observation import SensorObservation
 from ..io.recording import Recording
 from ..mras.batch import BatchFit
 from ..mras.estimator import Estimator
@@ -20,6 +21,7 @@ from .history import History
 from .job import Job
 
 SHOWN = 0.15, 0.45, 1.0  # the frames that are kept as evidence, as shares of the recording
+SHOWN_READINGS = 2000  # of each sensor, at most
 
 
 class RecordingJob(Job):
@@ -32,6 +34,8 @@ class RecordingJob(Job):
         self._fit, self.recording, self.problem = fit, recording, fit.problem
         self._trust = 1.0
         self._shown = {max(1, round(share * (len(recording) - 1))) for share in SHOWN}
+        if recording.sensors:
+            self._shown = set(np.linspace(0, len(recording) - 1, SHOWN_READINGS).round().astype(int).tolist())
 
     @property
     @abstractmethod
@@ -55,12 +59,17 @@ class RecordingJob(Job):
         mean = float(np.average(self._fit.parameter.values, weights=self.problem.mesh.areas))
         numbers = {"misfit": self._fit.misfit, "parameter_mean": mean}
         for name, (value, sd) in self.estimates().items():
-            if not isinstance(value, Field) and not np.isnan(sd):
+            if name in self.problem.unknowns and not isinstance(value, Field) and not np.isnan(sd):
                 numbers |= {f"value_of_{name}": value, f"sd_of_{name}": sd}
         return numbers
 
     def evidence(self) -> dict[str, Array]:
-        return dict(zip(("time", "model", "data"), map(np.array, zip(*self.review.samples, strict=True)), strict=False))
+        found = dict(
+            zip(("time", "model", "data"), map(np.array, zip(*self.review.samples, strict=True)), strict=False)
+        )
+        if isinstance(observation := self._fit.unknowns.observation, SensorObservation):
+            found |= {"positions": observation.positions, "names": np.array(observation.sensors.names)}
+        return found
 
     def checkpoint(self) -> dict[str, Any]:
         return self._fit.checkpoint()
@@ -74,8 +83,14 @@ class RecordingJob(Job):
 
     def _summary(self, *own_warnings: str) -> dict[str, Any]:
         fit, times = self._fit, self.recording.times
-        found = {"frames": len(times), "time_range": times[[0, -1]]}
+        found: dict[str, Any] = {"frames": len(times), "time_range": times[[0, -1]]}
         found |= findings(self.parameter(), self.estimates(), fit.unknowns, self.review)
+        if times[0] and not np.isnan(fit.unknowns.initial_state).all():
+            found["remarks"].append(
+                f"the initial state is taken to be that at t = {times[0]:g}, the first time of the data"
+            )
+        if self.recording.sensors:
+            found["sensors"] = len(self.recording.sensors)
         doubts = warnings(self.parameter(), fit.unknowns, self.review, self.built_in)
         return found | {"warnings": [*self.warnings, *doubts, *own_warnings]}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import meshes, shuffled
+from support import lines, meshes, shuffled
 
 import mras_fem as mf
 from mras_fem.assembly.forms import Forms
@@ -29,7 +29,7 @@ def test_quadrature_is_exact(degree):
         assert weights @ (points[:, 1] ** a * points[:, 2] ** (degree - a)) == pytest.approx(exact, rel=1e-12)
 
 
-@given(meshes(), orders)
+@given(meshes() | lines(), orders)
 def test_matrices_are_symmetric_and_definite(mesh, order):
     forms, c = Forms(Space(mesh, order)), random(len(mesh.areas))
     M, K = forms.mass_matrix(c).toarray(), forms.stiffness_matrix(c).toarray()
@@ -80,7 +80,7 @@ def test_renumbering_and_rigid_motion_change_no_eigenvalue(mesh, order, angle, m
         np.testing.assert_allclose(after, before, atol=1e-9 * before.max())
 
 
-@given(meshes(), orders)
+@given(meshes() | lines(), orders)
 def test_adjoint_identity(mesh, order):
     """<f_q(q, z) p, e> = (p, f_q(q, z)* e), with the left side from assembled matrices."""
     problem = mf.Problem(mesh, mf.Model(lambda q: 3 * q, lambda q, u: q * u), order=order)
@@ -91,7 +91,7 @@ def test_adjoint_identity(mesh, order):
     assert e @ forms.coupling_matrix(moments) @ p == pytest.approx(left, abs=1e-6)
 
 
-@given(meshes(), orders)
+@given(meshes() | lines(), orders)
 def test_kernels_equal_plain_numpy(mesh, order):
     space = Space(mesh, order)
     forms, basis = Forms(space), space.element.basis
@@ -100,8 +100,8 @@ def test_kernels_equal_plain_numpy(mesh, order):
     M, K, load = np.zeros((space.size, space.size)), np.zeros((space.size, space.size)), np.zeros(space.size)
     for t, (corners, dofs) in enumerate(zip(mesh.corners, space.dofs.T, strict=True)):
         jacobian = (corners[1:] - corners[0]).T
-        gradients = np.stack([basis(points, 1, 0), basis(points, 0, 1)], axis=-1) @ np.linalg.inv(jacobian)
-        w = weights * c[:, t] * abs(np.linalg.det(jacobian)) / 2
+        gradients = space.element.slopes(points).transpose(1, 2, 0) @ np.linalg.inv(jacobian)
+        w = weights * c[:, t] * abs(np.linalg.det(jacobian)) / mesh.dimension
         M[np.ix_(dofs, dofs)] += np.einsum("p,pi,pj->ij", w, basis(points), basis(points))
         K[np.ix_(dofs, dofs)] += np.einsum("p,pid,pjd->ij", w, gradients, gradients)
         load[dofs] += w @ basis(points)

@@ -3,6 +3,7 @@ import pytest
 from support import distance, frames_of, heated, square, two_materials
 
 import mras_fem as mf
+from mras_fem.data.observation import Observation
 from mras_fem.mras.quality import judge, replay
 
 
@@ -34,6 +35,6 @@ def test_units_rescale_the_fit(length, time, amplitude):
 def test_quality_tells_noise_from_a_wrong_coefficient():
     problem = heated()
     frames, truth = frames_of(problem, 0.3, 100, noise=0.03)
-    right, wrong = (judge(problem, replay(problem, q, frames, 1)) for q in (truth, truth / 5))
+    right, wrong = (judge(Observation(problem), replay(problem, q, frames, 1)) for q in (truth, truth / 5))
     assert right.warning is None and right.misfit == pytest.approx(0.03, rel=0.2) and right.systematic < 0.01
     assert "is not noise" in wrong.warning

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
-from support import distance, finite_volumes, frames_of, heated, pictures, square, two_materials
+from support import distance, finite_volumes, frames_of, heated, pictures, square
 
 import mras_fem as mf
 from mras_fem.mesh.partition import partition
@@ -172,7 +172,9 @@ def test_pure_noise_determines_nothing(law, method, boundary):
     summary = fit(
         pictures(0.01, change=lambda z: z - finite_volumes()["frames"] + 1), law=law, method=method, boundary=boundary
     ).summary
-    assert summary["determined"] == 0 and summary["missing_term"] is None and "nowhere" in summary["warnings"][-1]
+    assert (
+        summary["determined"] == 0 and summary["missing_term"] is None and "do not determine" in summary["warnings"][-1]
+    )
 
 
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):
@@ -185,7 +187,7 @@ def test_a_large_mesh_is_grouped_finely_at_the_jumps(monkeypatch):
     monkeypatch.setattr(grouping, "MOST_COLUMNS", 500)
     monkeypatch.setattr(grouping, "GROUPS", 300)
     problem = heated(h=0.045, order=1)
-    frames, truth = frames_of(problem, two_materials(*problem.mesh.centres.T), 15, dt=0.05)
+    frames, truth = frames_of(problem, inclusion(*problem.mesh.centres.T), 15, dt=0.05)
     adapted = mf.BatchFit(problem, frames, substeps=1).run()
     monkeypatch.setattr(grouping, "EVEN", 1e9)
     monkeypatch.setattr(grouping, "CONTRAST", 0)

@@ -5,6 +5,7 @@ import pytest
 from support import distance, square
 
 import mras_fem as mf
+from mras_fem.data.observation import Observation
 from mras_fem.mras.quality import judge, replay
 from mras_fem.problems.choices import choose_terms
 from mras_fem.problems.dynamics import Dynamics
@@ -42,7 +43,7 @@ def test_the_derivatives_are_those_of_the_load():
     problem, generator = mf.Problem(square(0.35), EVERYTHING), np.random.default_rng(0)
     u, w, dynamics = state(*problem.space.nodes.T, 0.4), generator.random(problem.space.size), dynamics_of(problem)
     change = (dynamics.load(u + 1e-6 * w, 0.4) - dynamics.load(u - 1e-6 * w, 0.4)) / 2e-6
-    assert distance(dynamics.jacobian(problem.gradients, u, 0.4)[0] @ w, change) < 1e-7
+    assert distance(dynamics.jacobian(problem.gradients, [], u, 0.4)[0] @ w, change) < 1e-7
     for name, value in VALUES.items():
         change = dynamics_of(problem, VALUES | {name: value + 1}).load(u, 0.4) - dynamics.load(u, 0.4)
         assert distance(problem.space.scatter(dynamics.regressor(name, u, 0.4)), change) < 1e-7
@@ -51,7 +52,10 @@ def test_the_derivatives_are_those_of_the_load():
 def test_a_replay_follows_a_damping_that_grows():
     problem = mf.Problem(square(0.4), mf.Model(1, lambda q, u: q * u**3), 3000.0, boundary="zero-flux")
     frames = [(t, u.values) for t, u in mf.simulate(problem, 3, 0, 0.003 * np.arange(60))]
-    assert judge(problem, replay(problem, np.full(len(problem.mesh.areas), 3.0), frames, 1)).explained > 0.9999
+    assert (
+        judge(Observation(problem), replay(problem, np.full(len(problem.mesh.areas), 3.0), frames, 1)).explained
+        > 0.9999
+    )
 
 
 @pytest.mark.parametrize(
@@ -71,14 +75,14 @@ def test_the_built_in_terms_make_the_documented_equation():
     model = choose_terms(mf.FisherKPP(2, 5), ["velocity", "ambient"], {"loss": 0.1}, {"growth": 3})
     assert list(model.unknowns) == ["diffusivity", "velocity_x", "velocity_y", "ambient", "loss"]
     assert isinstance(model.unknowns["loss"], mf.Map) and model.unknowns["loss"].guess == 0.1
-    assert model.r_term({"u": 2.0, "loss": 7.0, "ambient": 0.5}) == pytest.approx(7 * 1.5 - 3 * 2 * (1 - 2 / 5))
-    assert [term({"velocity_x": 1, "velocity_y": 2}) for term in model.v_terms] == [1, 2]
+    assert model.r_terms[0]({"u": 2.0, "loss": 7.0, "ambient": 0.5}) == pytest.approx(7 * 1.5 - 3 * 2 * (1 - 2 / 5))
+    assert [term({"velocity_x": 1, "velocity_y": 2}) for (term,) in model.v_terms] == [1, 2]
 
 
 def test_giving_an_unknown_a_value_fixes_it():
     model = choose_terms(EVERYTHING, {"D": 2.0}, fixed={"v": 4})
     assert list(model.unknowns) == ["D", "c"] and isinstance(model.unknowns["D"], mf.Number)
-    assert model.unknowns["D"].positive and model.v_terms[0]({"u": 3.0}) == 12
+    assert model.unknowns["D"].positive and model.v_terms[0][0]({"u": 3.0}) == 12
 
 
 @pytest.mark.parametrize(
@@ -89,7 +93,7 @@ def test_giving_an_unknown_a_value_fixes_it():
         (lambda: mf.Model(lambda x: x, unknowns={"x": mf.Map()}), "names a variable"),
         (lambda: mf.Model(lambda D: D, unknowns={"D": 1.0}), "a Map or a Number"),
         (lambda: mf.Model(np.exp, unknowns={"D": mf.Map()}), "need names"),
-        (lambda: mf.Model(1, velocity=lambda v: v, unknowns={"v": mf.Number()}), "2 parts"),
+        (lambda: mf.Problem(square(), mf.Model(1, velocity=lambda v: v, unknowns={"v": mf.Number()})), "2 parts"),
         (lambda: mf.Number(-1, positive=True), "must be positive"),
         (lambda: mf.Number(5, bounds=(0, 1)), "outside the bounds"),
         (lambda: mf.Number(np.ones(3)), "finite number"),
@@ -100,7 +104,10 @@ def test_giving_an_unknown_a_value_fixes_it():
         (lambda: choose_terms(mf.Darcy(), "los"), "no term 'los'"),
         (lambda: choose_terms(mf.Darcy(), "capacity"), "without growth"),
         (lambda: choose_terms(mf.Darcy(), "loss", "loss"), "twice"),
-        (lambda: choose_terms(mf.Darcy(), fixed={"diffusivity": 1}), "nothing to estimate"),
+        (
+            lambda: mf.Estimator(mf.Problem(square(), choose_terms(mf.Darcy(), fixed={"diffusivity": 1}))),
+            "nothing to estimate",
+        ),
     ],
 )
 def test_mistakes_are_named(make, cause):

@@ -27,6 +27,11 @@ def array_stack(path: Path, variable: str | None, axes: str | None, count: int |
     if mesh is None and {"points", "triangles"} <= set(variables):
         points, triangles, regions = (variables[key].load() if key in variables else None for key in MESH_KEYS)
         mesh = Mesh(points, triangles, regions=regions)
+    if (frames := variables.get("frames")) and len(frames.shape) == 4 and variable in (None, "frames") and not axes:
+        # Our own layout, with the species along a last axis.
+        return Stack(
+            frames.shape[0], frames.shape[1:], lambda: frames.slices(0), _companions(variables, "frames"), mesh
+        )
     candidates = [name for name, array in variables.items() if len(array.shape) == 3]
     if mesh is not None:
         vertices = {len(mesh.kept_points), len(mesh.points)}

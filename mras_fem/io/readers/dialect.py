@@ -21,6 +21,7 @@ CLEAN = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\ufeff
 NUMERIC_LINE = re.compile(r"""(?:[-+\d.,;|\s"']|(?<=[\d.])e|nan|inf)+""", re.IGNORECASE)
 NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE)
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3})+")
+SEPARATORS = (";", "\t", "|", ",", None)  # None is runs of blanks. One that comes earlier is less likely to be chance
 SAMPLE = 200  # lines of numbers from which the dialect is judged
 
 
@@ -62,7 +63,7 @@ class Dialect:
                 f"{path} is ambiguous: commas seem to mark both decimals and columns. Save it with tabs or "
                 "semicolons, or give --decimal point if all its values are whole numbers"
             )
-        return cls(separator, decimal or _decimal_mark(path, numbers, separator))
+        return cls(separator, decimal or decimal_mark(path, numbers, separator))
 
     def split(self, line: str) -> list[str]:
         """The fields of a line, without blanks or quotes round them."""
@@ -97,7 +98,7 @@ def _separator(line: str, decimal: str | None) -> str | None:
     return "," if "," in bare and " " not in bare and (decimal != "," or '"' in line) else None
 
 
-def _decimal_mark(path: Path, numbers: list[str], separator: str | None) -> str:
+def decimal_mark(path: Path, numbers: list[str], separator: str | None) -> str:
     """A mark is surely decimal where it cannot be grouping thousands."""
     marked = [text for text in numbers if "." in text or "," in text]
     sure = {re.findall("[.,]", text)[-1] for text in marked if not GROUPED.fullmatch(text) or {".", ","} <= set(text)}

@@ -12,16 +12,16 @@ from ...assembly.quadrature import lattice
 from ..files import PathName, writable_folder
 from .result import Result
 
-TRIANGLE = 5  # VTK's number for that kind of cell
+CELL_TYPES = {2: 3, 3: 5}  # VTK's numbers for a line and a triangle, by their corners
 TYPES = {"f": ("Float64", "<f8"), "i": ("Int64", "<i8"), "u": ("UInt8", "u1")}
 
 
 def export_paraview(result: Result, folder: PathName) -> Path:
     """Write the files and return the path of the index. Each triangle is cut along its nodes, so none is lost."""
-    folder, space = writable_folder(folder), result.state.space
-    points, facets = lattice(space.order)
+    folder, space = writable_folder(folder), result.state.parts[0].space
+    points, facets = lattice(space.order, result.mesh.dimension)
     local_nodes = space.element.basis(points).argmax(axis=1)
-    triangles = space.dofs[local_nodes[facets]].transpose(2, 0, 1).reshape(-1, 3).astype(int)
+    triangles = space.dofs[local_nodes[facets]].transpose(2, 0, 1).reshape(-1, facets.shape[1]).astype(int)
     index = Element("VTKFile", type="Collection", version="0.1")
     collection = SubElement(index, "Collection")
     for number, time in enumerate(result.snapshots[result.clock]):
@@ -35,6 +35,8 @@ def export_paraview(result: Result, folder: PathName) -> Path:
         on_nodes: dict[str, Array] = {
             name: result.snapshots[name][number] for name in ("state", "true_state") if name in result.snapshots
         }
+        if len(species := result.state.space.species) > 1:
+            on_nodes = dict(zip(species, np.split(on_nodes["state"], len(species)), strict=True))
         _write_grid(folder / f"result_{number:04d}.vtu", space.nodes, triangles, on_nodes, on_cells)
         SubElement(collection, "DataSet", timestep=repr(float(time)), file=f"result_{number:04d}.vtu")
     ElementTree(index).write(folder / "result.pvd", encoding="utf-8", xml_declaration=True)
@@ -49,10 +51,10 @@ def _write_grid(
     piece = SubElement(SubElement(root, "UnstructuredGrid"), "Piece", counts)
     cells = {
         "connectivity": triangles.ravel(),
-        "offsets": 3 * np.arange(1, len(triangles) + 1),
-        "types": np.full(len(triangles), TRIANGLE, np.uint8),
+        "offsets": triangles.shape[1] * np.arange(1, len(triangles) + 1),
+        "types": np.full(len(triangles), CELL_TYPES[triangles.shape[1]], np.uint8),
     }
-    sections = {"Points": {"Points": np.pad(points, ((0, 0), (0, 1)))}, "Cells": cells}
+    sections = {"Points": {"Points": np.pad(points, ((0, 0), (0, 3 - points.shape[1])))}, "Cells": cells}
     for section, arrays in (sections | {"PointData": on_nodes, "CellData": on_cells}).items():
         parent = SubElement(piece, section)
         for name, values in arrays.items():

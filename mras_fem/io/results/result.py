@@ -30,7 +30,8 @@ class Result:
     snapshots : fields at a few of those times or steps, each of shape (s, ...)
     true_parameter : (m,) the triangle means of the truth, where it is known
     estimates : the value and the standard deviation of each unknown, by name. `parameter` is the first.
-    evidence : for a recording, the "data" and the "model" at a few values of "time", each of shape (3, size)
+    evidence : for a recording, the "data" and the "model" at a few values of "time", a row for each; for
+        sensors also their "positions" and "names"
     """
 
     parameter: Field
@@ -64,7 +65,7 @@ class Result:
 
     def save(self, path: PathName) -> None:
         """Write a .npz file that plain numpy.load opens."""
-        geometry = {**mesh_to_arrays(self.mesh), "order": self.state.space.order}
+        geometry = {**mesh_to_arrays(self.mesh), "order": self.state.space.order, "species": self.state.space.species}
         values = {"parameter": self.parameter.values, "determinacy": self.parameter.determinacy}
         values |= {"state": self.state.values, "true_parameter": self.true_parameter}
         estimates = {name: _to_arrays(estimate) for name, estimate in self.estimates.items()}
@@ -82,7 +83,7 @@ class Result:
         )
         mesh = mesh_from_arrays(stored)
         parameter = Field(Space(mesh, 0), stored["parameter"], stored.get("determinacy"))
-        state = Field(Space(mesh, stored["order"]), stored["state"])
+        state = Field(Space(mesh, stored["order"], list(map(str, stored.get("species", "u")))), stored["state"])
         text = json.loads(stored["settings"]), json.loads(stored["summary"])
         history = stored.get("history", {}), stored.get("snapshots", {})
         estimates = Estimates({name: _from_arrays(parameter.space, one) for name, one in stored.get("estimates", {}).items()})

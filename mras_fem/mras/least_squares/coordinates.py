@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...problems.problem import Problem
 from ..groups import Groups
+from .nuisance import Nuisance
 
 LARGEST_STEP = 1.5  # of a logarithm, and of the logarithm of the diffusivity
 
@@ -21,24 +22,36 @@ class Scales:
 
     Attributes
     ----------
-    state, amplitude : the mean of the frames and their largest magnitude
+    state, amplitude, variation : the mean magnitude of the frames, their largest, and their range
     start, duration : of the time that they span
     units : (K,) for each unknown, a change that would alter the frames by about their own variation
     """
 
     state: float
     amplitude: float
+    variation: float
     start: float
     duration: float
     units: Array
 
 
+@dataclass(frozen=True)
+class Point:
+    """θ (K, m), and the coordinates of the Nuisance."""
+
+    theta: Array
+    extras: Array
+
+
 class Coordinates:
     """Converts between θ and the values of the unknowns, and keeps a step within what can be trusted."""
 
-    def __init__(self, problem: Problem, positive: Sequence[bool], limits: Array, scales: Scales) -> None:
-        self.problem, self.names, self.scales = problem, list(problem.model.unknowns), scales
+    def __init__(
+        self, problem: Problem, positive: Sequence[bool], limits: Array, scales: Scales, nuisance: Nuisance
+    ) -> None:
+        self.problem, self.names, self.scales, self.nuisance = problem, list(problem.unknowns), scales, nuisance
         self.positive, self._units = np.array(positive)[:, None], scales.units[:, None]
+        self.diffusive = np.array([name in problem.model.k_uses for name in self.names])
         self.bounds = self.theta(limits)  # (K, 2)
 
     @np.errstate(all="ignore")
@@ -67,19 +80,17 @@ class Coordinates:
         return np.where(self.positive, 1, np.minimum(abs(theta), 1))
 
     def diffusivity(self, theta: Array) -> Array:
-        """k on each triangle at a typical state, (m,)."""
-        x, y = self.problem.mesh.centres.T
-        typical = {"u": self.scales.state + 0 * x, "x": x, "y": y, "t": self.scales.start + self.scales.duration / 2}
-        return self.problem.model.k_term(self.named(theta) | typical) + 0 * x
+        """The sum of the diffusivities that hold an unknown, on each triangle at a typical state, (m,)."""
+        model, scales, centres = self.problem.model, self.scales, self.problem.mesh.centres.T
+        typical = dict.fromkeys(model.species, scales.state + 0 * centres[0]) | dict(zip("xy", centres, strict=False))
+        arguments = self.named(theta) | typical | {"t": scales.start + scales.duration / 2}
+        return sum((term(arguments) for term in model.k_terms if term.uses & set(self.names)), 0 * centres[0])
 
     @np.errstate(all="ignore")
-    def move(self, theta: Array, step: Array, layout: "Layout", share: float = 1.0, reach: float = 1.0) -> Array:
-        """θ + share · step, within the bounds. No logarithm, nor that of k, changes by over reach · LARGEST_STEP."""
-        largest, uses = reach * LARGEST_STEP, self.problem.model.k_term.uses
-        diffusive = np.array([name in uses for name in self.names])
-        if (abs(step[diffusive & self.positive[:, 0]]) > largest).all(axis=1).any():
-            # While the size of k is far off, whatever modifies it, such as an exponent, would be bent to make up.
-            step = np.where(self.positive | ~diffusive[:, None], step, 0)
+    def move(self, point: Point, proposed: Array, layout: "Layout", share: float = 1.0, reach: float = 1.0) -> Point:
+        """Go a share of a step (p,), within the bounds. No logarithm, nor k's, changes by over reach · LARGEST_STEP."""
+        theta, step = point.theta, proposed[layout.columns]
+        largest, diffusive = reach * LARGEST_STEP, self.diffusive
         step = share * np.where(self.positive, np.clip(step, -largest, largest), step)
         step = np.clip(theta + step, *self.bounds.T[..., None]) - theta
         k = self.diffusivity(theta)
@@ -88,27 +99,30 @@ class Coordinates:
             if not wild.any():
                 break
             step[diffusive] *= np.where(layout.pool(wild + 0 * step) > 0, 0.7, 1)[diffusive]
-        return theta + step
+        return Point(theta + step, point.extras + share * proposed[layout.extras])
 
 
 class Layout:
-    """The p columns of the law's matrices: one for each group of triangles of each unknown.
+    """The p columns of the law's matrices: one for each group of triangles of each unknown, and then the extras.
 
     Attributes
     ----------
+    shaping : whether the maps are free, rather than having one level each
+    extras : the slice of the Nuisance's columns
     columns : (K, m) the column of each entry of θ
-    counts : (p,) how many triangles each column has
     """
 
-    def __init__(self, groups: Sequence[Groups]) -> None:
+    def __init__(self, groups: Sequence[Groups], extras: int, shaping: bool) -> None:
         self.groups, ends = groups, np.cumsum([0, *(len(one.labels) for one in groups)])
         self.columns = np.array([start + one.groups for start, one in zip(ends, groups, strict=False)])
-        self.size, self.counts = int(ends[-1]), np.bincount(self.columns.ravel())
+        self.size, self.shaping = int(ends[-1]) + extras, shaping
+        self.extras = slice(int(ends[-1]), self.size)
 
     def pool(self, theta: Array) -> Array:
         """θ with each entry replaced by the mean over its group."""
         return np.array([one.pool(row) for one, row in zip(self.groups, theta, strict=True)])
 
-    def by_column(self, theta: Array) -> Array:
-        """The mean over each group. (K, m) -> (p,)."""
-        return np.concatenate([one.mean(row) for one, row in zip(self.groups, theta, strict=True)])
+    def by_column(self, theta: Array, extras: Array | float) -> Array:
+        """The mean over each group, and then the extras. (K, m) -> (p,)."""
+        means = [one.mean(row) for one, row in zip(self.groups, theta, strict=True)]
+        return np.concatenate([*means, np.broadcast_to(extras, self.size - self.extras.start)])

@@ -21,18 +21,18 @@ ALIKE = 0.95  # the correlation beyond which two unknowns are hard to tell apart
 VAGUE = 0.05  # if that leaves one of them uncertain by this share
 
 
-def standard_deviations(posterior: Posterior, patches: Patches, penalised: list[bool]) -> Array:
-    """Those of θ, shape (K, m)."""
+def standard_deviations(posterior: Posterior, patches: Patches, penalised: list[bool]) -> tuple[Array, Array]:
+    """Those of θ, shape (K, m), and those of the extras."""
     layout, information, V = posterior.layout, posterior.information, posterior.V
     variance = V.diagonal()
     for parts in information.by_place, information.by_period:
         variance = np.maximum(variance, ((parts[:, : layout.size] @ V / posterior.variance) ** 2).sum(axis=0))
     # Where only round-off tells a column from the others, nothing is known of it.
     told_apart = SINGLE * V.diagonal() * information.H.diagonal()[: layout.size] < 0.1 * posterior.variance
-    variance = np.where(told_apart, variance, np.inf)[layout.columns]
+    variance, extras = np.where(told_apart, variance, np.inf)[layout.columns], variance[layout.extras]
     if any(penalised):
         variance += _hidden(posterior, patches, penalised)
-    return np.sqrt(variance + (ACCURACY * posterior.coordinates.magnitudes(posterior.theta)) ** 2)
+    return np.sqrt(variance + (ACCURACY * posterior.coordinates.magnitudes(posterior.theta)) ** 2), np.sqrt(extras)
 
 
 def confounded(posterior: Posterior, sd: Array) -> list[tuple[str, str, float]]:
@@ -57,7 +57,7 @@ def _hidden(posterior: Posterior, patches: Patches, penalised: list[bool]) -> Ar
             (1 / np.bincount(groups.groups)[groups.groups], (groups.groups, np.arange(len(groups.groups))))
         )
         blocks.append(size * (members @ patches.shapes if is_map else eye_array(len(groups.labels))))
-    Phi = block_diag(blocks).toarray()
+    Phi = block_diag([*blocks, np.eye(layout.size - layout.extras.start)]).toarray()
     precision = Phi.T @ posterior.information.H[: layout.size, : layout.size] @ Phi / posterior.variance
     precision += np.diag(1 + 10 * SINGLE * precision.diagonal())
     hidden = (Phi * np.linalg.solve(precision, Phi.T).T).sum(axis=1)

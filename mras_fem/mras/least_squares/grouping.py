@@ -24,5 +24,5 @@ def regroup(mesh: Mesh, theta: Array, old: Groups | None = None) -> Groups:
     for _ in range(HALO):
         density = alone.around(density) / alone.around(np.ones(len(theta)))
     weights = mesh.areas * (density + (EVEN * np.average(density, weights=mesh.areas) or 1.0))
-    features = np.column_stack([mesh.centres / np.sqrt(mesh.areas.sum()), CONTRAST * theta])
+    features = np.column_stack([mesh.centres / mesh.side, CONTRAST * theta])
     return Groups(mesh, partition(features, weights, GROUPS))

@@ -19,11 +19,10 @@ from ...errors import ConvergenceError, DivergenceError
 from ...problems.problem import Problem
 from ...solvers.solver import SolverOptions
 from ..law import Frames, Law, Memory, Scheme
-from ..missing import fill_missing
 from ..quality import BLOWN_UP, Review
 from ..uncertainty import Findings
 from ..unknowns import Unknowns
-from .coordinates import Coordinates, Layout, Scales
+from .coordinates import Coordinates, Layout, Point, Scales
 from .information import Information
 from .learner import Learner
 from .parallel import Course
@@ -55,7 +54,7 @@ class LeastSquaresLaw(Settings, Law):
     def discretise(
         self, problem: Problem, unknowns: Unknowns, options: SolverOptions, substeps: int | None
     ) -> "LeastSquaresScheme":
-        return LeastSquaresScheme(Learner(self, problem, unknowns, options, substeps))
+        return LeastSquaresScheme(Learner(self, unknowns, options, substeps))
 
 
 @dataclass(frozen=True)
@@ -65,8 +64,9 @@ class LeastSquaresMemory(Memory):
     kept_times: Array
     kept_frames: Array
     scales: Scales
+    first_frame: Array
     first_theta: Array  # from which the recursion started, and the groups of a large mesh were chosen
-    theta: Array
+    point: Point
     roughness: Roughness
     course: Course
     information: Information
@@ -80,21 +80,20 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
 
     def __init__(self, learner: Learner) -> None:
         self.learner, self.problem, self._model = learner, learner.problem, learner.model
-        self._in_use: Array | None = None  # the θ that the parallel model has
+        self._in_use: Point | None = None  # the one that the parallel model has
         self._chosen: tuple[Array, Coordinates, Layout] | None = None
         self._restored: dict[str, Any] | None = None
 
     def start(self, t: float, z: Array, q: Array | None) -> LeastSquaresMemory:
         times, frames = np.array([t]), z[None]
-        coordinates, theta = self.learner.start(times, frames)
-        self._model.use(coordinates, self.learner.levels, theta)
-        self._in_use = None
-        course, values = self._model.start(t, z), coordinates.values(theta)
-        learnt = self.learner.first_roughness(), course, self.learner.no_information(course)
-        findings = Findings(values, np.inf + values, 0 * values)
-        return LeastSquaresMemory(
-            t, z, values[0], course.u, times, frames, coordinates.scales, theta, theta, *learnt, findings
-        )
+        coordinates, point = self.learner.start(times, frames)
+        self._model.use(coordinates, self.learner.levels(coordinates), point)
+        self._in_use, (course, information) = None, self.learner.begin(t, z)
+        values, offsets = coordinates.values(point.theta), np.zeros(len(coordinates.nuisance.offsets))
+        findings = Findings(values, np.inf + values, 0 * values, np.array([offsets, np.inf + offsets]))
+        first = times, frames, coordinates.scales, z, point.theta
+        learnt = point, self.learner.first_roughness(), course, information, findings
+        return LeastSquaresMemory(t, z, values[0], course.u, *first, *learnt)
 
     def step(self, old: LeastSquaresMemory, t: float, z: Array) -> LeastSquaresMemory:
         if old.kept_times.size:
@@ -106,23 +105,24 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
 
         # The early windows were linearised far from the truth, so each counts by its place in the stream.
         kept = 1 - course.window.frames / (course.pace.frames + 1)
-        course, evidence = self._model.nudge(course)
+        course, evidence = self._model.close(course)
         information = old.information.add(evidence, kept)
-        posterior = self.learner.posterior(coordinates, layout, old.theta, information, old.roughness, rounds=1)
-        theta = coordinates.move(old.theta, posterior.step[layout.columns], layout, reach=SHARE)
-        step, findings = layout.by_column(theta - old.theta), self.learner.findings(posterior, theta)
+        posterior = self.learner.posterior(coordinates, layout, old.point, information, old.roughness, rounds=1)
+        point = coordinates.move(old.point, posterior.step, layout, reach=SHARE)
+        step = layout.by_column(point.theta - old.point.theta, point.extras - old.point.extras)
+        findings = self.learner.findings(posterior, point)
         course = self._model.shift(course, step)
-        learnt = replace(old, theta=theta, roughness=posterior.roughness, information=information.moved(step))
+        learnt = replace(old, point=point, roughness=posterior.roughness, information=information.moved(step))
         return replace(learnt, t=t, z=z, q=findings.values[0], u=course.u, course=course, findings=findings)
 
     def _setting(self, memory: LeastSquaresMemory) -> tuple[Coordinates, Layout]:
         """The coordinates and the layout of a memory. The parallel model is made to run with its θ."""
         if self._chosen is None or self._chosen[0] is not memory.first_theta:
-            coordinates = self.learner.coordinates(memory.scales)
+            coordinates = self.learner.coordinates(memory.scales, memory.first_frame)
             self._chosen = memory.first_theta, coordinates, self.learner.shapes(coordinates, memory.first_theta)
-        if self._in_use is not memory.theta:
-            self._model.use(*self._chosen[1:], memory.theta)
-            self._in_use = memory.theta
+        if self._in_use is not memory.point:
+            self._model.use(*self._chosen[1:], memory.point)
+            self._in_use = memory.point
         if self._restored is not None and memory.course.window.frames:
             self._model.stepper.restore(self._restored)
         self._restored = None
@@ -134,12 +134,16 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
     def findings(self, memory: LeastSquaresMemory) -> Findings:
         return memory.findings
 
+    def reading(self, memory: LeastSquaresMemory) -> Array:
+        offsets = memory.findings.offsets[0]
+        return self._model.observation.of(memory.u) + (offsets if offsets.size else 0.0)
+
     def review(
         self, memory: LeastSquaresMemory, frames: Callable[[], Frames], shown: Collection[int], substeps: int
     ) -> Review:
         passes, (coordinates, layout) = Passes(self.learner, frames), self._setting(memory)
         self._in_use, self._restored = None, self.checkpoint()  # the pass borrows the parallel model
-        passes.adopt(Position(memory.theta, memory.roughness, 0 * memory.theta, shaping=True), layout, coordinates)
+        passes.adopt(Position(memory.point, memory.roughness, 0 * memory.first_theta), layout, coordinates)
         try:
             return passes.review(shown)
         except DivergenceError:
@@ -154,7 +158,7 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
     def _level(self, old: LeastSquaresMemory, t: float, z: Array) -> LeastSquaresMemory:
         """Keep the frame. Fit the levels now and then, and once they are known, run the recursion from the start."""
         times, frames = np.append(old.kept_times, t), np.vstack([old.kept_frames, z])
-        memory = replace(old, t=t, z=z, u=fill_missing(self.problem.space, z), kept_times=times, kept_frames=frames)
+        memory = replace(old, t=t, z=z, u=self._model.observation.state(z)[0], kept_times=times, kept_frames=frames)
         if len(times) not in LEVELLING:
             return memory
         self._in_use = None
@@ -162,21 +166,21 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
             fit = Passes(self.learner, lambda: zip(times, frames, strict=True), levels_only=True).run()
         except DivergenceError as error:
             raise ConvergenceError(str(error)) from error
-        theta, doubt = fit.position.theta, np.sqrt(fit.posterior.V.diagonal())[fit.coordinates.positive[:, 0]]
+        point, doubt = fit.position.point, np.sqrt(fit.posterior.V.diagonal())[np.flatnonzero(fit.coordinates.positive)]
         memory = replace(
             memory,
             q=fit.findings.values[0],
             findings=fit.findings,
             scales=fit.coordinates.scales,
-            first_theta=theta,
-            theta=theta,
+            first_theta=point.theta,
+            point=point,
         )
         if len(times) < LEVELLING[-1] and not (fit.converged and (doubt < KNOWN).all()):
             return memory
         memory = replace(memory, kept_times=times[:0], kept_frames=frames[:0])
         self._setting(memory)
-        course = self._model.start(times[0], frames[0])
-        memory = replace(memory, course=course, information=self.learner.no_information(course))
+        course, information = self.learner.begin(times[0], frames[0])
+        memory = replace(memory, course=course, information=information)
         for time, frame in zip(times[1:], frames[1:], strict=True):
             memory = self.step(memory, float(time), frame)
         return memory

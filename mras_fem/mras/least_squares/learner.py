@@ -1,13 +1,13 @@
 """What the causal law and its repeated passes share: the parallel model, the layouts, and reading a posterior."""
 
 from collections.abc import Collection, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import ConvergenceError
-from ...problems.problem import Problem
 from ...solvers.solver import SolverOptions
 from ..groups import Groups
 from ..interfaces import unmix
@@ -16,10 +16,11 @@ from ..penalty import penalty_for
 from ..quality import Quality, Triple, judge, sampled
 from ..uncertainty import Findings, determinacy, doubt_from_sd
 from ..unknowns import Unknowns
-from .coordinates import Coordinates, Layout, Scales
+from .coordinates import Coordinates, Layout, Point, Scales
 from .errors import standard_deviations
 from .grouping import regroup
 from .information import Information
+from .nuisance import Nuisance
 from .parallel import Course, ParallelModel
 from .posterior import Posterior, Roughness
 from .settings import Settings
@@ -27,7 +28,7 @@ from .start import first_values, positivity
 
 
 class Sweep(NamedTuple):
-    """One pass through some frames with θ held. `samples` are triples (t, u, z) of the frames that were asked for."""
+    """One pass through some frames with θ held. `samples` are triples (t, C u, z) of the frames that were asked for."""
 
     course: Course
     information: Information
@@ -36,33 +37,33 @@ class Sweep(NamedTuple):
 
 
 class Learner:
-    """The law's parts on one problem.
+    """The law's parts on one problem. `has_shapes` says whether any unknown has more than one value."""
 
-    Attributes
-    ----------
-    levels : the layout with one column for each unknown
-    has_shapes : whether any unknown has more than one value
-    """
-
-    def __init__(
-        self, settings: Settings, problem: Problem, unknowns: Unknowns, options: SolverOptions, substeps: int | None
-    ) -> None:
-        self.problem, self.unknowns, mesh = problem, unknowns, problem.mesh
-        self.model = ParallelModel(problem, options, substeps, nudging=not settings.free_run)
-        self.levels = Layout([Groups(mesh, "uniform")] * len(unknowns.names))
+    def __init__(self, settings: Settings, unknowns: Unknowns, options: SolverOptions, substeps: int | None) -> None:
+        self.problem, self.unknowns, self._free_run = unknowns.observation.problem, unknowns, settings.free_run
+        self.model = ParallelModel(unknowns.observation, options, substeps, nudging=not settings.free_run)
         self.has_shapes = any(len(groups.labels) > 1 for groups in unknowns.groups)
         kind, strength = settings.regularisation, settings.strength
-        self._penalties = [penalty_for(mesh, groups.per_triangle, kind, strength) for groups in unknowns.groups]
+        self._penalties = [penalty_for(self.problem.mesh, one.per_triangle, kind, strength) for one in unknowns.groups]
         first, *others = unknowns.declared
         self._limits = np.array([first.limits(settings.bounds), *(one.limits() for one in others)])
 
-    def start(self, times: Array, frames: Array) -> tuple[Coordinates, Array]:
-        """Coordinates and a first θ, from the first few frames."""
-        return first_values(self.problem, self.unknowns.guesses, self._limits, times, frames)
+    def start(self, times: Array, frames: Array) -> tuple[Coordinates, Point]:
+        """Coordinates and a first point, from the first few frames."""
+        scales, values = first_values(self.unknowns, self._limits, times, frames)
+        coordinates = self.coordinates(scales, frames[0])
+        return coordinates, Point(coordinates.theta(values), np.zeros(coordinates.nuisance.size))
 
-    def coordinates(self, scales: Scales) -> Coordinates:
+    def coordinates(self, scales: Scales, first_frame: Array) -> Coordinates:
         """Those that `start` made with these scales."""
-        return Coordinates(self.problem, positivity(self.problem), self._limits, scales)
+        observation, given = self.unknowns.observation, self.unknowns.initial_state
+        nuisance = Nuisance(observation, self.model.rough, given, first_frame, scales.variation, self._free_run)
+        return Coordinates(self.problem, positivity(self.problem), self._limits, scales, nuisance)
+
+    def levels(self, coordinates: Coordinates) -> Layout:
+        """The layout with one column for each unknown."""
+        uniform = Groups(self.problem.mesh, "uniform")
+        return Layout([uniform] * len(coordinates.names), coordinates.nuisance.size, shaping=False)
 
     def shapes(self, coordinates: Coordinates, theta: Array, old: Layout | None = None) -> Layout:
         """The layout in which the maps are free. On a large mesh it suits this θ."""
@@ -70,40 +71,41 @@ class Learner:
         for row, groups in enumerate(chosen):
             if groups.per_triangle:
                 chosen[row] = regroup(self.problem.mesh, relative[row], old.groups[row] if old else None)
-        return Layout(chosen)
+        return Layout(chosen, coordinates.nuisance.size, shaping=True)
 
     def first_roughness(self) -> Roughness:
         """Before any jump has been seen."""
         return Roughness.start(len(self.unknowns.names), len(self.problem.mesh.neighbours[0]))
 
-    def no_information(self, course: Course) -> Information:
-        """Before any window."""
-        return Information.empty(len(course.S), course.S.shape[1], self.model.patches.count)
+    def begin(self, t: float, z: Array) -> tuple[Course, Information]:
+        """The parallel model at the first frame, and what that frame says."""
+        course, evidence = self.model.start(t, z)
+        nothing = Information.empty(len(evidence.r), course.S.shape[1], self.model.patches.count)
+        return course, nothing.add(evidence) if evidence.seen else nothing
 
     def sweep(
-        self, coordinates: Coordinates, layout: Layout, theta: Array, frames: Frames, shown: Collection[int] = ()
+        self, coordinates: Coordinates, layout: Layout, point: Point, frames: Frames, shown: Collection[int] = ()
     ) -> Sweep:
         """Run the parallel model through the frames. Raises ConvergenceError if it blows up."""
         model, stream, samples = self.model, iter(frames), list[Triple]()
-        model.use(coordinates, layout, theta)
+        model.use(coordinates, layout, point)
         t0, z0 = next(stream)
-        course = model.start(t0, z0)
-        information = self.no_information(course)
+        course, information = self.begin(t0, z0)
 
         def predictions() -> Iterator[Triple]:
             nonlocal course, information
-            yield t0, course.u, z0
+            yield t0, model.reading(course.u), z0
             for t, z in stream:
                 course = model.predict(course, t, z)
-                yield t, course.u, z
+                yield t, model.reading(course.u), z
                 if model.is_due(course):
-                    course, evidence = model.nudge(course)
+                    course, evidence = model.close(course)
                     information = information.add(evidence)
             if course.window.frames:
-                course, evidence = model.nudge(course)
+                course, evidence = model.close(course)
                 information = information.add(evidence)
 
-        quality = judge(self.problem, sampled(predictions(), shown, samples))
+        quality = judge(model.observation, sampled(predictions(), shown, samples))
         if not np.isfinite(information.squares + information.H.diagonal().sum()):
             raise ConvergenceError("the model's state has blown up")
         return Sweep(course, information, quality, samples)
@@ -112,35 +114,39 @@ class Learner:
         self,
         coordinates: Coordinates,
         layout: Layout,
-        theta: Array,
+        point: Point,
         information: Information,
         roughness: Roughness,
         rounds: int,
     ) -> Posterior:
         """The penalty acts where the maps are free."""
-        penalties = [] if layout is self.levels else self._penalties
-        return Posterior(coordinates, layout, penalties, theta, information, roughness, rounds if any(penalties) else 1)
+        penalties = self._penalties if layout.shaping else []
+        return Posterior(coordinates, layout, penalties, point, information, roughness, rounds if any(penalties) else 1)
 
-    def findings(self, posterior: Posterior, theta: Array) -> Findings:
-        """The values at θ, which is near the posterior's, with their error bars."""
-        coordinates, free = posterior.coordinates, posterior.layout is not self.levels
-        values, slopes = coordinates.values(theta), coordinates.slopes(theta)
-        sds = slopes * standard_deviations(posterior, self.model.patches, [free and bool(p) for p in self._penalties])
-        sizes = np.where(coordinates.positive, values, np.sqrt((values**2).mean(axis=1, keepdims=True)))
-        for row, (name, groups, penalty) in enumerate(
-            zip(coordinates.names, self.unknowns.groups, self._penalties, strict=True)
-        ):
-            if len(groups.labels) > 1 and not free:
+    @np.errstate(all="ignore")
+    def findings(self, posterior: Posterior, point: Point) -> Findings:
+        """The values at a point that is near the posterior's, with their error bars."""
+        coordinates, layout = posterior.coordinates, posterior.layout
+        penalised = [layout.shaping and bool(penalty) for penalty in self._penalties]
+        sds, extra_sds = standard_deviations(posterior, self.model.patches, penalised)
+        values, sds = coordinates.values(point.theta), coordinates.slopes(point.theta) * sds
+        # A low value is judged by the map's typical one, and by how far it may be off upwards.
+        typical = np.where(coordinates.positive[:, 0], np.median(values, axis=1), np.sqrt((values**2).mean(axis=1)))
+        sizes = np.maximum(values * coordinates.positive, typical[:, None])
+        for row, (groups, penalty) in enumerate(zip(self.unknowns.groups, self._penalties, strict=True)):
+            if len(groups.labels) > 1 and not layout.shaping:
                 sds[row] = np.inf  # only its level has been fitted yet
-            if name in self.problem.model.k_term.uses:
-
-                def k(q: Array, row: int = row) -> Array:
-                    return coordinates.diffusivity(
-                        coordinates.theta(np.where(np.arange(len(values))[:, None] == row, q, values))
-                    )
-
+            if coordinates.diffusive[row]:
                 if not coordinates.positive[row, 0]:  # such as the logarithm of k, which is no less known for being 0
                     sizes[row] = np.maximum(sizes[row], coordinates.scales.units[row])
                 if penalty and penalty.kind == "edges":
-                    values[row] = unmix(k, values[row], penalty.pairs)
-        return Findings(values, sds, determinacy(np.array(list(map(doubt_from_sd, sds, sizes)))))
+                    values[row] = unmix(partial(_diffusivity, coordinates, values, row), values[row], penalty.pairs)
+        upwards = np.where(coordinates.positive, values * np.expm1(np.minimum(sds / values, 100)), sds)
+        known, offsets = determinacy(np.array(list(map(doubt_from_sd, upwards, sizes)))), coordinates.nuisance.offsets
+        offset_sds = np.where(offsets > 0, offsets * extra_sds, 0).sum(axis=1)
+        return Findings(values, sds, known, np.array([offsets @ point.extras, offset_sds]))
+
+
+def _diffusivity(coordinates: Coordinates, values: Array, row: int, q: Array) -> Array:
+    """k with one unknown replaced by q."""
+    return coordinates.diffusivity(coordinates.theta(np.vstack([values[:row], q, values[row + 1 :]])))

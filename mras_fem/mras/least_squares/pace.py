@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..smoothing import blend
 
 ACCURACY = 1e-3  # the time error that is allowed, as a share of the state's change
 HIDDEN = 0.03  # or as a share of the misfit, if that is more
-MOST_STEPS = 512  # between two frames
+MOST_STEPS = 2048  # between two frames
 
 GROWTH = 0.12  # a window holds at most this share of the frames so far
 LONGEST = 100  # frames
@@ -22,15 +23,22 @@ TURNING = (
 )
 
 
+class Leg(NamedTuple):
+    """A part of the state's path from one frame to the next."""
+
+    duration: float
+    path: Step
+
+
 def choose_steps(
-    march: Callable[[int], list[Step]], steps: int, u: Array, z: Array, weights: Array
-) -> tuple[list[Step], int]:
-    """The path from u to the frame z, and how many steps would do: double them until that hardly changes the end."""
+    march: Callable[[int], list[Leg]], steps: int, u: Array, misfit: Callable[[Array], float], weights: Array
+) -> tuple[list[Leg], int]:
+    """The path from u to the next frame, and how many steps would do: double them until that hardly changes the end."""
 
     def norm(values: Array) -> float:
-        return math.sqrt(np.nansum(weights * values**2))
+        return math.sqrt(np.average(values**2, weights=weights))
 
-    def attempt(count: int) -> list[Step]:
+    def attempt(count: int) -> list[Leg]:
         try:
             return march(count)
         except ConvergenceError:
@@ -41,9 +49,9 @@ def choose_steps(
     while 2 * steps < MOST_STEPS:
         fine = attempt(2 * steps)
         if coarse and fine:
-            end = fine[-1].end
-            allowed = max(ACCURACY * norm(end - u), HIDDEN * min(norm(z - end), norm(z - u)), 1e-9 * norm(u))
-            if norm(coarse[-1].end - end) <= allowed:
+            end = fine[-1].path.end
+            allowed = max(ACCURACY * norm(end - u), HIDDEN * min(misfit(end), misfit(u)), 1e-9 * norm(u))
+            if norm(coarse[-1].path.end - end) <= allowed:
                 return fine, steps
         steps, coarse = 2 * steps, fine
     return march(MOST_STEPS), MOST_STEPS
@@ -51,7 +59,7 @@ def choose_steps(
 
 @dataclass(frozen=True)
 class Pace:
-    """The time step, and what decides the end of a window. Squares are weighted sums over the nodes.
+    """The time step, and what decides the end of a window. Squares are means over the nodes.
 
     Attributes
     ----------
@@ -74,10 +82,10 @@ class Pace:
         """At the first frame."""
         return cls(0, math.inf, u, 0.0, 0.0, 0.0, False)
 
-    def add(self, step: float, hurried: bool, u: Array, e: Array, window_mean: Array, weights: Array) -> "Pace":
-        """With one more frame."""
+    def add(self, step: float, hurried: bool, u: Array, error: float, window_mean: Array, weights: Array) -> "Pace":
+        """With one more frame, whose `error` is a mean square."""
         share = min(1.0, 3 / (self.frames + 1))
-        away, error, departure = (float((weights * v**2).sum()) for v in (u - self.mean, e, u - window_mean))
+        away, departure = (float(np.average((u - v) ** 2, weights=weights)) for v in (self.mean, window_mean))
         variance, noise = blend(self.variance, away, share), blend(self.noise, error, share)
         return Pace(
             self.frames + 1, step, blend(self.mean, u, share), variance, noise, departure, self.hurried or hurried

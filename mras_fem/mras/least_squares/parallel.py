@@ -1,52 +1,55 @@
-"""The parallel model: u and S run beside the frames, and are nudged at the end of each window of them.
+"""The parallel model: u and S run beside the data, and each window of frames becomes one piece of evidence.
 
-With the mean error e = z - u over a window of w frames, and `count` frames behind the state already,
+Whole frames also nudge them. With the mean error e = z - u over a window of w frames, and `count` frames behind the
+state already,
 
     u += gain · e,    S -= gain · (mean of S),    gain = w / (count + w).
 
-That is a running mean, so the noise of the first frame is forgotten and no first state needs fitting.
+That is a running mean, so the noise of the first frame is forgotten. A few sensors cannot correct a whole field in that
+way, so with them the first state is fitted instead.
 """
 
 import math
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from ...arrays import Array
+from ...data.observation import Observation, SensorObservation
 from ...errors import ConvergenceError
 from ...mesh.partition import Patches
-from ...problems.problem import Problem
 from ...problems.stepper import Step, Stepper
 from ...solvers.columns import SingleMatrix
 from ...solvers.solver import SolverOptions
 from ..agreement import Agreement, GradientTest
-from ..missing import fill_missing
 from ..smoothing import blend
-from .coordinates import Coordinates, Layout
+from .coordinates import Coordinates, Layout, Point
 from .information import Evidence
-from .pace import MOST_STEPS, Pace, choose_steps
-from .sensitivity import RoughSpace, Sensitivity
+from .pace import MOST_STEPS, Leg, Pace, choose_steps
+from .rough import RoughSpace
+from .sensitivity import Sensitivity
 
 STEPS_A_LEG = 4  # S takes one step, a leg, for a window, or for so many of the state's steps within a frame
-MOST_LEGS = 8
+MOST_LEGS = 16
 
 
 @dataclass(frozen=True)
 class Window:
-    """The frames since the last nudging. Arrays have shape (size,)."""
+    """The frames since the last piece of evidence."""
 
     start: float
     frames: int
     elapsed: float  # the sum over the frames of t - start
-    error: Array  # the sum of z - u
-    seen: Array  # in how many frames each node had a value
+    error: Array  # the sum of z - C u
+    seen: Array  # in how many frames each entry of z had a value
     leg_start: float  # the time that S has reached
     leg_state: Array  # ∫ u dt since then
 
     @classmethod
-    def empty(cls, t: float, size: int) -> "Window":
+    def empty(cls, t: float, u: Array, z: Array) -> "Window":
         """No frames yet."""
-        return cls(t, 0, 0.0, np.zeros(size), np.zeros(size), t, np.zeros(size))
+        return cls(t, 0, 0.0, np.zeros(len(z)), np.zeros(len(z)), t, np.zeros(len(u)))
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ class Course:
 
     t: float
     u: Array
-    boundary: Array  # the last frame, with its gaps filled
+    boundary: Array  # what the last frame said of the Dirichlet nodes
     count: Array  # (size,) how many frames' worth of data the state holds
     S: Array
     S_start: Array  # at the start of the window
@@ -65,99 +68,139 @@ class Course:
 
 
 class ParallelModel:
-    """Runs a Course through frames, with the θ that was last given to `use`."""
+    """Runs a Course through frames, with the point that was last given to `use`."""
 
-    def __init__(self, problem: Problem, options: SolverOptions, substeps: int | None, nudging: bool) -> None:
-        self.problem, self.substeps, self.nudging = problem, substeps, nudging
+    def __init__(self, observation: Observation, options: SolverOptions, substeps: int | None, nudging: bool) -> None:
+        self.observation, self.substeps, self.nudging = observation, substeps, nudging
+        self.problem = problem = observation.problem
         self.stepper = Stepper(problem, options.for_lasting_matrix(problem.space.size))
         self.rough, self.patches = RoughSpace(problem), Patches(problem.mesh)
-        self._whiten, self._test = SingleMatrix(self.rough.whiten), GradientTest(problem, self.patches)
-        self._places, self._weights = self.rough.by_node(self.patches.labels), problem.forms.mass.diagonal()
+        self._test, self._weights = GradientTest(problem, self.patches), problem.forms.mass.diagonal()
+        self._has_sensors = isinstance(observation, SensorObservation)
+        if isinstance(observation, SensorObservation):
+            self._observe = SingleMatrix(observation.C @ self.rough.to_state)
+            self.places, self.unit = problem.space.tiled(self.patches.nearest(observation.positions)), 1.0
+        else:
+            self._observe = SingleMatrix(self.rough.whiten)
+            self.places, self.unit = self.rough.by_node(problem.space.tiled(self.patches.labels)), self.rough.scale
 
-    def use(self, coordinates: Coordinates, layout: Layout, theta: Array) -> None:
+    def use(self, coordinates: Coordinates, layout: Layout, point: Point) -> None:
         """Run with these unknowns from now on."""
-        self._sensitivity, self._scales = Sensitivity(self.rough, coordinates, layout, theta), coordinates.scales
+        self._sensitivity, self._extras = Sensitivity(self.rough, coordinates, layout, point.theta), point.extras
+        self.dynamics, self._layout, self._nuisance = self._sensitivity.dynamics, layout, coordinates.nuisance
+        self._amplitude = coordinates.scales.amplitude
         self.stepper.forget()
 
-    def start(self, t: float, z: Array) -> Course:
-        """The state is the first frame."""
-        u, S, window = fill_missing(self.problem.space, z), self._sensitivity.start(), Window.empty(t, len(z))
-        return Course(t, u, u, 1.0 * ~np.isnan(z), S, S, window, Pace.start(u), self._test.start())
+    def start(self, t: float, z: Array) -> tuple[Course, Evidence]:
+        """The course at the first frame. Readings are evidence already, whereas a whole frame has become the state."""
+        nuisance, S = self._nuisance, self._sensitivity.start()
+        u = nuisance.state + self.rough.to_state @ (nuisance.modes @ self._extras)
+        S[:, self._layout.extras] = nuisance.modes / self._amplitude
+        boundary, window = self.observation.boundary(z, u), Window.empty(t, u, z)
+        seen = ~np.isnan(z) * (self._has_sensors and nuisance.size > 0)
+        evidence = self._evidence(S.copy(), np.nan_to_num(z - self.reading(u)), seen, seen)
+        return Course(t, u, boundary, nuisance.count, S, S, window, Pace.start(u), self._test.start()), evidence
+
+    def reading(self, u: Array) -> Array:
+        """What would be seen of a state: C u, and the sensors' offsets."""
+        offsets = self._nuisance.offsets
+        return self.observation.of(u) + (offsets @ self._extras if len(offsets) else 0.0)
 
     def predict(self, old: Course, t: float, z: Array) -> Course:
         """Run the model to the next frame, and add its error to the window."""
         window, seen, S = old.window, ~np.isnan(z), old.S
-        boundary = z if seen[self.problem.fixed].all() else fill_missing(self.problem.space, z)
-        path, step = self._path(old, t, z, boundary)
-        u, dt = path[-1].end, (t - old.t) / len(path)
-        e, agreement = np.where(seen, z - u, 0), self._test.add(old.agreement, u, z)
+        boundary = self.observation.boundary(z, old.boundary)
+        legs, step = self._legs(old, t, z, boundary)
+        u = legs[-1].path.end
+        e = np.where(seen, z - self.reading(u), 0)
+        agreement = old.agreement if self._has_sensors else self._test.add(old.agreement, u, z)
 
         # Where the state needs many steps to the next frame, S takes several too. The last leg ends with the window.
-        legs = np.array_split(np.arange(len(path)), np.clip(len(path) // STEPS_A_LEG, 1, MOST_LEGS))
-        for number, leg in enumerate(legs, 1):
-            window = replace(window, leg_state=window.leg_state + dt * sum(path[n].mean for n in leg))
-            if number < len(legs):
-                end = old.t + dt * (leg[-1] + 1)
-                S = self._leg(S, window, end, path[leg[-1]].end, agreement)[0]
-                window = replace(window, leg_start=end, leg_state=0 * u)
+        reached = old.t
+        for leg in legs:
+            window = replace(window, leg_state=window.leg_state + leg.duration * leg.path.mean)
+            if leg is not legs[-1]:
+                reached += leg.duration
+                S = self._step_S(S, window, reached, leg.path.end, agreement)[0]
+                window = replace(window, leg_start=reached, leg_state=0 * u)
 
         elapsed = window.elapsed + t - window.start
         window = replace(
             window, frames=window.frames + 1, elapsed=elapsed, error=window.error + e, seen=window.seen + seen
         )
         hurried = not self.substeps and (t - old.t) / step > MOST_STEPS - 1
-        pace = old.pace.add(step, hurried, u, e, window.leg_state / (t - window.leg_start), self._weights)
+        noise = np.average(e**2, weights=self.observation.weights)
+        pace = old.pace.add(step, hurried, u, noise, window.leg_state / (t - window.leg_start), self._weights)
         return Course(t, u, boundary, old.count, S, old.S_start, window, pace, agreement)
 
     def is_due(self, course: Course) -> bool:
         """Whether the window should end here."""
         return course.window.leg_start > course.window.start or course.pace.ends(course.window.frames)
 
-    def nudge(self, old: Course) -> tuple[Course, Evidence]:
+    def close(self, old: Course) -> tuple[Course, Evidence]:
         """End the window. Return the nudged course, and what the window says about θ."""
-        window, rough = old.window, self.rough
-        S, growth = self._leg(old.S, window, old.t, old.u, old.agreement)
+        window, u, count = old.window, old.u, old.count
+        S, growth = self._step_S(old.S, window, old.t, old.u, old.agreement)
         share = float(window.elapsed / window.frames / (old.t - window.start))
         mean_S = S.copy() if window.frames == 1 else blend(old.S_start, S, share)
-        e = window.error / np.maximum(window.seen, 1)
-
-        # Where the equation amplifies errors, the state soon holds less than it was given.
-        count = old.count * math.exp(-2 * growth * (old.t - window.start))
-        gain = self.nudging * np.divide(window.seen, count + window.seen, out=0 * count, where=window.seen > 0)
-        S -= rough.around(gain).astype("f4")[:, None] * mean_S
-
-        # The variance of e is that of a frame times 1 / w + 1 / count, so its weight is w (1 - gain).
-        root = np.sqrt(window.seen * (1 - gain))
-        mean_S *= rough.around(root).astype("f4")[:, None]
-        r, whole = (rough.whiten @ rough.project(v * e) / self._scales.amplitude for v in (root, np.sqrt(window.seen)))
-        evidence = Evidence(self._whiten @ mean_S, r, float(rough.around(root > 0).sum()), self._places, whole @ whole)
-        empty = Window.empty(old.t, len(e))
-        return replace(old, u=old.u + gain * e, count=count + window.seen, S=S, S_start=S, window=empty), evidence
+        e, weights = window.error / np.maximum(window.seen, 1), window.seen
+        if self.nudging and not self._has_sensors:
+            # Where the equation amplifies errors, the state soon holds less than it was given.
+            count = count * math.exp(-2 * growth * (old.t - window.start))
+            gain = np.divide(window.seen, count + window.seen, out=0 * count, where=window.seen > 0)
+            S -= self.rough.around(gain).astype("f4")[:, None] * mean_S
+            # The variance of e is that of a frame times 1 / w + 1 / count, so its weight is w (1 - gain).
+            u, count, weights = u + gain * e, count + window.seen, window.seen * (1 - gain)
+        course = replace(old, u=u, count=count, S=S, S_start=S, window=Window.empty(old.t, u, e))
+        return course, self._evidence(mean_S, e, weights, window.seen)
 
     def shift(self, course: Course, step: Array) -> Course:
-        """The course as if θ had always been further on by `step` (p,): u += S step."""
+        """The course as if the point had always been further on by `step` (p,): u += S step."""
         change = self.rough.to_state @ (course.S[:, : len(step)] @ step.astype("f4"))
-        return replace(course, u=course.u + self._scales.amplitude * change)
+        return replace(course, u=course.u + self._amplitude * change)
 
-    def _path(self, old: Course, t: float, z: Array, boundary: Array) -> tuple[list[Step], float]:
-        """The state's steps to the next frame, and the length of step that is enough. That is found once a window."""
-
-        def march(steps: int) -> list[Step]:
-            ends, order = ((old.t, old.boundary), (t, boundary)), 1 if self.substeps else 2
-            return list(self.stepper.march(self._sensitivity.dynamics, old.u, *ends, steps, order))
-
-        interval = t - old.t
-        steps = self.substeps or int(np.clip(np.ceil(interval / old.pace.step - 1e-6), 1, MOST_STEPS))
-        if self.substeps or old.window.frames:
-            path, step = march(steps), old.pace.step
+    def _evidence(self, S: Array, e: Array, weights: Array, unnudged: Array) -> Evidence:
+        """J = √W C S and r = √W e. For whole frames, both are in the rough space, and W holds its mass matrix."""
+        rough, roots = self.rough, np.sqrt([weights, unnudged], dtype=float)
+        if self._has_sensors:
+            J, roots = self._observe @ S, roots * self.observation.weights
+            if len(self._nuisance.offsets):
+                J[:, self._layout.extras] += self._nuisance.offsets / self._amplitude
+            J *= roots[0].astype("f4")[:, None]
+            (r, whole), seen = roots * e / self._amplitude, roots[0] > 0
         else:
-            path, steps = choose_steps(march, steps, old.u, z, self._weights)
-            step = interval / steps
-        if not abs(path[-1].end).max() < 1e30 * self._scales.amplitude:
-            raise ConvergenceError("the model's state has blown up")
-        return path, step
+            S *= rough.around(roots[0]).astype("f4")[:, None]
+            J, seen = self._observe @ S, rough.around(roots[0] > 0)
+            r, whole = (rough.whiten @ rough.project(root * e) / self._amplitude for root in roots)
+        return Evidence(J, r, float(seen.sum()), self.places, whole @ whole)
 
-    def _leg(self, S: Array, window: Window, t: float, u: Array, agreement: Agreement) -> tuple[Array, float]:
+    def _legs(self, old: Course, t: float, z: Array, boundary: Array) -> tuple[list[Leg], float]:
+        """The state's path to the next frame, and the length of step that is enough. That is found once a window."""
+
+        def march(steps: int) -> list[Leg]:
+            ends, order = ((old.t, old.boundary), (t, boundary)), 1 if self.substeps else 2
+            stream, legs = self.stepper.march(self.dynamics, old.u, *ends, steps, order), []
+            count = min(max(steps // STEPS_A_LEG, 1), MOST_LEGS)
+            for length in ((steps + n) // count for n in range(count)):
+                total: Array | float = 0.0
+                for last in islice(stream, length):
+                    total = total + last.mean
+                legs.append(Leg((t - old.t) * length / steps, Step(last.end, np.divide(total, length))))
+                if not abs(last.end).max() < 1e30 * self._amplitude:
+                    raise ConvergenceError("the model's state has blown up")
+            return legs
+
+        def misfit(u: Array) -> float:
+            return math.sqrt(np.average(np.nan_to_num(z - self.reading(u)) ** 2, weights=self.observation.weights))
+
+        steps = self.substeps or min(max(math.ceil((t - old.t) / old.pace.step - 1e-6), 1), MOST_STEPS)
+        if self.substeps or old.window.frames:
+            return march(steps), old.pace.step
+        legs, steps = choose_steps(march, steps, old.u, misfit, self._weights)
+        return legs, (t - old.t) / steps
+
+    def _step_S(self, S: Array, window: Window, t: float, u: Array, agreement: Agreement) -> tuple[Array, float]:
         path = Step(u, window.leg_state / (t - window.leg_start))
         order = 1 if self.substeps == 1 and window.frames == 1 else 2  # as the state, if that took a single step too
-        return self._sensitivity.step(S, window.leg_start, t, path, self._test.confidence(agreement), order)
+        confidence = self._test.confidence(agreement, untested=1.0)
+        return self._sensitivity.step(S, window.leg_start, t, path, confidence, order)

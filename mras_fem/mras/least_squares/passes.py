@@ -17,7 +17,7 @@ from ..groups import Groups
 from ..law import Frames
 from ..quality import Review
 from ..uncertainty import Findings
-from .coordinates import Coordinates, Layout
+from .coordinates import Coordinates, Layout, Point
 from .errors import confounded
 from .learner import Learner, Sweep
 from .pace import ACCURACY
@@ -38,12 +38,11 @@ REGROUPINGS = 6  # passes after which the groups of a large mesh stay as they ar
 class Position:
     """All that one pass hands to the next."""
 
-    theta: Array
+    point: Point
     roughness: Roughness
     last_step: Array  # (K, m) as it was proposed
     share: float = 1.0  # of a proposed step that is taken
     passes: int = 0  # with the present kind of layout
-    shaping: bool = False  # whether the maps are free
 
 
 class Passes:
@@ -61,15 +60,18 @@ class Passes:
         self._has_shapes, self._rough_levels = learner.has_shapes and not levels_only, learner.has_shapes or levels_only
         if len(first := list(islice(frames(), FIRST_FRAMES))) < 2:
             raise InputError(f"a fit needs at least 2 frames, not {len(first)}")
-        self.coordinates, theta = learner.start(*map(np.array, zip(*first, strict=True)))
-        self.position, self.layout = Position(theta, learner.first_roughness(), 0 * theta), learner.levels
+        self.coordinates, point = learner.start(*map(np.array, zip(*first, strict=True)))
+        self.position, self.layout = (
+            Position(point, learner.first_roughness(), 0 * point.theta),
+            learner.levels(self.coordinates),
+        )
         self.steps, self.finished, self.converged = 0, False, False
 
     @cached_property
     def sweep(self) -> Sweep:
         """The pass with the present θ."""
         try:
-            return self._sweep(self.layout, self.position.theta)
+            return self._sweep(self.layout, self.position.point)
         except ConvergenceError as error:
             raise DivergenceError(f"the model blows up with the first guess ({error}); give another") from error
 
@@ -78,7 +80,7 @@ class Passes:
         """What that pass says."""
         here = self.position
         return self.learner.posterior(
-            self.coordinates, self.layout, here.theta, self.sweep.information, here.roughness, ROUNDS
+            self.coordinates, self.layout, here.point, self.sweep.information, here.roughness, ROUNDS
         )
 
     @cached_property
@@ -103,18 +105,15 @@ class Passes:
             self._end_stage(converged=here.passes < MOST_PASSES)
             return
         share = self._share(proposed)
-        cost = posterior.cost(here.theta, self.sweep.information)
-        while share >= SHORTEST[here.shaping]:
-            theta, layout = self._moved(share), self.layout
-            if here.shaping and here.passes < REGROUPINGS:
-                layout = self.learner.shapes(self.coordinates, theta, layout)
-                theta = layout.pool(theta)
+        cost = posterior.cost(here.point, self.sweep.information)
+        while share >= SHORTEST[self.layout.shaping]:
+            point, layout = self._moved(share), self.layout
+            if layout.shaping and here.passes < REGROUPINGS:
+                point, layout = self._regrouped(point, layout)
             try:
-                sweep = self._sweep(layout, theta)
-                if posterior.cost(theta, sweep.information) <= (1 + SLACK * share) * cost:
-                    self.adopt(
-                        Position(theta, posterior.roughness, proposed, share, here.passes + 1, here.shaping), layout
-                    )
+                sweep = self._sweep(layout, point)
+                if posterior.cost(point, sweep.information) <= (1 + SLACK * share) * cost:
+                    self.adopt(Position(point, posterior.roughness, proposed, share, here.passes + 1), layout)
                     self.sweep, self.steps = sweep, self.steps + 1
                     return
             except ConvergenceError:
@@ -133,23 +132,39 @@ class Passes:
     def review(self, shown: Collection[int]) -> Review:
         """The verdict on the present estimate. It takes one more pass, for the frames `shown`."""
         learner, coordinates, posterior, findings = self.learner, self.coordinates, self.posterior, self.findings
-        last = learner.sweep(coordinates, learner.levels, self._moved(self._last_share), self._frames(), shown)
-        variation = last.quality.variation / coordinates.scales.amplitude**2 / learner.model.rough.scale
+        last = learner.sweep(
+            coordinates, learner.levels(coordinates), self._moved(self._last_share), self._frames(), shown
+        )
+        variation = last.quality.variation / coordinates.scales.amplitude**2 / learner.model.unit
         names, positive = np.array(coordinates.names), coordinates.positive[:, 0]
         vague = positive & (findings.determinacies < 0.5).all(axis=1) | np.isinf(findings.sds).all(axis=1)
         return Review(
             last.quality,
             last.samples,
             *((None, 0.0) if last.quality.is_noise or not variation else missing_term(posterior, variation)),
-            confounded(posterior, findings.sds / coordinates.slopes(self.position.theta)),
+            confounded(posterior, findings.sds / coordinates.slopes(self.position.point.theta)),
             names[1:][vague[1:]].tolist(),
             names[posterior.held[self.layout.columns].mean(axis=1) > 0.5].tolist(),
             last.course.pace.hurried,
+            peclet=learner.model.dynamics.peclet(last.course.u, last.course.t),
         )
+
+    @np.errstate(all="ignore")
+    def states(self) -> list[Array]:
+        """The state at each frame, with the present estimate."""
+        model, frames = self.learner.model, iter(self._frames())
+        model.use(self.coordinates, self.learner.levels(self.coordinates), self._moved(self._last_share))
+        course = model.start(*next(frames))[0]
+        states = [course.u]
+        for t, z in frames:
+            states.append((course := model.predict(course, t, z)).u)
+            course = model.close(course)[0] if model.is_due(course) else course
+        return states
 
     def checkpoint(self) -> dict[str, Any]:
         """What `restore` needs to continue."""
         counters = {"steps": self.steps, "finished": self.finished, "converged": self.converged}
+        counters["shaping"] = self.layout.shaping
         return {
             "position": asdict(self.position),
             "groups": np.array([g.groups for g in self.layout.groups]),
@@ -158,13 +173,16 @@ class Passes:
 
     def restore(self, checkpoint: dict[str, Any]) -> None:
         """Continue from a checkpoint. That of a format-1 batch fit holds q, from which the fit goes on."""
-        if "position" in checkpoint:
-            stored = checkpoint["position"]
-            position = Position(**stored | {"roughness": Roughness(**stored["roughness"])})
-            layout = Layout([Groups(self.learner.problem.mesh, labels) for labels in checkpoint["groups"]])
+        here, layout = self.position, self.learner.levels(self.coordinates)
+        if stored := checkpoint.get("position"):
+            here = Position(
+                **stored | {"point": Point(**stored["point"]), "roughness": Roughness(**stored["roughness"])}
+            )
+            groups = [Groups(self.learner.problem.mesh, labels) for labels in checkpoint["groups"]]
+            layout = Layout(groups, len(here.point.extras), bool(checkpoint["shaping"]))
         else:
-            position, layout = replace(self.position, theta=self.coordinates.theta(checkpoint["q"][None])), self.layout
-        self.adopt(position, layout if position.shaping else self.learner.levels)
+            here = replace(here, point=replace(here.point, theta=self.coordinates.theta(checkpoint["q"][None])))
+        self.adopt(here, layout)
         self.steps = int(checkpoint["steps"])
         self.finished, self.converged = (bool(checkpoint.get(name)) for name in ("finished", "converged"))
 
@@ -175,34 +193,43 @@ class Passes:
 
     def _has_settled(self, proposed: Array, deviations: float) -> bool:
         here, posterior = self.position, self.posterior
-        scale = self.coordinates.magnitudes(here.theta)
-        allowed = deviations * np.hypot(np.sqrt(posterior.V.diagonal())[self.layout.columns], ACCURACY * scale)
-        if self._rough_levels and not here.shaping:
+        scale = self.coordinates.magnitudes(here.point.theta)
+        allowed = deviations * np.hypot(
+            np.sqrt(posterior.fineness * posterior.V.diagonal())[self.layout.columns], ACCURACY * scale
+        )
+        if self._rough_levels and not self.layout.shaping:
             allowed = np.maximum(allowed, LEVELLED * scale)
         loosening = (posterior.roughness.weights < 0.8 * here.roughness.weights).any()  # a map is still taking shape
-        return bool((((proposed / allowed) ** 2).mean(axis=1) < 1).all() and not loosening)
+        # The extras are settled once their step would change the frames by no more than the noise.
+        extras, information = self.layout.extras, self.sweep.information
+        moving = posterior.step[extras] @ information.H[extras, extras] @ posterior.step[extras] / posterior.variance
+        settled = (((proposed / allowed) ** 2).mean(axis=1) < 1).all() and moving <= len(here.point.extras)
+        return bool(settled and not loosening)
 
     def _share(self, proposed: Array) -> float:
         """A rough regressor may overshoot. If the share s of a step a led to a step b, take s / (1 - b / a)."""
         here, p = self.position, self.layout.size
-        before, now = (self.layout.by_column(step) for step in (here.last_step, proposed))
+        before, now = (self.layout.by_column(step, 0.0) for step in (here.last_step, proposed))
         pull = self.sweep.information.H[:p, :p] @ before.astype("f4")
         ratio = pull @ now / (pull @ before) if pull @ before > 0 else 0.0
         return float(np.clip(here.share / (1 - ratio), 0.1, 1)) if ratio < 1 else 1.0
 
-    def _moved(self, share: float) -> Array:
-        return self.coordinates.move(self.position.theta, self.posterior.step[self.layout.columns], self.layout, share)
+    def _moved(self, share: float) -> Point:
+        return self.coordinates.move(self.position.point, self.posterior.step, self.layout, share)
+
+    def _regrouped(self, point: Point, old: Layout | None) -> tuple[Point, Layout]:
+        layout = self.learner.shapes(self.coordinates, point.theta, old)
+        return replace(point, theta=layout.pool(point.theta)), layout
 
     def _end_stage(self, converged: bool) -> None:
         vars(self).pop("findings", None)
-        if self.position.shaping or not self._has_shapes:
+        if self.layout.shaping or not self._has_shapes:
             self.finished, self.converged = True, converged
             return
-        theta = self._moved(self.position.share * converged)
-        layout = self.learner.shapes(self.coordinates, theta)
-        self.adopt(Position(layout.pool(theta), self.learner.first_roughness(), 0 * theta, shaping=True), layout)
+        point, layout = self._regrouped(self._moved(self.position.share * converged), None)
+        self.adopt(Position(point, self.learner.first_roughness(), 0 * point.theta), layout)
         self.steps += 1
 
     @np.errstate(all="ignore")
-    def _sweep(self, layout: Layout, theta: Array) -> Sweep:
-        return self.learner.sweep(self.coordinates, layout, theta, self._frames())
+    def _sweep(self, layout: Layout, point: Point) -> Sweep:
+        return self.learner.sweep(self.coordinates, layout, point, self._frames())

@@ -15,10 +15,12 @@ from scipy.linalg import lapack
 from ...arrays import Array
 from ...errors import ConvergenceError
 from ..penalty import TYPICAL_JUMP, Penalty
-from .coordinates import Coordinates, Layout
+from .coordinates import LARGEST_STEP, Coordinates, Layout, Point
 from .information import Information
 
 DAMPING = 3.0  # sizes of θ: how far one step goes at most where the data say nothing
+FAR_OFF = 0.2  # a step of the diffusivity's logarithm
+FEW = 20.0  # independent residuals: with fewer, a step that is short in standard deviations may still help much
 SINGLE = 1e-6  # of H's diagonal, added to it since H has single precision
 HABIT = 3.0  # degrees of freedom that speak for typical jumps, so that λ stays finite while the data say little
 DISCREPANCY = 0.05  # of what moving each interface by a triangle would cause: the mesh cannot fit better than that
@@ -46,6 +48,7 @@ class Posterior:
     step : (p,) δ
     V : (p, p)
     variance : σ²
+    fineness : 1, or less if the residuals are as good as FEW independent ones
     held : (p,) which columns rest on a bound
     """
 
@@ -54,12 +57,13 @@ class Posterior:
         coordinates: Coordinates,
         layout: Layout,
         penalties: Sequence[Penalty | None],
-        theta: Array,
+        point: Point,
         information: Information,
         roughness: Roughness,
         rounds: int,
     ) -> None:
-        self.coordinates, self.layout, self.theta, self.information = coordinates, layout, theta, information
+        self.coordinates, self.layout, self.information = coordinates, layout, information
+        self.theta, self._extras, theta = point.theta, point.extras, point.theta
         self._penalties = {row: penalty for row, penalty in enumerate(penalties) if penalty}
         self.sizes, values = coordinates.sizes(theta), coordinates.values(theta)
         # The penalty is on the value, over its typical size. On a logarithm it would let high values grow spikes.
@@ -67,26 +71,28 @@ class Posterior:
             coordinates.positive[:, 0], np.median(values, axis=1), self.sizes * coordinates.scales.units
         )
         self.variance = information.variance(roughness.fitted) + self._discrepancy()
+        self.fineness = min(1.0, max(information.squares / self.variance, 1e-3) / FEW) if information.seen else 1.0
         self.roughness, self.held = roughness, np.zeros(layout.size, bool)
         self.step = np.zeros(layout.size)
         for _ in range(rounds):
             self._solve()
             self._learn()
 
-    def cost(self, theta: Array, information: Information) -> float:
+    def cost(self, point: Point, information: Information) -> float:
         """Σ r · r / σ² + 2 R(θ), which the step is to lower. `information` is that of a pass with this θ.
 
         The weights are held, or a θ that makes the model unstable would be nudged hard, and so seem to fit well.
         """
         squares = information.error * self.information.squares / (self.information.error or 1.0)
-        values = self.coordinates.values(theta) / self._units[:, None]
+        values = self.coordinates.values(point.theta) / self._units[:, None]
         jumps = sum(self._weights[row] @ penalty.jumps(values[row]) ** 2 for row, penalty in self._penalties.items())
-        return squares / self.variance + jumps
+        return squares / self.variance + jumps + point.extras @ point.extras
 
     def _solve(self) -> None:
         layout, p = self.layout, self.layout.size
         A, b = self.information.H[:p, :p].astype(float) / self.variance, self.information.b[:p] / self.variance
-        damping = layout.by_column(self.sizes[:, None] + 0 * self.theta) * DAMPING
+        damping = layout.by_column(DAMPING / np.sqrt(self.fineness) * self.sizes[:, None] + 0 * self.theta, 1.0)
+        b[layout.extras] -= self._extras  # they are 0 ± 1 before any data
         A[np.diag_indices(p)] += SINGLE * A.diagonal() + 1 / damping**2
         self._weights = {}
         for row, penalty in self._penalties.items():
@@ -102,16 +108,38 @@ class Posterior:
         V = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
         self.V = V = np.tril(V) + np.tril(V, -1).T
         self.step = self._within_bounds(V @ b)
+        if not layout.shaping:
+            self._size_first()
+
+    def _size_first(self) -> None:
+        """While the size of k is far off, whatever modifies it, such as an exponent, would be bent to make up. It waits."""
+        coordinates, rows = self.coordinates, len(self.theta)
+        sizes, waiting = coordinates.diffusive & coordinates.positive[:, 0], np.zeros(len(self.step), bool)
+        waiting[:rows] = coordinates.diffusive & ~sizes
+        step = self._holding(self.step, waiting, 0 * self.step)
+        if (abs(step[:rows][sizes]) > FAR_OFF).any():
+            self.step = step
+
+    def _holding(self, step: Array, held: Array, targets: Array) -> Array:
+        """The best step whose `held` entries are the targets, from the best of all."""
+        return step + self.V[:, held] @ np.linalg.solve(self.V[np.ix_(held, held)], (targets - step)[held])
 
     def _within_bounds(self, free_step: Array) -> Array:
-        """Hold at its bound whatever would cross it, and let the other columns make up for that."""
-        low, high = (self.layout.by_column(ends[:, None] - self.theta) for ends in self.coordinates.bounds.T)
+        """Hold at its bound whatever would cross it, and let the other columns make up for that.
+
+        The logarithm of a number is also held at LARGEST_STEP. Merely cutting it would spoil the step's direction.
+        """
+        layout, ends = self.layout, self.coordinates.bounds.T[..., None] - self.theta
+        low, high = map(layout.by_column, ends, (-np.inf, np.inf))
+        is_number = np.array([[len(groups.labels) == 1] for groups in layout.groups])
+        longest = layout.by_column(
+            np.where(is_number & self.coordinates.positive, LARGEST_STEP, np.inf + self.theta), np.inf
+        )
         step, held = free_step, np.zeros(len(free_step), bool)
-        while (crossing := ~held & ((step < low) | (step > high))).any():
+        while (crossing := ~held & (step != (allowed := np.clip(np.clip(step, -longest, longest), low, high)))).any():
             held |= crossing
-            excess = (np.clip(step, low, high) - free_step)[held]
-            step = free_step + self.V[:, held] @ np.linalg.solve(self.V[np.ix_(held, held)], excess)
-        self.held = held
+            step = self._holding(free_step, held, allowed)
+        self.held = held & (abs(step) < 0.999 * longest)
         return step
 
     def _learn(self) -> None:
@@ -139,7 +167,10 @@ class Posterior:
 
     def _discrepancy(self) -> float:
         """A triangle that an interface cuts has no right value. Trusting the data beyond that makes spikes."""
-        total, diagonal = 0.0, self.information.H.diagonal()[: self.layout.size] / self.layout.counts**2
+        total, diagonal = (
+            0.0,
+            self.information.H.diagonal()[: self.layout.extras.start] / np.bincount(self.layout.columns.ravel()) ** 2,
+        )
         for row, penalty in self._penalties.items():
             total += diagonal[self.layout.columns[row]] @ penalty.largest_jumps(self.theta[row]) ** 2
         return DISCREPANCY * total / max(len(self.information.last), 1)

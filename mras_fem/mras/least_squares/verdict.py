@@ -33,7 +33,7 @@ def candidate_regressors(dynamics: Dynamics, u: Array, t: float, confidence: Arr
     problem = dynamics.problem
     forms, local = problem.forms, problem.space.gather(u)
     state, slopes = forms.at_points(local), confidence * problem.gradients.of(local)
-    flow = np.sqrt(forms.areas.sum()) * slopes
+    flow = [*problem.mesh.side * slopes, 0 * state]  # a line has no y
     for values in state, scales.amplitude + 0 * state, state**2 / scales.amplitude, flow[0], flow[1]:
         yield forms.moments(values / scales.duration)
     yield forms.diffusion_moments(confidence * local, forms.means(dynamics.diffusivity(u, t)))
@@ -52,7 +52,7 @@ def missing_term(posterior: Posterior, variation: float) -> tuple[str | None, fl
     gains, steps, effects = {}, {}, {}
     coordinates = posterior.coordinates
     for name, columns in TERMS.items():
-        if name == "diffusivity" and coordinates.problem.model.k_term.uses & set(coordinates.names):
+        if name == "diffusivity" and coordinates.diffusive.any():
             continue  # it is being estimated
         block = np.ix_(columns, columns)
         steps[name] = step = np.linalg.solve(rest[block], pull[columns])

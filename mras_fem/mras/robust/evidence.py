@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...data.missing import fill_missing
 from ...mesh.geometry import extent
 from ...problems.operator import Operator
 from ...problems.problem import Problem
 from ...solvers.solver import SolverOptions
-from ..missing import fill_missing
 from ..safeguards import natural_size
 from ..smoothing import Smoother
 from .window import Window
@@ -46,7 +46,7 @@ class EvidenceReader:
     """
 
     def __init__(self, problem: Problem, options: SolverOptions) -> None:
-        self._problem, fine = problem, FINE * np.sqrt(problem.mesh.areas.mean())
+        self._problem, fine = problem, FINE * problem.mesh.spacing
         self._length = COARSE * extent(problem.mesh.points) if problem.model.in_diffusivity else fine
         self._first = Smoother(problem, fine, options)
         self._second = self._first if self._length == fine else Smoother(problem, self._length, options)

@@ -15,6 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...arrays import Array
+from ...data.missing import fill_missing
 from ...mesh.partition import Patches
 from ...problems.dynamics import Dynamics
 from ...problems.problem import Problem
@@ -23,7 +24,6 @@ from ...solvers.solver import SolverOptions
 from ...validation import interval, non_negative, one_of, positive
 from ..agreement import Agreement, GradientTest
 from ..law import Law, Memory, Scheme
-from ..missing import fill_missing
 from ..penalty import REGULARISATIONS, penalty_for
 from ..safeguards import admissible_guess, usable
 from ..uncertainty import determinacy
@@ -143,7 +143,7 @@ class RobustScheme(Scheme[RobustMemory]):
 
     def _first_belief(self, guess: Array | None, u: Array, dt: float) -> Belief:
         # Without a guess, start from a diffusivity that crosses a fraction of a triangle in one step.
-        diffusivity = 0.1 * self.problem.mesh.areas.mean() / dt
+        diffusivity = 0.1 * self.problem.mesh.spacing**2 / dt
         state = self.space.gather(u).mean(axis=0)
         return self.adaptation.start(admissible_guess(self.problem.model, guess, state, diffusivity, self._bounds))
 

@@ -1,0 +1,83 @@
+"""Sensors and domains as flags and small files give them."""
+
+import os
+import re
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.sensors import Sensors
+from ..errors import InputError
+from ..numerals import number
+from ..validation import finite_array
+from .files import existing, reading
+from .readers.dialect import NUMBER, SEPARATORS, Dialect, decimal_mark, lines
+
+
+def as_sensors(given: Any, decimal: str | None = None) -> Sensors:
+    """From NAME=X[:Y],..., from a file with such lines or with rows of a name, x and y, or from what Sensors takes.
+
+    A place may also be a boundary's name, or a box X0..X1[:Y0..Y1] for the mean over it.
+    """
+    if not isinstance(given, str | os.PathLike):
+        return given if isinstance(given, Sensors) else Sensors(given)
+    if "=" in str(given) and not os.path.exists(given):
+        pairs = [_pair(part) for part in str(given).split(",")]
+    else:
+        pairs = _pairs_in_file(given, decimal)
+    for position, (name, _) in enumerate(pairs):
+        if name in dict(pairs[:position]):
+            raise InputError(f"the sensor {name} is named twice")
+    return Sensors(dict(pairs))
+
+
+def as_domain(given: Any) -> Array:
+    """The ends along each axis, (dimension, 2), from "0:40" or "0:1,0:2", or from pairs."""
+    try:
+        parts = (
+            [[number(end) for end in axis.split(":")] for axis in given.split(",")] if isinstance(given, str) else given
+        )
+        ends = np.atleast_2d(finite_array("the domain", parts))
+    except ValueError:
+        ends = np.empty((0, 0))
+    if ends.shape not in ((1, 2), (2, 2)) or not (ends[:, 0] < ends[:, 1]).all():
+        raise InputError(f"the domain is LEFT:RIGHT or LEFT:RIGHT,BOTTOM:TOP, each from low to high, not {given!r}")
+    return ends
+
+
+def _pair(text: str) -> tuple[str, Any]:
+    name, _, place = (part.strip() for part in text.rpartition("="))
+    try:
+        if name and re.fullmatch(r"[^\W\d][\w -]*", place):
+            return name, place
+        ends = np.array([[number(end) for end in axis.split("..")] for axis in place.split(":")])
+        if name and ends.shape[1] == 1:
+            return name, ends[:, 0]
+        if name and ends.shape[1] == 2:
+            return name, lambda *x: np.all(
+                [(low <= a) & (a <= high) for a, (low, high) in zip(x, ends, strict=False)], 0
+            )
+    except ValueError:
+        pass
+    raise InputError(f"a sensor is NAME=X or NAME=X:Y, with commas between sensors, not {text!r}")
+
+
+def _pairs_in_file(name: Any, decimal: str | None) -> list[tuple[str, Any]]:
+    with reading(path := existing(name), "a text file"):
+        rows = [line for line in lines(path) if line.strip(" \t,;") and not line.lstrip().startswith("#")]
+    if rows and all("=" in row for row in rows):
+        return [_pair(part) for row in rows for part in row.split(",") if part.strip()]
+    for separator in SEPARATORS:
+        table = [list(filter(None, Dialect(separator, ".").split(row))) for row in rows]
+        placed = [len(row) in (2, 3) and all(map(NUMBER.fullmatch, row[1:])) for row in table]
+        if any(placed) and all(placed[placed.index(True) :]):  # title lines and a header may come first
+            table = table[placed.index(True) :]
+            dialect = Dialect(
+                separator, decimal or decimal_mark(path, [x for row in table for x in row[1:]], separator)
+            )
+            try:
+                return [(row[0], list(map(dialect.number, row[1:]))) for row in table]
+            except ValueError:
+                break
+    raise InputError(f"{path} must have a row for each sensor, with its name, x, and y if there is one")

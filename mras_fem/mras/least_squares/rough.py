@@ -1,0 +1,78 @@
+"""The space of low order in which the regressor lives."""
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+from scipy.sparse.linalg import splu
+
+from ...arrays import Array
+from ...assembly.boundary import BoundaryForms
+from ...assembly.forms import Forms
+from ...assembly.gradients import Gradients
+from ...assembly.space import Space
+from ...errors import InputError
+from ...problems.problem import Problem
+from ...solvers.preconditioners import NO_PIVOTING, elimination_order
+
+MOST_NODES = 1000  # the order of S is the highest that stays below this, and at least 1
+
+
+class RoughSpace:
+    """The n free nodes of a space of low order on the problem's mesh, numbered for elimination.
+
+    Attributes
+    ----------
+    to_state : (size, n) P, which writes its members as states
+    mass : (n, n) M
+    whiten : R with Rᵀ R = M, so that ‖R v‖ is the L² norm. Both are over the mean of M's diagonal.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        fine, spaces = (
+            problem.space,
+            (Space(problem.mesh, order, problem.model.species) for order in range(problem.space.order, 0, -1)),
+        )
+        self.space = space = next(one for one in spaces if one.size <= MOST_NODES * one.copies or one.order == 1)
+        self.gradients = Gradients(Forms(space, problem.forms.rule))
+        self.walls = [BoundaryForms(self.gradients.forms, wall.forms.edges) for wall in problem.walls]
+        self._embedding = space.element.basis(fine.element.nodes).round(14)  # (fine nodes, rough nodes) of a triangle
+        triangle, place = np.empty((2, fine.size), int)
+        triangle[fine.dofs], place[fine.dofs] = np.arange(fine.dofs.shape[1]), np.arange(len(fine.dofs))[:, None]
+        rows = np.arange(0, fine.size * len(space.dofs) + 1, len(space.dofs))
+        P = csr_array((self._embedding[place].ravel(), space.dofs.T[triangle].ravel(), rows), (fine.size, space.size))
+
+        free, mass = np.flatnonzero(abs(P).T @ ~problem.free == 0), self.gradients.forms.mass
+        if not len(free):
+            raise InputError("every node of the mesh has a given value; use a finer mesh or a higher order")
+        self.nodes = free[elimination_order(mass[free][:, free])]
+        self._row = np.full(space.size, len(free))
+        self._row[self.nodes] = np.arange(len(free))
+        self.to_state, self.scale = P[:, self.nodes].tocsr(), mass.diagonal().mean()
+        self.mass = self.restrict(mass)
+        self._lu = splu(self.mass.tocsc(), "NATURAL", **NO_PIVOTING)
+        self.whiten = csr_array(diags_array(self._lu.U.diagonal() ** -0.5) @ self._lu.U)
+        self._tested = (self.to_state.T @ problem.forms.mass / self.scale).tocsr()
+        self._means = diags_array(1 / abs(self.to_state).sum(axis=0)) @ abs(self.to_state).T
+
+    def restrict(self, matrix: csr_array) -> csr_array:
+        """The rows and columns of the free nodes, over the mean of M's diagonal."""
+        return matrix[self.nodes][:, self.nodes] / self.scale
+
+    def project(self, state: Array) -> Array:
+        """The L² projection of a state. (size,) -> (n,)."""
+        return self._lu.solve(self._tested @ state)
+
+    def around(self, values: Array) -> Array:
+        """The mean of nodal values round each node. (size,) -> (n,)."""
+        return self._means @ values
+
+    def add_loads(self, total: Array, columns: Array, moments: Array) -> None:
+        """Add the load of each triangle t, from a state's moments, to column columns[t] of total (n, p)."""
+        rows, loads = self._row[self.space.dofs], self._embedding.T @ moments[:-1] / self.scale
+        kept = rows < len(total)
+        np.add.at(total.reshape(-1), (rows * total.shape[1] + columns)[kept], loads[kept].astype("f4"))
+
+    def by_node(self, labels: Array) -> Array:
+        """For each node, the label of one of its triangles. (m,) -> (n,)."""
+        spread = np.empty(self.space.size, int)
+        spread[self.space.dofs] = labels
+        return spread[self.nodes]

@@ -1,0 +1,126 @@
+"""Boundary conditions. A wall lets a flux through, which may depend on the state beside it:
+
+-k ∂u/∂n = transfer · (u - ambient) - inflow,        with n the outward normal.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.boundary import BoundaryForms
+from ..assembly.forms import Forms
+from ..errors import InputError
+from ..mesh.mesh import Mesh
+from ..numerals import number
+from .terms import Term, named_terms
+from .unknowns import Number, Unknown
+
+KINDS = "dirichlet, zero-flux, flux:INFLOW or robin:TRANSFER[:AMBIENT], where a value may be the word fit"
+
+
+@dataclass(frozen=True, eq=False)
+class Flux:
+    """A given flux into the domain: k ∂u/∂n = inflow.
+
+    The inflow is a number, a function whose arguments are among x, y, t, u and the model's unknowns, or a Number to be
+    estimated, which is then called inflow.
+    """
+
+    inflow: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Robin:
+    """An exchange with the surroundings, as in Newton's law of cooling: -k ∂u/∂n = transfer · (u - ambient).
+
+    Each is what the inflow of a Flux may be. As Numbers they are called transfer and wall_ambient.
+    """
+
+    transfer: Any
+    ambient: Any = 0.0
+
+
+Condition = str | Flux | Robin
+
+
+class Wall(NamedTuple):
+    """Where a flux passes, and the outward flux as a term of the equation."""
+
+    forms: BoundaryForms
+    outflow: Term
+
+
+def read_boundary(
+    forms: Forms, boundary: Condition | Mapping[str, Condition], names: list[str]
+) -> tuple[Array, list[Wall], dict[str, Unknown]]:
+    """The Dirichlet edges, the walls, and the unknowns that those bring. `names` are what their functions may ask for."""
+    mesh: Mesh = forms.space.mesh
+    given = boundary if isinstance(boundary, Mapping) else {"": boundary}
+    parsed = {text: _parse(text) for text in given.values() if isinstance(text, str)}
+    # Parts with one and the same condition form one wall, and so share its unknowns.
+    parts: dict[Any, list[str]] = {}
+    for part, condition in given.items():
+        if not isinstance(condition, str | Flux | Robin):
+            raise InputError(f"a boundary condition is a Flux, a Robin, or one of {KINDS}; got {condition!r}")
+        parts.setdefault(parsed.get(condition, condition), []).append(part)  # type: ignore[arg-type]
+    edges = {
+        condition: np.unique(np.concatenate([mesh.boundary(part) if part else mesh.boundary_edges for part in group]))
+        for condition, group in parts.items()
+    }
+    dirichlet = edges.pop("dirichlet", np.empty(0, int))
+    dirichlet = np.union1d(dirichlet, np.setdiff1d(mesh.boundary_edges, np.concatenate([dirichlet, *edges.values()])))
+    edges.pop("zero-flux", None)
+
+    kinds = [name for condition in edges for name, value in _values(condition).items() if isinstance(value, Unknown)]
+    walls, unknowns = [], dict[str, Unknown]()
+    for condition, where in edges.items():
+        if not np.isin(where, mesh.boundary_edges).all():
+            raise InputError(f"{parts[condition][0]!r} lies inside the mesh, so no flux can leave through it")
+        terms = {}
+        for kind, value in _values(condition).items():
+            if isinstance(value, Unknown):
+                if not isinstance(value, Number):
+                    raise InputError(f"a wall's {kind} can be an unknown Number, but no Map")
+                name = kind if kinds.count(kind) == 1 and kind not in names else f"{kind}_{parts[condition][0]}"
+                unknowns[name], terms[kind] = value, Term(lambda own: own, (name,), frozenset([name]))
+            else:
+                (terms[kind],) = named_terms(f"wall's {kind}", value, names)
+        walls.append(Wall(BoundaryForms(forms, where), _outflow(terms)))
+    return dirichlet.astype(int), walls, unknowns
+
+
+def _parse(text: str) -> Condition:
+    kind, *parts = text.split(":")
+    try:
+        positive = [kind == "robin", False]
+        values = [
+            Number(positive=p) if part == "fit" else number(part) for part, p in zip(parts, positive, strict=False)
+        ]
+        if (kind, len(parts)) in (("flux", 1), ("robin", 1), ("robin", 2)):
+            return Flux(*values) if kind == "flux" else Robin(*values)
+    except ValueError:
+        pass
+    if text not in ("dirichlet", "zero-flux"):
+        raise InputError(f"a boundary condition must be {KINDS}; got {text!r}")
+    return text
+
+
+def _values(condition: Flux | Robin) -> dict[str, Any]:
+    return {
+        {"ambient": "wall_ambient"}.get(one.name, one.name): getattr(condition, one.name) for one in fields(condition)
+    }
+
+
+def _outflow(terms: dict[str, Term]) -> Term:
+    arguments = tuple(sorted({"u"}.union(*(term.arguments for term in terms.values()))))
+
+    def outflow(*given: Any) -> Any:
+        values = dict(zip(arguments, given, strict=True))
+        if "inflow" in terms:
+            return -terms["inflow"](values)
+        return terms["transfer"](values) * (values["u"] - terms["wall_ambient"](values))
+
+    return Term(outflow, arguments, frozenset(arguments))

@@ -1,0 +1,55 @@
+"""The mesh on which a recording is fitted, if the user gives none."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..data.grid import PixelGrid
+from ..data.sensors import Sensors
+from ..errors import InputError
+from ..io.places import as_domain
+from ..mesh.generation import TYPICAL_AREA
+from ..mesh.mesh import Mesh
+from ..validation import positive
+
+TRIANGLES = 1500  # in the plane, if the pictures have the pixels for so many
+INTERVALS = 100  # on a line
+
+
+def mesh_for_pictures(grid: PixelGrid, h: float | None, order: int, boundary: Any) -> Mesh:
+    """By default the nodes are no closer than the pixels, and each side has two triangles or more."""
+    sides = np.array([np.ptp(grid.x), np.ptp(grid.y)])
+    pixel = sides / (np.array(grid.shape[::-1]) - 1)
+    if h is None:
+        h = min(max(np.sqrt(sides.prod() / TYPICAL_AREA / TRIANGLES), 0.9 * order * pixel.max()), sides.min() / 2)
+    if positive("h", h) > sides.max():
+        raise InputError(
+            f"h = {h:g} exceeds the picture, which is {sides[0]:g} by {sides[1]:g}; give it in those units"
+        )
+    # Coordinates that begin half a pixel from zero are the centres of cells, so a wall is half a pixel further out.
+    corners = np.array([[grid.x.min(), grid.y.min()], [grid.x.max(), grid.y.max()]])
+    of_cells = abs(2 * corners[0] / pixel - 1) < 1e-3
+    for (end, axis), side in zip(np.ndindex(2, 2), ("left", "bottom", "right", "top"), strict=True):
+        condition = boundary.get(side, "dirichlet") if isinstance(boundary, Mapping) else boundary
+        if condition != "dirichlet" and of_cells[axis]:
+            corners[end, axis] += (end - 0.5) * pixel[axis]
+    return Mesh.rectangle(corners[0], corners[1], h)
+
+
+def mesh_for_sensors(sensors: Sensors, domain: Any, h: float | None) -> Mesh:
+    """An interval or a rectangle. Without a domain, sensors on a line span the interval between the outermost two."""
+    if domain is None:
+        points = sensors.points
+        if len(points) < 2 or any(len(point) != 1 for point in points) or np.ptp(points) == 0:
+            raise InputError("these sensors do not say how far the sample reaches; give --domain or --mesh")
+        domain = np.min(points), np.max(points)
+    ends = as_domain(domain)
+    sides = ends[:, 1] - ends[:, 0]
+    if h is not None and positive("h", h) > sides.max():
+        raise InputError(f"h = {h:g} exceeds the domain, which is {sides.max():g} long; give it in those units")
+    if len(ends) == 1:
+        return Mesh.interval(ends[0, 0], ends[0, 1], h or sides[0] / INTERVALS)
+    return Mesh.rectangle(
+        ends[:, 0], ends[:, 1], h or min(np.sqrt(sides.prod() / TYPICAL_AREA / TRIANGLES), sides.min() / 2)
+    )
