@@ -88,7 +88,7 @@ def others(cells=400, noise=0.005):
 
 
 def placement(noise=0.05):
-    """The plate of `probes` in four quarters of unknown diffusivity, from a uniform guess. Ten draws of the noise each."""
+    """The plate of `probes` in four quarters of unknown diffusivity, from a uniform guess. Ten draws each."""
 
     def plate(h):
         corners, sides = [(0, 0), (1, 0), (1, 1), (0, 1)], int(1 / h)

@@ -119,7 +119,7 @@ def pictures(noise=0.005, seed=0, change=lambda frames: frames, **terms):
 
 
 def method_of_lines(reaction, diffusivities, start, times, places, transfer=0.0, ambient=0.0, cells=200):
-    """Readings (times, places, species) on the unit interval by finite volumes. Only the right end may lose anything."""
+    """Readings (times, places, species) on the unit interval by finite volumes. Only the right end may leak."""
     x, faces = (np.arange(cells) + 0.5) / cells, np.arange(cells + 1) / cells
     k = np.array([one(faces) if callable(one) else one + 0 * faces for one in diffusivities])
 

@@ -54,7 +54,7 @@ class Field:
         return np.einsum("ki,it->kt", self.space.element.basis(coordinates), self.space.gather(self.values))
 
     def plot(self, ax: Any = None, *, title: str | None = None, colorbar: bool = True, **style: Any) -> Any:
-        """Draw on matplotlib axes, or new ones, and return them. `style` goes to `tripcolor`, or on a line to `plot`."""
+        """Draw on matplotlib axes, or new ones, and return them. `style` goes to `tripcolor` or `plot`."""
         if self.space.copies > 1:
             raise InputError("this field holds several species; plot one of its .parts")
         if ax is None:

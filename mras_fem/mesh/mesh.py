@@ -162,7 +162,7 @@ class Mesh:
         return self.boundaries[name]
 
     def map_points(self, coordinates: Array) -> tuple[Array, ...]:
-        """x, and y if there is one, each (k, m), of the points with barycentric coordinates (k, 3) in every triangle."""
+        """x, and y if there is one, each (k, m), of the points with k barycentric coordinates in every triangle."""
         return tuple(np.einsum("ki,tid->dkt", coordinates, self.corners, order="C"))
 
     def locate(self, points: Any, margin: float = 1e-7) -> tuple[Array, Array]:

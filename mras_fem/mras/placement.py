@@ -1,7 +1,7 @@
 """Before the experiment: which error bars to expect, and where sensors shrink them most.
 
-Neither needs data. The information H = Σ Jᵀ J / σ² of the least-squares law depends only on the problem, on a rough guess
-of the unknowns, and on where and when the readings are taken. A sensor with the rows J changes the covariance to
+Neither needs data. The information H = Σ Jᵀ J / σ² of the least-squares law depends only on the problem, on a rough
+guess of the unknowns, and on where and when the readings are taken. A sensor with the rows J changes the covariance to
 
     V - V Jᵀ (σ² + J V Jᵀ)⁻¹ J V.
 """

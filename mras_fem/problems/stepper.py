@@ -6,8 +6,8 @@ Everything is built from the backward Euler stage of length τ from a start y,
 
 and a stage is solved by Newton steps with the matrix A = M / τ + K(k) + M(s), where s ≥ 0 bounds r_u, with
 the like for a Robin wall. The matrix decides how fast they converge, not where to. So k and s may be a little out of
-date, and one factorisation serves many steps. A is symmetric, as conjugate gradients need, so a flow and the coupling of
-species are left to the Newton steps, and limit the length of a step.
+date, and one factorisation serves many steps. A is symmetric, as conjugate gradients need, so a flow and the coupling
+of species are left to the Newton steps, and limit the length of a step.
 """
 
 import copy

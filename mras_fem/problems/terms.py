@@ -94,7 +94,7 @@ def _by_name(role: str, function: Function, names: Collection[str]) -> tuple[tup
 
 
 def _try(role: str, function: Function, arguments: tuple[str, ...], tuples: bool = False) -> int | None:
-    """Refuse a function that cannot take arrays, before any work is done. Return the length of a tuple that it gives."""
+    """Refuse a function that cannot take arrays, before any work is done. Return the length of a tuple it gives."""
     samples = {"u": np.array([[0.4], [0.9]]), "t": 0.5}
     try:
         with np.errstate(all="ignore"):

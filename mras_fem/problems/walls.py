@@ -56,7 +56,7 @@ class Wall(NamedTuple):
 def read_boundary(
     forms: Forms, boundary: Condition | Mapping[str, Condition], names: list[str]
 ) -> tuple[Array, list[Wall], dict[str, Unknown]]:
-    """The Dirichlet edges, the walls, and the unknowns that those bring. `names` are what their functions may ask for."""
+    """The Dirichlet edges, the walls, and their unknowns. `names` are what the walls' functions may ask for."""
     mesh: Mesh = forms.space.mesh
     given = boundary if isinstance(boundary, Mapping) else {"": boundary}
     parsed = {text: _parse(text) for text in given.values() if isinstance(text, str)}

@@ -69,8 +69,8 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: boo
         yield f"{name} rests on one of its bounds, where its error bar means little"
     if review.peclet > LARGEST_PECLET:
         yield (
-            f"the mesh is too coarse for the flow (its Péclet number is {review.peclet:.2g}), so a sharp front would make "
-            f"wiggles and bias the diffusivity; make --h {review.peclet:.0f} times as small"
+            f"the mesh is too coarse for the flow (its Péclet number is {review.peclet:.2g}), so a sharp front "
+            f"would make wiggles and bias the diffusivity; make --h {review.peclet:.0f} times as small"
         )
     if review.hurried:
         yield "no time step was short enough, so the estimates may be biased; is the source smooth in time?"

@@ -105,7 +105,7 @@ class Log:
 
 
 def _find_header(path: Path, names: Sequence[str]) -> tuple[int, Dialect, list[str]]:
-    """The line and the separator with which most names are found and the rows are as wide; by default, the last text."""
+    """The line and the separator with which most names are found and the rows are as wide, or else the last text."""
     start, options = list(islice(lines(path), 5 * SAMPLE)), []
     for rank, dialect in enumerate(Dialect(separator, ".") for separator in SEPARATORS):
         table = [dialect.split(line.lstrip("# ") if line.startswith("#") else line) for line in start]

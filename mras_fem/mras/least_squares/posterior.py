@@ -112,7 +112,7 @@ class Posterior:
             self._size_first()
 
     def _size_first(self) -> None:
-        """While the size of k is far off, whatever modifies it, such as an exponent, would be bent to make up. It waits."""
+        """While k is far off, whatever modifies it, such as an exponent, would be bent to make up. So that waits."""
         coordinates, rows = self.coordinates, len(self.theta)
         sizes, waiting = coordinates.diffusive & coordinates.positive[:, 0], np.zeros(len(self.step), bool)
         waiting[:rows] = coordinates.diffusive & ~sizes
