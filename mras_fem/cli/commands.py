@@ -1,12 +1,10 @@
 """Each command takes its parsed options, calls the library, and prints."""
 
-import inspect
-import re
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from dataclasses import fields, replace
-from itertools import count
+from inspect import signature
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +13,19 @@ from ..experiments.article import VARIED, article_studies
 from ..experiments.executors import dask_cluster, local_processes
 from ..experiments.run import run_benchmark
 from ..experiments.settings import Settings
-from ..io.files import CHECKPOINT, FIGURE, RESULT, atomically, writable_folder
+from ..io.claims import NumberedFolder
+from ..io.files import FIGURE, RESULT, atomically, writable_folder
 from ..io.reading import read_recording
+from ..io.recording import Recording
 from ..io.results.paraview import export_paraview
 from ..io.results.plain import to_json
 from ..io.results.result import Result
 from ..io.results.tables import markdown_table, write_csv
+from ..io.units import choose_unit
 from ..mras.catalogue import LAWS, as_law
 from ..mras.law import Law
 from ..workflow.identify import identify as identify_recording
-from .printing import describe
+from .printing import aligned, describe
 
 Options = dict[str, Any]
 
@@ -42,11 +43,36 @@ def identify(options: Options) -> None:
     data = options.pop("data")
     for flag in options.keys() & {"fit", "map", "set"}:
         options[flag] = _once_each(flag, options[flag])
-    if name := options.get("law") or _law_of_settings(options):
+    options["recording"] = recording = _read(data, options)
+    if name := options.get("law") or _law_of_settings(options, bool(recording.sensors)):
         options["law"] = _law(as_law(name), options)
-    options["recording"] = read_recording(data, **_take(options, inspect.signature(read_recording).parameters))
-    path = Path(data).absolute()
-    _carry_out(identify_recording, options, path.stem if path.exists() else path.parent.name)
+    _carry_out(identify_recording, options, _name_of(data))
+
+
+def inspect(options: Options) -> None:
+    """mras-fem inspect"""
+    from .. import plots
+
+    recording = _read(data := options.pop("data"), options)
+    faults = recording.survey()[1] + list(filter(None, [recording.grid and recording.camera().drift()]))
+    units = {
+        "length": choose_unit(options.get("length_unit"), recording.units.get("length"), "--pixel-size"),
+        "time": choose_unit(options.get("time_unit"), recording.units.get("time"), "--dt"),
+    }
+    recording.units, folder = units, writable_folder(options.get("out", f"results/{_name_of(data)}-inspected"))
+    figure = plots.save(plots.contact_sheet(recording), folder / "contact-sheet.png")
+    if options.get("json"):
+        found = {"frames": len(recording), "time_range": recording.times[[0, -1]], "units": units}
+        print(to_json(found | {"reading": recording.notes, "warnings": faults, "figure": figure}))
+        return
+    kept = f"{recording!r}, from t = {recording.times[0]:g} to {recording.times[-1]:g}".replace(
+        "Recording(", ""
+    ).replace("), from", ", from")
+    lines = [*(("read as", note) for note in recording.notes), ("kept", kept)]
+    lines += [("units", ", ".join(f"{kind} {unit or 'not given'}" for kind, unit in units.items()))]
+    print(
+        aligned([*lines, *([("warning", fault) for fault in faults] or [("faults", "none found")]), ("figure", figure)])
+    )
 
 
 def study(options: Options) -> None:
@@ -132,7 +158,7 @@ def plot(options: Options) -> None:
 
 def _carry_out(function: Callable[..., Result], options: Options, name: str) -> None:
     as_json, failure = options.pop("json", False), None
-    folder = options["out"] = Path(options["out"]) if "out" in options else _default_folder(name, options)
+    out = options.setdefault("out", NumberedFolder(name))
     try:
         with redirect_stdout(sys.stderr):  # whatever a user's model prints must not spoil the JSON
             result = function(**options, progress=True)
@@ -140,20 +166,20 @@ def _carry_out(function: Callable[..., Result], options: Options, name: str) -> 
         if error.result is None:
             raise
         result, failure = error.result, error
+    folder = out.chosen if isinstance(out, NumberedFolder) else Path(out)
     files = {"result": folder / RESULT, "figure": folder / FIGURE}
     print(to_json(result.summary | files) if as_json else describe(result, files))
     if failure:
         raise failure
 
 
-def _default_folder(name: str, options: Options) -> Path:
-    """The first of results/name, results/name-2, ... that is free; or the last in use, to resume or overwrite."""
-    name = re.sub(r"[^\w.-]+", "-", name)
-    folders = (Path("results", f"{name}-{n}" if n > 1 else name) for n in count(1))
-    last = folder = next(folders)
-    while (folder / RESULT).exists() or (folder / CHECKPOINT).exists():
-        last, folder = folder, next(folders)
-    return last if options.keys() & {"resume", "overwrite"} else folder
+def _read(data: str, options: Options) -> Recording:
+    return read_recording(data, **_take(options, signature(read_recording).parameters))
+
+
+def _name_of(data: str) -> str:
+    path = Path(data).absolute()
+    return path.stem if path.exists() else path.parent.name
 
 
 def _law(law: Law, options: Options) -> Law:
@@ -165,12 +191,12 @@ def _law(law: Law, options: Options) -> Law:
     return replace(law, **own)  # type: ignore[type-var]
 
 
-def _law_of_settings(options: Options) -> str | None:
-    """The first law that has the settings among the options, if there are any. Further unknowns need least squares."""
+def _law_of_settings(options: Options, has_sensors: bool) -> str | None:
+    """The first law that has the settings among the options, if there are any. Sensors need least squares."""
     given = options.keys() & {setting for name in LAWS for setting in _settings_of(name)}
     if not given:
         return None
-    names = ["least-squares"] if options.keys() & {"fit", "map"} else LAWS
+    names = ["least-squares"] if has_sensors or options.keys() & {"fit", "map"} else LAWS
     return max(names, key=lambda name: len(given & set(_settings_of(name))))
 
 

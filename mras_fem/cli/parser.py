@@ -36,6 +36,7 @@ def build_parser() -> Parser:
     for name, text, add_arguments in (
         ("run", "run one of the article's benchmarks", _run),
         ("identify", "estimate a coefficient from your own recording", _identify),
+        ("inspect", "say how a recording is understood, and draw it; nothing is fitted", _inspect),
         ("study", "redo the article's tables", _study),
         ("figures", "redo the article's figures for one benchmark", _figures),
         ("plot", "redraw, animate or export a result", _plot),
@@ -109,11 +110,19 @@ def _synthetic_data(add: Any) -> None:
     add("--seed", type=int, metavar="N", help="of the noise (default 0)")
 
 
-def _identify(parser: Parser) -> None:
+def _inspect(parser: Parser) -> None:
+    _reading(parser)
+    parser.add_argument(
+        "--out", metavar="DIR", help="where to write the contact sheet (default results/DATA-inspected)"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object instead")
+
+
+def _reading(parser: Parser) -> None:
     parser.add_argument(
         "data",
         metavar="DATA",
-        help="an array file, a TIFF stack, a text export, a mesh series, a folder, or a logger's table",
+        help="an array file, a TIFF stack, a movie, a text export, a mesh series, a folder, or a logger's table",
     )
     add = parser.add_argument_group("reading the frames").add_argument
     add("--times", metavar="LIST|FILE|names", help="the frames' times: 0,18,34, a file of them, or from the file names")
@@ -129,12 +138,19 @@ def _identify(parser: Parser) -> None:
     add("--mesh", metavar="FILE", help="a mesh whose vertices hold the values, or on which to fit pictures or sensors")
     add("--sensors", metavar="NAME=X[:Y],...|FILE", help="which columns of a logger's table are sensors, and where")
     add("--time-column", metavar="NAME", help="its column of times, if the header does not make that plain")
+    add("--channel", metavar="NAME|N", help="which channel or colour, from 0; several, as in 0,1, are several species")
+    add("--series", metavar="NAME|N", help="which stage position or series, from 0")
+    add("--slice", metavar="N", help="which slice of a z-stack, from 0")
     add("--variable", metavar="NAME", help="which array of the file holds the frames")
-    add("--axes", metavar="ORDER", help="the order of its axes, such as tyx or yxt; on a mesh, tv or vt")
+    add("--axes", metavar="ORDER", help="the order of its axes, such as tyx, yxt or tcyx; on a mesh, tv or vt")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if a text file leaves it open")
     add("--rows", type=int, metavar="N", help="a frame's height, if a text file leaves it open")
     add("--length-unit", metavar="TEXT", help="for the labels, such as µm")
     add("--time-unit", metavar="TEXT", help="for the labels, such as s")
+
+
+def _identify(parser: Parser) -> None:
+    _reading(parser)
     group = parser.add_argument_group("the equation")
     add = group.add_argument
     add("--model", metavar="NAME|FILE.py:NAME", help=f"{', '.join(PROBLEMS)}, or your own (default darcy: diffusion)")

@@ -1,6 +1,6 @@
 """A result in a few lines of text."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,12 @@ from ..io.results.wording import with_error
 def describe(result: Result, files: Mapping[str, Path]) -> str:
     """The summary, and where the files are."""
     lines = _benchmark(result.summary) if result.true_parameter is not None else _recording(result)
-    return "\n".join(f"{name:16} {text}" for name, text in (*lines, *files.items()))
+    return aligned((*lines, *files.items()))
+
+
+def aligned(lines: Iterable[tuple[str, object]]) -> str:
+    """A name and a text on each line."""
+    return "\n".join(f"{name:16} {text}" for name, text in lines)
 
 
 def _benchmark(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
@@ -41,6 +46,7 @@ def _recording(result: Result) -> Iterator[tuple[str, str]]:
         "data",
         f"{summary['frames']} {kind} from t = {start:g} to {end:g}{time}, over {sides}{length}",
     )
+    yield from (("read as", note) for note in summary.get("reading", ()))
     yield "method", summary["description"]
     yield "mesh", f"{summary['triangles']} {result.mesh.pieces}, order {result.state.space.order}"
     yield from _estimates(result)

@@ -15,10 +15,13 @@ from ..validation import finite_array, increasing, positive, real_array
 
 
 class PixelGrid:
-    """The centres of the columns, x, and of the rows, y. Either may decrease, and they need not be evenly spaced."""
+    """The centres of the columns, x, and of the rows, y. Either may decrease, and they need not be evenly spaced.
 
-    def __init__(self, x: Any, y: Any) -> None:
-        self.x, self.y = _axis("x", x), _axis("y", y)
+    `unbinned` is the grid whose pixels were averaged to these, if any were. It says where the walls are.
+    """
+
+    def __init__(self, x: Any, y: Any, unbinned: "PixelGrid | None" = None) -> None:
+        self.x, self.y, self.unbinned = _axis("x", x), _axis("y", y), unbinned
         self.shape = len(self.y), len(self.x)
 
     @classmethod
@@ -40,13 +43,14 @@ class PixelGrid:
             raise InputError(f"the image has shape {image.shape}, but the grid has {self.shape} (rows, columns)")
         return image
 
-    def interpolation_matrix(self, x: Array, y: Array, degree: int = 1) -> csr_array:
+    def interpolation_matrix(self, x: Array, y: Array, degree: int = 1, extrapolate: bool = False) -> csr_array:
         """I, such that I @ image.ravel() are the values at the points. Shape (points, pixels).
 
-        Degree 0 takes the nearest pixel, 1 is bilinear and 3 is bicubic. Beyond the grid the edge's value holds.
+        Degree 0 takes the nearest pixel, 1 is bilinear and 3 is bicubic. Beyond the grid the edge's value holds,
+        unless the polynomial is to be extrapolated.
         """
-        rows, row_weights = lagrange_weights(self.y, np.ravel(y), degree)
-        columns, column_weights = lagrange_weights(self.x, np.ravel(x), degree)
+        rows, row_weights = lagrange_weights(self.y, np.ravel(y), degree, extrapolate)
+        columns, column_weights = lagrange_weights(self.x, np.ravel(x), degree, extrapolate)
         pixels = (rows[:, :, None] * len(self.x) + columns[:, None, :]).astype(np.int32)
         weights = row_weights[:, :, None] * column_weights[:, None, :]
         starts = np.arange(0, weights.size + 1, weights[0].size, dtype=np.int32)
@@ -70,11 +74,11 @@ class GridSource(Source):
         return lambda t: forms.moments((matrix @ self.grid.checked(self.image_at(t)).ravel()).reshape(x.shape))
 
 
-def lagrange_weights(axis: Array, points: Array, degree: int) -> tuple[Array, Array]:
+def lagrange_weights(axis: Array, points: Array, degree: int, extrapolate: bool = False) -> tuple[Array, Array]:
     """For each of k points, the degree + 1 nearest entries of a monotonic axis and their interpolation weights."""
     if axis[0] > axis[-1]:
         axis, points = -axis, -points
-    count, points = min(degree + 1, len(axis)), np.clip(points, axis[0], axis[-1])
+    count, points = min(degree + 1, len(axis)), points if extrapolate else np.clip(points, axis[0], axis[-1])
     first = np.floor(np.interp(points, axis, np.arange(len(axis))) + 1 - count / 2).astype(int)
     indices = np.clip(first, 0, len(axis) - count)[:, None] + np.arange(count)
     nodes, weights = axis[indices], np.ones(indices.shape)

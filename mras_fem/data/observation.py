@@ -1,5 +1,6 @@
 """What is seen of the state: z = C u + noise. For whole frames C is the identity, and for sensors a row each."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from ..problems.problem import Problem
 from ..validation import real_array
 from .missing import fill_missing
 from .sensors import Sensors
+
+UNEVEN = 3.0  # times a neighbouring gap: across a longer one, a boundary's readings are joined by a straight line
 
 
 class Observation:
@@ -35,6 +38,13 @@ class Observation:
     def impose(self, t: float, z: Array) -> None:
         """Write the given boundary values into a frame."""
         self.problem.impose_boundary_values(t, z)
+
+    def foresee(self, frames: Sequence[tuple[float, Array]]) -> None:
+        """Take note of a finished recording, for `between`."""
+
+    def between(self, t: float, boundary: Array) -> None:
+        """Write into nodal values what is known of the Dirichlet nodes at a time between two frames."""
+        self.problem.impose_boundary_values(t, boundary)
 
     def of(self, u: Array) -> Array:
         """C u."""
@@ -88,6 +98,7 @@ class SensorObservation(Observation):
         if self.supplies.all():
             raise InputError("every sensor supplies a boundary value, so none is left to fit; add one in between")
         self.weights = 1.0 * ~self.supplies
+        self._curve: Any = None
 
     def values(self, t: float, given: Any) -> Array:
         name, count = f"the readings at t = {t:g}", len(self.sensors)
@@ -101,6 +112,26 @@ class SensorObservation(Observation):
 
     def impose(self, t: float, z: Array) -> None:
         """Readings stay as they are."""
+
+    def foresee(self, frames: Sequence[tuple[float, Array]]) -> None:
+        """Straight lines would flatten a wave that is read 8 times a period by 5 %, and raise a diffusivity by 7 %.
+
+        Each piece is a cubic, with the slopes of the parabolas through three readings. So a jump rings no further.
+        """
+        from scipy.interpolate import CubicHermiteSpline  # slow to import
+
+        times, values = np.array([t for t, _ in frames]), np.array([z[self._suppliers] for _, z in frames])
+        if len(times) > 2 and values.size and np.isfinite(values).all():
+            slopes, gaps = np.gradient(values, times, axis=0, edge_order=2), np.diff(times)
+            self._curve = CubicHermiteSpline(times, values, slopes)
+            # Beside a far shorter gap, a slope is mostly noise.
+            shortest = np.minimum(np.r_[gaps[0], gaps[:-1]], np.r_[gaps[1:], gaps[-1]])
+            self._is_curved = gaps < UNEVEN * shortest
+
+    def between(self, t: float, boundary: Array) -> None:
+        super().between(t, boundary)
+        if self._curve and self._is_curved[np.searchsorted(self._curve.x[1:-1], t)]:
+            boundary[self.problem.fixed] = self._curve(t)
 
     def of(self, u: Array) -> Array:
         return self.C @ u

@@ -40,7 +40,8 @@ class ImageProjector:
         divisions = int(np.clip(np.ceil(spacing * problem.space.order / cell / 4 - 1e-6), 1, 3))
         self._forms = Forms(self._space, subdivided(triangle_rule(8), divisions))
         x, y = self._forms.points
-        self._to_points = cells.interpolation_matrix(x, y, degree=3)
+        # Up to a closed wall the picture is flat, but not up to one that a flux passes.
+        self._to_points = cells.interpolation_matrix(x, y, degree=3, extrapolate=bool(problem.walls))
         self._to_nodes = cells.interpolation_matrix(*self._space.nodes.T)
         self._mass = Solver(problem.scalar_forms.mass, options=SolverOptions("factor", 1e-12))
 

@@ -45,9 +45,10 @@ def run_benchmark(
     for t in snapshot_times:
         if non_negative("a snapshot's time", t) > chosen.t_end:
             raise InputError(f"a snapshot is wanted at t = {t:g}, but the run ends at {chosen.t_end:g}")
-    rule, output = None if stop is None else StoppingRule(stop), Output(out, overwrite, resume)
-    job = BenchmarkJob(chosen, output.mesh, rule, snapshot_times)
-    return carry_out(job, plain(chosen) | {"stop": stop}, output, progress)
+    rule = None if stop is None else StoppingRule(stop)
+    with Output(out, overwrite, resume) as output:
+        job = BenchmarkJob(chosen, output.mesh, rule, snapshot_times)
+        return carry_out(job, plain(chosen) | {"stop": stop}, output, progress)
 
 
 class BenchmarkJob(Job):

@@ -8,8 +8,10 @@ from ..arrays import Array
 from ..errors import InputError
 from ..validation import finite_array, whole
 from .files import PathName, existing
-from .readers.formats import Hints, read_array
-from .readers.variables import ARRAY_SUFFIXES, HdfVariable, open_variables
+from .readers.formats import read_array
+from .readers.labelled import HdfVariable
+from .readers.stack import Hints
+from .readers.variables import ARRAY_SUFFIXES, open_variables
 
 
 def read_coefficient(name: PathName, sample: int = 0) -> Array:

@@ -52,10 +52,20 @@ class Corrections:
         counts = (~np.isnan(blocks)).sum(axis=(1, 3))
         return np.nansum(blocks, axis=(1, 3)) / np.where(counts, counts, np.nan)
 
+    def uncorrected(self, frame: Array) -> Array:
+        """The pixels that count, as the camera gave them. Colours stay."""
+        frame, left_out = frame[self._window], np.isnan(self._gain)
+        return (
+            np.where(left_out.reshape(*left_out.shape, *[1] * (frame.ndim - 2)), np.nan, frame)
+            if left_out.any()
+            else frame
+        )
+
     def grid(self, whole_picture: PixelGrid) -> PixelGrid:
         """The centres of the corrected pixels, in the coordinates of the whole picture."""
         y, x = (axis[part] for axis, part in zip((whole_picture.y, whole_picture.x), self._window, strict=True))
-        return PixelGrid(x.reshape(-1, self._binning).mean(axis=1), y.reshape(-1, self._binning).mean(axis=1))
+        across, down = (axis.reshape(-1, self._binning).mean(axis=1) for axis in (x, y))
+        return PixelGrid(across, down, unbinned=PixelGrid(x, y))
 
     def _crop(self, shape: tuple[int, ...], crop: Any) -> tuple[slice, ...]:
         limits = (0, shape[0], 0, shape[1]) if crop is None else tuple(np.ravel(crop).tolist())

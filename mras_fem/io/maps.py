@@ -17,8 +17,8 @@ from ..mesh.mesh import Mesh
 from ..problems.sources import MomentsInTime, SeparableSource, Source
 from ..validation import finite_array
 from .files import existing
-from .readers.formats import Hints, open_frames, read_array
-from .readers.stack import Stack, describe
+from .readers.formats import open_frames, read_array
+from .readers.stack import Hints, Stack, describe
 from .readers.variables import ARRAY_SUFFIXES, open_variables
 from .recording import Recording
 from .results.result import Result
@@ -54,7 +54,7 @@ def read_source(given: Any, recording: Recording, mesh: Mesh) -> Any:
             return _steady(_as_map(str(path), read_array(path, Hints()), recording, mesh))
     stack = open_frames(path, Hints(count=len(recording), mesh=None if recording.grid else mesh))
     if stack.count == 1:
-        return _steady(_as_map(str(path), next(stack.read()), recording, mesh))
+        return _steady(_as_map(str(path), next(stack.read({})), recording, mesh))
     if stack.count != len(recording):
         raise InputError(f"the source {path} has {stack.count} frames; give one, or one for each of {len(recording)}")
     return RecordedSource(str(path), stack, recording)
@@ -75,7 +75,7 @@ class RecordedSource(Source):
             nonlocal stream
             if number not in held:
                 if number < max(held, default=np.inf):
-                    stream = enumerate(self._stack.read())
+                    stream = enumerate(self._stack.read({}))
                     held.clear()
                 frame = next(frame for index, frame in stream if index == number)
                 shape = _as_map(self._name, frame, self._recording, mesh)

@@ -9,24 +9,25 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..data.grid import PixelGrid
 from ..errors import InputError
 from ..mesh.mesh import Mesh
-from ..validation import finite, one_of, positive, whole
+from ..validation import finite, one_of, whole
+from .calibration import Calibrated, calibrate_pixels, calibrate_times
 from .corrections import Corrections
+from .faults import survey_of
 from .files import PathName, existing
-from .readers.formats import Hints, open_frames, read_array
-from .readers.stack import Stack, check_same_size, describe
+from .readers.formats import is_data_array, open_frames, read_array
+from .readers.stack import Hints, Stack, check_same_size
 from .readers.times import given_times
 from .readings import holds_readings, sensor_stack
-from .recording import Recording, check_counts
+from .recording import Recording
 
 FOR_PICTURES = {"pixel_size", "crop", "mask", "flat_field", "axes", "rows", "variable"}
 DECIMAL_MARKS = {None: None, "point": ".", "comma": ","}
 
 
 def read_recording(
-    path: PathName,
+    path: Any,
     *,
     times: Any = None,
     dt: float | None = None,
@@ -41,12 +42,15 @@ def read_recording(
     mesh: Mesh | PathName | None = None,
     sensors: Any = None,
     time_column: str | None = None,
+    channel: Any = None,
+    series: int | str | None = None,
+    slice: int | str | None = None,
     variable: str | None = None,
     axes: str | None = None,
     decimal: str | None = None,
     rows: int | None = None,
 ) -> Recording:
-    """Open a file, a folder or a pattern of file names. The frames stay on disk until they are needed.
+    """Open a file, a folder, a pattern of file names or an xarray.DataArray. Frames are read when they are needed.
 
     Parameters
     ----------
@@ -61,13 +65,17 @@ def read_recording(
     normalise : divide each frame by the median of its rim, which undoes bleaching or a drifting lamp
     mesh : a Mesh or a mesh file, whose vertices hold the values, or on which pictures are to be fitted
     sensors : for a logger's table, the place of each column to use: a dictionary, "NAME=X[:Y],...", or a file
-    time_column : its column of times, if the header does not make that plain
+    time_column : its column of times, or that of a file of `times`, if the header does not make that plain
+    channel, series, slice : which of a file's channels, stage positions and slices, by name or by number from 0.
+        Several channels are several species.
     variable, axes : which array of the file holds the frames, and the order of its axes, such as "tyx" or "vt"
     decimal, rows : for text that is ambiguous: "point" or "comma", and the height of a frame
     """
-    if not _is_path(path):
-        raise InputError(f"a file or folder is needed, not {type(path).__name__}; for arrays, make a Recording")
     origin = {name: value for name, value in locals().items() if value is not None}
+    if not _is_path(path) and not is_data_array(path):
+        raise InputError(
+            f"a file, a folder or a DataArray is needed, not {type(path).__name__}; for arrays, make a Recording"
+        )
     if times is not None and dt is not None:
         raise InputError("give the times or the frame interval dt, not both")
     mark, from_names = (
@@ -75,46 +83,70 @@ def read_recording(
         isinstance(times, str) and times == "names",
     )
     others = tuple(Path(given) for given in (times, mask, flat_field, mesh) if isinstance(given, str | os.PathLike))
-    times = None if times is None or from_names else given_times(times, mark)
+    times = None if times is None or from_names else given_times(times, mark, time_column)
     mesh = mesh if mesh is None or isinstance(mesh, Mesh) else Mesh.read(mesh)
     rows = None if rows is None else whole("rows", rows, 1)
-    if sensors is not None or holds_readings(Path(path)):
+    if sensors is not None or _is_path(path) and holds_readings(Path(path)):
         stack, sensors = sensor_stack(existing(path), sensors, time_column, times is not None or dt is not None, mark)
         corrected = {"binning": binning != 1, "normalise": normalise}
         for name in sorted(origin.keys() & FOR_PICTURES | {name for name, on in corrected.items() if on}):
             raise InputError(f"{name} applies to pictures, not to sensors; leave it out")
     else:
-        count = None if times is None else len(times)
-        stack = open_frames(path, Hints(variable, axes, mark, rows, count, mesh, from_names, others))
-    units = {"time": stack.known.get("time_unit") if times is None and dt is None else None}
-    kept = _selection(frames, stack.count)
-    times, mesh = _times(path, stack, times, dt)[kept], stack.mesh or mesh
+        hints = Hints(
+            variable, axes, mark, rows, times and times.size, mesh, from_names, others, channel, series, slice
+        )
+        stack = open_frames(path, hints)
+    where, kept, mesh = path if _is_path(path) else "the DataArray", _selection(frames, stack.count), stack.mesh or mesh
+    clock = calibrate_times(where, stack.axes["t"], times, dt)
+
+    def raw() -> Iterator[Array]:
+        for number, frame in islice(enumerate(stack.read({}), 1), kept.start, kept.stop):
+            check_same_size(f"frame {number} of {where}", frame.shape, stack.shape)
+            yield frame
+
     if sensors is not None:
-        readings = np.array(list(stack.read()), float)[kept]
+        readings = np.array(list(raw()), float)
         readings = readings if fill is None else np.where(np.isnan(readings), finite("fill", fill), readings)
-        recording = Recording(readings, times, mesh=mesh, sensors=sensors, origin=origin)
-        recording.units = units
-        return recording
-    flat_field, mask = (read_array(one, Hints(decimal=mark)) if _is_path(one) else one for one in (flat_field, mask))
-    corrections = Corrections(stack.shape[:2], fill, flat_field, mask, crop, binning, normalise)
+        recording = Recording(readings, clock.value[kept.start : kept.stop], mesh=mesh, sensors=sensors, origin=origin)
+        return _described(
+            recording, stack, clock, Calibrated(None, None, f"the sensors {', '.join(sensors.names[:12])}", [])
+        )
+
+    own = Hints(decimal=mark, channel=channel)
+    flat_field, mask = (read_array(one, own) if _is_path(one) else one for one in (flat_field, mask))
+    corrections = Corrections(
+        stack.shape[: 1 if "vertex" in stack.axes else 2], fill, flat_field, mask, crop, binning, normalise
+    )
 
     def read() -> Iterator[Array]:
-        for number, frame in islice(enumerate(stack.read(), 1), kept.start, kept.stop):
-            check_same_size(f"frame {number} of {path}", frame.shape, stack.shape)
-            yield corrections(frame) if frame.ndim < 3 else np.dstack(list(map(corrections, np.moveaxis(frame, 2, 0))))
+        for frame in raw():
+            if "species" in stack.axes:
+                yield np.stack([corrections(part) for part in np.moveaxis(frame, -1, 0)], axis=-1)
+            else:
+                yield corrections(frame.mean(axis=-1) if "colour" in stack.axes else frame)
 
-    if len(stack.shape) == 1:
-        if mesh is None or stack.shape[0] not in (len(mesh.kept_points), len(mesh.points)):
+    kept_times = clock.value[kept.start : kept.stop]
+    if vertices := stack.axes.get("vertex"):
+        if mesh is None or vertices.size not in (len(mesh.kept_points), len(mesh.points)):
             raise InputError(
-                f"the frames of {path} have {stack.shape[0]} values, which needs a mesh of as many vertices"
+                f"the frames of {where} have {vertices.size} values, which needs a mesh of as many vertices"
             )
-        return Recording(read, times, mesh=mesh, origin=origin)
-    has_coordinates = pixel_size is None and {"x", "y"} <= set(stack.known)
-    picture = _grid(stack, has_coordinates, pixel_size)
-    recording = Recording(read, times, corrections.grid(picture), mesh, y_down=not has_coordinates, origin=origin)
-    if pixel_size is None and not has_coordinates:
-        units["length"] = stack.known.get("length_unit") if "pixel_size" in stack.known else "px"
-    recording.whole_picture, recording.units = picture, units
+        space = Calibrated(
+            None, vertices.unit, f"values on {len(mesh.points)} vertices of {len(mesh.areas)} {mesh.pieces}", []
+        )
+        return _described(Recording(read, kept_times, mesh=mesh, origin=origin), stack, clock, space)
+    space = calibrate_pixels(stack.axes["x"], stack.axes["y"], pixel_size)
+    y_down = pixel_size is not None or stack.axes["x"].values is None or stack.axes["y"].values is None
+    recording = Recording(read, kept_times, corrections.grid(space.value), mesh, y_down=y_down, origin=origin)
+    recording.whole_picture = space.value
+    recording.camera = lambda: survey_of(map(corrections.uncorrected, raw()), "colour" in stack.axes, kept.start)
+    return _described(recording, stack, clock, space)
+
+
+def _described(recording: Recording, stack: Stack, clock: Calibrated, space: Calibrated) -> Recording:
+    recording.units, recording.warnings = {"time": clock.unit, "length": space.unit}, stack.warnings + clock.warnings
+    colours = ["the colours are averaged"] * ("colour" in stack.axes)
+    recording.notes = [clock.words, space.words, *stack.notes, *colours]
     return recording
 
 
@@ -122,32 +154,8 @@ def _is_path(given: Any) -> bool:
     return isinstance(given, str | os.PathLike)
 
 
-def _selection(frames: Any, count: int) -> slice:
+def _selection(frames: Any, count: int) -> range:
     if np.shape(frames) != (2,):
         raise InputError(f"frames is a range, first:end, not {frames!r}")
     first, end = (default if limit is None else limit for limit, default in zip(frames, (0, count), strict=True))
-    return slice(whole("the first frame", first, 0, count), whole("the end of the frames", end, 0, count))
-
-
-def _times(path: PathName, stack: Stack, times: Any, dt: Any) -> Array:
-    check_counts(stack.count, stack.count)
-    if times is None and dt is None:
-        times, dt = stack.known.get("times"), stack.known.get("dt")
-    if times is None and dt is None:
-        raise InputError(
-            f"{path} does not say when its frames were taken; give --dt, or --times with a list, a file or 'names'"
-        )
-    times = positive("dt", dt) * np.arange(stack.count) if times is None else given_times(times)
-    check_counts(stack.count, len(times))
-    return times
-
-
-def _grid(stack: Stack, has_coordinates: bool, pixel_size: Any) -> PixelGrid:
-    if has_coordinates:
-        grid = PixelGrid(stack.known["x"], stack.known["y"])
-        if grid.shape != stack.shape[:2]:
-            raise InputError(
-                f"y and x describe {describe(grid.shape)} pixels, but the frames have {describe(stack.shape)}"
-            )
-        return grid
-    return PixelGrid.regular(stack.shape, stack.known.get("pixel_size", 1.0) if pixel_size is None else pixel_size)
+    return range(whole("the first frame", first, 0, count), whole("the end of the frames", end, 0, count))

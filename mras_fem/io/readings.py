@@ -10,7 +10,7 @@ from ..data.sensors import Sensors
 from ..errors import InputError
 from .places import as_sensors
 from .readers.logger import Log
-from .readers.stack import Stack
+from .readers.stack import Axis, Stack
 from .readers.variables import ARRAY_SUFFIXES, open_variables
 
 
@@ -23,17 +23,17 @@ def sensor_stack(
     path: Path, given: Any, time_column: str | None, has_times: bool, decimal: str | None
 ) -> tuple[Stack, Sensors]:
     """The readings as frames (sensors,) or (sensors, species). `has_times` says that the user has given those."""
-    sensors, known = None if given is None else as_sensors(given, decimal), dict[str, Any]()
+    sensors, times, unit = None if given is None else as_sensors(given, decimal), None, None
     if path.suffix.lower() not in ARRAY_SUFFIXES:
         log = Log(path, sensors.names if sensors else [], decimal)
         readings: Array = log.readings()
         if not has_times:
-            known["times"], known["time_unit"] = log.times(time_column)
+            times, unit = log.times(time_column)
     else:
         stored = open_variables(path)
         if "readings" not in stored or not (sensors or "positions" in stored):
             raise InputError(f"for sensors, {path} needs the arrays readings[t, k], positions[k] or [k, 2], and times")
-        readings, known = stored["readings"].load(), {name: stored[name].load() for name in {"times"} & set(stored)}
+        readings, times = stored["readings"].load(), stored["times"].load().ravel() if "times" in stored else None
         readings = readings[:, None] if readings.ndim == 1 else readings
         if not sensors:
             positions = np.atleast_1d(stored["positions"].load())
@@ -42,4 +42,6 @@ def sensor_stack(
         raise InputError(
             f"there are {len(sensors or ())} sensors, but the readings of {path} have shape {readings.shape}"
         )
-    return Stack(len(readings), readings.shape[1:], lambda: iter(readings), known), sensors
+    axes = {"t": Axis(len(readings), times, unit=unit, source=path.name)}
+    axes |= {name: Axis(size) for name, size in zip(("sensor", "species"), readings.shape[1:], strict=False)}
+    return Stack(axes, lambda _: iter(readings)), sensors

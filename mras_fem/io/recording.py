@@ -16,9 +16,8 @@ from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..problems.problem import Problem
 from ..validation import increasing, real_array
+from .faults import Survey, survey_of
 from .readers.stack import check_same_size, describe
-
-FULL_SCALE = [2**bits - 1 for bits in (8, 10, 12, 14, 16)]
 
 
 class Recording:
@@ -55,6 +54,9 @@ class Recording:
         self.y_down, self.origin, self.whole_picture = y_down, origin or {}, grid
         self.sensors = sensors if sensors is None or isinstance(sensors, Sensors) else Sensors(sensors)
         self.units: dict[str, str | None] = {}  # of "length" and "time", where the file says
+        self.notes: list[str] = []  # how the file was understood
+        self.warnings: list[str] = []  # what its reader has against it
+        self.camera: Callable[[], Survey] = lambda: survey_of((z for _, z in self), False, 0)  # before any correction
         self._read: Callable[[], Iterable[Any]] = frames if callable(frames) else lambda: frames
         check_counts(len(self.times) if callable(frames) else len(frames), len(self.times))
 
@@ -78,7 +80,6 @@ class Recording:
 
     def survey(self) -> tuple[int, list[str]]:
         """Read every frame once, and refuse a recording that no run could use. Return a checksum, and warnings."""
-        warnings: list[str] = []
         checksum, first, varies = zlib.crc32(self.times.tobytes()), None, False
         for number, (t, frame) in enumerate(self, 1):
             check_same_size(f"frame {number}", frame.shape, (frame if first is None else first).shape)
@@ -86,18 +87,12 @@ class Recording:
                 raise InputError(f"frame {number} (t = {t:g}) has infinite values or no finite ones; mend or remove it")
             first = frame if first is None else np.where(np.isnan(first), frame, first)
             varies = varies or bool((abs(frame - first) > 1e-13 * abs(first)).any())
-            if (
-                not warnings
-                and (top := np.fmax.reduce(frame, axis=None)) in FULL_SCALE
-                and np.count_nonzero(frame == top) > 3
-            ):
-                warnings.append(f"frame {number} seems saturated at {top:g}, which biases the fit; mask those pixels")
             checksum = zlib.crc32(frame.tobytes(), checksum)
         if not varies:
             raise InputError(
                 "the frames are constant in time, so they say nothing about a coefficient; check the export"
             )
-        return checksum, warnings
+        return checksum, self.warnings + (list(self.camera().faults()) if self.grid else [])
 
     def _readings(self, problem: Problem, sensors: Sensors) -> Iterator[tuple[float, Array]]:
         """A boundary needs a value at all times, so the gaps of a sensor that supplies one are bridged."""

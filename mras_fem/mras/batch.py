@@ -60,6 +60,8 @@ class BatchFit:
             raise InputError("a batch fit is one of least squares, which forget nothing; run this law online instead")
         held = [] if callable(frames) else list(accept_frames(self.unknowns.observation, frames))
 
+        self.unknowns.observation.foresee(held)
+
         def stream() -> Iterator[tuple[float, Array]]:
             return accept_frames(self.unknowns.observation, frames()) if callable(frames) else iter(held)
 

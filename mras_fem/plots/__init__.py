@@ -2,8 +2,19 @@
 
 from .animation import animate
 from .article import error_curves, error_fields, evolution, guess_and_result
+from .contact import contact_sheet
 from .overview import summary
 from .panels import save
 from .studies import study_plot
 
-__all__ = ["animate", "error_curves", "error_fields", "evolution", "guess_and_result", "save", "study_plot", "summary"]
+__all__ = [
+    "animate",
+    "contact_sheet",
+    "error_curves",
+    "error_fields",
+    "evolution",
+    "guess_and_result",
+    "save",
+    "study_plot",
+    "summary",
+]

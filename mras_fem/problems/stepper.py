@@ -12,7 +12,7 @@ of species are left to the Newton steps, and limit the length of a step.
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,16 +51,26 @@ class Stepper:
         return self._newton_step(dt, u, dynamics.load(u, t), boundary)
 
     def march(
-        self, dynamics: Dynamics, u: Array, start: tuple[float, Array], end: tuple[float, Array], steps: int, order: int
+        self,
+        dynamics: Dynamics,
+        u: Array,
+        start: tuple[float, Array],
+        end: tuple[float, Array],
+        steps: int,
+        order: int,
+        impose: Callable[[float, Array], None] | None = None,
     ) -> Iterator[Step]:
-        """Equal steps of order 1 or 2 between two pairs (t, boundary), whose values are joined by a straight line."""
+        """Equal steps of order 1 or 2 between two pairs (t, boundary), whose values are joined by a straight line.
+
+        `impose(t, boundary)` may write better values; by default those that the problem was given.
+        """
         (t0, z0), (t1, z1) = start, end
         dt = (t1 - t0) / steps
 
         def at(step: float) -> tuple[float, Array]:
             share = step / steps
             t, boundary = (1 - share) * t0 + share * t1, z0 + share * (z1 - z0)
-            self._problem.impose_boundary_values(t, boundary)
+            (impose or self._problem.impose_boundary_values)(t, boundary)
             return t, boundary
 
         for step in range(steps):

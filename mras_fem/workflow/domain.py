@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..data.grid import PixelGrid
 from ..data.sensors import Sensors
 from ..errors import InputError
@@ -27,14 +28,23 @@ def mesh_for_pictures(grid: PixelGrid, h: float | None, order: int, boundary: An
         raise InputError(
             f"h = {h:g} exceeds the picture, which is {sides[0]:g} by {sides[1]:g}; give it in those units"
         )
-    # Coordinates that begin half a pixel from zero are the centres of cells, so a wall is half a pixel further out.
-    corners = np.array([[grid.x.min(), grid.y.min()], [grid.x.max(), grid.y.max()]])
-    of_cells = abs(2 * corners[0] / pixel - 1) < 1e-3
+    corners, walls = _corners(grid), _walls(grid.unbinned or grid)
     for (end, axis), side in zip(np.ndindex(2, 2), ("left", "bottom", "right", "top"), strict=True):
-        condition = boundary.get(side, "dirichlet") if isinstance(boundary, Mapping) else boundary
-        if condition != "dirichlet" and of_cells[axis]:
-            corners[end, axis] += (end - 0.5) * pixel[axis]
+        if (boundary.get(side, "dirichlet") if isinstance(boundary, Mapping) else boundary) != "dirichlet":
+            corners[end, axis] = walls[end, axis]
     return Mesh.rectangle(corners[0], corners[1], h)
+
+
+def _corners(grid: PixelGrid) -> Array:
+    return np.array([[grid.x.min(), grid.y.min()], [grid.x.max(), grid.y.max()]])
+
+
+def _walls(grid: PixelGrid) -> Array:
+    """Coordinates that begin half a pixel from zero are the centres of cells, so a wall is half a pixel further out."""
+    low, high = _corners(grid)
+    half = (high - low) / (np.array(grid.shape[::-1]) - 1) / 2
+    margin = np.where(abs(low / half - 1) < 1e-3, half, 0)
+    return np.array([low - margin, high + margin])
 
 
 def mesh_for_sensors(sensors: Sensors, domain: Any, h: float | None) -> Mesh:

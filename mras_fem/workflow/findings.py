@@ -7,19 +7,21 @@ import numpy as np
 
 from ..assembly.drawing import DETERMINED
 from ..assembly.field import Field
+from ..data.observation import SensorObservation
 from ..mras.groups import Groups
 from ..mras.quality import Review
 from ..mras.uncertainty import Estimate, Estimates
 from ..mras.unknowns import Unknowns
 
 NOTICEABLE = 0.025  # of the frames' variation: a missing term that changes them less is only remarked on
+NOTICEABLE_IF_LINEAR = 0.05  # since linear elements leave 2.6 % by themselves on a spot that is five triangles wide
 LARGEST_PECLET = 2.0
 CURES = {  # for each missing term: what it is, and the built-in diffusion's names for it
     "loss": ("a loss", "loss"),
     "ambient": ("a loss towards an ambient level, or a source", "loss,ambient"),
     "growth": ("growth", "growth"),
     "capacity": ("growth towards a capacity", "growth,capacity"),
-    "velocity": ("a velocity", "velocity"),
+    "velocity": ("a velocity, or a drift of the sample,", "velocity"),
 }
 
 
@@ -40,7 +42,7 @@ def findings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review:
     found |= {name: getattr(quality, name) for name in ("misfit", "explained", "systematic", "odd_time")}
     return found | {
         "missing_term": review.missing_term,
-        "remarks": list(_remarks(review)),
+        "remarks": list(_remarks(review, unknowns)),
         "confounded": review.confounded,
     }
 
@@ -49,9 +51,10 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: boo
     """Every reason to distrust the estimates. `built_in` says that --fit can add a term to the model."""
     if review.quality.warning:
         yield review.quality.warning
-    if review.missing_term in CURES and review.effect >= NOTICEABLE:
+    if review.missing_term in CURES and review.effect >= _noticeable(unknowns):
         what, names = CURES[review.missing_term]
         cure = f"add it with --fit {names}" if built_in else "add it to your model as an unknown"
+        cure += ", or check the walls' fluxes and ambient levels" * bool(unknowns.observation.problem.walls)
         yield f"the residual points to {what} that the model lacks, so the estimates are biased; {cure}"
     if not (np.asarray(parameter.determinacy) >= DETERMINED).any():
         if len(unknowns.groups[0].labels) > 1:
@@ -76,15 +79,22 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: boo
         yield "no time step was short enough, so the estimates may be biased; is the source smooth in time?"
 
 
-def _remarks(review: Review) -> Iterator[str]:
+def _noticeable(unknowns: Unknowns) -> float:
+    return NOTICEABLE_IF_LINEAR if unknowns.observation.problem.space.order == 1 else NOTICEABLE
+
+
+def _remarks(review: Review, unknowns: Unknowns) -> Iterator[str]:
     """What is worth knowing, but may well be as the user means it."""
     if review.missing_term == "diffusivity":
         yield "another diffusivity than the one given would fit the frames better; check it, or estimate it too"
-    elif review.missing_term and review.effect < NOTICEABLE:
+    elif review.missing_term and review.effect < _noticeable(unknowns):
         yield (
             f"the residual has a trace of {CURES[review.missing_term][0]}, {review.effect:.1%} of the frames' "
-            "variation. A wall that is not quite where the mesh ends can cause as much"
+            "variation. A coarse mesh, a low --order, or a wall that is not quite where the mesh ends can cause as much"
         )
+    observation = unknowns.observation
+    if isinstance(observation, SensorObservation) and observation.sensors.offsets and observation.supplies.any():
+        yield "the offsets are relative to the sensors that supply the boundary values, whose own cannot be found"
 
 
 def _brief(estimate: Estimate, groups: Groups) -> dict[str, Any]:

@@ -40,7 +40,7 @@ SMALL = 1_500_000  # fewer than so many times nodes
 
 
 def identify(
-    recording: Recording | PathName,
+    recording: Any,
     model: Model | str = "darcy",
     *,
     fit: Names = None,
@@ -71,7 +71,7 @@ def identify(
 
     Parameters
     ----------
-    recording : a Recording, or a file that `read_recording` opens without further arguments
+    recording : a Recording, or a file or xarray.DataArray that `read_recording` opens without further arguments
     model : a Model, the name of a built-in one, or "file.py:name"
     fit, map : terms to estimate as numbers, and as maps: their names, or a dictionary of first guesses. The built-in
         diffusion has diffusivity, loss, ambient, growth, capacity and velocity, and another model has its unknowns.
@@ -96,60 +96,61 @@ def identify(
     recording = recording if isinstance(recording, Recording) else read_recording(recording)
     given, method = as_model(model), one_of("method", method, METHODS)
     order = (3 if recording.grid or recording.sensors else 1) if order is None else whole("order", order, 1, 4)
-    output, numbers, sensors = Output(out, overwrite, resume), with_guesses(fit), recording.sensors
-    law = _law(law or output.earlier_settings.get("law", {}).get("name", "least-squares"), free_run)
-    if "offsets" in numbers and "offsets" not in given.unknowns:
-        if numbers.pop("offsets") is not None or not sensors:
-            raise InputError("offsets belong to sensors, and take no first guess")
-        sensors = Sensors(dict(zip(sensors.names, sensors.places, strict=True)), offsets=True)
+    with Output(out, overwrite, resume) as output:
+        numbers, sensors = with_guesses(fit), recording.sensors
+        law = _law(law or output.earlier_settings.get("law", {}).get("name", "least-squares"), free_run)
+        if "offsets" in numbers and "offsets" not in given.unknowns:
+            if numbers.pop("offsets") is not None or not sensors:
+                raise InputError("offsets belong to sensors, and take no first guess")
+            sensors = Sensors(dict(zip(sensors.names, sensors.places, strict=True)), offsets=True)
 
-    mesh = _mesh(recording, domain, h, order, boundary, output.mesh)
-    equation, known_source = (
-        choose_terms(given, numbers, map, set, mesh.dimension),
-        read_source(source, recording, mesh),
-    )
-    values = load_object(boundary_values) if names_code(boundary_values) else boundary_values
-    problem = Problem(mesh, equation, known_source, boundary=boundary, boundary_values=values, order=order)
-    guess, state = read_guess(initial_guess, recording, mesh), read_state(initial_state, recording, mesh)
-    unknowns = Unknowns(problem, guess, unknown, sensors, state)
-    units = units_of(problem, has_named_terms(given), recording, length_unit, time_unit)
-    checksum, warnings = recording.survey()
+        mesh = _mesh(recording, domain, h, order, boundary, output.mesh)
+        equation, known_source = (
+            choose_terms(given, numbers, map, set, mesh.dimension),
+            read_source(source, recording, mesh),
+        )
+        values = load_object(boundary_values) if names_code(boundary_values) else boundary_values
+        problem = Problem(mesh, equation, known_source, boundary=boundary, boundary_values=values, order=order)
+        guess, state = read_guess(initial_guess, recording, mesh), read_state(initial_state, recording, mesh)
+        unknowns = Unknowns(problem, guess, unknown, sensors, state)
+        units = units_of(problem, has_named_terms(given), recording, length_unit, time_unit)
+        checksum, warnings = recording.survey()
 
-    options: dict[str, Any] = {"unknown": unknown, "sensors": sensors, "initial_state": state}
-    options |= {"substeps": substeps, "preconditioner": preconditioner}
-    job: OnlineJob | BatchJob
-    if method == "batch" or (method == "auto" and _suits_a_batch_fit(recording, unknowns, law)):
-        fits = sensors or len(recording) * problem.space.size <= HELD
-        frames = recording.fields(problem) if fits else lambda: recording.fields(problem)
-        job = BatchJob(BatchFit(problem, frames, guess, law, **options), recording)
-    else:
-        job = OnlineJob(Estimator(problem, guess, law, **options), recording)
+        options: dict[str, Any] = {"unknown": unknown, "sensors": sensors, "initial_state": state}
+        options |= {"substeps": substeps, "preconditioner": preconditioner}
+        job: OnlineJob | BatchJob
+        if method == "batch" or (method == "auto" and _suits_a_batch_fit(recording, unknowns, law)):
+            fits = sensors or len(recording) * problem.space.size <= HELD
+            frames = recording.fields(problem) if fits else lambda: recording.fields(problem)
+            job = BatchJob(BatchFit(problem, frames, guess, law, **options), recording)
+        else:
+            job = OnlineJob(Estimator(problem, guess, law, **options), recording)
 
-    job.warnings, job.built_in = warnings + _boundary_warning(recording, problem), has_named_terms(given)
-    settings = {
-        "data": recording.origin,
-        "data_checksum": checksum,
-        "model": model if isinstance(model, str) else repr(model),
-        "unknowns": {name: {"kind": type(one).__name__} | vars(one) for name, one in problem.unknowns.items()},
-        "offsets": bool(sensors and sensors.offsets),
-        "domain": domain,
-        "initial_state": initial_state,
-        "law": law,
-        "h": h,
-        "order": order,
-        "initial_guess": initial_guess,
-        "source": source,
-        "boundary": boundary,
-        "boundary_values": boundary_values,
-        "unknown": unknown,
-        "method": method,
-        "substeps": substeps,
-        "preconditioner": preconditioner,
-        "y_down": recording.y_down,
-        "units": units,
-        "fingerprint": fingerprint(unknowns, recording).tolist(),
-    }
-    return carry_out(job, settings, output, progress)
+        job.warnings, job.built_in = warnings + _boundary_warning(recording, problem), has_named_terms(given)
+        settings = {
+            "data": recording.origin,
+            "data_checksum": checksum,
+            "model": model if isinstance(model, str) else repr(model),
+            "unknowns": {name: {"kind": type(one).__name__} | vars(one) for name, one in problem.unknowns.items()},
+            "offsets": bool(sensors and sensors.offsets),
+            "domain": domain,
+            "initial_state": initial_state,
+            "law": law,
+            "h": h,
+            "order": order,
+            "initial_guess": initial_guess,
+            "source": source,
+            "boundary": boundary,
+            "boundary_values": boundary_values,
+            "unknown": unknown,
+            "method": method,
+            "substeps": substeps,
+            "preconditioner": preconditioner,
+            "y_down": recording.y_down,
+            "units": units,
+            "fingerprint": fingerprint(unknowns, recording).tolist(),
+        }
+        return carry_out(job, settings, output, progress)
 
 
 def _mesh(recording: Recording, domain: Any, h: float | None, order: int, boundary: Any, earlier: Mesh | None) -> Mesh:

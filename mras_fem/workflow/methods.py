@@ -83,7 +83,7 @@ class RecordingJob(Job):
 
     def _summary(self, *own_warnings: str) -> dict[str, Any]:
         fit, times = self._fit, self.recording.times
-        found: dict[str, Any] = {"frames": len(times), "time_range": times[[0, -1]]}
+        found: dict[str, Any] = {"frames": len(times), "time_range": times[[0, -1]], "reading": self.recording.notes}
         found |= findings(self.parameter(), self.estimates(), fit.unknowns, self.review)
         if times[0] and not np.isnan(fit.unknowns.initial_state).all():
             found["remarks"].append(

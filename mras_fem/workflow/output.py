@@ -1,11 +1,14 @@
 """The folder of a run: its checkpoint while it lasts, and then its result and figure."""
 
 import json
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..io.claims import NumberedFolder, claim
 from ..io.files import CHECKPOINT, FIGURE, RESULT, PathName, writable_folder
 from ..io.results.archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
 from ..io.results.plain import plain, to_json
@@ -14,7 +17,7 @@ from ..mesh.mesh import Mesh
 
 
 class Output:
-    """Guards and writes one folder. With the folder None, nothing is written.
+    """Holds and writes one folder, until the `with` block ends. With the folder None, nothing is written.
 
     Attributes
     ----------
@@ -22,16 +25,40 @@ class Output:
     finished : the result, if the run to resume has ended already
     """
 
-    def __init__(self, folder: PathName | None, overwrite: bool = False, resume: bool = False) -> None:
+    def __init__(self, folder: PathName | NumberedFolder | None, overwrite: bool = False, resume: bool = False) -> None:
         if resume and (overwrite or folder is None):
             raise InputError("resume needs the folder of the earlier run (--out), and does not go with overwrite")
-        self.folder = None if folder is None else writable_folder(folder)
         self.mesh: Mesh | None = None
         self.finished: Result | None = None
         self._checkpoint: dict[str, Any] = {}
-        if self.folder is None or overwrite:
-            return
-        checkpoint, result = self.folder / CHECKPOINT, self.folder / RESULT
+        self._claim: int | None = None
+        if isinstance(folder, NumberedFolder):
+            self._claim = None if overwrite or resume else folder.claim_free()
+            folder = folder.last() if overwrite or resume else folder.chosen
+        self.folder = None if folder is None else writable_folder(folder)
+        if self.folder and self._claim is None:
+            self._claim = claim(self.folder)
+            if self._claim is None:
+                raise InputError(
+                    f"{self.folder} is in use by a run that is still going; wait for it, or give another --out"
+                )
+        try:
+            if self.folder and not overwrite:
+                self._find_earlier_run(self.folder, resume)
+        except BaseException:
+            self.__exit__()
+            raise
+
+    def __enter__(self) -> "Output":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._claim is not None:
+            os.close(self._claim)
+            self._claim = None
+
+    def _find_earlier_run(self, folder: Path, resume: bool) -> None:
+        checkpoint, result = folder / CHECKPOINT, folder / RESULT
         if not resume and checkpoint.exists():
             raise InputError(f"{folder} holds an unfinished run; give --resume, --overwrite or another --out")
         if not resume and result.exists():

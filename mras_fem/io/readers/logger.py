@@ -33,6 +33,14 @@ class Log:
         mark = decimal or decimal_mark(path, list(filter(NUMBER.fullmatch, fields)), self._dialect.separator)
         self._dialect = Dialect(self._dialect.separator, mark)
 
+    @property
+    def has_times(self) -> bool:
+        """Whether the header, or a clock, says which column holds them."""
+        return any(
+            TIME.search(_bare(title)) or is_moment(text)
+            for title, text in zip(self._titles, self._rows[0][1], strict=True)
+        )
+
     def readings(self) -> Array:
         """(rows, sensors). An empty field is NaN."""
         return np.column_stack([self._numbers(column) for column in self._columns])

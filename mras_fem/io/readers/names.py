@@ -8,9 +8,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from .stack import Axis
 
 CLOCK = re.compile(r"(?<!\d)([01]?\d|2[0-3])[-_:.h]([0-5]\d)[-_:.m]([0-5]\d(?:\.\d+)?)(?!.*\d)")
 DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])[-_.]?([0-2]\d|3[01])(?!\d)")
+COMPACT_CLOCK = re.compile(r"(?:(?<!\d)|(?<=\d{8}))([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)(?!.*\d)")
+TOKENS = {"channel": "ch|channel|c|w", "series": "pos|position|xy|series|s|p|well", "z": "z|slice"}
 OTHER_DATE = r"\d\d[-_.]\d\d[-_.]\d\d+|\d{6,}"
 DECIMAL = r"(\d+(?:[.,]\d+)?)"
 
@@ -42,17 +45,77 @@ def natural_order(paths: list[Path], by_time: bool) -> list[Path]:
     return sort(DECIMAL)
 
 
-def times_in_names(paths: list[Path]) -> Array:
-    """Seconds since the first file if the names end in a time of day, else the one number that varies among them."""
-    if all(clocks := [CLOCK.search(path.stem) for path in paths]):
-        return _clock_times([clock for clock in clocks if clock])
-    numbers = [[float(text.replace(",", ".")) for text in re.findall(DECIMAL, path.stem)] for path in paths]
-    varying = (
-        np.array(numbers)[:, np.ptp(numbers, axis=0) > 0] if len(set(map(len, numbers))) == 1 else np.empty((0, 0))
-    )
-    if varying.shape[1] != 1:
+def split_by_axes(paths: list[Path]) -> tuple[dict[str, Axis], dict[tuple[int, ...], list[Path]]]:
+    """The axes that names such as cell_t03_ch01 or GFP_003 add to time, and the files for each place on them."""
+    labels: dict[str, list[str]] = {}
+    stems = [path.stem for path in paths]
+    for name, words in TOKENS.items():
+        token = re.compile(rf"(?<![a-z])(?:{words})[-_ ]?\d+", re.IGNORECASE)
+        found, rest = [token.search(stem) for stem in stems], [token.sub("", stem, 1) for stem in stems]
+        # If nothing else varies, such a number counts the frames.
+        if all(found) and len(set(rest)) > 1 and len(set(rest)) < len(set(stems)):
+            labels[name], stems = [match[0] for match in found if match], rest
+    patterns = [re.sub(DECIMAL, "", stem) for stem in stems]
+    numbers = Counter(tuple(re.findall(DECIMAL, stem)) for stem in stems)
+    if (
+        "channel" not in labels
+        and len(set(patterns)) > 1
+        and min(Counter(patterns).values()) > 1 < min(numbers.values())
+    ):
+        labels["channel"] = [pattern.strip("-_. ") for pattern in patterns]
+    axes, groups = {}, dict[tuple[int, ...], list[Path]]()
+    for name, texts in labels.items():
+        ordered = sorted(set(texts), key=lambda text: (int(re.sub(r"\D", "", text) or 0), text))
+        axes[name] = Axis(len(ordered), labels=ordered, source="the files' names")
+    for n, path in enumerate(paths):
+        groups.setdefault(tuple(axes[name].labels.index(texts[n]) for name, texts in labels.items()), []).append(path)
+    return axes, groups
+
+
+def times_in_names(paths: list[Path]) -> tuple[Array, str | None]:
+    """Seconds since the first file if the names end in a time of day, else the one number that varies, with no unit."""
+    if clocks := _clocks(paths):
+        return _clock_times(clocks), "s"
+    if (varying := _varying(paths)).shape[1] != 1:
         raise InputError(f"no single number varies among names such as {paths[0].name}; give --times a list or a file")
-    return varying[:, 0]
+    return varying[:, 0], None
+
+
+def numbering(paths: list[Path]) -> tuple[Array | None, list[str]]:
+    """For frames at even intervals: each one's place in the sequence if some are missing, and warnings."""
+    varying = _varying(paths)
+    if _clocks(paths) or not varying.size or all(DATE.search(path.stem) for path in paths):
+        return None, []
+    if varying.shape[1] > 1:
+        cycles = (np.diff(varying[:, -1]) < 0).any()
+        return None, [
+            f"two numbers vary in names such as {paths[0].name}, so they may be several series; pick one by a pattern"
+        ] * int(cycles)
+    steps = np.diff(varying[:, 0])
+    if np.allclose(steps, steps[0]) or steps.min() <= 0:
+        return None, []
+    places = (varying[:, 0] - varying[0, 0]) / steps.min()
+    if np.allclose(places, places.round()) and np.mean(np.isclose(steps, steps.min())) >= 0.5:
+        return places.round(), []
+    return None, [f"the numbers in names such as {paths[-1].name} rise unevenly; if they are times, give --times names"]
+
+
+def _varying(paths: list[Path]) -> Array:
+    """The numbers in the names that are not the same in all, (files, k)."""
+    numbers = [[float(text.replace(",", ".")) for text in re.findall(DECIMAL, path.stem)] for path in paths]
+    return np.array(numbers)[:, np.ptp(numbers, axis=0) > 0] if len(set(map(len, numbers))) == 1 else np.empty((0, 0))
+
+
+def _clocks(paths: list[Path]) -> list[re.Match[str]]:
+    """The time of day in each name, if all have one. Six bare digits that begin with 00 count frames."""
+    for pattern in CLOCK, COMPACT_CLOCK:
+        clocks = [clock for path in paths if (clock := pattern.search(path.stem))]
+        counts = pattern is COMPACT_CLOCK and any(
+            clock[1] == "00" and not DATE.search(clock.string[: clock.start()]) for clock in clocks[:1]
+        )
+        if len(clocks) == len(paths) and not counts:
+            return clocks
+    return []
 
 
 def _clock_times(clocks: list[re.Match[str]]) -> Array:

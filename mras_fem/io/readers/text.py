@@ -14,7 +14,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ..files import reading
 from .dialect import NUMBER, SAMPLE, Dialect, lines
-from .stack import Stack
+from .stack import Choice, Stack, plain_axes
 
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".asc")
 LABEL = 1000  # a line of text parts two frames more surely than any number of empty rows
@@ -32,7 +32,7 @@ class Row(NamedTuple):
 class Table:
     """The rows of numbers in a file, all of one width. The layout is judged from the first rows.
 
-    `numbered` says that a column may count the rows.
+    A first row or column that only counts is left out, unless the caller wants such a `numbered` table whole.
     """
 
     def __init__(self, path: Path, decimal: str | None = None, numbered: bool = False) -> None:
@@ -52,9 +52,16 @@ class Table:
         self._margin, self._numbering = self._start, [""]  # the fields that must be empty, and a row to skip
         if not corner and len(side) == 2 and _counts(top) and _counts(side):  # numbered rows and columns
             self._header, self._start, self._numbering = self._header + 1, 1, body[0].fields
+        elif not numbered:
+            rows = [row.fields[self._start : self._end] for row in body]
+            if len(rows) > 1 and self._is_numbering(*rows[:2]):
+                self._header, self._numbering, rows = self._header + 1, body[0].fields, rows[1:]
+            if self._is_numbering(*([row[n] for row in rows[:8] if len(row) > n] for n in (0, 1))):
+                self._start += 1
         self.width = self._end - self._start
-        if not numbered:
-            self._refuse_numbering([row.fields[self._start : self._end] for row in sample[self._header :]])
+        self.notes = ["a numbering of the rows or columns is left out"] * (
+            self._start > self._margin or self._numbering != [""]
+        )
 
     def rows(self) -> Iterator[Row]:
         """Each row, cut to the table's columns."""
@@ -107,17 +114,12 @@ class Table:
                 yield Row(number, gap, fields)
                 gap = 0
 
-    def _refuse_numbering(self, rows: list[list[str]]) -> None:
-        """A first row or column that counts 1, 2, 3 beside values that do not is either data or a numbering."""
-        columns = [[row[n] for row in rows[:8] if len(row) > n] for n in (0, 1)]
-        for name, (first, second, *_) in ("row", [*rows, [], []]), ("column", columns):
-            if len(first) > 4 and _counts(first) and any(re.search("[.,]", text) for text in second):
-                steps = np.diff(self.values(Row(0, 0, second)))
-                if not np.allclose(steps, steps[:1]):
-                    raise InputError(
-                        f"{self.path} is ambiguous: its first {name} counts upwards. If that is a numbering, remove "
-                        "it; if it is data, write it with decimals"
-                    )
+    def _is_numbering(self, first: list[str], second: list[str]) -> bool:
+        """Whether a row or column counts 1, 2, 3 beside one that does not rise evenly, as it would in a ramp."""
+        if len(first) <= 4 or len(second) != len(first) or not _counts(first):
+            return False
+        steps = np.diff(self.values(Row(0, 0, second)))
+        return not np.allclose(steps, steps[0]) or steps[0] == 0
 
 
 def text_stack(path: Path, decimal: str | None, rows: int | None, single: bool) -> Stack:
@@ -130,12 +132,12 @@ def text_stack(path: Path, decimal: str | None, rows: int | None, single: bool) 
             f"{path} has {len(gaps)} rows, which is no whole number of frames of {height}; it is truncated"
         )
 
-    def read() -> Iterator[Array]:
+    def read(_: Choice) -> Iterator[Array]:
         stream = table.rows()
-        for _ in range(len(gaps) // height):
+        for _number in range(len(gaps) // height):
             yield np.array([table.values(row) for row in islice(stream, height)])
 
-    return Stack(len(gaps) // height, (height, table.width), read)
+    return Stack(plain_axes(len(gaps) // height, (height, table.width)), read, notes=table.notes)
 
 
 def _frame_height(path: Path, gaps: Array) -> int:

@@ -11,14 +11,18 @@ from ...arrays import Array
 from ...errors import InputError
 from ...numerals import number
 from ...validation import increasing
-from ..files import existing
+from ..files import existing, reading
+from .clock import is_moment, seconds_since_first
 from .dialect import lines
+from .logger import Log
+from .stack import Axis
 from .text import Table
 from .variables import ARRAY_SUFFIXES, choose_variable, open_variables
 
 
-def given_times(given: Any, decimal: str | None = None) -> Array:
-    """Increasing times (n,) from numbers, from a text such as "0,18,34", or from a file."""
+def given_times(given: Any, decimal: str | None = None, column: str | None = None) -> Axis:
+    """Increasing times from numbers, from a text such as "0,18,34", or from a file."""
+    unit, source = None, "--times"
     if isinstance(given, str) and re.fullmatch(r"[-+\d.eE,;/ ]+", given) and not os.path.exists(given):
         try:
             given = [number(text) for text in re.split("[,; ]+", given.strip(",; "))]
@@ -26,8 +30,27 @@ def given_times(given: Any, decimal: str | None = None) -> Array:
             raise InputError(f"times must be numbers with commas between them, not {given!r}") from None
     elif isinstance(given, str | os.PathLike):
         path = existing(given)
-        given = _stored_times(path) if path.suffix.lower() in ARRAY_SUFFIXES else _written_times(path, decimal)
-    return increasing("the times", given)
+        source = path.name
+        if path.suffix.lower() in ARRAY_SUFFIXES:
+            given = _stored_times(path)
+        else:
+            given, unit = _titled_times(path, decimal, column) or (_written_times(path, decimal), None)
+    times = increasing("the times", given)
+    return Axis(len(times), times, unit=unit, source=source)
+
+
+def _titled_times(path: Path, decimal: str | None, column: str | None) -> tuple[Array, str | None] | None:
+    """Those of a table whose header or whose clocks say where they are, or of a lone column of clocks."""
+    with reading(path, "a text file"):
+        texts = [line.strip(' \t",;') for line in lines(path) if re.search(r"\d", line)]
+    moments = [text for text in texts if is_moment(text)]
+    if len(moments) > 1 and len(texts) - len(moments) <= 1 and ":" in moments[0]:
+        return seconds_since_first(moments, next(lines(path)), str(path)), "s"
+    try:
+        log = Log(path, [], decimal)
+    except InputError:
+        return None
+    return log.times(column) if column or log.has_times else None
 
 
 def _stored_times(path: Path) -> Array:

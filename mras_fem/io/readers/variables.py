@@ -1,4 +1,4 @@
-"""The named arrays in .npz, .npy, MATLAB and HDF5 files, read piece by piece where the format allows it."""
+"""The named arrays in .npz, .npy, MATLAB, HDF5 and NetCDF files, read piece by piece where the format allows it."""
 
 import math
 import zipfile
@@ -15,8 +15,10 @@ from ...arrays import Array
 from ...errors import InputError
 from ...extras import require
 from ..files import reading
+from .labelled import HdfVariable, NetcdfVariable
+from .stack import Axis, check_frame_size
 
-ARRAY_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".he5")
+ARRAY_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".he5", ".nc", ".nc4", ".cdf")
 BLOCK = 2**22  # values held at a time
 MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
@@ -25,6 +27,10 @@ class Variable(Protocol):
     """An array of real numbers in a file."""
 
     shape: tuple[int, ...]
+    attributes: dict[str, Any]
+
+    def dimensions(self) -> list[tuple[str, Axis]]:
+        """The name and the coordinates of each axis, if it has any."""
 
     def load(self) -> Array:
         """All of it."""
@@ -49,7 +55,14 @@ def open_variables(path: Path) -> dict[str, Variable]:
             if matlab.matfile_version(str(path))[0] < 2:
                 listed = matlab.whosmat(str(path))
                 return {n: MatVariable(path, n, shape) for n, shape, kind in listed if kind.startswith(MATLAB_NUMBERS)}
-        h5py, found = require("h5py", "io", "reading HDF5 and MATLAB 7.3 files"), {}
+        with path.open("rb") as file:
+            is_classic = file.read(3) == b"CDF"
+        if is_classic:
+            from scipy.io import netcdf_file
+
+            with netcdf_file(path, mmap=True) as file:
+                return _numeric({name: NetcdfVariable(path, file, name) for name in file.variables})
+        h5py, found = require("h5py", "io", "reading HDF5, NetCDF 4 and MATLAB 7.3 files"), {}
         with h5py.File(path, "r") as file:
             file.visititems(lambda name, item: found.update({name: item}))
             datasets = {name: item for name, item in found.items() if isinstance(item, h5py.Dataset)}
@@ -70,7 +83,16 @@ def choose_variable(path: Path, variables: dict[str, Variable], name: str | None
     return candidates[0]
 
 
-class NpyVariable:
+class _Bare:
+    """An array that says nothing of itself."""
+
+    attributes: dict[str, Any] = {}
+
+    def dimensions(self) -> list[tuple[str, Axis]]:
+        return []
+
+
+class NpyVariable(_Bare):
     """A .npy stream, alone or in a .npz archive. It is read in order, so compression does not matter."""
 
     def __init__(self, path: Path, opener: Callable[[], AbstractContextManager[IO[bytes]]]) -> None:
@@ -83,6 +105,7 @@ class NpyVariable:
             return npy.read_array(file)
 
     def slices(self, axis: int) -> Iterator[Array]:
+        check_frame_size(self.shape[:axis] + self.shape[axis + 1 :])
         shape, axis = (self.shape[::-1], len(self.shape) - 1 - axis) if self._fortran else (self.shape, axis)
         outer, count, inner = math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :])
         for piece in self._in_order(count, inner) if outer == 1 else self._in_passes(outer, count, inner):
@@ -111,7 +134,7 @@ class NpyVariable:
         return (npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0)(file)
 
 
-class MatVariable:
+class MatVariable(_Bare):
     """An array in a MATLAB file older than version 7.3, which can only be read whole."""
 
     def __init__(self, path: Path, name: str, shape: tuple[int, ...]) -> None:
@@ -125,29 +148,6 @@ class MatVariable:
 
     def slices(self, axis: int) -> Iterator[Array]:
         return iter(np.moveaxis(self.load(), axis, 0))
-
-
-class HdfVariable:
-    """An HDF5 dataset. MATLAB stores its axes backwards, and `reverse` restores them."""
-
-    def __init__(self, path: Path, dataset: Any, reverse: bool) -> None:
-        self._path, self._name, self._order = path, dataset.name, -1 if reverse else 1
-        self.shape, self.dtype = (dataset.shape or ())[:: self._order], dataset.dtype
-
-    def load(self) -> Array:
-        return self.part(())
-
-    def part(self, index: tuple[Any, ...]) -> Array:
-        """array[index], without reading the rest."""
-        index += (slice(None),) * (len(self.shape) - len(index))
-        with reading(self._path, "an HDF5 file"), require("h5py", "io", "HDF5").File(self._path, "r") as file:
-            values = np.asarray(file[self._name][index[:: self._order]])
-        return values if self._order == 1 else values.T
-
-    def slices(self, axis: int) -> Iterator[Array]:
-        step = max(1, BLOCK // 16 * self.shape[axis] // math.prod(self.shape))
-        for first in range(0, self.shape[axis], step):
-            yield from np.moveaxis(self.part((slice(None),) * axis + (slice(first, first + step),)), axis, 0)
 
 
 @contextmanager

@@ -12,9 +12,9 @@ from ...arrays import Array
 from ...assembly.field import Field
 from ...assembly.space import Space
 from ...mesh.mesh import Mesh
-from .archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
 from ...mras.uncertainty import Estimate, Estimates
 from ..files import RESULT, PathName
+from .archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
 from .plain import to_json
 
 
@@ -48,7 +48,9 @@ class Result:
         if not self.estimates:  # as in format 1, which had one unknown and no error bars
             no_sd = Field(self.parameter.space, np.nan * self.parameter.values)
             is_number = "parameter" in self.summary
-            self.estimates["q"] = Estimate(self.summary["parameter"], np.nan) if is_number else Estimate(self.parameter, no_sd)
+            self.estimates["q"] = (
+                Estimate(self.summary["parameter"], np.nan) if is_number else Estimate(self.parameter, no_sd)
+            )
 
     def __repr__(self) -> str:
         return f"Result({self.summary})"
@@ -71,7 +73,12 @@ class Result:
         estimates = {name: _to_arrays(estimate) for name, estimate in self.estimates.items()}
         values |= {"parameter_sd": next(iter(estimates.values()))["sd"] + np.zeros(len(self.mesh.areas))}
         text = {"settings": to_json(self.settings), "summary": to_json(self.summary)}
-        named = {"estimates": estimates, "evidence": self.evidence, "history": self.history, "snapshots": self.snapshots}
+        named = {
+            "estimates": estimates,
+            "evidence": self.evidence,
+            "history": self.history,
+            "snapshots": self.snapshots,
+        }
         write_archive(path, {**geometry, **values, **text, **named})
 
     @classmethod
@@ -86,8 +93,12 @@ class Result:
         state = Field(Space(mesh, stored["order"], list(map(str, stored.get("species", "u")))), stored["state"])
         text = json.loads(stored["settings"]), json.loads(stored["summary"])
         history = stored.get("history", {}), stored.get("snapshots", {})
-        estimates = Estimates({name: _from_arrays(parameter.space, one) for name, one in stored.get("estimates", {}).items()})
-        return cls(parameter, state, *text, *history, stored.get("true_parameter"), estimates, stored.get("evidence", {}))
+        estimates = Estimates(
+            {name: _from_arrays(parameter.space, one) for name, one in stored.get("estimates", {}).items()}
+        )
+        return cls(
+            parameter, state, *text, *history, stored.get("true_parameter"), estimates, stored.get("evidence", {})
+        )
 
 
 def _to_arrays(estimate: Estimate) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...arrays import Array
+from ...data.observation import SensorObservation
 from ...errors import ConvergenceError, DivergenceError
 from ...problems.problem import Problem
 from ...solvers.solver import SolverOptions
@@ -31,6 +32,8 @@ from .posterior import Roughness
 from .settings import Settings
 
 LEVELLING = 2, 3, 5, 9, 17  # with so many frames kept, the levels are fitted to them
+# Readings take little memory, and may say little for long, as before a heater starts. So more of them are kept.
+LEVELLING_READINGS = (*LEVELLING, *(round(17 * 1.5**n) for n in range(1, 13)))
 KNOWN = 0.1  # the relative standard deviation of every positive level at which the recursion starts, if not at the last
 SHARE = 0.5  # of the largest step of a pass that a window may take
 
@@ -156,10 +159,11 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         self._restored = checkpoint
 
     def _level(self, old: LeastSquaresMemory, t: float, z: Array) -> LeastSquaresMemory:
-        """Keep the frame. Fit the levels now and then, and once they are known, run the recursion from the start."""
+        """Keep the frame. Fit the levels now and then, and once they are known, start the recursion."""
         times, frames = np.append(old.kept_times, t), np.vstack([old.kept_frames, z])
         memory = replace(old, t=t, z=z, u=self._model.observation.state(z)[0], kept_times=times, kept_frames=frames)
-        if len(times) not in LEVELLING:
+        levelling = LEVELLING_READINGS if isinstance(self._model.observation, SensorObservation) else LEVELLING
+        if len(times) not in levelling:
             return memory
         self._in_use = None
         try:
@@ -175,10 +179,12 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
             first_theta=point.theta,
             point=point,
         )
-        if len(times) < LEVELLING[-1] and not (fit.converged and (doubt < KNOWN).all()):
+        if len(times) < levelling[-1] and not (fit.converged and (doubt < KNOWN).all()):
             return memory
         memory = replace(memory, kept_times=times[:0], kept_frames=frames[:0])
         self._setting(memory)
+        if not self.learner.has_shapes:  # then the fit's last pass is all that these frames can say
+            return replace(memory, u=fit.sweep.course.u, course=fit.sweep.course, information=fit.sweep.information)
         course, information = self.learner.begin(times[0], frames[0])
         memory = replace(memory, course=course, information=information)
         for time, frame in zip(times[1:], frames[1:], strict=True):

@@ -179,7 +179,7 @@ class ParallelModel:
 
         def march(steps: int) -> list[Leg]:
             ends, order = ((old.t, old.boundary), (t, boundary)), 1 if self.substeps else 2
-            stream, legs = self.stepper.march(self.dynamics, old.u, *ends, steps, order), []
+            stream, legs = self.stepper.march(self.dynamics, old.u, *ends, steps, order, self.observation.between), []
             count = min(max(steps // STEPS_A_LEG, 1), MOST_LEGS)
             for length in ((steps + n) // count for n in range(count)):
                 total: Array | float = 0.0

@@ -29,6 +29,7 @@ MOST_PASSES = 40  # for the levels, and as many again for the shapes
 ROUNDS = 4  # of learning the roughness, in each pass
 SETTLED = 0.15  # standard deviations: a step that is shorter, in the mean square, ends the fit
 LEVELLED = 0.05  # of an unknown's size: a step that is shorter sets the maps free
+LITTLE = 0.01  # of the residual's sum of squares
 SLACK = 0.01  # by which a whole step may raise the cost, since the regressor is rough
 SHORTEST = 0.01, 0.1  # share of a step that is tried, for the levels and for the shapes
 REGROUPINGS = 6  # passes after which the groups of a large mesh stay as they are
@@ -200,10 +201,12 @@ class Passes:
         if self._rough_levels and not self.layout.shaping:
             allowed = np.maximum(allowed, LEVELLED * scale)
         loosening = (posterior.roughness.weights < 0.8 * here.roughness.weights).any()  # a map is still taking shape
-        # The extras are settled once their step would change the frames by no more than the noise.
+        # The extras are settled once their step would change the frames by little beside the residual. σ² would not
+        # do here, since it is huge while a wrong first state leaves a smooth residual.
         extras, information = self.layout.extras, self.sweep.information
-        moving = posterior.step[extras] @ information.H[extras, extras] @ posterior.step[extras] / posterior.variance
-        settled = (((proposed / allowed) ** 2).mean(axis=1) < 1).all() and moving <= len(here.point.extras)
+        moving = posterior.step[extras] @ information.H[extras, extras] @ posterior.step[extras]
+        little = LITTLE * information.squares if deviations < 1 else len(here.point.extras) * posterior.variance
+        settled = (((proposed / allowed) ** 2).mean(axis=1) < 1).all() and moving <= little
         return bool(settled and not loosening)
 
     def _share(self, proposed: Array) -> float:

@@ -1,0 +1,74 @@
+"""The one place where a stack's axes become times and pixel centres, from the file or from what the user says."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..data.grid import PixelGrid
+from ..errors import InputError
+from ..validation import increasing, positive
+from .readers.stack import Axis, describe
+from .recording import check_counts
+from .units import convert, usual
+
+
+class Calibrated(NamedTuple):
+    """Times or a grid, their unit, a sentence on them and their source, and warnings."""
+
+    value: Any
+    unit: str | None
+    words: str
+    warnings: list[str]
+
+
+def calibrate_times(where: object, axis: Axis, given: Axis | None, dt: float | None) -> Calibrated:
+    """`given` are the user's times, and `dt` the user's interval."""
+    check_counts(axis.size, axis.size)
+    own = given or (Axis(axis.size, step=positive("dt", dt), source="--dt") if dt is not None else axis)
+    if own.values is None and not own.step:
+        raise InputError(
+            f"{where} does not say when its frames were taken; give --dt, or --times with a list, a file or 'names'"
+        )
+    gaps = own.values is None and axis.places is not None
+    places = axis.places if gaps else np.arange(axis.size)
+    times = increasing("the times", positive("dt", own.step) * places if own.values is None else own.values)
+    check_counts(axis.size, len(times))
+    steps, unit = np.diff(times), usual(own.unit)
+    spacing = f"{steps[0]:.6g} apart" if _even(steps) else f"{steps.min():.4g} to {steps.max():.4g} apart"
+    words = f"{len(times)} times, {spacing}{f' ({unit})' * bool(unit)}, from {own.source}"
+    words += ", with the gaps in the files' numbering" * gaps
+    uneven = (
+        dt is not None
+        and axis.values is not None
+        and not _even(np.diff(increasing("the file's times", axis.values)), 0.1)
+    )
+    return Calibrated(
+        times, unit, words, [f"the file's own times ({axis.source}) are uneven, but --dt makes them even"] * uneven
+    )
+
+
+def calibrate_pixels(x: Axis, y: Axis, pixel_size: Any) -> Calibrated:
+    """Both axes get the unit of x."""
+    shape = y.size, x.size
+    if pixel_size is not None:
+        grid, unit, source = PixelGrid.regular(shape, pixel_size), None, "--pixel-size"
+    elif x.values is not None and y.values is not None or x.step and y.step:
+        unit, source, scale = usual(x.unit or y.unit), x.source, convert(1.0, y.unit or x.unit, x.unit or y.unit)
+        has_centres = x.values is not None and y.values is not None
+        grid = (
+            PixelGrid(x.values, scale * y.values)
+            if has_centres
+            else PixelGrid.regular(shape, (x.step, scale * (y.step or 0)))
+        )
+        if grid.shape != shape:
+            raise InputError(f"y and x describe {describe(grid.shape)} pixels, but the frames have {describe(shape)}")
+    else:
+        grid, unit, source = PixelGrid.regular(shape), "px", "no calibration; give --pixel-size"
+    width, height = (abs(np.diff(axis)).mean() for axis in (grid.x, grid.y))
+    size = f"{width:.6g}" if np.isclose(width, height, atol=0) else f"{width:.6g} x {height:.6g}"
+    return Calibrated(grid, unit, f"{describe(shape)} pixels of {size}{f' {unit}' * bool(unit)}, from {source}", [])
+
+
+def _even(steps: Array, tolerance: float = 1e-4) -> bool:
+    return bool(np.ptp(steps) <= tolerance * steps.mean())

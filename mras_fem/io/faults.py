@@ -1,0 +1,130 @@
+"""A camera's faults, judged on the frames as the file holds them, each named with its cure."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+
+# The largest count of each depth, also where its bits stand at the top of 16.
+FULL_SCALE = {(2**bits - 1) << shift for bits in (8, 10, 11, 12, 13, 14, 15, 16) for shift in (0, 16 - bits)}
+THUMBNAIL = 48  # blocks along the longer side, for the tests that must not see the noise
+OFF_COLOUR = 0.05  # of the changes in time: how much may lie off the colour that changes most
+
+
+class Survey:
+    """Takes the frames one by one, and keeps a few numbers of each. `first` is the first one's number in its file."""
+
+    def __init__(self, coloured: bool, first: int = 0) -> None:
+        self._coloured, self._first = coloured, first
+        self._last: Array | None = None
+        self._small, self._pixels = np.empty(0), 0
+        self._rows: list[tuple[Any, ...]] = []
+        self._colours, self._flow = np.zeros((3, 3)), np.zeros((6, 6))
+
+    def add(self, frame: Array) -> None:
+        """One picture, (rows, columns) or with colours along a last axis. NaN is left out."""
+        frame = frame.reshape(*frame.shape[:2], -1)
+        low, high = float(np.fmin.reduce(frame, axis=None)), float(np.fmax.reduce(frame, axis=None))
+        small, changed, jump = _thumbnail(frame), np.nan, 0.0
+        if self._last is not None:
+            changed = np.mean((frame != self._last) & (frame == frame))
+            change = np.nan_to_num(small - self._small)
+            jump = float(np.sqrt(np.mean(change**2)))
+            if self._coloured:
+                self._colours += change.reshape(-1, 3).T @ change.reshape(-1, 3)
+            self._flow += _flow_moments(self._small.mean(axis=2), small.mean(axis=2))
+        contrast = np.sqrt(
+            np.mean(np.nan_to_num(small - np.nansum(small, (0, 1)) / np.maximum((small == small).sum((0, 1)), 1)) ** 2)
+        )
+        self._rows.append((low, high, np.count_nonzero((frame == high).any(axis=2)), changed, jump, contrast))
+        self._last, self._small, self._pixels = frame, small, frame.size
+
+    def faults(self) -> Iterator[str]:
+        """A sentence for each."""
+        low, high, tops, changed, jump, contrast = np.transpose(self._rows)
+        pixels, first = self._pixels, self._first
+        stretched = len(low) > 2 and (low == 0).all() and np.ptp(high) == 0 and high[0] in {1, *FULL_SCALE}
+        if stretched and np.median(tops) < 0.01 * pixels:
+            yield (
+                f"every frame spans exactly 0 to {high[0]:g}, as with automatic gain or an automatic range. That "
+                "hides how the signal fades; record or export with a fixed range"
+            )
+        else:
+            for n in np.flatnonzero(np.isin(high, list(FULL_SCALE)) & (tops > 3))[:1]:
+                where = " in one colour or more" * self._coloured
+                yield (
+                    f"frame {first + n + 1} seems saturated at {high[n]:g}{where}, which biases the fit; "
+                    "mask those pixels"
+                )
+        later = np.maximum.accumulate(np.nan_to_num(changed)[::-1])[::-1]
+        if len(repeats := first + 1 + np.flatnonzero((changed == 0) & (later > 0.05) & (high > low))):
+            listed = ", ".join(map(str, repeats[:8])) + ", ..." * (len(repeats) > 8)
+            yield (
+                f"the frames {listed} repeat the one before exactly, as when a camera freezes; remove them, "
+                "and give --times for the rest"
+            )
+        n = int(np.argmax(jump))
+        if (
+            0 < n < len(jump) - 1
+            and contrast[n] > 2 * contrast[:n].max()
+            and contrast[n] > contrast[n + 1 :].max()
+            and jump[n] > 2 * np.delete(jump, n).max()
+        ):
+            yield (
+                f"a pattern appears at once in frame {first + n + 1}, as from a bleach; leave out what comes "
+                f"before it with --frames {first + n}:"
+            )
+        spread = np.linalg.eigvalsh(self._colours)
+        if spread[:2].sum() > OFF_COLOUR**2 * spread[2]:
+            yield (
+                "the colour channels change in different ways, so their mean is no intensity. If they are several "
+                "dyes, choose one with --channel; if they are false colours, export the raw values"
+            )
+
+    def drift(self) -> str | None:
+        """By fitting each change to a shift beside a uniform diffusion and loss. A fit's verdict tests this better."""
+        if self._last is None or not self._flow[5, 5]:
+            return None
+
+        def left_over(terms: slice) -> tuple[float, Array]:
+            weights = np.linalg.lstsq(self._flow[terms, terms], self._flow[terms, 5], rcond=1e-12)[0]
+            return self._flow[5, 5] - weights @ self._flow[terms, 5], weights
+
+        (without, _), (with_shift, weights) = left_over(slice(2, 5)), left_over(slice(5))
+        down, right = -weights[:2] * _block(self._last)
+        if with_shift > 0.5 * without or np.hypot(down, right) * (len(self._rows) - 1) < 0.5:
+            return None
+        down, right = np.round([down, right], 2) + 0.0
+        return f"the picture drifts by {right:g} columns and {down:g} rows a frame; try --fit velocity"
+
+
+def survey_of(frames: Iterable[Array], coloured: bool, first: int) -> Survey:
+    """That of a stream of pictures."""
+    survey = Survey(coloured, first)
+    for frame in frames:
+        survey.add(frame)
+    return survey
+
+
+def _block(frame: Array) -> int:
+    return max(1, min(max(frame.shape[:2]) // THUMBNAIL, min(frame.shape[:2]) // 4))
+
+
+def _thumbnail(frame: Array) -> Array:
+    block = _block(frame)
+    rows, columns = (size // block for size in frame.shape[:2])
+    return (
+        frame[: rows * block, : columns * block].reshape(rows, block, columns, block, -1).mean(axis=(1, 3), dtype=float)
+    )
+
+
+def _flow_moments(before: Array, after: Array) -> Array:
+    """The products of z_y, z_x, Δz, z, 1 and z_t, summed over the inner pixels."""
+    z = (before + after) / 2
+    middle, up, down, left, right = z[1:-1, 1:-1], z[:-2, 1:-1], z[2:, 1:-1], z[1:-1, :-2], z[1:-1, 2:]
+    terms = [(down - up) / 2, (right - left) / 2, up + down + left + right - 4 * middle, middle, 1 + 0 * middle]
+    table = np.array([*terms, (after - before)[1:-1, 1:-1]]).reshape(6, middle.size)
+    table = table[:, np.isfinite(table).all(axis=0)]
+    return table @ table.T

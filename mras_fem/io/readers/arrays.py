@@ -1,0 +1,193 @@
+"""Find the frames among the arrays of a file, and what their axes are.
+
+A file may name its axes (dimension scales, NetCDF, xarray), follow a known layout (ours, py-pde's, PDEBench's), or say
+nothing. Only then do the lengths of the times and coordinates beside it decide.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import permutations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...mesh.mesh import Mesh
+from .stack import IN_A_FRAME, Axis, Choice, Hints, Stack
+from .variables import Variable, choose_variable, open_variables
+
+COMPANIONS = {"t": ("times", "time", "t", "t-coordinate"), "x": ("x", "x-coordinate"), "y": ("y", "y-coordinate")}
+MESH_KEYS = ("points", "triangles", "regions")
+LETTERS = {"t": "t", "y": "y", "x": "x", "v": "vertex", "c": "channel", "z": "z", "s": "series"}
+MEANINGS = {
+    "t": r"t|times?(_?\w+)?|\w+_time|frames?|steps?",
+    "y": r"n?y(_\w+|[ct])?|lat(itude)?|rows?|northing",
+    "x": r"n?x(_\w+|[ct])?|lon(gitude)?|col(umn)?s?|easting",
+    "z": r"n?z(_\w+)?|depth|height|lev(el)?|slices?",
+    "series": r"series|positions?|samples?|runs?|members?",
+}
+
+
+def array_stack(path: Path, hints: Hints) -> Stack:
+    """The frames of a NumPy, MATLAB, HDF5 or NetCDF file."""
+    variables, mesh = open_variables(path), hints.mesh
+    if mesh is None and {"points", "triangles"} <= set(variables):
+        points, triangles, regions = (variables[key].load() if key in variables else None for key in MESH_KEYS)
+        mesh = Mesh(points, triangles, regions=regions)
+    candidates = [name for name, array in variables.items() if len(array.shape) == 3]
+    candidates = candidates or [name for name, array in variables.items() if len(array.shape) > 3]
+    vertices = {len(mesh.kept_points), len(mesh.points)} if mesh else set()
+    flat = {name: array.shape for name, array in variables.items() if len(array.shape) == 2 and mesh}
+    candidates += [n for n, shape in flat.items() if n == "values" or n not in MESH_KEYS and vertices & set(shape)]
+    if not candidates and len(variables) == 1 and len(next(iter(variables.values())).shape) == 2 and mesh is None:
+        raise InputError(f"{path} holds a single frame, and at least 2 are needed; for a series on a mesh, give --mesh")
+    standard: list[str] = [n for n in ("frames", "values") if n in variables and len(variables[n].shape) > 1]
+    name = choose_variable(path, variables, hints.variable, standard[:1] or candidates)
+    shape, known = variables[name].shape, _companions(variables, name)
+    if len(shape) < 3 - bool(mesh) or 0 in shape:
+        raise InputError(f"{name} in {path} has shape {shape}, but frames need the three axes t, y and x")
+
+    on_mesh = mesh is not None and (len(shape) == 2 or name == "values" and shape[1] in vertices)
+    usual = ["t", "vertex"] if on_mesh else list("yxt" if path.suffix.lower() == ".mat" else "tyx")
+    names, source = None, "the lengths of the axes"
+    if path.suffix.lower() == ".npz" and name in standard and len(shape) <= len(usual) + 1:
+        names, source = [*usual, "species"][: len(shape)], "our layout"
+    elif "field_attributes" in variables[name].attributes:
+        names, source, known = (
+            ["t", *["channel"] * (len(shape) > 3), "x", "y"],
+            "py-pde's layout",
+            known | _py_pde(variables[name]),
+        )
+    elif f"{name.rpartition('/')[0]}/grid/t" in variables:
+        names, source = ["t", "x", "y", "channel"][: len(shape)], "PDEBench's layout"
+    elif len(shape) == len(usual):
+        lengths = {key: axis.size for key, axis in known.items() if axis.values is not None}
+        lengths |= ({"t": hints.count} if hints.count else {}) | ({"vertex": len(mesh.kept_points)} if mesh else {})
+        names = _guess(shape, lengths, usual)
+    return described_stack(variables[name], f"{name} in {path}", hints, names, source, known, mesh)
+
+
+def described_stack(
+    array: Variable,
+    where: str,
+    hints: Hints,
+    names: list[str] | None = None,
+    source: str = "",
+    known: dict[str, Axis] | None = None,
+    mesh: Mesh | None = None,
+) -> Stack:
+    """The stack of one array. The user's order of axes counts first, then the array's own, and then `names`."""
+    dimensions, known = array.dimensions(), dict(known or {})
+    if own := _meanings(dimensions, array.shape):
+        names, source = own, "the names of its dimensions"
+    if hints.axes:
+        names, source = [LETTERS.get(letter, "") for letter in hints.axes], "--axes"
+    if names is None:
+        example = "tyxczs"[: len(array.shape)] if len(array.shape) > 2 else "tv"
+        raise InputError(f"the axis order of {where}, {array.shape}, is ambiguous; give it, as in --axes {example}")
+    needed = {"t", "vertex"} if "vertex" in names else {"t", "y", "x"}
+    if len(set(names) - {""}) != len(array.shape) or len(names) != len(array.shape) or not needed <= set(names):
+        raise InputError(
+            f"axes must be a letter for each of {array.shape}: t, y and x or on a mesh t and v, and c, z or s for "
+            f"channels, slices or series; not {hints.axes!r}"
+        )
+    known |= {name: axis for name, (_, axis) in zip(names, dimensions, strict=False) if axis.values is not None}
+    axes = {
+        name: replace(known.get(name, Axis(size)), size=size) for name, size in zip(names, array.shape, strict=True)
+    }
+    rest = [name for name in names if name != "t"]
+    kept = [name for name in rest if name in IN_A_FRAME]
+    order = sorted(range(len(kept)), key=lambda n: IN_A_FRAME.index(kept[n]))
+
+    def read(choice: Choice) -> Iterator[Array]:
+        index = tuple(choice.get(name, slice(None)) for name in rest)
+        return (unpacked(z[index], array.attributes).transpose(order) for z in array.slices(names.index("t")))
+
+    return Stack(axes, read, mesh, [f"{where} has the axes {', '.join(names)}, by {source}"])
+
+
+def unpacked(values: Array, attributes: dict[str, Any]) -> Array:
+    """By the CF conventions: NaN for what marks a gap, and then value · scale_factor + add_offset."""
+    marks = [mark for key in ("_FillValue", "missing_value") for mark in np.ravel(attributes.get(key, []))]
+    low, high = np.ravel(
+        attributes.get("valid_range", [attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf)])
+    )
+    if not marks and low == -high == -np.inf and not attributes.keys() & {"scale_factor", "add_offset", "_Unsigned"}:
+        return values
+    missing = np.isin(values, np.array(marks, values.dtype)) | (values < low) | (values > high)
+    if attributes.get("_Unsigned") == "true" and values.dtype.kind == "i":
+        values = values.astype(int) % 256**values.itemsize
+    return np.where(
+        missing, np.nan, values * np.float64(attributes.get("scale_factor", 1)) + attributes.get("add_offset", 0)
+    )
+
+
+def _meanings(dimensions: list[tuple[str, Axis]], shape: tuple[int, ...]) -> list[str] | None:
+    """Ours for an array's own names, if they settle time and space."""
+    names = [
+        next((key for key, text in MEANINGS.items() if re.fullmatch(text, name.lower())), "") for name, _ in dimensions
+    ]
+    if len(shape) == 3 and "t" in names and len({"x", "y", "z"} & set(names)) == 2:  # any plane will do
+        plane = dict(zip(sorted(set(names) - {"t"}), "xy", strict=True))
+        return [plane.get(name, name) for name in names]
+    if len(shape) == 3 and "t" in names and names.count("") == 2:
+        unnamed = iter("yx")
+        return [name or next(unnamed) for name in names]
+    for spare in "t", "channel", "series", "z":
+        if "" in names and spare not in names:
+            names[names.index("")] = spare
+    return names if {"x", "y"} <= set(names) and len(set(names) - {""}) == len(shape) else None
+
+
+def _companions(variables: dict[str, Variable], frames: str) -> dict[str, Axis]:
+    """The times and coordinates stored beside the frames: in their HDF5 group, in its grid, or at the top."""
+    group, known = frames[: frames.rfind("/") + 1], {}
+
+    def find(*names: str) -> Iterator[tuple[str, Array, Any]]:
+        for name in [prefix + name for prefix in (group, f"{group}grid/", "") for name in names]:
+            if name in variables and sum(length > 1 for length in variables[name].shape) <= 1:
+                yield name, variables[name].load().ravel(), variables[name].attributes.get("units")
+                return
+
+    for name, values, unit in find("dt"):
+        known["t"] = Axis(0, step=values[0], unit=unit, source=name)
+    for name, values, unit in find("pixel_size"):
+        known |= {
+            axis: Axis(0, step=step, unit=unit, source=name) for axis, step in zip("xy", values[[0, -1]], strict=True)
+        }
+    for axis, names in COMPANIONS.items():
+        for name, values, unit in find(*names):
+            known[axis] = Axis(len(values), values, unit=unit, source=name)
+    return known
+
+
+def _py_pde(array: Variable) -> dict[str, Axis]:
+    """Its grid is JSON inside JSON, with the bounds of the cells. A collection of fields has one for each."""
+    try:
+        said = json.loads(array.attributes["field_attributes"])
+        grid = json.loads((json.loads(said["fields"])[0] if "fields" in said else said)["grid"])
+        bounds = grid["bounds"] if "bounds" in grid else [[0, size] for size in grid["shape"]]
+        centres = [
+            low + (high - low) * (np.arange(n) + 0.5) / n for (low, high), n in zip(bounds, grid["shape"], strict=True)
+        ]
+        if grid["class"] not in ("CartesianGrid", "UnitGrid"):
+            raise ValueError(grid["class"])
+        return {name: Axis(len(x), x, source="py-pde's grid") for name, x in zip("xy", centres, strict=True)}
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"of py-pde's files we read those on a Cartesian grid of the plane ({error})") from None
+
+
+def _guess(shape: tuple[int, ...], lengths: dict[str, int], usual: list[str]) -> list[str] | None:
+    """The order that the known lengths allow, if they settle which axis is time."""
+    orders = [list(order) for order in permutations(usual)]
+    fitting = [o for o in orders if all(lengths.get(name, size) == size for name, size in zip(o, shape, strict=True))]
+    if not fitting:
+        return usual  # the mismatch is reported when times and frames are compared
+    if len({order.index("t") for order in fitting}) == 1:
+        return next((order for order in fitting if [n for n in order if n != "t"] == ["y", "x"]), fitting[0])
+    sizes = dict(zip(usual, shape, strict=True))
+    return usual if usual in fitting and sizes.get("x", 0) == sizes.get("y") != sizes["t"] else None

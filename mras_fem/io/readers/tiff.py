@@ -1,0 +1,130 @@
+"""TIFF files, through tifffile: plain stacks, ImageJ's, OME's and Zeiss's LSM."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...extras import require
+from ..files import reading
+from ..units import convert
+from .pictures import COLOURS
+from .stack import Axis, Choice, Hints, Stack, check_frame_size
+
+TIFF_SUFFIXES = (".tif", ".tiff", ".lsm", ".btf")
+NAMES = {"T": "t", "Z": "z", "C": "channel", "P": "series", "M": "series", "R": "series", "Y": "y", "X": "x"}
+RGB = 2, 6  # the photometric interpretations RGB and YCbCr
+UNCOMPRESSED_OR_DEFLATE = 1, 8, 32946  # which tifffile decodes by itself
+
+
+def tiff_stack(path: Path, hints: Hints) -> Stack:
+    """The pictures in one file, less its thumbnails."""
+    tifffile = require("tifffile", "io", "reading a TIFF file")
+    with reading(path, "a TIFF file"), tifffile.TiffFile(path) as tiff:
+        check_frame_size(tiff.pages[0].shape)
+        if tiff.pages[0].compression not in UNCOMPRESSED_OR_DEFLATE:
+            require("imagecodecs", "io", "reading a compressed TIFF file")
+        whole = [n for n, series in enumerate(tiff.series) if not series.keyframe.is_reduced] or [0]
+        # A plain file that was written a page at a time has a series for each. Only OME means stage positions by them.
+        positions = Axis(len(whole), labels=[tiff.series[n].name for n in whole]) if tiff.is_ome else Axis(1)
+        position = positions.index(hints.series if positions.size > 1 else None, "series", path)
+        series, pages = tiff.series[whole[position]], None
+        page, letters, shape = series.keyframe, series.axes, series.shape
+        if len(whole) > 1 and not tiff.is_ome:
+            pages = [n for n, one in enumerate(tiff.pages) if not one.aspage().is_reduced]
+            letters, shape = "I" + page.axes, (len(pages), *page.shape)
+        sizes = [(letter, size) for letter, size in zip(letters, shape, strict=True) if size > 1 or letter in "YX"]
+        names = _names(path, [letter for letter, _ in sizes], page, len(sizes) == 3)
+        axes = {"t": Axis(1)} | {name: Axis(size) for name, (_, size) in zip(names, sizes, strict=True)}
+        axes |= {"colour": COLOURS} if "colour" in axes else {}
+        known = _ome(tiff, position, axes) if tiff.is_ome else _lsm(tiff, axes) if tiff.is_lsm else _imagej(tiff, page)
+        axes |= {name: replace(axes[name], **facts) for name, facts in known.items() if name in axes}
+        # Past 4 GB, ImageJ describes the first picture only, and the others follow it in the file.
+        offset, dtype = series.dataoffset if series.is_truncated else None, np.dtype(tiff.byteorder + page.dtype.char)
+        inner = [size for size in page.shape if size > 1]
+        outer = [size for _, size in sizes[: len(sizes) - len(inner)]]
+
+    def read(choice: Choice) -> Iterator[Array]:
+        with tifffile.TiffFile(path) as tiff:
+            for t in range(axes["t"].size):
+                with reading(path, "a TIFF file"):
+                    index = [{**choice, "t": t, "alpha": 0}.get(name, slice(None)) for name in names]
+                    number = int(np.ravel_multi_index(index[: len(outer)], outer)) if outer else 0  # type: ignore[arg-type]
+                    if offset is not None:
+                        pixels = np.fromfile(path, dtype, np.prod(inner), offset=offset + number * page.nbytes)
+                    else:
+                        one = tiff.pages[pages[number]] if pages else tiff.series[whole[position]].pages[number]
+                        check_frame_size(one.shape)
+                        pixels = one.asarray()
+                    pixels = (pixels if pages and pixels.size != page.size else pixels.reshape(inner))[
+                        tuple(index[len(outer) :])
+                    ]
+                    if "colour" in names:
+                        pixels = np.moveaxis(pixels, names[len(outer) :].index("colour"), -1)[..., :3]
+                yield pixels
+
+    axes.pop("alpha", None)
+    if positions.size > 1:  # it has been chosen, since the others may differ in size
+        axes["series"] = replace(positions, source="OME")
+    return Stack(axes, read)
+
+
+def _names(path: Path, letters: list[str], page: Any, is_single: bool) -> list[str]:
+    """Ours for tifffile's letters. An axis that the file does not name is time, and a second one a channel."""
+    names = [NAMES.get(letter, "") for letter in letters]
+    for n, letter in enumerate(letters):
+        if letter == "S" and not (is_single and n == 0):  # tifffile writes three or four frames as colour planes
+            has_alpha = page.samplesperpixel == 2 and any(page.extrasamples)
+            names[n] = "colour" if page.photometric in RGB else "alpha" if has_alpha else "channel"
+        elif not names[n]:
+            names[n] = next((name for name in ("t", "channel", "z") if name not in names), "t")
+    if len(set(names)) < len(names):
+        raise InputError(f"{path} has the axes {''.join(letters)}, more than we can tell apart; save a part of it")
+    return names
+
+
+def _imagej(tiff: Any, page: Any) -> dict[str, dict[str, Any]]:
+    said, known = tiff.imagej_metadata or {}, {}
+    if said.get("finterval"):
+        known["t"] = {"step": said["finterval"], "unit": said.get("tunit", "s"), "source": "ImageJ"}
+    if "unit" in said and all(page.resolution):
+        for name, resolution in zip("xy", page.resolution, strict=True):
+            known[name] = {"step": 1 / resolution, "unit": said.get(f"{name}unit", said["unit"]), "source": "ImageJ"}
+    return known
+
+
+def _ome(tiff: Any, position: int, axes: dict[str, Axis]) -> dict[str, dict[str, Any]]:
+    pixels = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image/{*}Pixels")[position]
+    known: dict[str, dict[str, Any]] = {}
+    for name, key, unit in ("x", "PhysicalSizeX", "µm"), ("y", "PhysicalSizeY", "µm"), ("t", "TimeIncrement", "s"):
+        if float(pixels.get(key, 0)):
+            known[name] = {"step": float(pixels.attrib[key]), "unit": pixels.get(f"{key}Unit", unit), "source": "OME"}
+    # Each time's first plane gives its DeltaT.
+    planes = {
+        int(plane.attrib["TheT"]): plane for plane in pixels.findall("{*}Plane")[::-1] if "DeltaT" in plane.attrib
+    }
+    if len(planes) == axes["t"].size:
+        unit = planes[0].get("DeltaTUnit", "s")
+        times = [
+            convert(float(planes[t].attrib["DeltaT"]), planes[t].get("DeltaTUnit", "s"), unit) for t in sorted(planes)
+        ]
+        if (np.diff(times) > 0).all():
+            known["t"] = known.get("t", {}) | {"values": np.array(times), "unit": unit, "source": "OME's planes"}
+    if all(labels := [channel.get("Name") for channel in pixels.findall("{*}Channel")]):
+        known["channel"] = {"labels": labels, "source": "OME"}
+    return known
+
+
+def _lsm(tiff: Any, axes: dict[str, Axis]) -> dict[str, dict[str, Any]]:
+    said = tiff.lsm_metadata
+    known = {name: {"step": 1e6 * said[f"VoxelSize{name.upper()}"], "unit": "µm", "source": "LSM"} for name in "xy"}
+    if len(stamps := np.array(said.get("TimeStamps", ()))) == axes["t"].size > 1:
+        known["t"] = {"values": stamps - stamps[0], "unit": "s", "source": "LSM's time stamps"}
+    elif said.get("TimeIntervall"):
+        known["t"] = {"step": said["TimeIntervall"], "unit": "s", "source": "LSM"}
+    return known
