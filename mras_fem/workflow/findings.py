@@ -21,7 +21,7 @@ CURES = {  # for each missing term: what it is, and the built-in diffusion's nam
     "ambient": ("a loss towards an ambient level, or a source", "loss,ambient"),
     "growth": ("growth", "growth"),
     "capacity": ("growth towards a capacity", "growth,capacity"),
-    "velocity": ("a velocity, or a drift of the sample,", "velocity"),
+    "velocity": ("a velocity (or a drift of the sample)", "velocity"),
 }
 
 

@@ -199,3 +199,38 @@ def test_mistakes_are_named(options, readings, cause):
 def test_a_boundary_needs_values(sensors, cause):
     with pytest.raises(mf.InputError, match=cause):
         mf.Estimator(mf.Problem(LINE, mf.Darcy()), sensors=sensors)
+
+
+def test_a_daily_wave_that_is_read_every_three_hours():
+    depths, days, k = np.array([0, 0.05, 0.1, 0.2, 0.5]), np.arange(40) / 8, 0.043
+    wave = np.exp(2j * np.pi * days[:, None] - np.sqrt(2j * np.pi / k) * depths).imag
+    readings = 15 + 8 * wave + 0.02 * np.random.default_rng(0).standard_normal(wave.shape)
+    recording = mf.Recording(readings, days, sensors=mf.Sensors(depths))
+    result = mf.identify(recording, unknown="uniform", h=0.025, initial_guess=0.03)
+    assert result.estimates["diffusivity"].value == pytest.approx(k, rel=0.015) and not result.summary["warnings"]
+
+
+def test_a_live_fit_waits_for_a_heater_that_starts_late():
+    """A flux of 1 into one end of a closed rod, from t = 0: a parabola that rises, less its cosine series."""
+    x, times, n = np.array([0.05, 0.3, 0.55, 0.95]), np.arange(-20, 40) / 20 + 0.025, np.pi * np.arange(1, 200)
+    t = np.maximum(times, 0)[:, None]
+    heat = t + ((1 - x) ** 2 / 2 - 1 / 6 - 2 / n**2 * np.exp(-0.2 * n**2 * t) @ np.cos(np.outer(n, x))) / 0.2
+    walls = {"left": mf.Flux(lambda t: np.clip(0.5 + 50 * t, 0, 1)), "right": "zero-flux"}
+    problem = mf.Problem(mf.Mesh.interval(0, 1, 0.1), mf.Darcy(), boundary=walls)
+    estimator = mf.Estimator(problem, 0.002, unknown="uniform", sensors=mf.Sensors(x))
+    for frame in zip(times, heat + 0.01 * np.random.default_rng(0).standard_normal(heat.shape), strict=True):
+        estimator.update(*frame)
+    assert estimator.estimates["diffusivity"].value == pytest.approx(0.2, rel=0.02)
+
+
+def test_a_species_that_no_sensor_sees():
+    x, times = np.array([0.05, 0.3, 0.55, 0.75, 0.95]), np.linspace(0, 2, 21)
+    start = lambda x: [1 + 0.5 * np.cos(np.pi * x), 0.2 + 0 * x]  # noqa: E731
+    readings = method_of_lines(lambda u: 0.8 * np.array([u[0], -u[0]]), [0.05, 0.01], start, times, x, cells=50)
+    readings += 0.002 * np.random.default_rng(0).standard_normal(readings.shape)
+    readings[..., 0] = np.nan
+    terms = {"diffusivity": (0.05, 0.01), "reaction": lambda a, k: (k * a, -k * a)}
+    model = mf.Model(species=("a", "b"), unknowns={"k": mf.Number(positive=True)}, **terms)
+    recording = mf.Recording(readings, times, sensors=mf.Sensors(x))
+    result = mf.identify(recording, model, domain=(0, 1), h=0.2, boundary="zero-flux")
+    assert result.estimates["k"].value == pytest.approx(0.8, rel=0.04)

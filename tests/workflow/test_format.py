@@ -1,6 +1,7 @@
-"""Files that format 1 wrote must open, and resume, in every later release. Never write them again."""
+"""Files that an earlier format wrote must open, and resume, in every later release. Never write them again."""
 
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -58,6 +59,28 @@ def test_a_checkpoint_restores_every_number(name, model):
     new = estimator.checkpoint()
     np.testing.assert_equal(new["memory"], old["memory"])
     np.testing.assert_equal(new["scheme"].get("solvers", {"0": new["scheme"]})["0"]["solver"], old["scheme"]["solver"])
+
+
+SECOND = STORED.with_name("format-2")
+SECOND_RUNS = {
+    f"{data}-{method}": partial(mf.identify, path, method=method, **settings)
+    for data, path, settings in [
+        ("pictures", STORED / "spot.npz", {"h": 8, "fit": "loss"}),
+        ("sensors", SECOND / "rod.npz", {"h": 0.25, "unknown": "uniform", "fit": "offsets"}),
+    ]
+    for method in ("batch", "online")
+}
+
+
+@pytest.mark.parametrize("name", SECOND_RUNS)
+def test_format_2_opens_whole_and_resumes(name):
+    (expected := mf.Result.load(SECOND / f"{name}-result.npz")).save("again.npz")
+    with np.load(SECOND / f"{name}-result.npz") as old, np.load("again.npz") as new:
+        for key in set(old) - {"format_version"}:
+            np.testing.assert_array_equal(new[key], old[key])
+    Path("run").mkdir()
+    shutil.copy(SECOND / f"{name}-checkpoint.npz", "run/checkpoint.npz")
+    assert distance(SECOND_RUNS[name](out="run", resume=True).parameter, expected.parameter.values) < 0.01
 
 
 @pytest.mark.parametrize("name", RUNS)

@@ -124,3 +124,14 @@ def test_a_files_units_are_kept_and_never_contradicted():
     assert mf.identify("spot.tif", h=5, method="online").settings["units"]["parameter"] == "µm²/ms"
     with pytest.raises(mf.InputError, match="in ms, not in s"):
         mf.identify("spot.tif", length_unit="micron", time_unit="s")
+
+
+@pytest.mark.parametrize("x", [np.linspace(0, 1, 24), (np.arange(24) + 0.5) / 24])
+@pytest.mark.parametrize("binning", [1, 2])
+def test_binning_does_not_move_a_wall(x, binning):
+    """cos(b (x - ½)) meets a Robin wall whose transfer is k b tan(b / 2)."""
+    times, shape = np.linspace(0, 1, 8), np.cos(2 * (x - 0.5))
+    np.savez("a.npz", frames=np.exp(-0.8 * times)[:, None, None] * np.outer(shape, shape), times=times, x=x, y=x)
+    recording, wall = mf.read_recording("a.npz", binning=binning), mf.Robin(mf.Number(positive=True), 0)
+    estimates = mf.identify(recording, unknown="uniform", h=0.25, boundary=wall).estimates
+    assert estimates["transfer"].value == pytest.approx(0.2 * np.tan(1), rel=0.003)

@@ -31,10 +31,12 @@ def comsol_stack(path: Path, hints: Hints) -> Stack:
     header, table = "\n".join(comsol_header(path)), Table(path, hints.decimal, numbered=True)
     columns, values = COLUMN.findall(header), np.array([table.values(row) for row in table.rows()])
     names = list(dict.fromkeys(name for name, _ in columns))
-    if values.shape[1] != len(columns) + 2:
+    if values.shape[1:] != (len(columns) + 2,):
         raise InputError(
             f"{path} is a table of COMSOL's, but not of x, y and a column for each time; export a 2D data set"
         )
+    if (nodes := re.search(r"Nodes[:,;\s]+(\d+)", header)) and int(nodes[1]) != len(values):
+        raise InputError(f"{path} has {len(values)} of the {nodes[1]} rows that its header announces; export it again")
     if hints.variable not in names and (hints.variable or len(names) > 1):
         raise InputError(f"{path} has the functions {', '.join(names)}; choose one with --variable")
     chosen = [n for n, (name, _) in enumerate(columns) if name == (hints.variable or names[0])]

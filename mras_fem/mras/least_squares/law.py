@@ -15,7 +15,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...arrays import Array
-from ...data.observation import SensorObservation
 from ...errors import ConvergenceError, DivergenceError
 from ...problems.problem import Problem
 from ...solvers.solver import SolverOptions
@@ -162,7 +161,7 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         """Keep the frame. Fit the levels now and then, and once they are known, start the recursion."""
         times, frames = np.append(old.kept_times, t), np.vstack([old.kept_frames, z])
         memory = replace(old, t=t, z=z, u=self._model.observation.state(z)[0], kept_times=times, kept_frames=frames)
-        levelling = LEVELLING_READINGS if isinstance(self._model.observation, SensorObservation) else LEVELLING
+        levelling = LEVELLING_READINGS if self._model.has_sensors else LEVELLING
         if len(times) not in levelling:
             return memory
         self._in_use = None
@@ -171,6 +170,8 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         except DivergenceError as error:
             raise ConvergenceError(str(error)) from error
         point, doubt = fit.position.point, np.sqrt(fit.posterior.V.diagonal())[np.flatnonzero(fit.coordinates.positive)]
+        if not self.learner.has_shapes:  # these error bars also allow for a residual that is not noise
+            doubt = (fit.findings.sds / fit.coordinates.slopes(point.theta))[fit.coordinates.positive[:, 0]]
         memory = replace(
             memory,
             q=fit.findings.values[0],

@@ -76,7 +76,7 @@ class ParallelModel:
         self.stepper = Stepper(problem, options.for_lasting_matrix(problem.space.size))
         self.rough, self.patches = RoughSpace(problem), Patches(problem.mesh)
         self._test, self._weights = GradientTest(problem, self.patches), problem.forms.mass.diagonal()
-        self._has_sensors = isinstance(observation, SensorObservation)
+        self.has_sensors = isinstance(observation, SensorObservation)
         if isinstance(observation, SensorObservation):
             self._observe = SingleMatrix(observation.C @ self.rough.to_state)
             self.places, self.unit = problem.space.tiled(self.patches.nearest(observation.positions)), 1.0
@@ -97,7 +97,7 @@ class ParallelModel:
         u = nuisance.state + self.rough.to_state @ (nuisance.modes @ self._extras)
         S[:, self._layout.extras] = nuisance.modes / self._amplitude
         boundary, window = self.observation.boundary(z, u), Window.empty(t, u, z)
-        seen = ~np.isnan(z) * (self._has_sensors and nuisance.size > 0)
+        seen = ~np.isnan(z) * (self.has_sensors and nuisance.size > 0)
         evidence = self._evidence(S.copy(), np.nan_to_num(z - self.reading(u)), seen, seen)
         return Course(t, u, boundary, nuisance.count, S, S, window, Pace.start(u), self._test.start()), evidence
 
@@ -113,7 +113,7 @@ class ParallelModel:
         legs, step = self._legs(old, t, z, boundary)
         u = legs[-1].path.end
         e = np.where(seen, z - self.reading(u), 0)
-        agreement = old.agreement if self._has_sensors else self._test.add(old.agreement, u, z)
+        agreement = old.agreement if self.has_sensors else self._test.add(old.agreement, u, z)
 
         # Where the state needs many steps to the next frame, S takes several too. The last leg ends with the window.
         reached = old.t
@@ -144,7 +144,7 @@ class ParallelModel:
         share = float(window.elapsed / window.frames / (old.t - window.start))
         mean_S = S.copy() if window.frames == 1 else blend(old.S_start, S, share)
         e, weights = window.error / np.maximum(window.seen, 1), window.seen
-        if self.nudging and not self._has_sensors:
+        if self.nudging and not self.has_sensors:
             # Where the equation amplifies errors, the state soon holds less than it was given.
             count = count * math.exp(-2 * growth * (old.t - window.start))
             gain = np.divide(window.seen, count + window.seen, out=0 * count, where=window.seen > 0)
@@ -162,7 +162,7 @@ class ParallelModel:
     def _evidence(self, S: Array, e: Array, weights: Array, unnudged: Array) -> Evidence:
         """J = √W C S and r = √W e. For whole frames, both are in the rough space, and W holds its mass matrix."""
         rough, roots = self.rough, np.sqrt([weights, unnudged], dtype=float)
-        if self._has_sensors:
+        if self.has_sensors:
             J, roots = self._observe @ S, roots * self.observation.weights
             if len(self._nuisance.offsets):
                 J[:, self._layout.extras] += self._nuisance.offsets / self._amplitude

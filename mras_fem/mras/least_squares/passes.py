@@ -4,6 +4,7 @@ The first passes fit one level for each unknown, so that a first guess hardly ma
 """
 
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -32,6 +33,8 @@ LEVELLED = 0.05  # of an unknown's size: a step that is shorter sets the maps fr
 LITTLE = 0.01  # of the residual's sum of squares
 SLACK = 0.01  # by which a whole step may raise the cost, since the regressor is rough
 SHORTEST = 0.01, 0.1  # share of a step that is tried, for the levels and for the shapes
+TRAPPED = 0.2  # of the readings' variation: if more is left over and is not noise, larger diffusivities are tried
+LEAPS = 10, 100, 1000
 REGROUPINGS = 6  # passes after which the groups of a large mesh stay as they are
 
 
@@ -224,8 +227,25 @@ class Passes:
         layout = self.learner.shapes(self.coordinates, point.theta, old)
         return replace(point, theta=layout.pool(point.theta)), layout
 
+    def _leaps(self) -> bool:
+        """Too small a diffusivity is a trap: it reaches no sensor, or a whole period late. Leave it, if that helps."""
+        here, rows = self.position, self.coordinates.diffusive[:, None] & self.coordinates.positive
+        if not (self.learner.model.has_sensors and rows.any() and self.sweep.quality.systematic > TRAPPED):
+            return False
+        for factor in LEAPS:
+            theta = np.minimum(here.point.theta + rows * np.log(factor), self.coordinates.bounds[:, 1:])
+            with suppress(ConvergenceError):
+                sweep = self._sweep(self.layout, point := Point(theta, 0 * here.point.extras))
+                if sweep.information.squares < 0.8 * self.sweep.information.squares:
+                    self.adopt(Position(point, here.roughness, 0 * theta, passes=here.passes + 1), self.layout)
+                    self.sweep, self.steps = sweep, self.steps + 1
+                    return True
+        return False
+
     def _end_stage(self, converged: bool) -> None:
         vars(self).pop("findings", None)
+        if not self.layout.shaping and self.position.passes < MOST_PASSES and self._leaps():
+            return
         if self.layout.shaping or not self._has_shapes:
             self.finished, self.converged = True, converged
             return
