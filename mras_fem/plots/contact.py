@@ -15,7 +15,10 @@ PIXELS = 400  # along a side at most; finer pictures are thinned
 
 
 def contact_sheet(recording: Recording) -> Figure:
-    """Up to twelve frames on one colour scale, or each sensor's readings. Of several species, the first."""
+    """Up to twelve frames on one colour scale that a hot pixel does not stretch, or each sensor's readings.
+
+    Of several species, it shows the first.
+    """
     length, time = (f" ({unit})" if (unit := recording.units.get(kind)) else "" for kind in ("length", "time"))
     if recording.sensors:
         ax = (figure := Figure((9, 5), layout="constrained")).subplots()
@@ -34,7 +37,7 @@ def contact_sheet(recording: Recording) -> Figure:
     figure = Figure((3 * COLUMNS + 1, 2.7 * rows + 0.3), layout="constrained")
     axes = figure.subplots(rows, COLUMNS, squeeze=False, sharex=True, sharey=True)
     style: dict[str, Any] = dict(
-        zip(("vmin", "vmax"), np.nanquantile([z for _, z in shown], [0, 1]), strict=True), cmap="inferno"
+        zip(("vmin", "vmax"), np.nanquantile([z for _, z in shown], [1e-4, 1 - 1e-4]), strict=True), cmap="inferno"
     )
     for ax, (t, z) in zip(axes.flat, shown, strict=False):
         if grid:

@@ -205,3 +205,10 @@ import mras_fem as mf
 sys.exit(sum(len(list(mf.read_recording(name, dt=1))) for name in ("run", "a.npy")))
 """
     assert subprocess.run([sys.executable, "-c", program]).returncode == 12
+
+
+@pytest.mark.parametrize("header", ["t,signal", "Run A\n\nTIME,signal\ns,counts", "t,signal\n-,-"])
+def test_times_under_a_title_or_a_row_of_units(header):
+    np.save("a.npy", movie()[:3])
+    Path("t.csv").write_text(f"{header}\n0,10.5\n0.5,13\n1.75,17\n")
+    assert mf.read_recording("a.npy", times="t.csv").times.tolist() == [0, 0.5, 1.75]

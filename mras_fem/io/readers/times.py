@@ -46,11 +46,16 @@ def _titled_times(path: Path, decimal: str | None, column: str | None) -> tuple[
     moments = [text for text in texts if is_moment(text)]
     if len(moments) > 1 and len(texts) - len(moments) <= 1 and ":" in moments[0]:
         return seconds_since_first(moments, next(lines(path)), str(path)), "s"
-    try:
-        log = Log(path, [], decimal)
-    except InputError:
-        return None
-    return log.times(column) if column or log.has_times else None
+    for title in [column] if column else [None, "t", "time"]:  # a title tells the header from a row of units below it
+        try:
+            log = Log(path, [title] if title else [], decimal)
+        except InputError:
+            if column:
+                raise
+            continue
+        if title or log.has_times:
+            return log.times(title)
+    return None
 
 
 def _stored_times(path: Path) -> Array:
