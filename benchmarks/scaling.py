@@ -42,7 +42,7 @@ def write_recording(path, count):
 
 def on_recording(path):
     start = time.perf_counter()
-    mf.identify(mf.read_recording(path, dt=1, axes="tyx"), h=6)
+    mf.identify(mf.read_recording(path, dt=1, axes="tyx"), law="robust", h=6)
     return time.perf_counter() - start, peak_megabytes()
 
 

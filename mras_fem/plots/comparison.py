@@ -39,7 +39,7 @@ class Comparison:
         elif self._positions is not None:
             self.draw, self.width = self._series, max(CURVE_WIDTH, 1.3 * self._across)
         else:
-            self._gap = 0.15 if len(self._species) == 1 else 1.9
+            self._gap = 0.35 if len(self._species) == 1 else 1.9
             self.draw, self.width = self._pictures, len(self._columns) * (width + self._gap) + 1 - self._gap
 
     def _pictures(self, place: Place) -> None:

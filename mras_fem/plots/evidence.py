@@ -31,7 +31,7 @@ def evidence_figure(result: Result) -> Figure:
     texts = [f"{kind.title()}: {text}" for kind in ("warning", "remark") for text in result.summary[f"{kind}s"]]
     notes = [line for text in texts for line in textwrap.wrap(text, int(12 * size))]
     notes += ["The run diverged. This is its last good frame."] * result.summary["diverged"]
-    figure = Figure((size, ROWS * (height + ROW_GAP) + 0.2 + 0.2 * len(notes)))
+    figure = Figure((size, ROWS * (height + ROW_GAP) + 0.2 + 0.2 * len(notes)), layout="none")
     inches = np.tile(figure.get_size_inches(), 2)
 
     def place(x: float, y: float, *sides: float) -> Any:
@@ -80,7 +80,7 @@ def _map(result: Result, name: str, value: Field, sd: Field, free: Iterator[Any]
         limits = np.r_[ax.get_ylim(), (value.values - 2 * sd.values)[known], (value.values + 2 * sd.values)[known]]
         ax.fill_between(x, middle - band, middle + band, alpha=0.25, linewidth=0)
         ax.set_ylim(np.nanmin(limits), np.nanmax(limits))
-        ax.set_ylabel(f"{unit} ± 2 sd".strip(), parse_math=False)
+        ax.set_ylabel(f"{unit or name} ± 2 sd", parse_math=False)
         return
     if np.isnan(sd.values).all():  # the law has no error bars
         artist = paint(
