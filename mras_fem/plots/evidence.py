@@ -31,7 +31,7 @@ def evidence_figure(result: Result) -> Figure:
     texts = [f"{kind.title()}: {text}" for kind in ("warning", "remark") for text in result.summary[f"{kind}s"]]
     notes = [line for text in texts for line in textwrap.wrap(text, int(12 * size))]
     notes += ["The run diverged. This is its last good frame."] * result.summary["diverged"]
-    figure = Figure((size, ROWS * (height + ROW_GAP) + 0.2 + 0.2 * len(notes)), layout="none")
+    figure = Figure((size, ROWS * (height + ROW_GAP) + 0.2 + 0.2 * len(notes)), layout="none")  # type: ignore[arg-type]
     inches = np.tile(figure.get_size_inches(), 2)
 
     def place(x: float, y: float, *sides: float) -> Any:

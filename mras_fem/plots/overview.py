@@ -19,7 +19,7 @@ def summary(result: Result) -> Figure:
         return evidence_figure(result)
     # Every run draws this figure, and an automatic layout would take longer than a small run. Lengths are in inches.
     width, height = map_size(result)
-    figure = Figure((2 * width + 4.4, 2 * height + 2.1), layout="none")
+    figure = Figure((2 * width + 4.4, 2 * height + 2.1), layout="none")  # type: ignore[arg-type]
     cells = [(0.9 + column * (width + 2.2), 1.5 + height - row * (height + 0.9)) for row in (0, 1) for column in (0, 1)]
     inches = np.tile(figure.get_size_inches(), 2)
     first, second, third, last = (figure.add_axes(tuple((*corner, width, height) / inches)) for corner in cells)
