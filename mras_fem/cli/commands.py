@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from dataclasses import fields, replace
+from functools import cache
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -54,6 +55,7 @@ def inspect(options: Options) -> None:
     from .. import plots
 
     recording = _read(data := options.pop("data"), options)
+    recording.camera = cache(recording.camera)  # the faults and the drift come from one pass over the file
     faults = recording.survey()[1] + list(filter(None, [recording.grid and recording.camera().drift()]))
     units = {
         "length": choose_unit(options.get("length_unit"), recording.units.get("length"), "--pixel-size"),
@@ -65,9 +67,7 @@ def inspect(options: Options) -> None:
         found = {"frames": len(recording), "time_range": recording.times[[0, -1]], "units": units}
         print(to_json(found | {"reading": recording.notes, "warnings": faults, "figure": figure}))
         return
-    kept = f"{recording!r}, from t = {recording.times[0]:g} to {recording.times[-1]:g}".replace(
-        "Recording(", ""
-    ).replace("), from", ", from")
+    kept = f"{recording.contents}, from t = {recording.times[0]:g} to {recording.times[-1]:g}"
     lines = [*(("read as", note) for note in recording.notes), ("kept", kept)]
     lines += [("units", ", ".join(f"{kind} {unit or 'not given'}" for kind, unit in units.items()))]
     print(

@@ -1,7 +1,7 @@
 """Sources and first guesses that are given as files."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -27,20 +27,12 @@ from .user_code import load_object, names_code
 
 def read_guess(given: Any, recording: Recording, mesh: Mesh) -> Any:
     """A first guess from a result, a picture, values by triangle or vertex, or file.py:name. Others pass through."""
-    if names_code(given) or not isinstance(given, str | os.PathLike):
-        return load_object(given) if names_code(given) else given
-    if _is_result(given):
-        return Result.load(given).parameter
-    return _as_map(str(given), read_array(given, Hints()), recording, mesh)
+    return _read_field(given, recording, mesh, lambda result: result.parameter)
 
 
 def read_state(given: Any, recording: Recording, mesh: Mesh) -> Any:
     """A first state from a result, a picture, values by vertex, or file.py:name. Others pass through."""
-    if names_code(given) or not isinstance(given, str | os.PathLike):
-        return load_object(given) if names_code(given) else given
-    if _is_result(given):
-        return Result.load(given).state
-    return _as_map(str(given), read_array(given, Hints()), recording, mesh)
+    return _read_field(given, recording, mesh, lambda result: result.state)
 
 
 def read_source(given: Any, recording: Recording, mesh: Mesh) -> Any:
@@ -89,6 +81,16 @@ class RecordedSource(Source):
             return (1 - share) * moments_of(after - 1) + share * moments_of(after)
 
         return moments
+
+
+def _read_field(given: Any, recording: Recording, mesh: Mesh, of_result: Callable[[Result], Any]) -> Any:
+    if names_code(given):
+        return load_object(given)
+    if not isinstance(given, str | os.PathLike):
+        return given
+    if _is_result(given):
+        return of_result(Result.load(given))
+    return _as_map(str(given), read_array(given, Hints()), recording, mesh)
 
 
 def _is_result(name: Any) -> bool:

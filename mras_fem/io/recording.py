@@ -64,8 +64,13 @@ class Recording:
         return len(self.times)
 
     def __repr__(self) -> str:
+        return f"Recording({self.contents})"
+
+    @property
+    def contents(self) -> str:
+        """How many frames there are, and on what."""
         where = f"{describe(self.grid.shape)} pixels" if self.grid else self.sensors or self.mesh
-        return f"Recording({len(self)} frames on {where})"
+        return f"{len(self)} frames on {where}"
 
     def __iter__(self) -> Iterator[tuple[float, Array]]:
         for t, frame in zip(self.times, self._read(), strict=True):
