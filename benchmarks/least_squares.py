@@ -55,7 +55,7 @@ def scores(result, diffusivity):
         truth.error(value),
         truth.best_error,
         np.mean(abs(value.values - truth.means) < 2 * sd.values),
-        np.median(sd.values),
+        result.mesh.quantile(sd.values),
     )
 
 

@@ -33,6 +33,15 @@ def scatter(local: Array, dofs: Array, size: int) -> Array:
 
 
 @kernel
+def scatter_columns(local: Array, rows: Array, columns: Array, total: Array) -> None:
+    """total[rows[i, t], columns[t]] += local[i, t]. Rows past the end of `total` are left out."""
+    for t in range(local.shape[1]):
+        for i in range(local.shape[0]):
+            if rows[i, t] < len(total):
+                total[rows[i, t], columns[t]] += local[i, t]
+
+
+@kernel
 def add_scaled(total: Array, a: Array, weight: Array, b: Array) -> None:
     """total[i, t] += a[i, t] + weight[t] b[i, t], in one pass and with no temporary array."""
     for i in range(total.shape[0]):

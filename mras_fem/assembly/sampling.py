@@ -121,7 +121,8 @@ def values_at(name: str, mesh: Mesh, given: Any, coordinates: Array) -> Array:
     values = finite_array(name, given)
     if values.shape not in ((), mesh.areas.shape):
         raise InputError(
-            f"{name} has shape {values.shape}, but needs one value for each of {len(mesh.areas)} triangles"
+            f"{name} has shape {values.shape}, but needs one value for each of {len(mesh.areas)} triangles. "
+            "If it comes from another mesh, give the Field or the result's file, and not its bare values"
         )
     return np.full((len(coordinates), len(mesh.areas)), values)
 
@@ -132,9 +133,9 @@ def fine_rule(mesh: Mesh) -> Rule:
     return subdivided(triangle_rule(5, mesh.dimension), divisions)
 
 
-def triangle_means(name: str, mesh: Mesh, given: Any) -> Array:
-    """Π q, shape (m,), of a number, a function, a Field or an array."""
-    points, weights = fine_rule(mesh) if callable(given) else Rule(Space(mesh, 0).element.nodes, np.ones(1))
+def triangle_means(name: str, mesh: Mesh, given: Any, rule: Rule | None = None) -> Array:
+    """Π q, shape (m,), of a number, a function, a Field or an array. By default a function is sampled finely."""
+    points, weights = rule or (fine_rule(mesh) if callable(given) else Rule(Space(mesh, 0).element.nodes, np.ones(1)))
     return np.einsum("p,pt->t", weights, values_at(name, mesh, given, points))
 
 

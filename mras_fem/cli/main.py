@@ -1,6 +1,7 @@
 """The entry point. Exit status: 0 done, 2 bad input, 1 the run failed, 130 interrupted."""
 
 import gc
+import os
 import sys
 from collections.abc import Sequence
 
@@ -14,6 +15,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options = vars(build_parser().parse_args(arguments))
+        # NumPy and SciPy each bring an OpenBLAS, whose idle threads would spin for 25 ms and crowd out the other's.
+        os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "10")
         gc.disable()  # the imports make many lasting objects, which the collector would search again and again
         from . import commands
 

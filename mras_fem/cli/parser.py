@@ -184,7 +184,7 @@ def _identify(parser: Parser) -> None:
     )
     add = parser.add_argument_group("the discretisation").add_argument
     add("--domain", metavar="LEFT:RIGHT[,BOTTOM:TOP]", help="for sensors (default on a line: between the outermost)")
-    add("--h", type=number, help="the mesh's edge length, in the pixel size's unit (default: about 1500 triangles)")
+    add("--h", type=number, help="the mesh's edge length, in the pixel size's unit (default: it adapts to the map)")
     add("--order", type=int, choices=(1, 2, 3, 4), help="of the state's elements (default 3, or 1 on a mesh)")
     add("--substeps", type=int, metavar="N", help="backward Euler steps between two frames (default: automatic)")
     add(

@@ -47,8 +47,9 @@ def _recording(result: Result) -> Iterator[tuple[str, str]]:
         f"{summary['frames']} {kind} from t = {start:g} to {end:g}{time}, over {sides}{length}",
     )
     yield from (("read as", note) for note in summary.get("reading", ()))
+    adapted = ", adapted to the map" * summary.get("adapted", False)
     yield "method", summary["description"]
-    yield "mesh", f"{summary['triangles']} {result.mesh.pieces}, order {result.state.space.order}"
+    yield "mesh", f"{summary['triangles']} {result.mesh.pieces}, order {result.state.space.order}{adapted}"
     yield from _estimates(result)
     yield "determined", f"{summary['determined']:.0%} of the domain"
     misfit = _number(summary["misfit"], ".2g")

@@ -1,5 +1,6 @@
 """From an image to a field, with every pixel counted."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,9 @@ from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..assembly.field import Field
-from ..assembly.forms import Forms
 from ..assembly.quadrature import subdivided, triangle_rule
-from ..assembly.sampling import by_species
+from ..assembly.sampling import OVERHANG, by_species
+from ..assembly.space import Space
 from ..errors import InputError
 from ..problems.problem import Problem
 from ..solvers.solver import Solver, SolverOptions
@@ -34,16 +35,10 @@ class ImageProjector:
                 raise InputError("the mesh reaches beyond the images; check the pixel size and the mesh's units")
         spacing = np.sqrt(2 * np.median(problem.mesh.areas)) / problem.space.order
         self._across, self._down = _averaging_matrix(grid.x, spacing / 2), _averaging_matrix(grid.y, spacing / 2)
-        cells = PixelGrid(self._across @ grid.x, self._down @ grid.y)
-        cell = min(abs(np.diff(cells.x)).mean(), abs(np.diff(cells.y)).mean())
-        # The quadrature must have more points than there are cells, or it would skip some.
-        divisions = int(np.clip(np.ceil(spacing * problem.space.order / cell / 4 - 1e-6), 1, 3))
-        self._forms = Forms(self._space, subdivided(triangle_rule(8), divisions))
-        x, y = self._forms.points
+        self._cells = cells = PixelGrid(self._across @ grid.x, self._down @ grid.y)
         # Up to a closed wall the picture is flat, but not up to one that a flux passes.
-        self._to_points = cells.interpolation_matrix(x, y, degree=3, extrapolate=bool(problem.walls))
-        self._to_nodes = cells.interpolation_matrix(*self._space.nodes.T)
-        self._mass = Solver(problem.scalar_forms.mass, options=SolverOptions("factor", 1e-12))
+        self._load = _load_matrix(self._space, cells, extrapolate=bool(problem.walls))
+        self._mass = Solver(problem.scalar_forms.mass, options=SolverOptions("factor", 1e-10))
 
     def __call__(self, image: Any) -> Field:
         """The field of an image of shape (rows, columns). Species add a last axis, and one may be all NaN."""
@@ -53,6 +48,22 @@ class ImageProjector:
         unseen = np.full(self._space.size, np.nan)
         return Field(space, np.concatenate([unseen if np.isnan(part).all() else self._project(part) for part in parts]))
 
+    def losses(self, image: Array) -> tuple[Array, Array]:
+        """For each cell and species, its triangle, and the picture less its field there. NaN where one is missing."""
+        parts, (triangles, to_cells) = by_species("the image", image, self._all_species.species), self._at_cells
+        pairs = zip(parts, self(image).parts, strict=True)
+        lost = [self._average(part) - to_cells @ field.values for part, field in pairs]
+        return np.tile(triangles, len(parts)), np.concatenate(lost)
+
+    @cached_property
+    def _at_cells(self) -> tuple[Array, csr_array]:
+        points = np.column_stack([axis.ravel() for axis in np.meshgrid(self._cells.x, self._cells.y)])
+        return self._space.mesh.locate(points, OVERHANG)[0], self._space.evaluation_matrix(points, OVERHANG)
+
+    @cached_property
+    def _to_nodes(self) -> csr_array:
+        return self._cells.interpolation_matrix(*self._space.nodes.T)
+
     def _project(self, image: Any) -> Array:
         image = self.grid.checked(image)
         missing = np.isnan(image)
@@ -61,14 +72,30 @@ class ImageProjector:
                 "the image has infinite pixels or no finite ones; mark missing pixels, and no more, as NaN"
             )
         cells = self._average(fill_gaps(image, missing) if missing.any() else image)
-        moments = self._forms.moments((self._to_points @ cells).reshape(self._forms.points[0].shape))
-        values = self._mass.solve(self._space.scatter(moments))
+        values = self._mass.solve(self._load @ cells)
         if missing.any():
             values[self._to_nodes @ self._average(missing.astype(float)) > 0.499] = np.nan
         return values
 
     def _average(self, image: Array) -> Array:
         return (self._across @ (self._down @ image).T).T.ravel()
+
+
+def _load_matrix(space: Space, cells: PixelGrid, extrapolate: bool) -> csr_array:
+    """B (size, cells), such that B @ values is ∫ image φ_i for the image that joins the cells' values bicubically."""
+    mesh, cell = space.mesh, min(abs(np.diff(cells.x)).mean(), abs(np.diff(cells.y)).mean())
+    # The quadrature must have more points than there are cells, or it would skip some.
+    divisions = np.clip(np.ceil(np.sqrt(2 * mesh.areas) / cell / 4 - 1e-6), 1, 3).astype(int)
+    total = csr_array((space.size, len(cells.x) * len(cells.y)))
+    for count in np.unique(divisions):
+        (points, weights), chosen = subdivided(triangle_rule(8), count), divisions == count
+        x, y = (axis[:, chosen].T for axis in mesh.map_points(points))
+        tests = mesh.areas[chosen, None, None] * (weights[:, None] * space.element.basis(points))  # (m, p, n)
+        nodes = np.broadcast_to(space.dofs.T[chosen, None], tests.shape).astype(np.int32).ravel()
+        starts = np.arange(0, tests.size + 1, tests.shape[2], dtype=np.int32)
+        integrate = csr_array((tests.ravel(), nodes, starts), (x.size, space.size)).T.tocsr()
+        total += integrate @ cells.interpolation_matrix(x, y, degree=3, extrapolate=extrapolate)
+    return total
 
 
 def fill_gaps(image: Array, missing: Array) -> Array:

@@ -138,6 +138,12 @@ class Mesh:
         """∂ξ_r/∂x_d on each triangle, for the coordinates ξ of the reference triangle. Shape (r, d, m)."""
         return inverse_jacobians(self.corners).transpose(1, 2, 0).copy()
 
+    def quantile(self, values: Array, share: Any = 0.5, where: Array | None = None) -> Any:
+        """The value below which a share of the area lies, for values (m,). Only triangles `where` count."""
+        values, areas = (values, self.areas) if where is None else (values[where], self.areas[where])
+        order = np.argsort(values)
+        return values[order[np.searchsorted(np.cumsum(areas[order]), np.multiply(share, areas.sum() * (1 - 1e-9)))]]
+
     def edge_lengths(self, edges: Array) -> Array:
         """Those of some edges. The end of an interval counts as 1."""
         ends = self.points[self.edges[edges]]

@@ -45,6 +45,7 @@ class Patches:
     Attributes
     ----------
     labels : (m,) the patch of each triangle
+    middles : (patches, dimension)
     shapes : (m, patches) a smooth bump for each patch. On each triangle their squares sum to 1.
     """
 
@@ -53,8 +54,8 @@ class Patches:
         self.labels = partition(centres, areas, min(PATCHES[mesh.dimension], max(1, len(areas) // LEAST_TRIANGLES)))
         self.count = int(self.labels.max()) + 1
         sizes = np.bincount(self.labels, areas)
-        middles = np.column_stack([np.bincount(self.labels, areas * axis) / sizes for axis in centres.T])
-        self._tree = KDTree(middles)
+        self.middles = np.column_stack([np.bincount(self.labels, areas * axis) / sizes for axis in centres.T])
+        self._tree = KDTree(self.middles)
         distances, nearest = self._tree.query(centres, list(range(1, min(OVERLAP, self.count) + 1)))
         squares = distances**2 / np.average(distances[:, 0] ** 2, weights=areas).clip(1e-300)
         bumps = np.exp(-(squares - squares[:, :1]) / 3)

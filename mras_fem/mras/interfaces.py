@@ -10,6 +10,8 @@ import numpy as np
 
 from ..arrays import Array
 
+RINGS = 2  # of neighbours in which the pure materials are sought, since those of a cut triangle are often cut too
+
 
 @np.errstate(all="ignore")
 def unmix(diffusivity: Callable[[Array], Array], q: Array, pairs: Array) -> Array:
@@ -20,8 +22,9 @@ def unmix(diffusivity: Callable[[Array], Array], q: Array, pairs: Array) -> Arra
     mean of the two. That leaves a triangle of one material as it is, and changes a smooth q to second order only.
     """
     low, high = q.copy(), q.copy()
-    np.minimum.at(low, pairs.ravel(), q[pairs[:, ::-1].ravel()])
-    np.maximum.at(high, pairs.ravel(), q[pairs[:, ::-1].ravel()])
+    for _ in range(RINGS):
+        np.minimum.at(low, pairs.ravel(), low[pairs[:, ::-1].ravel()])
+        np.maximum.at(high, pairs.ravel(), high[pairs[:, ::-1].ravel()])
     k, k_low, k_high = diffusivity(q), diffusivity(low), diffusivity(high)
     share = (k - k_low) / (k_high - k_low) * (1 + k_high / k) / 2
     return np.where((share > 0) & (share < 1), low + share * (high - low), q)

@@ -5,15 +5,20 @@ parabola that is as steep at a typical jump. The robust law takes R through `den
 `weights`.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.spatial.distance import cdist
 
 from ..arrays import Array
 from ..compilation import kernel
 from ..mesh.mesh import Mesh
+from ..mesh.partition import Patches
 
 REGULARISATIONS = ("edges", "smooth", "none")
 TYPICAL_JUMP = 0.1  # relative to the map's size
+BELL = 1.5  # the width of a trend's bells, in distances between them: wide enough that their sum has no bumps
 SWEEPS = 30  # of `denoise`, which starts from where the last call ended
 
 
@@ -30,6 +35,15 @@ class Penalty:
         self.pairs, lengths = mesh.neighbours
         self.kind, self.strength, self._area = kind, strength, mesh.areas.mean()
         self.lengths = lengths / mesh.spacing ** (mesh.dimension - 1)
+        self._mesh = mesh
+
+    @cached_property
+    def trends(self) -> Array:
+        """The jumps (k, r) of r broad bells that cover the domain. A sum of them is a smooth map."""
+        mesh, middles = self._mesh, Patches(self._mesh).middles
+        width = BELL * mesh.side / len(middles) ** (1 / mesh.dimension)
+        bells = np.exp(-cdist(mesh.centres, middles, "sqeuclidean") / (2 * width**2))
+        return self.jumps(bells / np.sqrt((bells**2).sum(axis=1).max()))
 
     def jumps(self, q: Array) -> Array:
         """(m,) -> (k,)."""

@@ -44,7 +44,7 @@ def paint(
     """A map of values by triangle or, for a state, by node; of several species, the first. Return the artist."""
     space = (result.state.parts[0] if state else result.parameter).space
     artist = draw(ax, space, values[: space.size], determinacy, **style)
-    ax.set_title(title, fontsize="medium", parse_math=False)
+    ax.set_title(title, fontsize="medium", parse_math=False, y=1)  # finding y would lay out all the ticks once more
     ax.set_xlabel(label(result, "x", "length"), parse_math=False)
     ax.set_ylabel(label(result, "y", "length") if result.mesh.dimension == 2 else "", parse_math=False)
     if result.settings.get("y_down"):
@@ -98,7 +98,7 @@ def map_scale(*maps: Field, ends: Sequence[float] = ()) -> dict[str, Any]:
     """Colour limits that span `ends` and most of what is determined, so that one wild triangle cannot set them."""
     for one in maps:
         known = np.ones(len(one.values), bool) if one.determinacy is None else one.determinacy >= DETERMINED
-        ends = [*ends, *np.quantile(one.values[known] if known.any() else one.values, [0.01, 0.99])]
+        ends = [*ends, *one.mesh.quantile(one.values, [0.01, 0.99], known if known.any() else None)]
     # A map that is all but uniform should look it.
     middle, least = (max(ends) + min(ends)) / 2, 0.1 * max(map(abs, ends)) or 1.0
     return {"vmin": min(*ends, middle - least), "vmax": max(*ends, middle + least)}
@@ -138,5 +138,6 @@ def logarithmic(ax: Any) -> None:
 def save(figure: Figure, path: PathName, dpi: float = 120) -> Path:
     """Write a figure in the format that the file's ending names, and return its path."""
     with atomically(Path(path)) as partial:
-        figure.savefig(partial, dpi=dpi)
+        quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 1}} if partial.suffix == ".png" else {}
+        figure.savefig(partial, dpi=dpi, **quick)
     return Path(path)

@@ -38,6 +38,16 @@ def symmetric_product(starts: Array, columns: Array, data: Array, x: Array) -> A
 
 
 @kernel
+def mirror(A: Array) -> Array:
+    """Copy the upper triangle of a dense matrix into the lower, in strips that fit the cache, and return it."""
+    for first in range(0, len(A), 32):
+        for i in range(first, len(A)):
+            for j in range(first, min(first + 32, i)):
+                A[i, j] = A[j, i]
+    return A
+
+
+@kernel
 def elimination_tree(starts: Array, columns: Array) -> Array:
     """parent[j]: the first row below the diagonal that column j of A's Cholesky factor touches, or n if none does."""
     n = len(starts) - 1

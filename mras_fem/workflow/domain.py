@@ -18,12 +18,20 @@ TRIANGLES = 1500  # in the plane, if the pictures have the pixels for so many
 INTERVALS = 100  # on a line
 
 
-def mesh_for_pictures(grid: PixelGrid, h: float | None, order: int, boundary: Any) -> Mesh:
-    """By default the nodes are no closer than the pixels, and each side has two triangles or more."""
+def pixel_size(grid: PixelGrid) -> float:
+    """The longer side of a pixel."""
+    return float(max(np.ptp(axis) / (len(axis) - 1) for axis in (grid.x, grid.y)))
+
+
+def edge_length(grid: PixelGrid, order: int, triangles: int = TRIANGLES) -> float:
+    """For about so many triangles. But the nodes are no closer than the pixels, and each side has two edges or more."""
     sides = np.array([np.ptp(grid.x), np.ptp(grid.y)])
-    pixel = sides / (np.array(grid.shape[::-1]) - 1)
-    if h is None:
-        h = min(max(np.sqrt(sides.prod() / TYPICAL_AREA / TRIANGLES), 0.9 * order * pixel.max()), sides.min() / 2)
+    return min(max(np.sqrt(sides.prod() / TYPICAL_AREA / triangles), 0.9 * order * pixel_size(grid)), sides.min() / 2)
+
+
+def mesh_for_pictures(grid: PixelGrid, h: float, boundary: Any) -> Mesh:
+    """The rectangle of the pictures, with edges about h long."""
+    sides = np.array([np.ptp(grid.x), np.ptp(grid.y)])
     if positive("h", h) > sides.max():
         raise InputError(
             f"h = {h:g} exceeds the picture, which is {sides[0]:g} by {sides[1]:g}; give it in those units"

@@ -1,6 +1,7 @@
 """What came out of a recording, as the summary's numbers and warnings."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,10 @@ def findings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review:
         found["regions"] = dict(zip(map(str, groups.labels), groups.mean(parameter.values).tolist(), strict=True))
     if known.any():
         values = parameter.values[known]
-        found |= {"parameter_median": np.median(values), "parameter_range": [values.min(), values.max()]}
+        found |= {
+            "parameter_median": parameter.mesh.quantile(parameter.values, where=known),
+            "parameter_range": [values.min(), values.max()],
+        }
     by_name = dict(zip(unknowns.names, unknowns.groups, strict=True))
     found["estimates"] = {name: _brief(estimate, by_name.get(name, groups)) for name, estimate in estimates.items()}
     found["offsets"] = [name for name in estimates if name not in by_name]
@@ -105,8 +109,8 @@ def _brief(estimate: Estimate, groups: Groups) -> dict[str, Any]:
     known = np.asarray(value.determinacy) >= DETERMINED
     brief: dict[str, Any] = {"value": None, "sd": None, "determined": np.average(known, weights=value.mesh.areas)}
     if known.any():
-        shown = value.values[known]
-        brief |= {"value": np.median(shown), "sd": np.median(sd.values[known]), "range": [shown.min(), shown.max()]}
+        shown, median = value.values[known], partial(value.mesh.quantile, where=known)
+        brief |= {"value": median(value.values), "sd": median(sd.values), "range": [shown.min(), shown.max()]}
     if not groups.per_triangle:
         rows = zip(groups.labels, groups.mean(value.values), groups.mean(sd.values), strict=True)
         brief["regions"] = {str(label): {"value": mean, "sd": spread} for label, mean, spread in rows}

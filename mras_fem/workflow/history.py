@@ -7,6 +7,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..assembly.field import Field
+from ..assembly.sampling import OVERHANG
+from ..problems.problem import Problem
 
 CURVE_POINTS = 500
 SNAPSHOTS = 40
@@ -40,6 +42,16 @@ class History:
             named = fields()
             values = {name: field.values for name, field in named.items()}
             self._append("snapshots", when, values | {"determinacy": named["parameter"].determinacy})
+
+    def carry(self, old: Problem, new: Problem) -> None:
+        """Move the snapshots so far to the mesh of another problem."""
+        by_triangle, by_node = (
+            source.evaluation_matrix(target.nodes[: target.size // target.copies], OVERHANG)
+            for source, target in ((old.parameter_space, new.parameter_space), (old.space, new.space))
+        )
+        for name, rows in self._rows["snapshots"].items():
+            if name != self._clock:
+                rows[:] = [(by_node if name == "state" else by_triangle) @ row for row in rows]
 
     def checkpoint(self) -> dict[str, dict[str, Array]]:
         """The history and the snapshots, as a Result holds them."""

@@ -27,11 +27,12 @@ from ..problems.model import Model
 from ..problems.problem import Problem
 from ..problems.walls import Condition
 from ..validation import one_of, whole
-from .domain import mesh_for_pictures, mesh_for_sensors
+from .adaptive import AdaptiveJob, Meshes, can_adapt
+from .domain import edge_length, mesh_for_pictures, mesh_for_sensors
 from .job import carry_out
 from .methods import BatchJob, OnlineJob
 from .output import Output
-from .record import fingerprint, units_of
+from .record import units_of
 
 METHODS = ("auto", "online", "batch")
 HELD = 25_000_000  # frames times nodes that a batch fit keeps in memory. More are read again in each pass
@@ -81,7 +82,8 @@ def identify(
     free_run : see LeastSquaresLaw
     domain : for sensors, (left, right) or ((left, right), (bottom, top)), or a Mesh. On a line it is by default the
         interval between the outermost two.
-    h : the edge length of the mesh that is laid over pictures or a domain
+    h : the edge length of an even mesh over pictures or a domain. Without it, a batch fit of maps to pictures adapts
+        its mesh to them
     order : of the state's elements; by default 3, but 1 for values at vertices
     initial_guess, initial_state, source : as for Estimator and Problem, or a file, or "file.py:name"
     boundary, boundary_values : see Problem. The values may be "file.py:name".
@@ -104,29 +106,43 @@ def identify(
                 raise InputError("offsets belong to sensors, and take no first guess")
             sensors = Sensors(dict(zip(sensors.names, sensors.places, strict=True)), offsets=True)
 
-        mesh = _mesh(recording, domain, h, order, boundary, output.mesh)
-        equation, known_source = (
-            choose_terms(given, numbers, map, set, mesh.dimension),
-            read_source(source, recording, mesh),
-        )
+        earlier = output.earlier_settings
+        mesh = _mesh(recording, domain, h, order, boundary, None if earlier.get("adaptive") else output.mesh)
+        equation = choose_terms(given, numbers, map, set, mesh.dimension)
         values = load_object(boundary_values) if names_code(boundary_values) else boundary_values
-        problem = Problem(mesh, equation, known_source, boundary=boundary, boundary_values=values, order=order)
+        known_source = read_source(source, recording, mesh)
         guess, state = read_guess(initial_guess, recording, mesh), read_state(initial_state, recording, mesh)
-        unknowns = Unknowns(problem, guess, unknown, sensors, state)
-        units = units_of(problem, has_named_terms(given), recording, length_unit, time_unit)
-        checksum, warnings = recording.survey()
 
-        options: dict[str, Any] = {"unknown": unknown, "sensors": sensors, "initial_state": state}
-        options |= {"substeps": substeps, "preconditioner": preconditioner}
-        job: OnlineJob | BatchJob
-        if method == "batch" or (method == "auto" and _suits_a_batch_fit(recording, unknowns, law)):
+        def problem_on(mesh: Mesh) -> Problem:
+            return Problem(mesh, equation, known_source, boundary=boundary, boundary_values=values, order=order)
+
+        def batch_fit(problem: Problem) -> BatchFit:
             fits = sensors or len(recording) * problem.space.size <= HELD
             frames = recording.fields(problem) if fits else lambda: recording.fields(problem)
-            job = BatchJob(BatchFit(problem, frames, guess, law, **options), recording)
+            return BatchFit(problem, frames, guess, law, **options)
+
+        def unknowns_on(mesh: Mesh) -> Unknowns:
+            return Unknowns(problem_on(mesh), guess, unknown, sensors, state)
+
+        problem = (unknowns := unknowns_on(mesh)).observation.problem
+        units = units_of(problem, has_named_terms(given), recording, length_unit, time_unit)
+        checksum, warnings = recording.survey()
+        options: dict[str, Any] = {"unknown": unknown, "sensors": sensors, "initial_state": state}
+        options |= {"substeps": substeps, "preconditioner": preconditioner}
+
+        is_batch = method == "batch" or (method == "auto" and _suits_a_batch_fit(recording, unknowns, law))
+        # A run that was begun on one mesh is finished on it.
+        adapts = is_batch and h is None and earlier.get("adaptive", not earlier)
+        job: OnlineJob | BatchJob
+        if adapts := adapts and can_adapt(recording, unknowns, unknowns_on):
+            meshes = Meshes(recording, problem_on, order, boundary)
+            job = AdaptiveJob(lambda mesh: batch_fit(problem_on(mesh)), recording, meshes, output.mesh)
+        elif is_batch:
+            job = BatchJob(batch_fit(problem), recording)
         else:
             job = OnlineJob(Estimator(problem, guess, law, **options), recording)
 
-        job.warnings, job.built_in = warnings + _boundary_warning(recording, problem), has_named_terms(given)
+        job.warnings, job.built_in = warnings + _boundary_warning(recording, job.problem), has_named_terms(given)
         settings = {
             "data": recording.origin,
             "data_checksum": checksum,
@@ -148,7 +164,7 @@ def identify(
             "preconditioner": preconditioner,
             "y_down": recording.y_down,
             "units": units,
-            "fingerprint": fingerprint(unknowns, recording).tolist(),
+            "adaptive": adapts,
         }
         return carry_out(job, settings, output, progress)
 
@@ -162,11 +178,14 @@ def _mesh(recording: Recording, domain: Any, h: float | None, order: int, bounda
         return own
     if recording.sensors:
         return earlier or mesh_for_sensors(recording.sensors, domain, h)
-    return earlier or mesh_for_pictures(recording.grid, h, order, boundary)  # type: ignore[arg-type]
+    assert recording.grid
+    return earlier or mesh_for_pictures(
+        recording.grid, edge_length(recording.grid, order) if h is None else h, boundary
+    )
 
 
 def _boundary_warning(recording: Recording, problem: Problem) -> list[str]:
-    if recording.sensors:
+    if recording.sensors or not np.isnan(next(iter(recording))[1]).any():
         return []
     hidden = np.isnan(next(recording.fields(problem))[1].values[problem.fixed])
     if problem.boundary_values is not None or hidden.sum() <= len(hidden) / 2:

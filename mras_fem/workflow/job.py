@@ -3,6 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 from tqdm import tqdm
@@ -49,6 +50,11 @@ class Job(ABC):
     def estimates(self) -> Estimates:
         """Every unknown."""
 
+    @cached_property
+    def mesh_settings(self) -> dict[str, Any]:
+        """The settings that depend on the present mesh."""
+        return {}
+
     def evidence(self) -> dict[str, Array]:
         """A few frames beside the model's states, if the run has any to show."""
         return {}
@@ -75,7 +81,7 @@ def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool
 
     A run that diverges saves what it had, and raises a DivergenceError whose `result` holds that.
     """
-    if earlier := output.earlier_run(settings):
+    if earlier := output.earlier_run(settings | job.mesh_settings):
         job.restore(earlier["job"])
         job.history.restore(earlier["history"])
     if output.finished:
@@ -89,7 +95,7 @@ def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool
                 # The first step is not worth a checkpoint, and bad input often shows only in the second.
                 if output.folder and step and (start := time.monotonic()) >= due:
                     run = {"job": job.checkpoint(), "history": job.history.checkpoint()}
-                    output.save_checkpoint(settings, job.problem.mesh, run)
+                    output.save_checkpoint(settings | job.mesh_settings, job.problem.mesh, run)
                     due = start + max(CHECKPOINT_SECONDS, (time.monotonic() - start) / CHECKPOINT_COST)
         except DivergenceError as error:
             failure = str(error)
@@ -101,7 +107,7 @@ def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool
     result = Result(
         fields["parameter"],
         fields["state"],
-        plain(settings),
+        plain(settings | job.mesh_settings),
         plain(summary),
         **course,
         true_parameter=job.true_parameter,

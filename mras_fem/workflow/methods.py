@@ -19,6 +19,7 @@ from ..mras.uncertainty import Estimate, Estimates
 from .findings import findings, warnings
 from .history import History
 from .job import Job
+from .record import fingerprint
 
 SHOWN = 0.15, 0.45, 1.0  # the frames that are kept as evidence, as shares of the recording
 SHOWN_READINGS = 2000  # of each sensor, at most
@@ -41,6 +42,10 @@ class RecordingJob(Job):
     @abstractmethod
     def review(self) -> Review:
         """The verdict on the finished fit."""
+
+    @cached_property
+    def mesh_settings(self) -> dict[str, Any]:
+        return {"fingerprint": fingerprint(self._fit.unknowns, self.recording).tolist()}
 
     def conclude(self) -> None:
         self._trust = float(not self.review.baseless)
@@ -132,7 +137,8 @@ class BatchJob(RecordingJob):
 
     def __init__(self, fit: BatchFit, recording: Recording) -> None:
         super().__init__(fit, recording)
-        self.fit, self.total, self.history = fit, None, History("step", 2 * MOST_PASSES + 2, self.problem.space.size)
+        self.fit, self.total, self.history = fit, None, History("step", 3 * MOST_PASSES, self.problem.space.size)
+        fit.passes.shown = self._shown
 
     def steps(self) -> Iterator[int]:
         yield self.fit.steps
@@ -148,7 +154,7 @@ class BatchJob(RecordingJob):
 
     @cached_property
     def review(self) -> Review:
-        return self.fit.passes.review(self._shown)
+        return self.fit.passes.review()
 
     def summary(self) -> dict[str, Any]:
         fit = self.fit

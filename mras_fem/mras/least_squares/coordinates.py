@@ -73,7 +73,15 @@ class Coordinates:
 
     def sizes(self, theta: Array) -> Array:
         """The size of each unknown in terms of θ, shape (K,): 1 for a logarithm, and else at least 1."""
-        return np.where(self.positive[:, 0], 1, np.maximum(np.sqrt((theta**2).mean(axis=1)), 1))
+        return np.where(self.positive[:, 0], 1, np.maximum(self._root_mean_square(theta), 1))
+
+    def typical(self, theta: Array) -> Array:
+        """The typical value of each unknown, (K,): the median of a positive one, and else the root mean square."""
+        medians = [self.problem.mesh.quantile(row) for row in self.values(theta)]
+        return np.where(self.positive[:, 0], medians, self._root_mean_square(self.values(theta)))
+
+    def _root_mean_square(self, values: Array) -> Array:
+        return np.sqrt(np.average(values**2, axis=1, weights=self.problem.mesh.areas))
 
     def magnitudes(self, theta: Array) -> Array:
         """What an accuracy is relative to, (K, m): the value, but no more than a change that counts as large."""

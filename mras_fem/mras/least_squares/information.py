@@ -7,8 +7,11 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import blas
+from scipy.sparse import csr_array
 
 from ...arrays import Array
+from ...solvers.kernels import mirror
 
 PERIODS = 32  # the windows are dealt in turn to so many sums, so that memory stays constant
 ROUND_OFF = 1e-7  # of the frames' amplitude: the least noise that is assumed
@@ -60,12 +63,10 @@ class Information:
     def add(self, evidence: Evidence, kept: float = 1.0) -> "Information":
         """With one more window. The past counts with the share `kept`."""
         J, r, seen, places, error = evidence
-        spread = np.zeros((len(self.by_place), len(r)), "f4")
-        spread[places, np.arange(len(r))] = r
-        by_place, by_period = (spread @ J).astype(float), kept * self.by_period
+        spread = csr_array((r, (places, np.arange(len(r)))), (len(self.by_place), len(r)))
+        by_place, by_period = (spread.astype("f4") @ J).astype(float), kept * self.by_period
         by_period[self.windows % PERIODS] += (b := by_place.sum(axis=0))
-        H = J.T @ J
-        H += self.H if kept == 1 else np.float32(kept) * self.H
+        H = mirror(blas.ssyrk(1.0, J.T, kept, self.H.T, lower=True).T)  # Jᵀ J + kept H, with half the products
         return Information(
             self.windows + 1,
             H,

@@ -146,8 +146,9 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         passes, (coordinates, layout) = Passes(self.learner, frames), self._setting(memory)
         self._in_use, self._restored = None, self.checkpoint()  # the pass borrows the parallel model
         passes.adopt(Position(memory.point, memory.roughness, 0 * memory.first_theta), layout, coordinates)
+        passes.shown = shown
         try:
-            return passes.review(shown)
+            return passes.review()
         except DivergenceError:
             return Review(BLOWN_UP, [], baseless=True)
 

@@ -26,6 +26,10 @@ from .posterior import Posterior, Roughness
 from .settings import Settings
 from .start import first_values, positivity
 
+# How an interface cuts a triangle is not fitted, so its mean is uncertain by this share of its largest jump. That says
+# nothing against the materials on either side, so it does not make the triangle undetermined.
+CUT = 0.25
+
 
 class Sweep(NamedTuple):
     """One pass through some frames with θ held. `samples` are triples (t, C u, z) of the frames that were asked for."""
@@ -131,8 +135,7 @@ class Learner:
         sds, extra_sds = standard_deviations(posterior, self.model.patches, penalised)
         values, sds = coordinates.values(point.theta), coordinates.slopes(point.theta) * sds
         # A low value is judged by the map's typical one, and by how far it may be off upwards.
-        typical = np.where(coordinates.positive[:, 0], np.median(values, axis=1), np.sqrt((values**2).mean(axis=1)))
-        sizes = np.maximum(values * coordinates.positive, typical[:, None])
+        sizes = np.maximum(values * coordinates.positive, coordinates.typical(point.theta)[:, None])
         for row, (groups, penalty) in enumerate(zip(self.unknowns.groups, self._penalties, strict=True)):
             if len(groups.labels) > 1 and not layout.shaping:
                 sds[row] = np.inf  # only its level has been fitted yet
@@ -143,6 +146,9 @@ class Learner:
                     values[row] = unmix(partial(_diffusivity, coordinates, values, row), values[row], penalty.pairs)
         upwards = np.where(coordinates.positive, values * np.expm1(np.minimum(sds / values, 100)), sds)
         known, offsets = determinacy(np.array(list(map(doubt_from_sd, upwards, sizes)))), coordinates.nuisance.offsets
+        for row, penalty in enumerate(self._penalties):
+            if penalty:
+                sds[row] = np.hypot(sds[row], CUT * penalty.largest_jumps(values[row]))
         offset_sds = np.where(offsets > 0, offsets * extra_sds, 0).sum(axis=1)
         return Findings(values, sds, known, np.array([offsets @ point.extras, offset_sds]))
 

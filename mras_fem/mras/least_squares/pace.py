@@ -16,11 +16,10 @@ ACCURACY = 1e-3  # the time error that is allowed, as a share of the state's cha
 HIDDEN = 0.03  # or as a share of the misfit, if that is more
 MOST_STEPS = 2048  # between two frames
 
-GROWTH = 0.12  # a window holds at most this share of the frames so far
+GROWTH = 0.2  # a window holds at most this share of the frames so far
 LONGEST = 100  # frames
-TURNING = (
-    0.3  # and it ends when the state has left its mean by this share of its recent variance, as in a sixth of a period
-)
+# It also ends when the state has left its mean by this share of its recent variance, as in a sixth of a period.
+TURNING = 0.3
 
 
 class Leg(NamedTuple):

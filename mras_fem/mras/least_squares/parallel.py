@@ -20,10 +20,9 @@ from ...data.observation import Observation, SensorObservation
 from ...errors import ConvergenceError
 from ...mesh.partition import Patches
 from ...problems.stepper import Step, Stepper
-from ...solvers.columns import SingleMatrix
+from ...solvers.columns import SingleMatrix, mix
 from ...solvers.solver import SolverOptions
 from ..agreement import Agreement, GradientTest
-from ..smoothing import blend
 from .coordinates import Coordinates, Layout, Point
 from .information import Evidence
 from .pace import MOST_STEPS, Leg, Pace, choose_steps
@@ -98,7 +97,7 @@ class ParallelModel:
         S[:, self._layout.extras] = nuisance.modes / self._amplitude
         boundary, window = self.observation.boundary(z, u), Window.empty(t, u, z)
         seen = ~np.isnan(z) * (self.has_sensors and nuisance.size > 0)
-        evidence = self._evidence(S.copy(), np.nan_to_num(z - self.reading(u)), seen, seen)
+        evidence = self._evidence(S, np.nan_to_num(z - self.reading(u)), seen, seen)
         return Course(t, u, boundary, nuisance.count, S, S, window, Pace.start(u), self._test.start()), evidence
 
     def reading(self, u: Array) -> Array:
@@ -142,13 +141,13 @@ class ParallelModel:
         window, u, count = old.window, old.u, old.count
         S, growth = self._step_S(old.S, window, old.t, old.u, old.agreement)
         share = float(window.elapsed / window.frames / (old.t - window.start))
-        mean_S = S.copy() if window.frames == 1 else blend(old.S_start, S, share)
+        mean_S = S if window.frames == 1 else mix(1 - share, old.S_start, share, S)
         e, weights = window.error / np.maximum(window.seen, 1), window.seen
         if self.nudging and not self.has_sensors:
             # Where the equation amplifies errors, the state soon holds less than it was given.
             count = count * math.exp(-2 * growth * (old.t - window.start))
             gain = np.divide(window.seen, count + window.seen, out=0 * count, where=window.seen > 0)
-            S -= self.rough.around(gain).astype("f4")[:, None] * mean_S
+            S = mix(1.0, S, -self.rough.around(gain), mean_S)
             # The variance of e is that of a frame times 1 / w + 1 / count, so its weight is w (1 - gain).
             u, count, weights = u + gain * e, count + window.seen, window.seen * (1 - gain)
         course = replace(old, u=u, count=count, S=S, S_start=S, window=Window.empty(old.t, u, e))
@@ -169,8 +168,7 @@ class ParallelModel:
             J *= roots[0].astype("f4")[:, None]
             (r, whole), seen = roots * e / self._amplitude, roots[0] > 0
         else:
-            S *= rough.around(roots[0]).astype("f4")[:, None]
-            J, seen = self._observe @ S, rough.around(roots[0] > 0)
+            J, seen = self._observe.scaled(rough.around(roots[0])) @ S, rough.around(roots[0] > 0)
             r, whole = (rough.whiten @ rough.project(root * e) / self._amplitude for root in roots)
         return Evidence(J, r, float(seen.sum()), self.places, whole @ whole)
 

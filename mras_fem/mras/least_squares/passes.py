@@ -13,6 +13,9 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...assembly.field import Field
+from ...assembly.quadrature import triangle_rule
+from ...assembly.sampling import triangle_means
 from ...errors import ConvergenceError, DivergenceError, InputError
 from ..groups import Groups
 from ..law import Frames
@@ -28,8 +31,9 @@ from .verdict import missing_term
 FIRST_FRAMES = 17  # from which the scales and the first values are taken
 MOST_PASSES = 40  # for the levels, and as many again for the shapes
 ROUNDS = 4  # of learning the roughness, in each pass
-SETTLED = 0.15  # standard deviations: a step that is shorter, in the mean square, ends the fit
-LEVELLED = 0.05  # of an unknown's size: a step that is shorter sets the maps free
+SETTLED = 0.15, 0.3  # standard deviations: a shorter step, in the mean square, ends a fit of levels, and of maps
+ROUGHLY = 1.5  # standard deviations: after a shorter step, a map is good enough to choose a mesh by
+LEVELLED = 0.05, 0.3  # of an unknown's size: a shorter step starts the recursion, and sets the maps of a batch fit free
 LITTLE = 0.01  # of the residual's sum of squares
 SLACK = 0.01  # by which a whole step may raise the cost, since the regressor is rough
 SHORTEST = 0.01, 0.1  # share of a step that is tried, for the levels and for the shapes
@@ -55,6 +59,7 @@ class Passes:
     Attributes
     ----------
     sweep, posterior : of the last pass
+    shown : the numbers of the frames that a pass keeps, with the model's readings, for the review
     steps : how many have been taken
     finished, converged : whether the fit has ended, and whether that is because it has settled
     """
@@ -70,6 +75,7 @@ class Passes:
             learner.levels(self.coordinates),
         )
         self.steps, self.finished, self.converged = 0, False, False
+        self.shown: Collection[int] = ()
 
     @cached_property
     def sweep(self) -> Sweep:
@@ -105,7 +111,7 @@ class Passes:
             return
         here, posterior = self.position, self.posterior
         proposed = posterior.step[self.layout.columns]
-        if self._has_settled(proposed, SETTLED) or here.passes >= MOST_PASSES:
+        if self._has_settled(proposed, SETTLED[self.layout.shaping]) or here.passes >= MOST_PASSES:
             self._end_stage(converged=here.passes < MOST_PASSES)
             return
         share = self._share(proposed)
@@ -126,6 +132,23 @@ class Passes:
         # No step helps. Where the residual is large, a rough regressor can get no nearer than this.
         self._end_stage(converged=self._has_settled(proposed, 1.0))
 
+    def has_taken_shape(self) -> bool:
+        """Whether the maps are near enough to their final shapes to choose a mesh by them."""
+        return self.layout.shaping and self._has_settled(self.posterior.step[self.layout.columns], ROUGHLY)
+
+    def take_over(self, other: "Passes") -> None:
+        """Go on from a fit of the same frames on another mesh."""
+        old, new = other.learner.problem, self.learner.problem
+        values = other.coordinates.values(other._moved(other.position.share * other.has_taken_shape()).theta)
+        means = [triangle_means("a map", new.mesh, Field(old.parameter_space, row), triangle_rule(5)) for row in values]
+        theta = np.clip(self.coordinates.theta(np.array(means)), *self.coordinates.bounds.T[..., None])
+        point, layout = self._regrouped(replace(self.position.point, theta=theta), None)
+        # λ is for lengths in units of the mesh's spacing.
+        weights = other.posterior.roughness.weights * new.mesh.spacing / old.mesh.spacing
+        roughness = replace(self.learner.first_roughness(), weights=weights)
+        self.adopt(Position(point, roughness, 0 * theta), layout)
+        self.steps, self.shown = other.steps + 1, other.shown
+
     def adopt(self, position: Position, layout: Layout, coordinates: Coordinates | None = None) -> None:
         """Go on from there."""
         self.position, self.layout, self.coordinates = position, layout, coordinates or self.coordinates
@@ -133,12 +156,10 @@ class Passes:
             vars(self).pop(name, None)
 
     @np.errstate(all="ignore")
-    def review(self, shown: Collection[int]) -> Review:
-        """The verdict on the present estimate. It takes one more pass, for the frames `shown`."""
+    def review(self) -> Review:
+        """The verdict on the present estimate, from the last pass."""
         learner, coordinates, posterior, findings = self.learner, self.coordinates, self.posterior, self.findings
-        last = learner.sweep(
-            coordinates, learner.levels(coordinates), self._moved(self._last_share), self._frames(), shown
-        )
+        last = self.sweep
         variation = last.quality.variation / coordinates.scales.amplitude**2 / learner.model.unit
         names, positive = np.array(coordinates.names), coordinates.positive[:, 0]
         vague = positive & (findings.determinacies < 0.5).all(axis=1) | np.isinf(findings.sds).all(axis=1)
@@ -202,7 +223,7 @@ class Passes:
             np.sqrt(posterior.fineness * posterior.V.diagonal())[self.layout.columns], ACCURACY * scale
         )
         if self._rough_levels and not self.layout.shaping:
-            allowed = np.maximum(allowed, LEVELLED * scale)
+            allowed = np.maximum(allowed, LEVELLED[self._has_shapes] * scale)
         loosening = (posterior.roughness.weights < 0.8 * here.roughness.weights).any()  # a map is still taking shape
         # The extras are settled once their step would change the frames by little beside the residual. σ² would not
         # do here, since it is huge while a wrong first state leaves a smooth residual.
@@ -255,4 +276,4 @@ class Passes:
 
     @np.errstate(all="ignore")
     def _sweep(self, layout: Layout, point: Point) -> Sweep:
-        return self.learner.sweep(self.coordinates, layout, point, self._frames())
+        return self.learner.sweep(self.coordinates, layout, point, self._frames(), self.shown)

@@ -1,9 +1,6 @@
 """The matrix gain: the step δ = A⁻¹ (b / σ² - R'), with A = H / σ² + R'', and the covariance V = A⁻¹.
 
-R is the penalty on the jumps of each map. It has no weight to tune, since the data choose it (variational Bayes):
-
-    R = ½ Σ_e w_e jump_e²,    w_e = λ length_e / √(jump_e² + the variance of jump_e),
-    λ: so that Σ_e w_e jump_e² equals the number of directions that the data determine.
+R is the penalty on the jumps of each map (prior.py). It has no weight to tune, since the data choose it.
 """
 
 from collections.abc import Sequence
@@ -14,15 +11,16 @@ from scipy.linalg import lapack
 
 from ...arrays import Array
 from ...errors import ConvergenceError
+from ...solvers.kernels import mirror
 from ..penalty import TYPICAL_JUMP, Penalty
 from .coordinates import LARGEST_STEP, Coordinates, Layout, Point
 from .information import Information
+from .prior import Prior
 
 DAMPING = 3.0  # sizes of θ: how far one step goes at most where the data say nothing
 FAR_OFF = 0.2  # a step of the diffusivity's logarithm
 FEW = 20.0  # independent residuals: with fewer, a step that is short in standard deviations may still help much
 SINGLE = 1e-6  # of H's diagonal, added to it since H has single precision
-HABIT = 3.0  # degrees of freedom that speak for typical jumps, so that λ stays finite while the data say little
 DISCREPANCY = 0.05  # of what moving each interface by a triangle would cause: the mesh cannot fit better than that
 
 
@@ -68,8 +66,13 @@ class Posterior:
         self.sizes, values = coordinates.sizes(theta), coordinates.values(theta)
         # The penalty is on the value, over its typical size. On a logarithm it would let high values grow spikes.
         self._units = np.where(
-            coordinates.positive[:, 0], np.median(values, axis=1), self.sizes * coordinates.scales.units
+            coordinates.positive[:, 0], coordinates.typical(theta), self.sizes * coordinates.scales.units
         )
+        slopes = coordinates.slopes(theta) / self._units[:, None]
+        self._priors = {
+            row: Prior(penalty, values[row] / self._units[row], slopes[row], layout.columns[row], layout.size)
+            for row, penalty in self._penalties.items()
+        }
         self.variance = information.variance(roughness.fitted) + self._discrepancy()
         self.fineness = min(1.0, max(information.squares / self.variance, 1e-3) / FEW) if information.seen else 1.0
         self.roughness, self.held = roughness, np.zeros(layout.size, bool)
@@ -85,29 +88,25 @@ class Posterior:
         """
         squares = information.error * self.information.squares / (self.information.error or 1.0)
         values = self.coordinates.values(point.theta) / self._units[:, None]
-        jumps = sum(self._weights[row] @ penalty.jumps(values[row]) ** 2 for row, penalty in self._penalties.items())
+        jumps = sum(prior.cost(values[row]) for row, prior in self._priors.items())
         return squares / self.variance + jumps + point.extras @ point.extras
 
     def _solve(self) -> None:
         layout, p = self.layout, self.layout.size
-        A, b = self.information.H[:p, :p].astype(float) / self.variance, self.information.b[:p] / self.variance
+        # LAPACK reads and writes one triangle of a matrix in Fortran's order, which the transpose has.
+        A = np.multiply(self.information.H[:p, :p].T, 1 / self.variance, dtype=float, order="F")
+        b = self.information.b[:p] / self.variance
         damping = layout.by_column(DAMPING / np.sqrt(self.fineness) * self.sizes[:, None] + 0 * self.theta, 1.0)
         b[layout.extras] -= self._extras  # they are 0 ± 1 before any data
         A[np.diag_indices(p)] += SINGLE * A.diagonal() + 1 / damping**2
-        self._weights = {}
-        for row, penalty in self._penalties.items():
-            weights = penalty.weights(self.roughness.weights[row], self.roughness.squares[row])
-            jumps, slopes = self._linearised(row)
-            curvature = (slopes.T @ (weights[:, None] * slopes)).tocoo()
-            A[curvature.row, curvature.col] += curvature.data
-            b -= slopes.T @ (weights * jumps)
-            self._weights[row] = weights
-        factor, failed = lapack.dpotrf(A, lower=True, overwrite_a=True)
+        for row, prior in self._priors.items():
+            prior.weigh(self.roughness.weights[row], self.roughness.squares[row])
+            prior.add_to(A, b)
+        factor, failed = lapack.dpotrf(A, lower=True, clean=False, overwrite_a=True)
         if failed or not np.isfinite(b).all():
             raise ConvergenceError("the normal equations are not finite")
-        V = lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-        self.V = V = np.tril(V) + np.tril(V, -1).T
-        self.step = self._within_bounds(V @ b)
+        self.V = mirror(lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T)
+        self.step = self._within_bounds(self.V @ b)
         if not layout.shaping:
             self._size_first()
 
@@ -144,26 +143,11 @@ class Posterior:
 
     def _learn(self) -> None:
         weights, squares = self.roughness.weights.copy(), self.roughness.squares.copy()
-        for row, penalty in self._penalties.items():
-            jumps, slopes = self._linearised(row)
-            jumps, (a, b) = jumps + slopes @ self.step, self.layout.columns[row][penalty.pairs.T]
-            s, r = (self.coordinates.slopes(self.theta)[row] / self._units[row])[penalty.pairs.T]
-            doubt = np.maximum(s * s * self.V[a, a] + r * r * self.V[b, b] - 2 * s * r * self.V[a, b], 0)
-            determined = max(len(self.layout.groups[row].labels) - 1 - self._weights[row] @ doubt, 0)
-            spent = self._weights[row] @ jumps**2 / weights[row]
-            weights[row] = penalty.strength * (determined + HABIT) / (spent + HABIT * TYPICAL_JUMP)
-            squares[row] = np.where(a == b, TYPICAL_JUMP**2, np.maximum(jumps**2 + doubt, 1e-12))
+        for row, prior in self._priors.items():
+            weights[row], squares[row] = prior.learn(weights[row], self.step, self.V)
         p = self.layout.size
         fitted = float(np.einsum("ij,ij->", self.V, self.information.H[:p, :p])) / self.variance
         self.roughness = Roughness(weights, squares, fitted)
-
-    def _linearised(self, row: int) -> tuple[Array, Array]:
-        """The relative jumps of one map, and the sparse matrix (edges, p) of their slopes."""
-        value, slope = (
-            part(self.theta)[row] / self._units[row] for part in (self.coordinates.values, self.coordinates.slopes)
-        )
-        penalty = self._penalties[row]
-        return penalty.jumps(value), penalty.jump_matrix(slope, self.layout.columns[row], self.layout.size)
 
     def _discrepancy(self) -> float:
         """A triangle that an interface cuts has no right value. Trusting the data beyond that makes spikes."""

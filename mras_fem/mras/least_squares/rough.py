@@ -8,6 +8,7 @@ from ...arrays import Array
 from ...assembly.boundary import BoundaryForms
 from ...assembly.forms import Forms
 from ...assembly.gradients import Gradients
+from ...assembly.kernels import apply_tables, scatter_columns
 from ...assembly.space import Space
 from ...errors import InputError
 from ...problems.problem import Problem
@@ -34,19 +35,20 @@ class RoughSpace:
         self.space = space = next(one for one in spaces if one.size <= MOST_NODES * one.copies or one.order == 1)
         self.gradients = Gradients(Forms(space, problem.forms.rule))
         self.walls = [BoundaryForms(self.gradients.forms, wall.forms.edges) for wall in problem.walls]
-        self._embedding = space.element.basis(fine.element.nodes).round(14)  # (fine nodes, rough nodes) of a triangle
+        embedding = space.element.basis(fine.element.nodes).round(14)  # (fine nodes, rough nodes) of a triangle
         triangle, place = np.empty((2, fine.size), int)
         triangle[fine.dofs], place[fine.dofs] = np.arange(fine.dofs.shape[1]), np.arange(len(fine.dofs))[:, None]
         rows = np.arange(0, fine.size * len(space.dofs) + 1, len(space.dofs))
-        P = csr_array((self._embedding[place].ravel(), space.dofs.T[triangle].ravel(), rows), (fine.size, space.size))
+        P = csr_array((embedding[place].ravel(), space.dofs.T[triangle].ravel(), rows), (fine.size, space.size))
 
         free, mass = np.flatnonzero(abs(P).T @ ~problem.free == 0), self.gradients.forms.mass
         if not len(free):
             raise InputError("every node of the mesh has a given value; use a finer mesh or a higher order")
         self.nodes = free[elimination_order(mass[free][:, free])]
-        self._row = np.full(space.size, len(free))
-        self._row[self.nodes] = np.arange(len(free))
+        row = np.full(space.size, len(free))
+        row[self.nodes] = np.arange(len(free))
         self.to_state, self.scale = P[:, self.nodes].tocsr(), mass.diagonal().mean()
+        self._rows, self._tests = row[space.dofs], embedding.T[None].copy() / self.scale
         self.mass = self.restrict(mass)
         self._lu = splu(self.mass.tocsc(), "NATURAL", **NO_PIVOTING)
         self.whiten = csr_array(diags_array(self._lu.U.diagonal() ** -0.5) @ self._lu.U)
@@ -65,11 +67,10 @@ class RoughSpace:
         """The mean of nodal values round each node. (size,) -> (n,)."""
         return self._means @ values
 
-    def add_loads(self, total: Array, columns: Array, moments: Array) -> None:
-        """Add the load of each triangle t, from a state's moments, to column columns[t] of total (n, p)."""
-        rows, loads = self._row[self.space.dofs], self._embedding.T @ moments[:-1] / self.scale
-        kept = rows < len(total)
-        np.add.at(total.reshape(-1), (rows * total.shape[1] + columns)[kept], loads[kept].astype("f4"))
+    def add_loads(self, total: Array, columns: Array, moments: Array, factors: Array) -> None:
+        """Add factors[t] times the load of each triangle t, from a state's moments, to total[:, columns[t]]."""
+        loads = apply_tables(self._tests, factors[None], moments[:-1])
+        scatter_columns(loads, self._rows, columns, total)
 
     def by_node(self, labels: Array) -> Array:
         """For each node, the label of one of its triangles. (m,) -> (n,)."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...problems.dynamics import Dynamics
 from ...problems.stepper import GAMMA, Step
-from ...solvers.columns import SingleFactor, SingleMatrix
+from ...solvers.columns import SingleFactor, SingleMatrix, mix
 from .coordinates import Coordinates, Layout
 from .rough import RoughSpace
 from .verdict import CANDIDATES, candidate_regressors
@@ -21,7 +21,7 @@ class Sensitivity:
     def __init__(self, rough: RoughSpace, coordinates: Coordinates, layout: Layout, theta: Array) -> None:
         self._rough, self._coordinates, self._layout = rough, coordinates, layout
         self.dynamics, self._slopes = Dynamics(coordinates.problem, coordinates.named(theta)), coordinates.slopes(theta)
-        self._mass = SingleMatrix(rough.mass)
+        self._mass, self._tau = SingleMatrix(rough.mass), 0.0
 
     def start(self) -> Array:
         """Zero."""
@@ -32,27 +32,26 @@ class Sensitivity:
 
         The stages are those of the state's stepper. The first takes the state that makes their mean the path's.
         """
-        tau = (t1 - t0) * (GAMMA if order == 2 else 1)
-        jacobian, growth = self.dynamics.jacobian(self._rough.gradients, self._rough.walls, path.mean, (t0 + t1) / 2)
-        factor = SingleFactor(self._rough.mass + tau * self._rough.restrict(jacobian))
+        rough, tau = self._rough, (t1 - t0) * (GAMMA if order == 2 else 1)
+        if not (self.dynamics.is_plain_diffusion and abs(tau - self._tau) < 1e-9 * tau):  # else the last factor serves
+            jacobian, self._growth = self.dynamics.jacobian(rough.gradients, rough.walls, path.mean, (t0 + t1) / 2)
+            self._factor, self._tau = SingleFactor(rough.mass + tau * rough.restrict(jacobian)), tau
 
         def stage(start: Array, u: Array, t: float) -> Array:
             """(M + τ f_u) S' = M start - τ f_θ(u)."""
             loads = self._mass @ start
             self._add_regressors(loads, u, t, confidence, -tau / self._coordinates.scales.amplitude)
-            return factor.solve(loads)
+            return self._factor.solve(loads)
 
         if order == 2:
             inner = stage(S, (path.mean - GAMMA * path.end) / (1 - GAMMA), t0 + tau)
-            inner -= S
-            inner *= np.float32((1 - GAMMA) / GAMMA)
-            S = np.add(inner, S, out=inner)
-        return stage(S, path.end, t1), growth
+            S = mix((1 - GAMMA) / GAMMA, inner, 2 - 1 / GAMMA, S)  # S + (1 - γ) / γ (inner - S)
+        return stage(S, path.end, t1), self._growth
 
     def _add_regressors(self, loads: Array, u: Array, t: float, confidence: Array, factor: float) -> None:
         coordinates, layout, tiled = self._coordinates, self._layout, self._rough.space.tiled
         for name, columns, slope in zip(coordinates.names, tiled(layout.columns), tiled(self._slopes), strict=True):
             moments = self.dynamics.regressor(name, u, t, confidence, size=slope.min())
-            self._rough.add_loads(loads, columns, factor * slope * moments)
+            self._rough.add_loads(loads, columns, moments, factor * slope)
         for n, moments in enumerate(candidate_regressors(self.dynamics, u, t, confidence, coordinates.scales)):
-            self._rough.add_loads(loads, np.array(layout.size + n), factor * moments)
+            self._rough.add_loads(loads, np.full(len(confidence), layout.size + n), moments, factor + 0 * confidence)

@@ -1,0 +1,73 @@
+"""What is believed of a map before the data speak: it is a smooth trend, plus parts whose edges are few.
+
+With the jumps j of the map across the inner edges, and those, B c, of a trend with the coefficients c,
+
+    R = the least over c of   ½ Σ_e w_e (j - B c)_e² + ½ |c|² / trend².
+
+The weights make the sum a total variation, and the data choose them (variational Bayes). With d = j - B c,
+
+    w_e = λ length_e / √(d_e² + the variance of d_e),
+    λ: so that Σ_e w_e d_e² equals the number of directions that the data determine,
+    trend: so that |c|² / trend² equals the number of them among the c.
+
+Total variation alone turns a slope into stairs, and flattens it where the data are weak, as in a corner.
+"""
+
+import numpy as np
+from scipy.linalg import blas
+
+from ...arrays import Array
+from ..penalty import TYPICAL_JUMP, Penalty
+
+HABIT = 3.0  # degrees of freedom that speak for typical jumps, so that λ stays finite while the data say little
+TREND = 0.15  # of the map's size: how large its trend is taken to be before the first round
+TRENDS = 1e-4, 1.0  # and at least and at most
+
+
+class Prior:
+    """R for one map, whose relative values (m,) are `values + slopes · δ[columns]` after a step δ of length p."""
+
+    def __init__(self, penalty: Penalty, values: Array, slopes: Array, columns: Array, p: int) -> None:
+        self._penalty, self._jumps, self._D = penalty, penalty.jumps(values), penalty.jump_matrix(slopes, columns, p)
+        self._ends, self._slopes = columns[penalty.pairs.T], slopes[penalty.pairs.T]
+        self._count = np.ptp(columns) + 1
+        self._trend = TREND
+
+    def weigh(self, weight: float, squares: Array) -> None:
+        """Set w from λ and the expected d². The best c is U Tᵀ w j, with U Uᵀ = (Bᵀ w B + 1 / trend²)⁻¹ and T = B U."""
+        self._w, B = self._penalty.weights(weight, squares), self._penalty.trends
+        precision = B.T @ (self._w[:, None] * B) + np.eye(B.shape[1]) / self._trend**2
+        self._U = np.linalg.inv(np.linalg.cholesky(precision)).T
+        self._T = B @ self._U
+        self._pull = self._D.T @ (self._w[:, None] * self._T)
+
+    def cost(self, values: Array) -> float:
+        """2 R."""
+        jumps = self._penalty.jumps(values)
+        return float((self._w * jumps) @ self._rough(jumps))
+
+    def add_to(self, A: Array, b: Array) -> None:
+        """A += R'', in its lower triangle at least, and b -= R'."""
+        curvature = (self._D.T @ (self._w[:, None] * self._D)).tocoo()
+        A[curvature.row, curvature.col] += curvature.data
+        blas.dsyrk(-1.0, self._pull, 1.0, A, lower=True, overwrite_c=True)
+        b -= self._D.T @ (self._w * self._rough(self._jumps))
+
+    def learn(self, weight: float, step: Array, V: Array) -> tuple[float, Array]:
+        """From a step and its covariance: the next λ, and the expected d² (edges,). The trend's size is kept here."""
+        (a, b), (s, r), T, w = self._ends, self._slopes, self._T, self._w
+        jumps, shared = self._jumps + self._D @ step, V @ self._pull
+        # d = j - T y, where y = Tᵀ w j ± 1. So var d = var j - 2 cov(j, T y) + var (T y).
+        own = s * s * V[a, a] + r * r * V[b, b] - 2 * s * r * V[a, b]
+        of_trend = self._pull.T @ shared + np.eye(T.shape[1])
+        doubt = np.maximum(own + ((T @ of_trend - 2 * (self._D @ shared)) * T).sum(axis=1), 0)
+        c = self._U @ ((w * jumps) @ T)
+        shown = len(c) - ((self._U @ of_trend) * self._U).sum() / self._trend**2
+        self._trend = float(np.clip(np.sqrt(c @ c / max(shown, 1e-9)), *TRENDS))
+        determined, spent = max(self._count - 1 - w @ doubt, 0), w @ (d := self._rough(jumps)) ** 2 / weight
+        weight = self._penalty.strength * (determined + HABIT) / (spent + HABIT * TYPICAL_JUMP)
+        return weight, np.where(a == b, TYPICAL_JUMP**2, np.maximum(d**2 + doubt, 1e-12))
+
+    def _rough(self, jumps: Array) -> Array:
+        """d = j - B c for the best c."""
+        return jumps - self._T @ ((self._w * jumps) @ self._T)
