@@ -186,7 +186,9 @@ class Estimator:
 
 
 def _rebuild(kind: Any, values: Any) -> Any:
-    """The inverse of `asdict` for nested dataclasses."""
+    """The inverse of `asdict` for nested dataclasses. A field that an earlier release lacked keeps its default."""
     if not is_dataclass(kind):
         return values
-    return kind(**{field.name: _rebuild(field.type, values[field.name]) for field in fields(kind)})  # type: ignore
+    return kind(
+        **{field.name: _rebuild(field.type, values[field.name]) for field in fields(kind) if field.name in values}
+    )  # type: ignore

@@ -27,7 +27,7 @@ from .information import Information
 from .learner import Learner
 from .parallel import Course
 from .passes import Passes, Position
-from .posterior import Roughness
+from .prior import Roughness
 from .settings import Settings
 
 LEVELLING = 2, 3, 5, 9, 17  # with so many frames kept, the levels are fitted to them
@@ -94,7 +94,7 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         values, offsets = coordinates.values(point.theta), np.zeros(len(coordinates.nuisance.offsets))
         findings = Findings(values, np.inf + values, 0 * values, np.array([offsets, np.inf + offsets]))
         first = times, frames, coordinates.scales, z, point.theta
-        learnt = point, self.learner.first_roughness(), course, information, findings
+        learnt = point, self.learner.first_roughness(causal=True), course, information, findings
         return LeastSquaresMemory(t, z, values[0], course.u, *first, *learnt)
 
     def step(self, old: LeastSquaresMemory, t: float, z: Array) -> LeastSquaresMemory:
@@ -102,7 +102,7 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
             return self._level(old, t, z)
         coordinates, layout = self._setting(old)
         course = self._model.predict(old.course, t, z)
-        if not self._model.is_due(course):
+        if not self._model.is_due(course, learning=True):
             return replace(old, t=t, z=z, u=course.u, course=course)
 
         # The early windows were linearised far from the truth, so each counts by its place in the stream.

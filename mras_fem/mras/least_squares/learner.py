@@ -22,7 +22,8 @@ from .grouping import regroup
 from .information import Information
 from .nuisance import Nuisance
 from .parallel import Course, ParallelModel
-from .posterior import Posterior, Roughness
+from .posterior import Posterior
+from .prior import TREND, Roughness
 from .settings import Settings
 from .start import first_values, positivity
 
@@ -77,9 +78,10 @@ class Learner:
                 chosen[row] = regroup(self.problem.mesh, relative[row], old.groups[row] if old else None)
         return Layout(chosen, coordinates.nuisance.size, shaping=True)
 
-    def first_roughness(self) -> Roughness:
-        """Before any jump has been seen."""
-        return Roughness.start(len(self.unknowns.names), len(self.problem.mesh.neighbours[0]))
+    def first_roughness(self, causal: bool = False) -> Roughness:
+        """Before any jump has been seen. A causal pass has no trend: it would extend it to where no data are yet."""
+        edges = len(self.problem.mesh.neighbours[0])
+        return Roughness.start(len(self.unknowns.names), edges, 0.0 if causal else TREND)
 
     def begin(self, t: float, z: Array) -> tuple[Course, Information]:
         """The parallel model at the first frame, and what that frame says."""

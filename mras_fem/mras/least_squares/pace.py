@@ -16,7 +16,8 @@ ACCURACY = 1e-3  # the time error that is allowed, as a share of the state's cha
 HIDDEN = 0.03  # or as a share of the misfit, if that is more
 MOST_STEPS = 2048  # between two frames
 
-GROWTH = 0.2  # a window holds at most this share of the frames so far
+# A window holds at most this share of the frames so far: if θ is held, and if it takes a step after each window.
+GROWTH = 0.2, 0.12
 LONGEST = 100  # frames
 # It also ends when the state has left its mean by this share of its recent variance, as in a sixth of a period.
 TURNING = 0.3
@@ -90,8 +91,7 @@ class Pace:
             self.frames + 1, step, blend(self.mean, u, share), variance, noise, departure, self.hurried or hurried
         )
 
-    def ends(self, length: int) -> bool:
+    def ends(self, length: int, learning: bool) -> bool:
         """Whether a window of this length is full. Were it as long as a period, its mean would cancel the signal."""
-        return length + 1 > min(GROWTH * self.frames, LONGEST) or self.departure > TURNING * (
-            self.variance + self.noise
-        )
+        is_long = length + 1 > min(GROWTH[learning] * self.frames, LONGEST)
+        return is_long or self.departure > TURNING * (self.variance + self.noise)

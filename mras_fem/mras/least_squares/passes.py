@@ -25,7 +25,8 @@ from .coordinates import Coordinates, Layout, Point
 from .errors import confounded
 from .learner import Learner, Sweep
 from .pace import ACCURACY
-from .posterior import Posterior, Roughness
+from .posterior import Posterior
+from .prior import Roughness
 from .verdict import missing_term
 
 FIRST_FRAMES = 17  # from which the scales and the first values are taken

@@ -4,7 +4,6 @@ R is the penalty on the jumps of each map (prior.py). It has no weight to tune, 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
@@ -12,30 +11,16 @@ from scipy.linalg import lapack
 from ...arrays import Array
 from ...errors import ConvergenceError
 from ...solvers.kernels import mirror
-from ..penalty import TYPICAL_JUMP, Penalty
+from ..penalty import Penalty
 from .coordinates import LARGEST_STEP, Coordinates, Layout, Point
 from .information import Information
-from .prior import Prior
+from .prior import Prior, Roughness
 
 DAMPING = 3.0  # sizes of θ: how far one step goes at most where the data say nothing
 FAR_OFF = 0.2  # a step of the diffusivity's logarithm
 FEW = 20.0  # independent residuals: with fewer, a step that is short in standard deviations may still help much
 SINGLE = 1e-6  # of H's diagonal, added to it since H has single precision
 DISCREPANCY = 0.05  # of what moving each interface by a triangle would cause: the mesh cannot fit better than that
-
-
-@dataclass(frozen=True)
-class Roughness:
-    """What has been learnt of each unknown's jumps: λ (K,), and the expected square of each edge's jump (K, edges)."""
-
-    weights: Array
-    squares: Array
-    fitted: float  # the degrees of freedom that the last step spent
-
-    @classmethod
-    def start(cls, unknowns: int, edges: int) -> "Roughness":
-        """Jumps are taken to be typical."""
-        return cls(np.full(unknowns, 1 / TYPICAL_JUMP), np.full((unknowns, edges), TYPICAL_JUMP**2), 0.0)
 
 
 class Posterior:
@@ -100,7 +85,7 @@ class Posterior:
         b[layout.extras] -= self._extras  # they are 0 ± 1 before any data
         A[np.diag_indices(p)] += SINGLE * A.diagonal() + 1 / damping**2
         for row, prior in self._priors.items():
-            prior.weigh(self.roughness.weights[row], self.roughness.squares[row])
+            prior.weigh(*self.roughness.of(row))
             prior.add_to(A, b)
         factor, failed = lapack.dpotrf(A, lower=True, clean=False, overwrite_a=True)
         if failed or not np.isfinite(b).all():
@@ -142,12 +127,13 @@ class Posterior:
         return step
 
     def _learn(self) -> None:
-        weights, squares = self.roughness.weights.copy(), self.roughness.squares.copy()
+        old = self.roughness
+        weights, squares, trends = old.weights.copy(), old.squares.copy(), old.trends + 0 * old.weights
         for row, prior in self._priors.items():
-            weights[row], squares[row] = prior.learn(weights[row], self.step, self.V)
+            weights[row], squares[row], trends[row] = prior.learn(self.step, self.V)
         p = self.layout.size
         fitted = float(np.einsum("ij,ij->", self.V, self.information.H[:p, :p])) / self.variance
-        self.roughness = Roughness(weights, squares, fitted)
+        self.roughness = Roughness(weights, squares, fitted, trends)
 
     def _discrepancy(self) -> float:
         """A triangle that an interface cuts has no right value. Trusting the data beyond that makes spikes."""

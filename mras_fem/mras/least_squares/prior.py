@@ -13,6 +13,8 @@ The weights make the sum a total variation, and the data choose them (variationa
 Total variation alone turns a slope into stairs, and flattens it where the data are weak, as in a corner.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.linalg import blas
 
@@ -20,8 +22,27 @@ from ...arrays import Array
 from ..penalty import TYPICAL_JUMP, Penalty
 
 HABIT = 3.0  # degrees of freedom that speak for typical jumps, so that λ stays finite while the data say little
-TREND = 0.15  # of the map's size: how large its trend is taken to be before the first round
+TREND = 0.15  # of the map's size: how large its trend is taken to be before any data
 TRENDS = 1e-4, 1.0  # and at least and at most
+
+
+@dataclass(frozen=True)
+class Roughness:
+    """What has been learnt of each unknown: λ (K,), the expected d² (K, edges), and the size of its trend (K,)."""
+
+    weights: Array
+    squares: Array
+    fitted: float  # the degrees of freedom that the last step spent
+    trends: Array | float = 0.0  # a size of 0 stays so
+
+    @classmethod
+    def start(cls, unknowns: int, edges: int, trend: float) -> "Roughness":
+        """Jumps are taken to be typical."""
+        return cls(np.full(unknowns, 1 / TYPICAL_JUMP), np.full((unknowns, edges), TYPICAL_JUMP**2), 0.0, trend)
+
+    def of(self, row: int) -> tuple[float, Array, float]:
+        """The three for one unknown."""
+        return self.weights[row], self.squares[row], (self.trends + 0 * self.weights)[row]
 
 
 class Prior:
@@ -31,14 +52,17 @@ class Prior:
         self._penalty, self._jumps, self._D = penalty, penalty.jumps(values), penalty.jump_matrix(slopes, columns, p)
         self._ends, self._slopes = columns[penalty.pairs.T], slopes[penalty.pairs.T]
         self._count = np.ptp(columns) + 1
-        self._trend = TREND
 
-    def weigh(self, weight: float, squares: Array) -> None:
-        """Set w from λ and the expected d². The best c is U Tᵀ w j, with U Uᵀ = (Bᵀ w B + 1 / trend²)⁻¹ and T = B U."""
+    def weigh(self, weight: float, squares: Array, trend: float) -> None:
+        """Set w from λ and the expected d².
+
+        The best c is trend · U Tᵀ w j, with U Uᵀ = (trend² Bᵀ w B + 1)⁻¹ and T = trend · B U.
+        """
+        self._weight, self._trend = weight, trend
         self._w, B = self._penalty.weights(weight, squares), self._penalty.trends
-        precision = B.T @ (self._w[:, None] * B) + np.eye(B.shape[1]) / self._trend**2
+        precision = trend**2 * B.T @ (self._w[:, None] * B) + np.eye(B.shape[1])
         self._U = np.linalg.inv(np.linalg.cholesky(precision)).T
-        self._T = B @ self._U
+        self._T = B @ (trend * self._U)
         self._pull = self._D.T @ (self._w[:, None] * self._T)
 
     def cost(self, values: Array) -> float:
@@ -53,20 +77,20 @@ class Prior:
         blas.dsyrk(-1.0, self._pull, 1.0, A, lower=True, overwrite_c=True)
         b -= self._D.T @ (self._w * self._rough(self._jumps))
 
-    def learn(self, weight: float, step: Array, V: Array) -> tuple[float, Array]:
-        """From a step and its covariance: the next λ, and the expected d² (edges,). The trend's size is kept here."""
+    def learn(self, step: Array, V: Array) -> tuple[float, Array, float]:
+        """From a step and its covariance: the next λ, the expected d² (edges,), and the next size of the trend."""
         (a, b), (s, r), T, w = self._ends, self._slopes, self._T, self._w
         jumps, shared = self._jumps + self._D @ step, V @ self._pull
         # d = j - T y, where y = Tᵀ w j ± 1. So var d = var j - 2 cov(j, T y) + var (T y).
         own = s * s * V[a, a] + r * r * V[b, b] - 2 * s * r * V[a, b]
         of_trend = self._pull.T @ shared + np.eye(T.shape[1])
         doubt = np.maximum(own + ((T @ of_trend - 2 * (self._D @ shared)) * T).sum(axis=1), 0)
-        c = self._U @ ((w * jumps) @ T)
-        shown = len(c) - ((self._U @ of_trend) * self._U).sum() / self._trend**2
-        self._trend = float(np.clip(np.sqrt(c @ c / max(shown, 1e-9)), *TRENDS))
-        determined, spent = max(self._count - 1 - w @ doubt, 0), w @ (d := self._rough(jumps)) ** 2 / weight
+        c = self._trend * self._U @ ((w * jumps) @ T)
+        shown = len(c) - ((self._U @ of_trend) * self._U).sum()
+        trend = float(np.clip(np.sqrt(c @ c / max(shown, 1e-9)), *TRENDS)) if self._trend else 0.0
+        determined, spent = max(self._count - 1 - w @ doubt, 0), w @ (d := self._rough(jumps)) ** 2 / self._weight
         weight = self._penalty.strength * (determined + HABIT) / (spent + HABIT * TYPICAL_JUMP)
-        return weight, np.where(a == b, TYPICAL_JUMP**2, np.maximum(d**2 + doubt, 1e-12))
+        return weight, np.where(a == b, TYPICAL_JUMP**2, np.maximum(d**2 + doubt, 1e-12)), trend
 
     def _rough(self, jumps: Array) -> Array:
         """d = j - B c for the best c."""
