@@ -35,6 +35,7 @@ _MODULES = {
     "io.results.result": ["Result"],
     "io.results.paraview": ["export_paraview"],
     "workflow.identify": ["identify"],
+    "experiments.each": ["identify_each"],
     "experiments.run": ["run_benchmark"],
     "experiments.study": ["study"],
 }

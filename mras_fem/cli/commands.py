@@ -1,5 +1,6 @@
 """Each command takes its parsed options, calls the library, and prints."""
 
+import re
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext, redirect_stdout
@@ -17,6 +18,7 @@ from ..experiments.settings import Settings
 from ..io.claims import NumberedFolder
 from ..io.files import FIGURE, RESULT, atomically, writable_folder
 from ..io.reading import read_recording
+from ..io.readings import holds_readings
 from ..io.recording import Recording
 from ..io.results.paraview import export_paraview
 from ..io.results.plain import to_json
@@ -26,7 +28,7 @@ from ..io.units import choose_unit
 from ..mras.catalogue import LAWS, as_law
 from ..mras.law import Law
 from ..workflow.identify import identify as identify_recording
-from .printing import aligned, describe
+from .printing import aligned, describe, describe_table
 
 Options = dict[str, Any]
 
@@ -42,12 +44,34 @@ def run(options: Options) -> None:
 def identify(options: Options) -> None:
     """mras-fem identify"""
     data = options.pop("data")
+    if (data is None) != ("each" in options):
+        raise InputError("give one recording as DATA, or many with --each; see mras-fem identify --help")
     for flag in options.keys() & {"fit", "map", "set"}:
         options[flag] = _once_each(flag, options[flag])
+    if data is None:
+        _identify_each(options)
+        return
+    for flag in options.keys() & {"jobs", "scheduler"}:
+        raise InputError(f"--{flag} shares out many recordings; give them with --each")
     options["recording"] = recording = _read(data, options)
-    if name := options.get("law") or _law_of_settings(options, bool(recording.sensors)):
-        options["law"] = _law(as_law(name), options)
+    _choose_law(options, bool(recording.sensors))
     _carry_out(identify_recording, options, _name_of(data))
+
+
+def _identify_each(options: Options) -> None:
+    from ..experiments.each import identify_each, recordings
+    from ..experiments.shelf import PLOT, TABLE
+
+    patterns, as_json = options.pop("each"), options.pop("json", False)
+    options.pop("resume", None)  # which it always does
+    # One process too is a worker with one thread, so that the table does not depend on their number.
+    options |= {} if "scheduler" in options else {"jobs": options.get("jobs", 1)}
+    out = Path(options.setdefault("out", f"results/{_folder_of(patterns[0])}-each"))
+    _choose_law(options, "sensors" in options or any(map(_holds_readings, recordings(patterns, options, out))))
+    rows, files = identify_each(patterns, **options, progress=True), {"table": out / TABLE, "figure": out / PLOT}
+    print(to_json({"rows": rows} | files) if as_json else describe_table(rows, files))
+    if all(row["error"] for row in rows):
+        raise InputError(f"no recording could be fitted; the first, because {rows[0]['error']}")
 
 
 def inspect(options: Options) -> None:
@@ -180,6 +204,23 @@ def _read(data: str, options: Options) -> Recording:
 def _name_of(data: str) -> str:
     path = Path(data).absolute()
     return path.stem if path.exists() else path.parent.name
+
+
+def _folder_of(pattern: str) -> str:
+    """The name of the last folder before any wildcard."""
+    return Path(re.split(r"[*?[]", pattern)[0] + "x").absolute().parent.name
+
+
+def _holds_readings(name: str) -> bool:
+    try:
+        return holds_readings(Path(name))
+    except (InputError, OSError):  # its row will say so
+        return False
+
+
+def _choose_law(options: Options, has_sensors: bool) -> None:
+    if name := options.get("law") or _law_of_settings(options, has_sensors):
+        options["law"] = _law(as_law(name), options)
 
 
 def _law(law: Law, options: Options) -> Law:

@@ -12,6 +12,7 @@ from ..numerals import number
 PROBLEMS = ("darcy", "fisher-kpp", "potential", "allen-cahn")
 STUDIES = ("mesh", "time-step", "initial-guess")
 LAWS = ("published", "robust", "least-squares")
+DATA = "an array file, a TIFF stack, a movie, a text export, a mesh series, a folder, or a logger's table"
 
 
 class Parser(argparse.ArgumentParser):
@@ -111,6 +112,7 @@ def _synthetic_data(add: Any) -> None:
 
 
 def _inspect(parser: Parser) -> None:
+    parser.add_argument("data", metavar="DATA", help=DATA)
     _reading(parser)
     parser.add_argument(
         "--out", metavar="DIR", help="where to write the contact sheet (default results/DATA-inspected)"
@@ -119,11 +121,6 @@ def _inspect(parser: Parser) -> None:
 
 
 def _reading(parser: Parser) -> None:
-    parser.add_argument(
-        "data",
-        metavar="DATA",
-        help="an array file, a TIFF stack, a movie, a text export, a mesh series, a folder, or a logger's table",
-    )
     add = parser.add_argument_group("reading the frames").add_argument
     add("--times", metavar="LIST|FILE|names", help="the frames' times: 0,18,34, a file of them, or from the file names")
     add("--dt", type=number, help="the time between frames, instead")
@@ -150,6 +147,7 @@ def _reading(parser: Parser) -> None:
 
 
 def _identify(parser: Parser) -> None:
+    parser.add_argument("data", nargs="?", default=None, metavar="DATA", help=DATA)
     _reading(parser)
     group = parser.add_argument_group("the equation")
     add = group.add_argument
@@ -194,6 +192,16 @@ def _identify(parser: Parser) -> None:
     )
     _law(parser, "least-squares")
     _output(parser, "results/DATA")
+    group = parser.add_argument_group("many recordings")
+    each = "in place of DATA: fit each match of a pattern such as 'runs/*.tif', and make one table. To go on, repeat it"
+    group.add_argument("--each", nargs="+", action="extend", metavar="PATTERN", help=each)
+    _workers(group)
+
+
+def _workers(parser: Any) -> None:
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--jobs", type=int, metavar="N", help="local processes (default 1)")
+    add("--scheduler", metavar="ADDRESS", help="of a running Dask cluster")
 
 
 def _law(parser: Parser, default: str) -> None:
@@ -226,9 +234,7 @@ def _study(parser: Parser) -> None:
     add("--problem", action="append", choices=PROBLEMS, metavar="NAME", help="only this benchmark; may be repeated")
     add("--law", choices=(*LAWS, "both"), default="published", help="default published; both adds robust")
     _synthetic_data(add)
-    where = parser.add_mutually_exclusive_group().add_argument
-    where("--jobs", type=int, metavar="N", help="local processes (default 1)")
-    where("--scheduler", metavar="ADDRESS", help="of a running Dask cluster")
+    _workers(parser)
     add("--out", metavar="DIR", default="results/study", help="finished cells are kept here (default results/study)")
     add("--json", action="store_true", help="print one JSON object instead of the tables")
 

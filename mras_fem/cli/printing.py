@@ -1,6 +1,7 @@
-"""A result in a few lines of text."""
+"""A result, or a table of many, in a few lines of text."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,22 @@ def describe(result: Result, files: Mapping[str, Path]) -> str:
     """The summary, and where the files are."""
     lines = _benchmark(result.summary) if result.true_parameter is not None else _recording(result)
     return aligned((*lines, *files.items()))
+
+
+def describe_table(rows: Sequence[Mapping[str, Any]], files: Mapping[str, Path]) -> str:
+    """A line for each of many recordings, and where the files are."""
+    lines, width = [], max(len(row["file"]) for row in rows)
+    for row in rows:
+        found = [
+            f"{name} {with_error(value, row[f'{name}_sd'] or np.nan)} {row.get(f'{name}_unit') or ''}".strip()
+            for name, value in row.items()
+            if f"{name}_sd" in row and value is not None
+        ]
+        lines.append(f"{row['file']:{width}}  {row['status']:7}  {row['error'] or ', '.join(found)}")
+    counts = Counter(row["status"] for row in rows)
+    total = f"{counts['ok']} ok, {counts['warning']} with warnings (see the table), {counts['failed']} failed"
+    legend = "± is one standard deviation, and a map is given by its median"
+    return "\n".join([*lines, aligned([("recordings", total), ("", legend), *files.items()])])
 
 
 def aligned(lines: Iterable[tuple[str, object]]) -> str:

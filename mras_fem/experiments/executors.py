@@ -1,4 +1,4 @@
-"""Where the cells of a study run: in local processes, or on a Dask cluster."""
+"""Where work runs: in local processes, or on a Dask cluster."""
 
 import multiprocessing
 import os
@@ -49,7 +49,7 @@ def _follow_parent() -> None:
 @contextmanager
 def dask_cluster(address: str) -> Iterator[Executor]:
     """The executor of a running Dask scheduler. Its workers need mras-fem, but no shared disk."""
-    distributed = require("distributed", "cluster", "a study on a cluster")
+    distributed = require("distributed", "cluster", "work on a cluster")
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

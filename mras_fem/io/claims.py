@@ -3,9 +3,12 @@
 import os
 import re
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
+from ..errors import InputError
 from .files import CHECKPOINT, RESULT, writable_folder
 
 
@@ -32,6 +35,23 @@ def claim(folder: Path) -> int | None:
     except OSError:  # some network file systems cannot lock a folder, and a run is better than none
         pass
     return handle
+
+
+def insist_on(folder: Path) -> int:
+    """The same, but a folder that another run holds is an error."""
+    if (handle := claim(folder)) is None:
+        raise InputError(f"{folder} is in use by a run that is still going; wait for it, or give another --out")
+    return handle
+
+
+@contextmanager
+def holding(folder: Path) -> Iterator[Path]:
+    """Hold the folder until the `with` block ends."""
+    handle = insist_on(folder)
+    try:
+        yield folder
+    finally:
+        os.close(handle)
 
 
 class NumberedFolder:

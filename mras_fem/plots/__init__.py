@@ -6,6 +6,7 @@ from .contact import contact_sheet
 from .overview import summary
 from .panels import save
 from .studies import study_plot
+from .table import table_plot
 
 __all__ = [
     "animate",
@@ -17,4 +18,5 @@ __all__ = [
     "save",
     "study_plot",
     "summary",
+    "table_plot",
 ]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..io.claims import NumberedFolder, claim
+from ..io.claims import NumberedFolder, insist_on
 from ..io.files import CHECKPOINT, FIGURE, RESULT, PathName, writable_folder
 from ..io.results.archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
 from ..io.results.plain import plain, to_json
@@ -37,11 +37,7 @@ class Output:
             folder = folder.last() if overwrite or resume else folder.chosen
         self.folder = None if folder is None else writable_folder(folder)
         if self.folder and self._claim is None:
-            self._claim = claim(self.folder)
-            if self._claim is None:
-                raise InputError(
-                    f"{self.folder} is in use by a run that is still going; wait for it, or give another --out"
-                )
+            self._claim = insist_on(self.folder)
         try:
             if self.folder and not overwrite:
                 self._find_earlier_run(self.folder, resume)

@@ -1,0 +1,161 @@
+"""Many recordings with the same settings, and one table of what they show."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import fields, is_dataclass
+from functools import partial
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from .. import plots
+from ..errors import InputError
+from ..io.claims import holding
+from ..io.files import RESULT, PathName, writable_folder
+from ..io.results.tables import write_csv
+from ..validation import whole
+from ..workflow.identify import identify
+from .parcel import Parcel, named_files
+from .shelf import PLOT, TABLE, Shelf
+from .workers import READING, Outcome, Outcomes, fit, on_cluster, on_processes
+
+Row = dict[str, Any]
+SETTINGS = (READING | signature(identify).parameters.keys()) - {"path", "recording", "resume"}
+COLUMNS = "file", "status", "determined", "explained", "warnings", "error", "result"  # beside those of the estimates
+
+
+def identify_each(
+    files: PathName | Iterable[PathName],
+    model: Any = "darcy",
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: PathName | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    **settings: Any,
+) -> list[Row]:
+    """Fit many recordings alike, and return a row for each. One that fails has a row with the reason.
+
+    Parameters
+    ----------
+    files : names of files or folders, or patterns such as "runs/*.tif". Each match is one recording.
+    model, settings : the arguments of `identify` and of `read_recording`
+    jobs : how many processes share the work. A script that gives it needs `if __name__ == "__main__":`.
+    scheduler : the address of a running Dask cluster, instead. By default the fits run here, in turn.
+    out : a folder for table.csv, table.png, and a folder for each recording. What is there already is not fitted again.
+    overwrite : fit all again
+    progress : show a progress bar, on a terminal
+
+    Returns
+    -------
+    Dictionaries with the keys file, status ("ok", "warning" or "failed"), NAME and NAME_sd for each unknown,
+    determined, explained, warnings and error. A map is given by its medians where it is determined.
+    """
+    for name in sorted(settings.keys() - SETTINGS):
+        raise InputError(f"neither identify nor read_recording has a setting {name!r}")
+    if jobs is not None and scheduler is not None:
+        raise InputError("give jobs or a scheduler, not both")
+    jobs, settings = None if jobs is None else whole("jobs", jobs, 1), {"model": model} | settings
+    for name, value in settings.items():
+        if (jobs or scheduler or out) and not _is_plain(value):
+            raise InputError(
+                f"settings are stored and sent to workers, so {name} must be made of numbers and names. Put a model or "
+                "a function into a file and give 'file.py:name'; give a mesh as a file"
+            )
+    paths, work = recordings(files, settings, out), partial(fit, with_files=out is not None)
+    with ExitStack() as stack:
+        shelf = None if out is None else Shelf(stack.enter_context(holding(writable_folder(out))))
+        parcels = {path: Parcel.of({"path": path} | settings) for path in paths}
+        names = {path: shelf.name_for(parcel) for path, parcel in parcels.items()} if shelf else {}
+        found = {path: shelf.find(parcel) if shelf and not overwrite else None for path, parcel in parcels.items()}
+        missing = [parcel for path, parcel in parcels.items() if not found[path]]
+
+        def outcomes() -> Outcomes:
+            if scheduler is not None and missing:
+                yield from on_cluster(work, missing, scheduler)
+            else:
+                yield from on_processes(work, missing, jobs) if jobs else ((one, work(one)) for one in missing)
+
+        counts: dict[str, Any] = {"total": len(paths), "initial": len(paths) - len(missing), "unit": " recordings"}
+        bar = stack.enter_context(tqdm(**counts, leave=False, disable=None if progress else True))
+        for parcel, outcome in stack.enter_context(closing(outcomes())):  # type: ignore[type-var]
+            if shelf:
+                shelf.keep(parcel, outcome)
+            found[parcel.arguments["path"]] = Outcome(outcome.summary, outcome.units, outcome.error)
+            bar.update()
+        rows = _table({path: outcome for path, outcome in found.items() if outcome}, names)
+        if shelf:
+            write_csv(rows, shelf.folder / TABLE)
+            plots.save(plots.table_plot(rows), shelf.folder / PLOT)
+    return rows
+
+
+def recordings(files: PathName | Iterable[PathName], settings: Mapping[str, Any], out: PathName | None) -> list[str]:
+    """Each file once. A pattern's matches are sorted with run2 before run10, and spare a mask or our own output."""
+    spared = {Path(name).resolve() for name, _ in named_files(settings).values()}
+    found: dict[Path, str] = {}
+    for given in map(os.path.expanduser, [files] if isinstance(files, str | os.PathLike) else files):
+        matches = [given]
+        if not os.path.lexists(given) and set("*?[") & set(given):
+            matches = [
+                match
+                for match in sorted(glob.glob(given, recursive=True), key=_natural)
+                if not (out and Path(match).resolve().is_relative_to(Path(out).resolve()))
+            ]
+            if not matches:
+                raise InputError(f"no file matches {given}; check the pattern")
+        for match in matches:
+            found.setdefault(Path(match).resolve(), str(Path(match)))
+    if not (names := [name for path, name in found.items() if path not in spared]):
+        raise InputError("there is no recording among the files")
+    return names
+
+
+def _natural(name: str) -> tuple[list[int | str], str]:
+    return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"([0-9]+)", name.casefold()))], name
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether its description in JSON tells it from any other."""
+    if is_dataclass(value):
+        value = [getattr(value, entry.name) for entry in fields(value)]
+    if isinstance(value, Mapping | list | tuple):
+        return all(map(_is_plain, value.values() if isinstance(value, Mapping) else value))
+    return value is None or isinstance(value, str | int | float | os.PathLike | np.ndarray | np.generic)
+
+
+def _table(outcomes: Mapping[str, Outcome], folders: Mapping[str, str]) -> list[Row]:
+    """Rows that all have the same keys."""
+    rows = []
+    for path, outcome in outcomes.items():
+        summary = outcome.summary
+        status = "failed" if outcome.error else "warning" if summary["warnings"] else "ok"
+        # The slash keeps a spreadsheet from taking a folder called 007 for a number.
+        row: Row = {"file": path + os.sep * os.path.isdir(path), "status": status, **dict(_estimates(outcome))}
+        row |= {name: summary.get(name) for name in ("determined", "explained")}
+        row |= {"warnings": " | ".join(summary.get("warnings", ())) or None, "error": outcome.error}
+        row["result"] = f"{folders[path]}/{RESULT}" if folders and not outcome.error else None
+        rows.append({name: _legible(value) for name, value in row.items()})
+    estimates = dict.fromkeys(name for row in rows for name in row if name not in COLUMNS)
+    return [{name: row.get(name) for name in (*COLUMNS[:2], *estimates, *COLUMNS[2:])} for row in rows]
+
+
+def _estimates(outcome: Outcome) -> Iterator[tuple[str, Any]]:
+    for name, brief in outcome.summary.get("estimates", {}).items():
+        parts = {f"{name}[{label}]": one for label, one in brief.get("regions", {}).items()}
+        for column, one in (parts or {f"{name}_value" if name in COLUMNS else name: brief}).items():
+            yield from ((column, one["value"]), (f"{column}_sd", one["sd"]))
+            if name in outcome.units:  # it comes from the file, and so may differ from row to row
+                yield f"{column}_unit", outcome.units[name]
+
+
+def _legible(value: Any) -> Any:
+    """A file's name may hold bytes that are no text. They are spelt out, as \\xe9."""
+    return os.fsencode(value).decode("utf-8", "backslashreplace") if isinstance(value, str) else value

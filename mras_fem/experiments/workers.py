@@ -1,0 +1,116 @@
+"""Fit one recording in a worker, and keep the workers fed though some of them die."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from dataclasses import dataclass, field
+from inspect import signature
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from threading import Lock
+from typing import Any
+
+from .. import plots
+from ..errors import InputError, RunError
+from ..io.files import FIGURE, RESULT
+from ..io.reading import read_recording
+from ..io.results.plain import plain
+from ..workflow.identify import identify
+from .executors import dask_cluster, local_processes
+from .parcel import Parcel
+
+READING = frozenset(signature(read_recording).parameters)
+MOST_SENT = 512, 2**30  # parcels that a cluster holds at once, and bytes in them
+DIED = "the process that fitted it died, perhaps for lack of memory or in the library that reads such a file"
+
+# Readers catch warnings and log messages, which belong to the whole process. So a worker's threads take turns.
+_one_at_a_time = Lock()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a fit found, or why it failed. A worker writes nothing that lasts, so the `files` travel as bytes."""
+
+    summary: dict[str, Any] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    error: str | None = None
+    files: dict[str, bytes] = field(default_factory=dict)
+
+
+Outcomes = Iterator[tuple[Parcel, Outcome]]
+
+
+def fit(parcel: Parcel, with_files: bool = True) -> Outcome:
+    """Read and fit one recording. Whatever goes wrong becomes the outcome's error."""
+    with _one_at_a_time, parcel.opened() as (arguments, names):
+        try:
+            recording = read_recording(**{name: value for name, value in arguments.items() if name in READING})
+            result = identify(recording, **{name: value for name, value in arguments.items() if name not in READING})
+            result.settings, result.summary = (_renamed(plain(x), names) for x in (result.settings, result.summary))
+            files = {}
+            if with_files:
+                with TemporaryDirectory() as folder:
+                    result.save(Path(folder, RESULT))
+                    plots.save(plots.summary(result), Path(folder, FIGURE))
+                    files = {name: Path(folder, name).read_bytes() for name in (RESULT, FIGURE)}
+        except Exception as error:
+            kind = "" if isinstance(error, InputError | RunError) else f"{type(error).__name__}: "
+            return Outcome(error=kind + " ".join(_renamed(str(error), names).splitlines()))
+    return Outcome(result.summary, result.settings["units"]["estimates"], None, files)
+
+
+def on_processes(work: Callable[[Parcel], Outcome], parcels: Iterable[Parcel], jobs: int) -> Outcomes:
+    """In the order in which they finish. A death breaks the whole pool, so those that were running try again alone."""
+    waiting = deque(parcels)
+    while waiting:
+        running: dict[Future[Outcome], Parcel] = {}
+        try:
+            with local_processes(min(jobs, len(waiting))) as pool:
+                while waiting or running:
+                    while waiting and len(running) < jobs:
+                        future = pool.submit(work, waiting[0])
+                        running[future] = waiting.popleft()
+                    for future in wait(running, return_when=FIRST_COMPLETED).done:
+                        outcome = future.result()
+                        yield running.pop(future), outcome
+        except BrokenExecutor:
+            for parcel in running.values():
+                yield from on_processes(work, [parcel], 1) if len(running) > 1 else [(parcel, Outcome(error=DIED))]
+
+
+def on_cluster(work: Callable[[Parcel], Outcome], parcels: Iterable[Parcel], address: str) -> Outcomes:
+    """In the order in which they finish. The files are sent along only once a worker has failed to find them."""
+    waiting, running = deque((parcel, False) for parcel in parcels), dict[Future[Any], tuple[Parcel, int]]()
+    with dask_cluster(address) as cluster:
+        while waiting or running:
+            while waiting and len(running) < MOST_SENT[0] and sum(size for _, size in running.values()) < MOST_SENT[1]:
+                parcel, with_contents = waiting.popleft()
+                sent = parcel.packed() if with_contents else parcel
+                running[cluster.submit(_if_at_hand, work, sent)] = parcel, sum(map(len, sent.contents.values()))
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                parcel = running.pop(future)[0]
+                try:
+                    outcome = future.result()
+                except Exception as error:
+                    if type(error).__name__ != "KilledWorker":  # which Dask says once a task has killed several
+                        raise RunError(f"the cluster failed ({error!r}); repeat the command to go on") from error
+                    outcome = Outcome(error=DIED)
+                if outcome:
+                    yield parcel, outcome
+                else:
+                    waiting.appendleft((parcel, True))
+
+
+def _if_at_hand(work: Callable[[Parcel], Outcome], parcel: Parcel) -> Outcome | None:
+    return work(parcel) if parcel.is_at_hand() else None
+
+
+def _renamed(value: Any, names: dict[str, str]) -> Any:
+    """A plain value with the worker's names of files replaced by the user's."""
+    if isinstance(value, dict):
+        return {key: _renamed(entry, names) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_renamed(entry, names) for entry in value]
+    for here in sorted(names, key=len, reverse=True) if isinstance(value, str) else ():
+        value = value.replace(here, names[here])
+    return value
