@@ -13,6 +13,8 @@ from .errors import InputError
 
 def finite(name: str, value: Any) -> float:
     """One finite real number."""
+    if isinstance(value, float) and math.isfinite(value):  # the usual case, at every frame
+        return float(value)
     try:
         number = (
             math.nan if isinstance(value, str | bytes) or np.ndim(value) or np.iscomplexobj(value) else float(value)

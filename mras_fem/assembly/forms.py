@@ -69,9 +69,10 @@ class Forms:
         """Π f, the mean over each triangle of a function given at the quadrature points. (p, m) -> (m,)."""
         return np.einsum("p,pt->t", self.rule.weights, self.spread(values))
 
-    def moments(self, values: Array | float, add_to: Array | None = None) -> Array:
-        """The moments of a function given at the quadrature points. (p, m) -> (n + 1, m)."""
-        return kernels.apply_tables(self._function_table, self.areas[None], self.spread(values), add_to)
+    def moments(self, values: Array | float, add_to: Array | None = None, times: Array | None = None) -> Array:
+        """The moments of a function given at the quadrature points, `times` (m,) if given. (p, m) -> (n + 1, m)."""
+        weights = self.areas if times is None else times * self.areas
+        return kernels.apply_tables(self._function_table, weights[None], self.spread(values), add_to)
 
     def field_moments(self, local: Array) -> Array:
         """The moments of Σ_j u_j φ_j. (n, m) -> (n + 1, m)."""

@@ -42,11 +42,11 @@ def scatter_columns(local: Array, rows: Array, columns: Array, total: Array) -> 
 
 
 @kernel
-def add_scaled(total: Array, a: Array, weight: Array, b: Array) -> None:
-    """total[i, t] += a[i, t] + weight[t] b[i, t], in one pass and with no temporary array."""
+def add_scaled(total: Array, weight: Array, a: Array, less: Array) -> None:
+    """total[i, t] += weight[t] a[i, t] - less[i, t], in one pass and with no temporary array."""
     for i in range(total.shape[0]):
         for t in range(total.shape[1]):
-            total[i, t] += a[i, t] + weight[t] * b[i, t]
+            total[i, t] += weight[t] * a[i, t] - less[i, t]
 
 
 def apply_tables(tables: Array, weights: Array, local: Array, out: Array | None = None) -> Array:
@@ -54,24 +54,26 @@ def apply_tables(tables: Array, weights: Array, local: Array, out: Array | None 
 
     Shapes (c, k, n), (c, m), (n, m) -> (k, m).
     """
-    out = np.zeros((tables.shape[1], local.shape[1])) if out is None else out
+    is_new = out is None
+    out = np.empty((tables.shape[1], local.shape[1])) if out is None else out
     # The length of a tuple is part of its type. So the compiler knows n, and unrolls the sum over j.
-    _apply_tables(tables, weights, local, out, (0,) * len(local))
+    _apply_tables(tables, weights, local, out, is_new, (0,) * len(local))
     return out
 
 
 @kernel
-def _apply_tables(tables: Array, weights: Array, local: Array, out: Array, rows: tuple[int, ...]) -> None:
+def _apply_tables(tables: Array, weights: Array, local: Array, out: Array, is_new: bool, rows: tuple[int, ...]) -> None:
     m = local.shape[1]
     for start in range(0, m, BLOCK):
         for c in range(tables.shape[0]):
+            adds = c > 0 or not is_new
             for i in range(tables.shape[1]):
                 entries = tables[c, i]
                 for t in range(np.uint64(start), np.uint64(min(start + BLOCK, m))):
                     total = 0.0
                     for j in range(len(rows)):
                         total += entries[j] * local[j, t]
-                    out[i, t] += weights[c, t] * total
+                    out[i, t] = (out[i, t] if adds else 0.0) + weights[c, t] * total
 
 
 @kernel

@@ -80,6 +80,8 @@ def by_species(name: str, given: Any, species: Sequence[str]) -> list[Any]:
 def nodal_values(name: str, space: Space, given: Any) -> Array:
     """Fresh values (size,) at the nodes. An array holds one value a node, or one a vertex, joined linearly."""
     mesh = space.mesh
+    if type(given) is np.ndarray and given.shape == (space.size,) and given.dtype == float and space.copies == 1:
+        return given.copy()  # the usual frame
     if space.copies > 1 or isinstance(given, Mapping):
         single = Space(mesh, space.order)
         return np.concatenate([nodal_values(name, single, part) for part in by_species(name, given, space.species)])

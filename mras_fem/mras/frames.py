@@ -37,7 +37,7 @@ def accept_frames(observation: Observation, frames: Iterable[tuple[float, Any]])
 
 def between(problem: Problem, t0: float, z0: Array, t1: float, z1: Array, steps: int) -> Iterator[tuple[float, Array]]:
     """`steps` frames along the straight line from (t0, z0), which is left out, to (t1, z1)."""
-    for share in np.arange(1, steps) / steps:
+    for share in (n / steps for n in range(1, steps)):
         t, z = t0 + share * (t1 - t0), z0 + share * (z1 - z0)
         problem.impose_boundary_values(t, z)
         yield t, z

@@ -21,6 +21,7 @@ from ..errors import InputError
 from ..problems.operator import Operator
 from ..problems.problem import Problem
 from ..solvers.block import BlockSystem
+from ..solvers.kernels import plus
 from ..solvers.solver import Solver, SolverOptions
 from ..validation import interval, non_negative, one_of, positive
 from .groups import Groups
@@ -86,13 +87,13 @@ class PublishedMemory(Memory):
 
 @dataclass(frozen=True)
 class _Terms:
-    """The filtered frame, and the moments that make up f(q'; q, z') - g' = rest + q' slope."""
+    """The filtered frame, and the moments that make up f(q'; q, z') - g' = q' slope - forcing."""
 
     z: Array
     rate: Array
     source: Array
     f: Operator
-    rest: Array
+    forcing: Array
     slope: Array
 
 
@@ -191,28 +192,27 @@ class PublishedScheme(Scheme[PublishedMemory]):
 
     def _load(self, dt: float, terms: _Terms, e: Array, q: Array) -> Array:
         """The right-hand side of (b), shape (size,)."""
-        return -dt * self.space.scatter(self._residual(terms.rate - e * (1 / dt), terms, q))
+        return -dt * self.space.scatter(self._residual(plus(terms.rate, -1 / dt, e), terms, q))
 
     def _residual(self, rate: Array, terms: _Terms, q: Array) -> Array:
         """The moments of rate + f(q; old q, z') - g'."""
         moments = self.forms.field_moments(self.space.gather(rate))
-        add_scaled(moments, terms.rest, q, terms.slope)
+        add_scaled(moments, q, terms.slope, terms.forcing)
         return moments
 
     def _parameter_equation(self, old: PublishedMemory, dt: float, terms: _Terms) -> tuple[Array, Array]:
         """Equation (a) as damping · (q' - q) = drive, both of shape (m,). The last row of moments is area · Π."""
-        forms, e, residual = self.forms, self.space.gather(old.e), np.zeros((1, 1))
+        forms, e = self.forms, self.space.gather(old.e)
+        if self._smoother and not self.sigma:
+            e = self._smoother(forms.field_moments(e))
+        drive, damping = forms.pair(old.adjoint, e), np.ones(len(old.q))
         if self.sigma:
             residual = self._residual(terms.rate, terms, old.q)
-            if self._smoother:
-                residual = forms.field_moments(self._smoother(residual))
-        elif self._smoother:
-            e = self._smoother(forms.field_moments(e))
-        drive = forms.pair(old.adjoint, e) - residual[-1]
-        damping = 1 + self.sigma * dt * terms.slope[-1] / forms.areas
+            drive -= (forms.field_moments(self._smoother(residual)) if self._smoother else residual)[-1]
+            damping += dt * terms.slope[-1] / forms.areas
         return self.groups.pool(dt * drive / forms.areas), self.groups.pool(damping)
 
     def _set_matrix(self, dt_C: float) -> None:
         if abs(dt_C - self._dt_C) > 1e-10 * dt_C:  # times such as n · dt differ by round-off alone
-            self.solver.set_matrix(self._mass + dt_C * self._stiffness)
+            self.solver.set_matrix(plus(self._mass, dt_C, self._stiffness))
             self._dt_C = dt_C

@@ -1,6 +1,7 @@
 """The operator f(q, u) = -div(k(q) ∇u) + r(q, u) at one state u, as moments."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -30,25 +31,41 @@ class Operator:
     def derivative(self, q: Array) -> Array:
         """f_q(q, u) = -div(k_q ∇u) + r_q: on each triangle, how f answers to that triangle's q."""
         model = self._model
-        return self._moments(model.k_q(q), model.r_q(q, self.at_points) if model.in_reaction else 0.0)
+        k_q = model.k_q(q) if model.in_diffusivity else None
+        return self._moments(k_q, model.r_q(q, self.at_points) if model.in_reaction else None)
 
     def secant(self, q: Array, source: Array | None = None) -> tuple[Array, Array]:
-        """f(0, u) less the source, and the slope (f(q, u) - f(0, u)) / q."""
-        model, least = self._model, 1e-9 * (abs(q).max() or 1.0)
-        q = np.where(abs(q) < least, least, q)
-        k_0, r_0 = model.k(0 * q), self._reaction(0 * q)
-        r_slope = (self._reaction(q) - r_0) * (1 / q) if model.in_reaction else 0.0
-        rest = self._moments(k_0, r_0, None if source is None else -source)
-        return rest, self._moments((model.k(q) - k_0) / q, r_slope)
+        """The two moments in f(q, u) - g = q · slope - forcing, from those of the source g.
 
-    def _reaction(self, q: Array) -> Array | float:
-        return self._model.r(q, self.at_points) if self._model.r_terms else 0.0
+        forcing = g - f(0, u),        slope = (f(q, u) - f(0, u)) / q.
+        """
+        source = self._moments(None, None) if source is None else source
+        model, zero, sizes = self._model, np.zeros(len(q)), abs(q)
+        if sizes.min() < (least := 1e-9 * (sizes.max() or 1.0)):
+            q = np.where(sizes < least, least, q)
+        k_0, r_0 = _unless_zero(model.k(zero)), _unless_zero(self._reaction(zero))
+        k_change = _less(model.k(q), k_0) if model.in_diffusivity else None
+        r_change = _less(self._reaction(q), r_0) if model.in_reaction else None
+        forcing = source if k_0 is None and r_0 is None else self._moments(k_0, r_0, zero - 1, source.copy())
+        return forcing, self._moments(k_change, r_change, 1 / q)
 
-    def _moments(self, diffusivity: Array, reaction: Array | float, add_to: Array | None = None) -> Array:
-        """The moments of -div(diffusivity ∇u) + reaction. A part that is zero costs nothing."""
-        moments = np.zeros((len(self.local) + 1, len(diffusivity))) if add_to is None else add_to
-        if isinstance(reaction, np.ndarray) or reaction:
-            self._forms.moments(reaction, moments)
-        if diffusivity.any():
-            self._forms.diffusion_moments(self.local, diffusivity, moments)
-        return moments
+    def _reaction(self, q: Array) -> Array | None:
+        return self._model.r(q, self.at_points) if self._model.r_terms else None
+
+    def _moments(
+        self, k: Array | None, r: Array | None, times: Array | None = None, moments: Array | None = None
+    ) -> Array:
+        """Add those of times · (-div(k ∇u) + r) to `moments`. None stands for a part that is zero, and costs nothing."""
+        if r is not None:
+            moments = self._forms.moments(r, moments, times)
+        if k is not None:
+            moments = self._forms.diffusion_moments(self.local, k if times is None else times * k, moments)
+        return np.zeros((len(self.local) + 1, self.local.shape[1])) if moments is None else moments
+
+
+def _unless_zero(part: Any) -> Array | None:
+    return part if part is not None and np.asarray(part).any() else None
+
+
+def _less(a: Any, b: Array | None) -> Array:
+    return a if b is None else a - b

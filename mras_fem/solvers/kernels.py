@@ -23,6 +23,15 @@ def combine(a: float, x: Array, b: float, y: Array) -> None:
 
 
 @kernel
+def plus(x: Array, b: float, y: Array) -> Array:
+    """x + b y, in one pass."""
+    total = np.empty(len(x))
+    for i in range(len(x)):
+        total[i] = x[i] + b * y[i]
+    return total
+
+
+@kernel
 def symmetric_product(starts: Array, columns: Array, data: Array, x: Array) -> Array:
     """A x, from the lower triangle of A by rows, each ending in its diagonal. An entry is read once and used twice."""
     y = np.empty(len(x))
@@ -60,38 +69,3 @@ def elimination_tree(starts: Array, columns: Array) -> Array:
                     parent[j] = i
                 j = above
     return parent
-
-
-# A unit lower triangular L is stored in panels of four columns. Panel p holds L[rows[k], 4p : 4p + 4] in data[k], for k
-# from starts[p], beginning with the four rows on the diagonal. Neighbouring columns have nearly the same rows, so this
-# stores few zeros and looks up one index for four entries.
-PANEL = 4
-
-
-@kernel
-def forward_substitute(starts: Array, rows: Array, data: Array, x: Array) -> None:
-    """x <- L⁻¹ x."""
-    for panel in range(len(starts) - 1):
-        s, j = starts[panel], PANEL * panel
-        a = x[j]
-        b = x[j + 1] = x[j + 1] - data[s + 1, 0] * a
-        c = x[j + 2] = x[j + 2] - data[s + 2, 0] * a - data[s + 2, 1] * b
-        d = x[j + 3] = x[j + 3] - data[s + 3, 0] * a - data[s + 3, 1] * b - data[s + 3, 2] * c
-        for k in range(np.uint32(s + PANEL), starts[panel + 1]):
-            x[rows[k]] -= data[k, 0] * a + data[k, 1] * b + data[k, 2] * c + data[k, 3] * d
-
-
-@kernel
-def back_substitute(starts: Array, rows: Array, data: Array, x: Array) -> None:
-    """x <- L⁻ᵀ x. It reads L strictly backwards, so that the processor can fetch ahead."""
-    for panel in range(len(starts) - 2, -1, -1):
-        s, j = starts[panel], PANEL * panel
-        a, b, c, d = x[j], x[j + 1], x[j + 2], x[j + 3]
-        for position in range(starts[panel + 1] - 1, s + PANEL - 1, -1):
-            k = np.uint32(position)
-            known = x[rows[k]]
-            a, b, c, d = a - data[k, 0] * known, b - data[k, 1] * known, c - data[k, 2] * known, d - data[k, 3] * known
-        c -= data[s + 3, 2] * d
-        b -= data[s + 3, 1] * d + data[s + 2, 1] * c
-        a -= data[s + 3, 0] * d + data[s + 2, 0] * c + data[s + 1, 0] * b
-        x[j], x[j + 1], x[j + 2], x[j + 3] = a, b, c, d

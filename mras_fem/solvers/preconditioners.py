@@ -3,11 +3,13 @@
 import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array
 from scipy.sparse.csgraph import depth_first_order
-from scipy.sparse.linalg import spilu, splu
+from scipy.sparse.linalg import spilu
 
 from ..arrays import Array
 from ..errors import ConvergenceError
 from . import kernels
+from .factor import PANEL, back_substitute, factorise, forward_substitute
+from .symmetric import SymmetricMatrix
 
 # Without pivoting, the LU factors of a symmetric matrix are L and D Lᵀ.
 NO_PIVOTING = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
@@ -28,36 +30,32 @@ class Jacobi:
 class Factor:
     """r -> A⁻¹ r through A = L D Lᵀ. It stays a good preconditioner for matrices near A.
 
-    Number the unknowns by `elimination_order` first, or L fills in. SuperLU computes the factor. Our own substitution
-    is several times as fast as its solve.
+    Number the unknowns by `elimination_order` first, or L fills in.
     """
 
-    def __init__(self, matrix: csc_array) -> None:
-        try:
-            lu = splu(matrix, "NATURAL", **NO_PIVOTING)
-        except RuntimeError as error:
-            raise ConvergenceError(f"the matrix is singular ({error})") from None
-        size = matrix.shape[0] + -matrix.shape[0] % kernels.PANEL
-        self._diagonal, upper = np.ones(size), csr_array(lu.L.T)
-        self._diagonal[: lu.shape[0]] = lu.U.diagonal()
-        if not (self._diagonal > 0).all():
-            raise ConvergenceError("the matrix is not positive definite")
-        # When the mass matrix dominates, distant unknowns hardly couple. CG makes up for whatever is dropped.
-        upper.data[abs(upper.data) < 1e-11] = 0
-        upper.eliminate_zeros()
-        upper.resize(size, size)
-        # The kernels never read the diagonal's values, but the padding needs its places.
-        panels = (upper + eye_array(size)).tobsr((kernels.PANEL, 1))
-        panels.sort_indices()
-        self._lower = panels.indptr.astype(np.uint32), panels.indices.astype(np.uint32), panels.data[:, :, 0].copy()
+    def __init__(self, matrix: SymmetricMatrix) -> None:
+        lower = matrix.lower().tocsc()
+        padding = np.arange(lower.shape[0], lower.shape[0] + -lower.shape[0] % PANEL)  # with the identity
+        starts, rows = (
+            np.append(lower.indptr, lower.nnz + 1 + np.arange(len(padding))),
+            np.append(lower.indices, padding),
+        )
+        *self._L, D = factorise(starts, rows.astype(np.uint32), np.append(lower.data, np.ones(len(padding))))
+        if not (D > 0).all():
+            raise ConvergenceError("the matrix is singular or not positive definite")
+        self._inverse_D = 1 / D
 
     def __call__(self, r: Array) -> Array:
-        x = np.zeros(len(self._diagonal))
+        x = np.zeros(len(self._inverse_D))
         x[: len(r)] = r
-        kernels.forward_substitute(*self._lower, x)
-        x /= self._diagonal
-        kernels.back_substitute(*self._lower, x)
+        forward_substitute(*self._L, x)
+        x *= self._inverse_D
+        back_substitute(*self._L, x)
         return x[: len(r)]
+
+    def round(self) -> None:
+        """Keep L in single precision, which halves what is read. That is as good for a matrix that is only near A."""
+        self._L[2] = self._L[2].astype(np.float32, copy=False)
 
 
 def elimination_order(pattern: csr_array) -> Array:

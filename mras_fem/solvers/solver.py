@@ -1,5 +1,6 @@
 """Solve a sequence of similar systems, as a time loop does, and keep the preconditioner worth its price."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,8 @@ from scipy.sparse import csr_array
 from ..arrays import Array
 from ..errors import InputError
 from ..validation import one_of, positive
-from .cg import Operator, Solution, conjugate_gradients
+from .cg import Solution, conjugate_gradients
+from .kernels import dot
 from .preconditioners import Factor, Jacobi, elimination_order
 from .symmetric import Condensation, SymmetricMatrix
 
@@ -20,6 +22,7 @@ PRECONDITIONERS = ("auto", "jacobi", "factor")
 FACTOR_ITERATION = 4  # one iteration with a factor
 FACTORISATION = 400
 FRESH_WORK = 2 * FACTOR_ITERATION  # a solve that a new factor would hardly improve on
+MARGIN = 0.01  # of the tolerance: a factor whose residual is below this for one b is trusted for all
 LARGEST_FACTOR = 2_000_000  # unknowns; past that, `auto` would rather iterate than run out of memory
 
 
@@ -63,9 +66,9 @@ class Solver:
         numbered = csr_array((np.arange(matrix.nnz), matrix.indices, matrix.indptr))
         self._pattern = SymmetricMatrix.from_sparse(numbered[self._free][:, self._free])
         self.set_matrix(self.pack(matrix))
-        self._factor: Operator | None = None
+        self._factor: Factor | None = None
         self._factored = np.empty(0)
-        self._debt = 0
+        self._debt, self._is_exact = 0, False
         self._jacobi_only = not len(nodes) or self.options.for_lasting_matrix(len(nodes)).preconditioner == "jacobi"
 
     def pack(self, matrix: csr_array) -> Array:
@@ -79,7 +82,7 @@ class Solver:
 
     def solve(self, b: Array, guess: Array | None = None) -> Array:
         """x, shape (n,). The guess serves Jacobi only: with a factor, one iteration from zero gets further."""
-        solution = self._solve(b[self._free], None if guess is None else guess[self._free])
+        solution = self._solve(b[self._free], guess)
         self.iterations, x = solution.iterations, np.zeros(len(b))
         x[self._free] = solution.x
         return x
@@ -94,22 +97,31 @@ class Solver:
         if len(checkpoint["factored"]):
             self.set_matrix(checkpoint["factored"])
             self._factorise()
-        self.set_matrix(checkpoint["data"])
+        if not np.array_equal(checkpoint["data"], checkpoint["factored"]):
+            self.set_matrix(checkpoint["data"])
         self._debt = int(checkpoint["debt"])
 
     def _solve(self, b: Array, guess: Array | None) -> Solution:
         tolerance = self.options.tolerance
         if self._jacobi_only:
-            return self._solve_by_jacobi(b, guess)
+            return self._solve_by_jacobi(b, self._at_free(guess))
         if self.options.preconditioner == "auto" and not self._factor:
             jacobi = Jacobi(self._matrix.diagonal())
+            guess = self._at_free(guess)
             trial = conjugate_gradients(self._matrix, b, jacobi, guess, tolerance, FRESH_WORK, must_converge=False)
             if trial.residuals[-1] <= tolerance:
                 return trial
         factor = self._factor if self._factor and self._debt <= FACTORISATION else self._factorise()
+        if self._factored is not self._matrix.data:
+            factor.round()
+        elif self._is_exact and math.isfinite(dot(b, b)):
+            return Solution(factor(b), [1.0, 0.0])
         solution = conjugate_gradients(self._matrix, b, factor, tolerance=tolerance)
         self._debt += max(0, solution.iterations * FACTOR_ITERATION - FRESH_WORK)
         return solution
+
+    def _at_free(self, guess: Array | None) -> Array | None:
+        return None if guess is None else guess[self._free]
 
     @cached_property
     def _condensation(self) -> Condensation:
@@ -125,9 +137,10 @@ class Solver:
         x, residuals = conjugate_gradients(condensed.matrix, condensed.reduce(b), jacobi, start, self.options.tolerance)
         return Solution(condensed.expand(x, b), residuals)
 
-    def _factorise(self) -> Operator:
-        lower = self._matrix.lower()
-        whole = lower + lower.T
-        whole.setdiag(self._matrix.diagonal())
-        self._factor, self._factored, self._debt = Factor(whole.T), self._matrix.data, 0
+    def _factorise(self) -> Factor:
+        self._factor, self._factored, self._debt = Factor(self._matrix), self._matrix.data, 0
+        # Any right-hand side shows whether round-off leaves the factor accurate enough to need no iteration.
+        probe = np.cos(np.arange(len(self._free))) + 1.0
+        miss = self._matrix(self._factor(probe)) - probe
+        self._is_exact = dot(miss, miss) <= (MARGIN * self.options.tolerance) ** 2 * dot(probe, probe)
         return self._factor
