@@ -16,6 +16,7 @@ PARTS = {
     "substitution": ("forward_substitute", "back_substitute"),
     "products with A": ("symmetric_product",),
     "element kernels": ("_apply_tables", "gather", "scatter", "column_dots", "add_scaled"),
+    "factorisation": ("_factorise",),
 }
 
 
@@ -47,7 +48,7 @@ def cost(name):
 
 if __name__ == "__main__":
     found = {name: shares(name) for name in BENCHMARKS}
-    print("| |", " | ".join(found["darcy"]), "|\n" + "|---" * 5 + "|")
+    print("| |", " | ".join(found["darcy"]), "|\n" + "|---" * 6 + "|")
     for name, parts in found.items():
         print(f"| {name} |", " | ".join(f"{100 * share:.0f} %" for share in parts.values()), "|")
     print("\n| | published, ms | with smoothing, ms | robust, ms | robust / published |\n" + "|---" * 5 + "|")

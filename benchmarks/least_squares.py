@@ -1,6 +1,7 @@
 """The tables of docs/accuracy.md on the least-squares law. The trials are written to results/trials when first needed.
 
 python benchmarks/least_squares.py maps         the whole command on each trial, repeated and in one causal pass
+python benchmarks/least_squares.py meshes       the mesh that adapts beside an even one of as many triangles
 python benchmarks/least_squares.py numbers      numbers, and the verdict when their terms are left out
 python benchmarks/least_squares.py coverage     the error bars over 50 draws of the noise
 python benchmarks/least_squares.py layers       a map on a mesh of 12,800 triangles
@@ -23,6 +24,7 @@ import mras_fem as mf
 
 FOLDER = Path("results/trials")
 MAPS = "patches few hills noisy obstacle early cooling-patches front".split()
+SHAPES = "specks crack ramp ripples uniform".split()
 FLAGS = {
     "cooling-patches": "--fit loss",
     "front": "--model fisher-kpp --fit growth,capacity --boundary zero-flux",
@@ -76,6 +78,15 @@ def maps(*names):
                 seconds,
                 memory,
             )
+
+
+def meshes():
+    row("trial", "triangles", "error", "covered", "on an even mesh: triangles", "error", "covered")
+    for name in ("patches", "hills", "obstacle", *SHAPES):
+        adapted = identify(trial(name), "")[0]
+        even = identify(trial(name), f"--h {1 / np.sqrt(0.43 * len(adapted.mesh.areas))}")[0]
+        cells = [(len(one.mesh.areas), *scores(one, TRIALS[name].diffusivity)[::2]) for one in (adapted, even)]
+        row(name, *cells[0], *cells[1])
 
 
 def numbers():
@@ -141,7 +152,7 @@ def large():
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (maps, numbers, coverage, layers, large)}
+    studies = {study.__name__: study for study in (maps, meshes, numbers, coverage, layers, large)}
     if len(sys.argv) < 2 or sys.argv[1] not in studies:
         sys.exit(__doc__)
     studies[sys.argv[1]](*sys.argv[2:])

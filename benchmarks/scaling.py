@@ -13,6 +13,8 @@ import numpy as np
 
 import mras_fem as mf
 
+FACTORS = 1, 10, 100
+
 
 def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -58,12 +60,14 @@ def fresh(function, *arguments):
 
 
 if __name__ == "__main__":
-    print("| mesh | unknowns | set-up, s | step, ms | ratio to the line above | peak memory, MB |\n" + "|---" * 6 + "|")
+    print("| mesh | unknowns | set-up, s | ratio | step, ms | ratio | peak memory, MB |\n" + "|---" * 7 + "|")
     before = None
-    for factor in 1, 10, 100:
-        size, set_up, step, memory = fresh(warmed, on_mesh, 0.2, factor)
-        ratio, before = f"{step / before:.1f}" if before else "", step
-        print(f"| {factor} x | {size} | {set_up:.2f} | {step:.2f} | {ratio} | {memory:.0f} |", flush=True)
+    rounds = [[fresh(warmed, on_mesh, 0.2, factor) for factor in FACTORS] for _ in range(3)]
+    for factor, (size, *times, memory) in zip(FACTORS, np.min(rounds, axis=0), strict=True):
+        ratios = [f"{ratio:.1f}" for ratio in np.divide(times, before)] if before else ["", ""]
+        cells = " | ".join(f"{seconds:.2f} | {ratio}" for seconds, ratio in zip(times, ratios, strict=True))
+        print(f"| {factor} x | {size:.0f} | {cells} | {memory:.0f} |", flush=True)
+        before = times
     print("\n| frames | `identify`, s | peak memory, MB |\n|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         paths = {count: Path(folder, f"{count}.npy") for count in (120, 800, 8000)}

@@ -55,7 +55,7 @@ class Operator:
     def _moments(
         self, k: Array | None, r: Array | None, times: Array | None = None, moments: Array | None = None
     ) -> Array:
-        """Add those of times · (-div(k ∇u) + r) to `moments`. None stands for a part that is zero, and costs nothing."""
+        """Add those of times · (-div(k ∇u) + r) to `moments`. A part that is None is zero, and costs nothing."""
         if r is not None:
             moments = self._forms.moments(r, moments, times)
         if k is not None:

@@ -40,7 +40,9 @@ class Factor:
             np.append(lower.indptr, lower.nnz + 1 + np.arange(len(padding))),
             np.append(lower.indices, padding),
         )
-        *self._L, D = factorise(starts, rows.astype(np.uint32), np.append(lower.data, np.ones(len(padding))))
+        self._starts, self._rows, self._L, D = factorise(
+            starts, rows.astype(np.uint32), np.append(lower.data, np.ones(len(padding)))
+        )
         if not (D > 0).all():
             raise ConvergenceError("the matrix is singular or not positive definite")
         self._inverse_D = 1 / D
@@ -48,14 +50,14 @@ class Factor:
     def __call__(self, r: Array) -> Array:
         x = np.zeros(len(self._inverse_D))
         x[: len(r)] = r
-        forward_substitute(*self._L, x)
+        forward_substitute(self._starts, self._rows, self._L, x)
         x *= self._inverse_D
-        back_substitute(*self._L, x)
+        back_substitute(self._starts, self._rows, self._L, x)
         return x[: len(r)]
 
     def round(self) -> None:
         """Keep L in single precision, which halves what is read. That is as good for a matrix that is only near A."""
-        self._L[2] = self._L[2].astype(np.float32, copy=False)
+        self._L = self._L.astype(np.float32, copy=False)
 
 
 def elimination_order(pattern: csr_array) -> Array:

@@ -1,10 +1,12 @@
 """The product of a 4 x 4 block and four numbers, in vector instructions. You need not read past its definition.
 
 numba uses vector instructions only for long loops, so this one product is spelt out in the compiler's own language. It
-makes a substitution with a factor in single precision twice as fast.
+makes a substitution with a factor in single precision nearly twice as fast. After editing this file, delete the
+__pycache__ beside it, since numba does not notice that factor.py depends on it.
 """
 
 from collections.abc import Callable
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -36,16 +38,22 @@ def _instructions(_: Any, rows: Any, k: Any, v: Any, transposed: Any) -> Any:
     four, lanes = ir.VectorType(ir.DoubleType(), 4), ir.VectorType(index, 4)
 
     def write(context: Any, code: Any, _: Any, values: Any) -> Any:
+        def pick(a: Any, b: Any, places: list[int]) -> Any:
+            return code.shuffle_vector(a, b, lanes(places))
+
+        add, multiply = partial(code.fadd, flags=["contract"]), partial(code.fmul, flags=["contract"])
         data = context.make_array(rows)(context, code, values[0]).data
-        sixteen = ir.VectorType(context.get_value_type(rows.dtype), 16)
-        start = code.gep(data, [code.mul(values[1], values[1].type(4))])
-        block, total = code.load(code.bitcast(start, sixteen.as_pointer()), align=4), None
-        for n in range(4):  # total += (column n of the matrix) · v[n]
-            places = range(4 * n, 4 * n + 4) if transposed.literal_value else range(n, 16, 4)
-            column = code.fpext(code.shuffle_vector(block, block, lanes(list(places))), four)
-            factor = code.insert_element(four(None), code.extract_value(values[2], n), index(0))
-            term = code.fmul(column, code.shuffle_vector(factor, factor, lanes(None)), flags=["contract"])
-            total = term if total is None else code.fadd(total, term, flags=["contract"])
+        data = code.bitcast(data, ir.VectorType(context.get_value_type(rows.dtype), 4).as_pointer())
+        B = [code.load(code.gep(data, [code.add(values[1], values[1].type(n))]), align=4) for n in range(4)]
+        B, x = [code.fpext(row, four) for row in B], four(None)
+        for n in range(4):
+            x = code.insert_element(x, code.extract_value(values[2], n), index(n))
+        if transposed.literal_value:  # Σ_n (row n) · v[n]
+            total = reduce(add, (multiply(row, pick(x, x, [n] * 4)) for n, row in enumerate(B)))
+        else:  # multiply each row by v, add its entries in pairs, and then add the pairs
+            terms = [multiply(row, x) for row in B]
+            a, b = (add(pick(s, t, [0, 1, 6, 7]), pick(s, t, [2, 3, 4, 5])) for s, t in (terms[::2], terms[1::2]))
+            total = add(pick(a, b, [0, 4, 2, 6]), pick(a, b, [1, 5, 3, 7]))
         return context.make_tuple(code, result, [code.extract_element(total, index(n)) for n in range(4)])
 
     return result(rows, k, v, transposed), write
