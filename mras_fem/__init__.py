@@ -1,54 +1,27 @@
-"""Recover a coefficient of a diffusion or reaction equation while its frames arrive."""
+"""Recover the coefficients of a diffusion or reaction equation from frames or sensors, with error bars."""
 
-from importlib import import_module
-from typing import Any
+import ast as _ast
+import pkgutil as _pkgutil
+from importlib import import_module as _import_module
 
 __version__ = "0.1.0"
 
-# Names are imported on first use, so that `mras-fem --help` does not wait for numba and matplotlib.
-_MODULES = {
-    "errors": ["InputError", "RunError", "ConvergenceError", "DivergenceError"],
-    "mesh.mesh": ["Mesh"],
-    "assembly.field": ["Field"],
-    "assembly.sampling": ["Truth"],
-    "problems.model": ["Model"],
-    "problems.unknowns": ["Map", "Number"],
-    "problems.equations": ["Darcy", "FisherKPP", "NonlinearPotential", "AllenCahn"],
-    "problems.sources": ["SeparableSource"],
-    "problems.problem": ["Problem"],
-    "data.simulation": ["simulate", "manufactured_source"],
-    "problems.walls": ["Flux", "Robin"],
-    "data.sensors": ["Sensors"],
-    "mras.placement": ["place_sensors", "expected_errors"],
-    "data.noise": ["Noise"],
-    "data.grid": ["PixelGrid"],
-    "data.projection": ["ImageProjector"],
-    "mras.estimator": ["Estimator"],
-    "mras.published": ["PublishedLaw"],
-    "mras.robust.law": ["RobustLaw"],
-    "mras.stopping": ["StoppingRule"],
-    "mras.checking": ["check"],
-    "mras.least_squares.law": ["LeastSquaresLaw"],
-    "mras.batch": ["BatchFit"],
-    "io.recording": ["Recording"],
-    "io.reading": ["read_recording"],
-    "io.results.result": ["Result"],
-    "io.results.paraview": ["export_paraview"],
-    "workflow.identify": ["identify"],
-    "experiments.each": ["identify_each"],
-    "experiments.run": ["run_benchmark"],
-    "experiments.study": ["study"],
+# __init__.pyi lists the public names. Each is imported on first use, so that `mras-fem --help` does not wait for numba.
+_HOME = {
+    alias.name: statement.module
+    for statement in _ast.parse(_pkgutil.get_data(__name__, "__init__.pyi")).body
+    if isinstance(statement, _ast.ImportFrom)
+    for alias in statement.names
 }
-_HOME = {name: module for module, names in _MODULES.items() for name in names}
-__all__ = [*sorted(_HOME), "plots"]
+__all__ = sorted(_HOME)
 
 
-def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return import_module(".plots", __name__)
+def __getattr__(name: str) -> object:
     if name not in _HOME:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOME[name]}", __name__), name)
+    if _HOME[name] is None:
+        return _import_module(f".{name}", __name__)
+    return getattr(_import_module(f".{_HOME[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:

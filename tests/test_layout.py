@@ -9,7 +9,7 @@ from support import ROOT
 import mras_fem as mf
 from mras_fem.compilation import kernel
 
-LAYERS = "mesh assembly solvers problems data mras io plots workflow experiments cli".split()
+LAYERS = "mesh assembly solvers problems data live mras io plots workflow experiments cli".split()
 
 
 def imports():

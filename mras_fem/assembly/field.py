@@ -1,15 +1,20 @@
 """Fields: members of a space, which evaluate and draw themselves."""
 
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
 from ..mesh.mesh import Mesh
+from ..notebook import png
 from ..validation import real_array
 from .drawing import draw
 from .space import Space
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Field:
@@ -27,6 +32,11 @@ class Field:
 
     def __repr__(self) -> str:
         return f"Field(P{self.space.order}, {self.space.size} values)"
+
+    def _repr_png_(self) -> bytes:
+        """In a notebook: a picture of each species."""
+        titles = self.space.species if self.space.copies > 1 else [repr(self)]
+        return png([partial(part.plot, title=title) for part, title in zip(self.parts, titles, strict=True)])
 
     @property
     def mesh(self) -> Mesh:
@@ -53,7 +63,7 @@ class Field:
         """The values (k, m) at the same barycentric points (k, 3) of every triangle."""
         return np.einsum("ki,it->kt", self.space.element.basis(coordinates), self.space.gather(self.values))
 
-    def plot(self, ax: Any = None, *, title: str | None = None, colorbar: bool = True, **style: Any) -> Any:
+    def plot(self, ax: Any = None, *, title: str | None = None, colorbar: bool = True, **style: Any) -> "Axes":
         """Draw on matplotlib axes, or new ones, and return them. `style` goes to `tripcolor` or `plot`."""
         if self.space.copies > 1:
             raise InputError("this field holds several species; plot one of its .parts")

@@ -20,6 +20,7 @@ from ..io.files import FIGURE, RESULT, atomically, writable_folder
 from ..io.reading import read_recording
 from ..io.readings import holds_readings
 from ..io.recording import Recording
+from ..io.results.description import aligned
 from ..io.results.paraview import export_paraview
 from ..io.results.plain import to_json
 from ..io.results.result import Result
@@ -28,7 +29,7 @@ from ..io.units import choose_unit
 from ..mras.catalogue import LAWS, as_law
 from ..mras.law import Law
 from ..workflow.identify import identify as identify_recording
-from .printing import aligned, describe, describe_table
+from .printing import describe, describe_table
 
 Options = dict[str, Any]
 
@@ -63,6 +64,8 @@ def _identify_each(options: Options) -> None:
     from ..experiments.shelf import PLOT, TABLE
 
     patterns, as_json = options.pop("each"), options.pop("json", False)
+    if "live" in options:
+        raise InputError("--live shows one recording; leave it out with --each, or try it on one file first")
     options.pop("resume", None)  # which it always does
     # One process too is a worker with one thread, so that the table does not depend on their number.
     options |= {} if "scheduler" in options else {"jobs": options.get("jobs", 1)}
@@ -91,8 +94,8 @@ def inspect(options: Options) -> None:
         found = {"frames": len(recording), "time_range": recording.times[[0, -1]], "units": units}
         print(to_json(found | {"reading": recording.notes, "warnings": faults, "figure": figure}))
         return
-    kept = f"{recording.contents}, from t = {recording.times[0]:g} to {recording.times[-1]:g}"
-    lines = [*(("read as", note) for note in recording.notes), ("kept", kept)]
+    contents = f"{recording.contents}, from t = {recording.times[0]:g} to {recording.times[-1]:g}"
+    lines = [*(("read as", note) for note in recording.notes), ("kept", contents)]
     lines += [("units", ", ".join(f"{kind} {unit or 'not given'}" for kind, unit in units.items()))]
     print(
         aligned([*lines, *([("warning", fault) for fault in faults] or [("faults", "none found")]), ("figure", figure)])
@@ -123,7 +126,10 @@ def study(options: Options) -> None:
         if not as_json:
             print(f"Parameter error, study of the {name.replace('-', ' ')}:\n\n{errors}")
     cells = [row for rows in tables.values() for row in rows]
-    print(to_json({"rows": cells, "files": files})) if as_json else _announce(files)
+    if as_json:
+        print(to_json({"rows": cells, "files": files}))
+    else:
+        _announce(files)
 
 
 def figures(options: Options) -> None:
@@ -255,7 +261,9 @@ def _once_each(flag: str, pairs: list[tuple[str, float | None]]) -> dict[str, fl
 
 
 def _executor(jobs: int = 1, scheduler: str | None = None) -> AbstractContextManager[Any]:
-    return dask_cluster(scheduler) if scheduler is not None else nullcontext() if jobs == 1 else local_processes(jobs)
+    if scheduler is not None:
+        return dask_cluster(scheduler)
+    return nullcontext() if jobs == 1 else local_processes(jobs)
 
 
 def _take(options: Options, names: Iterable[str]) -> Options:

@@ -225,6 +225,7 @@ def _output(parser: Parser, default: str) -> None:
     add("--out", metavar="DIR", help=f"where to write (default {default}, numbered if that is taken)")
     add("--overwrite", action="store_true", help="replace an earlier run there")
     add("--resume", action="store_true", help="continue an interrupted run there")
+    add("--live", action="store_true", help="show the frame, the model, the estimate and the misfit in a window")
     add("--json", action="store_true", help="print one JSON object instead of the summary")
 
 

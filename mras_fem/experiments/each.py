@@ -26,7 +26,7 @@ from .shelf import PLOT, TABLE, Shelf
 from .workers import READING, Outcome, Outcomes, fit, on_cluster, on_processes
 
 Row = dict[str, Any]
-SETTINGS = (READING | signature(identify).parameters.keys()) - {"path", "recording", "resume"}
+SETTINGS = (READING | signature(identify).parameters.keys()) - {"path", "recording", "resume", "live"}
 COLUMNS = "file", "status", "determined", "explained", "warnings", "error", "result"  # beside those of the estimates
 
 

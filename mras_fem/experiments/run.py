@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..assembly.field import Field
 from ..errors import InputError
 from ..io.files import PathName
 from ..io.results.plain import plain
 from ..io.results.result import Result
+from ..live.scenes import Glimpse
 from ..mesh.mesh import Mesh
 from ..mras.stopping import StoppingRule, Watch
 from ..mras.uncertainty import Estimates
@@ -17,8 +18,11 @@ from ..validation import non_negative
 from ..workflow.history import History
 from ..workflow.job import Job, carry_out
 from ..workflow.output import Output
-from .settings import Settings
+from .settings import Choices, Settings
 from .trial import Setup, Trial
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 def run_benchmark(
@@ -30,16 +34,22 @@ def run_benchmark(
     overwrite: bool = False,
     resume: bool = False,
     progress: bool = False,
-    **settings: Any,
+    live: bool = False,
+    **settings: "Unpack[Choices]",
 ) -> Result:
     """Run one of the article's benchmarks: darcy, fisher-kpp, potential or allen-cahn.
 
     Parameters
     ----------
+    law : a name, or a law with settings. By name, the published law smooths noisy data.
+    noise, noise_model, seed : see Noise
+    h, t_end, initial_guess : the edge length, the last time and the first guess; by default the article's
+    dt : the time between frames
+    preconditioner : see Estimator
+    coefficient, sample : for darcy, another truth: a matrix [y, x] over the unit square, or a file and a number in it
     stop : end early once the misfit stays below this; see StoppingRule
     snapshot_times : times whose fields the result must hold, beside those that it keeps anyway
-    out, overwrite, resume, progress : as for `identify`
-    settings : law, noise, noise_model, h, dt, t_end, initial_guess, seed, preconditioner, coefficient and sample
+    out, overwrite, resume, progress, live : as for `identify`
     """
     chosen = Settings.of({"problem": problem, **settings})
     for t in snapshot_times:
@@ -48,7 +58,7 @@ def run_benchmark(
     rule = None if stop is None else StoppingRule(stop)
     with Output(out, overwrite, resume) as output:
         job = BenchmarkJob(chosen, output.mesh, rule, snapshot_times)
-        return carry_out(job, plain(chosen) | {"stop": stop}, output, progress)
+        return carry_out(job, plain(chosen) | {"stop": stop}, output, progress, live)
 
 
 class BenchmarkJob(Job):
@@ -87,6 +97,9 @@ class BenchmarkJob(Job):
 
     def estimates(self) -> Estimates:
         return self.estimator.estimates
+
+    def glimpse(self) -> Glimpse:
+        return self.estimator.glimpse()
 
     def summary(self) -> dict[str, Any]:
         named = {"problem": self.settings.problem, "law": self.settings.law.name, "noise": self.settings.noise}

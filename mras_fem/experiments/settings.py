@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..data.noise import NOISE_MODELS, check_level
 from ..errors import InputError
 from ..io.coefficients import checked_coefficient, read_coefficient
 from ..mras.catalogue import as_law
+from ..mras.law import Law
 from ..mras.published import PublishedLaw
 from ..solvers.solver import SolverOptions
 from ..validation import finite, one_of, positive, whole
@@ -20,6 +21,22 @@ from .benchmarks import BENCHMARKS, Benchmark
 MOST_STEPS = 10_000_000
 SMOOTHING_TIME = 0.2
 RESIDUAL_SMOOTHING = 0.3  # the length for σ = 1. For σ = 0 it is half a triangle, since more would blur the edges of q
+
+
+class Choices(TypedDict, total=False):
+    """The fields of Settings as keyword arguments, so that an editor can complete and check them."""
+
+    law: Law | str
+    noise: float
+    noise_model: str
+    h: float | None
+    dt: float
+    t_end: float | None
+    initial_guess: Any
+    seed: int
+    preconditioner: str
+    coefficient: Any
+    sample: int
 
 
 @dataclass(eq=False)

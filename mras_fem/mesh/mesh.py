@@ -7,17 +7,22 @@ their two ends. So all that is built on a mesh serves both.
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..notebook import png
 from ..validation import finite_array, interval, positive
+from .drawing import draw_mesh
 from .files import mesh_parts, open_mesh_file
 from .generation import check_size, triangulate
 from .geometry import MAX_TRIANGLES, cross, extent, inverse_jacobians
 from .location import Locator, barycentric
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Edge i of a triangle lies opposite its corner i.
 EDGE_CORNERS = np.array([[1, 2], [2, 0], [0, 1]])
@@ -108,6 +113,19 @@ class Mesh:
     def __repr__(self) -> str:
         return f"Mesh({len(self.points)} points, {len(self.triangles)} {self.pieces})"
 
+    def _repr_png_(self) -> bytes:
+        return png([self.plot])
+
+    def plot(self, ax: Any = None) -> "Axes":
+        """Draw the triangles and the named parts of the boundary on matplotlib axes, or new ones, and return them."""
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.subplots(layout="constrained")[1]
+        draw_mesh(ax, self.points, self.triangles, {name: self.edges[part] for name, part in self.boundaries.items()})
+        ax.set_title(f"{len(self.triangles)} {self.pieces}")
+        return ax
+
     @property
     def corners(self) -> Array:
         """The coordinates of each triangle's corners, (m, 3, 2)."""
@@ -177,10 +195,16 @@ class Mesh:
         A point may lie outside by `margin` times a triangle's height.
         """
         points = finite_array("the coordinates", points).reshape(-1, self.dimension)
-        found = self._locator.locate(points, margin)
-        for point in points[found < 0][:1]:
+        triangles, coordinates = self.find(points, margin)
+        if (triangles < 0).any():
+            point = points[np.argmax(triangles < 0)]
             raise InputError(f"the point {_words(point)} is outside the mesh; check the units and the domain")
-        return found, barycentric(self.points[self.triangles[found]], points)
+        return triangles, coordinates
+
+    def find(self, points: Array, margin: float = 1e-7) -> tuple[Array, Array]:
+        """As `locate`, but a point outside the mesh is no error: its triangle is -1."""
+        triangles = self._locator.locate(points, margin)
+        return triangles, barycentric(self.points[self.triangles[triangles]], points)
 
     @cached_property
     def _locator(self) -> Locator:

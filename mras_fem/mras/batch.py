@@ -10,6 +10,8 @@ from ..arrays import Array
 from ..assembly.field import Field
 from ..data.sensors import Sensors
 from ..errors import InputError
+from ..live.scenes import Glimpse
+from ..live.view import LiveView
 from ..problems.problem import Problem
 from ..solvers.solver import SolverOptions
 from ..validation import whole
@@ -47,6 +49,7 @@ class BatchFit:
         substeps: int | None = None,
         preconditioner: str = "auto",
         tolerance: float = 1e-8,
+        live: bool = False,
     ) -> None:
         self.problem, self.law, self.unknowns = (
             problem,
@@ -67,6 +70,9 @@ class BatchFit:
 
         self._stream, options = stream, SolverOptions(preconditioner, tolerance)
         self.passes = Passes(Learner(law, self.unknowns, options, substeps), stream)
+        self._view = LiveView(self.glimpse) if live else None
+        if live:
+            self.passes.shown = {len(self.times) // 2, len(self.times) - 1}
 
     @cached_property
     def times(self) -> Array:
@@ -95,12 +101,28 @@ class BatchFit:
 
     def run(self) -> "BatchFit":
         """Take steps until the fit is finished, and return it."""
-        self.passes.run()
+        while not self.finished:
+            self.step()
+        if self._view:
+            self._view.finish()
         return self
 
     def step(self) -> None:
         """One Gauss-Newton step."""
         self.passes.step()
+        if self._view:
+            _ = self.passes.posterior  # the next step needs it anyway, so it must not count as the view's time
+            self._view.offer()
+
+    def glimpse(self) -> Glimpse:
+        """What a live view shows of the last pass: a frame from its middle, or the last readings."""
+        sweep, observation = self.passes.sweep, self.unknowns.observation
+        if self.passes.learner.model.has_sensors:
+            (t, expected, z), u = sweep.samples[-1], sweep.course.u
+        else:
+            t, expected, z = sweep.samples[(len(sweep.samples) - 1) // 2]
+            u = expected
+        return Glimpse(observation, t, z, u, expected, self.estimates, self.misfit, self.steps)
 
     @property
     def estimates(self) -> Estimates:

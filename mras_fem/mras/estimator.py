@@ -10,6 +10,8 @@ from ..arrays import Array
 from ..assembly.field import Field
 from ..data.sensors import Sensors
 from ..errors import ConvergenceError, DivergenceError, InputError
+from ..live.scenes import Glimpse
+from ..live.view import LiveView
 from ..problems.problem import Problem
 from ..solvers.block import BlockSystem
 from ..solvers.solver import SolverOptions
@@ -23,6 +25,7 @@ from .uncertainty import Estimates
 from .unknowns import Unknowns
 
 BLOW_UP = 1e3  # a state this many times the largest frame has diverged
+STORED_AS = {"learnt": "belief"}  # the names that checkpoints have for parts of a Memory, where they differ
 
 
 class Estimator:
@@ -39,6 +42,7 @@ class Estimator:
     initial_state : the state at the first update, if it is known. With species, a dictionary may give some of them.
     substeps : backward Euler steps between two frames. By default 1, but least squares choose steps of second order.
     preconditioner, tolerance : of conjugate gradients; see SolverOptions
+    live : show the frame, the model, the estimate and the misfit as they change, in a notebook or a window
     """
 
     def __init__(
@@ -53,6 +57,7 @@ class Estimator:
         substeps: int | None = None,
         preconditioner: str = "auto",
         tolerance: float = 1e-8,
+        live: bool = False,
     ) -> None:
         self.problem, self.unknowns = problem, Unknowns(problem, initial_guess, unknown, sensors, initial_state)
         self.law = as_law(law or ("least-squares" if self.unknowns.beyond_the_article() else "robust"))
@@ -65,6 +70,7 @@ class Estimator:
         # What is not seen may be far larger than what is.
         self._margin = BLOW_UP if sensors is None and problem.space.copies == 1 else 1e100
         self.frames = 0
+        self._view = LiveView(self.glimpse) if live else None
 
     def update(self, t: float, z: Any) -> None:
         """Take the frame z at time t: a function of (x, y), a Field, or nodal values. The first sets the state.
@@ -81,6 +87,8 @@ class Estimator:
             else:
                 memory = self._advance(self._memory, t, z, self._margin * amplitude or np.inf)
         self._memory, self._amplitude, self.frames = memory, amplitude, self.frames + 1
+        if self._view:
+            self._view.offer()
 
     def run(self, frames: Iterable[tuple[float, Any]], stop: StoppingRule | None = None) -> "Estimator":
         """Update with every pair (t, z), or until the stopping rule holds. Return the estimator."""
@@ -89,6 +97,8 @@ class Estimator:
             self.update(t, z)
             if stop is not None and watch.stops(stop, self.misfit):
                 break
+        if self._view:
+            self._view.finish()
         return self
 
     @property
@@ -126,6 +136,12 @@ class Estimator:
             norm(np.nan_to_num(z)) or self._amplitude or 1.0
         )
 
+    def glimpse(self) -> Glimpse:
+        """What a live view shows of the last frame."""
+        memory = self._current
+        expected = self._scheme.reading(memory)
+        return Glimpse(self._observation, memory.t, memory.z, memory.u, expected, self.estimates, self.misfit)
+
     def review(self, frames: Callable[[], Iterable[tuple[float, Any]]], shown: Collection[int] = ()) -> Review:
         """Judge the present estimate on the frames that `frames()` yields, anew at each call. Nothing changes."""
         with np.errstate(all="ignore"):
@@ -141,7 +157,7 @@ class Estimator:
 
     def checkpoint(self) -> dict[str, Any]:
         """Everything that has been learnt, as nested dictionaries of numbers and arrays."""
-        memory = asdict(self._current)
+        memory = {STORED_AS.get(name, name): part for name, part in asdict(self._current).items()}
         return {
             "frames": self.frames,
             "amplitude": self._amplitude,
@@ -151,7 +167,8 @@ class Estimator:
 
     def restore(self, checkpoint: dict[str, Any]) -> None:
         """Continue from the checkpoint of an estimator with the same problem and settings."""
-        memory = checkpoint["memory"]
+        names_in_use = {stored: name for name, stored in STORED_AS.items()}
+        memory = {names_in_use.get(name, name): part for name, part in checkpoint["memory"].items()}
         sizes = self.problem.space.size, self.problem.parameter_space.size
         names = {field.name for field in fields(self._scheme.memory_type)}
         if set(memory) != names or (len(memory["u"]), len(memory["q"])) != sizes:

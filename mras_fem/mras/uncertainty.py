@@ -1,11 +1,17 @@
 """How far an estimate can be trusted: its standard deviation, and from that whether it counts as determined."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..assembly.drawing import DETERMINED
+from ..assembly.field import Field
+from ..notebook import picture, png, table
+from ..numerals import with_error
 
 FAINT = 0.0005  # an excitation this far below the mean counts as undetermined even on clean data
 
@@ -16,6 +22,40 @@ class Estimate(NamedTuple):
     value: Any
     sd: Any
 
+    def __str__(self) -> str:
+        if not isinstance(self.value, Field):
+            return with_error(self.value, self.sd)
+        if not self._determined().any():
+            return "a map that is determined nowhere"
+        median = partial(self.value.mesh.quantile, where=self._determined())
+        share = np.average(self._determined(), weights=self.value.mesh.areas)
+        middle = with_error(median(self.value.values), median(self.sd.values))
+        return f"a map with the median {middle}, determined on {share:.0%} of the domain"
+
+    def _repr_html_(self) -> str:
+        text = table([("estimate", str(self))])
+        return text + picture(png(self.painters("value")), "a map") if isinstance(self.value, Field) else text
+
+    def painters(self, name: str, length: str | None = None, y_down: bool = False) -> list[Callable[[Any], None]]:
+        """Functions that draw a map on matplotlib axes, and its standard deviation if it has one."""
+
+        def paint(field: Field, title: str, ax: Any, **style: Any) -> None:
+            field.plot(ax, title=title, **style)
+            for axis, letter in zip((ax.xaxis, ax.yaxis), "xy"[: field.mesh.dimension], strict=False):
+                axis.set_label_text(f"{letter} ({length})" if length else letter, parse_math=False)
+            if y_down:
+                ax.invert_yaxis()
+
+        painters: list[Callable[[Any], None]] = [partial(paint, self.value, name)]
+        if not np.isnan(self.sd.values).all():
+            sd = Field(self.sd.space, self.sd.values, self.value.determinacy)
+            painters.append(partial(paint, sd, "its standard deviation", cmap="magma"))
+        return painters
+
+    def _determined(self) -> Array:
+        known = self.value.determinacy
+        return np.ones(len(self.value.values), bool) if known is None else known >= DETERMINED
+
 
 class Estimates(dict[str, Estimate]):
     """An Estimate for each unknown, by name. The first also answers to q, the article's name for it."""
@@ -24,6 +64,12 @@ class Estimates(dict[str, Estimate]):
         if name == "q" and self:
             return next(iter(self.values()))
         raise KeyError(f"{name!r} is none of the unknowns {', '.join(self)}")
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name}: {estimate}" for name, estimate in self.items())
+
+    def _repr_html_(self) -> str:
+        return table((name, str(estimate)) for name, estimate in self.items())
 
 
 @dataclass(frozen=True)

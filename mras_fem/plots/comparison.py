@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..io.results.result import Result
-from ..io.results.wording import with_error
+from ..numerals import with_error
 from .panels import colour_bar, label, paint
 
 ROWS, ROW_GAP = 3, 0.9  # of the whole figure

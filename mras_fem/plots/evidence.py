@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from ..assembly.drawing import DETERMINED, along
 from ..assembly.field import Field
 from ..io.results.result import Result
-from ..io.results.wording import with_error
+from ..numerals import with_error
 from .comparison import ROW_GAP, ROWS, Comparison
 from .panels import clock_label, colour_bar, curve, map_scale, map_size, paint, unit_of
 

@@ -67,6 +67,7 @@ def identify(
     overwrite: bool = False,
     resume: bool = False,
     progress: bool = False,
+    live: bool = False,
 ) -> Result:
     """Estimate the unknowns of a model from a finished recording, with error bars and a verdict on the model.
 
@@ -94,6 +95,7 @@ def identify(
     out : a folder for the checkpoint, result.npz and result.png
     overwrite, resume : what to do if it holds an earlier run
     progress : show a progress bar, on a terminal
+    live : show the frame, the model, the estimate and the misfit as they change, in a notebook or a window
     """
     recording = recording if isinstance(recording, Recording) else read_recording(recording)
     given, method = as_model(model), one_of("method", method, METHODS)
@@ -166,7 +168,7 @@ def identify(
             "units": units,
             "adaptive": adapts,
         }
-        return carry_out(job, settings, output, progress)
+        return carry_out(job, settings, output, progress, live)
 
 
 def _mesh(recording: Recording, domain: Any, h: float | None, order: int, boundary: Any, earlier: Mesh | None) -> Mesh:

@@ -13,6 +13,8 @@ from ..assembly.field import Field
 from ..errors import DivergenceError
 from ..io.results.plain import plain
 from ..io.results.result import Result
+from ..live.scenes import Glimpse
+from ..live.view import LiveView
 from ..mras.uncertainty import Estimates
 from ..problems.problem import Problem
 from .history import History
@@ -50,6 +52,10 @@ class Job(ABC):
     def estimates(self) -> Estimates:
         """Every unknown."""
 
+    @abstractmethod
+    def glimpse(self) -> Glimpse:
+        """What a live view shows."""
+
     @cached_property
     def mesh_settings(self) -> dict[str, Any]:
         """The settings that depend on the present mesh."""
@@ -76,7 +82,7 @@ class Job(ABC):
         """Continue from a checkpoint."""
 
 
-def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool) -> Result:
+def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool, live: bool) -> Result:
     """Run a job to its end, from its checkpoint if there is one.
 
     A run that diverges saves what it had, and raises a DivergenceError whose `result` holds that.
@@ -87,11 +93,14 @@ def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool
     if output.finished:
         return _unless_diverged(output.finished)
     due, failure = 0.0, None
+    view = LiveView(job.glimpse, settings.get("units"), settings.get("y_down", False)) if live else None
     with tqdm(total=job.total, unit=" steps", leave=False, disable=None if progress else True) as bar:
         try:
             for step in job.steps():
                 job.history.record(step, job.now(), job.numbers, job.fields)
                 bar.update(step + 1 - bar.n)
+                if view:
+                    view.offer()
                 # The first step is not worth a checkpoint, and bad input often shows only in the second.
                 if output.folder and step and (start := time.monotonic()) >= due:
                     run = {"job": job.checkpoint(), "history": job.history.checkpoint()}
@@ -101,6 +110,8 @@ def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool
             failure = str(error)
     job.conclude()
     job.history.record(None, job.now(), job.numbers, job.fields)
+    if view:
+        view.finish()
     fields, course = job.fields(), job.history.checkpoint()
     summary = job.summary() | {"triangles": len(job.problem.mesh.triangles), "diverged": bool(failure)}
     summary |= {"failure": failure} if failure else {}

@@ -11,6 +11,7 @@ from ..arrays import Array
 from ..assembly.field import Field
 from ..data.observation import SensorObservation
 from ..io.recording import Recording
+from ..live.scenes import Glimpse
 from ..mras.batch import BatchFit
 from ..mras.estimator import Estimator
 from ..mras.least_squares.passes import MOST_PASSES
@@ -59,6 +60,9 @@ class RecordingJob(Job):
         return Estimates(
             {name: Estimate(self._trusted(v) if isinstance(v, Field) else v, sd) for name, (v, sd) in found}
         )
+
+    def glimpse(self) -> Glimpse:
+        return self._fit.glimpse()._replace(estimates=self.estimates())
 
     def numbers(self) -> dict[str, float]:
         mean = float(np.average(self._fit.parameter.values, weights=self.problem.mesh.areas))

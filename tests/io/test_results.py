@@ -9,7 +9,7 @@ import pytest
 import mras_fem as mf
 from mras_fem.io.files import atomically
 from mras_fem.io.results.tables import write_csv
-from mras_fem.io.results.wording import with_error
+from mras_fem.numerals import with_error
 
 
 @pytest.fixture(scope="module")

@@ -13,8 +13,10 @@ from ...assembly.field import Field
 from ...assembly.space import Space
 from ...mesh.mesh import Mesh
 from ...mras.uncertainty import Estimate, Estimates
+from ...notebook import picture, png, table
 from ..files import RESULT, PathName
 from .archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
+from .description import aligned, describe
 from .plain import to_json
 
 
@@ -54,6 +56,23 @@ class Result:
 
     def __repr__(self) -> str:
         return f"Result({self.summary})"
+
+    def __str__(self) -> str:
+        return aligned(self.description())
+
+    def _repr_html_(self) -> str:
+        """In a notebook: the summary, and each map beside its standard deviation."""
+        length, y_down = self.settings.get("units", {}).get("length"), self.settings.get("y_down", False)
+        pictures = (
+            picture(png(estimate.painters(name, length, y_down)), f"the map of {name}")
+            for name, estimate in self.estimates.items()
+            if isinstance(estimate.value, Field)
+        )
+        return table(self.description()) + "".join(pictures)
+
+    def description(self) -> list[tuple[str, str]]:
+        """The summary in words, as the command line prints it: pairs of a name and a text."""
+        return list(describe(self.summary, self.settings, self.state.space, self.estimates))
 
     @property
     def mesh(self) -> Mesh:

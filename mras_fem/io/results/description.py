@@ -1,0 +1,93 @@
+"""A result in words, as pairs of a name and a text: for the command line, `print` and notebooks alike."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from ...assembly.space import Space
+from ...mras.uncertainty import Estimates
+from ...numerals import with_error
+
+Lines = Iterator[tuple[str, str]]
+
+
+def describe(summary: dict[str, Any], settings: dict[str, Any], space: Space, estimates: Estimates) -> Lines:
+    """From the parts of a Result. `space` is that of its state."""
+    if "best_parameter_error" in summary:
+        return _benchmark(summary)
+    if "time_range" in summary and "units" in settings:
+        return _recording(summary, settings["units"], space, estimates)
+    return ((name, str(value)) for name, value in (estimates | summary).items())  # a result that a user has made
+
+
+def aligned(lines: Iterable[tuple[str, object]]) -> str:
+    """A name and a text on each line."""
+    return "\n".join(f"{name:16} {text}" for name, text in lines)
+
+
+def _benchmark(summary: dict[str, Any]) -> Lines:
+    yield (
+        summary["problem"],
+        f"{summary['law']} law, {100 * summary['noise']:g} % noise, {summary['triangles']} triangles",
+    )
+    yield "steps", f"{summary['steps']}, to t = {summary['time']:g}, at {summary['ms_per_step']:.2f} ms each"
+    best = f"the best possible on this mesh is {summary['best_parameter_error']:.4f}"
+    yield "parameter error", f"{_number(summary['parameter_error'], '.4f')} ({best})"
+    yield "state error", _number(summary["state_error"], ".2g")
+
+
+def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, estimates: Estimates) -> Lines:
+    length, time = (f" {units[kind]}" if units[kind] else "" for kind in ("length", "time"))
+    (start, end), sides = (
+        summary["time_range"],
+        " x ".join(f"{side:.4g}" for side in np.ptp(space.mesh.points, axis=0)),
+    )
+    kind = (
+        f"readings of {summary['sensors']} sensor{'s' * (summary['sensors'] > 1)}" if "sensors" in summary else "frames"
+    )
+    yield (
+        "data",
+        f"{summary['frames']} {kind} from t = {start:g} to {end:g}{time}, over {sides}{length}",
+    )
+    yield from (("read as", note) for note in summary.get("reading", ()))
+    adapted = ", adapted to the map" * summary.get("adapted", False)
+    yield "method", summary["description"]
+    yield "mesh", f"{summary['triangles']} {space.mesh.pieces}, order {space.order}{adapted}"
+    yield from _estimates(summary, units, estimates)
+    yield "determined", f"{summary['determined']:.0%} of the domain"
+    misfit = _number(summary["misfit"], ".2g")
+    yield "fit", f"the model explains {summary['explained']:.1%} of the variation in time; misfit {misfit}"
+    yield "", f"{summary['systematic']:.1%} of that variation is left over and is not noise"
+    yield from (("remark", remark) for remark in summary.get("remarks", ()))
+    yield from (("warning", warning) for warning in summary["warnings"])
+
+
+def _estimates(summary: dict[str, Any], units: dict[str, Any], estimates: Estimates) -> Lines:
+    first: dict[str, Any] = {"value": summary.get("parameter_median"), "range": summary.get("parameter_range")}
+    first |= {"regions": {name: {"value": value} for name, value in summary.get("regions", {}).items()}}
+    has_bars = not np.isnan(getattr(sd := estimates["q"].sd, "values", sd)).all()
+
+    def text(brief: dict[str, Any], unit: str | None) -> str:
+        return f"{with_error(brief['value'], brief['sd'] if has_bars else np.nan)} {unit or ''}".strip()
+
+    for name, (value, _) in estimates.items():
+        brief = summary["estimates"][name] if "estimates" in summary else first  # a result of format 1 has none
+        unit, title = (
+            units.get("estimates", {"q": units["parameter"]}).get(name),
+            "coefficient" if name == "q" else name,
+        )
+        if isinstance(value, float):
+            yield title, text(brief | {"value": value}, unit)
+        elif brief.get("regions"):
+            prefix = f"{name}, " * (len(estimates) > 1)
+            yield from ((f"{prefix}region {label}", text(one, unit)) for label, one in brief["regions"].items())
+        elif brief["value"] is not None:
+            yield title, f"median {text(brief, unit)}, from {brief['range'][0]:.4g} to {brief['range'][1]:.4g}"
+        else:
+            yield title, "a map that is determined nowhere"
+    yield "", "± is one standard deviation" if has_bars else "this law has no error bars; --law least-squares has"
+
+
+def _number(value: float | None, style: str) -> str:
+    return "infinite" if value is None else format(value, style)
