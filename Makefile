@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint notebooks clean
+.PHONY: demo test lint docs notebooks clean
 
 demo: .venv/core
 	$(BIN)/mras-fem run darcy --law robust --noise 0.05 --out results/demo --overwrite
@@ -13,6 +13,11 @@ lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# A broken link or a page that cannot be read is an error.
+docs: .venv/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/manual
+	@echo "The manual is build/manual/index.html"
 
 # Run the notebooks again and keep their outputs.
 notebooks: .venv/dev
@@ -28,4 +33,8 @@ clean:
 
 .venv/dev: .venv/core
 	$(BIN)/pip install --quiet --editable ".[io,cluster,dev]"
+	touch $@
+
+.venv/docs: .venv/core
+	$(BIN)/pip install --quiet --editable ".[docs]"
 	touch $@

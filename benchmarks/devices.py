@@ -25,8 +25,10 @@ CASES = {
 WITHOUT = {
     "nothing": nullcontext(),
     "the floor of the excitation": patch.object(adaptation, "FLOOR", 1e-12),
-    "the level's Newton step": patch.object(adaptation.Adaptation, "_with_level", lambda _, step, *rest: (step, 0.0)),
-    "the level's floor": patch.object(adaptation, "LEVEL_FLOOR", 1e-12),
+    "the Newton step in the scale": patch.object(
+        adaptation.Adaptation, "_with_scaling", lambda _, step, *rest: (step, 0.0)
+    ),
+    "the floor of that step": patch.object(adaptation, "SCALING_FLOOR", 1e-12),
     "the slow onset": patch.object(adaptation, "ONSET", 1),
     "the noise's penalty": patch.object(adaptation, "NOISE_PENALTY", 0),
     "the least penalty": patch.object(adaptation, "LEAST_PENALTY", 0),

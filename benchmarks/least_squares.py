@@ -5,7 +5,7 @@ python benchmarks/least_squares.py meshes       the mesh that adapts beside an e
 python benchmarks/least_squares.py numbers      numbers, and the verdict when their terms are left out
 python benchmarks/least_squares.py coverage     the error bars over 50 draws of the noise
 python benchmarks/least_squares.py layers       a map on a mesh of 12,800 triangles
-python benchmarks/least_squares.py large        the trial `patches` on a mesh of 15,000
+python benchmarks/least_squares.py large        the trial `patches` on even meshes of 1500 and 15,000 triangles
 """
 
 import json
@@ -146,9 +146,11 @@ def layers(cells=80):
 
 
 def large():
-    result, *cost = identify(trial("patches"), "--h 0.0123")
+    """Beside the even mesh of the usual size."""
     row("triangles", "error", "best possible", "covered", "median sd", "settled", "s", "MB")
-    row(len(result.mesh.areas), *scores(result, TRIALS["patches"].diffusivity), result.summary["converged"], *cost)
+    for h in 0.039, 0.0123:
+        result, *cost = identify(trial("patches"), f"--h {h}")
+        row(len(result.mesh.areas), *scores(result, TRIALS["patches"].diffusivity), result.summary["converged"], *cost)
 
 
 if __name__ == "__main__":

@@ -40,9 +40,9 @@ def our_course(name):
 
     record, course, fit = History.record, [], mf.identify
 
-    def watched(self, step, now, numbers, fields):
+    def watched(self, step, when, numbers, fields):
         course.append((time.perf_counter(), fields()["parameter"]))
-        record(self, step, now, numbers, fields)
+        record(self, step, when, numbers, fields)
 
     History.record, start = watched, time.perf_counter()
     fit(trial(name))

@@ -14,7 +14,7 @@ def kernel(function: Function, liberties: tuple[str, ...] = ("contract",)) -> Fu
     A product and a sum may be fused into one instruction. Full fastmath would also assume that there is no NaN, and we
     rely on NaN to reveal a run that has blown up.
 
-    A kernel may call only kernels of its own file: numba does not notice edits to other files.
+    numba does not notice an edit to another file whose code a kernel calls. After one, delete __pycache__.
     """
     options: dict[str, Any] = {"fastmath": set(liberties), "error_model": "numpy", "nogil": True}
     try:

@@ -90,6 +90,7 @@ def increasing(name: str, value: Any) -> Array:
     if array.size != max(array.shape, default=1):
         raise InputError(f"{name} must be a list of numbers, not an array of shape {array.shape}")
     array = array.ravel()
-    for index in np.flatnonzero(np.diff(array) <= 0)[:1]:
+    if (stalls := np.diff(array) <= 0).any():
+        index = stalls.argmax()
         raise InputError(f"{name} must increase, but {array[index]:g} is followed by {array[index + 1]:g}")
     return array

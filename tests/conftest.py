@@ -3,7 +3,7 @@ import os
 # Tests run side by side, one process a core.
 for name in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS":
     os.environ.setdefault(name, "1")
-os.environ["MPLBACKEND"] = "Agg"
+os.environ["MPLBACKEND"] = "Agg"  # no test opens a window on the user's screen
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402

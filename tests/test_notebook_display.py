@@ -60,3 +60,8 @@ def test_a_number_prints_with_its_error_bar():
 def test_stored_results_show_themselves(path):
     result = mf.Result.load(path)
     assert str(result.summary["triangles"]) in "".join(page(result).itertext())
+
+
+def test_a_figure_shows_itself_before_pyplot_has_been_used():
+    figure = mf.plots.contact_sheet(pictures())
+    assert width(figure._repr_png_()) == round(figure.get_figwidth() * figure.dpi)

@@ -1,4 +1,4 @@
-"""Every notebook, every example, and the code in the README and the docs must run."""
+"""Every lesson with its answers, every example, the code in the README and the docs, and the released notebooks."""
 
 import re
 
@@ -7,30 +7,63 @@ import nbformat
 import pytest
 from support import ROOT, python
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-CODE = {
-    page.name: code for page in PAGES if (code := re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S))
-}
+PAGES = [ROOT / "README.md", ROOT / "notebooks/README.md", *sorted(ROOT.glob("docs/*.md"))]
+LESSONS = sorted(ROOT.glob("notebooks/*.ipynb"))
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("notebooks/*.ipynb")))
-def test_notebook(name):
-    notebook = nbformat.read(ROOT / "notebooks" / name, as_version=4)
+def code_in(text):
+    return re.findall(r"```python\n(.*?)```", text, re.S)
+
+
+def prose(path):
+    if path.suffix == ".md":
+        return path.read_text("utf-8")
+    return "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown")
+
+
+def short(path):
+    return f"{path.parent.name}/{path.stem}"
+
+
+@pytest.mark.parametrize("path", LESSONS, ids=short)
+def test_lesson_and_its_answers(path):
+    """An answer runs where it stands, on a copy of the names, so that no later cell can depend on it."""
+    notebook, cells = nbformat.read(path, 4), []
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code"), "run `make notebooks`"
+    for cell in notebook.cells:
+        answers = code_in(cell.source) if cell.cell_type == "markdown" else []
+        assert all("assert " in answer for answer in answers)
+        cells += [cell, *(nbformat.v4.new_code_cell(f"exec({answer!r}, dict(globals()))") for answer in answers)]
+    notebook.cells = cells
     nbclient.execute(notebook, timeout=600)
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.py")))
-def test_example(name):
-    assert re.search(r"\d\.\d\d", python(ROOT / "examples" / name))
+@pytest.mark.parametrize("path", LESSONS, ids=short)
+def test_lesson_has_its_parts(path):
+    text = prose(path)
+    assert "**Goals.**" in text and "**You need**" in text and "](../mras_fem/" in text
+    assert f"]({path.name})" in prose(ROOT / "notebooks/README.md")
+    exercises = re.findall(r"\*\*Exercise (\d+)\.(\d+)\*\* \((.*?)\)\..*?<details>(.*?)</details>", text, re.S)
+    assert [(int(a), int(b)) for a, b, *_ in exercises] == [(int(path.name[:2]), n + 1) for n in range(len(exercises))]
+    assert len(exercises) >= 5 and all(("code" in kind) == bool(code_in(answer)) for *_, kind, answer in exercises)
 
 
-@pytest.mark.parametrize("name", CODE)
-def test_page(name):
-    assert python("-c", "\n".join(CODE[name]))
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tests/released/*.ipynb")), ids=short)
+def test_notebook_of_the_release(path):
+    nbclient.execute(nbformat.read(path, 4), timeout=600)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
-    for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8")):
-        assert (page.parent / target).exists(), target
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=short)
+def test_example(path):
+    assert re.search(r"\d\.\d\d", python(path))
+
+
+@pytest.mark.parametrize("path", [page for page in PAGES if code_in(prose(page))], ids=short)
+def test_page(path):
+    assert python("-c", "\n".join(code_in(prose(path))))
+
+
+@pytest.mark.parametrize("path", PAGES + LESSONS, ids=short)
+def test_links(path):
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", re.sub(r"```.*?```|\$\$.*?\$\$", "", prose(path), flags=re.S)):
+        assert (path.parent / target).exists(), target

@@ -60,5 +60,7 @@ def test_the_typed_settings_of_a_benchmark_are_all_of_them():
 
 
 def test_help_imports_nothing_heavy():
-    lines = "from mras_fem.cli.parser import build_parser; build_parser().format_help(); import sys; print(*sys.modules)"
+    lines = (
+        "from mras_fem.cli.parser import build_parser; build_parser().format_help(); import sys; print(*sys.modules)"
+    )
     assert not {"numpy", "numba", "matplotlib"} & set(python("-c", lines).split())

@@ -1,21 +1,31 @@
-"""Draw the pictures of the README and of the accuracy page, from full-size runs."""
+"""Draw the pictures of the README and of the accuracy page, from full-size runs. Name one to draw only that."""
 
+import sys
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 import mras_fem as mf
 
-HERE, TIMES = Path(__file__).parent, [0, 0.1, 0.3, 5]
+sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
+from trials import TRIALS
+
+HERE = Path(__file__).parent
 
 
-def emerging():
-    result = mf.run_benchmark("darcy", law="robust", noise=0.05, initial_guess=0.4, snapshot_times=TIMES)
-    stored, figure = result.snapshots, Figure((10, 2.3), layout="constrained")
-    panels = {f"t = {t:g}": stored["parameter"][abs(stored["time"] - t).argmin()] for t in TIMES}
-    panels["the truth"] = result.true_parameter
-    for ax, (title, values) in zip(figure.subplots(1, 5, sharey=True), panels.items(), strict=True):
-        mf.Field(result.parameter.space, values).plot(ax, title=title, vmin=0.1, vmax=1, colorbar=title == "the truth")
+def overview():
+    trial = TRIALS["cooling-patches"]
+    data, figure = trial.arrays(), Figure((11.5, 2.7), layout="constrained")
+    result = mf.identify(mf.Recording(data["frames"], data["times"], mf.PixelGrid(data["x"], data["y"])), fit="loss")
+    axes, (value, sd) = figure.subplots(1, 5, sharex=True, sharey=True), result.estimates["diffusivity"]
+    for ax, number in zip(axes, (0, 40), strict=False):
+        ax.pcolormesh(data["x"], data["y"], data["frames"][number], cmap="inferno", vmin=0, vmax=2.2)
+        ax.set(title=f"in: frame {number + 1} of {len(data['times'])}", aspect="equal", xlabel="x", ylabel="y")
+    value.plot(axes[2], title=f"out: the diffusivity, and\nthe loss {result.estimates['loss']}", vmin=0.3, vmax=2.6)
+    sd.plot(axes[3], title="out: the map's error bar", cmap="magma", vmin=0, vmax=0.4)
+    truth = mf.Field(value.space, mf.Truth(result.mesh, trial.diffusivity).means)
+    truth.plot(axes[4], title=f"the truth,\nwith the loss {trial.numbers['loss']}", vmin=0.3, vmax=2.6)
+    for ax in axes:
         ax.label_outer()
     return figure
 
@@ -33,5 +43,6 @@ def laws():
     return figure
 
 
-for draw in emerging, laws:
-    mf.plots.save(draw(), HERE / f"{draw.__name__}.png", dpi=80)
+for draw in overview, laws:
+    if draw.__name__ in sys.argv[1:] or not sys.argv[1:]:
+        mf.plots.save(draw(), HERE / f"{draw.__name__}.png", dpi=80)

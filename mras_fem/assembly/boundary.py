@@ -19,14 +19,18 @@ class BoundaryForms:
     """
 
     def __init__(self, forms: Forms, edges: Array) -> None:
-        self.edges, self._forms, space, mesh = edges, forms, forms.space, forms.space.mesh
+        self.edges = edges
+        self._forms = forms
+        space = forms.space
+        mesh = forms.space.mesh
         owners, sides = np.nonzero(np.isin(mesh.triangle_edges, edges))
         along, weights = triangle_rule(8, mesh.dimension - 1)
         # On the side opposite corner i, the barycentric coordinate i is zero.
         on_sides = np.array([np.insert(along, side, 0, axis=1) for side in range(mesh.dimension + 1)])
         points = np.einsum("bpi,bid->dpb", on_sides[sides], mesh.corners[owners])
         weights = np.outer(weights, mesh.edge_lengths(mesh.triangle_edges[owners, sides]))
-        self.points, self.weights = tuple(space.tiled(points)), space.tiled(weights)
+        self.points = tuple(space.tiled(points))
+        self.weights = space.tiled(weights)
         self._basis = space.tiled(np.array(list(map(space.element.basis, on_sides)))[sides].transpose(1, 2, 0))
         self.owners = np.concatenate([owners + copy * len(mesh.areas) for copy in range(space.copies)])
 

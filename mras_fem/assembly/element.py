@@ -20,7 +20,9 @@ class LagrangeElement:
 
     def __init__(self, order: int, dimension: int = 2) -> None:
         self.order, self.dimension = order, dimension
-        corners, steps, edges = np.eye(dimension + 1), range(1, order), EDGE_CORNERS[: 3 * (dimension - 1)]
+        corners = np.eye(dimension + 1)
+        steps = range(1, order)
+        edges = EDGE_CORNERS[: 3 * (dimension - 1)]
         on_edges = [((order - s) * corners[a] + s * corners[b]) / order for a, b in edges for s in steps]
         inner = [np.array([order - sum(i), *i]) / order for i in product(steps, repeat=dimension) if sum(i) < order]
         self.nodes = np.array([*corners, *on_edges, *inner] if order else [corners.mean(axis=0)])

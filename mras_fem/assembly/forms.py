@@ -37,14 +37,10 @@ class Forms:
         self._ones = np.ones((1, len(self.areas)))
 
         # G is symmetric, so it has an entry for each pair r ≤ s of coordinates, and one with r < s counts twice.
-        pairs, axes, inverse = (
-            np.transpose(np.triu_indices(mesh.dimension)),
-            np.eye(mesh.dimension, dtype=int),
-            mesh.inverse_jacobians,
-        )
-        self._metric = space.tiled(
-            np.array([(1 + (r < s)) * mesh.areas * (inverse[r] * inverse[s]).sum(axis=0) for r, s in pairs])
-        )
+        pairs = np.transpose(np.triu_indices(mesh.dimension))
+        axes, inverse = np.eye(mesh.dimension, dtype=int), mesh.inverse_jacobians
+        metric = [(1 if r == s else 2) * mesh.areas * (inverse[r] * inverse[s]).sum(axis=0) for r, s in pairs]
+        self._metric = space.tiled(np.array(metric))
 
         # The integrands of the matrices at each quadrature point, weighted: (1, p, n, n) and (pairs, p, n, n).
         self._mass_terms = _products(weights, phi, phi)[None]

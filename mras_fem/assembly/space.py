@@ -26,12 +26,10 @@ class Space:
     """
 
     def __init__(self, mesh: Mesh, order: int, species: Sequence[str] = ("u",)) -> None:
-        self.mesh, self.order, self.species, self.copies = (
-            mesh,
-            whole("order", order, 0, 4),
-            tuple(species),
-            len(species),
-        )
+        self.mesh = mesh
+        self.order = whole("order", order, 0, 4)
+        self.species = tuple(species)
+        self.copies = len(species)
         self.element = LagrangeElement(order, mesh.dimension)
         self._per_edge = (order - 1) * (mesh.dimension - 1)
         rows, first_inner = [], 0

@@ -52,8 +52,8 @@ def identify(options: Options) -> None:
     if data is None:
         _identify_each(options)
         return
-    for flag in options.keys() & {"jobs", "scheduler"}:
-        raise InputError(f"--{flag} shares out many recordings; give them with --each")
+    if idle := options.keys() & {"jobs", "scheduler"}:
+        raise InputError(f"--{min(idle)} shares out many recordings; give them with --each")
     options["recording"] = recording = _read(data, options)
     _choose_law(options, bool(recording.sensors))
     _carry_out(identify_recording, options, _name_of(data))
@@ -71,7 +71,8 @@ def _identify_each(options: Options) -> None:
     options |= {} if "scheduler" in options else {"jobs": options.get("jobs", 1)}
     out = Path(options.setdefault("out", f"results/{_folder_of(patterns[0])}-each"))
     _choose_law(options, "sensors" in options or any(map(_holds_readings, recordings(patterns, options, out))))
-    rows, files = identify_each(patterns, **options, progress=True), {"table": out / TABLE, "figure": out / PLOT}
+    rows = identify_each(patterns, **options, progress=True)
+    files = {"table": out / TABLE, "figure": out / PLOT}
     print(to_json({"rows": rows} | files) if as_json else describe_table(rows, files))
     if all(row["error"] for row in rows):
         raise InputError(f"no recording could be fitted; the first, because {rows[0]['error']}")
@@ -88,7 +89,8 @@ def inspect(options: Options) -> None:
         "length": choose_unit(options.get("length_unit"), recording.units.get("length"), "--pixel-size"),
         "time": choose_unit(options.get("time_unit"), recording.units.get("time"), "--dt"),
     }
-    recording.units, folder = units, writable_folder(options.get("out", f"results/{_name_of(data)}-inspected"))
+    recording.units = units
+    folder = writable_folder(options.get("out", f"results/{_name_of(data)}-inspected"))
     figure = plots.save(plots.contact_sheet(recording), folder / "contact-sheet.png")
     if options.get("json"):
         found = {"frames": len(recording), "time_range": recording.times[[0, -1]], "units": units}
@@ -106,13 +108,12 @@ def study(options: Options) -> None:
     """mras-fem study"""
     from .. import plots
 
-    names, law, as_json, folder = (
-        options.pop("names"),
-        options.pop("law"),
-        options.pop("json", False),
-        Path(options["out"]),
-    )
-    names, laws = list(VARIED) if "all" in names else names, ["published", "robust"] if law == "both" else [law]
+    names = options.pop("names")
+    law = options.pop("law")
+    as_json = options.pop("json", False)
+    folder = Path(options["out"])
+    names = list(VARIED) if "all" in names else names
+    laws = ["published", "robust"] if law == "both" else [law]
     with _executor(**_take(options, ("jobs", "scheduler"))) as executor:
         tables = article_studies(names, laws, options.pop("problem", ()), executor, progress=True, **options)
     files: list[Path] = []
@@ -136,8 +137,10 @@ def figures(options: Options) -> None:
     """mras-fem figures"""
     from .. import plots
 
-    noises, guesses = options.pop("noise", [0.0, 0.05, 0.2]), options.pop("initial_guess", [])
-    times, out = options.pop("times", None), options.pop("out", f"results/{options['problem']}-figures")
+    noises = options.pop("noise", [0.0, 0.05, 0.2])
+    guesses = options.pop("initial_guess", [])
+    times = options.pop("times", None)
+    out = options.pop("out", f"results/{options['problem']}-figures")
     cells = [{"noise": noise} for noise in noises] + [{"noise": noises[0], "initial_guess": guess} for guess in guesses]
     for cell in cells:
         Settings.of(options | cell)
@@ -233,8 +236,8 @@ def _law(law: Law, options: Options) -> Law:
     """The law with the settings that the options hold, which are taken out of them."""
     own = _take(options, _settings_of(law.name))
     for name in LAWS:
-        for setting in _take(options, _settings_of(name)):
-            raise InputError(f"--{setting.replace('_', '-')} is a setting of --law {name}, not {law.name}")
+        if foreign := list(_take(options, _settings_of(name))):
+            raise InputError(f"--{foreign[0].replace('_', '-')} is a setting of --law {name}, not {law.name}")
     return replace(law, **own)  # type: ignore[type-var]
 
 

@@ -1,7 +1,7 @@
 """A result, or a table of many, in a few lines of text."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,5 +31,3 @@ def describe_table(rows: Sequence[Mapping[str, Any]], files: Mapping[str, Path])
     total = f"{counts['ok']} ok, {counts['warning']} with warnings (see the table), {counts['failed']} failed"
     legend = "± is one standard deviation, and a map is given by its median"
     return "\n".join([*lines, aligned([("recordings", total), ("", legend), *files.items()])])
-
-

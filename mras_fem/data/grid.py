@@ -78,7 +78,8 @@ def lagrange_weights(axis: Array, points: Array, degree: int, extrapolate: bool 
     """For each of k points, the degree + 1 nearest entries of a monotonic axis and their interpolation weights."""
     if axis[0] > axis[-1]:
         axis, points = -axis, -points
-    count, points = min(degree + 1, len(axis)), points if extrapolate else np.clip(points, axis[0], axis[-1])
+    count = min(degree + 1, len(axis))
+    points = points if extrapolate else np.clip(points, axis[0], axis[-1])
     first = np.floor(np.interp(points, axis, np.arange(len(axis))) + 1 - count / 2).astype(int)
     indices = np.clip(first, 0, len(axis) - count)[:, None] + np.arange(count)
     nodes, weights = axis[indices], np.ones(indices.shape)

@@ -13,7 +13,7 @@ from ..validation import non_negative, one_of, whole
 from .grid import PixelGrid
 
 NOISE_MODELS = ("white", "smooth")
-SMOOTH_POINTS = 20
+SMOOTH_POINTS = 20  # along a side, as in the code of the article's authors
 
 
 def check_level(level: float) -> float:

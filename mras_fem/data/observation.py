@@ -81,11 +81,10 @@ class SensorObservation(Observation):
     def __init__(self, problem: Problem, sensors: Sensors) -> None:
         self.problem, self.sensors, space = problem, sensors, problem.space
         single = sensors.matrix(problem.scalar_forms)
-        self.C, self.positions = (
-            csr_array(block_diag([single] * space.copies)),
-            single @ problem.scalar_forms.space.nodes,
-        )
-        self.supplies, self._suppliers = np.zeros(self.C.shape[0], bool), np.empty(0, int)
+        self.C = csr_array(block_diag([single] * space.copies))
+        self.positions = single @ problem.scalar_forms.space.nodes
+        self.supplies = np.zeros(self.C.shape[0], bool)
+        self._suppliers = np.empty(0, int)
         if problem.boundary_values is None and len(problem.fixed):
             on_node = self.C[:, problem.fixed].toarray() > 1 - 1e-6
             if not on_node.any(axis=0).all():
@@ -120,9 +119,11 @@ class SensorObservation(Observation):
         """
         from scipy.interpolate import CubicHermiteSpline  # slow to import
 
-        times, values = np.array([t for t, _ in frames]), np.array([z[self._suppliers] for _, z in frames])
+        times = np.array([t for t, _ in frames])
+        values = np.array([z[self._suppliers] for _, z in frames])
         if len(times) > 2 and values.size and np.isfinite(values).all():
-            slopes, gaps = np.gradient(values, times, axis=0, edge_order=2), np.diff(times)
+            slopes = np.gradient(values, times, axis=0, edge_order=2)
+            gaps = np.diff(times)
             self._curve = CubicHermiteSpline(times, values, slopes)
             # Beside a far shorter gap, a slope is mostly noise.
             shortest = np.minimum(np.r_[gaps[0], gaps[:-1]], np.r_[gaps[1:], gaps[-1]])

@@ -26,7 +26,9 @@ class ImageProjector:
     """
 
     def __init__(self, grid: PixelGrid, problem: Problem) -> None:
-        self.grid, self._space, self._all_species = grid, problem.scalar_forms.space, problem.space
+        self.grid = grid
+        self._space = problem.scalar_forms.space
+        self._all_species = problem.space
         if problem.mesh.dimension != 2:
             raise InputError("pictures need a mesh of the plane, not of a line")
         for axis, coordinates in zip((grid.x, grid.y), problem.mesh.points.T, strict=True):
@@ -34,7 +36,8 @@ class ImageProjector:
             if coordinates.min() < axis.min() - reach or coordinates.max() > axis.max() + reach:
                 raise InputError("the mesh reaches beyond the images; check the pixel size and the mesh's units")
         spacing = np.sqrt(2 * np.median(problem.mesh.areas)) / problem.space.order
-        self._across, self._down = _averaging_matrix(grid.x, spacing / 2), _averaging_matrix(grid.y, spacing / 2)
+        self._across = _averaging_matrix(grid.x, spacing / 2)
+        self._down = _averaging_matrix(grid.y, spacing / 2)
         self._cells = cells = PixelGrid(self._across @ grid.x, self._down @ grid.y)
         # Up to a closed wall the picture is flat, but not up to one that a flux passes.
         self._load = _load_matrix(self._space, cells, extrapolate=bool(problem.walls))
@@ -42,7 +45,8 @@ class ImageProjector:
 
     def __call__(self, image: Any) -> Field:
         """The field of an image of shape (rows, columns). Species add a last axis, and one may be all NaN."""
-        parts, space = by_species("the image", image, self._all_species.species), self._all_species
+        parts = by_species("the image", image, self._all_species.species)
+        space = self._all_species
         if len(parts) == 1:
             return Field(space, self._project(image))
         unseen = np.full(self._space.size, np.nan)
@@ -83,7 +87,8 @@ class ImageProjector:
 
 def _load_matrix(space: Space, cells: PixelGrid, extrapolate: bool) -> csr_array:
     """B (size, cells), such that B @ values is ∫ image φ_i for the image that joins the cells' values bicubically."""
-    mesh, cell = space.mesh, min(abs(np.diff(cells.x)).mean(), abs(np.diff(cells.y)).mean())
+    mesh = space.mesh
+    cell = min(abs(np.diff(cells.x)).mean(), abs(np.diff(cells.y)).mean())
     # The quadrature must have more points than there are cells, or it would skip some.
     divisions = np.clip(np.ceil(np.sqrt(2 * mesh.areas) / cell / 4 - 1e-6), 1, 3).astype(int)
     total = csr_array((space.size, len(cells.x) * len(cells.y)))

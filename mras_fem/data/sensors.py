@@ -40,7 +40,7 @@ class Sensors:
         return len(self.names)
 
     def __repr__(self) -> str:
-        return f"Sensors({len(self)}{', with offsets' * self.offsets})"
+        return f"Sensors({len(self)}{', with offsets' if self.offsets else ''})"
 
     @property
     def points(self) -> list[Array]:
@@ -66,7 +66,8 @@ def _row(forms: Forms, name: str, place: Any) -> csr_array:
             spans = ",".join(f"{axis.min():g}:{axis.max():g}" for axis in mesh.points.T)
             raise InputError(f"{where} is outside the domain, which spans {spans}; check it and its unit") from None
     if isinstance(place, str):
-        moments, part = np.zeros((len(space.dofs) + 1, len(mesh.areas))), BoundaryForms(forms, mesh.boundary(place))
+        moments = np.zeros((len(space.dofs) + 1, len(mesh.areas)))
+        part = BoundaryForms(forms, mesh.boundary(place))
         part.add_moments(moments, np.ones(1))
     else:
         fine = Forms(space, fine_rule(mesh))

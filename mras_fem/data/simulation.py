@@ -29,8 +29,11 @@ def simulate(
     given = _by_name(list(problem.unknowns), coefficient)
     points = problem.forms.rule.points
     values = {name: values_at("the coefficient", problem.mesh, value, points) for name, value in given.items()}
-    dynamics, stepper, space = Dynamics(problem, values), Stepper(problem), problem.space
-    u, previous = finite_array("the initial state", nodal_values("the initial state", space, initial_state)), None
+    dynamics = Dynamics(problem, values)
+    stepper = Stepper(problem)
+    space = problem.space
+    u = finite_array("the initial state", nodal_values("the initial state", space, initial_state))
+    previous = None
     for t in times:
         t, boundary = finite("a time", t), u.copy()
         problem.impose_boundary_values(t, boundary)
@@ -57,7 +60,8 @@ def manufactured_source(
     `coefficient` is a function of (x, y) or a number, or a dictionary of them. It may jump only if k does not.
     `length` and `duration` are the scales on which the state varies.
     """
-    h, dt = 2e-4 * positive("length", length), 1e-5 * positive("duration", duration)
+    h = 2e-4 * positive("length", length)
+    dt = 1e-5 * positive("duration", duration)
     given = _by_name([name for name in model.unknowns if name in model.uses], coefficient)
 
     if len(model.species) > 1:
@@ -71,7 +75,8 @@ def manufactured_source(
     def source(*where_and_when: Any) -> Array:
         (*points, t), u = where_and_when, model.species[0]
         points = list(np.broadcast_arrays(*points))
-        here, g = arguments(points, t), (arguments(points, t + dt)[u] - arguments(points, t - dt)[u]) / (2 * dt)
+        here = arguments(points, t)
+        g = (arguments(points, t + dt)[u] - arguments(points, t - dt)[u]) / (2 * dt)
         for axis, step in product(range(len(points)), (h, -h)):
             near, far = (arguments([x + (n == axis) * d for n, x in enumerate(points)], t) for d in (step / 2, step))
             g = g - model.k_terms[0](near) * (far[u] - here[u]) / h**2

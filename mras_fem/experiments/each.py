@@ -58,18 +58,20 @@ def identify_each(
     Dictionaries with the keys file, status ("ok", "warning" or "failed"), NAME and NAME_sd for each unknown,
     determined, explained, warnings and error. A map is given by its medians where it is determined.
     """
-    for name in sorted(settings.keys() - SETTINGS):
-        raise InputError(f"neither identify nor read_recording has a setting {name!r}")
+    if unknown := settings.keys() - SETTINGS:
+        raise InputError(f"neither identify nor read_recording has a setting {min(unknown)!r}")
     if jobs is not None and scheduler is not None:
         raise InputError("give jobs or a scheduler, not both")
-    jobs, settings = None if jobs is None else whole("jobs", jobs, 1), {"model": model} | settings
+    jobs = None if jobs is None else whole("jobs", jobs, 1)
+    settings = {"model": model} | settings
     for name, value in settings.items():
         if (jobs or scheduler or out) and not _is_plain(value):
             raise InputError(
                 f"settings are stored and sent to workers, so {name} must be made of numbers and names. Put a model or "
                 "a function into a file and give 'file.py:name'; give a mesh as a file"
             )
-    paths, work = recordings(files, settings, out), partial(fit, with_files=out is not None)
+    paths = recordings(files, settings, out)
+    work = partial(fit, with_files=out is not None)
     with ExitStack() as stack:
         shelf = None if out is None else Shelf(stack.enter_context(holding(writable_folder(out))))
         parcels = {path: Parcel.of({"path": path} | settings) for path in paths}
@@ -138,7 +140,11 @@ def _table(outcomes: Mapping[str, Outcome], folders: Mapping[str, str]) -> list[
         summary = outcome.summary
         status = "failed" if outcome.error else "warning" if summary["warnings"] else "ok"
         # The slash keeps a spreadsheet from taking a folder called 007 for a number.
-        row: Row = {"file": path + os.sep * os.path.isdir(path), "status": status, **dict(_estimates(outcome))}
+        row: Row = {
+            "file": path + os.sep if os.path.isdir(path) else path,
+            "status": status,
+            **dict(_estimates(outcome)),
+        }
         row |= {name: summary.get(name) for name in ("determined", "explained")}
         row |= {"warnings": " | ".join(summary.get("warnings", ())) or None, "error": outcome.error}
         row["result"] = f"{folders[path]}/{RESULT}" if folders and not outcome.error else None

@@ -20,7 +20,8 @@ ONE_THREAD = dict.fromkeys(
 @contextmanager
 def local_processes(jobs: int) -> Iterator[Executor]:
     """A pool of fresh processes with one thread each. Libraries read their thread counts when they are imported."""
-    earlier, others = {name: os.environ.get(name) for name in ONE_THREAD}, set(multiprocessing.active_children())
+    earlier = {name: os.environ.get(name) for name in ONE_THREAD}
+    others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(whole("jobs", jobs, 1), multiprocessing.get_context("spawn"), _follow_parent)
     os.environ.update(ONE_THREAD)
     try:

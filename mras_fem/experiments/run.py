@@ -68,13 +68,13 @@ class BenchmarkJob(Job):
         self, settings: Settings, mesh: Mesh | None, stop: StoppingRule | None, times: Sequence[float]
     ) -> None:
         benchmark = settings.benchmark()
-        self.settings, self.stop, self.setup = settings, stop, Setup(benchmark, mesh or benchmark.domain(settings.h))
+        self.settings = settings
+        self.stop = stop
+        self.setup = Setup(benchmark, mesh or benchmark.domain(settings.h))
         self.trial, self.problem = Trial(settings, self.setup), self.setup.problem
-        self.estimator, self.total, self.true_parameter = (
-            self.trial.estimator,
-            settings.steps + 1,
-            self.setup.truth.means,
-        )
+        self.estimator = self.trial.estimator
+        self.total = settings.steps + 1
+        self.true_parameter = self.setup.truth.means
         self.watch = Watch()
         self.history = History("time", self.total, self.problem.space.size, [round(t / settings.dt) for t in times])
 
@@ -85,7 +85,7 @@ class BenchmarkJob(Job):
                 return
             yield self.estimator.frames - 1
 
-    def now(self) -> float:
+    def clock(self) -> float:
         return self.estimator.time
 
     def numbers(self) -> dict[str, float]:
@@ -118,5 +118,6 @@ class BenchmarkJob(Job):
     def restore(self, checkpoint: dict[str, Any]) -> None:
         self.estimator.restore(checkpoint["estimator"])
         self.trial.noise.restore(checkpoint["noise"])
-        self.trial.clean, self.trial.seconds = checkpoint["clean"], checkpoint["seconds"]
+        self.trial.clean = checkpoint["clean"]
+        self.trial.seconds = checkpoint["seconds"]
         self.watch = Watch(**checkpoint["watch"])

@@ -18,8 +18,8 @@ from ..solvers.solver import SolverOptions
 from ..validation import finite, one_of, positive, whole
 from .benchmarks import BENCHMARKS, Benchmark
 
-MOST_STEPS = 10_000_000
-SMOOTHING_TIME = 0.2
+MOST_STEPS = 10_000_000  # more would take hours, and are surely a slip in dt
+SMOOTHING_TIME = 0.2  # it averages 400 frames of a benchmark, and is still short beside its T of 5 or 10
 RESIDUAL_SMOOTHING = 0.3  # the length for σ = 1. For σ = 0 it is half a triangle, since more would blur the edges of q
 
 

@@ -44,9 +44,10 @@ class Shelf:
             return None
         old, new = label["settings"], _settings(parcel)
         for setting in sorted(name for name in old.keys() | new.keys() if old.get(name) != new.get(name)):
-            was, now = (settings.get(setting, "its default") for settings in (old, new))
+            before, wanted = (settings.get(setting, "its default") for settings in (old, new))
             raise InputError(
-                f"{self.folder} holds fits whose {setting} was {was}, not {now}; give --overwrite or another --out"
+                f"{self.folder} holds fits whose {setting} was {before}, not {wanted}; "
+                "give --overwrite or another --out"
             )
         return Outcome(label["summary"], label["units"]) if label["checksum"] == parcel.checksum else None
 

@@ -39,7 +39,7 @@ def study(
     cells = [Settings.of(cell) for cell in expand(grid)]
     keys = [_key(cell) for cell in cells]
     folder = None if out is None else writable_folder(Path(out, "cells"))
-    found = {key: kept for key in keys if folder and (kept := _load(folder / f"{key}.json"))}
+    found = {key: stored for key in keys if folder and (stored := _load(folder / f"{key}.json"))}
     missing = {key: cell for key, cell in zip(keys, cells, strict=True) if key not in found}
     shown = None if progress else True
     with tqdm(total=len(found) + len(missing), initial=len(found), unit=" cells", leave=False, disable=shown) as bar:

@@ -21,11 +21,9 @@ class Setup:
     """A benchmark on one mesh. Any number of trials can share it."""
 
     def __init__(self, benchmark: Benchmark, mesh: Mesh) -> None:
-        self.benchmark, self.problem, self.truth = (
-            benchmark,
-            benchmark.problem(mesh),
-            Truth(mesh, benchmark.coefficient),
-        )
+        self.benchmark = benchmark
+        self.problem = benchmark.problem(mesh)
+        self.truth = Truth(mesh, benchmark.coefficient)
         self._from_fine: Any = None
 
     def nodal_values(self, state: Field | SpaceFunction) -> Array:

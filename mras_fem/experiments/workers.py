@@ -80,7 +80,8 @@ def on_processes(work: Callable[[Parcel], Outcome], parcels: Iterable[Parcel], j
 
 def on_cluster(work: Callable[[Parcel], Outcome], parcels: Iterable[Parcel], address: str) -> Outcomes:
     """In the order in which they finish. The files are sent along only once a worker has failed to find them."""
-    waiting, running = deque((parcel, False) for parcel in parcels), dict[Future[Any], tuple[Parcel, int]]()
+    waiting = deque((parcel, False) for parcel in parcels)
+    running = dict[Future[Any], tuple[Parcel, int]]()
     with dask_cluster(address) as cluster:
         while waiting or running:
             while waiting and len(running) < MOST_SENT[0] and sum(size for _, size in running.values()) < MOST_SENT[1]:

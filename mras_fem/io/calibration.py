@@ -36,15 +36,18 @@ def calibrate_times(where: object, axis: Axis, given: Axis | None, dt: float | N
     check_counts(axis.size, len(times))
     steps, unit = np.diff(times), usual(own.unit)
     spacing = f"{steps[0]:.6g} apart" if _even(steps) else f"{steps.min():.4g} to {steps.max():.4g} apart"
-    words = f"{len(times)} times, {spacing}{f' ({unit})' * bool(unit)}, from {own.source}"
-    words += ", with the gaps in the files' numbering" * gaps
+    words = f"{len(times)} times, {spacing}{(f' ({unit})' if unit else '')}, from {own.source}"
+    words += ", with the gaps in the files' numbering" if gaps else ""
     uneven = (
         dt is not None
         and axis.values is not None
         and not _even(np.diff(increasing("the file's times", axis.values)), 0.1)
     )
     return Calibrated(
-        times, unit, words, [f"the file's own times ({axis.source}) are uneven, but --dt makes them even"] * uneven
+        times,
+        unit,
+        words,
+        ([f"the file's own times ({axis.source}) are uneven, but --dt makes them even"] if uneven else []),
     )
 
 
@@ -52,9 +55,13 @@ def calibrate_pixels(x: Axis, y: Axis, pixel_size: Any) -> Calibrated:
     """Both axes get the unit of x."""
     shape = y.size, x.size
     if pixel_size is not None:
-        grid, unit, source = PixelGrid.regular(shape, pixel_size), None, "--pixel-size"
+        grid = PixelGrid.regular(shape, pixel_size)
+        unit = None
+        source = "--pixel-size"
     elif x.values is not None and y.values is not None or x.step and y.step:
-        unit, source, scale = usual(x.unit or y.unit), x.source, convert(1.0, y.unit or x.unit, x.unit or y.unit)
+        unit = usual(x.unit or y.unit)
+        source = x.source
+        scale = convert(1.0, y.unit or x.unit, x.unit or y.unit)
         has_centres = x.values is not None and y.values is not None
         grid = (
             PixelGrid(x.values, scale * y.values)
@@ -64,10 +71,14 @@ def calibrate_pixels(x: Axis, y: Axis, pixel_size: Any) -> Calibrated:
         if grid.shape != shape:
             raise InputError(f"y and x describe {describe(grid.shape)} pixels, but the frames have {describe(shape)}")
     else:
-        grid, unit, source = PixelGrid.regular(shape), "px", "no calibration; give --pixel-size"
+        grid = PixelGrid.regular(shape)
+        unit = "px"
+        source = "no calibration; give --pixel-size"
     width, height = (abs(np.diff(axis)).mean() for axis in (grid.x, grid.y))
     size = f"{width:.6g}" if np.isclose(width, height, atol=0) else f"{width:.6g} x {height:.6g}"
-    return Calibrated(grid, unit, f"{describe(shape)} pixels of {size}{f' {unit}' * bool(unit)}, from {source}", [])
+    return Calibrated(
+        grid, unit, f"{describe(shape)} pixels of {size}{(f' {unit}' if unit else '')}, from {source}", []
+    )
 
 
 def _even(steps: Array, tolerance: float = 1e-4) -> bool:

@@ -19,7 +19,9 @@ class Corrections:
     def __init__(
         self, shape: tuple[int, ...], fill: Any, flat_field: Any, mask: Any, crop: Any, binning: int, normalise: bool
     ) -> None:
-        self._binning, self._normalise, self._gain = whole("binning", binning, 1), normalise, np.ones(())
+        self._binning = whole("binning", binning, 1)
+        self._normalise = normalise
+        self._gain = np.ones(())
         self._fill = None if fill is None else finite("fill", fill)
         if len(shape) == 1 and (crop is not None or binning > 1):
             raise InputError("cropping and binning apply to pictures, not to values on a mesh")
@@ -29,10 +31,10 @@ class Corrections:
                 raise InputError("the flat field has no positive pixel; give a picture of the even background")
             self._gain = flat[flat > 0].mean() / np.where(flat > 0, flat, np.nan)
         if mask is not None:
-            kept = np.nan_to_num(_matching("the mask", mask, shape))
-            if not kept.any():
+            mask_values = np.nan_to_num(_matching("the mask", mask, shape))
+            if not mask_values.any():
                 raise InputError("the mask leaves nothing: it must be non-zero at the pixels to keep")
-            self._gain = np.where(kept != 0, self._gain, np.nan)
+            self._gain = np.where(mask_values != 0, self._gain, np.nan)
         self._window = (slice(None),) if len(shape) == 1 else self._crop(shape, crop)
         self._gain = np.broadcast_to(self._gain, shape)[self._window]
 

@@ -26,7 +26,8 @@ class Survey:
     def add(self, frame: Array) -> None:
         """One picture, (rows, columns) or with colours along a last axis. NaN is left out."""
         frame = frame.reshape(*frame.shape[:2], -1)
-        low, high = float(np.fmin.reduce(frame, axis=None)), float(np.fmax.reduce(frame, axis=None))
+        low = float(np.fmin.reduce(frame, axis=None))
+        high = float(np.fmax.reduce(frame, axis=None))
         small, changed, jump = _thumbnail(frame), np.nan, 0.0
         if self._last is not None:
             changed = np.mean((frame != self._last) & (frame == frame))
@@ -52,15 +53,16 @@ class Survey:
                 "hides how the signal fades; record or export with a fixed range"
             )
         else:
-            for n in np.flatnonzero(np.isin(high, list(FULL_SCALE)) & (tops > 3))[:1]:
-                where = " in one colour or more" * self._coloured
+            if (saturated := np.isin(high, list(FULL_SCALE)) & (tops > 3)).any():
+                n = saturated.argmax()
+                where = " in one colour or more" if self._coloured else ""
                 yield (
                     f"frame {first + n + 1} seems saturated at {high[n]:g}{where}, which biases the fit; "
                     "mask those pixels"
                 )
         later = np.maximum.accumulate(np.nan_to_num(changed)[::-1])[::-1]
         if len(repeats := first + 1 + np.flatnonzero((changed == 0) & (later > 0.05) & (high > low))):
-            listed = ", ".join(map(str, repeats[:8])) + ", ..." * (len(repeats) > 8)
+            listed = ", ".join(map(str, repeats[:8])) + (", ..." if len(repeats) > 8 else "")
             yield (
                 f"the frames {listed} repeat the one before exactly, as when a camera freezes; remove them, "
                 "and give --times for the rest"

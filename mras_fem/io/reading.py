@@ -78,10 +78,8 @@ def read_recording(
         )
     if times is not None and dt is not None:
         raise InputError("give the times or the frame interval dt, not both")
-    mark, from_names = (
-        DECIMAL_MARKS[one_of("decimal", decimal, DECIMAL_MARKS)],
-        isinstance(times, str) and times == "names",
-    )
+    mark = DECIMAL_MARKS[one_of("decimal", decimal, DECIMAL_MARKS)]
+    from_names = isinstance(times, str) and times == "names"
     others = tuple(Path(given) for given in (times, mask, flat_field, mesh) if isinstance(given, str | os.PathLike))
     times = None if times is None or from_names else given_times(times, mark, time_column)
     mesh = mesh if mesh is None or isinstance(mesh, Mesh) else Mesh.read(mesh)
@@ -89,25 +87,29 @@ def read_recording(
     if sensors is not None or _is_path(path) and holds_readings(Path(path)):
         stack, sensors = sensor_stack(existing(path), sensors, time_column, times is not None or dt is not None, mark)
         corrected = {"binning": binning != 1, "normalise": normalise}
-        for name in sorted(origin.keys() & FOR_PICTURES | {name for name, on in corrected.items() if on}):
-            raise InputError(f"{name} applies to pictures, not to sensors; leave it out")
+        if idle := origin.keys() & FOR_PICTURES | {name for name, on in corrected.items() if on}:
+            raise InputError(f"{min(idle)} applies to pictures, not to sensors; leave it out")
     else:
         hints = Hints(
             variable, axes, mark, rows, times and times.size, mesh, from_names, others, channel, series, slice
         )
         stack = open_frames(path, hints)
-    where, kept, mesh = path if _is_path(path) else "the DataArray", _selection(frames, stack.count), stack.mesh or mesh
+    where = path if _is_path(path) else "the DataArray"
+    chosen_frames = _selection(frames, stack.count)
+    mesh = stack.mesh or mesh
     clock = calibrate_times(where, stack.axes["t"], times, dt)
 
     def raw() -> Iterator[Array]:
-        for number, frame in islice(enumerate(stack.read({}), 1), kept.start, kept.stop):
+        for number, frame in islice(enumerate(stack.read({}), 1), chosen_frames.start, chosen_frames.stop):
             check_same_size(f"frame {number} of {where}", frame.shape, stack.shape)
             yield frame
 
     if sensors is not None:
         readings = np.array(list(raw()), float)
         readings = readings if fill is None else np.where(np.isnan(readings), finite("fill", fill), readings)
-        recording = Recording(readings, clock.value[kept.start : kept.stop], mesh=mesh, sensors=sensors, origin=origin)
+        recording = Recording(
+            readings, clock.value[chosen_frames.start : chosen_frames.stop], mesh=mesh, sensors=sensors, origin=origin
+        )
         return _described(
             recording, stack, clock, Calibrated(None, None, f"the sensors {', '.join(sensors.names[:12])}", [])
         )
@@ -125,7 +127,7 @@ def read_recording(
             else:
                 yield corrections(frame.mean(axis=-1) if "colour" in stack.axes else frame)
 
-    kept_times = clock.value[kept.start : kept.stop]
+    chosen_times = clock.value[chosen_frames.start : chosen_frames.stop]
     if vertices := stack.axes.get("vertex"):
         if mesh is None or vertices.size not in (len(mesh.kept_points), len(mesh.points)):
             raise InputError(
@@ -134,18 +136,21 @@ def read_recording(
         space = Calibrated(
             None, vertices.unit, f"values on {len(mesh.points)} vertices of {len(mesh.areas)} {mesh.pieces}", []
         )
-        return _described(Recording(read, kept_times, mesh=mesh, origin=origin), stack, clock, space)
+        return _described(Recording(read, chosen_times, mesh=mesh, origin=origin), stack, clock, space)
     space = calibrate_pixels(stack.axes["x"], stack.axes["y"], pixel_size)
     y_down = pixel_size is not None or stack.axes["x"].values is None or stack.axes["y"].values is None
-    recording = Recording(read, kept_times, corrections.grid(space.value), mesh, y_down=y_down, origin=origin)
+    recording = Recording(read, chosen_times, corrections.grid(space.value), mesh, y_down=y_down, origin=origin)
     recording.whole_picture = space.value
-    recording.camera = lambda: survey_of(map(corrections.uncorrected, raw()), "colour" in stack.axes, kept.start)
+    recording.camera = lambda: survey_of(
+        map(corrections.uncorrected, raw()), "colour" in stack.axes, chosen_frames.start
+    )
     return _described(recording, stack, clock, space)
 
 
 def _described(recording: Recording, stack: Stack, clock: Calibrated, space: Calibrated) -> Recording:
-    recording.units, recording.warnings = {"time": clock.unit, "length": space.unit}, stack.warnings + clock.warnings
-    colours = ["the colours are averaged"] * ("colour" in stack.axes)
+    recording.units = {"time": clock.unit, "length": space.unit}
+    recording.warnings = stack.warnings + clock.warnings
+    colours = ["the colours are averaged"] if "colour" in stack.axes else []
     recording.notes = [clock.words, space.words, *stack.notes, *colours]
     return recording
 

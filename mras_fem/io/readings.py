@@ -23,7 +23,9 @@ def sensor_stack(
     path: Path, given: Any, time_column: str | None, has_times: bool, decimal: str | None
 ) -> tuple[Stack, Sensors]:
     """The readings as frames (sensors,) or (sensors, species). `has_times` says that the user has given those."""
-    sensors, times, unit = None if given is None else as_sensors(given, decimal), None, None
+    sensors = None if given is None else as_sensors(given, decimal)
+    times = None
+    unit = None
     if path.suffix.lower() not in ARRAY_SUFFIXES:
         log = Log(path, sensors.names if sensors else [], decimal)
         readings: Array = log.readings()
@@ -33,7 +35,8 @@ def sensor_stack(
         stored = open_variables(path)
         if "readings" not in stored or not (sensors or "positions" in stored):
             raise InputError(f"for sensors, {path} needs the arrays readings[t, k], positions[k] or [k, 2], and times")
-        readings, times = stored["readings"].load(), stored["times"].load().ravel() if "times" in stored else None
+        readings = stored["readings"].load()
+        times = stored["times"].load().ravel() if "times" in stored else None
         readings = readings[:, None] if readings.ndim == 1 else readings
         if not sensors:
             positions = np.atleast_1d(stored["positions"].load())

@@ -50,7 +50,9 @@ class Recording:
             raise InputError(
                 "a recording needs a PixelGrid for pictures, a Mesh for values at its vertices, or sensors"
             )
-        self.times, self.grid, self.mesh = increasing("the times", times), grid, mesh
+        self.times = increasing("the times", times)
+        self.grid = grid
+        self.mesh = mesh
         self.y_down, self.origin, self.whole_picture = y_down, origin or {}, grid
         self.sensors = sensors if sensors is None or isinstance(sensors, Sensors) else Sensors(sensors)
         self.units: dict[str, str | None] = {}  # of "length" and "time", where the file says

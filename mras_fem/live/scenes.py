@@ -48,8 +48,10 @@ class Raster:
         axes = [a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, counts, strict=True)]
         points = np.stack(np.meshgrid(*axes), axis=-1)
         triangles, coordinates = mesh.find(points.reshape(-1, 2))
-        self.extent, self.inside = (low[0], high[0], low[1], high[1]), triangles.reshape(points.shape[:2]) >= 0
-        self._triangles, self._basis = triangles[triangles >= 0], space.element.basis(coordinates[triangles >= 0])
+        self.extent = (low[0], high[0], low[1], high[1])
+        self.inside = triangles.reshape(points.shape[:2]) >= 0
+        self._triangles = triangles[triangles >= 0]
+        self._basis = space.element.basis(coordinates[triangles >= 0])
 
     def of_state(self, values: Array) -> Array:
         """(size,) -> (rows, columns), for the first species."""
@@ -85,7 +87,8 @@ class Scenes:
     @np.errstate(all="ignore")
     def latest(self) -> Scene:
         """The scene of the last glimpse."""
-        glimpse, unknowns = self._glimpse, self._glimpse.observation.problem.unknowns
+        glimpse = self._glimpse
+        unknowns = self._glimpse.observation.problem.unknowns
         time = f"t = {glimpse.t:.4g} {self._units.get('time') or ''}".strip()
         clock = self._label("t", "time") if glimpse.step is None else "Gauss-Newton step"
         numbers = [
@@ -106,9 +109,12 @@ class Scenes:
 
     def _frame_and_model(self, time: str) -> list[Image | Curves]:
         """Both have the frame's scale, so that they can be compared by eye."""
-        observation, z, u = self._glimpse.observation, self._glimpse.z, self._glimpse.u
+        observation = self._glimpse.observation
+        z = self._glimpse.z
+        u = self._glimpse.u
         space = observation.problem.space
-        species, size = f" ({space.species[0]})" * (space.copies > 1), space.size // space.copies
+        species = f" ({space.species[0]})" if space.copies > 1 else ""
+        size = space.size // space.copies
         if isinstance(observation, SensorObservation):
             numbers = np.arange(len(z))
             lines = [(numbers, z, "ko", "reading"), (numbers, self._glimpse.expected, "C1x", "model")]
@@ -127,7 +133,7 @@ class Scenes:
     def _map(self, name: str) -> Image | Curves:
         value, sd = self._glimpse.estimates[name]
         known = np.asarray(value.determinacy) >= DETERMINED
-        title = f"{name} {self._unit(name)}".strip() + " (grey: undetermined)" * (not known.all())
+        title = f"{name} {self._unit(name)}".strip() + ("" if known.all() else " (grey: undetermined)")
         limits = _limits(value.mesh.quantile(value.values, [0.01, 0.99], known if known.any() else None), 0.2)
         if value.mesh.dimension == 1:
             (x, y), shown = along(value.space, value.values), along(value.space, 1.0 * known)[1] > 0
@@ -142,7 +148,7 @@ class Scenes:
         when, (values, sds) = np.array(list(self._numbers[name])), np.transpose(list(self._numbers[name].values()))
         limits = _limits(np.r_[values[len(when) // 3 :], values[-1] + 4 * sds[-1] * np.array([-1, 1])], 0.02)
         line = when, values, "C0.-" if len(when) < 50 else "C0-", ""
-        return Curves(name + " ± 2 sd" * (not np.isnan(sds).all()), clock, [line], 2 * sds, limits)
+        return Curves(name + ("" if np.isnan(sds).all() else " ± 2 sd"), clock, [line], 2 * sds, limits)
 
     def _raster_for(self, space: Space) -> Raster:
         if not self._raster or self._raster.space is not space:  # a mesh that adapts changes during the run
@@ -159,5 +165,6 @@ class Scenes:
 def _limits(values: Array, least: float = 1e-6) -> tuple[float, float]:
     """A little beyond the finite values, and at least the share `least` of their size apart."""
     finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-    middle, half = (finite.max() + finite.min()) / 2, max(0.53 * np.ptp(finite), least / 2 * abs(finite).max()) or 1.0
+    middle = (finite.max() + finite.min()) / 2
+    half = max(0.53 * np.ptp(finite), least / 2 * abs(finite).max()) or 1.0
     return float(middle - half), float(middle + half)

@@ -16,7 +16,9 @@ class LiveView:
     """Call `offer` after each step, and `finish` after the last. `look` gives a glimpse, and must change nothing."""
 
     def __init__(self, look: Callable[[], Glimpse], units: Mapping[str, Any] | None = None, y_down: bool = False):
-        self._look, self._scenes, self._screen = look, Scenes(units or {}, y_down), Screen()
+        self._look = look
+        self._scenes = Scenes(units or {}, y_down)
+        self._screen = Screen()
         self._start, self._is_on, self._is_behind = time.monotonic(), True, False
         self._next_look = self._next_scene = 0.0
 

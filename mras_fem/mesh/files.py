@@ -27,7 +27,9 @@ def mesh_parts(path: str | PathLike[str], mesh: Any) -> tuple[Array, Array, dict
     """The points, triangles, named boundary edges and regions of a meshio mesh. Curved cells keep their corners."""
     tags: Any = next((mesh.cell_data[key] for key in REGION_KEYS if key in mesh.cell_data), None)
     names = {(int(value[1]), int(value[0])): name for name, value in mesh.field_data.items() if np.shape(value) == (2,)}
-    triangles, regions, solid = [], [], any(block.dim == 3 for block in mesh.cells)
+    triangles = []
+    regions = []
+    solid = any(block.dim == 3 for block in mesh.cells)
     points, depth = _in_the_plane(path, mesh, solid)
     boundaries: dict[str, list[Array]] = {}
     for number, block in enumerate(mesh.cells):

@@ -14,7 +14,7 @@ from .outline import check_loops, clean_loop, enclosed_area, inner_point
 # With boundary points h apart, these two make h the typical edge length. The generator hangs near 40 degrees.
 LARGEST_AREA = 0.66
 LEAST_ANGLE = 30
-TYPICAL_AREA = 0.43
+TYPICAL_AREA = 0.43  # times h²: that of an equilateral triangle
 
 
 def check_size(area: float, perimeter: float, h: float) -> None:
@@ -96,7 +96,8 @@ def _relax(points: Array, triangles: Array, fixed: Array) -> Array:
 def _shapes(corners: Array) -> tuple[Array, Array]:
     """The triangles' signed areas, and the sines of their least angles."""
     sides = corners - np.roll(corners, 1, axis=1)
-    twice_area, lengths = cross(sides[:, 0], sides[:, 1]), np.hypot(sides[..., 0], sides[..., 1])
+    twice_area = cross(sides[:, 0], sides[:, 1])
+    lengths = np.hypot(sides[..., 0], sides[..., 1])
     return twice_area / 2, twice_area * lengths.min(axis=1) / lengths.prod(axis=1)
 
 

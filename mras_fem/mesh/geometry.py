@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 
-MAX_TRIANGLES = 1_000_000
+MAX_TRIANGLES = 1_000_000  # P3 on more would exhaust a laptop's memory; such a number comes from a slip in h
 
 
 def cross(a: Array, b: Array) -> Array:

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from ..arrays import Array
 from .geometry import inverse_jacobians
 
-PAIRS_AT_ONCE = 500_000
+PAIRS_AT_ONCE = 500_000  # of a point and a triangle, which bounds the memory
 
 
 def barycentric(corners: Array, points: Array) -> Array:

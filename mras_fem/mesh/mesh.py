@@ -95,7 +95,9 @@ class Mesh:
     @classmethod
     def disk(cls, centre: Any, radius: float, h: float) -> "Mesh":
         """A polygon inscribed in a circle, with edges about h long and the boundary name outer."""
-        centre, radius, h = _point("the centre", centre), positive("radius", radius), positive("h", h)
+        centre = _point("the centre", centre)
+        radius = positive("radius", radius)
+        h = positive("h", h)
         check_size(np.pi * radius**2, 2 * np.pi * radius, h)
         angles = np.linspace(0, 2 * np.pi, max(8, round(2 * np.pi * radius / h)), endpoint=False)
         return cls.polygon(centre + radius * np.column_stack([np.cos(angles), np.sin(angles)]), h)
@@ -173,9 +175,8 @@ class Mesh:
         order = np.argsort(self.triangle_edges.ravel(), kind="stable")
         edges = self.triangle_edges.ravel()[order]
         first = np.flatnonzero(edges[1:] == edges[:-1])
-        return np.column_stack([order[first], order[first + 1]]) // (self.dimension + 1), self.edge_lengths(
-            edges[first]
-        )
+        pairs = np.column_stack([order[first], order[first + 1]]) // (self.dimension + 1)
+        return pairs, self.edge_lengths(edges[first])
 
     def boundary(self, name: str) -> Array:
         """The edge numbers of a named boundary part."""
@@ -224,10 +225,9 @@ class Mesh:
         """An edge has at most one triangle on each side."""
         start, *end = self.points[self.edges[self.triangle_edges]].transpose(2, 0, 1, 3)
         beyond = cross(end[0] - start, self.corners - start) if end else (self.corners - start)[..., 0]
-        for edge in self.edges[
-            np.flatnonzero(np.bincount((2 * self.triangle_edges + (beyond > 0)).ravel()) > 1)[:1] // 2
-        ]:
-            where = _words(self.points[edge].mean(axis=0))
+        crowded = np.bincount((2 * self.triangle_edges + (beyond > 0)).ravel()) > 1  # by edge and side
+        if crowded.any():
+            where = _words(self.points[self.edges[crowded.argmax() // 2]].mean(axis=0))
             raise InputError(f"{self.pieces} overlap or repeat at {where}; remove the duplicates or mesh again")
 
 
@@ -270,6 +270,9 @@ def _clean_triangles(triangles: Any, point_count: int, corners: int) -> Array:
 def _areas(corners: Array) -> Array:
     sides = corners - np.roll(corners, 1, axis=1)
     areas = abs(cross(sides[:, 0], sides[:, 1])) / 2 if corners.shape[2] == 2 else abs(sides[:, 0, 0])
-    for triangle in np.flatnonzero(areas <= 1e-12 * (sides**2).sum(axis=(1, 2)) ** (corners.shape[2] / 2))[:1]:
-        raise InputError(f"triangle {triangle} is degenerate: its corners are collinear, so it has no area. Remove it")
+    flat = areas <= 1e-12 * (sides**2).sum(axis=(1, 2)) ** (corners.shape[2] / 2)
+    if flat.any():
+        raise InputError(
+            f"triangle {flat.argmax()} is degenerate: its corners are collinear, so it has no area. Remove it"
+        )
     return areas

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..validation import finite_array
 from .geometry import cross, extent
 
-TOLERANCE = 1e-9
+TOLERANCE = 1e-9  # a relative distance that is taken for round-off
 
 
 def clean_loop(name: str, corners: Any) -> Array:

@@ -27,7 +27,8 @@ def partition(features: Array, weights: Array, count: int) -> Array:
         scatter = (w @ offsets**2).astype("f4") * (len(members) > 1)
         return -float(scatter.max()), int(members[0]), members, offsets[:, np.argmax(scatter > 0.999 * scatter.max())]
 
-    features, weights = features / abs(features - features.mean(axis=0)).max(initial=1e-300), weights / weights.sum()
+    features = features / abs(features - features.mean(axis=0)).max(initial=1e-300)
+    weights = weights / weights.sum()
     parts, labels = [entry(np.arange(len(weights)))], np.zeros(len(weights), int)
     while len(parts) < count and parts[0][0] < 0:
         *_, members, offsets = heapq.heappop(parts)

@@ -47,7 +47,9 @@ def _limit_areas(mesh: Mesh, limits: Array) -> Mesh:
         old.elements[number], old.element_volumes[number] = corners, float(np.float32(limit))
     triangle.internals.triangulate(f"rpazQq{LEAST_ANGLE}", old, new, triangle.MeshInfo(), None)
 
-    points, edges, markers = origin + side * np.array(new.points), np.array(new.facets), np.array(new.facet_markers)
+    points = origin + side * np.array(new.points)
+    edges = np.array(new.facets)
+    markers = np.array(new.facet_markers)
     points[: len(mesh.points)] = mesh.points
     names = {name: edges[markers == number + 2] for number, name in enumerate(mesh.boundaries)}
     return Mesh(points, np.array(new.elements), names)

@@ -29,7 +29,8 @@ class GradientTest:
     """Gathers the agreement, and pools it over patches, since one triangle alone has too little of it."""
 
     def __init__(self, problem: Problem, patches: Patches) -> None:
-        self._problem, self._shapes = problem, csr_array(block_diag([patches.shapes] * problem.space.copies))
+        self._problem = problem
+        self._shapes = csr_array(block_diag([patches.shapes] * problem.space.copies))
         # Where the frames give the boundary values, u shares their noise, and would agree with it.
         inner = np.asarray(problem.free[problem.space.dofs].all(axis=0))
         self._counts = inner if problem.boundary_values is None and inner.any() else np.ones(len(inner), bool)
@@ -38,9 +39,11 @@ class GradientTest:
         """No frames yet."""
         return Agreement(*np.zeros((2, len(self._counts))))
 
-    def add(self, old: Agreement, u: Array, z: Array, kept: float = 1.0) -> Agreement:
-        """With one more frame z, and the model's prediction u of it. The past counts with the share `kept`."""
-        forms, state, frame = self._problem.forms, self._problem.space.gather(u), self._problem.space.gather(z)
+    def add(self, old: Agreement, u: Array, z: Array, retention: float = 1.0) -> Agreement:
+        """With one more frame z, and the model's prediction u of it. The past counts with the share `retention`."""
+        forms = self._problem.forms
+        state = self._problem.space.gather(u)
+        frame = self._problem.space.gather(z)
         slopes = forms.diffusion_moments(state)
         c, own = forms.pair(slopes, frame), forms.pair(slopes, state)
         usable = self._counts & np.isfinite(c) & (own > 1e-12 * state[0] ** 2)  # what is less is round-off
@@ -48,10 +51,11 @@ class GradientTest:
         # Without noise, c would be `own`, or a share of it while the model is off. Its noise is the nearer gap.
         share = (c * own).sum() / ((own * own).sum() or 1.0)
         variance = np.minimum((c - share * own) ** 2, (c - own) ** 2) + (1e-3 * own) ** 2
-        return Agreement(kept * old.total + c, kept**2 * old.variance + variance)
+        return Agreement(retention * old.total + c, retention**2 * old.variance + variance)
 
     def confidence(self, agreement: Agreement, untested: float = 0.0) -> Array:
         """From 0 to 1 on each triangle, shape (m,). It is `untested` where no frame has met a gradient of u."""
-        total, variance = agreement.total @ self._shapes, agreement.variance @ self._shapes**2
+        total = agreement.total @ self._shapes
+        variance = agreement.variance @ self._shapes**2
         score = np.divide(total, np.sqrt(variance), out=np.zeros(len(total)), where=variance > 0)
         return self._shapes**2 @ np.where(variance > 0, np.interp(score, SIGNIFICANT, (0, 1)), untested)

@@ -51,11 +51,9 @@ class BatchFit:
         tolerance: float = 1e-8,
         live: bool = False,
     ) -> None:
-        self.problem, self.law, self.unknowns = (
-            problem,
-            as_law(law),
-            Unknowns(problem, initial_guess, unknown, sensors, initial_state),
-        )
+        self.problem = problem
+        self.law = as_law(law)
+        self.unknowns = Unknowns(problem, initial_guess, unknown, sensors, initial_state)
         self.substeps = None if substeps is None else whole("substeps", substeps, 1, 10_000)
         if isinstance(law := self.law, RobustLaw) and law.forgetting_time is None:
             law = LeastSquaresLaw(law.regularisation, law.strength, law.bounds)

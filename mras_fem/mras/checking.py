@@ -22,7 +22,7 @@ from .law import Law
 from .published import PublishedLaw, PublishedScheme
 from .uncertainty import doubt_from_excitation
 
-KEPT_FRAMES = 8
+KEPT_FRAMES = 8  # at most, spread over the stream: each costs a test of stability
 
 
 class Finding(NamedTuple):
@@ -62,40 +62,43 @@ def check(
         )
     low, high = finite_array("coefficient_range", interval("coefficient_range", coefficient_range))
     q = np.linspace(low, high, 12)
-    law, (kept, dt) = as_law(law), _sample(problem, frames)
-    u = np.linspace(np.min(kept), np.max(kept), 12)
+    law, (sample, dt) = as_law(law), _sample(problem, frames)
+    u = np.linspace(np.min(sample), np.max(sample), 12)
     with np.errstate(all="ignore"):
         report = Report(positivity=_positivity(problem, q, u))
         if report.ok:
             report["derivatives"] = _derivatives(problem, q, u)
-            report["excitation"] = _excitation(problem, kept, q)
+            report["excitation"] = _excitation(problem, sample, q)
             if isinstance(law, PublishedLaw):
                 scheme = PublishedScheme(law, problem, Groups(problem.mesh), SolverOptions())
-                report.update(_published_law(scheme, kept, q, u, dt))
+                report.update(_published_law(scheme, sample, q, u, dt))
     return report
 
 
 def _sample(problem: Problem, frames: Iterable[tuple[float, Any]]) -> tuple[list[Array], float]:
     """A few frames, spread over the stream, and the longest time step."""
-    kept: list[Array] = []
+    sample: list[Array] = []
     stride, previous, dt, observation = 1, -np.inf, 0.0, Observation(problem)
     for number, (t, z) in enumerate(frames):
         t, z = accept_frame(observation, t, z, previous, allow_missing=True)
         previous, dt = t, max(dt, t - previous) if number else 0.0
         if number % stride == 0:
-            kept.append(fill_missing(problem.space, z))
-        if len(kept) > KEPT_FRAMES:
-            kept, stride = kept[::2], 2 * stride
-    if len(kept) < 2:
-        raise InputError(f"check needs at least 2 frames, as pairs (t, z), not {len(kept)}")
-    return kept, dt
+            sample.append(fill_missing(problem.space, z))
+        if len(sample) > KEPT_FRAMES:
+            sample, stride = sample[::2], 2 * stride
+    if len(sample) < 2:
+        raise InputError(f"check needs at least 2 frames, as pairs (t, z), not {len(sample)}")
+    return sample, dt
 
 
 def _positivity(problem: Problem, q: Array, u: Array) -> Finding:
-    k, r = problem.model.k(q), problem.model.r(q, u[:, None]) + np.zeros((len(u), len(q)))
-    for row, column in np.argwhere(~np.isfinite(r))[:1]:
+    k = problem.model.k(q)
+    r = problem.model.r(q, u[:, None]) + np.zeros((len(u), len(q)))
+    if not np.isfinite(r).all():
+        row, column = np.argwhere(~np.isfinite(r))[0]
         return Finding("problem", f"The reaction is not finite at q = {q[column]:.3g}, u = {u[row]:.3g}.")
-    for column in np.flatnonzero(~(np.isfinite(k) & (k >= 0)))[:1]:
+    if not (sound := np.isfinite(k) & (k >= 0)).all():
+        column = sound.argmin()
         where = f"The diffusivity is {k[column]:.3g} at q = {q[column]:.3g}"
         return Finding("problem", f"{where}, so the equation has no solution. Mend the model, or bound q.")
     return Finding("ok", f"The diffusivity is at least {k.min():.3g} for q from {q[0]:.3g} to {q[-1]:.3g}.")

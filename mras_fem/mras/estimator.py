@@ -59,7 +59,8 @@ class Estimator:
         tolerance: float = 1e-8,
         live: bool = False,
     ) -> None:
-        self.problem, self.unknowns = problem, Unknowns(problem, initial_guess, unknown, sensors, initial_state)
+        self.problem = problem
+        self.unknowns = Unknowns(problem, initial_guess, unknown, sensors, initial_state)
         self.law = as_law(law or ("least-squares" if self.unknowns.beyond_the_article() else "robust"))
         self._observation = self.unknowns.observation
         self.substeps = 1 if substeps is None else whole("substeps", substeps, 1, 10_000)
@@ -175,7 +176,8 @@ class Estimator:
             raise InputError("the checkpoint comes from another mesh, order or law; use the settings that made it")
         self._scheme.restore(checkpoint["scheme"])
         self._memory = _rebuild(self._scheme.memory_type, memory)
-        self._amplitude, self.frames = float(checkpoint["amplitude"]), int(checkpoint["frames"])
+        self._amplitude = float(checkpoint["amplitude"])
+        self.frames = int(checkpoint["frames"])
 
     @property
     def _current(self) -> Any:

@@ -51,7 +51,8 @@ class Penalty:
 
     def jump_matrix(self, slopes: Array, columns: Array, size: int) -> csr_array:
         """The matrix (k, size) of the jumps of q = slopes · x[columns], for slopes and columns of shape (m,)."""
-        entries, rows = slopes[self.pairs] * [1, -1], np.arange(len(self.pairs)).repeat(2)
+        entries = slopes[self.pairs] * [1, -1]
+        rows = np.arange(len(self.pairs)).repeat(2)
         return csr_array((entries.ravel(), (rows, columns[self.pairs].ravel())), (len(self.pairs), size))
 
     def largest_jumps(self, q: Array) -> Array:
@@ -69,7 +70,8 @@ class Penalty:
 
         `slopes` (m,) is λ for each triangle, and `size` is the map's.
         """
-        limits, flows = self.strength * self._area * self.lengths * slopes[self.pairs].mean(axis=1), flows.copy()
+        limits = self.strength * self._area * self.lengths * slopes[self.pairs].mean(axis=1)
+        flows = flows.copy()
         terms = (limits, 0 * limits) if self.kind == "edges" else (0 * limits, limits / (TYPICAL_JUMP * size or 1.0))
         return denoise(target, weights, self.pairs, *terms, SWEEPS, flows), flows
 

@@ -108,7 +108,8 @@ class _Trial:
     def __init__(
         self, problem: Problem, sensors: Any, guess: Any, initial_state: Any, times: Any, noise: float, unknown: Any
     ) -> None:
-        times, unknowns = increasing("the times", times), Unknowns(problem, guess, unknown, sensors, initial_state)
+        times = increasing("the times", times)
+        unknowns = Unknowns(problem, guess, unknown, sensors, initial_state)
         if len(times) < 2 or any(one is None for one in unknowns.guesses) or np.isnan(unknowns.initial_state).any():
             raise InputError("a forecast needs at least 2 times, a guess for every unknown, and the initial state")
         values = dict(zip(unknowns.names, unknowns.guesses, strict=True))
@@ -118,7 +119,8 @@ class _Trial:
         self.learner = Learner(LeastSquaresLaw(), unknowns, SolverOptions(), None)
         self.coordinates, self.point = self.learner.start(times, readings)
         self.layout = self.learner.shapes(self.coordinates, self.point.theta)
-        self.noise, model = positive("noise", noise) / self.coordinates.scales.amplitude, self.learner.model
+        self.noise = positive("noise", noise) / self.coordinates.scales.amplitude
+        model = self.learner.model
         model.use(self.coordinates, self.layout, self.point)
         course, evidence = model.start(times[0], readings[0])
         rows = [evidence.J]

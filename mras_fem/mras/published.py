@@ -114,7 +114,8 @@ class PublishedScheme(Scheme[PublishedMemory]):
         self._smoother = Smoother(problem, law.smoothing_length, options) if law.smoothing_length else None
 
     def start(self, t: float, z: Array, q: Array | None) -> PublishedMemory:
-        f, q = Operator(self.problem, z), self.groups.pool(self.q_tilde) if q is None else q
+        f = Operator(self.problem, z)
+        q = self.groups.pool(self.q_tilde) if q is None else q
         adjoint = f.derivative(self.q_tilde)
         if not np.isfinite(adjoint + sum(f.secant(q))).all():
             raise InputError(
@@ -134,6 +135,7 @@ class PublishedScheme(Scheme[PublishedMemory]):
         self._set_matrix(dt * self.C(old.q))
         new_e = self.solver.solve(self._load(dt, terms, old.e, q), guess=old.e)
 
+        # The next step needs f_q(q~, z'). The excitation only decides which triangles are drawn grey.
         adjoint = terms.slope if self.affine else terms.f.derivative(self.q_tilde)
         excitation = old.excitation + dt * abs(self.forms.pair(adjoint, terms.f.local))
         filtered = terms.z, terms.rate, terms.source
@@ -170,6 +172,7 @@ class PublishedScheme(Scheme[PublishedMemory]):
         self.solver.restore(checkpoint["solver"])
 
     def _terms(self, old: PublishedMemory, t: float, z: Array) -> _Terms:
+        """The terms of (a) and (b) that hold the new frame."""
         # z, z_t, r and g pass through the same filter. So they still satisfy the equation, and the lag is no bias.
         weight = filter_weight(t - old.t, old.elapsed, self.law.smoothing_time)
         rate = blend(old.filtered_rate, (z - old.z) * (1 / (t - old.t)), weight)
@@ -205,6 +208,7 @@ class PublishedScheme(Scheme[PublishedMemory]):
         forms, e = self.forms, self.space.gather(old.e)
         if self._smoother and not self.sigma:
             e = self._smoother(forms.field_moments(e))
+        # drive = dt Π[f_q(q~, z)* e - σ (z_t + f(q; q, z') - g')],    damping = 1 + σ dt Π[slope].
         drive, damping = forms.pair(old.adjoint, e), np.ones(len(old.q))
         if self.sigma:
             residual = self._residual(terms.rate, terms, old.q)

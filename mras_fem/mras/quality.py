@@ -15,8 +15,8 @@ from ..problems.stepper import Stepper
 
 Triple = tuple[float, Array, Array]
 
-LEAST_EXPLAINED = 0.2
-MOST_SYSTEMATIC = 0.05
+LEAST_EXPLAINED = 0.2  # of the variation: with less, an estimate may rest on chance
+MOST_SYSTEMATIC = 0.05  # of the variation: what a right model may leave, since a mesh never fits exactly
 
 
 @dataclass(frozen=True)
@@ -109,11 +109,13 @@ def judge(observation: Observation, triples: Iterable[Triple]) -> Quality:
     with np.errstate(over="ignore", invalid="ignore"):
         for t, u, z in triples:
             seen = ~np.isnan(z)
-            r, deviation = np.where(seen, u - z, 0.0), np.where(seen, z - means, 0.0)
+            r = np.where(seen, u - z, 0.0)
+            deviation = np.where(seen, z - means, 0.0)
             counts += seen
             means += deviation / np.maximum(counts, 1)
             variation += (weights * deviation**2 * (1 - 1 / np.maximum(counts, 1))).sum()  # Welford's update
-            error, worst = error + (own := (weights * r * r).sum()), max(worst, (own, t))
+            error = error + (own := (weights * r * r).sum())
+            worst = max(worst, (own, t))
             squared_norms += np.square([observation.norm(r), observation.norm(np.nan_to_num(z))])
             lagged, previous = lagged + (weights * r * previous).sum(), r
     if not np.isfinite(error) or variation == 0:
@@ -125,7 +127,9 @@ def judge(observation: Observation, triples: Iterable[Triple]) -> Quality:
 
 def replay(problem: Problem, q: Array, frames: Iterable[tuple[float, Array]], substeps: int) -> Iterator[Triple]:
     """Triples (t, u, z). The model starts at the first frame, runs with q, and takes only its boundary values."""
-    stream, dynamics, stepper = iter(frames), Dynamics(problem, {problem.model.first: q}), Stepper(problem)
+    stream = iter(frames)
+    dynamics = Dynamics(problem, {problem.model.first: q})
+    stepper = Stepper(problem)
     t0, z0 = next(stream)
     u = start = fill_missing(problem.space, z0)
     if not (problem.model.k(q) >= 0).all():

@@ -26,7 +26,8 @@ class Smoother:
     """f -> ρ with (M + ℓ² K) ρ = ∫ f φ_i and ρ = 0 on the Dirichlet boundary: f averaged over a distance of about ℓ."""
 
     def __init__(self, problem: Problem, length: float, options: SolverOptions) -> None:
-        self._space, matrix = problem.space, problem.forms.combination(1.0, length**2)
+        self._space = problem.space
+        matrix = problem.forms.combination(1.0, length**2)
         self._solver = Solver(matrix, problem.free, options.for_lasting_matrix(problem.space.size))
 
     def __call__(self, moments: Array) -> Array:

@@ -44,7 +44,8 @@ class Unknowns:
         )
         if np.isinf(self.initial_state).any():
             raise InputError("initial_state must be finite")
-        self.names, self.declared = list(problem.unknowns), list(problem.unknowns.values())
+        self.names = list(problem.unknowns)
+        self.declared = list(problem.unknowns.values())
         choices = [one.by if isinstance(one, Map) else "uniform" for one in self.declared]
         if not isinstance(unknown, str) or unknown not in ("triangles", "regions"):
             choices[0] = unknown
@@ -90,7 +91,7 @@ class Unknowns:
         if isinstance(observation := self.observation, SensorObservation) and findings.offsets.size:
             species = self._problem.model.species
             labels = [
-                f"offset_{name}" + f"_{one}" * (len(species) > 1)
+                f"offset_{name}" + (f"_{one}" if len(species) > 1 else "")
                 for one in species
                 for name in observation.sensors.names
             ]

@@ -5,24 +5,28 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..errors import InputError
 from ..io.results.result import Result
 from ..validation import finite_array
+from .figure import Figure
 from .panels import CURVES, colour_bar, curve, error_scale, grid_of_maps, label, moment, paint, parameter_scale
 
 
 def evolution(result: Result, times: Sequence[float] | None = None) -> Figure:
     """The coefficient and the state at the snapshots nearest some times, beside the truth if it is known."""
-    indices, stored, truth = _nearest(result, times), result.snapshots, result.true_parameter
+    indices = _nearest(result, times)
+    stored = result.snapshots
+    truth = result.true_parameter
     states = {"state": "state"} | ({"true_state": "true state"} if "true_state" in stored else {})
     count = 1 + (truth is not None)
     figure, axes = grid_of_maps(result, count + len(states), len(indices), sharex=True, sharey=True)
-    scale, shown = parameter_scale([result]), np.array([stored[name][indices] for name in states])
+    scale = parameter_scale([result])
+    shown = np.array([stored[name][indices] for name in states])
     low, high = shown[-1].min(), shown[-1].max()
     for column, index in zip(axes.T, indices, strict=True):
-        when, known = moment(result, index), stored["determinacy"][index] if index else None
+        when = moment(result, index)
+        known = stored["determinacy"][index] if index else None
         title = f"{'estimate' if index else 'first guess'}, {when}"
         parameter = paint(column[0], result, stored["parameter"][index], title, known, **scale)
         if truth is not None:
@@ -68,7 +72,8 @@ def error_curves(results: Sequence[Result]) -> Figure:
 def guess_and_result(results: Sequence[Result]) -> Figure:
     """The first guess above the result, for each of several runs."""
     figure, axes = grid_of_maps(results[0], 2, len(results))
-    scale, guesses = parameter_scale(results), [result.snapshots["parameter"][0] for result in results]
+    scale = parameter_scale(results)
+    guesses = [result.snapshots["parameter"][0] for result in results]
     wide = {"vmin": min(scale["vmin"], *map(np.min, guesses)), "vmax": max(scale["vmax"], *map(np.max, guesses))}
     for (top, bottom), result, guess, text in zip(axes.T, results, guesses, _names(results), strict=True):
         first = paint(top, result, guess, "first guess" + (f" {guess[0]:.4g}" if np.ptp(guess) == 0 else ""), **wide)

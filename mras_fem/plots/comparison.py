@@ -14,8 +14,8 @@ from ..numerals import with_error
 from .panels import colour_bar, label, paint
 
 ROWS, ROW_GAP = 3, 0.9  # of the whole figure
-CURVE_WIDTH = 5.5
-MOST_PROFILES = 6
+CURVE_WIDTH = 5.5  # inches
+MOST_PROFILES = 6  # more could not be told apart
 Place = Callable[[float, float, float, float], Any]  # left, bottom, width and height in inches -> axes
 
 
@@ -23,11 +23,15 @@ class Comparison:
     """The left part of a recording's figure, beside panels of a given size."""
 
     def __init__(self, result: Result, width: float, height: float) -> None:
-        self._result, self._panel, self._species = result, (width, height), result.state.space.species
-        self._times, self._height = result.evidence["time"], ROWS * (height + ROW_GAP) - ROW_GAP
+        self._result = result
+        self._panel = (width, height)
+        self._species = result.state.space.species
+        self._times = result.evidence["time"]
+        self._height = ROWS * (height + ROW_GAP) - ROW_GAP
         shape = len(self._times), len(self._species), -1
         self._data, self._model = (result.evidence[name].reshape(shape) for name in ("data", "model"))
-        self._positions, count = result.evidence.get("positions"), self._data.shape[2]
+        self._positions = result.evidence.get("positions")
+        count = self._data.shape[2]
         # A species that was never seen is shown too, at the last time.
         self._columns = [(t, s) for s in range(len(self._species)) for t in range(len(self._times))]
         self._columns = (
@@ -37,10 +41,12 @@ class Comparison:
         if result.mesh.dimension == 1 and (self._positions is None or count > len(self._times)):
             self.draw, self.width = self._profiles, CURVE_WIDTH
         elif self._positions is not None:
-            self.draw, self.width = self._series, max(CURVE_WIDTH, 1.3 * self._across)
+            self.draw = self._series
+            self.width = max(CURVE_WIDTH, 1.3 * self._across)
         else:
             self._gap = 0.35 if len(self._species) == 1 else 1.9
-            self.draw, self.width = self._pictures, len(self._columns) * (width + self._gap) + 1 - self._gap
+            self.draw = self._pictures
+            self.width = len(self._columns) * (width + self._gap) + 1 - self._gap
 
     def _pictures(self, place: Place) -> None:
         (width, height), residual = self._panel, self._data - self._model
@@ -48,10 +54,8 @@ class Comparison:
             both = np.concatenate([self._data[:, s], self._model[:, s]])
             low, high = np.nanquantile(both, [0.001, 0.999])
             limit = np.quantile(abs(np.nan_to_num(residual[:, s])), 0.998) or 1.0
-            common, signed = (
-                {"cmap": "inferno", "vmin": low, "vmax": high},
-                {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit},
-            )
+            common = {"cmap": "inferno", "vmin": low, "vmax": high}
+            signed = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
             rows = ("data", self._data, common), ("model", self._model, common), ("data - model", residual, signed)
             for row, (name, values, style) in enumerate(rows):
                 ax = place(column * (width + self._gap), (ROWS - 1 - row) * (height + ROW_GAP), width, height)
@@ -66,7 +70,8 @@ class Comparison:
 
     def _profiles(self, place: Place) -> None:
         x = (self._result.state.parts[0].space.nodes if self._positions is None else self._positions)[:, 0]
-        order, step = np.argsort(x), (self._height + ROW_GAP) / (len(self._species) + 1)
+        order = np.argsort(x)
+        step = (self._height + ROW_GAP) / (len(self._species) + 1)
         shown = np.unique(np.linspace(0, len(self._times) - 1, MOST_PROFILES).round().astype(int))
         *axes, below = (
             place(0, self._height + ROW_GAP - n * step, self.width, step - ROW_GAP)

@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..assembly.drawing import draw
 from ..assembly.sampling import nodal_values
 from ..assembly.space import Space
 from ..io.recording import Recording
+from .figure import Figure
 
 ROWS, COLUMNS = 3, 4
 PIXELS = 400  # along a side at most; finer pictures are thinned
@@ -23,14 +23,15 @@ def contact_sheet(recording: Recording) -> Figure:
     if recording.sensors:
         ax = (figure := Figure((9, 5), layout="constrained")).subplots()
         readings = np.array([z for _, z in recording]).reshape(len(recording), len(recording.sensors), -1)[..., 0]
-        lines = ax.plot(recording.times, readings, marker="." * (len(recording) < 100))
+        lines = ax.plot(recording.times, readings, marker="." if len(recording) < 100 else "")
         ax.set_xlabel(f"t{time}", parse_math=False)
         if len(lines) <= 16:
             names = [name.replace("$", r"\$") for name in recording.sensors.names]
             figure.legend(lines, names, loc="outside right upper")
         return figure
     numbers = set(np.linspace(0, len(recording) - 1, ROWS * COLUMNS).round().astype(int).tolist())
-    grid, step = recording.grid, 1 + max(recording.grid.shape if recording.grid else [0]) // PIXELS
+    grid = recording.grid
+    step = 1 + max(recording.grid.shape if recording.grid else [0]) // PIXELS
     shown = [(t, z[::step, ::step].copy() if grid else z) for n, (t, z) in enumerate(recording) if n in numbers]
     shown = [(t, z[..., 0] if z.ndim > (2 if grid else 1) else z) for t, z in shown]
     rows = -(-len(shown) // COLUMNS)

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..assembly.drawing import DETERMINED, along
 from ..assembly.field import Field
 from ..io.results.result import Result
 from ..numerals import with_error
 from .comparison import ROW_GAP, ROWS, Comparison
+from .figure import Figure
 from .panels import clock_label, colour_bar, curve, map_scale, map_size, paint, unit_of
 
 SHRINK = 0.8  # of the usual map
@@ -21,7 +21,8 @@ def evidence_figure(result: Result) -> Figure:
     """On the left the data beside the model. On the right the unknowns, where the sensors are, and the misfit."""
     # An automatic layout would take longer than a small fit. Lengths are in inches.
     width, height = SHRINK * map_size(result)
-    comparison, has_sensors = Comparison(result, width, height), "positions" in result.evidence
+    comparison = Comparison(result, width, height)
+    has_sensors = "positions" in result.evidence
     unknowns = {name: one for name, one in result.estimates.items() if name not in result.summary.get("offsets", ())}
     panels = (
         1 + has_sensors + sum(result.mesh.dimension if isinstance(one.value, Field) else 1 for one in unknowns.values())
@@ -30,7 +31,7 @@ def evidence_figure(result: Result) -> Figure:
     size = left + columns * (width + 2.0) - 0.7
     texts = [f"{kind.title()}: {text}" for kind in ("warning", "remark") for text in result.summary[f"{kind}s"]]
     notes = [line for text in texts for line in textwrap.wrap(text, int(12 * size))]
-    notes += ["The run diverged. This is its last good frame."] * result.summary["diverged"]
+    notes += ["The run diverged. This is its last good frame."] if result.summary["diverged"] else []
     figure = Figure((size, ROWS * (height + ROW_GAP) + 0.2 + 0.2 * len(notes)), layout="none")  # type: ignore[arg-type]
     inches = np.tile(figure.get_size_inches(), 2)
 
@@ -71,8 +72,9 @@ def _mark_sensors(result: Result, ax: Any) -> None:
 
 
 def _map(result: Result, name: str, value: Field, sd: Field, free: Iterator[Any]) -> None:
-    known, unit = np.asarray(value.determinacy) >= DETERMINED, unit_of(result, name)
-    title = name + " (grey: undetermined)" * (not known.all())
+    known = np.asarray(value.determinacy) >= DETERMINED
+    unit = unit_of(result, name)
+    title = name + ("" if known.all() else " (grey: undetermined)")
     colour_bar(paint(ax := next(free), result, value.values, title, value.determinacy, **map_scale(value)), ax, unit)
     _mark_sensors(result, ax)
     if result.mesh.dimension == 1:
@@ -101,7 +103,7 @@ def _course(result: Result, name: str, value: float, sd: float, ax: Any) -> None
     clock = result.history[result.clock]
     values = result.history.get(f"value_of_{name}", result.history["parameter_mean"])
     band = 2 * result.history.get(f"sd_of_{name}", np.nan * clock)
-    ax.plot(clock, values, marker="." * (len(clock) < 50))
+    ax.plot(clock, values, marker="." if len(clock) < 50 else "")
     # The first values may be far off, and must not flatten the rest.
     later = slice(len(clock) // 2, None)
     reach = np.r_[abs(values[later] - value), 2 * np.nanmin(band, initial=np.inf), 0.001 * abs(value)]

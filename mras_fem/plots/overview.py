@@ -1,11 +1,11 @@
 """The one figure that every run leaves."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..assembly.drawing import DETERMINED
 from ..io.results.result import Result
 from .evidence import evidence_figure
+from .figure import Figure
 from .panels import CURVES, colour_bar, curve, error_scale, label, map_size, paint, parameter_scale
 
 
@@ -23,17 +23,15 @@ def summary(result: Result) -> Figure:
     cells = [(0.9 + column * (width + 2.2), 1.5 + height - row * (height + 0.9)) for row in (0, 1) for column in (0, 1)]
     inches = np.tile(figure.get_size_inches(), 2)
     first, second, third, last = (figure.add_axes(tuple((*corner, width, height) / inches)) for corner in cells)
-    q, determinacy, truth, scale = (
-        result.parameter.values,
-        result.parameter.determinacy,
-        result.true_parameter,
-        parameter_scale([result]),
-    )
+    q = result.parameter.values
+    determinacy = result.parameter.determinacy
+    truth = result.true_parameter
+    scale = parameter_scale([result])
     greyed = determinacy is not None and (determinacy < DETERMINED).any()
     name = label(result, "q", "parameter")
     title = f"estimate: {result.summary['parameter']:.4g}" if "parameter" in result.summary else "estimate"
     colour_bar(
-        paint(first, result, q, title + " (grey: undetermined)" * bool(greyed), determinacy, **scale), first, name
+        paint(first, result, q, title + (" (grey: undetermined)" if greyed else ""), determinacy, **scale), first, name
     )
     if truth is not None:
         colour_bar(paint(second, result, truth, "truth (triangle means)", **scale), second, name)

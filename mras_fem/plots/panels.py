@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import matplotlib.figure
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
@@ -14,6 +14,7 @@ from ..assembly.drawing import DETERMINED, draw
 from ..assembly.field import Field
 from ..io.files import PathName, atomically
 from ..io.results.result import Result
+from .figure import Figure
 
 PANEL = 2.9  # inches, the longer side of a map
 CURVES = {"parameter_error": "parameter error", "state_error": "state error", "misfit": "misfit to the frames"}
@@ -84,7 +85,8 @@ def clock_label(result: Result) -> str:
 
 def moment(result: Result, index: int) -> str:
     """When a snapshot was taken."""
-    when, unit = result.snapshots[result.clock][index], result.settings.get("units", {}).get("time") or ""
+    when = result.snapshots[result.clock][index]
+    unit = result.settings.get("units", {}).get("time") or ""
     return f"t = {when:.4g} {unit}".strip() if result.clock == "time" else f"step {when:.0f}"
 
 
@@ -113,7 +115,10 @@ def curve(ax: Any, result: Result, name: str, **style: Any) -> None:
     """One curve of the history, on a logarithmic axis. Zeros, as at the start, are left out."""
     values = result.history[name]
     ax.plot(
-        result.history[result.clock], np.where(values > 1e-15, values, np.nan), marker="." * (len(values) < 50), **style
+        result.history[result.clock],
+        np.where(values > 1e-15, values, np.nan),
+        marker="." if len(values) < 50 else "",
+        **style,
     )
     ax.set_xlabel(clock_label(result), parse_math=False)
     ax.xaxis.get_major_locator().set_params(integer=result.clock == "step")
@@ -135,7 +140,7 @@ def logarithmic(ax: Any) -> None:
     ax.yaxis.set_minor_formatter(NullFormatter())
 
 
-def save(figure: Figure, path: PathName, dpi: float = 120) -> Path:
+def save(figure: matplotlib.figure.Figure, path: PathName, dpi: float = 120) -> Path:
     """Write a figure in the format that the file's ending names, and return its path."""
     with atomically(Path(path)) as partial:
         quick: dict[str, Any] = {"pil_kwargs": {"compress_level": 1}} if partial.suffix == ".png" else {}

@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+
+from .figure import Figure
 
 NAMED = 60  # files: of more, only some are named on the axis
 LONGEST_NAME = 40  # letters

@@ -39,8 +39,10 @@ class Dynamics:
     def load(self, u: Array, t: float) -> Array:
         """∫ (f - g) φ_i, shape (size,)."""
         local = self.problem.space.gather(u)
-        arguments, moments = self._arguments(local, t), -self.problem.source_moments(t)
-        r, v = self._stack(self._model.r_terms, lambda term: term(arguments)), self._velocity(arguments)
+        arguments = self._arguments(local, t)
+        moments = -self.problem.source_moments(t)
+        r = self._stack(self._model.r_terms, lambda term: term(arguments))
+        v = self._velocity(arguments)
         self._add_moments(moments, local, self._k(arguments), r, v)
         for forms, outflow in self.problem.walls:
             forms.add_moments(moments, outflow(self._wall_arguments(forms, local, t)))
@@ -52,7 +54,8 @@ class Dynamics:
 
     def peclet(self, u: Array, t: float) -> float:
         """The largest |v| h / (2 k), with h the spacing of the nodes. Well above 1, a sharp front makes wiggles."""
-        forms, arguments = self.problem.forms, self._arguments(self.problem.space.gather(u), t)
+        forms = self.problem.forms
+        arguments = self._arguments(self.problem.space.gather(u), t)
         speed = forms.means(np.sqrt(sum(part**2 for part in self._velocity(arguments))))
         reach = speed * forms.areas ** (1 / self.problem.mesh.dimension) / self.problem.space.order / 2
         return float(np.max(reach / np.maximum(forms.means(self._k(arguments)), 1e-9 * reach + 1e-300)))
@@ -86,8 +89,11 @@ class Dynamics:
 
         f_u w = v · ∇w - div(k ∇w) + Σ_j [(r_j + v_j · ∇u) w_j - div(k_j ∇u w_j)],   with _j = ∂/∂(species j)
         """
-        forms, species, local = gradients.forms, self._model.species, self.problem.space.gather(u)
-        arguments, size = self._arguments(local, t), forms.space.size // len(species)
+        forms = gradients.forms
+        species = self._model.species
+        local = self.problem.space.gather(u)
+        arguments = self._arguments(local, t)
+        size = forms.space.size // len(species)
         matrix, rates = forms.stiffness_matrix(self._k(arguments)), []
         for wall, slope in zip(walls, self._wall_slopes(local, t), strict=True):
             matrix = matrix + wall.mass_matrix(slope)

@@ -18,7 +18,8 @@ class FisherKPP(Model):
     """u_t - div(q ∇u) = growth · u (1 - u / capacity) + g. The article's equation has growth = -1."""
 
     def __init__(self, growth: float = 1.0, capacity: float = 1.0) -> None:
-        self.growth, self.capacity = finite("growth", growth), positive("capacity", capacity)
+        self.growth = finite("growth", growth)
+        self.capacity = positive("capacity", capacity)
         super().__init__(
             diffusivity=lambda q: q,
             reaction=lambda q, u: u * (growth / capacity * u - growth),

@@ -59,7 +59,8 @@ class Model:
         self.diffusivity, self.reaction, self.velocity = diffusivity, reaction, velocity
         self.diffusivity_dq, self.reaction_dq, self.reaction_du = diffusivity_dq, reaction_dq, reaction_du
         self.unknowns: dict[str, Unknown] = {name: Map()} if unknowns is None else _checked(unknowns, self.species)
-        self.first, names = next(iter(self.unknowns), ""), [*self.unknowns, *self.species, *COORDINATES]
+        self.first = next(iter(self.unknowns), "")
+        names = [*self.unknowns, *self.species, *COORDINATES]
         if is_positional:
             self.k_terms = [positional_term("diffusivity", diffusivity, (name,))]
             self.r_terms = [] if reaction is None else [positional_term("reaction", reaction, (name, "u"))]
@@ -78,12 +79,10 @@ class Model:
         for role, arguments in ("diffusivity_dq", ("q",)), ("reaction_dq", ("q", "u")), ("reaction_du", ("q", "u")):
             if getattr(self, role) is not None:
                 positional_term(role, getattr(self, role), arguments)
-        for idle in sorted(set(unknowns or ()) - self.uses):
-            raise InputError(f"the unknown {idle!r} is an argument of no function, so it cannot be estimated")
-        self.in_diffusivity, self.in_reaction = (
-            self.first in self.k_uses,
-            any(self.first in r.uses for r in self.r_terms),
-        )
+        if idle := set(unknowns or ()) - self.uses:
+            raise InputError(f"the unknown {min(idle)!r} is an argument of no function, so it cannot be estimated")
+        self.in_diffusivity = self.first in self.k_uses
+        self.in_reaction = any(self.first in r.uses for r in self.r_terms)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"

@@ -57,7 +57,8 @@ class Problem:
         if 0 < len(model.v_terms) < mesh.dimension:
             raise InputError("in the plane, the velocity must have 2 parts, given as a tuple")
         self.mesh, self.model, self.boundary, species = mesh, model, boundary, model.species
-        self.space, self.parameter_space = Space(mesh, whole("order", order, 1, 4), species), Space(mesh, 0)
+        self.space = Space(mesh, whole("order", order, 1, 4), species)
+        self.parameter_space = Space(mesh, 0)
         self.forms = Forms(self.space)
         self.scalar_forms = Forms(Space(mesh, order)) if len(species) > 1 else self.forms
         sources = _for_each("the source", source, species, 0.0)

@@ -90,8 +90,8 @@ class Stepper:
 
     def checkpoint(self) -> dict[str, Any]:
         """What `restore` needs to continue to the last bit."""
-        kept = enumerate(self._solvers.values())
-        solvers = {str(n): {"dt": tau, "solver": solver.checkpoint()} for n, (tau, solver) in kept}
+        stored = enumerate(self._solvers.values())
+        solvers = {str(n): {"dt": tau, "solver": solver.checkpoint()} for n, (tau, solver) in stored}
         return {"k": np.empty(0), **self._parts, "solvers": solvers}
 
     def restore(self, checkpoint: dict[str, Any]) -> None:
@@ -99,8 +99,8 @@ class Stepper:
         self.forget()
         if checkpoint["k"].size:
             self._assemble({name: checkpoint[name] for name in checkpoint if name not in ("dt", "solver", "solvers")})
-            for kept in checkpoint.get("solvers", {"0": checkpoint}).values():
-                self._solver(float(kept["dt"])).restore(kept["solver"])
+            for stored in checkpoint.get("solvers", {"0": checkpoint}).values():
+                self._solver(float(stored["dt"])).restore(stored["solver"])
 
     def _stage(self, dynamics: Dynamics, tau: float, y: Array, u: Array, t: float, boundary: Array) -> Array:
         """Solve a stage, starting from u. Each Newton step gains an order in τ, so two are enough."""

@@ -29,7 +29,8 @@ class Unknown:
 
     def limits(self, bounds: tuple[float, float] = (-math.inf, math.inf)) -> tuple[float, float]:
         """The range that its own bounds, its positivity and further `bounds` leave."""
-        low, high = max(self.bounds[0], bounds[0], 0 if self.positive else -math.inf), min(self.bounds[1], bounds[1])
+        low = max(self.bounds[0], bounds[0], 0 if self.positive else -math.inf)
+        high = min(self.bounds[1], bounds[1])
         if low >= high:
             raise InputError(f"the bounds {tuple(bounds)} leave no value that the unknown may take; widen them")
         return low, high

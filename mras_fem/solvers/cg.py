@@ -49,6 +49,8 @@ def conjugate_gradients(
         return Solution(np.zeros(len(b)), [0.0])
     x, r = (np.zeros(len(b)), b.astype(float)) if guess is None else (guess.astype(float), b - multiply(guess))
     residuals = [math.sqrt(dot(r, r)) / size]
+
+    # z = P⁻¹ r,   ρ = r · z,   β = ρ / (the ρ before),   p = z + β p,   α = ρ / (p · A p),   x += α p,   r -= α A p
     p, rho = np.zeros(len(b)), 1.0
     for _ in range(10 * len(b) + 100 if max_iterations is None else max_iterations):
         if residuals[-1] <= tolerance:

@@ -21,9 +21,13 @@ class SingleMatrix:
 
     def __init__(self, matrix: csr_array) -> None:
         matrix = matrix.tocsr()
-        kept = abs(matrix.data) >= NEGLIGIBLE
-        starts = np.concatenate([[0], np.cumsum(kept)])[matrix.indptr]
-        self.rows = starts.astype(np.uint32), matrix.indices[kept].astype(np.uint32), matrix.data[kept].astype("f4")
+        matters = abs(matrix.data) >= NEGLIGIBLE
+        starts = np.concatenate([[0], np.cumsum(matters)])[matrix.indptr]
+        self.rows = (
+            starts.astype(np.uint32),
+            matrix.indices[matters].astype(np.uint32),
+            matrix.data[matters].astype("f4"),
+        )
 
     def scaled(self, factors: Array) -> "SingleMatrix":
         """The matrix with each column multiplied by its factor."""

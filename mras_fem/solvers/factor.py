@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..compilation import kernel
 from .vectors import block_product
 
-PANEL = 4
+PANEL = 4  # numbers in one vector instruction
 NEGLIGIBLE = 1e-14  # where the mass matrix dominates, distant unknowns hardly couple. Such entries of L are left out
 
 

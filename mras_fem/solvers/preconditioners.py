@@ -36,10 +36,8 @@ class Factor:
     def __init__(self, matrix: SymmetricMatrix) -> None:
         lower = matrix.lower().tocsc()
         padding = np.arange(lower.shape[0], lower.shape[0] + -lower.shape[0] % PANEL)  # with the identity
-        starts, rows = (
-            np.append(lower.indptr, lower.nnz + 1 + np.arange(len(padding))),
-            np.append(lower.indices, padding),
-        )
+        starts = np.append(lower.indptr, lower.nnz + 1 + np.arange(len(padding)))
+        rows = np.append(lower.indices, padding)
         self._starts, self._rows, self._L, D = factorise(
             starts, rows.astype(np.uint32), np.append(lower.data, np.ones(len(padding)))
         )

@@ -20,7 +20,7 @@ PRECONDITIONERS = ("auto", "jacobi", "factor")
 
 # Work is counted in Jacobi iterations rather than seconds, so that a run repeats exactly.
 FACTOR_ITERATION = 4  # one iteration with a factor
-FACTORISATION = 400
+FACTORISATION = 400  # making a new factor
 FRESH_WORK = 2 * FACTOR_ITERATION  # a solve that a new factor would hardly improve on
 MARGIN = 0.01  # of the tolerance: a factor whose residual is below this for one b is trusted for all
 LARGEST_FACTOR = 2_000_000  # unknowns; past that, `auto` would rather iterate than run out of memory

@@ -49,7 +49,8 @@ class Condensation:
         self.inner, self.outer = np.flatnonzero(alone), np.flatnonzero(~alone)
         numbered = SymmetricMatrix(pattern.starts, pattern.columns, np.arange(len(pattern.data)))
         rows, size = numbered.lower()[self.outer], len(self.outer)
-        E, C = rows[:, self.outer].tocoo(), rows[:, self.inner].sorted_indices().tocoo()
+        E = rows[:, self.outer].tocoo()
+        C = rows[:, self.inner].sorted_indices().tocoo()
         # Every two entries in one column of C meet in one product.
         by_column = csr_array((np.ones(C.nnz, bool), (np.arange(C.nnz), C.col)), (C.nnz, len(self.inner)))
         a, b = tril(by_column @ by_column.T).nonzero()
@@ -57,12 +58,14 @@ class Condensation:
         places, self._slots = np.unique(places, return_inverse=True)
         starts = np.searchsorted(places, size * np.arange(size + 1))
         self._layout = starts.astype(np.uint32), (places % max(size, 1)).astype(np.uint32)
-        self._entries, self._pairs = (numbered.diagonal()[self.inner], C.tocsr(), E.data), (a, b)
+        self._entries = (numbered.diagonal()[self.inner], C.tocsr(), E.data)
+        self._pairs = (a, b)
 
     def set_matrix(self, data: Array) -> None:
         """Condense the matrix with these entries."""
         (D, C, E), (a, b) = self._entries, self._pairs
-        self._D, self._C = data[D], csr_array((data[C.data], C.indices, C.indptr), C.shape)
+        self._D = data[D]
+        self._C = csr_array((data[C.data], C.indices, C.indptr), C.shape)
         products = (-self._C.data / self._D[C.indices])[a] * self._C.data[b]
         self.matrix = SymmetricMatrix(*self._layout, np.bincount(self._slots, np.concatenate([data[E], products])))
 

@@ -44,7 +44,9 @@ class Meshes:
 
     def __init__(self, recording: Recording, problem_on: Callable[[Mesh], Problem], order: int, boundary: Any) -> None:
         assert recording.grid
-        self._recording, self._grid, self._usual = recording, recording.grid, edge_length(recording.grid, order)
+        self._recording = recording
+        self._grid = recording.grid
+        self._usual = edge_length(recording.grid, order)
         self._coarse = problem_on(mesh_for_pictures(self._grid, edge_length(self._grid, order, COARSE), boundary))
 
     def first(self) -> Mesh:
@@ -91,7 +93,8 @@ class AdaptiveJob(BatchJob):
             yield self.fit.steps
 
     def _refine(self) -> None:
-        old, mesh = self.fit, self._meshes.after(self.fit, SHARED[self._refinements])
+        old = self.fit
+        mesh = self._meshes.after(self.fit, SHARED[self._refinements])
         self._refinements += 1
         if np.array_equal(mesh.points, self.problem.mesh.points):
             self._refinements = len(SHARED)

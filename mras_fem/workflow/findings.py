@@ -16,7 +16,7 @@ from ..mras.unknowns import Unknowns
 
 NOTICEABLE = 0.025  # of the frames' variation: a missing term that changes them less is only remarked on
 NOTICEABLE_IF_LINEAR = 0.05  # since linear elements leave 2.6 % by themselves on a spot that is five triangles wide
-LARGEST_PECLET = 2.0
+LARGEST_PECLET = 2.0  # |v| h / 2k. Finite elements begin to wiggle at a front when it passes 1
 CURES = {  # for each missing term: what it is, and the built-in diffusion's names for it
     "loss": ("a loss", "loss"),
     "ambient": ("a loss towards an ambient level, or a source", "loss,ambient"),
@@ -28,7 +28,9 @@ CURES = {  # for each missing term: what it is, and the built-in diffusion's nam
 
 def findings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review: Review) -> dict[str, Any]:
     """The summary's keys, but for the warnings."""
-    known, groups, quality = np.asarray(parameter.determinacy) >= DETERMINED, unknowns.groups[0], review.quality
+    known = np.asarray(parameter.determinacy) >= DETERMINED
+    groups = unknowns.groups[0]
+    quality = review.quality
     found: dict[str, Any] = {"determined": float(np.average(known, weights=parameter.mesh.areas))}
     if len(groups.labels) == 1:
         found["parameter"] = estimates["q"].value
@@ -58,7 +60,7 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: boo
     if review.missing_term in CURES and review.effect >= _noticeable(unknowns):
         what, names = CURES[review.missing_term]
         cure = f"add it with --fit {names}" if built_in else "add it to your model as an unknown"
-        cure += ", or check the walls' fluxes and ambient levels" * bool(unknowns.observation.problem.walls)
+        cure += ", or check the walls' fluxes and ambient levels" if unknowns.observation.problem.walls else ""
         yield f"the residual points to {what} that the model lacks, so the estimates are biased; {cure}"
     if not (np.asarray(parameter.determinacy) >= DETERMINED).any():
         if len(unknowns.groups[0].labels) > 1:
@@ -109,7 +111,8 @@ def _brief(estimate: Estimate, groups: Groups) -> dict[str, Any]:
     known = np.asarray(value.determinacy) >= DETERMINED
     brief: dict[str, Any] = {"value": None, "sd": None, "determined": np.average(known, weights=value.mesh.areas)}
     if known.any():
-        shown, median = value.values[known], partial(value.mesh.quantile, where=known)
+        shown = value.values[known]
+        median = partial(value.mesh.quantile, where=known)
         brief |= {"value": median(value.values), "sd": median(sd.values), "range": [shown.min(), shown.max()]}
     if not groups.per_triangle:
         rows = zip(groups.labels, groups.mean(value.values), groups.mean(sd.values), strict=True)

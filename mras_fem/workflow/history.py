@@ -10,8 +10,8 @@ from ..assembly.field import Field
 from ..assembly.sampling import OVERHANG
 from ..problems.problem import Problem
 
-CURVE_POINTS = 500
-SNAPSHOTS = 40
+CURVE_POINTS = 500  # about the pixels across a figure's panel
+SNAPSHOTS = 40  # enough for an animation
 SNAPSHOT_VALUES = 4_000_000  # of the state, in all: large meshes get fewer snapshots
 
 
@@ -24,7 +24,8 @@ class History:
     def __init__(self, clock: str, count: int, size: int, wanted: Iterable[int] = ()) -> None:
         snapshots = int(np.clip(SNAPSHOT_VALUES // size, 4, SNAPSHOTS))
         spread = np.arange(count) if count <= snapshots else np.linspace(0, 1, snapshots) ** 2 * (count - 1)
-        self._clock, self._snapshot_steps = clock, {*spread.round().astype(int).tolist(), *wanted}
+        self._clock = clock
+        self._snapshot_steps = {*spread.round().astype(int).tolist(), *wanted}
         self._curve_steps = self._snapshot_steps | set(np.linspace(0, count - 1, CURVE_POINTS).round().tolist())
         self._rows: dict[str, dict[str, list[Any]]] = {"history": {}, "snapshots": {}}
 

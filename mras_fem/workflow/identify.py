@@ -36,8 +36,9 @@ from .record import units_of
 
 METHODS = ("auto", "online", "batch")
 HELD = 25_000_000  # frames times nodes that a batch fit keeps in memory. More are read again in each pass
-SHORT = 30, 100  # frames: the robust law gives way to a batch fit up to the first, and up to the second if they are
-SMALL = 1_500_000  # fewer than so many times nodes
+SHORT = 30  # frames: with no more, the robust law gives way to a batch fit
+FAIRLY_SHORT = 100  # and with no more than these, if that is cheap:
+SMALL = 1_500_000  # frames times nodes
 
 
 def identify(
@@ -113,7 +114,8 @@ def identify(
         equation = choose_terms(given, numbers, map, set, mesh.dimension)
         values = load_object(boundary_values) if names_code(boundary_values) else boundary_values
         known_source = read_source(source, recording, mesh)
-        guess, state = read_guess(initial_guess, recording, mesh), read_state(initial_state, recording, mesh)
+        guess = read_guess(initial_guess, recording, mesh)
+        state = read_state(initial_state, recording, mesh)
 
         def problem_on(mesh: Mesh) -> Problem:
             return Problem(mesh, equation, known_source, boundary=boundary, boundary_values=values, order=order)
@@ -144,7 +146,8 @@ def identify(
         else:
             job = OnlineJob(Estimator(problem, guess, law, **options), recording)
 
-        job.warnings, job.built_in = warnings + _boundary_warning(recording, job.problem), has_named_terms(given)
+        job.warnings = warnings + _boundary_warning(recording, job.problem)
+        job.built_in = has_named_terms(given)
         settings = {
             "data": recording.origin,
             "data_checksum": checksum,
@@ -210,5 +213,6 @@ def _law(given: Law | str, free_run: bool) -> Law:
 def _suits_a_batch_fit(recording: Recording, unknowns: Unknowns, law: Law) -> bool:
     """One small step a frame cannot learn from a few frames, so the robust law leaves those to least squares."""
     if isinstance(law, RobustLaw) and law.forgetting_time is None and not unknowns.beyond_the_article():
-        return len(recording) <= SHORT[len(recording) * unknowns.observation.problem.space.size <= SMALL]
+        is_small = len(recording) * unknowns.observation.problem.space.size <= SMALL
+        return len(recording) <= (FAIRLY_SHORT if is_small else SHORT)
     return isinstance(law, LeastSquaresLaw)

@@ -20,8 +20,8 @@ from ..problems.problem import Problem
 from .history import History
 from .output import Output
 
-CHECKPOINT_SECONDS = 2.0  # between two checkpoints, or longer if they would take more than this share of the time:
-CHECKPOINT_COST = 0.03
+CHECKPOINT_SECONDS = 2.0  # between two checkpoints, so that a kill loses little
+CHECKPOINT_COST = 0.03  # of the time, at most: large checkpoints are written less often
 
 
 class Job(ABC):
@@ -37,7 +37,7 @@ class Job(ABC):
         """Do what is left, and yield the number of each step, from 0, when it is done."""
 
     @abstractmethod
-    def now(self) -> float:
+    def clock(self) -> float:
         """The reading of the history's clock."""
 
     @abstractmethod
@@ -97,7 +97,7 @@ def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool
     with tqdm(total=job.total, unit=" steps", leave=False, disable=None if progress else True) as bar:
         try:
             for step in job.steps():
-                job.history.record(step, job.now(), job.numbers, job.fields)
+                job.history.record(step, job.clock(), job.numbers, job.fields)
                 bar.update(step + 1 - bar.n)
                 if view:
                     view.offer()
@@ -109,7 +109,7 @@ def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool
         except DivergenceError as error:
             failure = str(error)
     job.conclude()
-    job.history.record(None, job.now(), job.numbers, job.fields)
+    job.history.record(None, job.clock(), job.numbers, job.fields)
     if view:
         view.finish()
     fields, course = job.fields(), job.history.checkpoint()

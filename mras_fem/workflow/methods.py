@@ -110,14 +110,15 @@ class OnlineJob(RecordingJob):
     def __init__(self, estimator: Estimator, recording: Recording) -> None:
         super().__init__(estimator, recording)
         self.estimator = estimator
-        self.total, self.history = len(recording), History("time", len(recording), self.problem.space.size)
+        self.total = len(recording)
+        self.history = History("time", len(recording), self.problem.space.size)
 
     def steps(self) -> Iterator[int]:
         for t, z in self.recording.fields(self.problem, self.estimator.frames):
             self.estimator.update(t, z)
             yield self.estimator.frames - 1
 
-    def now(self) -> float:
+    def clock(self) -> float:
         return self.estimator.time
 
     def fields(self) -> dict[str, Field]:
@@ -126,7 +127,8 @@ class OnlineJob(RecordingJob):
     @cached_property
     def review(self) -> Review:
         # A coefficient that drifts is judged on the frames that the law still remembers.
-        times, remembered = self.recording.times, getattr(self.estimator.law, "forgetting_time", None) or np.inf
+        times = self.recording.times
+        remembered = getattr(self.estimator.law, "forgetting_time", None) or np.inf
         start = min(int(np.searchsorted(times, times[-1] - remembered)), len(times) - 2)
         shown = {number - start for number in self._shown}
         return self.estimator.review(lambda: self.recording.fields(self.problem, start), shown)
@@ -141,7 +143,9 @@ class BatchJob(RecordingJob):
 
     def __init__(self, fit: BatchFit, recording: Recording) -> None:
         super().__init__(fit, recording)
-        self.fit, self.total, self.history = fit, None, History("step", 3 * MOST_PASSES, self.problem.space.size)
+        self.fit = fit
+        self.total = None
+        self.history = History("step", 3 * MOST_PASSES, self.problem.space.size)
         fit.passes.shown = self._shown
 
     def steps(self) -> Iterator[int]:
@@ -150,7 +154,7 @@ class BatchJob(RecordingJob):
             self.fit.step()
             yield self.fit.steps
 
-    def now(self) -> float:
+    def clock(self) -> float:
         return self.fit.steps
 
     def fields(self) -> dict[str, Field]:
@@ -163,11 +167,15 @@ class BatchJob(RecordingJob):
     def summary(self) -> dict[str, Any]:
         fit = self.fit
         done = f"the least-squares law, in {fit.steps} Gauss-Newton steps over all {len(self.recording)} frames"
-        done += f", with {fit.substeps} backward Euler step{'s' * (fit.substeps > 1)} a frame" if fit.substeps else ""
+        done += (
+            f", with {fit.substeps} backward Euler step{('s' if fit.substeps > 1 else '')} a frame"
+            if fit.substeps
+            else ""
+        )
         done += ", running freely" if getattr(fit.law, "free_run", False) else ""
         unsettled = (
             f"the fit stopped after {fit.steps} steps without having settled, so neither the estimates nor their error "
             "bars are final. Check the model, or give first guesses"
         )
         counts = {"method": "batch", "description": done, "steps": fit.steps, "converged": fit.converged}
-        return counts | self._summary(*[unsettled] * (not fit.converged))
+        return counts | self._summary(*([] if fit.converged else [unsettled]))

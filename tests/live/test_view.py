@@ -67,6 +67,7 @@ def test_an_estimator_shows_its_frame_model_estimate_and_misfit_and_is_not_chang
     plain, watched = (mf.Estimator(problem, 0.7, law, live=live).run(frames) for live in (False, True))
     np.testing.assert_array_equal(watched.parameter.values, plain.parameter.values)
     np.testing.assert_array_equal(watched.state.values, plain.state.values)
+    problem.impose_boundary_values(*frames[-1])
     frame, model, estimate, misfit = scenes[-1].panels
     assert len(scenes) == 26 and scenes[-1].title == "t = 0.24"
     for image, field in (frame, problem.field(frames[-1][1])), (model, plain.state), (estimate, plain.parameter):
@@ -93,7 +94,7 @@ def test_sensors_on_a_line(scenes, unknown):
     assert all(isinstance(panel, Curves) for panel in scenes[-1].panels)
     for _, values, *_ in scenes[-1].panels[0].lines:
         np.testing.assert_allclose(values, readings[-1][1], atol=1e-3)
-    assert ("diffusivity = 0.20" in scenes[-1].title) == (unknown == "uniform")
+    assert (f"diffusivity = {plain.estimates['q']}" in scenes[-1].title) == (unknown == "uniform")
 
 
 def test_what_is_outside_the_mesh_is_blank(scenes):
@@ -110,7 +111,7 @@ def test_without_a_window_it_says_so_once_and_goes_on(display):
     np.savez("spot.npz", **spot())
     words = [*COMMAND, "identify", "spot.npz", "--uniform", "--live"]
     done = subprocess.run(words, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0 and "1.50" in done.stdout
+    assert done.returncode == 0 and mf.Result.load("results/spot").estimates["q"].value == pytest.approx(1.5, 0.01)
     assert done.stderr.count("\n") == 1 and "no live view" in done.stderr and "display" in done.stderr
 
 

@@ -57,13 +57,12 @@ def array_stack(path: Path, hints: Hints) -> Stack:
     if path.suffix.lower() == ".npz" and name in standard and len(shape) <= len(usual) + 1:
         names, source = [*usual, "species"][: len(shape)], "our layout"
     elif "field_attributes" in variables[name].attributes:
-        names, source, known = (
-            ["t", *["channel"] * (len(shape) > 3), "x", "y"],
-            "py-pde's layout",
-            known | _py_pde(variables[name]),
-        )
+        names = ["t", *(["channel"] if len(shape) > 3 else []), "x", "y"]
+        source = "py-pde's layout"
+        known = known | _py_pde(variables[name])
     elif f"{name.rpartition('/')[0]}/grid/t" in variables:
-        names, source = ["t", "x", "y", "channel"][: len(shape)], "PDEBench's layout"
+        names = ["t", "x", "y", "channel"][: len(shape)]
+        source = "PDEBench's layout"
     elif len(shape) == len(usual):
         lengths = {key: axis.size for key, axis in known.items() if axis.values is not None}
         lengths |= ({"t": hints.count} if hints.count else {}) | ({"vertex": len(mesh.kept_points)} if mesh else {})
@@ -85,7 +84,8 @@ def described_stack(
     if own := _meanings(dimensions, array.shape):
         names, source = own, "the names of its dimensions"
     if hints.axes:
-        names, source = [LETTERS.get(letter, "") for letter in hints.axes], "--axes"
+        names = [LETTERS.get(letter, "") for letter in hints.axes]
+        source = "--axes"
     if names is None:
         example = "tyxczs"[: len(array.shape)] if len(array.shape) > 2 else "tv"
         raise InputError(f"the axis order of {where}, {array.shape}, is ambiguous; give it, as in --axes {example}")
@@ -100,8 +100,8 @@ def described_stack(
         name: replace(known.get(name, Axis(size)), size=size) for name, size in zip(names, array.shape, strict=True)
     }
     rest = [name for name in names if name != "t"]
-    kept = [name for name in rest if name in IN_A_FRAME]
-    order = sorted(range(len(kept)), key=lambda n: IN_A_FRAME.index(kept[n]))
+    frame_axes = [name for name in rest if name in IN_A_FRAME]
+    order = sorted(range(len(frame_axes)), key=lambda n: IN_A_FRAME.index(frame_axes[n]))
 
     def read(choice: Choice) -> Iterator[Array]:
         index = tuple(choice.get(name, slice(None)) for name in rest)

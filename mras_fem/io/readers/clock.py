@@ -25,7 +25,8 @@ def is_moment(text: str) -> bool:
 
 def seconds_since_first(texts: Sequence[str], title: str, where: str) -> Array:
     """For texts that are all moments. `title` is their column's, which may say hh:mm or mm:ss."""
-    clocks, dates = [CLOCK.search(text) for text in texts], [_dates(CLOCK.sub(" ", text, 1)) for text in texts]
+    clocks = [CLOCK.search(text) for text in texts]
+    dates = [_dates(CLOCK.sub(" ", text, 1)) for text in texts]
     seconds = np.array([_seconds(clock, title, bool(dates[0]), where) if clock else 0.0 for clock in clocks])
     if not any(dates):
         return seconds - seconds[0] + DAY * np.r_[0, np.cumsum(np.diff(seconds) < -DAY / 2)]  # past midnight

@@ -28,8 +28,10 @@ def comsol_header(path: Path) -> list[str]:
 
 def comsol_stack(path: Path, hints: Hints) -> Stack:
     """The table has no triangles, so the points are joined by Delaunay's rule, unless the user gives the mesh."""
-    header, table = "\n".join(comsol_header(path)), Table(path, hints.decimal, numbered=True)
-    columns, values = COLUMN.findall(header), np.array([table.values(row) for row in table.rows()])
+    header = "\n".join(comsol_header(path))
+    table = Table(path, hints.decimal, numbered=True)
+    columns = COLUMN.findall(header)
+    values = np.array([table.values(row) for row in table.rows()])
     names = list(dict.fromkeys(name for name, _ in columns))
     if values.shape[1:] != (len(columns) + 2,):
         raise InputError(

@@ -92,7 +92,7 @@ def _times(stack: Stack, files: list[Path], hints: Hints) -> tuple[Axis, list[st
         values, unit = times_in_names(files)
         disagree = stored.step and not np.allclose(np.diff(values), stored.step, rtol=0.02)
         warning = f"the files' interval, {stored.step or 0:g} {stored.unit}, disagrees with the times in their names"
-        return Axis(stack.count, values, unit=unit, source="the files' names"), [warning] * bool(disagree)
+        return Axis(stack.count, values, unit=unit, source="the files' names"), ([warning] if disagree else [])
     if stack.count != len(files) or stored.values is not None:
         return stored, []
     places, warnings = numbering(files)

@@ -40,8 +40,11 @@ class HdfVariable(_Indexable):
     """An HDF5 dataset. MATLAB stores its axes backwards, and `reverse` restores them."""
 
     def __init__(self, path: Path, dataset: Any, reverse: bool) -> None:
-        self._path, self._name, self._order = path, dataset.name, -1 if reverse else 1
-        self.shape, self.dtype = (dataset.shape or ())[:: self._order], dataset.dtype
+        self._path = path
+        self._name = dataset.name
+        self._order = -1 if reverse else 1
+        self.shape = (dataset.shape or ())[:: self._order]
+        self.dtype = dataset.dtype
         self.attributes = _plain(
             {key: dataset.file.attrs[key] for key in {"field_attributes"} & set(dataset.file.attrs)}
         )
@@ -62,10 +65,8 @@ class HdfVariable(_Indexable):
                 if not len(dimension):
                     found.append((dimension.label, Axis(size)))
                     continue
-                said, name = (
-                    _plain({k: v for k, v in dimension[0].attrs.items() if k != "REFERENCE_LIST"}),
-                    dimension[0].name,
-                )
+                said = _plain({k: v for k, v in dimension[0].attrs.items() if k != "REFERENCE_LIST"})
+                name = dimension[0].name
                 is_bare = str(said.get("NAME")).startswith("This is a netCDF dimension")
                 found.append(
                     _dimension(
@@ -80,7 +81,9 @@ class NetcdfVariable(_Indexable):
 
     def __init__(self, path: Path, file: Any, name: str) -> None:
         variable, self._path, self._name = file.variables[name], path, name
-        self.shape, self.dtype, self.attributes = variable.shape, variable.data.dtype, _plain(variable._attributes)
+        self.shape = variable.shape
+        self.dtype = variable.data.dtype
+        self.attributes = _plain(variable._attributes)
         if self.dtype.kind == "f":
             self.attributes.setdefault("_FillValue", NETCDF_FILL)
         self._dimensions = [
@@ -104,7 +107,9 @@ class DataArrayVariable(_Indexable):
     """An xarray.DataArray, which may itself be lazy."""
 
     def __init__(self, array: Any) -> None:
-        self._array, self.shape, self.attributes = array, array.shape, _plain(array.attrs)
+        self._array = array
+        self.shape = array.shape
+        self.attributes = _plain(array.attrs)
 
     def part(self, index: tuple[Any, ...]) -> Array:
         return np.asarray(self._array[index])

@@ -64,10 +64,12 @@ class Log:
             for (line, _), text in zip(self._rows, texts, strict=True):
                 if not is_moment(text):
                     raise InputError(f"line {line} of {self.path} has {text!r} where a time should be; mend it")
-            times, units = seconds_since_first(texts, self._titles[columns[0]], str(self.path)), "s"
+            times = seconds_since_first(texts, self._titles[columns[0]], str(self.path))
+            units = "s"
         else:
             raise InputError(f"no column of {self.path} is known to hold the times; give --time-column, or --dt")
-        for row in np.flatnonzero(~(np.diff(times, prepend=-np.inf) > 0))[:1]:
+        if not (advances := np.diff(times, prepend=-np.inf) > 0).all():
+            row = advances.argmin()
             raise InputError(
                 f"the time in line {self._rows[row][0]} of {self.path} is missing or does not advance; mend it"
             )

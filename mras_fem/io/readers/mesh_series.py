@@ -74,7 +74,9 @@ def fields_stack(path: Path, first: Any, variable: str | None, count: int, conte
         return (values(content)[:, choice["channel"]] for content in contents())
 
     axes = {"t": Axis(count), "vertex": Axis(len(first.points)), "channel": Axis(values(first).shape[1])}
-    note = f"the function {name}" + ", whose values on cells are averaged at the vertices" * (name not in names)
+    note = f"the function {name}" + (
+        ", whose values on cells are averaged at the vertices" if name not in names else ""
+    )
     return Stack(axes, read, mesh, [note])
 
 

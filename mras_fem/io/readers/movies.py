@@ -25,7 +25,9 @@ def movie_stack(path: Path) -> Stack:
         av.open(file, options={"protocol_whitelist": "none"}) as movie,
     ):
         stream = movie.streams.video[0]
-        codec, layout, shape = stream.codec_context.name, stream.format, (stream.height, stream.width)
+        codec = stream.codec_context.name
+        layout = stream.format
+        shape = (stream.height, stream.width)
         packets = [(one.dts if one.pts is None else one.pts, one.is_corrupt) for one in movie.demux(stream) if one.size]
         if (
             any(corrupt for _, corrupt in packets)
@@ -35,7 +37,8 @@ def movie_stack(path: Path) -> Stack:
         ):
             raise ValueError("it ends early")
         times = np.sort([stamp for stamp, _ in packets]) * float(stream.time_base)
-        grey, deep = len(layout.components) == 1 and not layout.has_palette, layout.components[0].bits > 8
+        grey = len(layout.components) == 1 and not layout.has_palette
+        deep = layout.components[0].bits > 8
         wanted = ("gray16le" if deep else "gray") if grey else "rgb48le" if deep else "rgb24"
 
     def read(_: Choice) -> Iterator[Array]:
@@ -52,4 +55,4 @@ def movie_stack(path: Path) -> Stack:
     lossy = (
         f"{path} has lossy compression ({codec}), which smooths and freezes detail; use the raw frames if you have them"
     )
-    return Stack(axes, read, warnings=[lossy] * (codec not in LOSSLESS))
+    return Stack(axes, read, warnings=([lossy] if codec not in LOSSLESS else []))

@@ -51,7 +51,8 @@ def split_by_axes(paths: list[Path]) -> tuple[dict[str, Axis], dict[tuple[int, .
     stems = [path.stem for path in paths]
     for name, words in TOKENS.items():
         token = re.compile(rf"(?<![a-z])(?:{words})[-_ ]?\d+", re.IGNORECASE)
-        found, rest = [token.search(stem) for stem in stems], [token.sub("", stem, 1) for stem in stems]
+        found = [token.search(stem) for stem in stems]
+        rest = [token.sub("", stem, 1) for stem in stems]
         # If nothing else varies, such a number counts the frames.
         if all(found) and len(set(rest)) > 1 and len(set(rest)) < len(set(stems)):
             labels[name], stems = [match[0] for match in found if match], rest
@@ -88,9 +89,11 @@ def numbering(paths: list[Path]) -> tuple[Array | None, list[str]]:
         return None, []
     if varying.shape[1] > 1:
         cycles = (np.diff(varying[:, -1]) < 0).any()
-        return None, [
-            f"two numbers vary in names such as {paths[0].name}, so they may be several series; pick one by a pattern"
-        ] * int(cycles)
+        return None, (
+            [f"two numbers vary in names such as {paths[0].name}, so they may be several series; pick one by a pattern"]
+            if cycles
+            else []
+        )
     steps = np.diff(varying[:, 0])
     if np.allclose(steps, steps[0]) or steps.min() <= 0:
         return None, []

@@ -44,7 +44,7 @@ def picture_stack(path: Path) -> Stack:
         )
         count = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
         axes = plain_axes(count, image.size if turned else image.size[::-1]) | ({"colour": COLOURS} if coloured else {})
-    notes = ["the values are the indices of the colour table"] * int(indexed)
+    notes = ["the values are the indices of the colour table"] if indexed else []
     return Stack(axes, lambda _: map(picture, range(count)), notes=notes)
 
 

@@ -20,16 +20,18 @@ def select(stack: Stack, hints: Hints, where: object) -> Stack:
         if getattr(hints, flag) not in (None, 0, "0") and name not in stack.axes:
             raise InputError(f"{where} has only one {flag}; leave --{flag} out")
 
-    choice, axes, notes = {}, {n: axis for n, axis in stack.axes.items() if n not in stack.others}, list(stack.notes)
+    choice = {}
+    axes = {n: axis for n, axis in stack.axes.items() if n not in stack.others}
+    notes = list(stack.notes)
     for name, axis in stack.others.items():
         if name != carrier:
             choice[name] = axis.index(getattr(hints, FLAGS[name]), name, where)
-            notes += [_chosen(name, axis, [choice[name]])] * (axis.size > 1)
+            notes += [_chosen(name, axis, [choice[name]])] if axis.size > 1 else []
     if carrier is None:
         return replace(stack, axes=axes, read=lambda _: stack.read(choice), notes=notes)
 
     channels = [stack.axes[carrier].index(one, carrier, where) for one in wanted]
-    notes += [_chosen(carrier, stack.axes[carrier], channels)] * (stack.axes[carrier].size > 1)
+    notes += [_chosen(carrier, stack.axes[carrier], channels)] if stack.axes[carrier].size > 1 else []
 
     def read(_: Choice) -> Iterator[Array]:
         if carrier == inner:
@@ -53,7 +55,8 @@ def _with_time(stack: Stack, hints: Hints) -> Stack:
     (name,), axes = longer, dict(stack.axes)
     axis = axes.pop(name)
     axes["t"] = replace(axes["t"], size=axis.size, values=None)
-    note = f"there is no axis of time, so the {axis.size} {FLAGS[name]}{'s' * (name != 'series')} are taken for frames"
+    plural = "series" if name == "series" else f"{FLAGS[name]}s"
+    note = f"there is no axis of time, so the {axis.size} {plural} are taken for frames"
 
     def read(choice: Choice) -> Iterator[Array]:
         return (z for n in range(axis.size) for z in stack.read({**choice, name: n}))
@@ -63,4 +66,6 @@ def _with_time(stack: Stack, hints: Hints) -> Stack:
 
 def _chosen(name: str, axis: Axis, places: list[int]) -> str:
     words = [f"{n} ({axis.labels[n]})" if axis.labels else str(n) for n in places]
-    return f"{FLAGS[name]} {' and '.join(words)} of 0 to {axis.size - 1}" + f", from {axis.source}" * bool(axis.source)
+    return f"{FLAGS[name]} {' and '.join(words)} of 0 to {axis.size - 1}" + (
+        f", from {axis.source}" if axis.source else ""
+    )

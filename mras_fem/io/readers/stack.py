@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...errors import InputError
 from ...mesh.mesh import Mesh
 
-MAX_PIXELS = 100_000_000
+MAX_PIXELS = 100_000_000  # of a frame, which then takes 800 MB. A damaged header may claim far more
 IN_A_FRAME = ("y", "x", "vertex", "sensor", "colour", "species")
 FLAGS = {"channel": "channel", "colour": "channel", "species": "channel", "series": "series", "z": "slice"}
 Choice = Mapping[str, int]
@@ -48,15 +48,20 @@ class Axis:
 
     def index(self, wanted: Any, name: str, where: object) -> int:
         """The place of a label, or of a number from 0. An axis of several entries is never settled silently."""
-        labels, flag = [label.casefold() for label in self.labels], FLAGS.get(name, name)
+        labels = [label.casefold() for label in self.labels]
+        flag = FLAGS.get(name, name)
         if wanted is None and self.size == 1:
             return 0
         if str(wanted).casefold() in labels:
             return labels.index(str(wanted).casefold())
         if str(wanted).isdigit() and int(wanted) < self.size:
             return int(wanted)
-        choices = f"0 to {self.size - 1}" + f" ({', '.join(self.labels[:12])})" * bool(labels)
-        has = f"has {self.size} {flag}{'s' * (flag != 'series')}" if wanted is None else f"has no {flag} {wanted}"
+        choices = f"0 to {self.size - 1}" + (f" ({', '.join(self.labels[:12])})" if labels else "")
+        has = (
+            f"has {self.size} {flag}{('s' if flag != 'series' else '')}"
+            if wanted is None
+            else f"has no {flag} {wanted}"
+        )
         raise InputError(f"{where} {has}; choose one with --{flag}, from {choices}")
 
 

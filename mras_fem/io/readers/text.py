@@ -51,16 +51,22 @@ class Table:
         (corner, *top), side = body[0].fields[: self._end], [row.fields[0] for row in body[1:3]]
         self._margin, self._numbering = self._start, [""]  # the fields that must be empty, and a row to skip
         if not corner and len(side) == 2 and _counts(top) and _counts(side):  # numbered rows and columns
-            self._header, self._start, self._numbering = self._header + 1, 1, body[0].fields
+            self._header = self._header + 1
+            self._start = 1
+            self._numbering = body[0].fields
         elif not numbered:
             rows = [row.fields[self._start : self._end] for row in body]
             if len(rows) > 1 and self._is_numbering(*rows[:2]):
-                self._header, self._numbering, rows = self._header + 1, body[0].fields, rows[1:]
+                self._header = self._header + 1
+                self._numbering = body[0].fields
+                rows = rows[1:]
             if self._is_numbering(*([row[n] for row in rows[:8] if len(row) > n] for n in (0, 1))):
                 self._start += 1
         self.width = self._end - self._start
-        self.notes = ["a numbering of the rows or columns is left out"] * (
-            self._start > self._margin or self._numbering != [""]
+        self.notes = (
+            ["a numbering of the rows or columns is left out"]
+            if self._start > self._margin or self._numbering != [""]
+            else []
         )
 
     def rows(self) -> Iterator[Row]:

@@ -45,7 +45,8 @@ def tiff_stack(path: Path, hints: Hints) -> Stack:
         known = _ome(tiff, position, axes) if tiff.is_ome else _lsm(tiff, axes) if tiff.is_lsm else _imagej(tiff, page)
         axes |= {name: replace(axes[name], **facts) for name, facts in known.items() if name in axes}
         # Past 4 GB, ImageJ describes the first picture only, and the others follow it in the file.
-        offset, dtype = series.dataoffset if series.is_truncated else None, np.dtype(tiff.byteorder + page.dtype.char)
+        offset = series.dataoffset if series.is_truncated else None
+        dtype = np.dtype(tiff.byteorder + page.dtype.char)
         inner = [size for size in page.shape if size > 1]
         outer = [size for _, size in sizes[: len(sizes) - len(inner)]]
 

@@ -78,8 +78,9 @@ def _written_times(path: Path, decimal: str | None) -> Array:
     values = np.array([table.values(row) for row in table.rows()])
     if 1 in values.shape:
         return values.ravel()
-    for columns in filter(_is_numbered, (values, values[:, ::-1])):
-        return columns[:, 1]
+    for columns in values, values[:, ::-1]:
+        if _is_numbered(columns):
+            return columns[:, 1]
     raise InputError(
         f"{path} has {values.shape[1]} columns, which are not frame numbers and rising times; keep only the times"
     )

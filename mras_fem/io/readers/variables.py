@@ -62,7 +62,8 @@ def open_variables(path: Path) -> dict[str, Variable]:
 
             with netcdf_file(path, mmap=True) as file:
                 return _numeric({name: NetcdfVariable(path, file, name) for name in file.variables})
-        h5py, found = require("h5py", "io", "reading HDF5, NetCDF 4 and MATLAB 7.3 files"), {}
+        h5py = require("h5py", "io", "reading HDF5, NetCDF 4 and MATLAB 7.3 files")
+        found = {}
         with h5py.File(path, "r") as file:
             file.visititems(lambda name, item: found.update({name: item}))
             datasets = {name: item for name, item in found.items() if isinstance(item, h5py.Dataset)}
@@ -107,7 +108,9 @@ class NpyVariable(_Bare):
     def slices(self, axis: int) -> Iterator[Array]:
         check_frame_size(self.shape[:axis] + self.shape[axis + 1 :])
         shape, axis = (self.shape[::-1], len(self.shape) - 1 - axis) if self._fortran else (self.shape, axis)
-        outer, count, inner = math.prod(shape[:axis]), shape[axis], math.prod(shape[axis + 1 :])
+        outer = math.prod(shape[:axis])
+        count = shape[axis]
+        inner = math.prod(shape[axis + 1 :])
         for piece in self._in_order(count, inner) if outer == 1 else self._in_passes(outer, count, inner):
             piece = piece.reshape(shape[:axis] + shape[axis + 1 :])
             yield piece.T if self._fortran else piece
@@ -158,4 +161,8 @@ def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
 
 def _numeric(variables: dict[str, Any]) -> dict[str, Variable]:
     """Text is of no use, unless it names a mesh's regions."""
-    return {name: array for name, array in variables.items() if array.dtype.kind in "fiub" + "U" * (name == "regions")}
+    return {
+        name: array
+        for name, array in variables.items()
+        if array.dtype.kind in "fiub" + ("U" if name == "regions" else "")
+    }

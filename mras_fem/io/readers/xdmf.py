@@ -21,10 +21,8 @@ CELLS |= {"quadrilateral_9": "quad9", "hexahedron": "hexahedron", "wedge": "wedg
 
 def xdmf_stack(path: Path, variable: str | None) -> Stack:
     """One function's series, with its mesh."""
-    meshio, functions = (
-        require("meshio", "io", "reading an XDMF series"),
-        dict[str, dict[float, tuple[Element, Element]]](),
-    )
+    meshio = require("meshio", "io", "reading an XDMF series")
+    functions = dict[str, dict[float, tuple[Element, Element]]]()
     with reading(path, "an XDMF series"):
         root = ElementTree.parse(path).getroot()
         for grid in root.iter("Grid"):
@@ -48,7 +46,8 @@ def xdmf_stack(path: Path, variable: str | None) -> Stack:
                 raise InputError(
                     f"{path} has {kind} cells, or a checkpoint's function; write values at the nodes of a 2D mesh"
                 )
-            cells, values = _data(path, topology).astype(int), _data(path, attribute)
+            cells = _data(path, topology).astype(int)
+            values = _data(path, attribute)
             data = (
                 {"cell_data": {name: [values]}} if attribute.get("Center") == "Cell" else {"point_data": {name: values}}
             )
@@ -65,7 +64,8 @@ def xdmf_stack(path: Path, variable: str | None) -> Stack:
 
 def _data(path: Path, element: Element) -> Array:
     item = next(element.iter("DataItem"))
-    shape, text = [int(size) for size in item.attrib["Dimensions"].split()], (item.text or "").strip()
+    shape = [int(size) for size in item.attrib["Dimensions"].split()]
+    text = (item.text or "").strip()
     if item.get("Format", "XML") == "XML":
         return np.array(text.split(), float).reshape(shape)
     if item.get("Format") != "HDF":

@@ -34,8 +34,8 @@ def read_archive(name: PathName, kind: str, required: Sequence[str]) -> dict[str
         raise InputError(f"{path} is not {kind} of mras-fem: it has no format version")
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format {version} and this release reads up to {FORMAT_VERSION}; upgrade mras-fem")
-    for key in sorted(set(required) - set(content)):
-        raise InputError(f"{path} is not {kind}: it has no {key}")
+    if missing := set(required) - set(content):
+        raise InputError(f"{path} is not {kind}: it has no {min(missing)}")
     return content
 
 

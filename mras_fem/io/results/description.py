@@ -44,14 +44,16 @@ def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, est
         " x ".join(f"{side:.4g}" for side in np.ptp(space.mesh.points, axis=0)),
     )
     kind = (
-        f"readings of {summary['sensors']} sensor{'s' * (summary['sensors'] > 1)}" if "sensors" in summary else "frames"
+        f"readings of {summary['sensors']} sensor{('s' if summary['sensors'] > 1 else '')}"
+        if "sensors" in summary
+        else "frames"
     )
     yield (
         "data",
         f"{summary['frames']} {kind} from t = {start:g} to {end:g}{time}, over {sides}{length}",
     )
     yield from (("read as", note) for note in summary.get("reading", ()))
-    adapted = ", adapted to the map" * summary.get("adapted", False)
+    adapted = ", adapted to the map" if summary.get("adapted", False) else ""
     yield "method", summary["description"]
     yield "mesh", f"{summary['triangles']} {space.mesh.pieces}, order {space.order}{adapted}"
     yield from _estimates(summary, units, estimates)
@@ -73,14 +75,12 @@ def _estimates(summary: dict[str, Any], units: dict[str, Any], estimates: Estima
 
     for name, (value, _) in estimates.items():
         brief = summary["estimates"][name] if "estimates" in summary else first  # a result of format 1 has none
-        unit, title = (
-            units.get("estimates", {"q": units["parameter"]}).get(name),
-            "coefficient" if name == "q" else name,
-        )
+        unit = units.get("estimates", {"q": units["parameter"]}).get(name)
+        title = "coefficient" if name == "q" else name
         if isinstance(value, float):
             yield title, text(brief | {"value": value}, unit)
         elif brief.get("regions"):
-            prefix = f"{name}, " * (len(estimates) > 1)
+            prefix = f"{name}, " if len(estimates) > 1 else ""
             yield from ((f"{prefix}region {label}", text(one, unit)) for label, one in brief["regions"].items())
         elif brief["value"] is not None:
             yield title, f"median {text(brief, unit)}, from {brief['range'][0]:.4g} to {brief['range'][1]:.4g}"

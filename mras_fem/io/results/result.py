@@ -62,7 +62,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         """In a notebook: the summary, and each map beside its standard deviation."""
-        length, y_down = self.settings.get("units", {}).get("length"), self.settings.get("y_down", False)
+        length = self.settings.get("units", {}).get("length")
+        y_down = self.settings.get("y_down", False)
         pictures = (
             picture(png(estimate.painters(name, length, y_down)), f"the map of {name}")
             for name, estimate in self.estimates.items()

@@ -27,13 +27,16 @@ def write_csv(rows: Rows, path: PathName) -> None:
 
 def markdown_table(rows: Rows, varied: str, error: str = "parameter_error") -> str:
     """One of the article's studies: a column for each noise level, and a line for each law and for the article."""
-    noises, with_best = sorted({row["noise"] for row in rows}), error == "parameter_error"
-    lines = [["problem", varied, *["best possible"] * with_best, "", *(f"{100 * noise:g} %" for noise in noises)]]
+    noises = sorted({row["noise"] for row in rows})
+    with_best = error == "parameter_error"
+    lines = [
+        ["problem", varied, *(["best possible"] if with_best else []), "", *(f"{100 * noise:g} %" for noise in noises)]
+    ]
     for problem, value in dict.fromkeys((row["problem"], row["value"]) for row in rows):
         block = [row for row in rows if (row["problem"], row["value"]) == (problem, value)]
         series = {law: {r["noise"]: r[error] for r in block if r["law"] == law} for law in (r["law"] for r in block)}
         series["article"] = {row["noise"]: row[f"article_{error}"] for row in block}
-        head = [problem, f"{value:g}", *[f"{block[0]['best_parameter_error']:.3f}"] * with_best]
+        head = [problem, f"{value:g}", *([f"{block[0]['best_parameter_error']:.3f}"] if with_best else [])]
         for name, errors in series.items():
             lines.append([*head, name, *(_figure(errors[noise], name == "article") for noise in noises)])
             head = [""] * len(head)

@@ -49,8 +49,12 @@ class Coordinates:
     def __init__(
         self, problem: Problem, positive: Sequence[bool], limits: Array, scales: Scales, nuisance: Nuisance
     ) -> None:
-        self.problem, self.names, self.scales, self.nuisance = problem, list(problem.unknowns), scales, nuisance
-        self.positive, self._units = np.array(positive)[:, None], scales.units[:, None]
+        self.problem = problem
+        self.names = list(problem.unknowns)
+        self.scales = scales
+        self.nuisance = nuisance
+        self.positive = np.array(positive)[:, None]
+        self._units = scales.units[:, None]
         self.diffusive = np.array([name in problem.model.k_uses for name in self.names])
         self.bounds = self.theta(limits)  # (K, 2)
 
@@ -89,7 +93,9 @@ class Coordinates:
 
     def diffusivity(self, theta: Array) -> Array:
         """The sum of the diffusivities that hold an unknown, on each triangle at a typical state, (m,)."""
-        model, scales, centres = self.problem.model, self.scales, self.problem.mesh.centres.T
+        model = self.problem.model
+        scales = self.scales
+        centres = self.problem.mesh.centres.T
         typical = dict.fromkeys(model.species, scales.state + 0 * centres[0]) | dict(zip("xy", centres, strict=False))
         arguments = self.named(theta) | typical | {"t": scales.start + scales.duration / 2}
         return sum((term(arguments) for term in model.k_terms if term.uses & set(self.names)), 0 * centres[0])
@@ -121,7 +127,8 @@ class Layout:
     """
 
     def __init__(self, groups: Sequence[Groups], extras: int, shaping: bool) -> None:
-        self.groups, ends = groups, np.cumsum([0, *(len(one.labels) for one in groups)])
+        self.groups = groups
+        ends = np.cumsum([0, *(len(one.labels) for one in groups)])
         self.columns = np.array([start + one.groups for start, one in zip(ends, groups, strict=False)])
         self.size, self.shaping = int(ends[-1]) + extras, shaping
         self.extras = slice(int(ends[-1]), self.size)

@@ -37,7 +37,9 @@ def standard_deviations(posterior: Posterior, patches: Patches, penalised: list[
 
 def confounded(posterior: Posterior, sd: Array) -> list[tuple[str, str, float]]:
     """The pairs of unknowns that the frames can hardly tell apart, and the correlation of their means."""
-    layout, coordinates, areas = posterior.layout, posterior.coordinates, posterior.coordinates.problem.mesh.areas
+    layout = posterior.layout
+    coordinates = posterior.coordinates
+    areas = posterior.coordinates.problem.mesh.areas
     means = np.array([np.bincount(columns, areas, layout.size) for columns in layout.columns]) / areas.sum()
     covariance = means @ posterior.V @ means.T
     correlation = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))

@@ -8,7 +8,7 @@ from ...mesh.partition import partition
 from ..groups import Groups
 
 MOST_COLUMNS = 2000  # a map with more triangles is grouped
-GROUPS = 1200
+GROUPS = 1200  # about as many columns as a usual mesh has, since the work grows with their cube
 CONTRAST = 0.3  # a jump by the map's size parts two triangles like this share of the domain's side between them
 EVEN = 0.005  # the weight of the flat parts in all, beside that of the jumps
 HALO = 3  # rings of triangles beside a jump that are grouped finely too, so that it can move

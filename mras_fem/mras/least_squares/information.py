@@ -15,7 +15,7 @@ from ...solvers.kernels import mirror
 
 PERIODS = 32  # the windows are dealt in turn to so many sums, so that memory stays constant
 ROUND_OFF = 1e-7  # of the frames' amplitude: the least noise that is assumed
-MOST_CORRELATION = 0.99
+MOST_CORRELATION = 0.99  # keeps (1 + ρ) / (1 - ρ) finite where the residual is all model error
 
 
 class Evidence(NamedTuple):
@@ -60,23 +60,26 @@ class Information:
         parts = np.zeros((patches, columns)), np.zeros((PERIODS, columns))
         return cls(0, np.zeros((columns, columns), "f4"), np.zeros(columns), *parts, 0.0, 0.0, 0.0, 0.0, np.zeros(rows))
 
-    def add(self, evidence: Evidence, kept: float = 1.0) -> "Information":
-        """With one more window. The past counts with the share `kept`."""
+    def add(self, evidence: Evidence, retention: float = 1.0) -> "Information":
+        """With one more window. The past counts with the share `retention`."""
         J, r, seen, places, error = evidence
         spread = csr_array((r, (places, np.arange(len(r)))), (len(self.by_place), len(r)))
-        by_place, by_period = (spread.astype("f4") @ J).astype(float), kept * self.by_period
+        by_place = (spread.astype("f4") @ J).astype(float)
+        by_period = retention * self.by_period
         by_period[self.windows % PERIODS] += (b := by_place.sum(axis=0))
-        H = mirror(blas.ssyrk(1.0, J.T, kept, self.H.T, lower=True).T)  # Jᵀ J + kept H, with half the products
+        H = mirror(
+            blas.ssyrk(1.0, J.T, retention, self.H.T, lower=True).T
+        )  # Jᵀ J + retention · H, with half the products
         return Information(
             self.windows + 1,
             H,
-            kept * self.b + b,
-            kept * self.by_place + by_place,
+            retention * self.b + b,
+            retention * self.by_place + by_place,
             by_period,
-            kept * self.squares + r @ r,
-            kept * self.lagged + r @ self.last,
-            kept * self.seen + seen,
-            kept * self.error + error,
+            retention * self.squares + r @ r,
+            retention * self.lagged + r @ self.last,
+            retention * self.seen + seen,
+            retention * self.error + error,
             r,
         )
 

@@ -30,7 +30,8 @@ from .passes import Passes, Position
 from .prior import Roughness
 from .settings import Settings
 
-LEVELLING = 2, 3, 5, 9, 17  # with so many frames kept, the levels are fitted to them
+# The recursion starts from one value for each unknown, its level. That is fitted once so many frames have come.
+LEVELLING = 2, 3, 5, 9, 17
 # Readings take little memory, and may say little for long, as before a heater starts. So more of them are kept.
 LEVELLING_READINGS = (*LEVELLING, *(round(17 * 1.5**n) for n in range(1, 13)))
 KNOWN = 0.1  # the relative standard deviation of every positive level at which the recursion starts, if not at the last
@@ -91,7 +92,8 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         coordinates, point = self.learner.start(times, frames)
         self._model.use(coordinates, self.learner.levels(coordinates), point)
         self._in_use, (course, information) = None, self.learner.begin(t, z)
-        values, offsets = coordinates.values(point.theta), np.zeros(len(coordinates.nuisance.offsets))
+        values = coordinates.values(point.theta)
+        offsets = np.zeros(len(coordinates.nuisance.offsets))
         findings = Findings(values, np.inf + values, 0 * values, np.array([offsets, np.inf + offsets]))
         first = times, frames, coordinates.scales, z, point.theta
         learnt = point, self.learner.first_roughness(causal=True), course, information, findings
@@ -99,20 +101,24 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
 
     def step(self, old: LeastSquaresMemory, t: float, z: Array) -> LeastSquaresMemory:
         if old.kept_times.size:
-            return self._level(old, t, z)
+            return self._fit_levels(old, t, z)
         coordinates, layout = self._setting(old)
         course = self._model.predict(old.course, t, z)
         if not self._model.is_due(course, learning=True):
             return replace(old, t=t, z=z, u=course.u, course=course)
 
         # The early windows were linearised far from the truth, so each counts by its place in the stream.
-        kept = 1 - course.window.frames / (course.pace.frames + 1)
+        retention = 1 - course.window.frames / (course.pace.frames + 1)
         course, evidence = self._model.close(course)
-        information = old.information.add(evidence, kept)
+        information = old.information.add(evidence, retention)
+
+        # δ = (H / σ² + R'')⁻¹ (b / σ² - R'), and θ += δ as far as that can be trusted.
         posterior = self.learner.posterior(coordinates, layout, old.point, information, old.roughness, rounds=1)
         point = coordinates.move(old.point, posterior.step, layout, reach=SHARE)
         step = layout.by_column(point.theta - old.point.theta, point.extras - old.point.extras)
         findings = self.learner.findings(posterior, point)
+
+        # u += S δ and b -= H δ, as if the model had always run with the new θ.
         course = self._model.shift(course, step)
         learnt = replace(old, point=point, roughness=posterior.roughness, information=information.moved(step))
         return replace(learnt, t=t, z=z, q=findings.values[0], u=course.u, course=course, findings=findings)
@@ -158,9 +164,10 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
     def restore(self, checkpoint: dict[str, Any]) -> None:
         self._restored = checkpoint
 
-    def _level(self, old: LeastSquaresMemory, t: float, z: Array) -> LeastSquaresMemory:
+    def _fit_levels(self, old: LeastSquaresMemory, t: float, z: Array) -> LeastSquaresMemory:
         """Keep the frame. Fit the levels now and then, and once they are known, start the recursion."""
-        times, frames = np.append(old.kept_times, t), np.vstack([old.kept_frames, z])
+        times = np.append(old.kept_times, t)
+        frames = np.vstack([old.kept_frames, z])
         memory = replace(old, t=t, z=z, u=self._model.observation.state(z)[0], kept_times=times, kept_frames=frames)
         levelling = LEVELLING_READINGS if self._model.has_sensors else LEVELLING
         if len(times) not in levelling:
@@ -170,7 +177,8 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
             fit = Passes(self.learner, lambda: zip(times, frames, strict=True), levels_only=True).run()
         except DivergenceError as error:
             raise ConvergenceError(str(error)) from error
-        point, doubt = fit.position.point, np.sqrt(fit.posterior.V.diagonal())[np.flatnonzero(fit.coordinates.positive)]
+        point = fit.position.point
+        doubt = np.sqrt(fit.posterior.V.diagonal())[np.flatnonzero(fit.coordinates.positive)]
         if not self.learner.has_shapes:  # these error bars also allow for a residual that is not noise
             doubt = (fit.findings.sds / fit.coordinates.slopes(point.theta))[fit.coordinates.positive[:, 0]]
         memory = replace(

@@ -45,7 +45,9 @@ class Learner:
     """The law's parts on one problem. `has_shapes` says whether any unknown has more than one value."""
 
     def __init__(self, settings: Settings, unknowns: Unknowns, options: SolverOptions, substeps: int | None) -> None:
-        self.problem, self.unknowns, self._free_run = unknowns.observation.problem, unknowns, settings.free_run
+        self.problem = unknowns.observation.problem
+        self.unknowns = unknowns
+        self._free_run = settings.free_run
         self.model = ParallelModel(unknowns.observation, options, substeps, nudging=not settings.free_run)
         self.has_shapes = any(len(groups.labels) > 1 for groups in unknowns.groups)
         kind, strength = settings.regularisation, settings.strength
@@ -72,16 +74,17 @@ class Learner:
 
     def shapes(self, coordinates: Coordinates, theta: Array, old: Layout | None = None) -> Layout:
         """The layout in which the maps are free. On a large mesh it suits this θ."""
-        relative, chosen = theta / coordinates.sizes(theta)[:, None], list(self.unknowns.groups)
+        relative = theta / coordinates.sizes(theta)[:, None]
+        chosen = list(self.unknowns.groups)
         for row, groups in enumerate(chosen):
             if groups.per_triangle:
                 chosen[row] = regroup(self.problem.mesh, relative[row], old.groups[row] if old else None)
         return Layout(chosen, coordinates.nuisance.size, shaping=True)
 
     def first_roughness(self, causal: bool = False) -> Roughness:
-        """Before any jump has been seen. A causal pass has no trend: it would extend it to where no data are yet."""
+        """Before any jump has been seen. Sensors and a causal pass get no trend, which would reach beyond the data."""
         edges = len(self.problem.mesh.neighbours[0])
-        return Roughness.start(len(self.unknowns.names), edges, 0.0 if causal else TREND)
+        return Roughness.start(len(self.unknowns.names), edges, 0.0 if causal or self.model.has_sensors else TREND)
 
     def begin(self, t: float, z: Array) -> tuple[Course, Information]:
         """The parallel model at the first frame, and what that frame says."""
@@ -135,7 +138,8 @@ class Learner:
         coordinates, layout = posterior.coordinates, posterior.layout
         penalised = [layout.shaping and bool(penalty) for penalty in self._penalties]
         sds, extra_sds = standard_deviations(posterior, self.model.patches, penalised)
-        values, sds = coordinates.values(point.theta), coordinates.slopes(point.theta) * sds
+        values = coordinates.values(point.theta)
+        sds = coordinates.slopes(point.theta) * sds
         # A low value is judged by the map's typical one, and by how far it may be off upwards.
         sizes = np.maximum(values * coordinates.positive, coordinates.typical(point.theta)[:, None])
         for row, (groups, penalty) in enumerate(zip(self.unknowns.groups, self._penalties, strict=True)):
@@ -147,7 +151,8 @@ class Learner:
                 if penalty and penalty.kind == "edges":
                     values[row] = unmix(partial(_diffusivity, coordinates, values, row), values[row], penalty.pairs)
         upwards = np.where(coordinates.positive, values * np.expm1(np.minimum(sds / values, 100)), sds)
-        known, offsets = determinacy(np.array(list(map(doubt_from_sd, upwards, sizes)))), coordinates.nuisance.offsets
+        known = determinacy(np.array(list(map(doubt_from_sd, upwards, sizes))))
+        offsets = coordinates.nuisance.offsets
         for row, penalty in enumerate(self._penalties):
             if penalty:
                 sds[row] = np.hypot(sds[row], CUT * penalty.largest_jumps(values[row]))

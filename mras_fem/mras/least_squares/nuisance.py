@@ -32,7 +32,8 @@ class Nuisance:
     ) -> None:
         """`given` is the user's first state, NaN where there is none, and z the first frame."""
         state, guessed = observation.state(z)
-        copies, has_sensors = observation.problem.space.copies, isinstance(observation, SensorObservation)
+        copies = observation.problem.space.copies
+        has_sensors = isinstance(observation, SensorObservation)
         if free_run and has_sensors:  # the first readings are taken as they are, as in most published fits
             guessed = np.isnan(z).reshape(copies, -1).all(axis=1).repeat(len(state) // copies)
         self.state = np.where(np.isnan(given), state, given)

@@ -16,9 +16,9 @@ ACCURACY = 1e-3  # the time error that is allowed, as a share of the state's cha
 HIDDEN = 0.03  # or as a share of the misfit, if that is more
 MOST_STEPS = 2048  # between two frames
 
-# A window holds at most this share of the frames so far: if θ is held, and if it takes a step after each window.
-GROWTH = 0.2, 0.12
-LONGEST = 100  # frames
+GROWTH = 0.2  # a window holds at most this share of the frames so far
+SLOW_GROWTH = 0.12  # and less if θ takes a step after each, or for sensors, whose curves in time are all that they say
+LONGEST = 100  # frames, so that a live estimate is never far behind
 # It also ends when the state has left its mean by this share of its recent variance, as in a sixth of a period.
 TURNING = 0.3
 
@@ -86,12 +86,13 @@ class Pace:
         """With one more frame, whose `error` is a mean square."""
         share = min(1.0, 3 / (self.frames + 1))
         away, departure = (float(np.average((u - v) ** 2, weights=weights)) for v in (self.mean, window_mean))
-        variance, noise = blend(self.variance, away, share), blend(self.noise, error, share)
+        variance = blend(self.variance, away, share)
+        noise = blend(self.noise, error, share)
         return Pace(
             self.frames + 1, step, blend(self.mean, u, share), variance, noise, departure, self.hurried or hurried
         )
 
-    def ends(self, length: int, learning: bool) -> bool:
+    def ends(self, length: int, is_short: bool) -> bool:
         """Whether a window of this length is full. Were it as long as a period, its mean would cancel the signal."""
-        is_long = length + 1 > min(GROWTH[learning] * self.frames, LONGEST)
+        is_long = length + 1 > min((SLOW_GROWTH if is_short else GROWTH) * self.frames, LONGEST)
         return is_long or self.departure > TURNING * (self.variance + self.noise)

@@ -30,7 +30,7 @@ from .rough import RoughSpace
 from .sensitivity import Sensitivity
 
 STEPS_A_LEG = 4  # S takes one step, a leg, for a window, or for so many of the state's steps within a frame
-MOST_LEGS = 16
+MOST_LEGS = 16  # between two frames. S may be rough, and each leg costs as much as a window
 
 
 @dataclass(frozen=True)
@@ -74,14 +74,17 @@ class ParallelModel:
         self.problem = problem = observation.problem
         self.stepper = Stepper(problem, options.for_lasting_matrix(problem.space.size))
         self.rough, self.patches = RoughSpace(problem), Patches(problem.mesh)
-        self._test, self._weights = GradientTest(problem, self.patches), problem.forms.mass.diagonal()
+        self._test = GradientTest(problem, self.patches)
+        self._weights = problem.forms.mass.diagonal()
         self.has_sensors = isinstance(observation, SensorObservation)
         if isinstance(observation, SensorObservation):
             self._observe = SingleMatrix(observation.C @ self.rough.to_state)
-            self.places, self.unit = problem.space.tiled(self.patches.nearest(observation.positions)), 1.0
+            self.places = problem.space.tiled(self.patches.nearest(observation.positions))
+            self.unit = 1.0
         else:
             self._observe = SingleMatrix(self.rough.whiten)
-            self.places, self.unit = self.rough.by_node(problem.space.tiled(self.patches.labels)), self.rough.scale
+            self.places = self.rough.by_node(problem.space.tiled(self.patches.labels))
+            self.unit = self.rough.scale
 
     def use(self, coordinates: Coordinates, layout: Layout, point: Point) -> None:
         """Run with these unknowns from now on."""
@@ -134,7 +137,8 @@ class ParallelModel:
 
     def is_due(self, course: Course, learning: bool = False) -> bool:
         """Whether the window should end here. `learning` says that θ will take a step then."""
-        return course.window.leg_start > course.window.start or course.pace.ends(course.window.frames, learning)
+        window = course.window
+        return window.leg_start > window.start or course.pace.ends(window.frames, learning or self.has_sensors)
 
     def close(self, old: Course) -> tuple[Course, Evidence]:
         """End the window. Return the nudged course, and what the window says about θ."""
@@ -149,7 +153,9 @@ class ParallelModel:
             gain = np.divide(window.seen, count + window.seen, out=0 * count, where=window.seen > 0)
             S = mix(1.0, S, -self.rough.around(gain), mean_S)
             # The variance of e is that of a frame times 1 / w + 1 / count, so its weight is w (1 - gain).
-            u, count, weights = u + gain * e, count + window.seen, window.seen * (1 - gain)
+            u = u + gain * e
+            count = count + window.seen
+            weights = window.seen * (1 - gain)
         course = replace(old, u=u, count=count, S=S, S_start=S, window=Window.empty(old.t, u, e))
         return course, self._evidence(mean_S, e, weights, window.seen)
 
@@ -168,7 +174,8 @@ class ParallelModel:
             J *= roots[0].astype("f4")[:, None]
             (r, whole), seen = roots * e / self._amplitude, roots[0] > 0
         else:
-            J, seen = self._observe.scaled(rough.around(roots[0])) @ S, rough.around(roots[0] > 0)
+            J = self._observe.scaled(rough.around(roots[0])) @ S
+            seen = rough.around(roots[0] > 0)
             r, whole = (rough.whiten @ rough.project(root * e) / self._amplitude for root in roots)
         return Evidence(J, r, float(seen.sum()), self.places, whole @ whole)
 
@@ -176,8 +183,10 @@ class ParallelModel:
         """The state's path to the next frame, and the length of step that is enough. That is found once a window."""
 
         def march(steps: int) -> list[Leg]:
-            ends, order = ((old.t, old.boundary), (t, boundary)), 1 if self.substeps else 2
-            stream, legs = self.stepper.march(self.dynamics, old.u, *ends, steps, order, self.observation.between), []
+            ends = ((old.t, old.boundary), (t, boundary))
+            order = 1 if self.substeps else 2
+            stream = self.stepper.march(self.dynamics, old.u, *ends, steps, order, self.observation.between)
+            legs = []
             count = min(max(steps // STEPS_A_LEG, 1), MOST_LEGS)
             for length in ((steps + n) // count for n in range(count)):
                 total: Array | float = 0.0

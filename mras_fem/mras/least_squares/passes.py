@@ -1,6 +1,7 @@
 """The law on a finished recording: pass after pass, with θ held during each. That is the Gauss-Newton method.
 
-The first passes fit one level for each unknown, so that a first guess hardly matters. Then the maps are set free.
+The first passes fit one value for each unknown, its *level*, so that a first guess hardly matters. Then the maps are
+set free, and the passes fit their *shapes*.
 """
 
 from collections.abc import Callable, Collection
@@ -32,14 +33,17 @@ from .verdict import missing_term
 FIRST_FRAMES = 17  # from which the scales and the first values are taken
 MOST_PASSES = 40  # for the levels, and as many again for the shapes
 ROUNDS = 4  # of learning the roughness, in each pass
-SETTLED = 0.15, 0.3  # standard deviations: a shorter step, in the mean square, ends a fit of levels, and of maps
+SETTLED = 0.15  # standard deviations: a shorter step, in the mean square, ends a fit of levels
+SETTLED_MAP = 0.3  # and of maps, whose last passes change the error by far less than that
 ROUGHLY = 1.5  # standard deviations: after a shorter step, a map is good enough to choose a mesh by
-LEVELLED = 0.05, 0.3  # of an unknown's size: a shorter step starts the recursion, and sets the maps of a batch fit free
+LEVELLED = 0.05  # of an unknown's size: a shorter step of the levels starts the causal law's recursion
+LEVELLED_ROUGHLY = 0.3  # and sets the maps of a batch fit free, since their passes correct the levels too
 LITTLE = 0.01  # of the residual's sum of squares
 SLACK = 0.01  # by which a whole step may raise the cost, since the regressor is rough
-SHORTEST = 0.01, 0.1  # share of a step that is tried, for the levels and for the shapes
+SHORTEST = 0.01  # share of a step that is tried
+SHORTEST_MAP = 0.1  # and for maps, whose passes are dear
 TRAPPED = 0.2  # of the readings' variation: if more is left over and is not noise, larger diffusivities are tried
-LEAPS = 10, 100, 1000
+LEAPS = 10, 100, 1000  # the factors of those diffusivities
 REGROUPINGS = 6  # passes after which the groups of a large mesh stay as they are
 
 
@@ -67,14 +71,13 @@ class Passes:
 
     def __init__(self, learner: Learner, frames: Callable[[], Frames], levels_only: bool = False) -> None:
         self.learner, self._frames = learner, frames
-        self._has_shapes, self._rough_levels = learner.has_shapes and not levels_only, learner.has_shapes or levels_only
+        self._has_shapes = learner.has_shapes and not levels_only
+        self._rough_levels = learner.has_shapes or levels_only
         if len(first := list(islice(frames(), FIRST_FRAMES))) < 2:
             raise InputError(f"a fit needs at least 2 frames, not {len(first)}")
         self.coordinates, point = learner.start(*map(np.array, zip(*first, strict=True)))
-        self.position, self.layout = (
-            Position(point, learner.first_roughness(), 0 * point.theta),
-            learner.levels(self.coordinates),
-        )
+        self.position = Position(point, learner.first_roughness(), 0 * point.theta)
+        self.layout = learner.levels(self.coordinates)
         self.steps, self.finished, self.converged = 0, False, False
         self.shown: Collection[int] = ()
 
@@ -89,9 +92,9 @@ class Passes:
     @cached_property
     def posterior(self) -> Posterior:
         """What that pass says."""
-        here = self.position
+        position = self.position
         return self.learner.posterior(
-            self.coordinates, self.layout, here.point, self.sweep.information, here.roughness, ROUNDS
+            self.coordinates, self.layout, position.point, self.sweep.information, position.roughness, ROUNDS
         )
 
     @cached_property
@@ -110,21 +113,24 @@ class Passes:
         """One Gauss-Newton step, shortened until it does not raise the cost."""
         if self.finished:
             return
-        here, posterior = self.position, self.posterior
+        position, posterior = self.position, self.posterior
         proposed = posterior.step[self.layout.columns]
-        if self._has_settled(proposed, SETTLED[self.layout.shaping]) or here.passes >= MOST_PASSES:
-            self._end_stage(converged=here.passes < MOST_PASSES)
+        if (
+            self._has_settled(proposed, SETTLED_MAP if self.layout.shaping else SETTLED)
+            or position.passes >= MOST_PASSES
+        ):
+            self._end_stage(converged=position.passes < MOST_PASSES)
             return
         share = self._share(proposed)
-        cost = posterior.cost(here.point, self.sweep.information)
-        while share >= SHORTEST[self.layout.shaping]:
+        cost = posterior.cost(position.point, self.sweep.information)
+        while share >= (SHORTEST_MAP if self.layout.shaping else SHORTEST):
             point, layout = self._moved(share), self.layout
-            if layout.shaping and here.passes < REGROUPINGS:
+            if layout.shaping and position.passes < REGROUPINGS:
                 point, layout = self._regrouped(point, layout)
             try:
                 sweep = self._sweep(layout, point)
                 if posterior.cost(point, sweep.information) <= (1 + SLACK * share) * cost:
-                    self.adopt(Position(point, posterior.roughness, proposed, share, here.passes + 1), layout)
+                    self.adopt(Position(point, posterior.roughness, proposed, share, position.passes + 1), layout)
                     self.sweep, self.steps = sweep, self.steps + 1
                     return
             except ConvergenceError:
@@ -140,7 +146,7 @@ class Passes:
     def take_over(self, other: "Passes") -> None:
         """Go on from a fit of the same frames on another mesh."""
         old, new = other.learner.problem, self.learner.problem
-        values = other.coordinates.values(other._moved(other.position.share * other.has_taken_shape()).theta)
+        values = other.coordinates.values(other._moved(other.position.share if other.has_taken_shape() else 0).theta)
         means = [triangle_means("a map", new.mesh, Field(old.parameter_space, row), triangle_rule(5)) for row in values]
         theta = np.clip(self.coordinates.theta(np.array(means)), *self.coordinates.bounds.T[..., None])
         point, layout = self._regrouped(replace(self.position.point, theta=theta), None)
@@ -159,7 +165,10 @@ class Passes:
     @np.errstate(all="ignore")
     def review(self) -> Review:
         """The verdict on the present estimate, from the last pass."""
-        learner, coordinates, posterior, findings = self.learner, self.coordinates, self.posterior, self.findings
+        learner = self.learner
+        coordinates = self.coordinates
+        posterior = self.posterior
+        findings = self.findings
         last = self.sweep
         variation = last.quality.variation / coordinates.scales.amplitude**2 / learner.model.unit
         names, positive = np.array(coordinates.names), coordinates.positive[:, 0]
@@ -199,48 +208,53 @@ class Passes:
 
     def restore(self, checkpoint: dict[str, Any]) -> None:
         """Continue from a checkpoint. That of a format-1 batch fit holds q, from which the fit goes on."""
-        here, layout = self.position, self.learner.levels(self.coordinates)
+        position, layout = self.position, self.learner.levels(self.coordinates)
         if stored := checkpoint.get("position"):
-            here = Position(
+            position = Position(
                 **stored | {"point": Point(**stored["point"]), "roughness": Roughness(**stored["roughness"])}
             )
             groups = [Groups(self.learner.problem.mesh, labels) for labels in checkpoint["groups"]]
-            layout = Layout(groups, len(here.point.extras), bool(checkpoint["shaping"]))
+            layout = Layout(groups, len(position.point.extras), bool(checkpoint["shaping"]))
         else:
-            here = replace(here, point=replace(here.point, theta=self.coordinates.theta(checkpoint["q"][None])))
-        self.adopt(here, layout)
+            position = replace(
+                position, point=replace(position.point, theta=self.coordinates.theta(checkpoint["q"][None]))
+            )
+        self.adopt(position, layout)
         self.steps = int(checkpoint["steps"])
         self.finished, self.converged = (bool(checkpoint.get(name)) for name in ("finished", "converged"))
 
     @property
     def _last_share(self) -> float:
         """The last step of a fit that has settled is too short to need a pass of its own."""
-        return self.position.share * self.converged
+        return self.position.share if self.converged else 0.0
 
     def _has_settled(self, proposed: Array, deviations: float) -> bool:
-        here, posterior = self.position, self.posterior
-        scale = self.coordinates.magnitudes(here.point.theta)
+        """Whether the mean of (δ / sd)² over each unknown is below deviations², and nothing else is still moving."""
+        position, posterior = self.position, self.posterior
+        scale = self.coordinates.magnitudes(position.point.theta)
         allowed = deviations * np.hypot(
             np.sqrt(posterior.fineness * posterior.V.diagonal())[self.layout.columns], ACCURACY * scale
         )
         if self._rough_levels and not self.layout.shaping:
-            allowed = np.maximum(allowed, LEVELLED[self._has_shapes] * scale)
-        loosening = (posterior.roughness.weights < 0.8 * here.roughness.weights).any()  # a map is still taking shape
+            allowed = np.maximum(allowed, (LEVELLED_ROUGHLY if self._has_shapes else LEVELLED) * scale)
+        loosening = (
+            posterior.roughness.weights < 0.8 * position.roughness.weights
+        ).any()  # a map is still taking shape
         # The extras are settled once their step would change the frames by little beside the residual. σ² would not
         # do here, since it is huge while a wrong first state leaves a smooth residual.
         extras, information = self.layout.extras, self.sweep.information
         moving = posterior.step[extras] @ information.H[extras, extras] @ posterior.step[extras]
-        little = LITTLE * information.squares if deviations < 1 else len(here.point.extras) * posterior.variance
+        little = LITTLE * information.squares if deviations < 1 else len(position.point.extras) * posterior.variance
         settled = (((proposed / allowed) ** 2).mean(axis=1) < 1).all() and moving <= little
         return bool(settled and not loosening)
 
     def _share(self, proposed: Array) -> float:
         """A rough regressor may overshoot. If the share s of a step a led to a step b, take s / (1 - b / a)."""
-        here, p = self.position, self.layout.size
-        before, now = (self.layout.by_column(step, 0.0) for step in (here.last_step, proposed))
+        position, p = self.position, self.layout.size
+        before, after = (self.layout.by_column(step, 0.0) for step in (position.last_step, proposed))
         pull = self.sweep.information.H[:p, :p] @ before.astype("f4")
-        ratio = pull @ now / (pull @ before) if pull @ before > 0 else 0.0
-        return float(np.clip(here.share / (1 - ratio), 0.1, 1)) if ratio < 1 else 1.0
+        ratio = pull @ after / (pull @ before) if pull @ before > 0 else 0.0
+        return float(np.clip(position.share / (1 - ratio), 0.1, 1)) if ratio < 1 else 1.0
 
     def _moved(self, share: float) -> Point:
         return self.coordinates.move(self.position.point, self.posterior.step, self.layout, share)
@@ -251,15 +265,16 @@ class Passes:
 
     def _leaps(self) -> bool:
         """Too small a diffusivity is a trap: it reaches no sensor, or a whole period late. Leave it, if that helps."""
-        here, rows = self.position, self.coordinates.diffusive[:, None] & self.coordinates.positive
+        position = self.position
+        rows = self.coordinates.diffusive[:, None] & self.coordinates.positive
         if not (self.learner.model.has_sensors and rows.any() and self.sweep.quality.systematic > TRAPPED):
             return False
         for factor in LEAPS:
-            theta = np.minimum(here.point.theta + rows * np.log(factor), self.coordinates.bounds[:, 1:])
+            theta = np.minimum(position.point.theta + rows * np.log(factor), self.coordinates.bounds[:, 1:])
             with suppress(ConvergenceError):
-                sweep = self._sweep(self.layout, point := Point(theta, 0 * here.point.extras))
+                sweep = self._sweep(self.layout, point := Point(theta, 0 * position.point.extras))
                 if sweep.information.squares < 0.8 * self.sweep.information.squares:
-                    self.adopt(Position(point, here.roughness, 0 * theta, passes=here.passes + 1), self.layout)
+                    self.adopt(Position(point, position.roughness, 0 * theta, passes=position.passes + 1), self.layout)
                     self.sweep, self.steps = sweep, self.steps + 1
                     return True
         return False
@@ -271,7 +286,7 @@ class Passes:
         if self.layout.shaping or not self._has_shapes:
             self.finished, self.converged = True, converged
             return
-        point, layout = self._regrouped(self._moved(self.position.share * converged), None)
+        point, layout = self._regrouped(self._moved(self.position.share if converged else 0), None)
         self.adopt(Position(point, self.learner.first_roughness(), 0 * point.theta), layout)
         self.steps += 1
 

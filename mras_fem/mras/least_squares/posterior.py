@@ -77,6 +77,7 @@ class Posterior:
         return squares / self.variance + jumps + point.extras @ point.extras
 
     def _solve(self) -> None:
+        """A = H / σ² + R'' + 1 / damping²,    V = A⁻¹,    δ = V (b / σ² - R')."""
         layout, p = self.layout, self.layout.size
         # LAPACK reads and writes one triangle of a matrix in Fortran's order, which the transpose has.
         A = np.multiply(self.information.H[:p, :p].T, 1 / self.variance, dtype=float, order="F")
@@ -98,14 +99,15 @@ class Posterior:
     def _size_first(self) -> None:
         """While k is far off, whatever modifies it, such as an exponent, would be bent to make up. So that waits."""
         coordinates, rows = self.coordinates, len(self.theta)
-        sizes, waiting = coordinates.diffusive & coordinates.positive[:, 0], np.zeros(len(self.step), bool)
+        sizes = coordinates.diffusive & coordinates.positive[:, 0]
+        waiting = np.zeros(len(self.step), bool)
         waiting[:rows] = coordinates.diffusive & ~sizes
         step = self._holding(self.step, waiting, 0 * self.step)
         if (abs(step[:rows][sizes]) > FAR_OFF).any():
             self.step = step
 
     def _holding(self, step: Array, held: Array, targets: Array) -> Array:
-        """The best step whose `held` entries are the targets, from the best of all."""
+        """The best step whose `held` entries h are the targets: δ + V[:, h] V[h, h]⁻¹ (targets - δ)[h]."""
         return step + self.V[:, held] @ np.linalg.solve(self.V[np.ix_(held, held)], (targets - step)[held])
 
     def _within_bounds(self, free_step: Array) -> Array:
@@ -113,7 +115,8 @@ class Posterior:
 
         The logarithm of a number is also held at LARGEST_STEP. Merely cutting it would spoil the step's direction.
         """
-        layout, ends = self.layout, self.coordinates.bounds.T[..., None] - self.theta
+        layout = self.layout
+        ends = self.coordinates.bounds.T[..., None] - self.theta
         low, high = map(layout.by_column, ends, (-np.inf, np.inf))
         is_number = np.array([[len(groups.labels) == 1] for groups in layout.groups])
         longest = layout.by_column(
@@ -127,8 +130,11 @@ class Posterior:
         return step
 
     def _learn(self) -> None:
+        """The roughness that δ and V imply, and the degrees of freedom that the step spends, trace(V H) / σ²."""
         old = self.roughness
-        weights, squares, trends = old.weights.copy(), old.squares.copy(), old.trends + 0 * old.weights
+        weights = old.weights.copy()
+        squares = old.squares.copy()
+        trends = old.trends + 0 * old.weights
         for row, prior in self._priors.items():
             weights[row], squares[row], trends[row] = prior.learn(self.step, self.V)
         p = self.layout.size
@@ -137,9 +143,9 @@ class Posterior:
 
     def _discrepancy(self) -> float:
         """A triangle that an interface cuts has no right value. Trusting the data beyond that makes spikes."""
-        total, diagonal = (
-            0.0,
-            self.information.H.diagonal()[: self.layout.extras.start] / np.bincount(self.layout.columns.ravel()) ** 2,
+        total = 0.0
+        diagonal = (
+            self.information.H.diagonal()[: self.layout.extras.start] / np.bincount(self.layout.columns.ravel()) ** 2
         )
         for row, penalty in self._penalties.items():
             total += diagonal[self.layout.columns[row]] @ penalty.largest_jumps(self.theta[row]) ** 2

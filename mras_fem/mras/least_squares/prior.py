@@ -49,8 +49,11 @@ class Prior:
     """R for one map, whose relative values (m,) are `values + slopes · δ[columns]` after a step δ of length p."""
 
     def __init__(self, penalty: Penalty, values: Array, slopes: Array, columns: Array, p: int) -> None:
-        self._penalty, self._jumps, self._D = penalty, penalty.jumps(values), penalty.jump_matrix(slopes, columns, p)
-        self._ends, self._slopes = columns[penalty.pairs.T], slopes[penalty.pairs.T]
+        self._penalty = penalty
+        self._jumps = penalty.jumps(values)
+        self._D = penalty.jump_matrix(slopes, columns, p)
+        self._ends = columns[penalty.pairs.T]
+        self._slopes = slopes[penalty.pairs.T]
         self._count = np.ptp(columns) + 1
 
     def weigh(self, weight: float, squares: Array, trend: float) -> None:
@@ -88,7 +91,8 @@ class Prior:
         c = self._trend * self._U @ ((w * jumps) @ T)
         shown = len(c) - ((self._U @ of_trend) * self._U).sum()
         trend = float(np.clip(np.sqrt(c @ c / max(shown, 1e-9)), *TRENDS)) if self._trend else 0.0
-        determined, spent = max(self._count - 1 - w @ doubt, 0), w @ (d := self._rough(jumps)) ** 2 / self._weight
+        determined = max(self._count - 1 - w @ doubt, 0)
+        spent = w @ (d := self._rough(jumps)) ** 2 / self._weight
         weight = self._penalty.strength * (determined + HABIT) / (spent + HABIT * TYPICAL_JUMP)
         return weight, np.where(a == b, TYPICAL_JUMP**2, np.maximum(d**2 + doubt, 1e-12)), trend
 

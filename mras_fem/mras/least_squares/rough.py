@@ -28,10 +28,8 @@ class RoughSpace:
     """
 
     def __init__(self, problem: Problem) -> None:
-        fine, spaces = (
-            problem.space,
-            (Space(problem.mesh, order, problem.model.species) for order in range(problem.space.order, 0, -1)),
-        )
+        fine = problem.space
+        spaces = (Space(problem.mesh, order, problem.model.species) for order in range(problem.space.order, 0, -1))
         self.space = space = next(one for one in spaces if one.size <= MOST_NODES * one.copies or one.order == 1)
         self.gradients = Gradients(Forms(space, problem.forms.rule))
         self.walls = [BoundaryForms(self.gradients.forms, wall.forms.edges) for wall in problem.walls]
@@ -41,14 +39,17 @@ class RoughSpace:
         rows = np.arange(0, fine.size * len(space.dofs) + 1, len(space.dofs))
         P = csr_array((embedding[place].ravel(), space.dofs.T[triangle].ravel(), rows), (fine.size, space.size))
 
-        free, mass = np.flatnonzero(abs(P).T @ ~problem.free == 0), self.gradients.forms.mass
+        free = np.flatnonzero(abs(P).T @ ~problem.free == 0)
+        mass = self.gradients.forms.mass
         if not len(free):
             raise InputError("every node of the mesh has a given value; use a finer mesh or a higher order")
         self.nodes = free[elimination_order(mass[free][:, free])]
         row = np.full(space.size, len(free))
         row[self.nodes] = np.arange(len(free))
-        self.to_state, self.scale = P[:, self.nodes].tocsr(), mass.diagonal().mean()
-        self._rows, self._tests = row[space.dofs], embedding.T[None].copy() / self.scale
+        self.to_state = P[:, self.nodes].tocsr()
+        self.scale = mass.diagonal().mean()
+        self._rows = row[space.dofs]
+        self._tests = embedding.T[None].copy() / self.scale
         self.mass = self.restrict(mass)
         self._lu = splu(self.mass.tocsc(), "NATURAL", **NO_PIVOTING)
         self.whiten = csr_array(diags_array(self._lu.U.diagonal() ** -0.5) @ self._lu.U)

@@ -20,7 +20,8 @@ class Sensitivity:
 
     def __init__(self, rough: RoughSpace, coordinates: Coordinates, layout: Layout, theta: Array) -> None:
         self._rough, self._coordinates, self._layout = rough, coordinates, layout
-        self.dynamics, self._slopes = Dynamics(coordinates.problem, coordinates.named(theta)), coordinates.slopes(theta)
+        self.dynamics = Dynamics(coordinates.problem, coordinates.named(theta))
+        self._slopes = coordinates.slopes(theta)
         self._mass, self._tau = SingleMatrix(rough.mass), 0.0
 
     def start(self) -> Array:
@@ -35,7 +36,8 @@ class Sensitivity:
         rough, tau = self._rough, (t1 - t0) * (GAMMA if order == 2 else 1)
         if not (self.dynamics.is_plain_diffusion and abs(tau - self._tau) < 1e-9 * tau):  # else the last factor serves
             jacobian, self._growth = self.dynamics.jacobian(rough.gradients, rough.walls, path.mean, (t0 + t1) / 2)
-            self._factor, self._tau = SingleFactor(rough.mass + tau * rough.restrict(jacobian)), tau
+            self._factor = SingleFactor(rough.mass + tau * rough.restrict(jacobian))
+            self._tau = tau
 
         def stage(start: Array, u: Array, t: float) -> Array:
             """(M + τ f_u) S' = M start - τ f_θ(u)."""
@@ -49,7 +51,9 @@ class Sensitivity:
         return stage(S, path.end, t1), self._growth
 
     def _add_regressors(self, loads: Array, u: Array, t: float, confidence: Array, factor: float) -> None:
-        coordinates, layout, tiled = self._coordinates, self._layout, self._rough.space.tiled
+        coordinates = self._coordinates
+        layout = self._layout
+        tiled = self._rough.space.tiled
         for name, columns, slope in zip(coordinates.names, tiled(layout.columns), tiled(self._slopes), strict=True):
             moments = self.dynamics.regressor(name, u, t, confidence, size=slope.min())
             self._rough.add_loads(loads, columns, moments, factor * slope)

@@ -63,17 +63,21 @@ class _Probe:
     """The model's terms at a few states that the frames hold, with one number for each unknown."""
 
     def __init__(self, unknowns: Unknowns, times: Array, frames: Array) -> None:
-        problem, mesh = unknowns.observation.problem, unknowns.observation.problem.mesh
+        problem = unknowns.observation.problem
+        mesh = unknowns.observation.problem.mesh
         problem.impose_boundary_values(times[-1], boundary := np.full(problem.space.size, np.nan))
         seen = np.concatenate([frames.ravel(), unknowns.initial_state, boundary])
         seen = seen[~np.isnan(seen)] if not np.isnan(seen).all() else np.zeros(1)
-        self.amplitude, self.state = float(abs(seen).max()) or 1.0, float(abs(seen).mean()) or 1.0
-        self.variation, self.duration = float(np.ptp(seen)) or self.amplitude, float(np.ptp(times)) or 1.0
+        self.amplitude = float(abs(seen).max()) or 1.0
+        self.state = float(abs(seen).mean()) or 1.0
+        self.variation = float(np.ptp(seen)) or self.amplitude
+        self.duration = float(np.ptp(times)) or 1.0
         self._crossing = CROSSING * mesh.spacing**2 * max(len(times) - 1, 1) / self.duration
         if isinstance(observation := unknowns.observation, SensorObservation):  # they must feel it, wherever they are
             self._crossing = CROSSING * mesh.side**2 / len(observation.sensors) ** (2 / mesh.dimension) / self.duration
 
-        self._model, self.values = problem.model, dict[str, Any].fromkeys(unknowns.names, self.amplitude)
+        self._model = problem.model
+        self.values = dict[str, Any].fromkeys(unknowns.names, self.amplitude)
         places = mesh.centres[:: max(1, len(mesh.areas) // 50)].T[..., None]
         states = seen.min() + self.variation * np.linspace(0.1, 1, places.shape[1])[:, None]
         self._variables = dict.fromkeys(("u", *problem.model.species), states) | dict(zip("xy", places, strict=False))
@@ -116,7 +120,8 @@ class _Probe:
     def response(self, name: str, candidates: Array | None = None) -> Any:
         """|∂f/∂name| over the frames' variation, for a state that varies across the domain: a rate."""
         values = np.full(1, self.values[name]) if candidates is None else candidates
-        step, lengths = 1e-5 * (abs(values) + (values == 0)), [length for _, length in self._rates]
+        step = 1e-5 * (abs(values) + (values == 0))
+        lengths = [length for _, length in self._rates]
         pairs = zip(self._terms(name, values + step), self._terms(name, values - step), lengths, strict=True)
         rates = sum(
             np.nan_to_num(abs(above - below)).mean(axis=0) / (2 * step * length) for above, below, length in pairs
@@ -127,7 +132,8 @@ class _Probe:
         """A change that counts as large: one that doubles k, or else alters the frames by their variation."""
         if name in self._model.k_uses:
             value = np.full(1, self.values[name])
-            k, slope = self._k(name, value), central_difference(lambda value: self._k(name, value), value)
+            k = self._k(name, value)
+            slope = central_difference(lambda value: self._k(name, value), value)
             if 0 < (unit := np.nanmean(abs(k)) / np.nanmean(abs(slope))) < np.inf:
                 return float(unit)
         response = self.response(name)

@@ -32,7 +32,8 @@ def candidate_regressors(dynamics: Dynamics, u: Array, t: float, confidence: Arr
     """The moments of each of CANDIDATES, scaled to change the frames by about their amplitude."""
     problem = dynamics.problem
     forms, local = problem.forms, problem.space.gather(u)
-    state, slopes = forms.at_points(local), confidence * problem.gradients.of(local)
+    state = forms.at_points(local)
+    slopes = confidence * problem.gradients.of(local)
     flow = [*problem.mesh.side * slopes, 0 * state]  # a line has no y
     for values in state, scales.amplitude + 0 * state, state**2 / scales.amplitude, flow[0], flow[1]:
         yield forms.moments(values / scales.duration)
@@ -44,8 +45,11 @@ def missing_term(posterior: Posterior, variation: float) -> tuple[str | None, fl
 
     `variation` is in the units of Σ r · r.
     """
-    information, p, variance = posterior.information, posterior.layout.size, posterior.variance
-    own, cross = information.H[p:, p:].astype(float) / variance, information.H[p:, :p].astype(float) / variance
+    information = posterior.information
+    p = posterior.layout.size
+    variance = posterior.variance
+    own = information.H[p:, p:].astype(float) / variance
+    cross = information.H[p:, :p].astype(float) / variance
     # What the unknowns cannot imitate of each candidate (a Schur complement), and the residual that is left for it.
     rest = own - cross @ posterior.V @ cross.T + np.diag(1e-5 * own.diagonal() + 1e-12)
     pull = information.b[p:] / variance - cross @ posterior.step

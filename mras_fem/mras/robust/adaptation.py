@@ -16,7 +16,7 @@ from .evidence import Evidence
 
 GAIN = 50.0  # where the excitation is good, the error falls like frames^-GAIN until it meets the noise
 FLOOR = 0.01  # of the mean excitation, added everywhere so that no step divides by almost nothing
-LEVEL_FLOOR = 0.05  # likewise, for the level
+SCALING_FLOOR = 0.05  # likewise, for the step that scales the whole map
 NOISE_PENALTY = 1.2  # standard deviations of the noise
 LEAST_PENALTY = 0.0006  # of the mean excitation: what is left of the penalty on clean data
 ONSET = 16  # windows, until the triangles of a diffusivity move at full speed
@@ -25,7 +25,7 @@ GROWTH = 0.1  # of μ: how much faster one step of q may make the model amplify 
 
 
 @dataclass(frozen=True)
-class Belief:
+class Learnt:
     """What the evidence so far has taught. Arrays have shape (m,), but `flows` has one entry an inner edge."""
 
     windows: int
@@ -34,7 +34,7 @@ class Belief:
     flows: Array  # where the regularisation starts from next time
     excitation: Array  # the mean of E
     variance: Array  # of one frame's G
-    curvature: float  # the mean of the excitation of the level
+    curvature: float  # the mean of the excitation of a scaling of the whole map
     average: Array  # of the iterates q
     weight: float  # the total behind that average
     estimate: Array  # the average, corrected at interfaces
@@ -46,33 +46,36 @@ class Adaptation:
     def __init__(
         self, problem: Problem, groups: Groups, gain: float, penalty: Penalty | None, bounds: tuple[float, float]
     ) -> None:
-        self._model, self._areas, self._pairs = problem.model, problem.mesh.areas, problem.mesh.neighbours[0]
+        self._model = problem.model
+        self._areas = problem.mesh.areas
+        self._pairs = problem.mesh.neighbours[0]
         self._groups, self._gain, self._penalty, self._bounds = groups, gain, penalty, bounds
 
-    def start(self, q: Array) -> Belief:
-        """The belief in a first guess."""
-        return Belief(0, q, q, np.zeros(len(self._pairs)), 0 * q, 0 * q, 0.0, q, 0.0, q)
+    def start(self, q: Array) -> Learnt:
+        """Nothing but a first guess."""
+        return Learnt(0, q, q, np.zeros(len(self._pairs)), 0 * q, 0 * q, 0.0, q, 0.0, q)
 
-    def update(self, old: Belief, evidence: Evidence, count: float, kept: float) -> Belief:
-        """Learn from the latest window of `count` frames in all. `kept` is what forgetting has left of the past."""
+    def update(self, old: Learnt, evidence: Evidence, count: float, retention: float) -> Learnt:
+        """Learn from the latest window of `count` frames in all. `retention` is the share of the past that is left."""
         slope, pool = self._slope(old.q), self._groups.pool
-        gradient, noise, now = (
-            pool(evidence.gradient) / slope,
-            pool(evidence.noise) / slope,
-            pool(evidence.excitation) / slope**2,
-        )
-        if not self._mean(now) > 0:
+        gradient = pool(evidence.gradient) / slope
+        noise = pool(evidence.noise) / slope
+        latest = pool(evidence.excitation) / slope**2  # this window's E
+        if not self._mean(latest) > 0:
             return old
         frames, share = evidence.frames, min(1.0, evidence.frames / count)
-        excitation, variance = blend(old.excitation, now, share), blend(old.variance, frames * noise**2, share)
-        weight = frames * self._mean(now) * count**POWER
+        excitation = blend(old.excitation, latest, share)
+        variance = blend(old.variance, frames * noise**2, share)
+        weight = frames * self._mean(latest) * count**POWER
 
-        # The gradient step. It is divided by the excitation that has built up, so a weak window moves q little.
-        now = now + FLOOR * self._mean(now)
-        norm = np.maximum(now, excitation + FLOOR * self._mean(excitation))
-        step, curvature = (gradient / slope + now * (old.q - old.raw)) / norm, 0.0
+        # The gradient step, raw += gain · (G + E (q - raw)) / norm. Since G ≈ -E (q - q†), it moves raw towards q†.
+        # The norm is the excitation that has built up, so a weak window moves q little.
+        latest = latest + FLOOR * self._mean(latest)
+        norm = np.maximum(latest, excitation + FLOOR * self._mean(excitation))
+        step = (gradient / slope + latest * (old.q - old.raw)) / norm
+        curvature = 0.0
         if self._model.in_diffusivity:
-            step, curvature = self._with_level(step, old, evidence, norm, share)
+            step, curvature = self._with_scaling(step, old, evidence, norm, share)
         raw = old.raw + min(1.0, self._gain * GAIN * share) * step
 
         # The penalty on jumps is as strong as the noise that is left in the mean of G, so it fades as frames arrive.
@@ -83,39 +86,42 @@ class Adaptation:
             size = self._size(natural_size(self._model, raw))
             wanted, flows = self._penalty.denoise(raw, norm * slope**2 * self._areas, penalty, size, flows)
 
+        # Take as much of the step as can be trusted. The estimate is a weighted mean of all the q so far.
         step = np.clip(wanted, *self._bounds) - old.q
         q = old.q + pool(trusted_step(self._model, old.q, step, evidence.state, GROWTH * evidence.nudging))
-        total = kept ** (POWER + 1) * old.weight + weight
+        total = retention ** (POWER + 1) * old.weight + weight
         average = blend(old.average, q, weight / total)
         estimate = (
             unmix(self._model.k, average, self._pairs) if self._penalty and self._penalty.kind == "edges" else average
         )
-        return Belief(
+        return Learnt(
             old.windows + 1, q, raw + q - wanted, flows, excitation, variance, curvature, average, total, estimate
         )
 
-    def doubt(self, belief: Belief, count: float) -> Array:
+    def doubt(self, learnt: Learnt, count: float) -> Array:
         """1 where the noise alone could move q by its own typical size."""
-        noise = np.sqrt(belief.variance / max(count, 1)) / (self._scale(belief.average) or 1.0)
-        return doubt_from_excitation(belief.excitation, self._areas, noise)
+        noise = np.sqrt(learnt.variance / max(count, 1)) / (self._scale(learnt.average) or 1.0)
+        return doubt_from_excitation(learnt.excitation, self._areas, noise)
 
-    def _with_level(
-        self, step: Array, old: Belief, evidence: Evidence, norm: Array, share: float
+    def _with_scaling(
+        self, step: Array, old: Learnt, evidence: Evidence, norm: Array, share: float
     ) -> tuple[Array, float]:
         """Make the step a Newton step along d, which scales the diffusivity everywhere. Return it, and the curvature.
 
         A state near equilibrium answers to such a scaling far less than E says, so the gradient step would creep. And
-        the first windows move little but the level, so that the parts which the data hardly reach lose the first guess
+        the first windows move little but that scale, so that the parts which the data hardly reach lose the first guess
         along with the rest.
         """
-        d, onset = natural_size(self._model, old.q), min(1.0, (old.windows + 1) / ONSET) ** 4
+        d = natural_size(self._model, old.q)
+        onset = min(1.0, (old.windows + 1) / ONSET) ** 4
         squares = (d * self._slope(old.q)) ** 2
-        present, assumed = self._mean(d * evidence.level), self._mean(squares * norm)
+        present = self._mean(d * evidence.scaling_response)
+        assumed = self._mean(squares * norm)
         curvature = blend(old.curvature, present / self._mean(squares), share)
-        actual = max(present, curvature * self._mean(squares)) + LEVEL_FLOOR * assumed
+        actual = max(present, curvature * self._mean(squares)) + SCALING_FLOOR * assumed
         d = d * ((old.q > self._bounds[0]) & (old.q < self._bounds[1]))  # what is at a bound has no say
-        level = self._mean(d * evidence.gradient) * max(0, 1 / actual - onset / assumed)
-        return onset * step + np.clip(level, -0.5, 1) * d, curvature
+        scaling = self._mean(d * evidence.gradient) * max(0, 1 / actual - onset / assumed)
+        return onset * step + np.clip(scaling, -0.5, 1) * d, curvature
 
     def _slope(self, q: Array) -> Array:
         """k_q, if q acts through k alone. Evidence is kept per unit of k, so that it stays valid while q moves."""

@@ -32,7 +32,7 @@ class Evidence(NamedTuple):
     gradient: Array  # G
     noise: Array  # a sample of the noise in G
     excitation: Array  # E
-    level: Array  # how G falls when the diffusivity doubles everywhere
+    scaling_response: Array  # how G falls when the diffusivity doubles everywhere
     state: Array  # about Π u
     frames: int
     nudging: float  # μ
@@ -53,9 +53,14 @@ class EvidenceReader:
 
     def __call__(self, window: Window, q: Array, nudging: float) -> Evidence:
         """The evidence of a window in which the model ran with q and was nudged at the rate μ."""
-        model, forms, space = self._problem.model, self._problem.forms, self._problem.space
-        f, seen = Operator(self._problem, window.state / window.frames), window.frames - window.missed
-        regressor, k, damping = f.derivative(q), model.k(q), nudging + model.r_u(q, f.at_points)
+        model = self._problem.model
+        forms = self._problem.forms
+        space = self._problem.space
+        f = Operator(self._problem, window.state / window.frames)
+        seen = window.frames - window.missed
+        regressor = f.derivative(q)
+        k = model.k(q)
+        damping = nudging + model.r_u(q, f.at_points)
         visible = space.gather(np.minimum(seen, 1))
         weight = visible.mean(axis=0) / forms.areas
 
@@ -67,7 +72,7 @@ class EvidenceReader:
             e = Operator(self._problem, fill_missing(space, total / seen))
             return pull_back(forms.diffusion_moments(e.local, k, forms.moments(damping * e.at_points)))
 
-        level = pull_back(natural_size(model, q) * regressor) if model.in_diffusivity else 0 * q
+        scaling_response = pull_back(natural_size(model, q) * regressor) if model.in_diffusivity else 0 * q
         steepness = np.maximum(forms.pair(forms.diffusion_moments(f.local), f.local), 0)
         sensitivity = forms.areas * forms.means(model.r_q(q, f.at_points) ** 2)
         excitation = weight * (model.k_q(q) ** 2 * steepness / self._length**2 + sensitivity)
@@ -75,7 +80,7 @@ class EvidenceReader:
             gradient(window.error),
             gradient(window.probe),
             excitation,
-            level,
+            scaling_response,
             f.local.mean(axis=0),
             window.frames,
             nudging,

@@ -28,7 +28,7 @@ from ..penalty import REGULARISATIONS, penalty_for
 from ..safeguards import admissible_guess, usable
 from ..uncertainty import determinacy
 from ..unknowns import Unknowns
-from .adaptation import Adaptation, Belief
+from .adaptation import Adaptation, Learnt
 from .evidence import EvidenceReader
 from .window import Window, window_length
 
@@ -79,7 +79,7 @@ class RobustMemory(Memory):
     count: float  # of the steps so far, less what has been forgotten
     guessed: bool  # whether the user gave a first guess that can be used
     window: Window
-    belief: Belief
+    learnt: Learnt
     agreement: Agreement
 
 
@@ -89,46 +89,50 @@ class RobustScheme(Scheme[RobustMemory]):
     memory_type = RobustMemory
 
     def __init__(self, law: RobustLaw, problem: Problem, unknowns: Unknowns, options: SolverOptions) -> None:
-        self.law, self.problem, self.space, groups = law, problem, problem.space, unknowns.only(law.name)
+        self.law = law
+        self.problem = problem
+        self.space = problem.space
+        groups = unknowns.only(law.name)
         self._bounds = unknowns.declared[0].limits(law.bounds)
-        self._gradients, self._needs_gradient = (
-            GradientTest(problem, Patches(problem.mesh)),
-            not problem.model.in_reaction,
-        )
+        self._gradients = GradientTest(problem, Patches(problem.mesh))
+        self._needs_gradient = not problem.model.in_reaction
         self._groups = groups
-        self.stepper, self.evidence = Stepper(problem, options), EvidenceReader(problem, options)
+        self.stepper = Stepper(problem, options)
+        self.evidence = EvidenceReader(problem, options)
         penalty = penalty_for(problem.mesh, groups.per_triangle, law.regularisation, law.strength)
         self.adaptation = Adaptation(problem, groups, law.gain, penalty, self._bounds)
 
     def start(self, t: float, z: Array, q: Array | None) -> RobustMemory:
         u = fill_missing(self.space, z)
         guessed = q is not None and bool(usable(self.problem.model, q, self.space.gather(u).mean(axis=0)).any())
-        belief, agreement = self._first_belief(q, u, 1.0), self._gradients.start()
-        return RobustMemory(t, z, belief.q, u, 0.0, guessed, Window.empty(len(z)), belief, agreement)
+        learnt, agreement = self._first_guess(q, u, 1.0), self._gradients.start()
+        return RobustMemory(t, z, learnt.q, u, 0.0, guessed, Window.empty(len(z)), learnt, agreement)
 
     def step(self, old: RobustMemory, t: float, z: Array) -> RobustMemory:
         dt, missing = t - old.t, np.isnan(z)
-        belief = old.belief if old.count or old.guessed else self._first_belief(None, old.u, dt)
-        count = self._kept(dt) * old.count + 1
+        learnt = old.learnt if old.count or old.guessed else self._first_guess(None, old.u, dt)
+        count = self._retention(dt) * old.count + 1
 
         # Run the model, and nudge it by the share θ = μ dt of its error.
         boundary = fill_missing(self.space, z) if missing[self.problem.fixed].any() else z
-        u = self.stepper.euler(Dynamics(self.problem, {self.problem.model.first: belief.q}), old.u, t, dt, boundary)
+        u = self.stepper.euler(Dynamics(self.problem, {self.problem.model.first: learnt.q}), old.u, t, dt, boundary)
         e = np.where(missing, 0.0, u - z)
         theta = NUDGING / (2 * NUDGING + count)
 
         # Adapt q once a window.
         window = old.window.add(dt, u, e, missing)
         if window.frames >= window_length(count):
-            evidence = self.evidence(window, belief.q, theta * window.frames / window.duration)
-            belief = self.adaptation.update(belief, evidence, count, self._kept(window.duration))
+            evidence = self.evidence(window, learnt.q, theta * window.frames / window.duration)
+            learnt = self.adaptation.update(learnt, evidence, count, self._retention(window.duration))
             window = Window.empty(len(z))
 
-        agreement = self._gradients.add(old.agreement, u, z, self._kept(dt)) if self._needs_gradient else old.agreement
-        return RobustMemory(t, z, belief.estimate, u - theta * e, count, old.guessed, window, belief, agreement)
+        agreement = (
+            self._gradients.add(old.agreement, u, z, self._retention(dt)) if self._needs_gradient else old.agreement
+        )
+        return RobustMemory(t, z, learnt.estimate, u - theta * e, count, old.guessed, window, learnt, agreement)
 
     def determinacy(self, memory: RobustMemory) -> Array:
-        excited = determinacy(self.adaptation.doubt(memory.belief, memory.count))
+        excited = determinacy(self.adaptation.doubt(memory.learnt, memory.count))
         if not self._needs_gradient:
             return excited
         confidence = np.zeros(len(self._groups.labels))  # a group has the confidence of its best triangle
@@ -141,11 +145,12 @@ class RobustScheme(Scheme[RobustMemory]):
     def restore(self, checkpoint: dict[str, Any]) -> None:
         self.stepper.restore(checkpoint)
 
-    def _first_belief(self, guess: Array | None, u: Array, dt: float) -> Belief:
+    def _first_guess(self, guess: Array | None, u: Array, dt: float) -> Learnt:
         # Without a guess, start from a diffusivity that crosses a fraction of a triangle in one step.
         diffusivity = 0.1 * self.problem.mesh.spacing**2 / dt
         state = self.space.gather(u).mean(axis=0)
         return self.adaptation.start(admissible_guess(self.problem.model, guess, state, diffusivity, self._bounds))
 
-    def _kept(self, duration: float) -> float:
+    def _retention(self, duration: float) -> float:
+        """The share of the past that forgetting leaves after this time."""
         return math.exp(-duration / (self.law.forgetting_time or math.inf))

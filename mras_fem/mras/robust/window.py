@@ -6,8 +6,8 @@ import numpy as np
 
 from ...arrays import Array
 
-GROWTH = 0.5
-LONGEST = 50
+GROWTH = 0.5  # times √count. The steps of q shrink like 1 / count, so ever longer windows lose nothing
+LONGEST = 50  # frames, beyond which the step of q is a small part of the time anyway
 
 
 def window_length(count: float) -> int:
