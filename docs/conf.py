@@ -14,7 +14,7 @@ CONTENTS = {
 project = html_title = "mras-fem"
 copyright = "The mras-fem contributors"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx-mathjax-offline"]
-html_theme, html_copy_source = "furo", False
+html_theme, html_copy_source, smartquotes = "furo", False, False  # smart quotes would turn --fit into a dash
 
 # The source folder is the project's root, so that a link works alike in the plain files and in the manual.
 root_doc = "README"

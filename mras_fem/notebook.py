@@ -27,7 +27,7 @@ def picture(file: bytes, description: str) -> str:
 
 def table(rows: Iterable[tuple[str, str]]) -> str:
     """Names and texts as HTML. Both stay text: a notebook would take what stands between two $ for a formula."""
-    cell = '<{0} style="text-align: left">{1}</{0}>'.format
+    cell = '<{0} style="text-align: left; padding-right: 1em">{1}</{0}>'.format
 
     def text(value: str) -> str:
         return html.escape(value).replace("$", "<span>$</span>")

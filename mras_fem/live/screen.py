@@ -120,7 +120,7 @@ class Screen:
 
     def _deliver(self, png: bytes) -> None:
         if self._output:
-            self._output.update(sys.modules["IPython.display"].Image(png, alt="The live view of a run"))
+            self._output.update(sys.modules["IPython.display"].Image(png))
 
 
 _last_words: list[Callable[[], None]] = []  # of the run that has the window

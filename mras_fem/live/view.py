@@ -8,7 +8,8 @@ from typing import Any
 from .scenes import Glimpse, Scenes
 from .screen import Screen
 
-SHARE = 0.03  # of the run's time that looking may take, and as much again making scenes
+LOOKING = 0.03  # of the run's time, at most
+COMPOSING = 0.08  # likewise for making scenes, of which the first on each mesh is dear
 DENSITY = 300  # looks at most while the run gets e times as old, so that the curves of a long run stay short
 
 
@@ -31,10 +32,10 @@ class LiveView:
             return
         self._scenes.note(self._look())
         looked = time.monotonic()
-        self._next_look = start + max((looked - start) / SHARE, (start - self._start) / DENSITY)
+        self._next_look = start + max((looked - start) / LOOKING, (start - self._start) / DENSITY)
         if looked >= self._next_scene and self._screen.painter and self._screen.painter.is_free():
             self._screen.show(self._scenes.latest())
-            self._next_scene = looked + (time.monotonic() - looked) / SHARE
+            self._next_scene = looked + (time.monotonic() - looked) / COMPOSING
 
     def finish(self) -> None:
         """Show the run as it is, and wait until that is drawn."""

@@ -47,7 +47,8 @@ def scenes(monkeypatch):
         (screen, "Painter", Painter),
         (screen, "_painters", {}),
         (screen, "_last_words", []),
-        (view, "SHARE", np.inf),
+        (view, "LOOKING", np.inf),
+        (view, "COMPOSING", np.inf),
         (view, "DENSITY", np.inf),
     ):
         monkeypatch.setattr(module, name, value)

@@ -104,7 +104,7 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
             return self._fit_levels(old, t, z)
         coordinates, layout = self._setting(old)
         course = self._model.predict(old.course, t, z)
-        if not self._model.is_due(course, learning=True):
+        if not self._model.is_due(course):
             return replace(old, t=t, z=z, u=course.u, course=course)
 
         # The early windows were linearised far from the truth, so each counts by its place in the stream.

@@ -50,6 +50,7 @@ class Learner:
         self._free_run = settings.free_run
         self.model = ParallelModel(unknowns.observation, options, substeps, nudging=not settings.free_run)
         self.has_shapes = any(len(groups.labels) > 1 for groups in unknowns.groups)
+        self.quickly = self.has_shapes and not self.model.has_sensors  # whether a pass takes long windows
         kind, strength = settings.regularisation, settings.strength
         self._penalties = [penalty_for(self.problem.mesh, one.per_triangle, kind, strength) for one in unknowns.groups]
         first, *others = unknowns.declared
@@ -107,7 +108,7 @@ class Learner:
             for t, z in stream:
                 course = model.predict(course, t, z)
                 yield t, model.reading(course.u), z
-                if model.is_due(course):
+                if model.is_due(course, self.quickly):
                     course, evidence = model.close(course)
                     information = information.add(evidence)
             if course.window.frames:

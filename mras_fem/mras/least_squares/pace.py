@@ -16,8 +16,8 @@ ACCURACY = 1e-3  # the time error that is allowed, as a share of the state's cha
 HIDDEN = 0.03  # or as a share of the misfit, if that is more
 MOST_STEPS = 2048  # between two frames
 
-GROWTH = 0.2  # a window holds at most this share of the frames so far
-SLOW_GROWTH = 0.12  # and less if θ takes a step after each, or for sensors, whose curves in time are all that they say
+GROWTH = 0.12  # a window holds at most this share of the frames so far
+QUICK_GROWTH = 0.2  # in a pass that fits maps to whole frames, where windows take most of the time
 LONGEST = 100  # frames, so that a live estimate is never far behind
 # It also ends when the state has left its mean by this share of its recent variance, as in a sixth of a period.
 TURNING = 0.3
@@ -92,7 +92,7 @@ class Pace:
             self.frames + 1, step, blend(self.mean, u, share), variance, noise, departure, self.hurried or hurried
         )
 
-    def ends(self, length: int, is_short: bool) -> bool:
+    def ends(self, length: int, quickly: bool) -> bool:
         """Whether a window of this length is full. Were it as long as a period, its mean would cancel the signal."""
-        is_long = length + 1 > min((SLOW_GROWTH if is_short else GROWTH) * self.frames, LONGEST)
+        is_long = length + 1 > min((QUICK_GROWTH if quickly else GROWTH) * self.frames, LONGEST)
         return is_long or self.departure > TURNING * (self.variance + self.noise)

@@ -135,10 +135,9 @@ class ParallelModel:
         pace = old.pace.add(step, hurried, u, noise, window.leg_state / (t - window.leg_start), self._weights)
         return Course(t, u, boundary, old.count, S, old.S_start, window, pace, agreement)
 
-    def is_due(self, course: Course, learning: bool = False) -> bool:
-        """Whether the window should end here. `learning` says that θ will take a step then."""
-        window = course.window
-        return window.leg_start > window.start or course.pace.ends(window.frames, learning or self.has_sensors)
+    def is_due(self, course: Course, quickly: bool = False) -> bool:
+        """Whether the window should end here. `quickly` allows longer ones."""
+        return course.window.leg_start > course.window.start or course.pace.ends(course.window.frames, quickly)
 
     def close(self, old: Course) -> tuple[Course, Evidence]:
         """End the window. Return the nudged course, and what the window says about θ."""

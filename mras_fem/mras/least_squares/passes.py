@@ -193,7 +193,7 @@ class Passes:
         states = [course.u]
         for t, z in frames:
             states.append((course := model.predict(course, t, z)).u)
-            course = model.close(course)[0] if model.is_due(course) else course
+            course = model.close(course)[0] if model.is_due(course, self.learner.quickly) else course
         return states
 
     def checkpoint(self) -> dict[str, Any]:
