@@ -32,7 +32,7 @@ def to_png(scenes: Scenes, answer: Answer) -> None:
     while scene := scenes.get():
         start = time.monotonic()
         canvas.draw(scene)
-        figure.savefig(file := io.BytesIO(), format="png", dpi=DPI)
+        figure.savefig(file := io.BytesIO(), format="png", dpi=DPI, pil_kwargs={"compress_level": 2})
         answer((time.monotonic() - start, file.getvalue()))
 
 

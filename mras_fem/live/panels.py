@@ -1,5 +1,6 @@
 """A picture of a run as plain arrays and text, and how it is drawn. It knows nothing of meshes or laws."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -51,7 +52,9 @@ class Canvas:
             self._figure.clear()
             spacing = {"left": 0.09, "right": 0.91, "bottom": 0.08, "top": 0.86, "wspace": 0.45, "hspace": 0.42}
             self._kinds, self._axes = kinds, self._figure.subplots(2, 2, gridspec_kw=spacing).ravel()
-        self._figure.suptitle(scene.title, parse_math=False, fontsize="medium", wrap=True)
+            for ax in self._axes:
+                _simplify(ax)
+        self._figure.suptitle(textwrap.fill(scene.title, 100), parse_math=False, fontsize="medium")
         for ax, panel in zip(self._axes, scene.panels, strict=True):
             if isinstance(panel, Image):
                 _draw_image(ax, panel, scene)
@@ -60,9 +63,17 @@ class Canvas:
             ax.set_title(panel.title, parse_math=False, fontsize="medium", y=1)
 
 
+def _simplify(ax: Any) -> None:
+    """Most of a picture's time goes into its ticks, and into finding room for the labels beside them."""
+    ax.locator_params(nbins=4)
+    ax.xaxis.set_label_coords(0.5, -0.15)
+    ax.yaxis.set_label_coords(-0.22, 0.5)
+
+
 def _draw_image(ax: Any, panel: Image, scene: Scene) -> None:
     if not ax.images:
-        ax.figure.colorbar(ax.imshow([[0.0]], origin="lower"), cax=ax.inset_axes((1.04, 0, 0.05, 1)))
+        bar = ax.figure.colorbar(ax.imshow([[0.0]], origin="lower"), cax=ax.inset_axes((1.04, 0, 0.05, 1)))
+        _simplify(bar.ax)
     image = ax.images[0]
     image.set(cmap=panel.colours, clim=panel.limits, extent=panel.extent, interpolation="nearest")
     colours = image.to_rgba(np.ma.masked_invalid(panel.values), bytes=True)
@@ -81,8 +92,14 @@ def _draw_curves(ax: Any, panel: Curves) -> None:
         ax.plot(x, y, style, label=label, markersize=4)
     if (scale := "log" if panel.logarithmic else "linear") != ax.get_yscale():
         ax.set_yscale(scale)
+        if panel.logarithmic:
+            ax.yaxis.set_major_formatter("{x:g}")
+            ax.minorticks_off()
     ax.relim()
     ax.autoscale()
+    if panel.logarithmic:
+        low, high = np.log10(ax.get_ylim())
+        ax.set_yticks([float(f"{value:.2g}") for value in np.logspace(low, high, 9)[1::2]])
     if panel.limits:
         ax.set_ylim(panel.limits)
     if panel.band is not None:

@@ -15,7 +15,8 @@ from typing import Any
 
 from .panels import Scene
 
-REST = 3.0  # times as long as a picture took: the painter's pause after it, which leaves the processor to the run
+REST = 6.0  # times as long as a picture took: the painter's pause after it, which leaves the processor to the run
+NICENESS = 7  # where the painter and the run share a core, the run comes first
 PATIENCE = 20.0  # seconds to wait for the last picture of a run
 
 
@@ -41,6 +42,8 @@ class Painter:
             cwd=Path(__file__).parents[2],  # so that it finds this very package
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"} | ({"MPLBACKEND": "agg"} if medium == "png" else {}),
         )
+        with suppress(AttributeError, OSError):  # Windows has no such call
+            os.setpriority(os.PRIO_PROCESS, self._process.pid, NICENESS)
         Thread(target=self._talk, daemon=True).start()
 
     def is_alive(self) -> bool:
