@@ -86,3 +86,10 @@ def test_places_from_a_file(text):
 def test_one_line_names_the_fault(text, flags, cause, capsys):
     Path("log.csv").write_text(text)
     assert cause in command(capsys, "identify", "log.csv", *flags.split(), status=2)
+
+
+@pytest.mark.parametrize("mark", [",", "."])
+@pytest.mark.parametrize("days", [("31.01.2026", "01.02.2026"), ("31.1.26", "1.2.26"), ("2026.01.31", "2026.02.01")])
+def test_a_column_of_dotted_dates_is_no_number(days, mark):
+    recording = read(f"Date;Time;a;b\n{days[0]};23:59:58;20{mark}5;1\n{days[1]};00:00:02;21{mark}25;2\n")
+    assert recording.times.tolist() == [0, 4] and [z[0] for _, z in recording] == [20.5, 21.25]

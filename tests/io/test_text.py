@@ -106,3 +106,7 @@ def test_files_of_times(content):
     Path("times.txt").write_text(content)
     np.save("frames.npy", FRAMES)
     assert mf.read_recording("frames.npy", times="times.txt").times.tolist() == [0, 1.5, 4]
+
+
+def test_a_date_above_decimal_commas():
+    np.testing.assert_array_equal(read(text(";", ",", header="31.01.2026\n")), FRAMES)

@@ -19,7 +19,8 @@ MARKS = {
 }
 CLEAN = str.maketrans({"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\ufeff": None, "\x1a": None})
 NUMERIC_LINE = re.compile(r"""(?:[-+\d.,;|\s"']|(?<=[\d.])e|nan|inf)+""", re.IGNORECASE)
-NUMBER = re.compile(r"[-+]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE)
+DOTTED_DATE = r"\d\d?\.\d\d?\.(?:\d\d){1,2}$|\d{4}\.\d\d?\.\d\d?$"  # as 31.01.2026, which is no number
+NUMBER = re.compile(rf"(?!{DOTTED_DATE})[-+]?(?:(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?|nan|inf(?:inity)?)", re.IGNORECASE)
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3})+")
 SEPARATORS = (";", "\t", "|", ",", None)  # None is runs of blanks. One that comes earlier is less likely to be chance
 SAMPLE = 200  # lines of numbers from which the dialect is judged
