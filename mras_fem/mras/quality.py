@@ -51,7 +51,7 @@ class Quality:
         if self.systematic > MOST_SYSTEMATIC:
             return (
                 f"the model does not explain the frames well: {self.systematic:.0%} of their variation is left over "
-                "and is not noise. Check the model, source, boundary and times, and look for stuck pixels"
+                "and is not noise. Check the model, source, boundary and times, and look for stuck pixels or sensors"
             )
         if self.is_noise:
             return (
@@ -75,6 +75,7 @@ class Review:
     missing_term, effect : what the residual asks for, and how much that would change; see least_squares/verdict.py
     confounded : pairs of unknowns that can hardly be told apart, with their correlation
     undetermined, bounded : further unknowns of which the frames say too little, and any that rest on a bound
+    biased : the unknowns that amplified noise has moved by over two error bars; see least_squares/bias.py
     hurried : whether the time steps could not be made short enough
     peclet : the largest |v| h / (2 k), with h the spacing of the nodes
     baseless : whether the estimate rests on gradients that the frames confirm nowhere, or cannot even be run
@@ -90,6 +91,7 @@ class Review:
     hurried: bool = False
     baseless: bool = False
     peclet: float = 0.0
+    biased: Sequence[str] = ()
 
 
 def sampled(triples: Iterable[Triple], numbers: Collection[int], samples: list[Triple]) -> Iterator[Triple]:

@@ -58,10 +58,12 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: boo
     if review.quality.warning:
         yield review.quality.warning
     if review.missing_term in CURES and review.effect >= _noticeable(unknowns):
-        what, names = CURES[review.missing_term]
-        cure = f"add it with --fit {names}" if built_in else "add it to your model as an unknown"
-        cure += ", or check the walls' fluxes and ambient levels" if unknowns.observation.problem.walls else ""
-        yield f"the residual points to {what} that the model lacks, so the estimates are biased; {cure}"
+        yield _missing_term(*CURES[review.missing_term], unknowns, built_in)
+    if review.biased:
+        yield (
+            f"the equation amplifies the noise, which biases {' and '.join(review.biased)} by more than two error "
+            "bars; --method batch corrects that"
+        )
     if not (np.asarray(parameter.determinacy) >= DETERMINED).any():
         if len(unknowns.groups[0].labels) > 1:
             yield f"the frames determine {unknowns.names[0]} nowhere; try fewer unknowns (--uniform, or a larger --h)"
@@ -83,6 +85,18 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: boo
         )
     if review.hurried:
         yield "no time step was short enough, so the estimates may be biased; is the source smooth in time?"
+
+
+def _missing_term(what: str, names: str, unknowns: Unknowns, built_in: bool) -> str:
+    fitted = {name.removesuffix("_x") for name in unknowns.names}
+    if built_in and fitted.issuperset(names.split(",")):
+        return (
+            f"the residual has a pattern like {what}, though that is fitted, so the estimates are biased. Check the "
+            "terms that are fixed, and whether the walls lie where the mesh ends"
+        )
+    cure = f"add it with --fit {names}" if built_in else "add it to your model as an unknown"
+    cure += ", or check the walls' fluxes and ambient levels" if unknowns.observation.problem.walls else ""
+    return f"the residual points to {what} that the model lacks, so the estimates are biased; {cure}"
 
 
 def _noticeable(unknowns: Unknowns) -> float:

@@ -16,6 +16,7 @@ from ..mras.batch import BatchFit
 from ..mras.estimator import Estimator
 from ..mras.least_squares.passes import MOST_PASSES
 from ..mras.quality import Review
+from ..mras.robust.law import RobustLaw
 from ..mras.uncertainty import Estimate, Estimates
 from .findings import findings, warnings
 from .history import History
@@ -166,16 +167,22 @@ class BatchJob(RecordingJob):
 
     def summary(self) -> dict[str, Any]:
         fit = self.fit
-        done = f"the least-squares law, in {fit.steps} Gauss-Newton steps over all {len(self.recording)} frames"
-        done += (
-            f", with {fit.substeps} backward Euler step{('s' if fit.substeps > 1 else '')} a frame"
-            if fit.substeps
-            else ""
-        )
+        done = f"the least-squares law, in {_steps(fit.steps, 'Gauss-Newton')} over all {len(self.recording)} frames"
+        done += f", with {_steps(fit.substeps, 'backward Euler')} a frame" if fit.substeps else ""
         done += ", running freely" if getattr(fit.law, "free_run", False) else ""
         unsettled = (
             f"the fit stopped after {fit.steps} steps without having settled, so neither the estimates nor their error "
             "bars are final. Check the model, or give first guesses"
         )
         counts = {"method": "batch", "description": done, "steps": fit.steps, "converged": fit.converged}
-        return counts | self._summary(*([] if fit.converged else [unsettled]))
+        summary: dict[str, Any] = counts | self._summary(*([] if fit.converged else [unsettled]))
+        if isinstance(fit.law, RobustLaw):
+            summary["remarks"].append(
+                "the robust law gives way to least squares in a batch fit, which a short recording gets by default. "
+                "Only its regularisation and bounds apply; --method online keeps the law"
+            )
+        return summary
+
+
+def _steps(count: int, kind: str) -> str:
+    return f"{count} {kind} step{'' if count == 1 else 's'}"

@@ -234,3 +234,24 @@ def test_a_species_that_no_sensor_sees():
     recording = mf.Recording(readings, times, sensors=mf.Sensors(x))
     result = mf.identify(recording, model, domain=(0, 1), h=0.2, boundary="zero-flux")
     assert result.estimates["k"].value == pytest.approx(0.8, rel=0.04)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("fit", "missing"), [("loss", "ambient"), (["loss", "ambient"], None)])
+def test_a_few_readings_reveal_a_missing_term(fit, missing, seed):
+    """The rod cools towards 20, not towards 0. That leaves so smooth a residual that it counts as few readings."""
+    rod = method_of_lines(lambda u: 2 * (u - 20), [0.2], lambda x: 20 + 10 * wave(x, 0), TIMES, PLACES)[..., 0]
+    recording = mf.Recording(noisy(rod, 0.02, seed), TIMES, sensors=mf.Sensors(PLACES))
+    summary = mf.identify(recording, unknown="uniform", fit=fit).summary
+    assert summary["missing_term"] == missing and bool(summary["warnings"]) == bool(missing)
+
+
+@pytest.mark.parametrize(("loss", "ambient"), [(2, 20), (2, 293), (-0.5, 20)])
+@pytest.mark.parametrize("own", [False, True])
+def test_a_loss_finds_its_sign_whatever_the_first_ambient_level(loss, ambient, own):
+    rod = method_of_lines(lambda u: loss * (u - ambient), [0.2], lambda x: ambient + 10 * wave(x, 0), TIMES, PLACES)
+    recording = mf.Recording(noisy(rod[..., 0], 0.005), TIMES, sensors=mf.Sensors(PLACES))
+    unknowns = {"D": mf.Number(positive=True), "a": mf.Number(), "b": mf.Number()}
+    model = {"model": mf.Model(lambda D: D, lambda u, a, b: a * (u - b), unknowns=unknowns)}
+    result = mf.identify(recording, unknown="uniform", **model if own else {"fit": ["loss", "ambient"]})
+    assert list(values(result).values()) == pytest.approx([0.2, loss, ambient], rel=0.03)

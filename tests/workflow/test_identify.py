@@ -4,9 +4,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from support import distance, frames_of, heated, spot, two_materials
+from support import distance, frames_of, heated, pictures, spot, square, two_materials
 
 import mras_fem as mf
+from mras_fem.mras.quality import Quality, Review
+from mras_fem.mras.unknowns import Unknowns
+from mras_fem.problems.choices import choose_terms
+from mras_fem.workflow.findings import warnings
 
 
 @pytest.mark.parametrize("guess", [None, 0.1, 10])
@@ -135,3 +139,16 @@ def test_binning_does_not_move_a_wall(x, binning):
     recording, wall = mf.read_recording("a.npz", binning=binning), mf.Robin(mf.Number(positive=True), 0)
     estimates = mf.identify(recording, unknown="uniform", h=0.25, boundary=wall).estimates
     assert estimates["transfer"].value == pytest.approx(0.2 * np.tan(1), rel=0.003)
+
+
+def test_the_robust_law_says_when_it_gives_way():
+    summary = mf.identify(pictures(), law="robust", unknown="uniform", h=0.2).summary
+    assert summary["method"] == "batch" and "--method online keeps the law" in summary["remarks"][-1]
+
+
+def test_a_warning_does_not_ask_for_a_term_that_is_fitted():
+    problem = mf.Problem(square(), choose_terms(mf.Darcy(), {"growth": None}, None, None, 2))
+    known = mf.Field(problem.parameter_space, *np.ones((2, len(problem.mesh.areas))))
+    review = Review(Quality(0.01, 0.99, 0.01), [], missing_term="growth", effect=0.1)
+    (warning,) = warnings(known, Unknowns(problem), review, built_in=True)
+    assert "though that is fitted" in warning and "--fit" not in warning

@@ -86,7 +86,9 @@ def _estimates(summary: dict[str, Any], units: dict[str, Any], estimates: Estima
             yield title, f"median {text(brief, unit)}, from {brief['range'][0]:.4g} to {brief['range'][1]:.4g}"
         else:
             yield title, "a map that is determined nowhere"
-    yield "", "± is one standard deviation" if has_bars else "this law has no error bars; --law least-squares has"
+    has_map = any(not isinstance(value, float) for value, _ in estimates.values())
+    legend = "± is one standard deviation" + ("; beside a median, that of a typical triangle" if has_map else "")
+    yield "", legend if has_bars else "this law has no error bars; --law least-squares has"
 
 
 def _number(value: float | None, style: str) -> str:

@@ -5,11 +5,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 
 from ...arrays import Array
 from ...problems.problem import Problem
+from ...problems.terms import Term
 from ..groups import Groups
 from .nuisance import Nuisance
 
@@ -93,12 +96,30 @@ class Coordinates:
 
     def diffusivity(self, theta: Array) -> Array:
         """The sum of the diffusivities that hold an unknown, on each triangle at a typical state, (m,)."""
-        model = self.problem.model
-        scales = self.scales
-        centres = self.problem.mesh.centres.T
-        typical = dict.fromkeys(model.species, scales.state + 0 * centres[0]) | dict(zip("xy", centres, strict=False))
+        return self._sum(self.problem.model.k_terms, theta)
+
+    def _sum(self, terms: Sequence[Term], theta: Array) -> Array:
+        scales, centres = self.scales, self.problem.mesh.centres.T
+        typical = dict.fromkeys(self.problem.model.species, scales.state + 0 * centres[0])
+        typical |= dict(zip("xy", centres, strict=False))
         arguments = self.named(theta) | typical | {"t": scales.start + scales.duration / 2}
-        return sum((term(arguments) for term in model.k_terms if term.uses & set(self.names)), 0 * centres[0])
+        return sum((term(arguments) for term in terms if term.uses & set(self.names)), 0 * centres[0])
+
+    @cached_property
+    def _products(self) -> list[tuple[int, int]]:
+        """The pairs of rows (a, b) of either sign where b adds a multiple of a b to the reaction, as in a (u - b)."""
+
+        def reaction(rows: tuple[int, int], a: float, b: float) -> Array:
+            theta = np.ones((len(self.names), len(self.problem.mesh.areas)))
+            theta[list(rows)] = [[a], [b]]
+            return self._sum(self.problem.model.r_terms, theta)
+
+        pairs = []
+        for rows in permutations(np.flatnonzero(~self.positive[:, 0] & ~self.diffusive).tolist(), 2):
+            none, one, six = (reaction(rows, a, b) - reaction(rows, a, 0) for a, b in ((0, 1), (1, 1), (2, 3)))
+            if one.any() and not none.any() and np.allclose(six, 6 * one, atol=0) and rows[::-1] not in pairs:
+                pairs.append(rows)
+        return pairs
 
     @np.errstate(all="ignore")
     def move(self, point: Point, proposed: Array, layout: "Layout", share: float = 1.0, reach: float = 1.0) -> Point:
@@ -106,6 +127,10 @@ class Coordinates:
         theta, step = point.theta, proposed[layout.columns]
         largest, diffusive = reach * LARGEST_STEP, self.diffusive
         step = share * np.where(self.positive, np.clip(step, -largest, largest), step)
+        # In a (u - b), the step δb stands for a change a δb of the product. Keeping that lets a change its sign, which
+        # it otherwise could only with b at infinity.
+        for a, b in () if layout.shaping else self._products:
+            step[b] *= np.nan_to_num(theta[a] / (theta[a] + step[a]), nan=1, posinf=1, neginf=1)
         step = np.clip(theta + step, *self.bounds.T[..., None]) - theta
         k = self.diffusivity(theta)
         for _ in range(60):

@@ -86,11 +86,12 @@ class Information:
     def moved(self, step: Array) -> "Information":
         """The same knowledge, seen from θ + step."""
         change = self.H[:, : len(step)] @ step.astype("f4")
-        # The part of the residual that the step explains was alike from window to window.
-        explained = float(np.clip(step @ (2 * self.b - change)[: len(step)], 0, 0.9 * self.squares))
-        return replace(
-            self, b=self.b - change, squares=self.squares - explained, lagged=max(self.lagged - explained, 0)
-        )
+        return replace(self.less(step @ (2 * self.b - change)[: len(step)]), b=self.b - change)
+
+    def less(self, explained: float) -> "Information":
+        """With so much of Σ r · r explained. That part of the residual was alike from window to window."""
+        explained = float(np.clip(explained, 0, 0.9 * self.squares))
+        return replace(self, squares=self.squares - explained, lagged=max(self.lagged - explained, 0))
 
     def variance(self, fitted: float) -> float:
         """σ², the variance of one entry of r, after `fitted` degrees of freedom have been spent.

@@ -154,9 +154,13 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         passes.adopt(Position(memory.point, memory.roughness, 0 * memory.first_theta), layout, coordinates)
         passes.shown = shown
         try:
-            return passes.review()
+            review = passes.review()
         except DivergenceError:
             return Review(BLOWN_UP, [], baseless=True)
+        # One pass cannot correct the noise's bias, so the review names the unknowns that have much of it.
+        bias = abs(passes.bias()[layout.columns] * coordinates.slopes(memory.point.theta))
+        beyond = (bias > 2 * memory.findings.sds).mean(axis=1) > 0.5
+        return replace(review, biased=np.array(coordinates.names)[beyond].tolist())
 
     def checkpoint(self) -> dict[str, Any]:
         return self._restored or self._model.stepper.checkpoint()

@@ -134,11 +134,11 @@ class Learner:
         return Posterior(coordinates, layout, penalties, point, information, roughness, rounds if any(penalties) else 1)
 
     @np.errstate(all="ignore")
-    def findings(self, posterior: Posterior, point: Point) -> Findings:
-        """The values at a point that is near the posterior's, with their error bars."""
+    def findings(self, posterior: Posterior, point: Point, bias: Array | float = 0.0) -> Findings:
+        """The values at a point that is near the posterior's, with their error bars. `bias` (p,) has been taken off."""
         coordinates, layout = posterior.coordinates, posterior.layout
         penalised = [layout.shaping and bool(penalty) for penalty in self._penalties]
-        sds, extra_sds = standard_deviations(posterior, self.model.patches, penalised)
+        sds, extra_sds = standard_deviations(posterior, self.model.patches, penalised, bias)
         values = coordinates.values(point.theta)
         sds = coordinates.slopes(point.theta) * sds
         # A low value is judged by the map's typical one, and by how far it may be off upwards.

@@ -22,6 +22,7 @@ from ..groups import Groups
 from ..law import Frames
 from ..quality import Review
 from ..uncertainty import Findings
+from .bias import noise_bias
 from .coordinates import Coordinates, Layout, Point
 from .errors import confounded
 from .learner import Learner, Sweep
@@ -72,6 +73,7 @@ class Passes:
     def __init__(self, learner: Learner, frames: Callable[[], Frames], levels_only: bool = False) -> None:
         self.learner, self._frames = learner, frames
         self._has_shapes = learner.has_shapes and not levels_only
+        self._levels_only = levels_only
         self._rough_levels = learner.has_shapes or levels_only
         if len(first := list(islice(frames(), FIRST_FRAMES))) < 2:
             raise InputError(f"a fit needs at least 2 frames, not {len(first)}")
@@ -99,8 +101,10 @@ class Passes:
 
     @cached_property
     def findings(self) -> Findings:
-        """The estimates."""
-        return self.learner.findings(self.posterior, self._moved(self._last_share))
+        """The estimates. Those of a finished fit are corrected for the noise's bias."""
+        bias = self.bias() if self.finished and not self._levels_only else np.zeros(self.layout.size)
+        point = self.coordinates.move(self._moved(self._last_share), -bias, self.layout)
+        return self.learner.findings(self.posterior, point, bias)
 
     def run(self) -> "Passes":
         """Take steps until the fit is finished."""
@@ -195,6 +199,11 @@ class Passes:
             states.append((course := model.predict(course, t, z)).u)
             course = model.close(course)[0] if model.is_due(course, self.learner.quickly) else course
         return states
+
+    @np.errstate(all="ignore")
+    def bias(self) -> Array:
+        """By how much the noise has moved each column of θ, (p,). It may take two passes."""
+        return noise_bias(self.learner, self._frames, self.position.point, self.sweep, self.posterior)
 
     def checkpoint(self) -> dict[str, Any]:
         """What `restore` needs to continue."""

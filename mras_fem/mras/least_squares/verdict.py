@@ -16,9 +16,9 @@ from .posterior import Posterior
 CANDIDATES = ("u", "1", "u²", "∂u/∂x", "∂u/∂y", "-div(k ∇u)")
 TERMS = {
     "loss": [0],
-    "velocity": [3, 4],
     "diffusivity": [5],
     "ambient": [0, 1],
+    "velocity": [3, 4],
     "capacity": [0, 2],
 }  # the simpler ones first
 
@@ -64,7 +64,10 @@ def missing_term(posterior: Posterior, variation: float) -> tuple[str | None, fl
         if effects[name] > FAINT:
             gains[name] = step @ pull[columns]
     best = max(gains.values(), default=0.0)
-    if best < SIGNIFICANT or best * variance < EXPLANATORY * information.lagged:
+    # A missing term inflates σ², and with few readings would hide behind that. So the noise is what the term leaves.
+    fitted, fall = posterior.roughness.fitted, best * variance
+    noise = variance - information.variance(fitted) + information.less(fall).variance(fitted)
+    if fall < SIGNIFICANT * noise or fall < EXPLANATORY * information.lagged:
         return None, 0.0
     name = next(name for name, gain in gains.items() if gain >= AS_GOOD * best)
     return "growth" if name == "loss" and steps[name][0] < 0 else name, effects[name]
