@@ -10,6 +10,8 @@ from ..arrays import Array
 # The largest count of each depth, also where its bits stand at the top of 16.
 FULL_SCALE = {(2**bits - 1) << shift for bits in (8, 10, 11, 12, 13, 14, 15, 16) for shift in (0, 16 - bits)}
 THUMBNAIL = 48  # blocks along the longer side, for the tests that must not see the noise
+STUCK = 0.05  # of the recording's range: how far a pixel that never changes must stand out from its neighbours
+BEYOND_CHANCE = 5  # frames: in fewer, a noisy pixel may well repeat its value
 OFF_COLOUR = 0.05  # of the changes in time: how much may lie off the colour that changes most
 
 
@@ -20,6 +22,7 @@ class Survey:
         self._coloured, self._first = coloured, first
         self._last: Array | None = None
         self._small, self._pixels = np.empty(0), 0
+        self._least = self._most = np.full((), np.nan)  # of each pixel so far
         self._rows: list[tuple[Any, ...]] = []
         self._colours, self._flow = np.zeros((3, 3)), np.zeros((6, 6))
 
@@ -28,6 +31,7 @@ class Survey:
         frame = frame.reshape(*frame.shape[:2], -1)
         low = float(np.fmin.reduce(frame, axis=None))
         high = float(np.fmax.reduce(frame, axis=None))
+        self._least, self._most = np.fmin(self._least, frame), np.fmax(self._most, frame)
         small, changed, jump = _thumbnail(frame), np.nan, 0.0
         if self._last is not None:
             changed = np.mean((frame != self._last) & (frame == frame))
@@ -60,6 +64,14 @@ class Survey:
                     f"frame {first + n + 1} seems saturated at {high[n]:g}{where}, which biases the fit; "
                     "mask those pixels"
                 )
+        stuck = _stuck(self._least, self._most, STUCK * (np.fmax.reduce(high) - np.fmin.reduce(low)))
+        if len(stuck) and len(low) >= BEYOND_CHANCE:
+            row, column = stuck[0]
+            yield (
+                f"the pixel in row {row}, column {column} (from 0, within any crop) seems stuck"
+                + (f", like {len(stuck) - 1} more" if len(stuck) > 1 else "")
+                + ": it never changes, and stands out from its neighbours. Leave it out with --mask"
+            )
         later = np.maximum.accumulate(np.nan_to_num(changed)[::-1])[::-1]
         if len(repeats := first + 1 + np.flatnonzero((changed == 0) & (later > 0.05) & (high > low))):
             listed = ", ".join(map(str, repeats[:8])) + (", ..." if len(repeats) > 8 else "")
@@ -108,6 +120,20 @@ def survey_of(frames: Iterable[Array], coloured: bool, first: int) -> Survey:
     for frame in frames:
         survey.add(frame)
     return survey
+
+
+def _stuck(least: Array, most: Array, margin: float) -> Array:
+    """The (row, column) of each pixel that never changes, and lies beyond all that two opposite, live neighbours show.
+
+    `least` and `most` are each pixel's extremes in time, (rows, columns, colours).
+    """
+    stuck = np.zeros(least.shape, bool)
+    for axis in 0, 1:
+        low, high, found = (np.swapaxes(array, 0, axis) for array in (least, most, stuck))
+        live, value = high > low, low[1:-1]
+        beyond = np.maximum(np.minimum(low[:-2], low[2:]) - value, value - np.maximum(high[:-2], high[2:]))
+        found[1:-1] |= ~live[1:-1] & live[:-2] & live[2:] & (beyond > margin)
+    return np.argwhere(stuck.any(axis=2))
 
 
 def _block(frame: Array) -> int:
