@@ -255,3 +255,17 @@ def test_a_loss_finds_its_sign_whatever_the_first_ambient_level(loss, ambient, o
     model = {"model": mf.Model(lambda D: D, lambda u, a, b: a * (u - b), unknowns=unknowns)}
     result = mf.identify(recording, unknown="uniform", **model if own else {"fit": ["loss", "ambient"]})
     assert list(values(result).values()) == pytest.approx([0.2, loss, ambient], rel=0.03)
+
+
+def test_ten_readings_leave_the_trap_of_a_small_diffusivity():
+    """A wave of heat in a long rod that cools. A fit with no diffusion, but a loss, explains much of it."""
+    x, times, k, loss, ambient = np.array([0, 30, 60, 100, 150.0]), 60 * np.arange(10.0), 35, 0.002, 21
+    u, readings = np.full(101, float(ambient)), []
+    for step in range(12000):
+        if step % 1200 == 0:
+            readings.append(u[(x / 2).astype(int)])
+        u += 0.05 * (k * np.diff(np.pad(u, 1, "reflect"), 2) / 4 - loss * (u - ambient))
+        u[0] = ambient + 35 * np.sin(np.pi * 0.05 * (step + 1) / 300) ** 2
+    recording = mf.Recording(noisy(np.array(readings), 0.05), times, sensors=mf.Sensors(x))
+    result = mf.identify(recording, unknown="uniform", fit="loss,ambient")
+    assert values(result)["diffusivity"] == pytest.approx(k, rel=0.1)

@@ -20,7 +20,7 @@ from ...assembly.sampling import triangle_means
 from ...errors import ConvergenceError, DivergenceError, InputError
 from ..groups import Groups
 from ..law import Frames
-from ..quality import Review
+from ..quality import MOST_SYSTEMATIC, Review
 from ..uncertainty import Findings
 from .bias import noise_bias
 from .coordinates import Coordinates, Layout, Point
@@ -43,8 +43,7 @@ LITTLE = 0.01  # of the residual's sum of squares
 SLACK = 0.01  # by which a whole step may raise the cost, since the regressor is rough
 SHORTEST = 0.01  # share of a step that is tried
 SHORTEST_MAP = 0.1  # and for maps, whose passes are dear
-TRAPPED = 0.2  # of the readings' variation: if more is left over and is not noise, larger diffusivities are tried
-LEAPS = 10, 100, 1000  # the factors of those diffusivities
+LEAPS = 10, 100, 1000  # the factors of the diffusivities that are tried if a fit of sensors explains them badly
 REGROUPINGS = 6  # passes after which the groups of a large mesh stay as they are
 
 
@@ -276,7 +275,7 @@ class Passes:
         """Too small a diffusivity is a trap: it reaches no sensor, or a whole period late. Leave it, if that helps."""
         position = self.position
         rows = self.coordinates.diffusive[:, None] & self.coordinates.positive
-        if not (self.learner.model.has_sensors and rows.any() and self.sweep.quality.systematic > TRAPPED):
+        if not (self.learner.model.has_sensors and rows.any() and self.sweep.quality.systematic > MOST_SYSTEMATIC):
             return False
         for factor in LEAPS:
             theta = np.minimum(position.point.theta + rows * np.log(factor), self.coordinates.bounds[:, 1:])

@@ -12,6 +12,7 @@ from ...arrays import Array
 from ...errors import ConvergenceError
 from ...solvers.kernels import mirror
 from ..penalty import Penalty
+from .bounded import holding, within
 from .coordinates import LARGEST_STEP, Coordinates, Layout, Point
 from .information import Information
 from .prior import Prior, Roughness
@@ -102,16 +103,12 @@ class Posterior:
         sizes = coordinates.diffusive & coordinates.positive[:, 0]
         waiting = np.zeros(len(self.step), bool)
         waiting[:rows] = coordinates.diffusive & ~sizes
-        step = self._holding(self.step, waiting, 0 * self.step)
+        step = holding(self.step, self.V, waiting, 0 * self.step)[0]
         if (abs(step[:rows][sizes]) > FAR_OFF).any():
             self.step = step
 
-    def _holding(self, step: Array, held: Array, targets: Array) -> Array:
-        """The best step whose `held` entries h are the targets: δ + V[:, h] V[h, h]⁻¹ (targets - δ)[h]."""
-        return step + self.V[:, held] @ np.linalg.solve(self.V[np.ix_(held, held)], (targets - step)[held])
-
     def _within_bounds(self, free_step: Array) -> Array:
-        """Hold at its bound whatever would cross it, and let the other columns make up for that.
+        """The best step that keeps each column within its bounds.
 
         The logarithm of a number is also held at LARGEST_STEP. Merely cutting it would spoil the step's direction.
         """
@@ -122,10 +119,7 @@ class Posterior:
         longest = layout.by_column(
             np.where(is_number & self.coordinates.positive, LARGEST_STEP, np.inf + self.theta), np.inf
         )
-        step, held = free_step, np.zeros(len(free_step), bool)
-        while (crossing := ~held & (step != (allowed := np.clip(np.clip(step, -longest, longest), low, high)))).any():
-            held |= crossing
-            step = self._holding(free_step, held, allowed)
+        step, held = within(free_step, self.V, np.clip(-longest, low, high), np.clip(longest, low, high))
         self.held = held & (abs(step) < 0.999 * longest)
         return step
 
