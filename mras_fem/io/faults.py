@@ -23,6 +23,7 @@ class Survey:
         self._last: Array | None = None
         self._small, self._pixels = np.empty(0), 0
         self._least = self._most = np.full((), np.nan)  # of each pixel so far
+        self._seen = np.zeros((), np.int32)  # and how often it has had a value
         self._rows: list[tuple[Any, ...]] = []
         self._colours, self._flow = np.zeros((3, 3)), np.zeros((6, 6))
 
@@ -32,6 +33,7 @@ class Survey:
         low = float(np.fmin.reduce(frame, axis=None))
         high = float(np.fmax.reduce(frame, axis=None))
         self._least, self._most = np.fmin(self._least, frame), np.fmax(self._most, frame)
+        self._seen = self._seen + (frame == frame)
         small, changed, jump = _thumbnail(frame), np.nan, 0.0
         if self._last is not None:
             changed = np.mean((frame != self._last) & (frame == frame))
@@ -64,8 +66,8 @@ class Survey:
                     f"frame {first + n + 1} seems saturated at {high[n]:g}{where}, which biases the fit; "
                     "mask those pixels"
                 )
-        stuck = _stuck(self._least, self._most, STUCK * (np.fmax.reduce(high) - np.fmin.reduce(low)))
-        if len(stuck) and len(low) >= BEYOND_CHANCE:
+        least = np.where(self._seen >= BEYOND_CHANCE, self._least, np.nan)
+        if len(stuck := _stuck(least, self._most, STUCK * (np.fmax.reduce(high) - np.fmin.reduce(low)))):
             row, column = stuck[0]
             yield (
                 f"the pixel in row {row}, column {column} (from 0, within any crop) seems stuck"
@@ -125,7 +127,7 @@ def survey_of(frames: Iterable[Array], coloured: bool, first: int) -> Survey:
 def _stuck(least: Array, most: Array, margin: float) -> Array:
     """The (row, column) of each pixel that never changes, and lies beyond all that two opposite, live neighbours show.
 
-    `least` and `most` are each pixel's extremes in time, (rows, columns, colours).
+    `least` and `most` are each pixel's extremes in time, (rows, columns, colours). NaN is neither stuck nor live.
     """
     stuck = np.zeros(least.shape, bool)
     for axis in 0, 1:

@@ -40,3 +40,9 @@ def test_a_quiet_background_a_fixed_rim_and_a_nodal_line_are_not_stuck():
     photons = np.random.default_rng(0).poisson(0.3, (6, 100, 100))
     for frames in np.round(100 * noisy(0.003)), fixed_rim, nodal_line, photons:
         assert not faults(frames)
+
+
+def test_a_pixel_that_is_seen_once_is_not_stuck():
+    frames = noisy()
+    frames[:, 7, 9] = [0] + [np.nan] * 5
+    assert not faults(frames)
