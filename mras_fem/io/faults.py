@@ -22,8 +22,8 @@ class Survey:
         self._coloured, self._first = coloured, first
         self._last: Array | None = None
         self._small, self._pixels = np.empty(0), 0
-        self._least = self._most = np.full((), np.nan)  # of each pixel so far
-        self._seen = np.zeros((), np.int32)  # and how often it has had a value
+        self._least, self._most = np.empty(0), np.empty(0)  # of each pixel so far
+        self._seen: Array = np.empty(0, np.int32)  # and how often it has had a value
         self._rows: list[tuple[Any, ...]] = []
         self._colours, self._flow = np.zeros((3, 3)), np.zeros((6, 6))
 
@@ -32,11 +32,15 @@ class Survey:
         frame = frame.reshape(*frame.shape[:2], -1)
         low = float(np.fmin.reduce(frame, axis=None))
         high = float(np.fmax.reduce(frame, axis=None))
-        self._least, self._most = np.fmin(self._least, frame), np.fmax(self._most, frame)
-        self._seen = self._seen + (frame == frame)
+        if self._last is None:
+            self._least, self._most = frame.astype(float), frame.astype(float)
+            self._seen = np.zeros(frame.shape, np.int32)
+        np.fmin(self._least, frame, out=self._least)
+        np.fmax(self._most, frame, out=self._most)
+        self._seen += (present := frame == frame)
         small, changed, jump = _thumbnail(frame), np.nan, 0.0
         if self._last is not None:
-            changed = np.mean((frame != self._last) & (frame == frame))
+            changed = np.mean((frame != self._last) & present)
             change = np.nan_to_num(small - self._small)
             jump = float(np.sqrt(np.mean(change**2)))
             if self._coloured:
