@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 
 from ..errors import InputError, RunError
+from .interrupts import is_interrupt, orderly_interrupts
 from .parser import build_parser
 
 
@@ -22,9 +23,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         gc.freeze()
         gc.enable()
-        getattr(commands, options.pop("command"))(options)
+        with orderly_interrupts():
+            getattr(commands, options.pop("command"))(options)
     except BaseException as error:
-        if _interrupted(error):
+        if is_interrupt(error):
             return _fail("interrupted. To go on, repeat the command; `run` and `identify` need --resume", 130)
         if isinstance(error, MemoryError):
             return _fail("out of memory; use a coarser mesh, or crop and bin the frames", 1)
@@ -32,11 +34,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         return _fail(str(error), 2 if isinstance(error, InputError) else 1)
     return 0
-
-
-def _interrupted(error: BaseException | None) -> bool:
-    """Compiled code passes Ctrl-C on as the cause of another error."""
-    return error is not None and (isinstance(error, KeyboardInterrupt) or _interrupted(error.__cause__))
 
 
 def _fail(message: str, status: int) -> int:

@@ -3,11 +3,14 @@ import subprocess
 import time
 from pathlib import Path
 
+import llvmlite.binding as llvm
 import numpy as np
 import pytest
 from support import COMMAND, command, interrupt_at, spot
 
 import mras_fem as mf
+from mras_fem.cli import commands
+from mras_fem.cli.main import main
 
 RUNS = {
     "published": lambda **o: mf.run_benchmark("fisher-kpp", h=0.5, dt=0.01, t_end=0.3, noise=0.05, stop=1e-9, **o),
@@ -66,6 +69,27 @@ def test_ctrl_c_and_kill(sent, status, capsys):
     process.send_signal(sent)
     assert "Traceback" not in process.communicate()[1] and process.returncode == status
     assert command(capsys, *words, "--resume")["parameter_error"] == unbroken["parameter_error"]
+
+
+def test_ctrl_c_is_not_lost_while_a_kernel_loads(monkeypatch, capsys):
+    def load_and_go_on(options):
+        llvm.initialize_native_target()
+        llvm.initialize_native_asmprinter()
+        machine = llvm.Target.from_default_triple().create_target_machine()
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly("define void @f() { ret void }"), machine)
+        engine.set_object_cache(getbuffer_func=lambda module: signal.raise_signal(signal.SIGINT))
+        engine.finalize_object()
+        for _ in range(1000):
+            time.sleep(0.01)
+
+    monkeypatch.setattr(commands, "run", load_and_go_on)
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert main(["run", "darcy"]) == 130
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, earlier)
+    assert capsys.readouterr().err.count("\n") == 1
 
 
 @pytest.mark.parametrize("changed", ["pixel_size", "model", "source", "boundary_values", "initial_guess"])
