@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ..io.user_code import names_code
+from ..io.user_code import imported_neighbours, names_code
 
 # The arguments of `read_recording` and `identify` that may name a file.
 NAMING_FILES = (
@@ -88,6 +88,8 @@ def _files(arguments: Mapping[str, Any], home: Path) -> Iterator[Path]:
         paths = [path := _absolute(home, name)]
         if path.suffix.lower() in INDEXES:
             paths = sorted(path.parent.glob(f"{glob.escape(path.stem)}*"))
+        elif path.suffix == ".py":
+            paths += [file for files in imported_neighbours(path).values() for file in files]
         for path in paths:
             inside = sorted(path.rglob("*")) if os.path.isdir(path) else [path]
             yield from (file for file in inside if os.path.isfile(file) and os.access(file, os.R_OK))

@@ -159,3 +159,18 @@ def test_bad_settings_are_refused_before_any_work(setting, cause):
     with pytest.raises(mf.InputError, match=cause):
         mf.identify_each("runs/*", **setting, out="out")
     assert not Path("out").exists()
+
+
+def test_a_change_in_a_file_that_the_model_imports_is_fitted_anew(fitted):
+    Path("code/tables").mkdir(parents=True)
+    Path("code/factors.py").write_text("from tables.water import FACTOR")
+    Path("code/model.py").write_text(
+        "import mras_fem as mf\nfrom factors import FACTOR\nmodel = mf.Model(lambda q: FACTOR * q)"
+    )
+    for factor in 1, 0.25:
+        Path("code/tables/water.py").write_text(f"FACTOR = {factor}")
+        (row,) = mf.identify_each("runs/run2.npz", "code/model.py:model", **SETTINGS, out="out")
+        assert row["q"] == pytest.approx(1 / factor, rel=0.02)
+    sent = Parcel.of({"path": "runs/run2.npz", "model": "code/model.py:model"}).packed()
+    shutil.rmtree("code")
+    assert workers.fit(sent, with_files=False).error is None
