@@ -27,7 +27,8 @@ def describe_table(rows: Sequence[Mapping[str, Any]], files: Mapping[str, Path])
             if f"{name}_sd" in row and value is not None
         ]
         lines.append(f"{row['file']:{width}}  {row['status']:7}  {row['error'] or ', '.join(found)}")
+        lines += [f"{'':{width + 11}}{row['warnings']}"] if row["warnings"] else []
     counts = Counter(row["status"] for row in rows)
-    total = f"{counts['ok']} ok, {counts['warning']} with warnings (see the table), {counts['failed']} failed"
+    total = f"{counts['ok']} ok, {counts['warning']} with warnings, {counts['failed']} failed"
     legend = "± is one standard deviation, and a map is given by its median"
     return "\n".join([*lines, aligned([("recordings", total), ("", legend), *files.items()])])

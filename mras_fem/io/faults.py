@@ -94,7 +94,7 @@ class Survey:
         ):
             yield (
                 f"a pattern appears at once in frame {first + n + 1}, as from a bleach; leave out what comes "
-                f"before it with --frames {first + n}:"
+                f"before it with --frames {first + n}: (that flag counts from 0)"
             )
         spread = np.linalg.eigvalsh(self._colours)
         if spread[:2].sum() > OFF_COLOUR**2 * spread[2]:

@@ -15,6 +15,11 @@ from ..io.results.plain import plain, to_json
 from ..io.results.result import Result
 from ..mesh.mesh import Mesh
 
+DIGESTS = {  # what a user has changed, if one of these settings differs
+    "fingerprint": "another model, source, boundary, first guess or scale",
+    "data_checksum": "other frames, or other times for them (its data_checksum differs)",
+}
+
 
 class Output:
     """Holds and writes one folder, until the `with` block ends. With the folder None, nothing is written.
@@ -76,11 +81,7 @@ class Output:
         earlier = self.earlier_settings
         # The data are known by their checksum, so they may have moved.
         for name, old, new in _differences({k: v for k, v in earlier.items() if k != "data"}, plain(settings)):
-            had = (
-                "another model, source, boundary, first guess or scale"
-                if name == "fingerprint"
-                else f"{name} = {old}, not {new}"
-            )
+            had = DIGESTS.get(name, f"{name} = {old}, not {new}")
             raise InputError(f"the run in {self.folder} had {had}; resume it with its own settings")
         return self._checkpoint.get("run")
 
