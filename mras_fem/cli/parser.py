@@ -181,7 +181,8 @@ def _identify(parser: Parser) -> None:
         "--regions", action="store_const", const="regions", dest="unknown", help="estimate one number a mesh region"
     )
     add = parser.add_argument_group("the discretisation").add_argument
-    add("--domain", metavar="LEFT:RIGHT[,BOTTOM:TOP]", help="for sensors (default on a line: between the outermost)")
+    domain = "where the sample ends (default: at the outermost pixels, or sensors on a line)"
+    add("--domain", metavar="LEFT:RIGHT[,BOTTOM:TOP]", help=domain)
     add("--h", type=number, help="the mesh's edge length, in the pixel size's unit (default: it adapts to the map)")
     add("--order", type=int, choices=(1, 2, 3, 4), help="of the state's elements (default 3, or 1 on a mesh)")
     add("--substeps", type=int, metavar="N", help="backward Euler steps between two frames (default: automatic)")

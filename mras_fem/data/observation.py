@@ -11,10 +11,9 @@ from ..assembly.sampling import by_species, nodal_values
 from ..errors import InputError
 from ..problems.problem import Problem
 from ..validation import real_array
+from .curve import Curve
 from .missing import fill_missing
 from .sensors import Sensors
-
-UNEVEN = 3.0  # times a neighbouring gap: across a longer one, a boundary's readings are joined by a straight line
 
 
 class Observation:
@@ -25,8 +24,11 @@ class Observation:
     weights : how much each entry of z counts in a sum of squares
     """
 
+    _curve: Curve | None = None
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.weights = problem, problem.forms.mass.diagonal()
+        self._suppliers = problem.fixed if problem.boundary_values is None else np.empty(0, int)  # entries of z
 
     def values(self, t: float, given: Any) -> Array:
         """z from what a user gives. NaN is missing."""
@@ -41,10 +43,15 @@ class Observation:
 
     def foresee(self, frames: Sequence[tuple[float, Array]]) -> None:
         """Take note of a finished recording, for `between`."""
+        values = np.array([z[self._suppliers] for _, z in frames])
+        if len(frames) > 2 and values.size:
+            self._curve = Curve(np.array([t for t, _ in frames]), values)
 
     def between(self, t: float, boundary: Array) -> None:
         """Write into nodal values what is known of the Dirichlet nodes at a time between two frames."""
         self.problem.impose_boundary_values(t, boundary)
+        if self._curve:
+            boundary[self.problem.fixed] += self._curve.bulge(t)
 
     def of(self, u: Array) -> Array:
         """C u."""
@@ -97,7 +104,6 @@ class SensorObservation(Observation):
         if self.supplies.all():
             raise InputError("every sensor supplies a boundary value, so none is left to fit; add one in between")
         self.weights = 1.0 * ~self.supplies
-        self._curve: Any = None
 
     def values(self, t: float, given: Any) -> Array:
         name, count = f"the readings at t = {t:g}", len(self.sensors)
@@ -111,28 +117,6 @@ class SensorObservation(Observation):
 
     def impose(self, t: float, z: Array) -> None:
         """Readings stay as they are."""
-
-    def foresee(self, frames: Sequence[tuple[float, Array]]) -> None:
-        """Straight lines would flatten a wave that is read 8 times a period by 5 %, and raise a diffusivity by 7 %.
-
-        Each piece is a cubic, with the slopes of the parabolas through three readings. So a jump rings no further.
-        """
-        from scipy.interpolate import CubicHermiteSpline  # slow to import
-
-        times = np.array([t for t, _ in frames])
-        values = np.array([z[self._suppliers] for _, z in frames])
-        if len(times) > 2 and values.size and np.isfinite(values).all():
-            slopes = np.gradient(values, times, axis=0, edge_order=2)
-            gaps = np.diff(times)
-            self._curve = CubicHermiteSpline(times, values, slopes)
-            # Beside a far shorter gap, a slope is mostly noise.
-            shortest = np.minimum(np.r_[gaps[0], gaps[:-1]], np.r_[gaps[1:], gaps[-1]])
-            self._is_curved = gaps < UNEVEN * shortest
-
-    def between(self, t: float, boundary: Array) -> None:
-        super().between(t, boundary)
-        if self._curve and self._is_curved[np.searchsorted(self._curve.x[1:-1], t)]:
-            boundary[self.problem.fixed] = self._curve(t)
 
     def of(self, u: Array) -> Array:
         return self.C @ u

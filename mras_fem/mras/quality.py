@@ -73,8 +73,10 @@ class Review:
     ----------
     samples : a few triples (t, u, z)
     missing_term, effect : what the residual asks for, and how much that would change; see least_squares/verdict.py
+    wall_shift : how much further out than the mesh's edge the closed walls seem to lie, if that term is "wall"
     confounded : pairs of unknowns that can hardly be told apart, with their correlation
     undetermined, bounded : further unknowns of which the frames say too little, and any that rest on a bound
+    pole : words on a term that is infinite at a state which the model reaches
     biased : the unknowns that amplified noise has moved by over two error bars; see least_squares/bias.py
     hurried : whether the time steps could not be made short enough
     peclet : the largest |v| h / (2 k), with h the spacing of the nodes
@@ -92,6 +94,8 @@ class Review:
     baseless: bool = False
     peclet: float = 0.0
     biased: Sequence[str] = ()
+    wall_shift: float = 0.0
+    pole: str | None = None
 
 
 def sampled(triples: Iterable[Triple], numbers: Collection[int], samples: list[Triple]) -> Iterator[Triple]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..assembly.boundary import BoundaryForms
 from ..assembly.field import Field
 from ..assembly.forms import Forms
 from ..assembly.gradients import Gradients
@@ -69,6 +70,7 @@ class Problem:
         self.unknowns = {name: one for name, one in (model.unknowns | own).items() if name in uses}
         if "y" in uses and mesh.dimension == 1:
             raise InputError("a function asks for y, but the mesh is a line; leave y out")
+        self._open_edges = np.concatenate([dirichlet, *(wall.forms.edges for wall in self.walls)])
         self.fixed = self.space.nodes_on(dirichlet)
         self.free = np.ones(self.space.size, bool)
         self.free[self.fixed] = False
@@ -84,6 +86,11 @@ class Problem:
     def gradients(self) -> Gradients:
         """The integrals that a velocity needs, or a diffusivity that varies inside a triangle."""
         return Gradients(self.forms)
+
+    @cached_property
+    def closed(self) -> BoundaryForms:
+        """The integrals along the part of the boundary that nothing crosses."""
+        return BoundaryForms(self.forms, np.setdiff1d(self.mesh.boundary_edges, self._open_edges))
 
     def beyond_the_article(self) -> str | None:
         """What the article's equation and boundary conditions lack of this problem, if anything."""

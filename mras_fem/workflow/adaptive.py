@@ -18,7 +18,7 @@ from ..mras.batch import BatchFit
 from ..mras.resolution import wanted_lengths
 from ..mras.unknowns import Unknowns
 from ..problems.problem import Problem
-from .domain import edge_length, mesh_for_pictures, pixel_size
+from .domain import edge_length, pixel_size
 from .methods import BatchJob
 
 COARSE = 300  # triangles of the mesh that all others refine
@@ -42,12 +42,10 @@ def can_adapt(recording: Recording, unknowns: Unknowns, unknowns_on: Callable[[M
 class Meshes:
     """The meshes of one recording. Each refines one coarse mesh, so what an earlier one refined in vain is undone."""
 
-    def __init__(self, recording: Recording, problem_on: Callable[[Mesh], Problem], order: int, boundary: Any) -> None:
+    def __init__(self, recording: Recording, coarse: Problem) -> None:
         assert recording.grid
-        self._recording = recording
-        self._grid = recording.grid
-        self._usual = edge_length(recording.grid, order)
-        self._coarse = problem_on(mesh_for_pictures(self._grid, edge_length(self._grid, order, COARSE), boundary))
+        self._recording, self._grid, self._coarse = recording, recording.grid, coarse
+        self._usual = edge_length(recording.grid, coarse.space.order)
 
     def first(self) -> Mesh:
         """Fine enough for the pictures."""

@@ -29,13 +29,17 @@ def edge_length(grid: PixelGrid, order: int, triangles: int = TRIANGLES) -> floa
     return min(max(np.sqrt(sides.prod() / TYPICAL_AREA / triangles), 0.9 * order * pixel_size(grid)), sides.min() / 2)
 
 
-def mesh_for_pictures(grid: PixelGrid, h: float, boundary: Any) -> Mesh:
-    """The rectangle of the pictures, with edges about h long."""
+def mesh_for_pictures(grid: PixelGrid, h: float, boundary: Any, domain: Any = None) -> Mesh:
+    """A rectangle with edges about h long: the domain, or else that of the pictures."""
     sides = np.array([np.ptp(grid.x), np.ptp(grid.y)])
     if positive("h", h) > sides.max():
         raise InputError(
             f"h = {h:g} exceeds the picture, which is {sides[0]:g} by {sides[1]:g}; give it in those units"
         )
+    if domain is not None:
+        if len(ends := as_domain(domain)) != 2:
+            raise InputError(f"the domain of pictures is LEFT:RIGHT,BOTTOM:TOP, not {domain!r}")
+        return Mesh.rectangle(ends[:, 0], ends[:, 1], h)
     corners, walls = _corners(grid), _walls(grid.unbinned or grid)
     for (end, axis), side in zip(np.ndindex(2, 2), ("left", "bottom", "right", "top"), strict=True):
         if (boundary.get(side, "dirichlet") if isinstance(boundary, Mapping) else boundary) != "dirichlet":

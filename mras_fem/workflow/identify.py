@@ -27,7 +27,7 @@ from ..problems.model import Model
 from ..problems.problem import Problem
 from ..problems.walls import Condition
 from ..validation import one_of, whole
-from .adaptive import AdaptiveJob, Meshes, can_adapt
+from .adaptive import COARSE, AdaptiveJob, Meshes, can_adapt
 from .domain import edge_length, mesh_for_pictures, mesh_for_sensors
 from .job import carry_out
 from .methods import BatchJob, OnlineJob
@@ -82,8 +82,8 @@ def identify(
     set : terms to fix, with their values
     law : by default "least-squares"; see Estimator
     free_run : see LeastSquaresLaw
-    domain : for sensors, (left, right) or ((left, right), (bottom, top)), or a Mesh. On a line it is by default the
-        interval between the outermost two.
+    domain : where the sample ends: (left, right) or ((left, right), (bottom, top)), or a Mesh. By default it is the
+        rectangle of the pictures, or on a line the interval between the outermost sensors.
     h : the edge length of an even mesh over pictures or a domain. Without it, a batch fit of maps to pictures adapts
         its mesh to them
     order : of the state's elements; by default 3, but 1 for values at vertices
@@ -136,10 +136,12 @@ def identify(
 
         is_batch = method == "batch" or (method == "auto" and _suits_a_batch_fit(recording, unknowns, law))
         # A run that was begun on one mesh is finished on it.
-        adapts = is_batch and h is None and earlier.get("adaptive", not earlier)
+        adapts = is_batch and h is None and not isinstance(domain, Mesh) and earlier.get("adaptive", not earlier)
         job: OnlineJob | BatchJob
         if adapts := adapts and can_adapt(recording, unknowns, unknowns_on):
-            meshes = Meshes(recording, problem_on, order, boundary)
+            assert recording.grid
+            coarse = mesh_for_pictures(recording.grid, edge_length(recording.grid, order, COARSE), boundary, domain)
+            meshes = Meshes(recording, problem_on(coarse))
             job = AdaptiveJob(lambda mesh: batch_fit(problem_on(mesh)), recording, meshes, output.mesh)
         elif is_batch:
             job = BatchJob(batch_fit(problem), recording)
@@ -175,8 +177,8 @@ def identify(
 
 
 def _mesh(recording: Recording, domain: Any, h: float | None, order: int, boundary: Any, earlier: Mesh | None) -> Mesh:
-    if domain is not None and (recording.mesh or not recording.sensors):
-        raise InputError("a domain is for sensors that have no mesh; leave it out, or crop the pictures")
+    if domain is not None and recording.mesh:
+        raise InputError("the recording has a mesh of its own, which is its domain; leave the domain out")
     if own := recording.mesh or (domain if isinstance(domain, Mesh) else None):
         if h is not None:
             raise InputError("the recording has a mesh of its own, so h has no effect; leave it out")
@@ -184,9 +186,8 @@ def _mesh(recording: Recording, domain: Any, h: float | None, order: int, bounda
     if recording.sensors:
         return earlier or mesh_for_sensors(recording.sensors, domain, h)
     assert recording.grid
-    return earlier or mesh_for_pictures(
-        recording.grid, edge_length(recording.grid, order) if h is None else h, boundary
-    )
+    h = edge_length(recording.grid, order) if h is None else h
+    return earlier or mesh_for_pictures(recording.grid, h, boundary, domain)
 
 
 def _boundary_warning(recording: Recording, problem: Problem) -> list[str]:

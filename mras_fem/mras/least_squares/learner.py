@@ -39,6 +39,7 @@ class Sweep(NamedTuple):
     information: Information
     quality: Quality
     samples: list[Triple]
+    extremes: Array  # (2, size) the least and the largest state at each node
 
 
 class Learner:
@@ -101,12 +102,14 @@ class Learner:
         model.use(coordinates, layout, point)
         t0, z0 = next(stream)
         course, information = self.begin(t0, z0)
+        extremes = np.array([course.u, course.u])
 
         def predictions() -> Iterator[Triple]:
             nonlocal course, information
             yield t0, model.reading(course.u), z0
             for t, z in stream:
                 course = model.predict(course, t, z)
+                extremes[:] = np.minimum(extremes[0], course.u), np.maximum(extremes[1], course.u)
                 yield t, model.reading(course.u), z
                 if model.is_due(course, self.quickly):
                     course, evidence = model.close(course)
@@ -118,7 +121,7 @@ class Learner:
         quality = judge(model.observation, sampled(predictions(), shown, samples))
         if not np.isfinite(information.squares + information.H.diagonal().sum()):
             raise ConvergenceError("the model's state has blown up")
-        return Sweep(course, information, quality, samples)
+        return Sweep(course, information, quality, samples, extremes)
 
     def posterior(
         self,

@@ -19,6 +19,7 @@ from ...arrays import Array
 from ...data.observation import Observation, SensorObservation
 from ...errors import ConvergenceError
 from ...mesh.partition import Patches
+from ...problems.poles import find_pole
 from ...problems.stepper import Step, Stepper
 from ...solvers.columns import SingleMatrix, mix
 from ...solvers.solver import SolverOptions
@@ -31,6 +32,7 @@ from .sensitivity import Sensitivity
 
 STEPS_A_LEG = 4  # S takes one step, a leg, for a window, or for so many of the state's steps within a frame
 MOST_LEGS = 16  # between two frames. S may be rough, and each leg costs as much as a window
+SUSPICIOUS = 32  # steps between two frames: before taking more, look for a pole, which no number of steps would resolve
 
 
 @dataclass(frozen=True)
@@ -182,6 +184,8 @@ class ParallelModel:
         """The state's path to the next frame, and the length of step that is enough. That is found once a window."""
 
         def march(steps: int) -> list[Leg]:
+            if steps > SUSPICIOUS and not self.substeps and (pole := find_pole(self.dynamics, old.u[None], t)):
+                raise ConvergenceError(pole)
             ends = ((old.t, old.boundary), (t, boundary))
             order = 1 if self.substeps else 2
             stream = self.stepper.march(self.dynamics, old.u, *ends, steps, order, self.observation.between)

@@ -18,6 +18,7 @@ from ...assembly.field import Field
 from ...assembly.quadrature import triangle_rule
 from ...assembly.sampling import triangle_means
 from ...errors import ConvergenceError, DivergenceError, InputError
+from ...problems.poles import find_pole
 from ..groups import Groups
 from ..law import Frames
 from ..quality import MOST_SYSTEMATIC, Review
@@ -176,15 +177,20 @@ class Passes:
         variation = last.quality.variation / coordinates.scales.amplitude**2 / learner.model.unit
         names, positive = np.array(coordinates.names), coordinates.positive[:, 0]
         vague = positive & (findings.determinacies < 0.5).all(axis=1) | np.isinf(findings.sds).all(axis=1)
+        is_blank = last.quality.is_noise or not variation
+        term, effect, wall_shift = (None, 0.0, 0.0) if is_blank else missing_term(posterior, variation)
         return Review(
             last.quality,
             last.samples,
-            *((None, 0.0) if last.quality.is_noise or not variation else missing_term(posterior, variation)),
+            term,
+            effect,
             confounded(posterior, findings.sds / coordinates.slopes(self.position.point.theta)),
             names[1:][vague[1:]].tolist(),
             names[posterior.held[self.layout.columns].mean(axis=1) > 0.5].tolist(),
             last.course.pace.hurried,
             peclet=learner.model.dynamics.peclet(last.course.u, last.course.t),
+            wall_shift=wall_shift,
+            pole=find_pole(learner.model.dynamics, last.extremes, last.course.t),
         )
 
     @np.errstate(all="ignore")

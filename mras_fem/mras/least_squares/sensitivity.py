@@ -57,5 +57,7 @@ class Sensitivity:
         for name, columns, slope in zip(coordinates.names, tiled(layout.columns), tiled(self._slopes), strict=True):
             moments = self.dynamics.regressor(name, u, t, confidence, size=slope.min())
             self._rough.add_loads(loads, columns, moments, factor * slope)
-        for n, moments in enumerate(candidate_regressors(self.dynamics, u, t, confidence, coordinates.scales)):
-            self._rough.add_loads(loads, np.full(len(confidence), layout.size + n), moments, factor + 0 * confidence)
+        candidates = candidate_regressors(self.dynamics, u, t, confidence, coordinates.scales)
+        # The S of an older checkpoint has fewer columns.
+        for column, moments in zip(range(layout.size, loads.shape[1]), candidates, strict=False):
+            self._rough.add_loads(loads, np.full(len(confidence), column), moments, factor + 0 * confidence)

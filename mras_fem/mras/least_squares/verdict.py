@@ -13,19 +13,21 @@ from ...problems.dynamics import Dynamics
 from .coordinates import Scales
 from .posterior import Posterior
 
-CANDIDATES = ("u", "1", "u²", "∂u/∂x", "∂u/∂y", "-div(k ∇u)")
+CANDIDATES = ("u", "1", "u²", "∂u/∂x", "∂u/∂y", "-div(k ∇u)", "k ∂²u/∂n² at closed walls")
 TERMS = {
     "loss": [0],
     "diffusivity": [5],
     "ambient": [0, 1],
     "velocity": [3, 4],
     "capacity": [0, 2],
+    "wall": [6],
 }  # the simpler ones first
 
 SIGNIFICANT = 30.0  # the fall of Σ r · r / σ², which is χ² with one or two degrees of freedom if nothing is missing
 FAINT = 0.005  # how much the term must change the frames at least, as a share of their variation
 EXPLANATORY = 0.2  # the share of the systematic residual that it must remove
 AS_GOOD = 0.8  # a simpler term is named if it gains this share of what the best does
+WALL_SHIFT = 0.1  # of the domain's side: the δ that the walls' column stands for
 
 
 def candidate_regressors(dynamics: Dynamics, u: Array, t: float, confidence: Array, scales: Scales) -> Iterator[Array]:
@@ -37,11 +39,15 @@ def candidate_regressors(dynamics: Dynamics, u: Array, t: float, confidence: Arr
     flow = [*problem.mesh.side * slopes, 0 * state]  # a line has no y
     for values in state, scales.amplitude + 0 * state, state**2 / scales.amplitude, flow[0], flow[1]:
         yield forms.moments(values / scales.duration)
-    yield forms.diffusion_moments(confidence * local, forms.means(dynamics.diffusivity(u, t)))
+    yield forms.diffusion_moments(confidence * local, k := forms.means(dynamics.diffusivity(u, t)))
+    # If a closed wall lies further out by δ, then ∂u/∂n + δ ∂²u/∂n² = 0 where the mesh ends: δ k ∂²u/∂n² flows out.
+    moments, closed = np.zeros((len(local) + 1, len(k))), problem.closed
+    closed.add_moments(moments, WALL_SHIFT * problem.mesh.side * closed.curvature(confidence * k * local))
+    yield moments
 
 
-def missing_term(posterior: Posterior, variation: float) -> tuple[str | None, float]:
-    """One of TERMS or "growth", if the residual asks for it, and how much of the frames' variation it makes.
+def missing_term(posterior: Posterior, variation: float) -> tuple[str | None, float, float]:
+    """One of TERMS or "growth", if the residual asks for it; how much of the frames' variation it makes; and δ.
 
     `variation` is in the units of Σ r · r.
     """
@@ -68,6 +74,7 @@ def missing_term(posterior: Posterior, variation: float) -> tuple[str | None, fl
     fitted, fall = posterior.roughness.fitted, best * variance
     noise = variance - information.variance(fitted) + information.less(fall).variance(fitted)
     if fall < SIGNIFICANT * noise or fall < EXPLANATORY * information.lagged:
-        return None, 0.0
+        return None, 0.0, 0.0
     name = next(name for name, gain in gains.items() if gain >= AS_GOOD * best)
-    return "growth" if name == "loss" and steps[name][0] < 0 else name, effects[name]
+    shift = float(WALL_SHIFT * coordinates.problem.mesh.side * steps["wall"][0])
+    return "growth" if name == "loss" and steps[name][0] < 0 else name, effects[name], shift

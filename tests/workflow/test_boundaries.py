@@ -1,0 +1,72 @@
+"""Walls that are not where the mesh ends, and boundary values between frames."""
+
+import numpy as np
+import pytest
+from scipy.fft import dctn, idctn
+from support import command, square
+
+import mras_fem as mf
+from mras_fem.data.curve import Curve
+
+PIXEL, SHAPE = 0.4, (24, 30)
+
+
+def in_a_closed_box(times, first_centre=0.0):
+    """Two spots that spread with the diffusivity 0.5, by a cosine series. The walls are at the pixels' outer edges."""
+    y, x = PIXEL * (np.indices(SHAPE) + 0.5)
+    start = np.exp(-((x - 3) ** 2 + (y - 3) ** 2) / 4.5) + np.exp(-((x - 10) ** 2 + (y - 7) ** 2) / 2)
+    rates = sum((np.pi * k / n / PIXEL) ** 2 for k, n in zip(np.indices(SHAPE), SHAPE, strict=True))
+    modes = dctn(start + 0.3 * np.cos(np.pi * x / 4))
+    frames = np.array([idctn(modes * np.exp(-0.5 * rates * t)) for t in times])
+    frames += 0.005 * np.random.default_rng(0).standard_normal(frames.shape)
+    return {"frames": frames, "times": times, "x": x[0] - 0.2 + first_centre, "y": y[:, 0] - 0.2 + first_centre}
+
+
+def fit(capsys, data, *flags):
+    np.savez("box.npz", **data)
+    return command(capsys, "identify", "box.npz", *flags, "--overwrite", "--out", "out", "--json")
+
+
+@pytest.mark.parametrize("flags", [["--uniform"], []], ids=["number", "map"])
+def test_misplaced_walls_are_named_and_a_domain_mends_them(capsys, flags):
+    data, flags = in_a_closed_box(0.2 * np.arange(16)), [*flags, "--boundary", "zero-flux"]
+    summary = fit(capsys, data, *flags)
+    words = next(text for text in summary["warnings"] if "closed walls" in text).split()
+    assert summary["missing_term"] == "wall" and float(words[6]) == pytest.approx(0.2, abs=0.05) and words[8] == "out"
+    summary = fit(capsys, data, *flags, "--domain", "-0.2:11.8,-0.2:9.4")
+    assert summary["parameter_median"] == pytest.approx(0.5, rel=0.01)
+    assert not summary["warnings"] and not summary["remarks"]
+
+
+def test_walls_that_the_mesh_passes_are_named(capsys):
+    flags = "--uniform", "--boundary", "zero-flux", "--domain", "-0.39:11.99,-0.39:9.59"
+    assert "further in" in " ".join(fit(capsys, in_a_closed_box(0.2 * np.arange(16)), *flags)["warnings"])
+
+
+@pytest.mark.parametrize(("domain", "cause"), [("0:11", "LEFT:RIGHT,BOTTOM:TOP"), ("0:20,0:9", "reaches beyond")])
+def test_a_domain_must_suit_the_pictures(capsys, domain, cause):
+    np.savez("box.npz", **in_a_closed_box(np.arange(3.0)))
+    assert cause in command(capsys, "identify", "box.npz", "--domain", domain, status=2)
+
+
+def test_the_second_derivative_across_a_wall_is_exact_for_a_cubic():
+    plain, turn = square(0.4), np.array([[0.8, 0.6], [-0.6, 0.8]])
+    problem = mf.Problem(mf.Mesh(plain.points @ turn, plain.triangles), mf.Darcy(), boundary="zero-flux")
+    a, b = (problem.space.nodes @ turn.T).T
+    found = problem.closed.curvature(problem.space.gather(a**3 + a * b * b))
+    a, b = np.tensordot(turn, problem.closed.points, 1)
+    assert found == pytest.approx(np.where(abs(a - 0.5) > 0.5 - 1e-9, 6 * a, 2 * a), abs=1e-9)
+
+
+def test_few_frames_supply_the_boundary_without_a_bias(capsys):
+    summary = fit(capsys, in_a_closed_box(2.0 * np.arange(5)), "--uniform")
+    value, sd = summary["estimates"]["diffusivity"].values()
+    assert abs(value - 0.5) < 2 * sd < 0.012 and not summary["warnings"] and not summary["remarks"]
+
+
+def test_the_curve_is_exact_for_a_parabola_and_straight_beside_a_gap():
+    times = np.array([0, 1, 2.5, 3.5, 5])
+    values = np.column_stack([times**2, np.where(times == 1, np.nan, times**2)])
+    for t in 0.3, 1.7, 3.0, 4.9:
+        bulge = t**2 - np.interp(t, times, times**2)
+        assert Curve(times, values).bulge(t) == pytest.approx([bulge, bulge * (t > 3.5)])
