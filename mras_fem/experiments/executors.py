@@ -6,7 +6,9 @@ import signal
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
-from threading import Thread
+from threading import RLock, Thread
+
+from tqdm import tqdm
 
 from ..errors import InputError
 from ..extras import require
@@ -44,6 +46,7 @@ def _follow_parent() -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tqdm.set_lock(RLock())  # its own lock is a semaphore of the system, which a stopped worker would leave behind
     Thread(target=wait, daemon=True).start()
 
 

@@ -1,6 +1,8 @@
 import csv
 import os
 import shutil
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -174,3 +176,18 @@ def test_a_change_in_a_file_that_the_model_imports_is_fitted_anew(fitted):
     sent = Parcel.of({"path": "runs/run2.npz", "model": "code/model.py:model"}).packed()
     shutil.rmtree("code")
     assert workers.fit(sent, with_files=False).error is None
+
+
+def test_a_worker_that_is_stopped_leaves_no_semaphore():
+    script = """
+from mras_fem.experiments.executors import local_processes
+from tqdm import tqdm
+if __name__ == "__main__":
+    try:
+        with local_processes(1) as pool:
+            pool.submit(tqdm.write, "a bar takes its lock").result()
+            raise KeyboardInterrupt
+    except KeyboardInterrupt:
+        pass
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr == ""
