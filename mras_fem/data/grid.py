@@ -17,7 +17,7 @@ from ..validation import finite_array, increasing, positive, real_array
 class PixelGrid:
     """The centres of the columns, x, and of the rows, y. Either may decrease, and they need not be evenly spaced.
 
-    `unbinned` is the grid whose pixels were averaged to these, if any were. It says where the walls are.
+    `unbinned` is the grid before binning, with any rows that were left over. It says where the walls are.
     """
 
     def __init__(self, x: Any, y: Any, unbinned: "PixelGrid | None" = None) -> None:
@@ -31,6 +31,14 @@ class PixelGrid:
         if len(sizes) not in (1, 2):
             raise InputError(f"the pixel size is one length, or a width and a height, not {pixel_size!r}")
         return cls(sizes[0] * np.arange(shape[1]), sizes[-1] * np.arange(shape[0]))
+
+    def covers(self, points: Array, margin: float = 1e-6) -> bool:
+        """Whether all points (k, 2) lie between the outermost centres, or at most `margin` pixels further out."""
+        reaches = (margin * abs(np.diff(axis)).max() for axis in (self.x, self.y))
+        return all(
+            ((axis.min() - reach <= values) & (values <= axis.max() + reach)).all()
+            for axis, reach, values in zip((self.x, self.y), reaches, points.T, strict=True)
+        )
 
     def mesh(self, h: float) -> Mesh:
         """The rectangle between the outermost pixel centres."""

@@ -53,6 +53,10 @@ class Observation:
         if self._curve:
             boundary[self.problem.fixed] += self._curve.bulge(t)
 
+    def leap(self, variation: float) -> tuple[float, float] | None:
+        """The two times between which the boundary values change most, if that is much beside Quality.variation."""
+        return self._curve.leap(variation / self.weights.sum()) if self._curve else None
+
     def of(self, u: Array) -> Array:
         """C u."""
         return u

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from ..arrays import Array
 from ..assembly.field import Field
 from ..assembly.quadrature import subdivided, triangle_rule
-from ..assembly.sampling import OVERHANG, by_species
+from ..assembly.sampling import by_species
 from ..assembly.space import Space
 from ..errors import InputError
 from ..problems.problem import Problem
@@ -31,16 +31,15 @@ class ImageProjector:
         self._all_species = problem.space
         if problem.mesh.dimension != 2:
             raise InputError("pictures need a mesh of the plane, not of a line")
-        for axis, coordinates in zip((grid.x, grid.y), problem.mesh.points.T, strict=True):
-            reach = abs(np.diff(axis)).max()
-            if coordinates.min() < axis.min() - reach or coordinates.max() > axis.max() + reach:
-                raise InputError("the mesh reaches beyond the images; check the pixel size and the mesh's units")
+        if not any(one.covers(problem.mesh.points, margin=1) for one in (grid, grid.unbinned or grid)):
+            raise InputError("the mesh reaches beyond the images; check the pixel size and the mesh's units")
         spacing = np.sqrt(2 * np.median(problem.mesh.areas)) / problem.space.order
         self._across = _averaging_matrix(grid.x, spacing / 2)
         self._down = _averaging_matrix(grid.y, spacing / 2)
         self._cells = cells = PixelGrid(self._across @ grid.x, self._down @ grid.y)
-        # Up to a closed wall the picture is flat, but not up to one that a flux passes.
-        self._load = _load_matrix(self._space, cells, extrapolate=bool(problem.walls))
+        # Up to a closed wall the picture is flat, but not up to a side that a flux passes.
+        is_open = bool(problem.walls) or not grid.covers(self._space.nodes[problem.fixed % self._space.size])
+        self._load = _load_matrix(self._space, cells, extrapolate=is_open)
         self._mass = Solver(problem.scalar_forms.mass, options=SolverOptions("factor", 1e-10))
 
     def __call__(self, image: Any) -> Field:
@@ -53,16 +52,19 @@ class ImageProjector:
         return Field(space, np.concatenate([unseen if np.isnan(part).all() else self._project(part) for part in parts]))
 
     def losses(self, image: Array) -> tuple[Array, Array]:
-        """For each cell and species, its triangle, and the picture less its field there. NaN where one is missing."""
-        parts, (triangles, to_cells) = by_species("the image", image, self._all_species.species), self._at_cells
+        """For each cell on the mesh and each species: its triangle, and the picture less its field there, or NaN."""
+        inside, triangles, to_cells = self._at_cells
+        parts = by_species("the image", image, self._all_species.species)
         pairs = zip(parts, self(image).parts, strict=True)
-        lost = [self._average(part) - to_cells @ field.values for part, field in pairs]
+        lost = [self._average(part)[inside] - to_cells @ field.values for part, field in pairs]
         return np.tile(triangles, len(parts)), np.concatenate(lost)
 
     @cached_property
-    def _at_cells(self) -> tuple[Array, csr_array]:
+    def _at_cells(self) -> tuple[Array, Array, csr_array]:
         points = np.column_stack([axis.ravel() for axis in np.meshgrid(self._cells.x, self._cells.y)])
-        return self._space.mesh.locate(points, OVERHANG)[0], self._space.evaluation_matrix(points, OVERHANG)
+        triangles = self._space.mesh.find(points)[0]
+        inside = triangles >= 0
+        return inside, triangles[inside], self._space.evaluation_matrix(points[inside])
 
     @cached_property
     def _to_nodes(self) -> csr_array:

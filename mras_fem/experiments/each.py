@@ -27,7 +27,7 @@ from .workers import READING, Outcome, Outcomes, fit, on_cluster, on_processes
 
 Row = dict[str, Any]
 SETTINGS = (READING | signature(identify).parameters.keys()) - {"path", "recording", "resume", "live"}
-COLUMNS = "file", "status", "determined", "explained", "warnings", "error", "result"  # beside those of the estimates
+COLUMNS = "file", "status", "determined", "explained", "warnings", "remarks", "error", "result"  # and the estimates
 
 
 def identify_each(
@@ -56,7 +56,7 @@ def identify_each(
     Returns
     -------
     Dictionaries with the keys file, status ("ok", "warning" or "failed"), NAME and NAME_sd for each unknown,
-    determined, explained, warnings and error. A map is given by its medians where it is determined.
+    determined, explained, warnings, remarks and error. A map is given by its medians where it is determined.
     """
     if unknown := settings.keys() - SETTINGS:
         raise InputError(f"neither identify nor read_recording has a setting {min(unknown)!r}")
@@ -146,7 +146,8 @@ def _table(outcomes: Mapping[str, Outcome], folders: Mapping[str, str]) -> list[
             **dict(_estimates(outcome)),
         }
         row |= {name: summary.get(name) for name in ("determined", "explained")}
-        row |= {"warnings": " | ".join(summary.get("warnings", ())) or None, "error": outcome.error}
+        row |= {name: " | ".join(summary.get(name, ())) or None for name in ("warnings", "remarks")}
+        row["error"] = outcome.error
         row["result"] = f"{folders[path]}/{RESULT}" if folders and not outcome.error else None
         rows.append({name: _legible(value) for name, value in row.items()})
     estimates = dict.fromkeys(name for row in rows for name in row if name not in COLUMNS)

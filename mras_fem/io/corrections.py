@@ -35,7 +35,10 @@ class Corrections:
             if not mask_values.any():
                 raise InputError("the mask leaves nothing: it must be non-zero at the pixels to keep")
             self._gain = np.where(mask_values != 0, self._gain, np.nan)
-        self._window = (slice(None),) if len(shape) == 1 else self._crop(shape, crop)
+        self._cropped = () if len(shape) == 1 else self._crop(shape, crop)
+        self._window = tuple(
+            slice(one.start, one.stop - (one.stop - one.start) % self._binning) for one in self._cropped
+        )
         self._gain = np.broadcast_to(self._gain, shape)[self._window]
 
     def __call__(self, frame: Array) -> Array:
@@ -65,8 +68,9 @@ class Corrections:
 
     def grid(self, whole_picture: PixelGrid) -> PixelGrid:
         """The centres of the corrected pixels, in the coordinates of the whole picture."""
-        y, x = (axis[part] for axis, part in zip((whole_picture.y, whole_picture.x), self._window, strict=True))
-        across, down = (axis.reshape(-1, self._binning).mean(axis=1) for axis in (x, y))
+        y, x = (axis[part] for axis, part in zip((whole_picture.y, whole_picture.x), self._cropped, strict=True))
+        size = self._binning
+        across, down = (axis[: len(axis) // size * size].reshape(-1, size).mean(axis=1) for axis in (x, y))
         return PixelGrid(across, down, unbinned=PixelGrid(x, y))
 
     def _crop(self, shape: tuple[int, ...], crop: Any) -> tuple[slice, ...]:
@@ -79,7 +83,7 @@ class Corrections:
             first, end = (whole(f"each limit of the crop's {name}", limit, 0, size) for limit in (first, end))
             if (end - first) // self._binning < 2:
                 raise InputError(f"fewer than 2 {name} of pixels are left of {size}; crop and bin less")
-            window.append(slice(first, end - (end - first) % self._binning))
+            window.append(slice(first, end))
         return tuple(window)
 
 

@@ -77,6 +77,7 @@ class Review:
     confounded : pairs of unknowns that can hardly be told apart, with their correlation
     undetermined, bounded : further unknowns of which the frames say too little, and any that rest on a bound
     pole : words on a term that is infinite at a state which the model reaches
+    leap : the times of two frames between which the boundary values are a poor guess
     biased : the unknowns that amplified noise has moved by over two error bars; see least_squares/bias.py
     hurried : whether the time steps could not be made short enough
     peclet : the largest |v| h / (2 k), with h the spacing of the nodes
@@ -96,6 +97,7 @@ class Review:
     biased: Sequence[str] = ()
     wall_shift: float = 0.0
     pole: str | None = None
+    leap: tuple[float, float] | None = None
 
 
 def sampled(triples: Iterable[Triple], numbers: Collection[int], samples: list[Triple]) -> Iterator[Triple]:

@@ -106,6 +106,8 @@ def _try(role: str, function: Function, arguments: tuple[str, ...], tuples: bool
             raise TypeError(f"it returned {result!r}")
     except InputError:
         raise
+    except ImportError as error:
+        raise InputError(f"{role} failed to import something ({error}); import it at the top of the file") from error
     except (TypeError, ValueError, IndexError) as error:
         wanted = f"{arguments[0]} alone" if len(arguments) == 1 else f"({', '.join(arguments)})"
         raise InputError(f"{role} must be a function of {wanted} {ENTRY_BY_ENTRY}: {error}") from error

@@ -59,10 +59,17 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: boo
         yield review.quality.warning
     if review.missing_term in CURES and review.effect >= _noticeable(unknowns):
         yield _missing_term(*CURES[review.missing_term], unknowns, built_in)
-    if review.missing_term == "wall" and review.effect >= _noticeable(unknowns):
+    if review.missing_term == "wall":
         yield (
-            f"{_misplaced(review)}, so the estimates are biased. Say where they are with --domain or --mesh, or let "
-            "the frames supply the boundary values"
+            f"the closed walls seem to lie {abs(review.wall_shift):.2g} further "
+            f"{'out' if review.wall_shift > 0 else 'in'} than the mesh ends, so the estimates are biased. Say where "
+            "they are with --domain or --mesh, or let the frames supply the boundary values"
+        )
+    if review.missing_term and review.leap:
+        yield (
+            f"the residual is more than noise, and the boundary values change much from t = {review.leap[0]:g} to "
+            f"{review.leap[1]:g} with no frame in between. That alone can bias the estimates and pass for a missing "
+            "term. Keep only frames that follow closely (--frames), or give --boundary or --boundary-values"
         )
     if review.pole:
         yield f"neither the estimates nor their error bars hold, because {review.pole}"
@@ -106,11 +113,6 @@ def _missing_term(what: str, names: str, unknowns: Unknowns, built_in: bool) -> 
     return f"the residual points to {what} that the model lacks, so the estimates are biased; {cure}"
 
 
-def _misplaced(review: Review) -> str:
-    way = "out" if review.wall_shift > 0 else "in"
-    return f"the closed walls seem to lie {abs(review.wall_shift):.2g} further {way} than the mesh ends"
-
-
 def _noticeable(unknowns: Unknowns) -> float:
     return NOTICEABLE_IF_LINEAR if unknowns.observation.problem.space.order == 1 else NOTICEABLE
 
@@ -119,12 +121,10 @@ def _remarks(review: Review, unknowns: Unknowns) -> Iterator[str]:
     """What is worth knowing, but may well be as the user means it."""
     if review.missing_term == "diffusivity":
         yield "another diffusivity than the one given would fit the frames better; check it, or estimate it too"
-    elif review.missing_term == "wall" and review.effect < _noticeable(unknowns):
-        yield f"{_misplaced(review)}, which changes the frames by {review.effect:.1%} of their variation"
     elif review.missing_term in CURES and review.effect < _noticeable(unknowns):
         yield (
             f"the residual has a trace of {CURES[review.missing_term][0]}, {review.effect:.1%} of the frames' "
-            "variation. A coarse mesh, a low --order, or too few frames for the boundary values can cause as much"
+            "variation. A coarse mesh or a low --order can cause as much"
         )
     observation = unknowns.observation
     if isinstance(observation, SensorObservation) and observation.sensors.offsets and observation.supplies.any():

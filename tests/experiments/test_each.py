@@ -191,3 +191,10 @@ if __name__ == "__main__":
         pass
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr == ""
+
+
+def test_an_import_that_fails_inside_a_function_is_named(capsys):
+    Path("late.py").write_text("import mras_fem as mf\ndef k(q):\n    import not_there\nmodel = mf.Model(k)")
+    assert "at the top of the file" in command(
+        capsys, "identify", "runs/run2.npz", "--model", "late.py:model", status=2
+    )

@@ -89,7 +89,10 @@ class Passes:
         try:
             return self._sweep(self.layout, self.position.point)
         except ConvergenceError as error:
-            raise DivergenceError(f"the model blows up with the first guess ({error}); give another") from error
+            raise DivergenceError(
+                f"the model blows up with the first guess ({error}); give another. If it has a logarithm or a root of "
+                "u, keep that defined where noise makes u negative, with np.maximum"
+            ) from error
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -191,6 +194,7 @@ class Passes:
             peclet=learner.model.dynamics.peclet(last.course.u, last.course.t),
             wall_shift=wall_shift,
             pole=find_pole(learner.model.dynamics, last.extremes, last.course.t),
+            leap=learner.model.observation.leap(last.quality.variation),
         )
 
     @np.errstate(all="ignore")

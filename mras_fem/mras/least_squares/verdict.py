@@ -17,17 +17,19 @@ CANDIDATES = ("u", "1", "u²", "∂u/∂x", "∂u/∂y", "-div(k ∇u)", "k ∂�
 TERMS = {
     "loss": [0],
     "diffusivity": [5],
+    "wall": [6],
     "ambient": [0, 1],
     "velocity": [3, 4],
     "capacity": [0, 2],
-    "wall": [6],
 }  # the simpler ones first
 
 SIGNIFICANT = 30.0  # the fall of Σ r · r / σ², which is χ² with one or two degrees of freedom if nothing is missing
 FAINT = 0.005  # how much the term must change the frames at least, as a share of their variation
+BIASING = 0.01  # or by how much of its size a wall must move an unknown
 EXPLANATORY = 0.2  # the share of the systematic residual that it must remove
 AS_GOOD = 0.8  # a simpler term is named if it gains this share of what the best does
 WALL_SHIFT = 0.1  # of the domain's side: the δ that the walls' column stands for
+NOTICEABLE_SHIFT = 0.0025  # of the domain's side. A diffusivity goes with the length squared, so it moves by 1 %
 
 
 def candidate_regressors(dynamics: Dynamics, u: Array, t: float, confidence: Array, scales: Scales) -> Iterator[Array]:
@@ -67,7 +69,9 @@ def missing_term(posterior: Posterior, variation: float) -> tuple[str | None, fl
         block = np.ix_(columns, columns)
         steps[name] = step = np.linalg.solve(rest[block], pull[columns])
         effects[name] = float(np.sqrt(step @ own[block] @ step * variance / variation))
-        if effects[name] > FAINT:
+        # A wall acts on a thin strip, which a decay of the whole picture dwarfs. So its pull on θ counts too.
+        biases = name == "wall" and (abs(posterior.V @ (step @ cross[columns])) > BIASING).any()
+        if effects[name] > FAINT or biases:
             gains[name] = step @ pull[columns]
     best = max(gains.values(), default=0.0)
     # A missing term inflates σ², and with few readings would hide behind that. So the noise is what the term leaves.
@@ -76,5 +80,8 @@ def missing_term(posterior: Posterior, variation: float) -> tuple[str | None, fl
     if fall < SIGNIFICANT * noise or fall < EXPLANATORY * information.lagged:
         return None, 0.0, 0.0
     name = next(name for name, gain in gains.items() if gain >= AS_GOOD * best)
-    shift = float(WALL_SHIFT * coordinates.problem.mesh.side * steps["wall"][0])
+    side = coordinates.problem.mesh.side
+    shift = float(WALL_SHIFT * side * steps["wall"][0])
+    if name == "wall" and abs(shift) < NOTICEABLE_SHIFT * side:
+        return None, 0.0, 0.0
     return "growth" if name == "loss" and steps[name][0] < 0 else name, effects[name], shift
