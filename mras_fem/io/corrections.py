@@ -68,10 +68,9 @@ class Corrections:
 
     def grid(self, whole_picture: PixelGrid) -> PixelGrid:
         """The centres of the corrected pixels, in the coordinates of the whole picture."""
-        y, x = (axis[part] for axis, part in zip((whole_picture.y, whole_picture.x), self._cropped, strict=True))
-        size = self._binning
-        across, down = (axis[: len(axis) // size * size].reshape(-1, size).mean(axis=1) for axis in (x, y))
-        return PixelGrid(across, down, unbinned=PixelGrid(x, y))
+        used, cropped = (_part(whole_picture, window) for window in (self._window, self._cropped))
+        across, down = (axis.reshape(-1, self._binning).mean(axis=1) for axis in (used.x, used.y))
+        return PixelGrid(across, down, unbinned=cropped)
 
     def _crop(self, shape: tuple[int, ...], crop: Any) -> tuple[slice, ...]:
         limits = (0, shape[0], 0, shape[1]) if crop is None else tuple(np.ravel(crop).tolist())
@@ -85,6 +84,11 @@ class Corrections:
                 raise InputError(f"fewer than 2 {name} of pixels are left of {size}; crop and bin less")
             window.append(slice(first, end))
         return tuple(window)
+
+
+def _part(grid: PixelGrid, window: tuple[slice, ...]) -> PixelGrid:
+    rows, columns = window
+    return PixelGrid(grid.x[columns], grid.y[rows])
 
 
 def _background(frame: Array) -> float:
