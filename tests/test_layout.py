@@ -43,3 +43,15 @@ def test_kernels_compile_where_no_cache_can_be_written():
     with pytest.raises(RuntimeError):
         numba.njit(cache=True)(namespace["double"])
     assert kernel(namespace["double"])(2.5) == 5
+
+
+def test_no_kernel_calls_int():
+    """Whether numba makes its result signed depends on the version of Python."""
+    kernels = [
+        node
+        for path in (ROOT / "mras_fem").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.FunctionDef) and any("kernel" in ast.unparse(one) for one in node.decorator_list)
+    ]
+    calls = {ast.unparse(node.func) for one in kernels for node in ast.walk(one) if isinstance(node, ast.Call)}
+    assert "range" in calls and "int" not in calls

@@ -74,7 +74,7 @@ def _combine_rows(starts: Array, columns: Array, data: Array, X: Array, out: Arr
         for step in range(count):
             i = count - 1 - step if upwards else step
             total[:] = 0
-            k, end = int(starts[i]), int(starts[i + 1])
+            k, end = np.int64(starts[i]), np.int64(starts[i + 1])
             while k + 4 <= end:  # four rows at a time, which saves three of four trips to the sum
                 a, b, c, d = data[k], data[k + 1], data[k + 2], data[k + 3]
                 p, q, r, s = columns[k], columns[k + 1], columns[k + 2], columns[k + 3]
