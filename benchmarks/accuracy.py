@@ -11,7 +11,7 @@ import sys
 import numpy as np
 
 import mras_fem as mf
-from mras_fem.experiments.executors import local_processes
+from mras_fem.parallel.executors import local_processes
 
 OUT, LAWS, SEEDS = "results/study", ["published", "robust"], [0, 1, 2]
 PROBLEMS = {"darcy": None, "fisher-kpp": None, "potential": 0.2, "allen-cahn": None}

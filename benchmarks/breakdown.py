@@ -8,9 +8,9 @@ import pstats
 from collections import Counter
 
 import mras_fem as mf
-from mras_fem.experiments.benchmarks import BENCHMARKS
-from mras_fem.experiments.settings import Settings
-from mras_fem.experiments.trial import Setup, Trial
+from mras_fem.article.benchmarks import BENCHMARKS
+from mras_fem.article.settings import Settings
+from mras_fem.article.trial import Setup, Trial
 
 PARTS = {
     "substitution": ("forward_substitute", "back_substitute"),

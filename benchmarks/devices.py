@@ -9,8 +9,8 @@ from unittest.mock import patch
 
 import numpy as np
 
-from mras_fem.experiments.settings import Settings
-from mras_fem.experiments.trial import Setup, Trial
+from mras_fem.article.settings import Settings
+from mras_fem.article.trial import Setup, Trial
 from mras_fem.mras.robust import adaptation, evidence, law
 
 NOISES, DT = (0.0, 0.2), 0.004

@@ -9,7 +9,7 @@ from support import ROOT
 import mras_fem as mf
 from mras_fem.compilation import kernel
 
-LAYERS = "mesh assembly solvers problems data live mras io plots workflow experiments cli".split()
+LAYERS = "mesh assembly solvers problems instruments live mras fitting io plots workflow parallel article cli".split()
 
 
 def imports():

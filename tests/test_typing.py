@@ -11,7 +11,7 @@ import pytest
 from support import ROOT, python
 
 import mras_fem as mf
-from mras_fem.experiments.settings import Choices, Settings
+from mras_fem.article.settings import Choices, Settings
 
 SCRIPT = """
 import mras_fem as mf

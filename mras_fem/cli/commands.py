@@ -10,11 +10,10 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
+from ..article.run import run_benchmark
+from ..article.settings import Settings
+from ..article.tables import VARIED, article_studies
 from ..errors import DivergenceError, InputError
-from ..experiments.article import VARIED, article_studies
-from ..experiments.executors import dask_cluster, local_processes
-from ..experiments.run import run_benchmark
-from ..experiments.settings import Settings
 from ..io.claims import NumberedFolder
 from ..io.files import FIGURE, RESULT, atomically, writable_folder
 from ..io.reading import read_recording
@@ -28,6 +27,7 @@ from ..io.results.tables import markdown_table, write_csv
 from ..io.units import choose_unit
 from ..mras.catalogue import LAWS, as_law
 from ..mras.law import Law
+from ..parallel.executors import dask_cluster, local_processes
 from ..workflow.identify import identify as identify_recording
 from .printing import describe, describe_table
 
@@ -60,8 +60,8 @@ def identify(options: Options) -> None:
 
 
 def _identify_each(options: Options) -> None:
-    from ..experiments.each import identify_each, recordings
-    from ..experiments.shelf import PLOT, TABLE
+    from ..parallel.each import identify_each, recordings
+    from ..parallel.shelf import PLOT, TABLE
 
     patterns, as_json = options.pop("each"), options.pop("json", False)
     if "live" in options:

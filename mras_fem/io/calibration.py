@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..data.grid import PixelGrid
 from ..errors import InputError
+from ..instruments.grid import PixelGrid
 from ..validation import increasing, positive
 from .readers.stack import Axis, describe
 from .recording import check_counts

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..data.grid import PixelGrid
 from ..errors import InputError
+from ..instruments.grid import PixelGrid
 from ..validation import finite, real_array, whole
 from .readers.stack import describe
 

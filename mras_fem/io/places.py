@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..data.sensors import Sensors
 from ..errors import InputError
+from ..instruments.sensors import Sensors
 from ..numerals import number
 from ..validation import finite_array
 from .files import existing, reading

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..data.sensors import Sensors
 from ..errors import InputError
+from ..instruments.sensors import Sensors
 from .places import as_sensors
 from .readers.logger import Log
 from .readers.stack import Axis, Stack

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..data.grid import PixelGrid
-from ..data.observation import SensorObservation
-from ..data.projection import ImageProjector
-from ..data.sensors import Sensors
 from ..errors import InputError
+from ..instruments.grid import PixelGrid
+from ..instruments.observation import SensorObservation
+from ..instruments.projection import ImageProjector
+from ..instruments.sensors import Sensors
 from ..mesh.mesh import Mesh
 from ..problems.problem import Problem
 from ..validation import increasing, real_array

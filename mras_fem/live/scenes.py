@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..assembly.drawing import DETERMINED, along
 from ..assembly.field import Field
 from ..assembly.space import Space
-from ..data.observation import Observation, SensorObservation
+from ..instruments.observation import Observation, SensorObservation
 from ..numerals import with_error
 from .panels import Curves, Image, Scene
 

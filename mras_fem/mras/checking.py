@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..data.missing import fill_missing
-from ..data.observation import Observation
 from ..errors import InputError
+from ..instruments.missing import fill_missing
+from ..instruments.observation import Observation
 from ..problems.operator import Operator
 from ..problems.problem import Problem
 from ..solvers.solver import SolverOptions

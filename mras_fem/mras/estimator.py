@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..assembly.field import Field
-from ..data.sensors import Sensors
 from ..errors import ConvergenceError, DivergenceError, InputError
+from ..instruments.sensors import Sensors
 from ..live.scenes import Glimpse
 from ..live.view import LiveView
 from ..problems.problem import Problem

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..data.observation import Observation
 from ..errors import InputError
+from ..instruments.observation import Observation
 from ..problems.problem import Problem
 from ..validation import finite
 

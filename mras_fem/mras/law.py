@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from ..arrays import Array
-from ..data.observation import Observation
 from ..errors import ConvergenceError, InputError
+from ..instruments.observation import Observation
 from ..mesh.partition import Patches
 from ..problems.problem import Problem
 from ..solvers.block import BlockSystem

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..data.missing import fill_missing
-from ..data.observation import Observation
 from ..errors import ConvergenceError
+from ..instruments.missing import fill_missing
+from ..instruments.observation import Observation
 from ..problems.dynamics import Dynamics
 from ..problems.problem import Problem
 from ..problems.stepper import Stepper

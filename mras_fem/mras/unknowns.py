@@ -8,9 +8,9 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..assembly.sampling import nodal_values, triangle_means
-from ..data.observation import SensorObservation, observe
-from ..data.sensors import Sensors
 from ..errors import InputError
+from ..instruments.observation import SensorObservation, observe
+from ..instruments.sensors import Sensors
 from ..problems.problem import Problem
 from ..problems.unknowns import Map
 from ..validation import one_of

@@ -9,13 +9,13 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..assembly.sampling import OVERHANG
-from ..data.detail import lengths_for_frames
 from ..errors import InputError
+from ..fitting.batch import BatchFit
+from ..fitting.resolution import wanted_lengths
+from ..instruments.detail import lengths_for_frames
 from ..io.recording import Recording
 from ..mesh.mesh import Mesh
 from ..mesh.refinement import refine
-from ..mras.batch import BatchFit
-from ..mras.resolution import wanted_lengths
 from ..mras.unknowns import Unknowns
 from ..problems.problem import Problem
 from .domain import edge_length, pixel_size

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..data.grid import PixelGrid
-from ..data.sensors import Sensors
 from ..errors import InputError
+from ..instruments.grid import PixelGrid
+from ..instruments.sensors import Sensors
 from ..io.places import as_domain
 from ..mesh.generation import TYPICAL_AREA
 from ..mesh.mesh import Mesh

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..assembly.drawing import DETERMINED
 from ..assembly.field import Field
-from ..data.observation import SensorObservation
+from ..instruments.observation import SensorObservation
 from ..mras.groups import Groups
 from ..mras.quality import Review
 from ..mras.uncertainty import Estimate, Estimates

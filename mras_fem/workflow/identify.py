@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..data.sensors import Sensors
 from ..errors import InputError
+from ..fitting.batch import BatchFit
+from ..instruments.sensors import Sensors
 from ..io.files import PathName
 from ..io.maps import read_guess, read_source, read_state
 from ..io.reading import read_recording
@@ -15,7 +16,6 @@ from ..io.recording import Recording
 from ..io.results.result import Result
 from ..io.user_code import as_model, load_object, names_code
 from ..mesh.mesh import Mesh
-from ..mras.batch import BatchFit
 from ..mras.catalogue import as_law
 from ..mras.estimator import Estimator
 from ..mras.law import Law

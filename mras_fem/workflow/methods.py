@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..assembly.field import Field
-from ..data.observation import SensorObservation
+from ..fitting.batch import BatchFit
+from ..instruments.observation import SensorObservation
 from ..io.recording import Recording
 from ..live.scenes import Glimpse
-from ..mras.batch import BatchFit
 from ..mras.estimator import Estimator
 from ..mras.least_squares.passes import MOST_PASSES
 from ..mras.quality import Review

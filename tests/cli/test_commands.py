@@ -9,10 +9,10 @@ from PIL import Image
 from support import command, finite_volumes, python, spot
 
 import mras_fem as mf
+from mras_fem.article.benchmarks import BENCHMARKS
+from mras_fem.article.tables import VARIED
 from mras_fem.cli import parser
 from mras_fem.cli.main import main
-from mras_fem.experiments.article import VARIED
-from mras_fem.experiments.benchmarks import BENCHMARKS
 from mras_fem.mras.catalogue import LAWS
 
 SMALL = ["run", "allen-cahn", "--h", "0.6", "--dt", "0.1", "--t-end", "0.5"]

@@ -5,7 +5,7 @@ import pytest
 from support import distance, square
 
 import mras_fem as mf
-from mras_fem.data.observation import Observation
+from mras_fem.instruments.observation import Observation
 from mras_fem.mras.quality import judge, replay
 from mras_fem.problems.choices import choose_terms
 from mras_fem.problems.dynamics import Dynamics

@@ -7,9 +7,9 @@ from support import distance, interrupt_at, pictures, square
 
 import mras_fem as mf
 from mras_fem.assembly.space import Space
-from mras_fem.data.detail import lengths_for_frames
+from mras_fem.fitting.resolution import slopes, wanted_lengths
+from mras_fem.instruments.detail import lengths_for_frames
 from mras_fem.mesh.refinement import refine
-from mras_fem.mras.resolution import slopes, wanted_lengths
 from mras_fem.mras.uncertainty import Estimate
 from mras_fem.workflow import adaptive
 

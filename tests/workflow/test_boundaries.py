@@ -6,7 +6,7 @@ from scipy.fft import dctn, idctn
 from support import command, square
 
 import mras_fem as mf
-from mras_fem.data.curve import Curve
+from mras_fem.instruments.curve import Curve
 
 PIXEL, SHAPE = 0.4, (24, 30)
 

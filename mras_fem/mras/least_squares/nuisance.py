@@ -8,7 +8,7 @@ from scipy.linalg import eigh
 from scipy.sparse.linalg import eigsh
 
 from ...arrays import Array
-from ...data.observation import Observation, SensorObservation
+from ...instruments.observation import Observation, SensorObservation
 from .rough import RoughSpace
 
 MODES = 64  # of the first state of each species

@@ -16,8 +16,8 @@ from itertools import islice
 import numpy as np
 
 from ...arrays import Array
-from ...data.observation import Observation, SensorObservation
 from ...errors import ConvergenceError
+from ...instruments.observation import Observation, SensorObservation
 from ...mesh.partition import Patches
 from ...problems.poles import find_pole
 from ...problems.stepper import Step, Stepper

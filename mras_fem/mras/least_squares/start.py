@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...data.observation import SensorObservation
 from ...errors import InputError
+from ...instruments.observation import SensorObservation
 from ...problems.problem import Problem
 from ...problems.terms import central_difference
 from ..safeguards import search

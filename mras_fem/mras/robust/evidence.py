@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...data.missing import fill_missing
+from ...instruments.missing import fill_missing
 from ...mesh.geometry import extent
 from ...problems.operator import Operator
 from ...problems.problem import Problem

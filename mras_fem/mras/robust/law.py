@@ -15,7 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...arrays import Array
-from ...data.missing import fill_missing
+from ...instruments.missing import fill_missing
 from ...mesh.partition import Patches
 from ...problems.dynamics import Dynamics
 from ...problems.problem import Problem

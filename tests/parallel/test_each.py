@@ -14,8 +14,8 @@ from distributed import LocalCluster
 from support import command, spot
 
 import mras_fem as mf
-from mras_fem.experiments import each, workers
-from mras_fem.experiments.parcel import Parcel
+from mras_fem.parallel import each, workers
+from mras_fem.parallel.parcel import Parcel
 
 TRUTHS = {"runs/=2+$x^$.npz": 0.8, "runs/run2.npz": 1.0, "runs/run10.npz": 2.0}
 SETTINGS = {"unknown": "uniform", "h": 6}
@@ -180,7 +180,7 @@ def test_a_change_in_a_file_that_the_model_imports_is_fitted_anew(fitted):
 
 def test_a_worker_that_is_stopped_leaves_no_semaphore():
     script = """
-from mras_fem.experiments.executors import local_processes
+from mras_fem.parallel.executors import local_processes
 from tqdm import tqdm
 if __name__ == "__main__":
     try:

@@ -7,8 +7,9 @@ import pytest
 from distributed import LocalCluster
 
 import mras_fem as mf
-from mras_fem.experiments import benchmarks, executors
-from mras_fem.experiments import study as module
+from mras_fem.article import benchmarks
+from mras_fem.article import study as module
+from mras_fem.parallel import executors
 
 GRID = {"problem": ["allen-cahn", "fisher-kpp"], "law": ["published", "robust"], "h": 0.6, "dt": 0.02, "t_end": 0.4}
 GRID |= {"noise": 0.1, "seed": range(2)}

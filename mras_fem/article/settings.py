@@ -8,8 +8,8 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from ..data.noise import NOISE_MODELS, check_level
 from ..errors import InputError
+from ..instruments.noise import NOISE_MODELS, check_level
 from ..io.coefficients import checked_coefficient, read_coefficient
 from ..mras.catalogue import as_law
 from ..mras.law import Law

@@ -8,23 +8,23 @@ import numpy as np
 
 from ..arrays import Array
 from ..assembly.field import Field
-from ..data.sensors import Sensors
 from ..errors import InputError
+from ..instruments.sensors import Sensors
 from ..live.scenes import Glimpse
 from ..live.view import LiveView
+from ..mras.catalogue import as_law
+from ..mras.frames import accept_frames
+from ..mras.law import Law
+from ..mras.least_squares.law import LeastSquaresLaw
+from ..mras.least_squares.learner import Learner
+from ..mras.least_squares.passes import Passes
+from ..mras.quality import Quality
+from ..mras.robust.law import RobustLaw
+from ..mras.uncertainty import Estimates
+from ..mras.unknowns import Unknowns
 from ..problems.problem import Problem
 from ..solvers.solver import SolverOptions
 from ..validation import whole
-from .catalogue import as_law
-from .frames import accept_frames
-from .law import Law
-from .least_squares.law import LeastSquaresLaw
-from .least_squares.learner import Learner
-from .least_squares.passes import Passes
-from .quality import Quality
-from .robust.law import RobustLaw
-from .uncertainty import Estimates
-from .unknowns import Unknowns
 
 Frames = Iterable[tuple[float, Any]]
 

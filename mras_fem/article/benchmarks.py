@@ -7,12 +7,12 @@ import numpy as np
 
 from ..arrays import Array, SpaceFunction, SpaceTimeFunction
 from ..assembly.field import Field
-from ..data.grid import GridSource, PixelGrid
-from ..data.simulation import manufactured_source, simulate
+from ..instruments.grid import GridSource, PixelGrid
 from ..mesh.mesh import Mesh
 from ..problems.equations import AllenCahn, Darcy, FisherKPP, NonlinearPotential
 from ..problems.model import Model
 from ..problems.problem import Problem
+from ..problems.simulation import manufactured_source, simulate
 from ..problems.sources import SeparableSource, Source
 
 

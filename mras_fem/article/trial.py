@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array, SpaceFunction
 from ..assembly.field import Field
 from ..assembly.sampling import OVERHANG, Truth
-from ..data.noise import Noise
+from ..instruments.noise import Noise
 from ..mesh.mesh import Mesh
 from ..mras.estimator import Estimator
 from .benchmarks import Benchmark

@@ -10,11 +10,11 @@ from ..arrays import Array, SpaceTimeFunction
 from ..assembly.field import Field
 from ..assembly.sampling import coordinates_for, evaluate, nodal_values, values_at
 from ..errors import ConvergenceError, DivergenceError, InputError
-from ..problems.dynamics import Dynamics
-from ..problems.model import Model
-from ..problems.problem import Problem
-from ..problems.stepper import Stepper
 from ..validation import finite, finite_array, positive
+from .dynamics import Dynamics
+from .model import Model
+from .problem import Problem
+from .stepper import Stepper
 
 
 def simulate(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mras_fem as mf
-from mras_fem.experiments.benchmarks import BENCHMARKS
+from mras_fem.article.benchmarks import BENCHMARKS
 
 
 @pytest.mark.parametrize(

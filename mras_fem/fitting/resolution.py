@@ -12,7 +12,7 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..mesh.generation import TYPICAL_AREA
-from .uncertainty import Estimate
+from ..mras.uncertainty import Estimate
 
 
 def wanted_lengths(maps: Iterable[Estimate], triangles: int, usual: float) -> Array:

@@ -12,19 +12,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..data.sensors import Sensors
-from ..data.simulation import simulate
 from ..errors import InputError
+from ..instruments.sensors import Sensors
 from ..mesh.partition import partition
+from ..mras.least_squares.information import Information
+from ..mras.least_squares.law import LeastSquaresLaw
+from ..mras.least_squares.learner import Learner
+from ..mras.least_squares.posterior import Posterior
+from ..mras.uncertainty import Estimates
+from ..mras.unknowns import Unknowns
 from ..problems.problem import Problem
+from ..problems.simulation import simulate
 from ..solvers.solver import SolverOptions
 from ..validation import increasing, positive, whole
-from .least_squares.information import Information
-from .least_squares.law import LeastSquaresLaw
-from .least_squares.learner import Learner
-from .least_squares.posterior import Posterior
-from .uncertainty import Estimates
-from .unknowns import Unknowns
 
 CANDIDATES = 200  # places to choose from, unless the user lists them
 

@@ -3,7 +3,7 @@ import pytest
 from support import distance, frames_of, heated, square, two_materials
 
 import mras_fem as mf
-from mras_fem.data.observation import Observation
+from mras_fem.instruments.observation import Observation
 from mras_fem.mras.quality import judge, replay
 
 

@@ -1,1 +1,0 @@
-"""Where frames come from: simulation, noise and pixel grids."""

@@ -1,0 +1,1 @@
+"""What is seen of the state: sensors, pictures and noise."""

@@ -1,0 +1,1 @@
+"""Many runs: processes, Dask, and the shelf of finished ones."""
