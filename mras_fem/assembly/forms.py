@@ -129,6 +129,20 @@ class Forms:
         data = np.bincount(slots[triangles].ravel(), entries.ravel(), pattern.nnz)
         return csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), pattern.shape)
 
+    def across_species(self, blocks: Array) -> csr_array:
+        """The matrix that couples s species. blocks[j] (s, entries) holds how each one's rows answer to species j."""
+        pattern, copies = self._sparsity[0], self.space.copies
+        size = self.space.size // copies
+        if copies == 1:
+            return csr_array((blocks[0], pattern.indices, pattern.indptr), pattern.shape)
+        columns = pattern.indices[:, None] % size + size * np.arange(copies, dtype=np.int32)
+        return csr_array((blocks.T.ravel(), columns.ravel(), copies * pattern.indptr), pattern.shape)
+
+    def within_species(self, entries: Array) -> Array:
+        """Those blocks for the entries of a matrix that couples no species."""
+        copies = self.space.copies
+        return entries * np.eye(copies).repeat(len(entries) // copies, axis=1)
+
     def spread(self, values: Array | float) -> Array:
         """A coefficient at every quadrature point, (p, m)."""
         shape = (len(self.rule.weights), len(self.areas))

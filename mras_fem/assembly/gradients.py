@@ -32,6 +32,10 @@ class Gradients:
         """A_ij = ∫ (velocity · ∇φ_j) φ_i."""
         return self.forms.assemble(self._advection_terms, self._on_reference(velocity))
 
+    def flux_matrix(self, velocity: Array) -> csr_array:
+        """Aᵀ_ij = ∫ φ_j velocity · ∇φ_i, in the same pattern."""
+        return self.forms.assemble(self._advection_terms.swapaxes(2, 3), self._on_reference(velocity))
+
     def _on_reference(self, vectors: Array) -> Array:
         """area · vectors · ∇ξ_r, with r and p along one axis. (d, p, m) -> (d p, m)."""
         areas = self.forms.areas

@@ -115,3 +115,38 @@ def assemble_entries(tables: Array, weights: Array, slots: Array, count: int) ->
         for k in range(len(element)):
             data[slots[t, k]] += element[k]
     return data
+
+
+@kernel
+def apply_to_states(tables: Array, offsets: Array, nodes: Array, states: Array) -> Array:
+    """out[s, i, t] = offsets[s, i, t] + Σ_j tables[j, i, t] states[s, nodes[j, t]]. One offset may serve every s."""
+    out = np.empty((len(states), tables.shape[1], tables.shape[2]))
+    for s in range(len(states)):
+        local, offset = gather(states[s], nodes), offsets[min(s, len(offsets) - 1)]
+        for i in range(tables.shape[1]):
+            for t in range(tables.shape[2]):
+                out[s, i, t] = offset[i, t]
+            for j in range(len(tables)):
+                for t in range(tables.shape[2]):
+                    out[s, i, t] += tables[j, i, t] * local[j, t]
+    return out
+
+
+@kernel
+def scatter_stages(moments: Array, dofs: Array, factors: Array, columns: Array, loads: Array) -> None:
+    """loads[s, dofs[i, t], columns[t]] += factors[t] moments[s, i, t]."""
+    for s in range(len(moments)):
+        for i in range(dofs.shape[0]):
+            for t in range(dofs.shape[1]):
+                loads[s, dofs[i, t], columns[t]] += factors[t] * moments[s, i, t]
+
+
+@kernel
+def pair_stages(moments: Array, dofs: Array, states: Array) -> Array:
+    """out[t] = Σ_s Σ_i moments[s, i, t] states[s, dofs[i, t]], the transpose of scatter_stages."""
+    out = np.zeros(dofs.shape[1])
+    for s in range(len(moments)):
+        for i in range(dofs.shape[0]):
+            for t in range(dofs.shape[1]):
+                out[t] += moments[s, i, t] * states[s, dofs[i, t]]
+    return out

@@ -17,7 +17,6 @@ from ..errors import DivergenceError, InputError
 from ..io.claims import NumberedFolder
 from ..io.files import FIGURE, RESULT, atomically, writable_folder
 from ..io.reading import read_recording
-from ..io.readings import holds_readings
 from ..io.recording import Recording
 from ..io.results.description import aligned
 from ..io.results.paraview import export_paraview
@@ -28,7 +27,9 @@ from ..io.units import choose_unit
 from ..mras.catalogue import LAWS, as_law
 from ..mras.law import Law
 from ..parallel.executors import dask_cluster, local_processes
+from ..problems.unknowns import Number
 from ..workflow.identify import identify as identify_recording
+from ..workflow.output import Output
 from .printing import describe, describe_table
 
 Options = dict[str, Any]
@@ -54,13 +55,13 @@ def identify(options: Options) -> None:
         return
     if idle := options.keys() & {"jobs", "scheduler"}:
         raise InputError(f"--{min(idle)} shares out many recordings; give them with --each")
-    options["recording"] = recording = _read(data, options)
-    _choose_law(options, bool(recording.sensors))
+    options["recording"] = _read(data, options)
+    _choose_law(options, _law_to_resume(options, _name_of(data)))
     _carry_out(identify_recording, options, _name_of(data))
 
 
 def _identify_each(options: Options) -> None:
-    from ..parallel.each import identify_each, recordings
+    from ..parallel.each import identify_each
     from ..parallel.shelf import PLOT, TABLE
 
     patterns, as_json = options.pop("each"), options.pop("json", False)
@@ -70,7 +71,7 @@ def _identify_each(options: Options) -> None:
     # One process too is a worker with one thread, so that the table does not depend on their number.
     options |= {} if "scheduler" in options else {"jobs": options.get("jobs", 1)}
     out = Path(options.setdefault("out", f"results/{_folder_of(patterns[0])}-each"))
-    _choose_law(options, "sensors" in options or any(map(_holds_readings, recordings(patterns, options, out))))
+    _choose_law(options, "least-squares")
     rows = identify_each(patterns, **options, progress=True)
     files = {"table": out / TABLE, "figure": out / PLOT}
     print(to_json({"rows": rows} | files) if as_json else describe_table(rows, files))
@@ -220,16 +221,19 @@ def _folder_of(pattern: str) -> str:
     return Path(re.split(r"[*?[]", pattern)[0] + "x").absolute().parent.name
 
 
-def _holds_readings(name: str) -> bool:
-    try:
-        return holds_readings(Path(name))
-    except (InputError, OSError):  # its row will say so
-        return False
+def _law_to_resume(options: Options, name: str) -> str:
+    """That of the run which is resumed, and else the default."""
+    if "resume" not in options or "overwrite" in options:
+        return "least-squares"
+    with Output(options.get("out", NumberedFolder(name)), resume=True) as output:
+        return str(output.earlier_settings.get("law", {}).get("name", "least-squares"))
 
 
-def _choose_law(options: Options, has_sensors: bool) -> None:
-    if name := options.get("law") or _law_of_settings(options, has_sensors):
-        options["law"] = _law(as_law(name), options)
+def _choose_law(options: Options, default: str) -> None:
+    """Without --law, the default gives way only to a law that has more of the settings that are given."""
+    counts = {name: len(options.keys() & _settings_of(name)) for name in [default, *LAWS]}
+    if "law" in options or any(counts.values()):
+        options["law"] = _law(as_law(options.get("law", max(counts, key=counts.__getitem__))), options)
 
 
 def _law(law: Law, options: Options) -> Law:
@@ -241,26 +245,19 @@ def _law(law: Law, options: Options) -> Law:
     return replace(law, **own)  # type: ignore[type-var]
 
 
-def _law_of_settings(options: Options, has_sensors: bool) -> str | None:
-    """The first law that has the settings among the options, if there are any. Sensors need least squares."""
-    given = options.keys() & {setting for name in LAWS for setting in _settings_of(name)}
-    if not given:
-        return None
-    names = ["least-squares"] if has_sensors or options.keys() & {"fit", "map"} else LAWS
-    return max(names, key=lambda name: len(given & set(_settings_of(name))))
-
-
 def _settings_of(law: str) -> list[str]:
     return [field.name for field in fields(LAWS[law])]
 
 
-def _once_each(flag: str, pairs: list[tuple[str, float | None]]) -> dict[str, float | None]:
-    for number, (name, value) in enumerate(pairs):
-        if name in dict(pairs[:number]):
+def _once_each(flag: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in values:
             raise InputError(f"--{flag} names {name} twice")
         if flag == "set" and value is None:
             raise InputError(f"--set needs a value, as in --set {name}=0.5")
-    return dict(pairs)
+        values[name] = Number(value[0], sd=value[1]) if isinstance(value, tuple) else value
+    return values
 
 
 def _executor(jobs: int = 1, scheduler: str | None = None) -> AbstractContextManager[Any]:

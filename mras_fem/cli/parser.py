@@ -69,10 +69,16 @@ def conditions(text: str) -> str | dict[str, str]:
     return dict(part.rsplit("=", 1) for part in text.split(",")) if "=" in text else text
 
 
-def terms(text: str) -> list[tuple[str, float | None]]:
-    """loss,growth=0.3"""
+def terms(text: str) -> list[tuple[str, Any]]:
+    """loss,growth=0.3,capacity=2+-0.1"""
     parts = (part.partition("=") for part in text.split(","))
-    return [(name.strip(), number(value) if sign else None) for name, sign, value in parts]
+    return [(name.strip(), value_with_doubt(value) if sign else None) for name, sign, value in parts]
+
+
+def value_with_doubt(text: str) -> float | tuple[float, float]:
+    """0.5, or 0.5+-0.1"""
+    value, *doubt = map(number, re.split(r"\+/?-|±", text, maxsplit=1))
+    return (value, doubt[0]) if doubt else value
 
 
 def _run(parser: Parser) -> None:
@@ -153,16 +159,16 @@ def _identify(parser: Parser) -> None:
     add = group.add_argument
     add("--model", metavar="NAME|FILE.py:NAME", help=f"{', '.join(PROBLEMS)}, or your own (default darcy: diffusion)")
     listed: dict[str, Any] = {"type": terms, "action": "extend"}
-    named = "diffusivity, loss, ambient, growth, capacity, velocity, a sensor's offsets, or your model's unknowns"
+    named = "diffusivity, loss, ambient, growth, capacity, velocity, offsets, a wall's unknown, or one of your own"
     add("--fit", **listed, metavar="NAME[=GUESS],...", help=f"estimate these too, as numbers: {named}")
     add("--map", **listed, metavar="NAME[=GUESS],...", help="estimate these as maps")
-    add("--set", **listed, metavar="NAME=VALUE,...", help="fix these")
-    add("--source", type=number_or_file, metavar="G", help="a known source: a number, a file or FILE.py:NAME")
+    add("--set", **listed, metavar="NAME=VALUE[+-SD],...", help="fix these, or say how well they are known")
+    add("--source", type=number_or_file, metavar="G", help="a number, a file, FILE.py:NAME, or the word fit")
     kinds = "dirichlet (default), zero-flux, flux:INFLOW or robin:TRANSFER[:AMBIENT], where a value may be the word fit"
     add("--boundary", type=conditions, metavar="KIND|PART=KIND,...", help=kinds)
-    values = "the Dirichlet values: a number or FILE.py:NAME (default: the data's own)"
+    values = "the Dirichlet values: a number, FILE.py:NAME, or fit (default: the data's own)"
     add("--boundary-values", type=number_or_file, metavar="U", help=values)
-    add("--initial-state", type=number_or_file, metavar="U", help="if it is known: a number, a file or FILE.py:NAME")
+    add("--initial-state", type=number_or_file, metavar="U", help="a number, a file, FILE.py:NAME, or fit")
     add(
         "--initial-guess",
         type=number_or_file,
@@ -207,8 +213,8 @@ def _workers(parser: Any) -> None:
 
 def _law(parser: Parser, default: str) -> None:
     add = parser.add_argument_group("the adaptive law").add_argument
-    add("--law", choices=LAWS, help=f"default {default}; a setting of another law selects that law")
-    add("--free-run", action="store_true", help="least-squares: no nudging, so the model runs from the first frame")
+    add("--law", choices=LAWS, help=f"default {default}; a setting that it lacks selects the law that has it")
+    add("--free-run", action="store_true", help="least-squares: take the first frame and the boundary values as read")
     add("--gain", type=number, help="robust: scales the steps of the coefficient (default 1)")
     add("--regularisation", choices=("edges", "smooth", "none"), help="robust, least-squares: default edges")
     add("--strength", type=number, help="robust, least-squares: scales the regularisation (default 1)")

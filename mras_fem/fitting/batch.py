@@ -1,13 +1,14 @@
 """Fit a finished recording as a whole."""
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..assembly.field import Field
+from ..assembly.quadrature import triangle_rule
+from ..assembly.sampling import OVERHANG, triangle_means
 from ..errors import InputError
 from ..instruments.sensors import Sensors
 from ..live.scenes import Glimpse
@@ -17,23 +18,32 @@ from ..mras.frames import accept_frames
 from ..mras.law import Law
 from ..mras.least_squares.law import LeastSquaresLaw
 from ..mras.least_squares.learner import Learner
-from ..mras.least_squares.passes import Passes
-from ..mras.quality import Quality
+from ..mras.quality import Quality, Review, judge
 from ..mras.robust.law import RobustLaw
-from ..mras.uncertainty import Estimates
+from ..mras.uncertainty import Estimates, Findings
 from ..mras.unknowns import Unknowns
+from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..solvers.solver import SolverOptions
 from ..validation import whole
+from .conclusion import Conclusion
+from .cost import Cost
+from .data import Data
+from .minimum import Minimum
+from .position import from_checkpoint, to_checkpoint
 
 Frames = Iterable[tuple[float, Any]]
 
 
 class BatchFit:
-    """Passes of the least-squares law over frames (t, z), until it has settled. `run()` does all, and `step()` one.
+    """Finds the minimum of one cost over frames (t, z). `run()` does all, and `step()` takes one step.
 
     The arguments are those of Estimator. Of a RobustLaw, the regularisation, its strength and the bounds apply. The
-    frames are held in memory, unless they are given as a function that yields them anew at each call.
+    frames may be given as a function that yields them. They are held in memory.
+
+    Attributes
+    ----------
+    times, frames : (N,) and (N, size)
     """
 
     def __init__(
@@ -48,54 +58,54 @@ class BatchFit:
         initial_state: Any = None,
         substeps: int | None = None,
         preconditioner: str = "auto",
-        tolerance: float = 1e-8,
+        tolerance: float = 1e-4,
         live: bool = False,
     ) -> None:
         self.problem = problem
         self.law = as_law(law)
-        self.unknowns = Unknowns(problem, initial_guess, unknown, sensors, initial_state)
+        experiment = Experiment(problem, initial_guess, unknown=unknown, sensors=sensors, initial_state=initial_state)
+        self.unknowns = Unknowns(experiment)
         self.substeps = None if substeps is None else whole("substeps", substeps, 1, 10_000)
         if isinstance(law := self.law, RobustLaw) and law.forgetting_time is None:
             law = LeastSquaresLaw(law.regularisation, law.strength, law.bounds)
         if not isinstance(law, LeastSquaresLaw):
             raise InputError("a batch fit is one of least squares, which forget nothing; run this law online instead")
-        held = [] if callable(frames) else list(accept_frames(self.unknowns.observation, frames))
+        held = list(accept_frames(self.unknowns.observation, frames() if callable(frames) else frames))
+        if len(held) < 2:
+            raise InputError(f"a fit needs at least 2 frames, not {len(held)}")
+        self.times, self.frames = map(np.array, zip(*held, strict=True))
 
-        self.unknowns.observation.foresee(held)
-
-        def stream() -> Iterator[tuple[float, Array]]:
-            return accept_frames(self.unknowns.observation, frames()) if callable(frames) else iter(held)
-
-        self._stream, options = stream, SolverOptions(preconditioner, tolerance)
-        self.passes = Passes(Learner(law, self.unknowns, options, substeps), stream)
+        # What a sensor supplies to the boundary is fitted, so its readings count like any other's.
+        self.unknowns.observation.count_suppliers()
+        self._learner = Learner(law, self.unknowns, SolverOptions(preconditioner, tolerance), substeps)
+        self.minimum = Minimum(Data(self._learner, self.times, self.frames, tolerance, law.free_run), self.substeps)
+        self._conclusion: Conclusion | None = None
         self._view = LiveView(self.glimpse) if live else None
-        if live:
-            self.passes.shown = {len(self.times) // 2, len(self.times) - 1}
 
-    @cached_property
-    def times(self) -> Array:
-        """Those of the frames, (N,)."""
-        return np.array([t for t, _ in self._stream()])
-
-    @cached_property
-    def frames(self) -> Array:
-        """Their nodal values, (N, size)."""
-        return np.array([z for _, z in self._stream()])
+    @classmethod
+    def of(cls, experiment: Experiment, frames: Frames, law: Law | str, **options: Any) -> "BatchFit":
+        """The fit of an experiment."""
+        return cls(experiment.problem, frames, experiment.initial_guess, law, **experiment.keywords, **options)
 
     @property
     def steps(self) -> int:
         """The Gauss-Newton steps so far."""
-        return self.passes.steps
+        return self.minimum.position.steps
 
     @property
     def finished(self) -> bool:
         """Whether the fit has ended."""
-        return self.passes.finished
+        return self.minimum.position.finished
 
     @property
     def converged(self) -> bool:
         """Whether it has ended because it has settled."""
-        return self.passes.converged
+        return self.minimum.position.converged
+
+    @property
+    def cost(self) -> Cost:
+        """Φ as it is set up at present. Its argument is a vector like `minimum.run.x`."""
+        return self.minimum.parabola.cost
 
     def run(self) -> "BatchFit":
         """Take steps until the fit is finished, and return it."""
@@ -107,55 +117,102 @@ class BatchFit:
 
     def step(self) -> None:
         """One Gauss-Newton step."""
-        self.passes.step()
+        steps, self._conclusion = self.steps, None
+        while self.steps == steps and not self.finished:
+            self.minimum.step()
         if self._view:
-            _ = self.passes.posterior  # the next step needs it anyway, so it must not count as the view's time
+            _ = self.minimum.parabola  # the next step needs it anyway, so it must not count as the view's time
             self._view.offer()
 
     def glimpse(self) -> Glimpse:
-        """What a live view shows of the last pass: a frame from its middle, or the last readings."""
-        sweep, observation = self.passes.sweep, self.unknowns.observation
-        if self.passes.learner.model.has_sensors:
-            (t, expected, z), u = sweep.samples[-1], sweep.course.u
-        else:
-            t, expected, z = sweep.samples[(len(sweep.samples) - 1) // 2]
-            u = expected
-        return Glimpse(observation, t, z, u, expected, self.estimates, self.misfit, self.steps)
+        """What a live view shows: a frame from the middle of the recording, or the last readings."""
+        run = self.minimum.run
+        n = -1 if self._learner.model.has_sensors else len(self.times) // 2
+        u, t, z = run.trajectory.frames[n], float(self.times[n]), self.frames[n]
+        return Glimpse(self.unknowns.observation, t, z, u, run.readings[n], self.estimates, self.misfit, self.steps)
 
     @property
     def estimates(self) -> Estimates:
         """The value and the standard deviation of each unknown, by name."""
-        return self.unknowns.estimates(self.passes.findings)
+        return self.unknowns.estimates(self._findings)
 
     @property
     def parameter(self) -> Field:
         """The first unknown, one value a triangle. Its plot is grey where the data have not determined it."""
-        return Field(self.problem.parameter_space, self.passes.findings.values[0], self.determinacy.values)
+        return Field(self.problem.parameter_space, self._findings.values[0], self.determinacy.values)
 
     @property
     def determinacy(self) -> Field:
         """From 0 to 1: one half where two standard deviations of the first unknown are half its size."""
-        return Field(self.problem.parameter_space, self.passes.findings.determinacies[0])
+        return Field(self.problem.parameter_space, self._findings.determinacies[0])
 
     @property
     def states(self) -> list[Field]:
-        """The fitted model's state at each frame, before that frame has nudged it."""
-        return [Field(self.problem.space, u) for u in self.passes.states()]
+        """The fitted model's state at each frame."""
+        return [Field(self.problem.space, u) for u in self.minimum.run.trajectory.frames]
 
     @property
     def misfit(self) -> float:
         """‖u - z‖ / ‖z‖ in L², over all frames."""
-        return self.quality.misfit
+        run = self.minimum.run
+        return float(run.misfit.coordinates.scales.amplitude * np.sqrt(run.squares / self.minimum.data.squares))
 
     @property
     def quality(self) -> Quality:
         """How well the fitted model explains the frames."""
-        return self.passes.sweep.quality
+        triples = zip(self.times.tolist(), self.minimum.run.readings, self.frames, strict=True)
+        return judge(self.unknowns.observation, triples)
+
+    def review(self) -> Review:
+        """The verdict on the present estimate."""
+        return self._concluded.review()
 
     def checkpoint(self) -> dict[str, Any]:
         """What `restore` needs to continue."""
-        return self.passes.checkpoint()
+        run = self.minimum.run
+        return to_checkpoint(self.minimum.position, run.misfit.coordinates.values(run.point.theta))
 
     def restore(self, checkpoint: dict[str, Any]) -> None:
-        """Continue from the checkpoint of a fit with the same frames and settings."""
-        self.passes.restore(checkpoint)
+        """Continue from the checkpoint of a fit with the same frames and settings.
+
+        One of format 1 or 2 belongs to another cost, so the fit goes on from its estimate alone.
+        """
+        if "unknowns" in checkpoint:
+            self.minimum.adopt(from_checkpoint(checkpoint))
+            return
+        coordinates = self._learner.guessed(self.times, self.frames)[0]
+        if "position" in checkpoint:
+            values = coordinates.values(checkpoint["position"]["point"]["theta"])
+        else:
+            values = checkpoint["q"][None]
+        position = self.minimum.start_from(values, coordinates.scales)
+        self.minimum.adopt(replace(position, steps=int(checkpoint["steps"])))
+
+    def take_over(self, other: "BatchFit") -> None:
+        """Go on from a fit of the same pictures on another mesh."""
+        old, new = other.problem, self.problem
+        position, run = other.minimum.position, other.minimum.run
+        posterior = other.minimum.parabola.posterior
+        rows = run.misfit.coordinates.values(posterior.layout.moved(position.point, posterior.step).theta)
+        means = [triangle_means("a map", new.mesh, Field(old.parameter_space, row), triangle_rule(5)) for row in rows]
+        point = self._learner.coordinates(position.scales, self.frames[0]).point(np.array(means))
+        # λ is for lengths in units of the mesh's spacing.
+        weights = posterior.roughness.weights * new.mesh.spacing / old.mesh.spacing
+        roughness = replace(self._learner.first_roughness(), weights=weights)
+        position = replace(position, point=point, roughness=roughness, steps=position.steps + 1)
+        position = replace(position, promise=np.inf, finished=False, converged=False)
+        to_new = old.space.evaluation_matrix(new.nodes_by_species[0], OVERHANG)
+        self.minimum.shown = other.minimum.shown
+        self.minimum.adopt(
+            self.minimum.through(position, self.frames - position.scales.amplitude * run.residual @ to_new.T)
+        )
+
+    @property
+    def _findings(self) -> Findings:
+        return self._concluded.findings if self.finished else self._concluded.provisional
+
+    @property
+    def _concluded(self) -> Conclusion:
+        if self._conclusion is None or self._conclusion.here is not self.minimum.parabola:
+            self._conclusion = Conclusion(self.minimum.parabola)
+        return self._conclusion

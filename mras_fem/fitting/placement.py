@@ -21,6 +21,7 @@ from ..mras.least_squares.learner import Learner
 from ..mras.least_squares.posterior import Posterior
 from ..mras.uncertainty import Estimates
 from ..mras.unknowns import Unknowns
+from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..problems.simulation import simulate
 from ..solvers.solver import SolverOptions
@@ -109,7 +110,7 @@ class _Trial:
         self, problem: Problem, sensors: Any, guess: Any, initial_state: Any, times: Any, noise: float, unknown: Any
     ) -> None:
         times = increasing("the times", times)
-        unknowns = Unknowns(problem, guess, unknown, sensors, initial_state)
+        unknowns = Unknowns(Experiment(problem, guess, unknown=unknown, sensors=sensors, initial_state=initial_state))
         if len(times) < 2 or any(one is None for one in unknowns.guesses) or np.isnan(unknowns.initial_state).any():
             raise InputError("a forecast needs at least 2 times, a guess for every unknown, and the initial state")
         values = dict(zip(unknowns.names, unknowns.guesses, strict=True))
@@ -117,7 +118,7 @@ class _Trial:
             [unknowns.observation.of(u.values) for _, u in simulate(problem, values, initial_state, times)]
         )
         self.learner = Learner(LeastSquaresLaw(), unknowns, SolverOptions(), None)
-        self.coordinates, self.point = self.learner.start(times, readings)
+        self.coordinates, self.point = self.learner.guessed(times, readings)
         self.layout = self.learner.shapes(self.coordinates, self.point.theta)
         self.noise = positive("noise", noise) / self.coordinates.scales.amplitude
         model = self.learner.model

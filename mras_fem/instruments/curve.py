@@ -5,6 +5,7 @@ is a cubic, with the slopes of the parabolas through three readings. Unlike a sp
 """
 
 import numpy as np
+from scipy.sparse import csr_array, diags_array, eye_array
 
 from ..arrays import Array
 
@@ -13,33 +14,48 @@ LEAP = 0.5  # of the values' whole range: more in one piece leaves their course 
 MATTERS = 0.25  # of the frames' standard deviation in time: a smaller leap hardly shows in them
 
 
-class Curve:
-    """Through `values` (N, k) at `times` (N,), with N ≥ 3. A piece near a missing value (NaN) stays straight."""
+def curve_matrix(times: Array, at: Array) -> csr_array:
+    """Q (k, N), such that Q @ values is the curve at the times `at` (k,) through values at `times` (N,).
 
-    def __init__(self, times: Array, values: Array) -> None:
-        self._times, gaps = times, np.diff(times)
-        slopes, rises = np.gradient(values, times, axis=0, edge_order=2), np.diff(values, axis=0)
-        self._changes = np.mean(np.nan_to_num(rises) ** 2, axis=1)
-        self._range = np.mean(np.nan_to_num(np.fmax.reduce(values) - np.fmin.reduce(values)) ** 2)  # both are squares
-        shortest = np.minimum(np.r_[gaps[0], gaps[:-1]], np.r_[gaps[1:], gaps[-1]])
-        excess = gaps[:, None] * np.array([slopes[:-1], slopes[1:]]) - rises
-        self._excess = np.where((gaps < UNEVEN * shortest)[:, None] & np.isfinite(excess).all(axis=0), excess, 0)
+    At the share s of a piece it is the straight line plus s (1 - s) ((1 - s) a - s b). Here a and b are how much more
+    the tangents at the piece's two ends would rise over it than the line does.
+    """
+    gaps = np.diff(times)
+    piece = np.searchsorted(times[1:-1], at)
+    s = (at - times[piece]) / gaps[piece]
+    identity = eye_array(len(times), format="csr")
+    start, end = identity[piece], identity[piece + 1]
+    line = diags_array(1 - s) @ start + diags_array(s) @ end
+    if len(times) < 3:
+        return csr_array(line)
+    slopes, spans = _slope_matrix(times), diags_array(gaps[piece])
+    a = spans @ slopes[piece] - (end - start)
+    b = spans @ slopes[piece + 1] - (end - start)
+    shortest = np.minimum(np.r_[gaps[0], gaps[:-1]], np.r_[gaps[1:], gaps[-1]])
+    bulge = s * (1 - s) * (gaps < UNEVEN * shortest)[piece]
+    return csr_array(line + diags_array(bulge * (1 - s)) @ a - diags_array(bulge * s) @ b)
 
-    def bulge(self, t: float) -> Array:
-        """The cubic less the straight line, s (1 - s) ((1 - s) a - s b), at the share s of a piece. Shape (k,).
 
-        a and b are how much more the tangents at its two ends would rise over the piece than the line does.
-        """
-        piece = int(np.searchsorted(self._times[1:-1], t))
-        s = (t - self._times[piece]) / (self._times[piece + 1] - self._times[piece])
-        a, b = self._excess[:, piece]
-        return s * (1 - s) * ((1 - s) * a - s * b)
+def find_leap(times: Array, values: Array, variation: float) -> tuple[float, float] | None:
+    """The ends of the piece in which values (N, k) change most, if that is much. `variation` is Σ_n (z_n - the mean)².
 
-    def leap(self, variation: float) -> tuple[float, float] | None:
-        """The ends of the piece with the largest change, if that is large. `variation` is Σ_n (z_n - the mean)².
+    The least change of any piece is taken off, since it holds the noise and a steady rise, which does no harm.
+    """
+    if len(times) < 3 or not values.size:
+        return None
+    changes = np.mean(np.diff(values, axis=0) ** 2, axis=1)
+    whole_range = np.mean(np.ptp(values, axis=0) ** 2)
+    if np.ptp(changes) <= max(LEAP**2 * whole_range, MATTERS**2 * variation / len(times)):
+        return None
+    piece = int(changes.argmax())
+    return times[piece], times[piece + 1]
 
-        The least change of any piece is taken off, since it holds the noise and a steady rise, which does no harm.
-        """
-        piece, excess = int(self._changes.argmax()), np.ptp(self._changes)
-        is_large = excess > max(LEAP**2 * self._range, MATTERS**2 * variation / len(self._times))
-        return (self._times[piece], self._times[piece + 1]) if is_large else None
+
+def _slope_matrix(times: Array) -> csr_array:
+    """Row n takes values to the slope, at time n, of the parabola through the three nearest in order."""
+    count = len(times)
+    three = np.clip(np.arange(count) - 1, 0, count - 3)[:, None] + np.arange(3)
+    own = times[three] - times[:, None]
+    second, third = np.roll(own, 1, axis=1), np.roll(own, 2, axis=1)
+    weights = -(second + third) / ((own - second) * (own - third))
+    return csr_array((weights.ravel(), three.ravel(), 3 * np.arange(count + 1)), (count, count))

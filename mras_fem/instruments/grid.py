@@ -103,3 +103,8 @@ def _axis(name: str, values: Any) -> Array:
         raise InputError(f"an image needs at least 2 pixels along {name}, not {axis.size}")
     sign = 1 if axis.flat[-1] > axis.flat[0] else -1
     return sign * increasing(f"the pixel coordinates {name} (or their negatives)", sign * axis)
+
+
+def pixel_size(grid: PixelGrid) -> float:
+    """The longer side of a pixel."""
+    return float(max(np.ptp(axis) / (len(axis) - 1) for axis in (grid.x, grid.y)))

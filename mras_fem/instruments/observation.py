@@ -1,6 +1,5 @@
 """What is seen of the state: z = C u + noise. For whole frames C is the identity, and for sensors a row each."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from ..assembly.sampling import by_species, nodal_values
 from ..errors import InputError
 from ..problems.problem import Problem
 from ..validation import real_array
-from .curve import Curve
 from .missing import fill_missing
 from .sensors import Sensors
 
@@ -22,13 +20,12 @@ class Observation:
     Attributes
     ----------
     weights : how much each entry of z counts in a sum of squares
+    suppliers : the entry of z that gives each Dirichlet node its value, unless those are given
     """
-
-    _curve: Curve | None = None
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.weights = problem, problem.forms.mass.diagonal()
-        self._suppliers = problem.fixed if problem.boundary_values is None else np.empty(0, int)  # entries of z
+        self.suppliers = problem.fixed if problem.boundary_values is None else np.empty(0, int)
 
     def values(self, t: float, given: Any) -> Array:
         """z from what a user gives. NaN is missing."""
@@ -41,21 +38,8 @@ class Observation:
         """Write the given boundary values into a frame."""
         self.problem.impose_boundary_values(t, z)
 
-    def foresee(self, frames: Sequence[tuple[float, Array]]) -> None:
-        """Take note of a finished recording, for `between`."""
-        values = np.array([z[self._suppliers] for _, z in frames])
-        if len(frames) > 2 and values.size:
-            self._curve = Curve(np.array([t for t, _ in frames]), values)
-
-    def between(self, t: float, boundary: Array) -> None:
-        """Write into nodal values what is known of the Dirichlet nodes at a time between two frames."""
-        self.problem.impose_boundary_values(t, boundary)
-        if self._curve:
-            boundary[self.problem.fixed] += self._curve.bulge(t)
-
-    def leap(self, variation: float) -> tuple[float, float] | None:
-        """The two times between which the boundary values change most, if that is much beside Quality.variation."""
-        return self._curve.leap(variation / self.weights.sum()) if self._curve else None
+    def count_suppliers(self) -> None:
+        """Let the entries of z that supply boundary values count as evidence too. Those of whole frames always do."""
 
     def of(self, u: Array) -> Array:
         """C u."""
@@ -80,7 +64,8 @@ class Observation:
 class SensorObservation(Observation):
     """Readings: those of all k sensors for one species, and then for the next.
 
-    A sensor at an end of an interval whose value is not given supplies that value. Its reading is then no evidence.
+    A sensor at an end of an interval whose value is not given supplies that value. Its reading is then no evidence,
+    unless that value is fitted too.
 
     Attributes
     ----------
@@ -95,7 +80,7 @@ class SensorObservation(Observation):
         self.C = csr_array(block_diag([single] * space.copies))
         self.positions = single @ problem.scalar_forms.space.nodes
         self.supplies = np.zeros(self.C.shape[0], bool)
-        self._suppliers = np.empty(0, int)
+        self.suppliers = np.empty(0, int)
         if problem.boundary_values is None and len(problem.fixed):
             on_node = self.C[:, problem.fixed].toarray() > 1 - 1e-6
             if not on_node.any(axis=0).all():
@@ -103,8 +88,8 @@ class SensorObservation(Observation):
                     "the sensors cannot supply the values on the Dirichlet boundary; give --boundary-values, or "
                     "another condition such as --boundary zero-flux"
                 )
-            self._suppliers = on_node.argmax(axis=0)
-            self.supplies[self._suppliers] = True
+            self.suppliers = on_node.argmax(axis=0)
+            self.supplies[self.suppliers] = True
         if self.supplies.all():
             raise InputError("every sensor supplies a boundary value, so none is left to fit; add one in between")
         self.weights = 1.0 * ~self.supplies
@@ -121,6 +106,9 @@ class SensorObservation(Observation):
 
     def impose(self, t: float, z: Array) -> None:
         """Readings stay as they are."""
+
+    def count_suppliers(self) -> None:
+        self.weights = np.ones(len(self.supplies))
 
     def of(self, u: Array) -> Array:
         return self.C @ u
@@ -145,9 +133,9 @@ class SensorObservation(Observation):
 
     def boundary(self, z: Array, last: Array) -> Array:
         """A sensor that has no reading keeps its last one."""
-        if not len(self._suppliers):
+        if not len(self.suppliers):
             return last
-        boundary, readings = last.copy(), z[self._suppliers]
+        boundary, readings = last.copy(), z[self.suppliers]
         boundary[self.problem.fixed] = np.where(np.isnan(readings), last[self.problem.fixed], readings)
         return boundary
 

@@ -88,7 +88,7 @@ class Scenes:
     def latest(self) -> Scene:
         """The scene of the last glimpse."""
         glimpse = self._glimpse
-        unknowns = self._glimpse.observation.problem.unknowns
+        unknowns = [name for name in glimpse.estimates if not name.startswith("offset_")]
         time = f"t = {glimpse.t:.4g} {self._units.get('time') or ''}".strip()
         clock = self._label("t", "time") if glimpse.step is None else "Gauss-Newton step"
         numbers = [

@@ -12,6 +12,7 @@ from ..errors import ConvergenceError, DivergenceError, InputError
 from ..instruments.sensors import Sensors
 from ..live.scenes import Glimpse
 from ..live.view import LiveView
+from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..solvers.block import BlockSystem
 from ..solvers.solver import SolverOptions
@@ -60,7 +61,8 @@ class Estimator:
         live: bool = False,
     ) -> None:
         self.problem = problem
-        self.unknowns = Unknowns(problem, initial_guess, unknown, sensors, initial_state)
+        experiment = Experiment(problem, initial_guess, unknown=unknown, sensors=sensors, initial_state=initial_state)
+        self.unknowns = Unknowns(experiment)
         self.law = as_law(law or ("least-squares" if self.unknowns.beyond_the_article() else "robust"))
         self._observation = self.unknowns.observation
         self.substeps = 1 if substeps is None else whole("substeps", substeps, 1, 10_000)
@@ -72,6 +74,11 @@ class Estimator:
         self._margin = BLOW_UP if sensors is None and problem.space.copies == 1 else 1e100
         self.frames = 0
         self._view = LiveView(self.glimpse) if live else None
+
+    @classmethod
+    def of(cls, experiment: Experiment, law: Law | str, **options: Any) -> "Estimator":
+        """The estimator for an experiment."""
+        return cls(experiment.problem, experiment.initial_guess, law, **experiment.keywords, **options)
 
     def update(self, t: float, z: Any) -> None:
         """Take the frame z at time t: a function of (x, y), a Field, or nodal values. The first sets the state.

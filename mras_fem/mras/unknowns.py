@@ -1,17 +1,15 @@
 """A model's unknowns on one mesh: their groups of triangles, and their first guesses."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..assembly.field import Field
-from ..assembly.sampling import nodal_values, triangle_means
+from ..assembly.sampling import triangle_means
 from ..errors import InputError
 from ..instruments.observation import SensorObservation, observe
-from ..instruments.sensors import Sensors
-from ..problems.problem import Problem
+from ..problems.experiment import Experiment
 from ..problems.unknowns import Map
 from ..validation import one_of
 from .groups import Groups
@@ -19,33 +17,23 @@ from .uncertainty import Estimate, Estimates, Findings
 
 
 class Unknowns:
-    """What an estimator is to find, and from what. The arguments are its own, and override what the model says.
+    """What an estimator is to find in an experiment, and from what.
 
     Attributes
     ----------
     names, declared, groups : for each unknown, its name, its Map or Number, and its Groups
     guesses : for each, values (m,) or None
-    initial_state : (size,), NaN where it is not given
+    initial_state : (size,), NaN where it is not given, and without the part that depends on unknowns
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        initial_guess: Any = None,
-        unknown: Any = "triangles",
-        sensors: Sensors | None = None,
-        initial_state: Any = None,
-    ) -> None:
-        if not problem.unknowns:
-            raise InputError("the model does not depend on q or another unknown, so there is nothing to estimate")
-        self._problem, self.observation = problem, observe(problem, sensors)
-        self.initial_state = nodal_values(
-            "initial_state", problem.space, np.nan if initial_state is None else initial_state
-        )
-        if np.isinf(self.initial_state).any():
-            raise InputError("initial_state must be finite")
-        self.names = list(problem.unknowns)
-        self.declared = list(problem.unknowns.values())
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+        self._problem = problem = experiment.problem
+        initial_guess, unknown = experiment.initial_guess, experiment.unknown
+        self.names = list(experiment.unknowns)
+        self.declared = list(experiment.unknowns.values())
+        self.observation = observe(problem, experiment.sensors)
+        self.initial_state = experiment.known_first_state
         choices = [one.by if isinstance(one, Map) else "uniform" for one in self.declared]
         if not isinstance(unknown, str) or unknown not in ("triangles", "regions"):
             choices[0] = unknown

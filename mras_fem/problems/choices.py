@@ -4,7 +4,7 @@ import inspect
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..validation import finite
@@ -26,63 +26,89 @@ def has_named_terms(model: Model) -> bool:
     return isinstance(model, Darcy | FisherKPP)
 
 
-def choose_terms(
-    model: Model,
-    numbers: Names = None,
-    maps: Names = None,
-    fixed: Mapping[str, float] | None = None,
-    dimension: int = 2,
-) -> Model:
-    """The model with these terms as unknown numbers, as unknown maps, and fixed at a value.
+class Choice(NamedTuple):
+    """What is to become of a name: a Number or a Map with the first guess `value`, or for no `kind` that value.
 
-    `numbers` and `maps` are names, or a first guess or None for each name. The built-in diffusion has the terms of
-    ABSENT, and any other model has its unknowns.
+    The value may also be a whole Number or Map, which is how a prior is given.
     """
-    asked: dict[str, Any] = {}
-    built_in = has_named_terms(model)
-    declared = dict(model.unknowns) | (
-        {name: Number() for name in ABSENT if dimension > 1 or name != "velocity_y"} if built_in else {}
-    )
+
+    kind: type[Unknown] | None
+    value: Any
+
+    def applied_to(self, old: Unknown) -> Any:
+        """The unknown or the number that takes the place of `old`."""
+        if isinstance(self.value, Unknown):
+            return self.value.within(old)
+        if self.kind is None:
+            return self.value
+        if isinstance(old, self.kind):
+            return replace(old, guess=old.guess if self.value is None else self.value)
+        guess = old.guess if self.value is None and isinstance(old.guess, int | float) else self.value
+        return self.kind(guess, positive=old.positive, bounds=old.bounds)
+
+
+def read_choices(
+    numbers: Names = None, maps: Names = None, fixed: Mapping[str, Any] | None = None
+) -> dict[str, Choice]:
+    """`numbers` and `maps` are names, or a first guess or None for each name."""
+    choices: dict[str, Choice] = {}
     for kind, names in (Number, numbers), (Map, maps), (None, fixed):
-        for name, value in _by_name(names, declared):
-            if name in asked:
-                raise InputError(f"{name} is named twice; estimate it as a number or as a map, or fix it")
-            if kind is None:
-                asked[name] = finite(name, value)
-                if (declared[name].positive or name in POSITIVE and built_in) and asked[name] <= 0:
-                    raise InputError(f"{name} must be positive, not {value}")
-            else:
-                asked[name] = _as_kind(kind, declared[name], value, built_in and name in POSITIVE)
-    if not asked:
+        if isinstance(names, str):
+            names = names.split(",")
+        values = names if isinstance(names, Mapping) else dict.fromkeys(names or ())
+        for name, value in values.items():
+            if kind is Map and isinstance(value, Number):
+                raise InputError(f"{name} is a map, which takes a first guess but no standard deviation")
+            if kind is None and not isinstance(value, Unknown):
+                value = finite(name, value)
+            _add(choices, name, Choice(kind, value))
+    return choices
+
+
+def term_names(model: Model, dimension: int) -> list[str]:
+    """All that can be chosen of a model."""
+    names = list(_declared(model, dimension))
+    return [*names, "velocity"] if "velocity_x" in names or "velocity_y" in names else names
+
+
+def choose_terms(model: Model, choices: Mapping[str, Choice], dimension: int = 2) -> Model:
+    """The model with these choices. The built-in diffusion has the terms of ABSENT, and another has its unknowns."""
+    if not choices:
         return model
-    choices: dict[str, Any] = dict(model.unknowns) | asked
-    unknowns = {name: one for name, one in choices.items() if isinstance(one, Unknown)}
-    values = {name: value for name, value in choices.items() if name not in unknowns}
-    return _diffusion(model, unknowns, values) if built_in else _with_values(model, unknowns, values)
+    declared = _declared(model, dimension)
+    chosen: dict[str, Any] = dict(model.unknowns)
+    for name, choice in _by_axis(choices, declared).items():
+        chosen[name] = choice.applied_to(declared[name])
+        if declared[name].positive and not isinstance(chosen[name], Unknown) and chosen[name] <= 0:
+            raise InputError(f"{name} must be positive, not {choice.value:g}")
+    unknowns = {name: one for name, one in chosen.items() if isinstance(one, Unknown)}
+    values = {name: value for name, value in chosen.items() if name not in unknowns}
+    return _diffusion(model, unknowns, values) if has_named_terms(model) else _with_values(model, unknowns, values)
 
 
-def with_guesses(names: Names) -> dict[str, Any]:
-    """A first guess or None for each name."""
-    names = names.split(",") if isinstance(names, str) else names or ()
-    return dict(names) if isinstance(names, Mapping) else dict.fromkeys(names)
+def _declared(model: Model, dimension: int) -> dict[str, Unknown]:
+    if not has_named_terms(model):
+        return dict(model.unknowns)
+    terms = model.unknowns | {name: Number() for name in ABSENT if dimension > 1 or name != "velocity_y"}
+    return {name: replace(one, positive=name in POSITIVE) for name, one in terms.items()}
 
 
-def _by_name(names: Names, declared: Mapping[str, Unknown]) -> Iterable[tuple[str, Any]]:
-    for name, value in with_guesses(names).items():
-        axes = [part for part in ("velocity_x", "velocity_y") if part in declared]
-        parts = axes if name == "velocity" and name not in declared and axes else [name]
-        if not set(parts) <= set(declared):
-            raise InputError(f"the model has no term {name!r}; it has {', '.join(declared)}")
-        if len(parts) > 1 and value is not None:
+def _by_axis(choices: Mapping[str, Choice], declared: Mapping[str, Unknown]) -> dict[str, Choice]:
+    """The name velocity stands for all its parts."""
+    found: dict[str, Choice] = {}
+    for name, choice in choices.items():
+        parts = [name] if name in declared else [part for part in ("velocity_x", "velocity_y") if part in declared]
+        if len(parts) > 1 and choice.value is not None:
             raise InputError("velocity has two parts; give values as velocity_x=... and velocity_y=...")
-        yield from ((part, value) for part in parts)
+        for part in parts:
+            _add(found, part, choice)
+    return found
 
 
-def _as_kind(kind: type[Unknown], old: Unknown, guess: Any, positive: bool) -> Unknown:
-    if isinstance(old, kind):
-        return replace(old, guess=old.guess if guess is None else guess, positive=old.positive or positive)
-    guess = old.guess if guess is None and isinstance(old.guess, int | float) else guess
-    return kind(guess, positive=old.positive or positive, bounds=old.bounds)
+def _add(choices: dict[str, Choice], name: str, choice: Choice) -> None:
+    if name in choices:
+        raise InputError(f"{name} is named twice; estimate it as a number or as a map, or fix it")
+    choices[name] = choice
 
 
 def _diffusion(model: Model, unknowns: dict[str, Unknown], values: dict[str, float]) -> Model:
@@ -99,11 +125,17 @@ def _diffusion(model: Model, unknowns: dict[str, Unknown], values: dict[str, flo
     def reaction(u: Any, loss: Any, ambient: Any, growth: Any, capacity: Any) -> Any:
         return loss * (u - ambient) - growth * u * (1 - u / capacity)
 
+    def linear_reaction(u: Any, loss: Any, ambient: Any) -> Any:
+        return loss * (u - ambient)
+
+    r = None
+    if "growth" in present:
+        r = _bound(reaction, ("u", "loss", "ambient", "growth", "capacity"), values)
+    elif "loss" in present:
+        r = _bound(linear_reaction, ("u", "loss", "ambient"), values)
     return Model(
         _bound(lambda diffusivity: diffusivity, ("diffusivity",), values),
-        _bound(reaction, ("u", "loss", "ambient", "growth", "capacity"), values)
-        if present & {"loss", "growth"}
-        else None,
+        r,
         velocity=[_bound(lambda v: v, (name,), values) for name in ("velocity_x", "velocity_y")]
         if present & {"velocity_x", "velocity_y"}
         else None,

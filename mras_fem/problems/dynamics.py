@@ -5,6 +5,7 @@ as many too. Only the terms see the species apart; the forms and the stepper tak
 """
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.sparse import csr_array
 from ..arrays import Array
 from ..assembly.boundary import BoundaryForms
 from ..assembly.gradients import Gradients
+from .linearity import is_linear
 from .problem import Problem
 from .terms import Term
 
@@ -25,7 +27,11 @@ class Dynamics:
 
     def __init__(self, problem: Problem, values: Mapping[str, Any]) -> None:
         self.problem, self.values, self._model = problem, values, problem.model
-        self._uses, self._triangles = self._model.uses, len(problem.mesh.areas)
+        self._uses, self._triangles = self._model.uses | problem.source.uses, len(problem.mesh.areas)
+        self._g_terms = []
+        if problem.source.terms:
+            nothing = Term(float, (), frozenset())
+            self._g_terms = [problem.source.terms.get(n, nothing) for n in range(problem.space.copies)]
         self._k_uses_state = bool(self._model.k_uses & set(self._model.species))
         self._steady_k = None
         if not self._k_uses_state and "t" not in self._model.k_uses:
@@ -36,17 +42,41 @@ class Dynamics:
         """Whether f(u) = K u for one symmetric matrix K."""
         return self._steady_k is not None and not (self._model.r_terms or self._model.v_terms or self.problem.walls)
 
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether f_u is."""
+        return not (self._model.v_terms or self._k_uses_state) and len(self._model.species) == 1
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether f(u, t) = J u + f(0, t) for one matrix J at all times."""
+        model, species = self._model, set(self._model.species)
+        transport = [*model.k_terms, *(term for axis in model.v_terms for term in axis)]
+        if any(term.uses & {"t", *species} for term in transport):
+            return False
+        local = np.zeros(self.problem.space.dofs.shape)
+        for term in model.r_terms:
+            if term.uses & species and ("t" in term.uses or not is_linear(term, species, self._arguments(local, 0.0))):
+                return False
+        return all(
+            wall.is_steady and is_linear(wall.outflow, "u", self._wall_arguments(wall.forms, local, 0.0))
+            for wall in self.problem.walls
+        )
+
+    @property
+    def timed_terms(self) -> list[Term]:
+        """The terms that depend on t."""
+        terms = [*self._model.terms, *self._g_terms, *(wall.outflow for wall in self.problem.walls)]
+        return [term for term in terms if "t" in term.uses]
+
     def load(self, u: Array, t: float) -> Array:
         """∫ (f - g) φ_i, shape (size,)."""
-        local = self.problem.space.gather(u)
-        arguments = self._arguments(local, t)
-        moments = -self.problem.source_moments(t)
-        r = self._stack(self._model.r_terms, lambda term: term(arguments))
-        v = self._velocity(arguments)
-        self._add_moments(moments, local, self._k(arguments), r, v)
-        for forms, outflow in self.problem.walls:
-            forms.add_moments(moments, outflow(self._wall_arguments(forms, local, t)))
-        return self.problem.space.scatter(moments)
+        return self._load(u, t, -self.problem.source_moments(t))
+
+    def load_without_source(self, u: Array, t: float) -> Array:
+        """The same without the known part of g, which does not change from one run of a fit to the next."""
+        rows, triangles = self.problem.space.dofs.shape
+        return self._load(u, t, np.zeros((rows + 1, triangles)))
 
     def diffusivity(self, u: Array, t: float) -> Array:
         """k, of shape (m,) or (p, m)."""
@@ -77,15 +107,21 @@ class Dynamics:
 
         ∇u counts with a weight for each triangle. `size` is as for Term.derivative.
         """
-        local = self.problem.space.gather(u)
+        return self.local_regressor(name, self.problem.space.gather(u), t, gradient_weight, size)
+
+    def local_regressor(
+        self, name: str, local: Array, t: float, gradient_weight: Array | float = 1.0, size: float = 0.0
+    ) -> Array:
+        """The same for a state that is given triangle by triangle, (n, m)."""
         moments = np.zeros((len(local) + 1, local.shape[1]))
         self._add_moments(moments, local * gradient_weight, *self._derivatives(name, self._arguments(local, t), size))
-        for forms, outflow in self.problem.walls:
-            forms.add_moments(moments, outflow.derivative(name, self._wall_arguments(forms, local, t), size))
+        for forms, outflow, _ in self.problem.walls:
+            if name in outflow.uses:
+                forms.add_moments(moments, outflow.derivative(name, self._wall_arguments(forms, local, t), size))
         return moments
 
-    def jacobian(self, gradients: Gradients, walls: list[BoundaryForms], u: Array, t: float) -> tuple[csr_array, float]:
-        """f_u as a matrix in the space of `gradients` and `walls`, and the fastest rate at which errors grow.
+    def jacobian(self, gradients: Gradients, walls: list[BoundaryForms], u: Array, t: float) -> csr_array:
+        """f_u as a matrix in the space of `gradients` and `walls`. Its pattern is always the same.
 
         f_u w = v · ∇w - div(k ∇w) + Σ_j [(r_j + v_j · ∇u) w_j - div(k_j ∇u w_j)],   with _j = ∂/∂(species j)
         """
@@ -93,26 +129,43 @@ class Dynamics:
         species = self._model.species
         local = self.problem.space.gather(u)
         arguments = self._arguments(local, t)
-        size = forms.space.size // len(species)
-        matrix, rates = forms.stiffness_matrix(self._k(arguments)), []
+        entries = forms.stiffness_matrix(self._k(arguments)).data
         for wall, slope in zip(walls, self._wall_slopes(local, t), strict=True):
-            matrix = matrix + wall.mass_matrix(slope)
+            entries += wall.mass_matrix(slope).data
         if velocity := self._velocity(arguments):
-            matrix = matrix + gradients.advection_matrix(np.array([forms.spread(part) for part in velocity]))
+            entries += gradients.advection_matrix(np.array([forms.spread(part) for part in velocity])).data
+        blocks = forms.within_species(entries)
         gradient: Any = self.problem.gradients.of(local) if velocity or self._k_uses_state else []
-        for j, name in enumerate(species if self._uses & set(species) else ()):
+        for block, name in zip(blocks, species, strict=True):
+            if name not in self._uses:
+                continue
             k_j, r_j, v_j = self._derivatives(name, arguments)
-            block = forms.mass_matrix(r_j + sum(part * slope for part, slope in zip(v_j, gradient, strict=False)))
+            block += forms.mass_matrix(r_j + sum(part * slope for part, slope in zip(v_j, gradient, strict=False))).data
             if self._k_uses_state:
-                block = (block + gradients.advection_matrix(k_j * gradient).T).tocsr()
-            # Each species' rows belong in the columns of species j.
-            matrix = matrix + csr_array((block.data, block.indices % size + j * size, block.indptr), block.shape)
-            rates.append(forms.spread(r_j).reshape(-1, len(species), self._triangles))
-        if not rates:
-            return matrix, 0.0
-        reaction = np.transpose(rates, (1, 3, 2, 0))  # (p, m, s, s)
-        growth = -reaction if len(species) == 1 else -np.linalg.eigvals(reaction.mean(axis=0)).real
-        return matrix, max(0.0, float(growth.max()))
+                block += gradients.flux_matrix(k_j * gradient).data
+        return forms.across_species(blocks)
+
+    def growth(self, u: Array, t: float) -> float:
+        """The fastest rate at which the reaction amplifies an error of the state: the largest eigenvalue of -r_u."""
+        species, forms = self._model.species, self.problem.forms
+        if not self._model.r_terms:
+            return 0.0
+        arguments = self._arguments(self.problem.space.gather(u), t)
+        rates = [forms.means(self._derivatives(name, arguments)[1]).reshape(len(species), -1) for name in species]
+        reaction = np.transpose(rates)  # (m, s, s)
+        growth = -reaction if len(species) == 1 else -np.linalg.eigvals(reaction).real
+        return max(0.0, float(growth.max()))
+
+    def _load(self, u: Array, t: float, moments: Array) -> Array:
+        local = self.problem.space.gather(u)
+        arguments = self._arguments(local, t)
+        r = self._stack(self._model.r_terms, lambda term: term(arguments))
+        if self._g_terms:
+            r = r - self._stack(self._g_terms, lambda term: term(arguments))
+        self._add_moments(moments, local, self._k(arguments), r, self._velocity(arguments))
+        for forms, outflow, _ in self.problem.walls:
+            forms.add_moments(moments, outflow(self._wall_arguments(forms, local, t)))
+        return self.problem.space.scatter(moments)
 
     def _arguments(self, local: Array | None, t: float) -> dict[str, Any]:
         """Whatever a term may ask for. The species, x and y are at the quadrature points, (p, m)."""
@@ -135,7 +188,7 @@ class Dynamics:
 
     def _wall_slopes(self, local: Array, t: float) -> list[Array]:
         walls = self.problem.walls
-        return [outflow.derivative("u", self._wall_arguments(forms, local, t)) for forms, outflow in walls]
+        return [outflow.derivative("u", self._wall_arguments(forms, local, t)) for forms, outflow, _ in walls]
 
     def _stack(self, terms: list[Term], evaluate: Callable[[Term], Any]) -> Any:
         """One term of every species, side by side. It is 0 if the model has no such term."""
@@ -156,13 +209,17 @@ class Dynamics:
         return [self._stack(terms, lambda term: term(arguments)) for terms in axes]
 
     def _derivatives(self, name: str, arguments: Mapping[str, Any], size: float = 0.0) -> tuple[Any, Any, list[Any]]:
-        """Those of k, r and v. One that does not exist, like that of √u at 0, counts as zero."""
+        """Those of k, r - g and v. One that does not exist, like that of √u at 0, counts as zero."""
+
+        def derivative(terms: list[Term]) -> Any:
+            if not any(name in term.uses for term in terms):
+                return 0.0
+            found = self._stack(terms, lambda term: term.derivative(name, arguments, size))
+            return np.where(np.isfinite(found), found, 0.0)
+
         model = self._model
-        k, r, *v = (
-            np.nan_to_num(self._stack(terms, lambda term: term.derivative(name, arguments, size)), posinf=0, neginf=0)
-            for terms in (model.k_terms, model.r_terms, *model.v_terms[: self.problem.mesh.dimension])
-        )
-        return k, r, v
+        v = [derivative(terms) for terms in model.v_terms[: self.problem.mesh.dimension]]
+        return derivative(model.k_terms), derivative(model.r_terms) - derivative(self._g_terms), v
 
     def _add_moments(self, moments: Array, local: Array, k: Any, r: Any, v: list[Any]) -> None:
         """Add those of v · ∇u - div(k ∇u) + r. The last row is of no use here, and is left incomplete."""

@@ -34,6 +34,7 @@ class Model:
     Attributes
     ----------
     first : the name of the first unknown, which the article calls q
+    named : the unknowns that the user has named. A problem's walls, source and boundary values may use them too.
     k_terms, r_terms, v_terms : a Term for each species, or none; for the velocity, such a list for each axis
     in_diffusivity, in_reaction : whether q appears in k, and in r
     """
@@ -79,8 +80,7 @@ class Model:
         for role, arguments in ("diffusivity_dq", ("q",)), ("reaction_dq", ("q", "u")), ("reaction_du", ("q", "u")):
             if getattr(self, role) is not None:
                 positional_term(role, getattr(self, role), arguments)
-        if idle := set(unknowns or ()) - self.uses:
-            raise InputError(f"the unknown {min(idle)!r} is an argument of no function, so it cannot be estimated")
+        self.named = frozenset(unknowns or ())
         self.in_diffusivity = self.first in self.k_uses
         self.in_reaction = any(self.first in r.uses for r in self.r_terms)
 

@@ -16,8 +16,10 @@ from ..assembly.space import Space
 from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..validation import finite, finite_array, whole
+from .inputs import Declared, read_input, with_own
 from .model import Model
 from .sources import as_source
+from .unknowns import Unknown
 from .walls import Condition, read_boundary
 
 
@@ -30,8 +32,11 @@ class Problem:
     boundary : "dirichlet", "zero-flux", a Flux or a Robin; or one of them by boundary name, the rest being Dirichlet
     boundary_values : the Dirichlet values, a number or a function of (x, y, t). By default, those of the frames.
     order : of the state's elements, 1 to 4
+    unknowns : a Number or a Map for each name that the walls, the source or the boundary values ask for, and that the
+        model does not declare. A plain number fixes one.
 
-    On a line the functions need no y. With several species, a source or boundary values are a tuple.
+    On a line the functions need no y. With several species, a source or boundary values are a tuple. Either may be a
+    Number, which is then estimated under its keyword's name, or a function whose arguments name unknowns, x, y or t.
 
     Attributes
     ----------
@@ -40,7 +45,9 @@ class Problem:
     free : (size,) booleans, false at the Dirichlet nodes
     fixed : the numbers of those nodes
     walls : the parts of the boundary that a flux passes
-    unknowns : those of the model and of the walls, by name
+    source, dirichlet : the source and the boundary values, as Inputs
+    unknowns : all that stand in the problem, by name
+    declared, insisted : the names that a function may ask for, and those of them that are to be estimated
     """
 
     def __init__(
@@ -52,6 +59,7 @@ class Problem:
         boundary: Condition | Mapping[str, Condition] = "dirichlet",
         boundary_values: Any = None,
         order: int = 3,
+        unknowns: Declared | None = None,
     ) -> None:
         if not isinstance(mesh, Mesh) or not isinstance(model, Model):
             raise InputError(f"Problem takes a Mesh and then a Model such as Darcy(); got {mesh!r} and {model!r}")
@@ -62,25 +70,41 @@ class Problem:
         self.parameter_space = Space(mesh, 0)
         self.forms = Forms(self.space)
         self.scalar_forms = Forms(Space(mesh, order)) if len(species) > 1 else self.forms
-        sources = _for_each("the source", source, species, 0.0)
-        self._sources = [as_source(part).bind(self.scalar_forms) for part in sources]
+        self._given = {"source": source, "boundary_values": boundary_values, "order": order, "unknowns": unknowns}
+        further = {
+            name: one if isinstance(one, Unknown) else finite(name, one) for name, one in (unknowns or {}).items()
+        }
+        self.declared = declared = {**model.unknowns, **further}
+        self.insisted = {name for name in model.named | further.keys() if isinstance(declared[name], Unknown)}
 
-        dirichlet, self.walls, own = read_boundary(self.forms, boundary, [*model.unknowns, *"uxyt"])
-        uses = model.uses.union(*(wall.outflow.uses for wall in self.walls))
-        self.unknowns = {name: one for name, one in (model.unknowns | own).items() if name in uses}
+        self.source = read_input("source", source, species, declared, absent=0.0)
+        self.sources = [as_source(part) for part in _for_each("the source", self.source.known, species, 0.0)]
+        self._source_moments = [part.bind(self.scalar_forms) for part in self.sources]
+        self.dirichlet = read_input("boundary_values", boundary_values, species, declared, absent=0.0)
+        dirichlet, self.walls, own = read_boundary(self.forms, boundary, declared, taken=model.unknowns)
+
+        uses = model.uses.union(self.source.uses, self.dirichlet.uses, *(wall.outflow.uses for wall in self.walls))
+        candidates = with_own(declared, own | self.source.own | self.dirichlet.own)
+        self.unknowns = {name: one for name, one in candidates.items() if name in uses and isinstance(one, Unknown)}
         if "y" in uses and mesh.dimension == 1:
             raise InputError("a function asks for y, but the mesh is a line; leave y out")
+        self.dirichlet_edges = dirichlet
         self._open_edges = np.concatenate([dirichlet, *(wall.forms.edges for wall in self.walls)])
         self.fixed = self.space.nodes_on(dirichlet)
         self.free = np.ones(self.space.size, bool)
         self.free[self.fixed] = False
         self.boundary_values = boundary_values
-        self._boundary_values = [
-            part if callable(part) else finite("boundary_values", part)
-            for part in (
-                [] if boundary_values is None else _for_each("boundary_values", boundary_values, species, None)
-            )
-        ]
+        parts = [] if boundary_values is None else _for_each("boundary_values", self.dirichlet.known, species, None)
+        self._boundary_values = [part if callable(part) else finite("boundary_values", part) for part in parts]
+
+    def on(self, mesh: Mesh) -> "Problem":
+        """The same on another mesh."""
+        return Problem(mesh, self.model, boundary=self.boundary, **self._given)
+
+    @property
+    def nodes_by_species(self) -> Array:
+        """The coordinates of the nodes, (species, nodes, dimension)."""
+        return self.space.nodes.reshape(self.space.copies, -1, self.mesh.dimension)
 
     @cached_property
     def gradients(self) -> Gradients:
@@ -94,22 +118,44 @@ class Problem:
 
     def beyond_the_article(self) -> str | None:
         """What the article's equation and boundary conditions lack of this problem, if anything."""
-        return self.model.beyond_the_article() or ("a flux through a wall" if self.walls else None)
+        if self.walls:
+            return "a flux through a wall"
+        if self.source.terms or self.dirichlet.terms:
+            return "a source or boundary values that are given by name"
+        return self.model.beyond_the_article()
 
     def source_moments(self, t: float) -> Array:
-        """The moments of g(·, t), shape (n + 1, m)."""
-        moments = self._sources[0](t) if len(self._sources) == 1 else np.hstack([part(t) for part in self._sources])
+        """The moments of the known part of g(·, t), shape (n + 1, m)."""
+        parts = [moments(t) for moments in self._source_moments]
+        moments = parts[0] if len(parts) == 1 else np.hstack(parts)
         if not np.isfinite(moments[-1]).all():
             raise InputError(f"the source is not finite at t = {t:g}; it must be defined over the whole mesh")
         return moments
 
-    def impose_boundary_values(self, t: float, values: Array) -> None:
-        """Write the given Dirichlet values at time t, if there are any, into nodal values (size,)."""
+    def impose_boundary_values(self, t: float, values: Array, unknowns: Mapping[str, Any] | None = None) -> None:
+        """Write the given Dirichlet values at time t, if there are any, into nodal values (size,).
+
+        If they depend on unknowns, nothing is written without the values of those.
+        """
+        if unknowns is None and not self.dirichlet.uses.isdisjoint(self.unknowns):
+            return
         for given, nodes in zip(self._boundary_values, self.fixed.reshape(self.space.copies, -1), strict=False):
             if callable(given):
                 given = evaluate("boundary_values", given, self.space.nodes[nodes].T, t)
                 given = finite_array(f"boundary_values at t = {t:g}", given)
             values[nodes] = given
+        if self.dirichlet.terms:
+            values[self.fixed] += self.dirichlet.at_nodes(self.fixed_nodes, unknowns or {}, t)
+
+    @cached_property
+    def fixed_nodes(self) -> Array:
+        """The coordinates of the Dirichlet nodes, (species, nodes, dimension)."""
+        return self.space.nodes[self.fixed].reshape(self.space.copies, -1, self.mesh.dimension)
+
+    @cached_property
+    def boundary_values_vary(self) -> bool:
+        """Whether the given ones may change in time."""
+        return "t" in self.dirichlet.uses or any(map(callable, self._boundary_values))
 
     def field(self, given: Any) -> Field:
         """A number, a function of (x, y), a Field or an array, as a Field in the state's space."""

@@ -36,7 +36,7 @@ def simulate(
     previous = None
     for t in times:
         t, boundary = finite("a time", t), u.copy()
-        problem.impose_boundary_values(t, boundary)
+        problem.impose_boundary_values(t, boundary, values)
         if previous is None:
             u = boundary
             if not (dynamics.diffusivity(u, t) >= 0).all():

@@ -18,6 +18,8 @@ MomentsInTime = Callable[[float], Array]
 class Source(ABC):
     """A source that can prepare itself for one space."""
 
+    is_steady = False  # whether it is known not to change in time
+
     @abstractmethod
     def bind(self, forms: Forms) -> MomentsInTime:
         """Do the work that does not depend on time, and return t -> the moments of g(·, t), shape (n + 1, m)."""
@@ -66,4 +68,6 @@ def as_source(given: Any) -> Source:
         return given
     if callable(given) and not isinstance(given, Field):
         return FunctionSource(given)
-    return SeparableSource((0.0 if given is None else given, lambda t: 1.0))
+    source = SeparableSource((0.0 if given is None else given, lambda t: 1.0))
+    source.is_steady = True
+    return source

@@ -12,7 +12,7 @@ of species are left to the Newton steps, and limit the length of a step.
 
 import copy
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,11 +58,10 @@ class Stepper:
         end: tuple[float, Array],
         steps: int,
         order: int,
-        impose: Callable[[float, Array], None] | None = None,
     ) -> Iterator[Step]:
         """Equal steps of order 1 or 2 between two pairs (t, boundary), whose values are joined by a straight line.
 
-        `impose(t, boundary)` may write better values; by default those that the problem was given.
+        Boundary values that the problem was given take their place.
         """
         (t0, z0), (t1, z1) = start, end
         dt = (t1 - t0) / steps
@@ -70,7 +69,7 @@ class Stepper:
         def at(step: float) -> tuple[float, Array]:
             share = step / steps
             t, boundary = (1 - share) * t0 + share * t1, z0 + share * (z1 - z0)
-            (impose or self._problem.impose_boundary_values)(t, boundary)
+            self._problem.impose_boundary_values(t, boundary)
             return t, boundary
 
         for step in range(steps):

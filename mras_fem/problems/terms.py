@@ -25,6 +25,21 @@ class Term:
     arguments: tuple[str, ...]
     uses: frozenset[str]
 
+    @classmethod
+    def of(cls, name: str) -> "Term":
+        """The term that is just one of its arguments."""
+        return cls(lambda value: value, (name,), frozenset([name]))
+
+    def fixing(self, declared: Mapping[str, Any]) -> "Term":
+        """The term without the arguments for which `declared` has a number."""
+        fixed = {name: declared[name] for name in self.arguments if isinstance(declared.get(name), float)}
+        if not fixed:
+            return self
+        others = tuple(name for name in self.arguments if name not in fixed)
+        return Term(
+            lambda *values: self(dict(zip(others, values, strict=True)) | fixed), others, self.uses - set(fixed)
+        )
+
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """The term, in a shape that broadcasts with the values of its arguments."""
         return self.function(*(values[name] for name in self.arguments))

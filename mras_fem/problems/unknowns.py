@@ -1,11 +1,11 @@
 """What a model leaves unknown: numbers and maps."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from ..errors import InputError
-from ..validation import finite, interval
+from ..validation import finite, interval, positive
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,11 @@ class Unknown:
             if self.positive and float(self.guess) <= 0:
                 raise InputError(f"the first guess of a positive unknown must be positive, not {self.guess}")
 
+    def within(self, other: "Unknown") -> "Unknown":
+        """This one, kept to what the other may be as well."""
+        bounds = max(self.bounds[0], other.bounds[0]), min(self.bounds[1], other.bounds[1])
+        return replace(self, positive=self.positive or other.positive, bounds=bounds)
+
     def limits(self, bounds: tuple[float, float] = (-math.inf, math.inf)) -> tuple[float, float]:
         """The range that its own bounds, its positivity and further `bounds` leave."""
         low = max(self.bounds[0], bounds[0], 0 if self.positive else -math.inf)
@@ -45,11 +50,19 @@ class Number(Unknown):
     guess : where the search starts. By default the frames suggest a value.
     positive : whether it is above zero. Its logarithm is then fitted, so the guess may be off by orders of magnitude.
     bounds : (lower, upper)
+    sd : makes the guess a prior: the value is known to be the guess, to within this standard deviation
     """
+
+    _: KW_ONLY
+    sd: float | None = None
 
     def __post_init__(self) -> None:
         if self.guess is not None:
             finite("the first guess of a Number", self.guess)
+        if self.sd is not None:
+            positive("the standard deviation of a Number", self.sd)
+            if self.guess is None:
+                raise InputError("a Number with a standard deviation needs a value too, as in Number(0.04, sd=0.001)")
         super().__post_init__()
 
 

@@ -3,7 +3,7 @@
 -k ∂u/∂n = transfer · (u - ambient) - inflow,        with n the outward normal.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from ..assembly.forms import Forms
 from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..numerals import number
+from .inputs import Declared
 from .terms import Term, named_terms
 from .unknowns import Number, Unknown
 
@@ -51,12 +52,17 @@ class Wall(NamedTuple):
 
     forms: BoundaryForms
     outflow: Term
+    is_steady: bool  # whether the way in which the flux depends on u stays the same in time
 
 
 def read_boundary(
-    forms: Forms, boundary: Condition | Mapping[str, Condition], names: list[str]
+    forms: Forms, boundary: Condition | Mapping[str, Condition], declared: Declared, taken: Collection[str]
 ) -> tuple[Array, list[Wall], dict[str, Unknown]]:
-    """The Dirichlet edges, the walls, and their unknowns. `names` are what the walls' functions may ask for."""
+    """The Dirichlet edges, the walls, and their unknowns. The walls' functions may ask for what is `declared`.
+
+    A wall's own unknown is named after its kind, and after its part too if that name is `taken` or not its alone.
+    """
+    names = [*declared, *"uxyt"]
     mesh: Mesh = forms.space.mesh
     given = boundary if isinstance(boundary, Mapping) else {"": boundary}
     parsed = {text: _parse(text) for text in given.values() if isinstance(text, str)}
@@ -84,11 +90,13 @@ def read_boundary(
             if isinstance(value, Unknown):
                 if not isinstance(value, Number):
                     raise InputError(f"a wall's {kind} can be an unknown Number, but no Map")
-                name = kind if kinds.count(kind) == 1 and kind not in names else f"{kind}_{parts[condition][0]}"
-                unknowns[name], terms[kind] = value, Term(lambda own: own, (name,), frozenset([name]))
+                name = kind if kinds.count(kind) == 1 and kind not in taken else f"{kind}_{parts[condition][0]}"
+                unknowns[name], terms[kind] = value, Term.of(name)
             else:
                 (terms[kind],) = named_terms(f"wall's {kind}", value, names)
-        walls.append(Wall(BoundaryForms(forms, where), _outflow(terms)))
+        slopes = [term for kind, term in terms.items() if kind == "transfer" or "u" in term.uses]
+        is_steady = not any("t" in term.uses for term in slopes)
+        walls.append(Wall(BoundaryForms(forms, where), _outflow(terms).fixing(declared), is_steady))
     return dirichlet.astype(int), walls, unknowns
 
 

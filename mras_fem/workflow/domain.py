@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..instruments.grid import PixelGrid
+from ..instruments.grid import PixelGrid, pixel_size
 from ..instruments.sensors import Sensors
 from ..io.places import as_domain
 from ..mesh.generation import TYPICAL_AREA
@@ -16,11 +16,6 @@ from ..validation import positive
 
 TRIANGLES = 1500  # in the plane, if the pictures have the pixels for so many
 INTERVALS = 100  # on a line
-
-
-def pixel_size(grid: PixelGrid) -> float:
-    """The longer side of a pixel."""
-    return float(max(np.ptp(axis) / (len(axis) - 1) for axis in (grid.x, grid.y)))
 
 
 def edge_length(grid: PixelGrid, order: int, triangles: int = TRIANGLES) -> float:

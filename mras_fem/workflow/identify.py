@@ -8,13 +8,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..fitting.batch import BatchFit
-from ..instruments.sensors import Sensors
 from ..io.files import PathName
-from ..io.maps import read_guess, read_source, read_state
 from ..io.reading import read_recording
 from ..io.recording import Recording
 from ..io.results.result import Result
-from ..io.user_code import as_model, load_object, names_code
 from ..mesh.mesh import Mesh
 from ..mras.catalogue import as_law
 from ..mras.estimator import Estimator
@@ -22,20 +19,21 @@ from ..mras.law import Law
 from ..mras.least_squares.law import LeastSquaresLaw
 from ..mras.robust.law import RobustLaw
 from ..mras.unknowns import Unknowns
-from ..problems.choices import Names, choose_terms, has_named_terms, with_guesses
+from ..problems.choices import Names, has_named_terms
 from ..problems.model import Model
 from ..problems.problem import Problem
 from ..problems.walls import Condition
 from ..validation import one_of, whole
-from .adaptive import COARSE, AdaptiveJob, Meshes, can_adapt
+from .adaptive import AdaptiveJob, can_adapt
 from .domain import edge_length, mesh_for_pictures, mesh_for_sensors
 from .job import carry_out
 from .methods import BatchJob, OnlineJob
 from .output import Output
 from .record import units_of
+from .statement import Statement
 
 METHODS = ("auto", "online", "batch")
-HELD = 25_000_000  # frames times nodes that a batch fit keeps in memory. More are read again in each pass
+HELD = 25_000_000  # frames times nodes. A batch fit holds its whole run in memory, so a longer one is left online
 SHORT = 30  # frames: with no more, the robust law gives way to a batch fit
 FAIRLY_SHORT = 100  # and with no more than these, if that is cheap:
 SMALL = 1_500_000  # frames times nodes
@@ -47,7 +45,7 @@ def identify(
     *,
     fit: Names = None,
     map: Names = None,
-    set: Mapping[str, float] | None = None,
+    set: Mapping[str, Any] | None = None,
     law: Law | str | None = None,
     free_run: bool = False,
     domain: Any = None,
@@ -78,8 +76,9 @@ def identify(
     model : a Model, the name of a built-in one, or "file.py:name"
     fit, map : terms to estimate as numbers, and as maps: their names, or a dictionary of first guesses. The built-in
         diffusion has diffusivity, loss, ambient, growth, capacity and velocity, and another model has its unknowns.
-        For sensors, fit may also name "offsets".
-    set : terms to fix, with their values
+        For sensors, fit may also name "offsets". Further names are source, boundary_values and initial_state, a wall's
+        unknowns, and whatever a function for one of these asks for.
+    set : terms to fix, with their values. A Number with an `sd` is known only to within that.
     law : by default "least-squares"; see Estimator
     free_run : see LeastSquaresLaw
     domain : where the sample ends: (left, right) or ((left, right), (bottom, top)), or a Mesh. By default it is the
@@ -88,10 +87,11 @@ def identify(
         its mesh to them
     order : of the state's elements; by default 3, but 1 for values at vertices
     initial_guess, initial_state, source : as for Estimator and Problem, or a file, or "file.py:name"
-    boundary, boundary_values : see Problem. The values may be "file.py:name".
+    boundary, boundary_values : see Problem. The values may be "file.py:name". They, the source and the first state
+        may also be "fit", for one unknown number.
     unknown, substeps, preconditioner : see Estimator and BatchFit
     method : "online" is one pass of the law and "batch" a BatchFit. "auto" is the second, but for the published law,
-        and for the robust law on a long recording.
+        for the robust law on a long recording, and for a recording too long to hold in memory.
     length_unit, time_unit : labels, by default the file's; nothing is converted
     out : a folder for the checkpoint, result.npz and result.png
     overwrite, resume : what to do if it holds an earlier run
@@ -99,63 +99,53 @@ def identify(
     live : show the frame, the model, the estimate and the misfit as they change, in a notebook or a window
     """
     recording = recording if isinstance(recording, Recording) else read_recording(recording)
-    given, method = as_model(model), one_of("method", method, METHODS)
-    order = (3 if recording.grid or recording.sensors else 1) if order is None else whole("order", order, 1, 4)
+    method = one_of("method", method, METHODS)
+    if order is None:
+        order = 3 if recording.grid or recording.sensors else 1
+    statement = Statement(
+        model=model,
+        fit=fit,
+        map=map,
+        set=set,
+        source=source,
+        boundary=boundary,
+        boundary_values=boundary_values,
+        initial_state=initial_state,
+        initial_guess=initial_guess,
+        unknown=unknown,
+        order=whole("order", order, 1, 4),
+    )
+    built_in = has_named_terms(statement.equation)
     with Output(out, overwrite, resume) as output:
-        numbers, sensors = with_guesses(fit), recording.sensors
-        law = _law(law or output.earlier_settings.get("law", {}).get("name", "least-squares"), free_run)
-        if "offsets" in numbers and "offsets" not in given.unknowns:
-            if numbers.pop("offsets") is not None or not sensors:
-                raise InputError("offsets belong to sensors, and take no first guess")
-            sensors = Sensors(dict(zip(sensors.names, sensors.places, strict=True)), offsets=True)
-
         earlier = output.earlier_settings
+        law = _law(law or earlier.get("law", {}).get("name", "least-squares"), free_run)
         mesh = _mesh(recording, domain, h, order, boundary, None if earlier.get("adaptive") else output.mesh)
-        equation = choose_terms(given, numbers, map, set, mesh.dimension)
-        values = load_object(boundary_values) if names_code(boundary_values) else boundary_values
-        known_source = read_source(source, recording, mesh)
-        guess = read_guess(initial_guess, recording, mesh)
-        state = read_state(initial_state, recording, mesh)
-
-        def problem_on(mesh: Mesh) -> Problem:
-            return Problem(mesh, equation, known_source, boundary=boundary, boundary_values=values, order=order)
-
-        def batch_fit(problem: Problem) -> BatchFit:
-            fits = sensors or len(recording) * problem.space.size <= HELD
-            frames = recording.fields(problem) if fits else lambda: recording.fields(problem)
-            return BatchFit(problem, frames, guess, law, **options)
-
-        def unknowns_on(mesh: Mesh) -> Unknowns:
-            return Unknowns(problem_on(mesh), guess, unknown, sensors, state)
-
-        problem = (unknowns := unknowns_on(mesh)).observation.problem
-        units = units_of(problem, has_named_terms(given), recording, length_unit, time_unit)
+        experiment = statement.experiment(recording, mesh)
+        unknowns = Unknowns(experiment)
+        units = units_of(experiment, built_in, recording, length_unit, time_unit)
         checksum, warnings = recording.survey()
-        options: dict[str, Any] = {"unknown": unknown, "sensors": sensors, "initial_state": state}
-        options |= {"substeps": substeps, "preconditioner": preconditioner}
 
+        options: dict[str, Any] = {"substeps": substeps, "preconditioner": preconditioner}
         is_batch = method == "batch" or (method == "auto" and _suits_a_batch_fit(recording, unknowns, law))
         # A run that was begun on one mesh is finished on it.
-        adapts = is_batch and h is None and not isinstance(domain, Mesh) and earlier.get("adaptive", not earlier)
+        may_adapt = h is None and not isinstance(domain, Mesh) and earlier.get("adaptive", not earlier)
+        adapts = is_batch and may_adapt and can_adapt(recording, unknowns)
         job: OnlineJob | BatchJob
-        if adapts := adapts and can_adapt(recording, unknowns, unknowns_on):
-            assert recording.grid
-            coarse = mesh_for_pictures(recording.grid, edge_length(recording.grid, order, COARSE), boundary, domain)
-            meshes = Meshes(recording, problem_on(coarse))
-            job = AdaptiveJob(lambda mesh: batch_fit(problem_on(mesh)), recording, meshes, output.mesh)
+        if adapts:
+            job = AdaptiveJob(experiment, law, recording, domain, output.mesh, **options)
         elif is_batch:
-            job = BatchJob(batch_fit(problem), recording)
+            job = BatchJob(BatchFit.of(experiment, recording.fields(experiment.problem), law, **options), recording)
         else:
-            job = OnlineJob(Estimator(problem, guess, law, **options), recording)
-
+            job = OnlineJob(Estimator.of(experiment, law, **options), recording)
         job.warnings = warnings + _boundary_warning(recording, job.problem)
-        job.built_in = has_named_terms(given)
+        job.built_in = built_in
+
         settings = {
             "data": recording.origin,
             "data_checksum": checksum,
             "model": model if isinstance(model, str) else repr(model),
-            "unknowns": {name: {"kind": type(one).__name__} | vars(one) for name, one in problem.unknowns.items()},
-            "offsets": bool(sensors and sensors.offsets),
+            "unknowns": {name: {"kind": type(one).__name__} | vars(one) for name, one in experiment.unknowns.items()},
+            "offsets": bool(experiment.sensors and experiment.sensors.offsets),
             "domain": domain,
             "initial_state": initial_state,
             "law": law,
@@ -213,7 +203,7 @@ def _law(given: Law | str, free_run: bool) -> Law:
 
 def _suits_a_batch_fit(recording: Recording, unknowns: Unknowns, law: Law) -> bool:
     """One small step a frame cannot learn from a few frames, so the robust law leaves those to least squares."""
+    size = len(recording) * unknowns.observation.problem.space.size
     if isinstance(law, RobustLaw) and law.forgetting_time is None and not unknowns.beyond_the_article():
-        is_small = len(recording) * unknowns.observation.problem.space.size <= SMALL
-        return len(recording) <= (FAIRLY_SHORT if is_small else SHORT)
-    return isinstance(law, LeastSquaresLaw)
+        return len(recording) <= (FAIRLY_SHORT if size <= SMALL else SHORT)
+    return isinstance(law, LeastSquaresLaw) and (size <= HELD or bool(unknowns.experiment.imposed))

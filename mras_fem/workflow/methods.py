@@ -14,7 +14,7 @@ from ..instruments.observation import SensorObservation
 from ..io.recording import Recording
 from ..live.scenes import Glimpse
 from ..mras.estimator import Estimator
-from ..mras.least_squares.passes import MOST_PASSES
+from ..mras.least_squares.posterior import MOST_STEPS
 from ..mras.quality import Review
 from ..mras.robust.law import RobustLaw
 from ..mras.uncertainty import Estimate, Estimates
@@ -69,7 +69,7 @@ class RecordingJob(Job):
         mean = float(np.average(self._fit.parameter.values, weights=self.problem.mesh.areas))
         numbers = {"misfit": self._fit.misfit, "parameter_mean": mean}
         for name, (value, sd) in self.estimates().items():
-            if name in self.problem.unknowns and not isinstance(value, Field) and not np.isnan(sd):
+            if name in self._fit.unknowns.names and not isinstance(value, Field) and not np.isnan(sd):
                 numbers |= {f"value_of_{name}": value, f"sd_of_{name}": sd}
         return numbers
 
@@ -146,8 +146,8 @@ class BatchJob(RecordingJob):
         super().__init__(fit, recording)
         self.fit = fit
         self.total = None
-        self.history = History("step", 3 * MOST_PASSES, self.problem.space.size)
-        fit.passes.shown = self._shown
+        self.history = History("step", MOST_STEPS, self.problem.space.size)
+        fit.minimum.shown = self._shown
 
     def steps(self) -> Iterator[int]:
         yield self.fit.steps
@@ -159,11 +159,11 @@ class BatchJob(RecordingJob):
         return self.fit.steps
 
     def fields(self) -> dict[str, Field]:
-        return {"parameter": self.parameter(), "state": Field(self.problem.space, self.fit.passes.sweep.course.u)}
+        return {"parameter": self.parameter(), "state": self.fit.states[-1]}
 
     @cached_property
     def review(self) -> Review:
-        return self.fit.passes.review()
+        return self.fit.review()
 
     def summary(self) -> dict[str, Any]:
         fit = self.fit

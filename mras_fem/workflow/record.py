@@ -8,25 +8,26 @@ from ..arrays import Array
 from ..io.recording import Recording
 from ..io.units import choose_unit
 from ..mras.unknowns import Unknowns
-from ..problems.problem import Problem
+from ..problems.experiment import Experiment
 
 RATE, SPEED = "1/{time}", "{length}/{time}"
 TERM_UNITS = {"loss": RATE, "growth": RATE, "velocity_x": SPEED, "velocity_y": SPEED, "transfer": SPEED}
 
 
 def units_of(
-    problem: Problem, built_in: bool, recording: Recording, length: str | None, time: str | None
+    experiment: Experiment, built_in: bool, recording: Recording, length: str | None, time: str | None
 ) -> dict[str, Any]:
     """An unknown's unit is known if it is the diffusivity itself, or a term of the built-in diffusion."""
     length = choose_unit(length, recording.units.get("length"), "--pixel-size")
     time = choose_unit(time, recording.units.get("time"), "--dt")
+    problem = experiment.problem
     named, samples = {}, np.array([0.5, 2.0])
-    for name in problem.unknowns if length and time else ():
+    for name in experiment.unknowns if length and time else ():
         if any(k.arguments == (name,) and np.array_equal(k({name: samples}), samples) for k in problem.model.k_terms):
             named[name] = f"{length}²/{time}"
         elif built_in and name in TERM_UNITS:
             named[name] = TERM_UNITS[name].format(length=length, time=time)
-    return {"length": length, "time": time, "parameter": named.get(next(iter(problem.unknowns))), "estimates": named}
+    return {"length": length, "time": time, "parameter": named.get(next(iter(experiment.unknowns))), "estimates": named}
 
 
 @np.errstate(all="ignore")
@@ -34,7 +35,9 @@ def fingerprint(unknowns: Unknowns, recording: Recording) -> Array:
     """Numbers that change with what the other settings can only name: functions, and the geometry."""
     observation, problem = unknowns.observation, unknowns.observation.problem
     model, mesh, states = problem.model, problem.mesh, np.array([0.6, 2.3])
-    arguments = {name: np.array([0.37, 1.9]) + n for n, name in enumerate(model.unknowns | problem.unknowns)}
+    arguments = {
+        name: np.array([0.37, 1.9]) + n for n, name in enumerate(model.unknowns | unknowns.experiment.unknowns)
+    }
     arguments |= {"u": states} | {name: states + n for n, name in enumerate(model.species)}
     arguments |= dict(zip("xy", mesh.centres[[0, -1]].T, strict=False)) | {"t": recording.times.mean()}
     k, *others = (term(arguments) + np.zeros(2) for term in [*model.terms, *(wall.outflow for wall in problem.walls)])
@@ -45,5 +48,7 @@ def fingerprint(unknowns: Unknowns, recording: Recording) -> Array:
         problem.impose_boundary_values(t, boundary := np.zeros(problem.space.size))
         numbers += [np.linalg.norm(problem.source_moments(t)[-1]), np.linalg.norm(boundary)]
     numbers += [observation.of(np.exp(problem.space.nodes / mesh.side % 1).sum(axis=1))] if recording.sensors else []
+    for one in problem.source, problem.dirichlet, unknowns.experiment.first:
+        numbers += [term(arguments) + np.zeros(2) for term in one.terms.values() if term.uses & set(unknowns.names)]
     given = unknowns.initial_state[~np.isnan(unknowns.initial_state)]
     return np.hstack(numbers + ([np.linalg.norm(given)] if given.size else []))

@@ -5,7 +5,6 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy.ndimage import laplace
-from support import pictures
 
 import mras_fem as mf
 
@@ -32,7 +31,7 @@ def fit(seed, **options):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-def test_a_batch_fit_corrects_it(seed):
+def test_a_batch_fit_has_no_bias(seed):
     result = fit(seed)
     assert not result.summary["warnings"]
     for name, true in TRUTH.items():
@@ -45,9 +44,3 @@ def test_one_pass_warns_of_it():
     value, sd = result.estimates["diffusivity"]
     assert value - TRUTH["diffusivity"] > 3 * sd
     assert any("amplifies the noise, which biases diffusivity" in warning for warning in result.summary["warnings"])
-
-
-def test_diffusion_alone_is_not_corrected():
-    problem = mf.Problem(mf.Mesh.rectangle((0.1, 0.1), (0.9, 0.9), 0.2), mf.Darcy())
-    batch = mf.BatchFit(problem, pictures(noise=0.05).fields(problem), unknown="uniform").run()
-    assert not batch.passes.bias().any()

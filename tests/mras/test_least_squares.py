@@ -6,8 +6,9 @@ from scipy.ndimage import gaussian_filter
 from support import distance, finite_volumes, frames_of, heated, pictures, square
 
 import mras_fem as mf
+from mras_fem.fitting import minimum
 from mras_fem.mesh.partition import partition
-from mras_fem.mras.least_squares import grouping, passes
+from mras_fem.mras.least_squares import grouping
 from mras_fem.solvers.columns import SingleFactor
 
 
@@ -35,10 +36,12 @@ def test_the_information_is_the_curvature_of_the_misfit():
     """For u = exp(-π² D t) cos πx and a free run, the standard deviation of D has a closed form."""
     problem, times = mf.Problem(square(0.3), mf.Darcy(), boundary="zero-flux"), np.linspace(0, 0.2, 9)
     frames = [(t, lambda x, y, t=t: np.exp(-(np.pi**2) * t) * np.cos(np.pi * x)) for t in times]
-    run = mf.BatchFit(problem, frames, law=mf.LeastSquaresLaw(free_run=True), unknown="uniform").run().passes
+    fit = mf.BatchFit(problem, frames, law=mf.LeastSquaresLaw(free_run=True), unknown="uniform").run()
     expected = ((np.pi**2 * times * np.exp(-(np.pi**2) * times)) ** 2).sum() / 2
-    assert run.sweep.information.H[0, 0] * run.learner.model.rough.scale == pytest.approx(expected, rel=0.03)
-    assert run.findings.values[0, 0] == pytest.approx(1, rel=2e-3)
+    here = fit.minimum.parabola
+    for information in here.posterior.information, here.sweep.information:
+        assert information.H[0, 0] * fit.minimum.data.learner.model.unit == pytest.approx(expected, rel=0.03)
+    assert fit.estimates["q"].value == pytest.approx(1, rel=2e-3)
 
 
 @pytest.mark.parametrize("method", ["batch", "online"])
@@ -178,22 +181,20 @@ def test_pure_noise_determines_nothing(law, method, boundary):
 
 
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr(passes, "MOST_PASSES", 2)
-    summary = fit(pictures(), initial_guess=1e-4).summary
+    monkeypatch.setattr(minimum, "MOST_STEPS", 2)
+    summary = fit(pictures(k=inclusion), unknown="triangles").summary
     assert not summary["converged"] and "without having settled" in summary["warnings"][-1]
 
 
-def test_a_large_mesh_is_grouped_finely_at_the_jumps(monkeypatch):
+def test_a_large_mesh_keeps_its_full_detail(monkeypatch):
+    """H has a column for each group of triangles, but it only guides the steps."""
     monkeypatch.setattr(grouping, "MOST_COLUMNS", 500)
     monkeypatch.setattr(grouping, "GROUPS", 300)
     problem = heated(h=0.045, order=1)
-    frames, truth = frames_of(problem, inclusion(*problem.mesh.centres.T), 15, dt=0.05)
-    adapted = mf.BatchFit(problem, frames, substeps=1).run()
-    monkeypatch.setattr(grouping, "EVEN", 1e9)
-    monkeypatch.setattr(grouping, "CONTRAST", 0)
-    even = mf.BatchFit(problem, frames, substeps=1).run()
-    assert adapted.passes.layout.size == even.passes.layout.size == 300 < len(truth) / 3
-    assert distance(adapted.parameter, truth) < 0.6 * distance(even.parameter, truth)
+    frames, truth = frames_of(problem, inclusion(*problem.mesh.centres.T), 15, dt=0.05, noise=1e-5)
+    fit = mf.BatchFit(problem, frames, substeps=1).run()
+    assert fit.minimum.parabola.posterior.layout.size == 300 < len(truth) / 3
+    assert distance(fit.parameter, truth) < 0.01
 
 
 def test_parts_are_small_where_the_weights_are_large():

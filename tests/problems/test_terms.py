@@ -7,7 +7,7 @@ from support import distance, square
 import mras_fem as mf
 from mras_fem.instruments.observation import Observation
 from mras_fem.mras.quality import judge, replay
-from mras_fem.problems.choices import choose_terms
+from mras_fem.problems.choices import choose_terms, read_choices
 from mras_fem.problems.dynamics import Dynamics
 from mras_fem.problems.stepper import Stepper
 
@@ -17,7 +17,12 @@ EVERYTHING = mf.Model(
     velocity=lambda u, v: (v * u, 0.5),
     unknowns={"D": mf.Map(positive=True), "c": mf.Number(), "v": mf.Number()},
 )
+IDLE = mf.Model(lambda D: D, unknowns={"D": mf.Map(), "r": mf.Number()})
 VALUES = {"D": 0.3, "c": 0.7, "v": 1.5}
+
+
+def chosen(model, *names, **more):
+    return choose_terms(model, read_choices(*names, **more))
 
 
 def state(x, y, t):
@@ -43,7 +48,7 @@ def test_the_derivatives_are_those_of_the_load():
     problem, generator = mf.Problem(square(0.35), EVERYTHING), np.random.default_rng(0)
     u, w, dynamics = state(*problem.space.nodes.T, 0.4), generator.random(problem.space.size), dynamics_of(problem)
     change = (dynamics.load(u + 1e-6 * w, 0.4) - dynamics.load(u - 1e-6 * w, 0.4)) / 2e-6
-    assert distance(dynamics.jacobian(problem.gradients, [], u, 0.4)[0] @ w, change) < 1e-7
+    assert distance(dynamics.jacobian(problem.gradients, [], u, 0.4) @ w, change) < 1e-7
     for name, value in VALUES.items():
         change = dynamics_of(problem, VALUES | {name: value + 1}).load(u, 0.4) - dynamics.load(u, 0.4)
         assert distance(problem.space.scatter(dynamics.regressor(name, u, 0.4)), change) < 1e-7
@@ -72,7 +77,7 @@ def test_the_role_of_q_follows_from_values_and_not_from_shapes(model, roles):
 
 
 def test_the_built_in_terms_make_the_documented_equation():
-    model = choose_terms(mf.FisherKPP(2, 5), ["velocity", "ambient"], {"loss": 0.1}, {"growth": 3})
+    model = chosen(mf.FisherKPP(2, 5), ["velocity", "ambient"], {"loss": 0.1}, {"growth": 3})
     assert list(model.unknowns) == ["diffusivity", "velocity_x", "velocity_y", "ambient", "loss"]
     assert isinstance(model.unknowns["loss"], mf.Map) and model.unknowns["loss"].guess == 0.1
     assert model.r_terms[0]({"u": 2.0, "loss": 7.0, "ambient": 0.5}) == pytest.approx(7 * 1.5 - 3 * 2 * (1 - 2 / 5))
@@ -80,7 +85,7 @@ def test_the_built_in_terms_make_the_documented_equation():
 
 
 def test_giving_an_unknown_a_value_fixes_it():
-    model = choose_terms(EVERYTHING, {"D": 2.0}, fixed={"v": 4})
+    model = chosen(EVERYTHING, {"D": 2.0}, fixed={"v": 4})
     assert list(model.unknowns) == ["D", "c"] and isinstance(model.unknowns["D"], mf.Number)
     assert model.unknowns["D"].positive and model.v_terms[0][0]({"u": 3.0}) == 12
 
@@ -89,7 +94,7 @@ def test_giving_an_unknown_a_value_fixes_it():
     ("make", "cause"),
     [
         (lambda: mf.Model(lambda D, E: D * E, unknowns={"D": mf.Map()}), "argument 'E'"),
-        (lambda: mf.Model(lambda D: D, unknowns={"D": mf.Map(), "r": mf.Number()}), "'r' is an argument of no"),
+        (lambda: mf.Estimator(mf.Problem(square(), IDLE)), "'r' is an argument of no"),
         (lambda: mf.Model(lambda x: x, unknowns={"x": mf.Map()}), "names a variable"),
         (lambda: mf.Model(lambda D: D, unknowns={"D": 1.0}), "a Map or a Number"),
         (lambda: mf.Model(np.exp, unknowns={"D": mf.Map()}), "need names"),
@@ -101,11 +106,10 @@ def test_giving_an_unknown_a_value_fixes_it():
         (lambda: mf.Estimator(mf.Problem(square(), mf.Model(lambda q: q, velocity=(1, 0))), law="published"), "veloc"),
         (lambda: mf.Estimator(mf.Problem(square(), EVERYTHING), {"d": 1}), "one of D, c, v"),
         (lambda: next(mf.simulate(mf.Problem(square(), EVERYTHING), 1, 0, [0])), "each of D, c, v"),
-        (lambda: choose_terms(mf.Darcy(), "los"), "no term 'los'"),
-        (lambda: choose_terms(mf.Darcy(), "capacity"), "without growth"),
-        (lambda: choose_terms(mf.Darcy(), "loss", "loss"), "twice"),
+        (lambda: chosen(mf.Darcy(), "capacity"), "without growth"),
+        (lambda: chosen(mf.Darcy(), "loss", "loss"), "twice"),
         (
-            lambda: mf.Estimator(mf.Problem(square(), choose_terms(mf.Darcy(), fixed={"diffusivity": 1}))),
+            lambda: mf.Estimator(mf.Problem(square(), chosen(mf.Darcy(), fixed={"diffusivity": 1}))),
             "nothing to estimate",
         ),
     ],

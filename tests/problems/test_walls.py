@@ -56,7 +56,7 @@ def test_the_jacobian_of_species_with_walls_and_flow():
     )
     problem, generator = mf.Problem(square(0.5), model, boundary=mf.Robin(lambda u: u * u)), np.random.default_rng(0)
     (u, w), dynamics = 1 + 0.1 * generator.random((2, problem.space.size)), Dynamics(problem, {})
-    matrix = dynamics.jacobian(problem.gradients, [wall.forms for wall in problem.walls], u, 0)[0]
+    matrix = dynamics.jacobian(problem.gradients, [wall.forms for wall in problem.walls], u, 0)
     assert distance(matrix @ w, (dynamics.load(u + 1e-6 * w, 0) - dynamics.load(u - 1e-6 * w, 0)) / 2e-6) < 1e-7
 
 

@@ -6,7 +6,6 @@ from scipy.fft import dctn, idctn
 from support import command, square
 
 import mras_fem as mf
-from mras_fem.instruments.curve import Curve
 
 PIXEL, SHAPE = 0.4, (24, 30)
 
@@ -72,11 +71,8 @@ def test_few_frames_supply_the_boundary_without_a_bias(capsys):
 
 
 def test_the_curve_is_exact_for_a_parabola_and_straight_beside_a_gap():
-    times = np.array([0, 1, 2.5, 3.5, 5])
-    values = np.column_stack([times**2, np.where(times == 1, np.nan, times**2)])
-    for t in 0.3, 1.7, 3.0, 4.9:
-        bulge = t**2 - np.interp(t, times, times**2)
-        assert Curve(times, values).bulge(t) == pytest.approx([bulge, bulge * (t > 3.5)])
+    times, at = np.array([0, 1, 2.5, 3.5, 5, 15]), np.array([0.3, 1.7, 3.0, 4.9, 10])
+    assert curve_matrix(times, at) @ times**2 == pytest.approx([*at[:-1] ** 2, 125])
 
 
 def test_a_loss_does_not_hide_misplaced_walls(capsys):

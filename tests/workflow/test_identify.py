@@ -9,7 +9,7 @@ from support import distance, frames_of, heated, pictures, spot, square, two_mat
 import mras_fem as mf
 from mras_fem.mras.quality import Quality, Review
 from mras_fem.mras.unknowns import Unknowns
-from mras_fem.problems.choices import choose_terms
+from mras_fem.problems.choices import choose_terms, read_choices
 from mras_fem.workflow.findings import warnings
 
 
@@ -147,7 +147,7 @@ def test_the_robust_law_says_when_it_gives_way():
 
 
 def test_a_warning_does_not_ask_for_a_term_that_is_fitted():
-    problem = mf.Problem(square(), choose_terms(mf.Darcy(), {"growth": None}, None, None, 2))
+    problem = mf.Problem(square(), choose_terms(mf.Darcy(), read_choices("growth")))
     known = mf.Field(problem.parameter_space, *np.ones((2, len(problem.mesh.areas))))
     review = Review(Quality(0.01, 0.99, 0.01), [], missing_term="growth", effect=0.1)
     (warning,) = warnings(known, Unknowns(problem), review, built_in=True)

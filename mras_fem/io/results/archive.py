@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...mesh.mesh import Mesh
 from ..files import PathName, atomically, existing, reading
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def write_archive(path: PathName, content: Mapping[str, Any]) -> None:

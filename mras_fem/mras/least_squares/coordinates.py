@@ -5,18 +5,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import permutations
 
 import numpy as np
 
 from ...arrays import Array
-from ...problems.problem import Problem
-from ...problems.terms import Term
+from ...problems.experiment import Experiment
 from ..groups import Groups
 from .nuisance import Nuisance
-
-LARGEST_STEP = 1.5  # of a logarithm, and of the logarithm of the diffusivity
 
 
 @dataclass(frozen=True)
@@ -46,20 +41,41 @@ class Point:
     extras: Array
 
 
-class Coordinates:
-    """Converts between θ and the values of the unknowns, and keeps a step within what can be trusted."""
+def positivity(experiment: Experiment) -> list[bool]:
+    """Which unknowns are positive: those that say so, and a lone q that diffuses only if it is."""
+    model, samples = experiment.problem.model, np.logspace(-12, 12, 25)
+    with np.errstate(all="ignore"):
+        lone = model.in_diffusivity and not model.beyond_the_article() and not (model.k(-samples) > 0).any()
+    return [unknown.positive or lone and name == model.first for name, unknown in experiment.unknowns.items()]
 
-    def __init__(
-        self, problem: Problem, positive: Sequence[bool], limits: Array, scales: Scales, nuisance: Nuisance
-    ) -> None:
-        self.problem = problem
-        self.names = list(problem.unknowns)
+
+class Coordinates:
+    """Converts between θ and the values of the unknowns.
+
+    Attributes
+    ----------
+    bounds : (K, 2) on θ
+    prior_means, prior_sds : (K, 1) of the values. Without a prior they are 0 and infinite.
+    """
+
+    def __init__(self, experiment: Experiment, limits: Array, scales: Scales, nuisance: Nuisance) -> None:
+        self.problem = problem = experiment.problem
+        self.names = list(experiment.unknowns)
         self.scales = scales
         self.nuisance = nuisance
-        self.positive = np.array(positive)[:, None]
+        self.positive = np.array(positivity(experiment))[:, None]
         self._units = scales.units[:, None]
         self.diffusive = np.array([name in problem.model.k_uses for name in self.names])
-        self.bounds = self.theta(limits)  # (K, 2)
+        self.bounds = self.theta(limits)
+        self.prior_means = np.zeros((len(self.names), 1))
+        self.prior_sds = np.full((len(self.names), 1), np.inf)
+        for row, unknown in enumerate(experiment.unknowns.values()):
+            if sd := getattr(unknown, "sd", None):
+                self.prior_means[row], self.prior_sds[row] = unknown.guess, sd
+
+    def point(self, values: Array) -> Point:
+        """The point with these values (K, m), and no extras yet."""
+        return Point(np.clip(self.theta(values), *self.bounds.T[..., None]), np.zeros(self.nuisance.size))
 
     @np.errstate(all="ignore")
     def theta(self, values: Array) -> Array:
@@ -96,49 +112,24 @@ class Coordinates:
 
     def diffusivity(self, theta: Array) -> Array:
         """The sum of the diffusivities that hold an unknown, on each triangle at a typical state, (m,)."""
-        return self._sum(self.problem.model.k_terms, theta)
-
-    def _sum(self, terms: Sequence[Term], theta: Array) -> Array:
         scales, centres = self.scales, self.problem.mesh.centres.T
         typical = dict.fromkeys(self.problem.model.species, scales.state + 0 * centres[0])
         typical |= dict(zip("xy", centres, strict=False))
         arguments = self.named(theta) | typical | {"t": scales.start + scales.duration / 2}
-        return sum((term(arguments) for term in terms if term.uses & set(self.names)), 0 * centres[0])
-
-    @cached_property
-    def _products(self) -> list[tuple[int, int]]:
-        """The pairs of rows (a, b) of either sign where b adds a multiple of a b to the reaction, as in a (u - b)."""
-
-        def reaction(rows: tuple[int, int], a: float, b: float) -> Array:
-            theta = np.ones((len(self.names), len(self.problem.mesh.areas)))
-            theta[list(rows)] = [[a], [b]]
-            return self._sum(self.problem.model.r_terms, theta)
-
-        pairs = []
-        for rows in permutations(np.flatnonzero(~self.positive[:, 0] & ~self.diffusive).tolist(), 2):
-            none, one, six = (reaction(rows, a, b) - reaction(rows, a, 0) for a, b in ((0, 1), (1, 1), (2, 3)))
-            if one.any() and not none.any() and np.allclose(six, 6 * one, atol=0) and rows[::-1] not in pairs:
-                pairs.append(rows)
-        return pairs
+        terms = [term for term in self.problem.model.k_terms if term.uses & set(self.names)]
+        return sum((term(arguments) for term in terms), 0 * centres[0])
 
     @np.errstate(all="ignore")
-    def move(self, point: Point, proposed: Array, layout: "Layout", share: float = 1.0, reach: float = 1.0) -> Point:
-        """Go a share of a step (p,), within the bounds. No logarithm, nor k's, changes by over reach · LARGEST_STEP."""
-        theta, step = point.theta, proposed[layout.columns]
-        largest, diffusive = reach * LARGEST_STEP, self.diffusive
-        step = share * np.where(self.positive, np.clip(step, -largest, largest), step)
-        # In a (u - b), the step δb stands for a change a δb of the product. Keeping that lets a change its sign, which
-        # it otherwise could only with b at infinity.
-        for a, b in () if layout.shaping else self._products:
-            step[b] *= np.nan_to_num(theta[a] / (theta[a] + step[a]), nan=1, posinf=1, neginf=1)
-        step = np.clip(theta + step, *self.bounds.T[..., None]) - theta
+    def diffusing(self, theta: Array, step: Array, layout: "Layout") -> Array:
+        """A step (p,), shortened wherever it would leave no diffusion. For a law that cannot try a step first."""
         k = self.diffusivity(theta)
         for _ in range(60):
-            wild = (k > 0) & ~(abs(np.log(self.diffusivity(theta + step) / k)) <= 1.001 * largest)
-            if not wild.any():
+            is_wild = (k > 0) & ~(abs(np.log(self.diffusivity(theta + step[layout.columns]) / k)) <= 1)
+            if not is_wild.any():
                 break
-            step[diffusive] *= np.where(layout.pool(wild + 0 * step) > 0, 0.7, 1)[diffusive]
-        return Point(theta + step, point.extras + share * proposed[layout.extras])
+            step = step.copy()
+            step[layout.columns[self.diffusive][:, is_wild]] *= 0.7
+        return step
 
 
 class Layout:
@@ -147,16 +138,29 @@ class Layout:
     Attributes
     ----------
     shaping : whether the maps are free, rather than having one level each
+    has_detail : whether the triangles of a group may still differ, as they do in a batch fit on a large mesh
     extras : the slice of the Nuisance's columns
     columns : (K, m) the column of each entry of θ
     """
 
-    def __init__(self, groups: Sequence[Groups], extras: int, shaping: bool) -> None:
-        self.groups = groups
+    def __init__(self, groups: Sequence[Groups], extras: int, shaping: bool, has_detail: bool = False) -> None:
+        self.groups, self.has_detail = groups, has_detail
         ends = np.cumsum([0, *(len(one.labels) for one in groups)])
         self.columns = np.array([start + one.groups for start, one in zip(ends, groups, strict=False)])
         self.size, self.shaping = int(ends[-1]) + extras, shaping
         self.extras = slice(int(ends[-1]), self.size)
+
+    def point(self, x: Array) -> Point:
+        """Give each entry of θ, and each extra, the value of its column in x (p or more,)."""
+        return Point(x[self.columns], x[self.extras])
+
+    def summed(self, point: Point) -> Array:
+        """The transpose of `point`: the sum over each column's entries, (p,)."""
+        return np.concatenate([np.bincount(self.columns.ravel(), point.theta.ravel()), point.extras])
+
+    def moved(self, point: Point, step: Array) -> Point:
+        """The point after a step (p,)."""
+        return Point(point.theta + step[self.columns], point.extras + step[self.extras])
 
     def pool(self, theta: Array) -> Array:
         """θ with each entry replaced by the mean over its group."""

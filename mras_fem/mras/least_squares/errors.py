@@ -1,11 +1,10 @@
-"""Error bars. The variance of each entry of θ is the sum of four parts.
+"""Error bars. The variance of each entry of θ is the sum of three parts.
 
 1. The noise. V assumes residuals that are independent in space. If they are not, the parts b_c of b that come from
    different patches, or from different windows, scatter more than V expects: Σ_c (V b_c / σ²)². The largest counts.
 2. What a map may hide. The penalty learns from where the data speak, and would call a map flat where they are silent.
    So each patch may differ from the rest by the map's own size, and only the data can rule that out.
 3. The accuracy of the time steps.
-4. The doubt in a correction for the noise's bias (bias.py).
 """
 
 from itertools import combinations
@@ -20,21 +19,19 @@ from .posterior import SINGLE, Posterior
 
 ALIKE = 0.95  # the correlation beyond which two unknowns are hard to tell apart,
 VAGUE = 0.05  # if that leaves one of them uncertain by this share
-ROUGH_BIAS = 0.5  # the share by which an extrapolated bias may be off
 
 
-def standard_deviations(
-    posterior: Posterior, patches: Patches, penalised: list[bool], bias: Array | float
-) -> tuple[Array, Array]:
+def standard_deviations(posterior: Posterior, patches: Patches, penalised: list[bool]) -> tuple[Array, Array]:
     """Those of θ, shape (K, m), and those of the extras."""
     layout, information, V = posterior.layout, posterior.information, posterior.V
     variance = V.diagonal()
     for parts in information.by_place, information.by_period:
         variance = np.maximum(variance, ((parts[:, : layout.size] @ V / posterior.variance) ** 2).sum(axis=0))
-    variance = variance + (ROUGH_BIAS * bias) ** 2
     # Where only round-off tells a column from the others, nothing is known of it.
     told_apart = SINGLE * V.diagonal() * information.H.diagonal()[: layout.size] < 0.1 * posterior.variance
     variance, extras = np.where(told_apart, variance, np.inf)[layout.columns], variance[layout.extras]
+    for row, prior in posterior.beliefs.maps.items():
+        variance[row] += prior.detail_variances()
     if any(penalised):
         variance += _hidden(posterior, patches, penalised)
     return np.sqrt(variance + (ACCURACY * posterior.coordinates.magnitudes(posterior.theta)) ** 2), np.sqrt(extras)

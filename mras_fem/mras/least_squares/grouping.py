@@ -14,13 +14,13 @@ EVEN = 0.005  # the weight of the flat parts in all, beside that of the jumps
 HALO = 3  # rings of triangles beside a jump that are grouped finely too, so that it can move
 
 
-def regroup(mesh: Mesh, theta: Array, old: Groups | None = None) -> Groups:
-    """Groups for a map with the values θ (m,), in units of its size. A jump may lie anywhere in its `old` groups."""
+def regroup(mesh: Mesh, theta: Array) -> Groups:
+    """Groups for a map with the values θ (m,), in units of its size."""
     if len(theta) <= MOST_COLUMNS:
         return Groups(mesh)
     (pairs, lengths), alone = mesh.neighbours, Groups(mesh)
     variation = np.bincount(pairs.ravel(), np.repeat(lengths * np.diff(theta[pairs])[:, 0] ** 2, 2), len(theta))
-    density = (old or alone).pool(variation / mesh.areas)
+    density = variation / mesh.areas
     for _ in range(HALO):
         density = alone.around(density) / alone.around(np.ones(len(theta)))
     weights = mesh.areas * (density + (EVEN * np.average(density, weights=mesh.areas) or 1.0))

@@ -15,19 +15,21 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...arrays import Array
-from ...errors import ConvergenceError, DivergenceError
+from ...errors import ConvergenceError, DivergenceError, InputError
 from ...problems.problem import Problem
 from ...solvers.solver import SolverOptions
 from ..law import Frames, Law, Memory, Scheme
 from ..quality import BLOWN_UP, Review
 from ..uncertainty import Findings
 from ..unknowns import Unknowns
+from .bias import noise_bias
 from .coordinates import Coordinates, Layout, Point, Scales
 from .information import Information
 from .learner import Learner
+from .levels import fit_levels
 from .parallel import Course
-from .passes import Passes, Position
 from .prior import Roughness
+from .review import review_of
 from .settings import Settings
 
 # The recursion starts from one value for each unknown, its level. That is fitted once so many frames have come.
@@ -35,7 +37,7 @@ LEVELLING = 2, 3, 5, 9, 17
 # Readings take little memory, and may say little for long, as before a heater starts. So more of them are kept.
 LEVELLING_READINGS = (*LEVELLING, *(round(17 * 1.5**n) for n in range(1, 13)))
 KNOWN = 0.1  # the relative standard deviation of every positive level at which the recursion starts, if not at the last
-SHARE = 0.5  # of the largest step of a pass that a window may take
+RADIUS = 0.75  # in sizes of the unknowns: how far one window may move them
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ class LeastSquaresLaw(Settings, Law):
     def discretise(
         self, problem: Problem, unknowns: Unknowns, options: SolverOptions, substeps: int | None
     ) -> "LeastSquaresScheme":
+        if imposed := unknowns.experiment.imposed & set(unknowns.names):
+            raise InputError(
+                f"{min(imposed)} stands in the boundary values or the first state, which one pass cannot go back to; "
+                "use a batch fit"
+            )
         return LeastSquaresScheme(Learner(self, unknowns, options, substeps))
 
 
@@ -89,7 +96,7 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
 
     def start(self, t: float, z: Array, q: Array | None) -> LeastSquaresMemory:
         times, frames = np.array([t]), z[None]
-        coordinates, point = self.learner.start(times, frames)
+        coordinates, point = self.learner.guessed(times, frames)
         self._model.use(coordinates, self.learner.levels(coordinates), point)
         self._in_use, (course, information) = None, self.learner.begin(t, z)
         values = coordinates.values(point.theta)
@@ -113,9 +120,9 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         information = old.information.add(evidence, retention)
 
         # δ = (H / σ² + R'')⁻¹ (b / σ² - R'), and θ += δ as far as that can be trusted.
-        posterior = self.learner.posterior(coordinates, layout, old.point, information, old.roughness, rounds=1)
-        point = coordinates.move(old.point, posterior.step, layout, reach=SHARE)
-        step = layout.by_column(point.theta - old.point.theta, point.extras - old.point.extras)
+        posterior = self.learner.posterior(coordinates, layout, old.point, information, old.roughness, radius=RADIUS)
+        step = coordinates.diffusing(old.point.theta, posterior.step, layout)
+        point = layout.moved(old.point, step)
         findings = self.learner.findings(posterior, point)
 
         # u += S δ and b -= H δ, as if the model had always run with the new θ.
@@ -149,16 +156,18 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
     def review(
         self, memory: LeastSquaresMemory, frames: Callable[[], Frames], shown: Collection[int], substeps: int
     ) -> Review:
-        passes, (coordinates, layout) = Passes(self.learner, frames), self._setting(memory)
+        learner, point = self.learner, memory.point
+        coordinates, layout = self._setting(memory)
         self._in_use, self._restored = None, self.checkpoint()  # the pass borrows the parallel model
-        passes.adopt(Position(memory.point, memory.roughness, 0 * memory.first_theta), layout, coordinates)
-        passes.shown = shown
         try:
-            review = passes.review()
-        except DivergenceError:
+            sweep = learner.sweep(coordinates, layout, point, frames(), shown)
+        except ConvergenceError:
             return Review(BLOWN_UP, [], baseless=True)
+        posterior = learner.posterior(coordinates, layout, point, sweep.information, memory.roughness)
+        review = review_of(learner, sweep, posterior, learner.findings(posterior, point))
         # One pass cannot correct the noise's bias, so the review names the unknowns that have much of it.
-        bias = abs(passes.bias()[layout.columns] * coordinates.slopes(memory.point.theta))
+        bias = noise_bias(learner, frames, point, sweep, posterior)
+        bias = abs(bias[layout.columns] * coordinates.slopes(point.theta))
         beyond = (bias > 2 * memory.findings.sds).mean(axis=1) > 0.5
         return replace(review, biased=np.array(coordinates.names)[beyond].tolist())
 
@@ -178,17 +187,17 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
             return memory
         self._in_use = None
         try:
-            fit = Passes(self.learner, lambda: zip(times, frames, strict=True), levels_only=True).run()
+            fit = fit_levels(self.learner, times, frames)
         except DivergenceError as error:
             raise ConvergenceError(str(error)) from error
-        point = fit.position.point
+        point, findings = fit.point, self.learner.findings(fit.posterior, fit.point)
         doubt = np.sqrt(fit.posterior.V.diagonal())[np.flatnonzero(fit.coordinates.positive)]
         if not self.learner.has_shapes:  # these error bars also allow for a residual that is not noise
-            doubt = (fit.findings.sds / fit.coordinates.slopes(point.theta))[fit.coordinates.positive[:, 0]]
+            doubt = (findings.sds / fit.coordinates.slopes(point.theta))[fit.coordinates.positive[:, 0]]
         memory = replace(
             memory,
-            q=fit.findings.values[0],
-            findings=fit.findings,
+            q=findings.values[0],
+            findings=findings,
             scales=fit.coordinates.scales,
             first_theta=point.theta,
             point=point,

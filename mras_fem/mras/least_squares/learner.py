@@ -1,6 +1,6 @@
-"""What the causal law and its repeated passes share: the parallel model, the layouts, and reading a posterior."""
+"""What the online law and the batch fit share: the parallel model, the layouts, and reading a posterior."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import ConvergenceError
 from ...solvers.solver import SolverOptions
+from ...solvers.trust_region import FIRST_RADIUS
 from ..groups import Groups
 from ..interfaces import unmix
 from ..law import Frames
@@ -21,11 +22,13 @@ from .errors import standard_deviations
 from .grouping import regroup
 from .information import Information
 from .nuisance import Nuisance
+from .pace import Leg
 from .parallel import Course, ParallelModel
 from .posterior import Posterior
 from .prior import TREND, Roughness
+from .scales import Probe
 from .settings import Settings
-from .start import first_values, positivity
+from .start import Start
 
 # How an interface cuts a triangle is not fitted, so its mean is uncertain by this share of its largest jump. That says
 # nothing against the materials on either side, so it does not make the triangle undetermined.
@@ -42,6 +45,13 @@ class Sweep(NamedTuple):
     extremes: Array  # (2, size) the least and the largest state at each node
 
 
+class Path(NamedTuple):
+    """A run that has been made already: its first state, and its legs up to the frame with a given number."""
+
+    first: Array
+    legs: Callable[[int], list[Leg]]
+
+
 class Learner:
     """The law's parts on one problem. `has_shapes` says whether any unknown has more than one value."""
 
@@ -53,62 +63,73 @@ class Learner:
         self.has_shapes = any(len(groups.labels) > 1 for groups in unknowns.groups)
         self.quickly = self.has_shapes and not self.model.has_sensors  # whether a pass takes long windows
         kind, strength = settings.regularisation, settings.strength
-        self._penalties = [penalty_for(self.problem.mesh, one.per_triangle, kind, strength) for one in unknowns.groups]
+        self.penalties = [penalty_for(self.problem.mesh, one.per_triangle, kind, strength) for one in unknowns.groups]
         first, *others = unknowns.declared
         self._limits = np.array([first.limits(settings.bounds), *(one.limits() for one in others)])
 
-    def start(self, times: Array, frames: Array) -> tuple[Coordinates, Point]:
-        """Coordinates and a first point, from the first few frames."""
-        scales, values = first_values(self.unknowns, self._limits, times, frames)
-        coordinates = self.coordinates(scales, frames[0])
-        return coordinates, Point(coordinates.theta(values), np.zeros(coordinates.nuisance.size))
+    def start(self, times: Array, frames: Array) -> Start:
+        """The candidates for a start on these frames."""
+        return Start(self.unknowns, self._limits, times, frames, backward=self.model.substeps == 1)
+
+    def guessed(self, times: Array, frames: Array) -> tuple[Coordinates, Point]:
+        """Coordinates and a point with the user's guesses, and typical values for the rest."""
+        probe = Probe(self.unknowns, self._limits, times, frames)
+        values = probe.first_values(self.unknowns.guesses)
+        coordinates = self.coordinates(probe.scales(values), frames[0])
+        return coordinates, coordinates.point(values)
 
     def coordinates(self, scales: Scales, first_frame: Array) -> Coordinates:
-        """Those that `start` made with these scales."""
+        """Those with these scales."""
         observation, given = self.unknowns.observation, self.unknowns.initial_state
         nuisance = Nuisance(observation, self.model.rough, given, first_frame, scales.variation, self._free_run)
-        return Coordinates(self.problem, positivity(self.problem), self._limits, scales, nuisance)
+        return Coordinates(self.unknowns.experiment, self._limits, scales, nuisance)
 
     def levels(self, coordinates: Coordinates) -> Layout:
         """The layout with one column for each unknown."""
         uniform = Groups(self.problem.mesh, "uniform")
         return Layout([uniform] * len(coordinates.names), coordinates.nuisance.size, shaping=False)
 
-    def shapes(self, coordinates: Coordinates, theta: Array, old: Layout | None = None) -> Layout:
-        """The layout in which the maps are free. On a large mesh it suits this θ."""
+    def shapes(self, coordinates: Coordinates, theta: Array, has_detail: bool = False) -> Layout:
+        """The layout in which the maps are free. On a large mesh its groups suit this θ."""
         relative = theta / coordinates.sizes(theta)[:, None]
         chosen = list(self.unknowns.groups)
         for row, groups in enumerate(chosen):
             if groups.per_triangle:
-                chosen[row] = regroup(self.problem.mesh, relative[row], old.groups[row] if old else None)
-        return Layout(chosen, coordinates.nuisance.size, shaping=True)
+                chosen[row] = regroup(self.problem.mesh, relative[row])
+        return Layout(chosen, coordinates.nuisance.size, shaping=True, has_detail=has_detail)
 
     def first_roughness(self, causal: bool = False) -> Roughness:
         """Before any jump has been seen. Sensors and a causal pass get no trend, which would reach beyond the data."""
         edges = len(self.problem.mesh.neighbours[0])
         return Roughness.start(len(self.unknowns.names), edges, 0.0 if causal or self.model.has_sensors else TREND)
 
-    def begin(self, t: float, z: Array) -> tuple[Course, Information]:
+    def begin(self, t: float, z: Array, u: Array | None = None) -> tuple[Course, Information]:
         """The parallel model at the first frame, and what that frame says."""
-        course, evidence = self.model.start(t, z)
+        course, evidence = self.model.start(t, z, u)
         nothing = Information.empty(len(evidence.r), course.S.shape[1], self.model.patches.count)
         return course, nothing.add(evidence) if evidence.seen else nothing
 
     def sweep(
-        self, coordinates: Coordinates, layout: Layout, point: Point, frames: Frames, shown: Collection[int] = ()
+        self,
+        coordinates: Coordinates,
+        layout: Layout,
+        point: Point,
+        frames: Frames,
+        shown: Collection[int] = (),
+        path: Path | None = None,
     ) -> Sweep:
-        """Run the parallel model through the frames. Raises ConvergenceError if it blows up."""
+        """Run the parallel model through the frames, or along a path. Raises ConvergenceError if it blows up."""
         model, stream, samples = self.model, iter(frames), list[Triple]()
         model.use(coordinates, layout, point)
         t0, z0 = next(stream)
-        course, information = self.begin(t0, z0)
+        course, information = self.begin(t0, z0, path.first if path else None)
         extremes = np.array([course.u, course.u])
 
         def predictions() -> Iterator[Triple]:
             nonlocal course, information
             yield t0, model.reading(course.u), z0
-            for t, z in stream:
-                course = model.predict(course, t, z)
+            for number, (t, z) in enumerate(stream, 1):
+                course = model.predict(course, t, z, path.legs(number) if path else None)
                 extremes[:] = np.minimum(extremes[0], course.u), np.maximum(extremes[1], course.u)
                 yield t, model.reading(course.u), z
                 if model.is_due(course, self.quickly):
@@ -130,23 +151,27 @@ class Learner:
         point: Point,
         information: Information,
         roughness: Roughness,
-        rounds: int,
+        rounds: int = 1,
+        radius: float = FIRST_RADIUS,
     ) -> Posterior:
         """The penalty acts where the maps are free."""
-        penalties = self._penalties if layout.shaping else []
-        return Posterior(coordinates, layout, penalties, point, information, roughness, rounds if any(penalties) else 1)
+        penalties = self.penalties if layout.shaping else []
+        rounds = rounds if any(penalties) else 1
+        return Posterior(coordinates, layout, penalties, point, information, roughness, rounds, radius)
 
     @np.errstate(all="ignore")
-    def findings(self, posterior: Posterior, point: Point, bias: Array | float = 0.0) -> Findings:
-        """The values at a point that is near the posterior's, with their error bars. `bias` (p,) has been taken off."""
+    def findings(self, posterior: Posterior, point: Point, exact: Mapping[int, float] | None = None) -> Findings:
+        """The values at a point near the posterior's, with their error bars. `exact` has better ones of θ, by row."""
         coordinates, layout = posterior.coordinates, posterior.layout
-        penalised = [layout.shaping and bool(penalty) for penalty in self._penalties]
-        sds, extra_sds = standard_deviations(posterior, self.model.patches, penalised, bias)
+        penalised = [layout.shaping and bool(penalty) for penalty in self.penalties]
+        sds, extra_sds = standard_deviations(posterior, self.model.patches, penalised)
+        for row, sd in (exact or {}).items():
+            sds[row] = np.where(np.isinf(sds[row]), np.inf, sd)
         values = coordinates.values(point.theta)
         sds = coordinates.slopes(point.theta) * sds
         # A low value is judged by the map's typical one, and by how far it may be off upwards.
         sizes = np.maximum(values * coordinates.positive, coordinates.typical(point.theta)[:, None])
-        for row, (groups, penalty) in enumerate(zip(self.unknowns.groups, self._penalties, strict=True)):
+        for row, (groups, penalty) in enumerate(zip(self.unknowns.groups, self.penalties, strict=True)):
             if len(groups.labels) > 1 and not layout.shaping:
                 sds[row] = np.inf  # only its level has been fitted yet
             if coordinates.diffusive[row]:
@@ -157,7 +182,7 @@ class Learner:
         upwards = np.where(coordinates.positive, values * np.expm1(np.minimum(sds / values, 100)), sds)
         known = determinacy(np.array(list(map(doubt_from_sd, upwards, sizes))))
         offsets = coordinates.nuisance.offsets
-        for row, penalty in enumerate(self._penalties):
+        for row, penalty in enumerate(self.penalties):
             if penalty:
                 sds[row] = np.hypot(sds[row], CUT * penalty.largest_jumps(values[row]))
         offset_sds = np.where(offsets > 0, offsets * extra_sds, 0).sum(axis=1)

@@ -1,8 +1,9 @@
 """How long the time steps and the windows are. Both follow from the frames so far, never from how many are to come."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from ..smoothing import blend
 ACCURACY = 1e-3  # the time error that is allowed, as a share of the state's change
 HIDDEN = 0.03  # or as a share of the misfit, if that is more
 MOST_STEPS = 2048  # between two frames
+STEPS_A_LEG = 4  # S takes one step, a leg, for a window, or for so many of the state's steps within a frame
+MOST_LEGS = 16  # between two frames. S may be rough, and each leg costs as much as a window
 
 GROWTH = 0.12  # a window holds at most this share of the frames so far
 QUICK_GROWTH = 0.2  # in a pass that fits maps to whole frames, where windows take most of the time
@@ -28,6 +31,19 @@ class Leg(NamedTuple):
 
     duration: float
     path: Step
+
+
+def as_legs(durations: Array, steps: Iterable[Step]) -> list[Leg]:
+    """The steps from one frame to the next, joined into a few legs. The regressor S takes one step for each."""
+    stream = zip(durations, steps, strict=True)
+    count = min(max(len(durations) // STEPS_A_LEG, 1), MOST_LEGS)
+    legs = []
+    for number in range(count):
+        duration, integral = 0.0, np.zeros(1)
+        for length, step in islice(stream, (len(durations) + number) // count):
+            duration, integral = duration + length, integral + length * step.mean
+        legs.append(Leg(duration, Step(step.end, integral / duration)))
+    return legs
 
 
 def choose_steps(

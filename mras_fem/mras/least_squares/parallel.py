@@ -11,7 +11,6 @@ way, so with them the first state is fitted instead.
 
 import math
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 
@@ -26,12 +25,10 @@ from ...solvers.solver import SolverOptions
 from ..agreement import Agreement, GradientTest
 from .coordinates import Coordinates, Layout, Point
 from .information import Evidence
-from .pace import MOST_STEPS, Leg, Pace, choose_steps
+from .pace import MOST_STEPS, Leg, Pace, as_legs, choose_steps
 from .rough import RoughSpace
 from .sensitivity import Sensitivity
 
-STEPS_A_LEG = 4  # S takes one step, a leg, for a window, or for so many of the state's steps within a frame
-MOST_LEGS = 16  # between two frames. S may be rough, and each leg costs as much as a window
 SUSPICIOUS = 32  # steps between two frames: before taking more, look for a pole, which no number of steps would resolve
 
 
@@ -95,10 +92,11 @@ class ParallelModel:
         self._amplitude = coordinates.scales.amplitude
         self.stepper.forget()
 
-    def start(self, t: float, z: Array) -> tuple[Course, Evidence]:
+    def start(self, t: float, z: Array, u: Array | None = None) -> tuple[Course, Evidence]:
         """The course at the first frame. Readings are evidence already, whereas a whole frame has become the state."""
         nuisance, S = self._nuisance, self._sensitivity.start()
-        u = nuisance.state + self.rough.to_state @ (nuisance.modes @ self._extras)
+        if u is None:
+            u = nuisance.state + self.rough.to_state @ (nuisance.modes @ self._extras)
         S[:, self._layout.extras] = nuisance.modes / self._amplitude
         boundary, window = self.observation.boundary(z, u), Window.empty(t, u, z)
         seen = ~np.isnan(z) * (self.has_sensors and nuisance.size > 0)
@@ -110,11 +108,13 @@ class ParallelModel:
         offsets = self._nuisance.offsets
         return self.observation.of(u) + (offsets @ self._extras if len(offsets) else 0.0)
 
-    def predict(self, old: Course, t: float, z: Array) -> Course:
-        """Run the model to the next frame, and add its error to the window."""
+    def predict(self, old: Course, t: float, z: Array, legs: list[Leg] | None = None) -> Course:
+        """Run the model to the next frame, unless its `legs` are known already, and add its error to the window."""
         window, seen, S = old.window, ~np.isnan(z), old.S
         boundary = self.observation.boundary(z, old.boundary)
-        legs, step = self._legs(old, t, z, boundary)
+        step = t - old.t
+        if legs is None:
+            legs, step = self._legs(old, t, z, boundary)
         u = legs[-1].path.end
         e = np.where(seen, z - self.reading(u), 0)
         agreement = old.agreement if self.has_sensors else self._test.add(old.agreement, u, z)
@@ -188,16 +188,10 @@ class ParallelModel:
                 raise ConvergenceError(pole)
             ends = ((old.t, old.boundary), (t, boundary))
             order = 1 if self.substeps else 2
-            stream = self.stepper.march(self.dynamics, old.u, *ends, steps, order, self.observation.between)
-            legs = []
-            count = min(max(steps // STEPS_A_LEG, 1), MOST_LEGS)
-            for length in ((steps + n) // count for n in range(count)):
-                total: Array | float = 0.0
-                for last in islice(stream, length):
-                    total = total + last.mean
-                legs.append(Leg((t - old.t) * length / steps, Step(last.end, np.divide(total, length))))
-                if not abs(last.end).max() < 1e30 * self._amplitude:
-                    raise ConvergenceError("the model's state has blown up")
+            stream = self.stepper.march(self.dynamics, old.u, *ends, steps, order)
+            legs = as_legs(np.full(steps, (t - old.t) / steps), stream)
+            if not abs(legs[-1].path.end).max() < 1e30 * self._amplitude:
+                raise ConvergenceError("the model's state has blown up")
             return legs
 
         def misfit(u: Array) -> float:

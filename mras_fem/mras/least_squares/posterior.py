@@ -1,6 +1,6 @@
 """The matrix gain: the step δ = A⁻¹ (b / σ² - R'), with A = H / σ² + R'', and the covariance V = A⁻¹.
 
-R is the penalty on the jumps of each map (prior.py). It has no weight to tune, since the data choose it.
+R is what is known beforehand (beliefs.py). Its penalty on maps has no weight to tune, since the data choose it.
 """
 
 from collections.abc import Sequence
@@ -10,30 +10,36 @@ from scipy.linalg import lapack
 
 from ...arrays import Array
 from ...errors import ConvergenceError
+from ...solvers.bounded import within
 from ...solvers.kernels import mirror
+from ...solvers.trust_region import Step
 from ..penalty import Penalty
-from .bounded import holding, within
-from .coordinates import LARGEST_STEP, Coordinates, Layout, Point
+from .beliefs import Beliefs
+from .coordinates import Coordinates, Layout, Point
 from .information import Information
+from .pace import ACCURACY
 from .prior import Prior, Roughness
 
-DAMPING = 3.0  # sizes of θ: how far one step goes at most where the data say nothing
-FAR_OFF = 0.2  # a step of the diffusivity's logarithm
-FEW = 20.0  # independent residuals: with fewer, a step that is short in standard deviations may still help much
+VAGUE = 3.0  # sizes of θ: the standard deviation of a step, where the data say nothing
 SINGLE = 1e-6  # of H's diagonal, added to it since H has single precision
 DISCREPANCY = 0.05  # of what moving each interface by a triangle would cause: the mesh cannot fit better than that
+UNSEEN = 100  # times the part of the residual that is not noise: the most discrepancy that a fit may have hidden
+SETTLED = 0.2  # standard deviations: a step that moves the values by less, in the mean square, ends a fit
+MOST_STEPS = 100  # after which a fit ends anyway, and says so
 
 
 class Posterior:
-    """The step from θ and its covariance. Each round solves once, and then learns the roughness from the result.
+    """The step from a point and its covariance. Each of the `rounds` solves, and learns the roughness from the result.
+
+    No entry of θ moves by more than `radius` times its unknown's size.
 
     Attributes
     ----------
     step : (p,) δ
     V : (p, p)
     variance : σ²
-    fineness : 1, or less if the residuals are as good as FEW independent ones
-    held : (p,) which columns rest on a bound
+    limits : (2, K, m) how far each entry of θ may move
+    held, bounded : (p,) which columns the step takes to a limit, and which of them to a bound of their unknown
     """
 
     def __init__(
@@ -45,83 +51,90 @@ class Posterior:
         information: Information,
         roughness: Roughness,
         rounds: int,
+        radius: float,
     ) -> None:
         self.coordinates, self.layout, self.information = coordinates, layout, information
-        self.theta, self._extras, theta = point.theta, point.extras, point.theta
+        self.point, self.roughness, self._radius = point, roughness, radius
+        self.theta = theta = point.theta
+        self.sizes = coordinates.sizes(theta)
         self._penalties = {row: penalty for row, penalty in enumerate(penalties) if penalty}
-        self.sizes, values = coordinates.sizes(theta), coordinates.values(theta)
-        # The penalty is on the value, over its typical size. On a logarithm it would let high values grow spikes.
-        self._units = np.where(
-            coordinates.positive[:, 0], coordinates.typical(theta), self.sizes * coordinates.scales.units
-        )
-        slopes = coordinates.slopes(theta) / self._units[:, None]
-        self._priors = {
-            row: Prior(penalty, values[row] / self._units[row], slopes[row], layout.columns[row], layout.size)
-            for row, penalty in self._penalties.items()
-        }
+        # What the data would say of one triangle alone: its group's share, which goes with the square of the area.
+        members = np.bincount(layout.columns.ravel())[layout.columns]
+        self._own_information = information.H.diagonal()[layout.columns] / members**2
         self.variance = information.variance(roughness.fitted) + self._discrepancy()
-        self.fineness = min(1.0, max(information.squares / self.variance, 1e-3) / FEW) if information.seen else 1.0
-        self.roughness, self.held = roughness, np.zeros(layout.size, bool)
-        self.step = np.zeros(layout.size)
+        self.beliefs = self._beliefs()
+
+        reach = radius * self.sizes[:, None]
+        self.limits = np.clip(coordinates.bounds.T[..., None] - theta, -reach, reach)
         for _ in range(rounds):
             self._solve()
             self._learn()
 
     def cost(self, point: Point, information: Information) -> float:
-        """Σ r · r / σ² + 2 R(θ), which the step is to lower. `information` is that of a pass with this θ.
+        """½ Σ r · r / σ² + R for the parallel model, whose pass with that point has given `information`.
 
         The weights are held, or a θ that makes the model unstable would be nudged hard, and so seem to fit well.
         """
         squares = information.error * self.information.squares / (self.information.error or 1.0)
-        values = self.coordinates.values(point.theta) / self._units[:, None]
-        jumps = sum(prior.cost(values[row]) for row, prior in self._priors.items())
-        return squares / self.variance + jumps + point.extras @ point.extras
+        return squares / self.variance / 2 + self.beliefs.cost(point)
+
+    def as_step(self) -> Step:
+        """δ, with what the normal equations expect of it."""
+        p, delta = self.layout.size, self.step
+        change = self.layout.point(delta)
+        of_beliefs = self.layout.summed(self.beliefs.product(self.point, change))
+        curvature = delta @ (self.information.H[:p, :p] @ delta / self.variance + of_beliefs)
+        return Step(delta, float(-self._downhill @ delta), float(curvature), self.length(change.theta))
+
+    def length(self, change: Array) -> float:
+        """That of a change (K, m) of θ, in sizes."""
+        return float(abs(change / self.sizes[:, None]).max())
+
+    @property
+    def negligible_fall(self) -> float:
+        """A step of s standard deviations, in each of the p values that the data determine, lowers Φ by p s² / 2."""
+        return float(np.clip(self.roughness.fitted, 1, self.layout.extras.start)) * SETTLED**2 / 2
+
+    def is_negligible(self, step: Step, layout: Layout | None = None) -> bool:
+        """Whether a step, in this layout or another, is lost in the error bars or in the accuracy of the time steps."""
+        layout = layout or self.layout
+        if step.promise <= self.negligible_fall:
+            return True
+        is_tiny = abs(step.delta[layout.columns]) <= ACCURACY * self.coordinates.magnitudes(self.theta)
+        keeps_noise = step.promise <= SETTLED**2 * self.information.squares / self.variance
+        return bool(is_tiny.all() and keeps_noise)
+
+    def _beliefs(self) -> Beliefs:
+        """The penalty is on the value, over its typical size. On a logarithm it would let high values grow spikes."""
+        coordinates, layout, theta = self.coordinates, self.layout, self.theta
+        units = np.where(coordinates.positive[:, 0], coordinates.typical(theta), self.sizes * coordinates.scales.units)
+        values, slopes = coordinates.values(theta) / units[:, None], coordinates.slopes(theta) / units[:, None]
+        maps = {}
+        for row, penalty in self._penalties.items():
+            own = self._own_information[row] / self.variance if layout.has_detail else None
+            maps[row] = Prior(penalty, values[row], slopes[row], layout.columns[row], layout.size, own)
+        return Beliefs(coordinates, maps, units)
 
     def _solve(self) -> None:
-        """A = H / σ² + R'' + 1 / damping²,    V = A⁻¹,    δ = V (b / σ² - R')."""
+        """A = H / σ² + R'' + 1 / vague²,    V = A⁻¹,    δ = V (b / σ² - R'), within the limits."""
         layout, p = self.layout, self.layout.size
         # LAPACK reads and writes one triangle of a matrix in Fortran's order, which the transpose has.
         A = np.multiply(self.information.H[:p, :p].T, 1 / self.variance, dtype=float, order="F")
-        b = self.information.b[:p] / self.variance
-        damping = layout.by_column(DAMPING / np.sqrt(self.fineness) * self.sizes[:, None] + 0 * self.theta, 1.0)
-        b[layout.extras] -= self._extras  # they are 0 ± 1 before any data
-        A[np.diag_indices(p)] += SINGLE * A.diagonal() + 1 / damping**2
-        for row, prior in self._priors.items():
+        vague = layout.by_column(VAGUE * self.sizes[:, None] + 0 * self.theta, np.inf)
+        known = layout.summed(Point(self.beliefs.number_curvatures(self.point), np.ones(len(self.point.extras))))
+        A[np.diag_indices(p)] += SINGLE * A.diagonal() + vague**-2.0 + known
+        for row, prior in self.beliefs.maps.items():
             prior.weigh(*self.roughness.of(row))
-            prior.add_to(A, b)
+            prior.add_to(A)
+        self._downhill = self.information.b[:p] / self.variance - layout.summed(self.beliefs.gradient(self.point))
         factor, failed = lapack.dpotrf(A, lower=True, clean=False, overwrite_a=True)
-        if failed or not np.isfinite(b).all():
+        if failed or not np.isfinite(self._downhill).all():
             raise ConvergenceError("the normal equations are not finite")
         self.V = mirror(lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T)
-        self.step = self._within_bounds(self.V @ b)
-        if not layout.shaping:
-            self._size_first()
 
-    def _size_first(self) -> None:
-        """While k is far off, whatever modifies it, such as an exponent, would be bent to make up. So that waits."""
-        coordinates, rows = self.coordinates, len(self.theta)
-        sizes = coordinates.diffusive & coordinates.positive[:, 0]
-        waiting = np.zeros(len(self.step), bool)
-        waiting[:rows] = coordinates.diffusive & ~sizes
-        step = holding(self.step, self.V, waiting, 0 * self.step)[0]
-        if (abs(step[:rows][sizes]) > FAR_OFF).any():
-            self.step = step
-
-    def _within_bounds(self, free_step: Array) -> Array:
-        """The best step that keeps each column within its bounds.
-
-        The logarithm of a number is also held at LARGEST_STEP. Merely cutting it would spoil the step's direction.
-        """
-        layout = self.layout
-        ends = self.coordinates.bounds.T[..., None] - self.theta
-        low, high = map(layout.by_column, ends, (-np.inf, np.inf))
-        is_number = np.array([[len(groups.labels) == 1] for groups in layout.groups])
-        longest = layout.by_column(
-            np.where(is_number & self.coordinates.positive, LARGEST_STEP, np.inf + self.theta), np.inf
-        )
-        step, held = within(free_step, self.V, np.clip(-longest, low, high), np.clip(longest, low, high))
-        self.held = held & (abs(step) < 0.999 * longest)
-        return step
+        low, high = map(layout.by_column, self.limits, (-np.inf, np.inf))
+        self.step, self.held = within(self.V @ self._downhill, self.V, low, high)
+        self.bounded = self.held & (abs(self.step) < 0.999 * self._radius * vague / VAGUE)
 
     def _learn(self) -> None:
         """The roughness that δ and V imply, and the degrees of freedom that the step spends, trace(V H) / σ²."""
@@ -129,7 +142,7 @@ class Posterior:
         weights = old.weights.copy()
         squares = old.squares.copy()
         trends = old.trends + 0 * old.weights
-        for row, prior in self._priors.items():
+        for row, prior in self.beliefs.maps.items():
             weights[row], squares[row], trends[row] = prior.learn(self.step, self.V)
         p = self.layout.size
         fitted = float(np.einsum("ij,ij->", self.V, self.information.H[:p, :p])) / self.variance
@@ -138,9 +151,8 @@ class Posterior:
     def _discrepancy(self) -> float:
         """A triangle that an interface cuts has no right value. Trusting the data beyond that makes spikes."""
         total = 0.0
-        diagonal = (
-            self.information.H.diagonal()[: self.layout.extras.start] / np.bincount(self.layout.columns.ravel()) ** 2
-        )
         for row, penalty in self._penalties.items():
-            total += diagonal[self.layout.columns[row]] @ penalty.largest_jumps(self.theta[row]) ** 2
-        return DISCREPANCY * total / max(len(self.information.last), 1)
+            total += self._own_information[row] @ penalty.largest_jumps(self.theta[row]) ** 2
+        # Where the mesh follows the interfaces, the residual is noise, and shows that there is no discrepancy.
+        shown = UNSEEN * max(self.information.lagged, 0) / max(self.information.seen, 1)
+        return min(DISCREPANCY * total / max(len(self.information.last), 1), shown)

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import blas
+from scipy.sparse import csr_array, diags_array
 
 from ...arrays import Array
 from ..penalty import TYPICAL_JUMP, Penalty
@@ -46,15 +47,21 @@ class Roughness:
 
 
 class Prior:
-    """R for one map, whose relative values (m,) are `values + slopes · δ[columns]` after a step δ of length p."""
+    """R for one map, whose relative values (m,) are `values + slopes · δ[columns]` after a step δ of length p.
 
-    def __init__(self, penalty: Penalty, values: Array, slopes: Array, columns: Array, p: int) -> None:
-        self._penalty = penalty
+    If the triangles of a column may still differ, `own` (m,) is the information that the data have on each one's θ.
+    """
+
+    def __init__(
+        self, penalty: Penalty, values: Array, slopes: Array, columns: Array, p: int, own: Array | None = None
+    ) -> None:
+        self._penalty, self._own, self._by_triangle = penalty, own, slopes
+        self._members = np.bincount(columns)[columns]
         self._jumps = penalty.jumps(values)
         self._D = penalty.jump_matrix(slopes, columns, p)
         self._ends = columns[penalty.pairs.T]
         self._slopes = slopes[penalty.pairs.T]
-        self._count = np.ptp(columns) + 1
+        self._count = np.ptp(columns) + 1 if own is None else len(columns)
 
     def weigh(self, weight: float, squares: Array, trend: float) -> None:
         """Set w from λ and the expected d².
@@ -68,17 +75,29 @@ class Prior:
         self._T = B @ (trend * self._U)
         self._pull = self._D.T @ (self._w[:, None] * self._T)
 
-    def cost(self, values: Array) -> float:
-        """2 R."""
-        jumps = self._penalty.jumps(values)
-        return float((self._w * jumps) @ self._rough(jumps))
+    def pull(self, values: Array) -> Array:
+        """∂R/∂values, (m,). It is linear in them."""
+        forces = self._w * self._rough(self._penalty.jumps(values))
+        a, b = self._penalty.pairs.T
+        return np.bincount(a, forces, len(values)) - np.bincount(b, forces, len(values))
 
-    def add_to(self, A: Array, b: Array) -> None:
-        """A += R'', in its lower triangle at least, and b -= R'."""
+    def detail(self) -> csr_array:
+        """A sparse stand-in (m, m) for H / σ² + R'' among the triangles of one column."""
+        count = len(self._by_triangle)
+        D = self._penalty.jump_matrix(self._by_triangle, np.arange(count), count)
+        return D.T @ (self._w[:, None] * D) + diags_array(self._own)
+
+    def detail_variances(self) -> Array:
+        """That of each triangle's θ about its column's, (m,)."""
+        if self._own is None:
+            return np.zeros(len(self._members))
+        return (1 - 1 / self._members) / self.detail().diagonal()
+
+    def add_to(self, A: Array) -> None:
+        """A += R'', in its lower triangle at least."""
         curvature = (self._D.T @ (self._w[:, None] * self._D)).tocoo()
         A[curvature.row, curvature.col] += curvature.data
         blas.dsyrk(-1.0, self._pull, 1.0, A, lower=True, overwrite_c=True)
-        b -= self._D.T @ (self._w * self._rough(self._jumps))
 
     def learn(self, step: Array, V: Array) -> tuple[float, Array, float]:
         """From a step and its covariance: the next λ, the expected d² (edges,), and the next size of the trend."""
@@ -86,6 +105,7 @@ class Prior:
         jumps, shared = self._jumps + self._D @ step, V @ self._pull
         # d = j - T y, where y = Tᵀ w j ± 1. So var d = var j - 2 cov(j, T y) + var (T y).
         own = s * s * V[a, a] + r * r * V[b, b] - 2 * s * r * V[a, b]
+        own += (self._by_triangle**2 * self.detail_variances())[self._penalty.pairs].sum(axis=1)
         of_trend = self._pull.T @ shared + np.eye(T.shape[1])
         doubt = np.maximum(own + ((T @ of_trend - 2 * (self._D @ shared)) * T).sum(axis=1), 0)
         c = self._trend * self._U @ ((w * jumps) @ T)
@@ -94,7 +114,8 @@ class Prior:
         determined = max(self._count - 1 - w @ doubt, 0)
         spent = w @ (d := self._rough(jumps)) ** 2 / self._weight
         weight = self._penalty.strength * (determined + HABIT) / (spent + HABIT * TYPICAL_JUMP)
-        return weight, np.where(a == b, TYPICAL_JUMP**2, np.maximum(d**2 + doubt, 1e-12)), trend
+        is_pooled = (a == b) & (self._own is None)
+        return weight, np.where(is_pooled, TYPICAL_JUMP**2, np.maximum(d**2 + doubt, 1e-12)), trend
 
     def _rough(self, jumps: Array) -> Array:
         """d = j - B c for the best c."""

@@ -34,8 +34,9 @@ class Sensitivity:
         The stages are those of the state's stepper. The first takes the state that makes their mean the path's.
         """
         rough, tau = self._rough, (t1 - t0) * (GAMMA if order == 2 else 1)
-        if not (self.dynamics.is_plain_diffusion and abs(tau - self._tau) < 1e-9 * tau):  # else the last factor serves
-            jacobian, self._growth = self.dynamics.jacobian(rough.gradients, rough.walls, path.mean, (t0 + t1) / 2)
+        if not (self.dynamics.is_linear and abs(tau - self._tau) < 1e-9 * tau):  # else the last factor serves
+            jacobian = self.dynamics.jacobian(rough.gradients, rough.walls, path.mean, (t0 + t1) / 2)
+            self._growth = self.dynamics.growth(path.mean, (t0 + t1) / 2)
             self._factor = SingleFactor(rough.mass + tau * rough.restrict(jacobian))
             self._tau = tau
 

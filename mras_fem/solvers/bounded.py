@@ -5,7 +5,7 @@
 
 import numpy as np
 
-from ...arrays import Array
+from ..arrays import Array
 
 PATIENCE = 5  # rounds that may fail to lower the number of wrong entries, before these are mended one at a time
 MOST_ROUNDS = 200  # round-off could otherwise hold and release an entry for ever

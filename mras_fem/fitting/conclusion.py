@@ -1,0 +1,56 @@
+"""What is said at the minimum: the error bars, and the verdict on the model."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..instruments.curve import find_leap
+from ..mras.least_squares.pace import ACCURACY
+from ..mras.least_squares.posterior import Posterior
+from ..mras.least_squares.review import review_of
+from ..mras.quality import Review
+from ..mras.uncertainty import Findings
+from .error_bars import variance_of_number
+from .parabola import Parabola
+from .time_steps import is_hurried
+
+
+class Conclusion:
+    """From the cost's parabola at the minimum."""
+
+    def __init__(self, here: Parabola) -> None:
+        self.here, self._run, self._learner = here, here.run, here.run.misfit.data.learner
+
+    @cached_property
+    def provisional(self) -> Findings:
+        """The estimates with error bars that cost nothing, for a fit that is still on its way."""
+        return self._learner.findings(self.here.posterior, self._run.point)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def findings(self) -> Findings:
+        """A number's error bar is that of the cost itself. A map's comes from the rough regressor."""
+        run, posterior = self._run, self._posterior
+        floors = ACCURACY * run.misfit.coordinates.magnitudes(run.point.theta)[:, 0]
+        exact = {}
+        for row, name in enumerate(run.misfit.coordinates.names):
+            is_number = len(run.misfit.layout.groups[row].labels) == 1
+            if is_number and (self.here.is_exact or name in run.misfit.data.experiment.imposed):
+                exact[row] = np.sqrt(variance_of_number(self.here, posterior, row) + floors[row] ** 2)
+        return self._learner.findings(posterior, run.point, exact)
+
+    @np.errstate(all="ignore")
+    def review(self) -> Review:
+        """The verdict."""
+        here, data = self.here, self._run.misfit.data
+        review = review_of(self._learner, here.sweep, self._posterior, self.findings)
+        variation = here.sweep.quality.variation / data.observation.weights.sum()
+        leap = find_leap(data.times, data.boundary.values, variation)
+        return replace(review, hurried=is_hurried(self._run), leap=leap)
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        """That of the rough regressor, which also has columns for the terms that the model lacks."""
+        old, information = self.here.posterior, self.here.sweep.information
+        return self._learner.posterior(old.coordinates, old.layout, old.point, information, old.roughness)

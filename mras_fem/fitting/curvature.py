@@ -1,0 +1,72 @@
+"""H, the dense stand-in for Jᵀ W J among θ and the extras. It guides the steps, but does not decide where they end.
+
+A few columns are exact, from the tangent. The thousand columns of a map come from the online law's rough regressor,
+which follows the run. Its nudging does to them what fitting the first state does to the true ones.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..mras.least_squares.coordinates import Layout
+from ..mras.least_squares.information import Information
+from ..mras.least_squares.learner import Path, Sweep
+from ..mras.least_squares.pace import Leg, as_legs
+from ..problems.stepper import GAMMA, Step
+from .misfit import Run
+
+
+def exact_information(run: Run) -> Information:
+    """In the run's own layout. It takes the residual for white noise."""
+    data, size = run.misfit.data, run.misfit.layout.size
+    H = np.zeros((size, size))
+    for J in run.columns():
+        H += J.reshape(-1, size).T @ data.weigh(J).reshape(-1, size)
+    seen = float(data.seen.sum() - run.misfit.supplied.count)
+    return replace(Information.empty(0, size, 0), H=H, b=run.downhill[:size], squares=run.squares, seen=seen)
+
+
+def rough_sweep(run: Run, layout: Layout, shown: Collection[int] = ()) -> Sweep:
+    """One pass of the parallel model along the run."""
+    misfit, data = run.misfit, run.misfit.data
+    frames = zip(data.times.tolist(), data.frames, strict=True)
+    path = Path(run.trajectory.frames[0], lambda frame: _legs(run, frame))
+    sweep = data.learner.sweep(misfit.coordinates, layout, run.point, frames, shown, path)
+
+    H = sweep.information.H.copy()
+    for row, name in enumerate(misfit.coordinates.names):
+        if name in data.experiment.imposed:  # the rough regressor knows only the unknowns of the equation itself
+            change = run.forward(1.0 * (np.arange(len(run.x)) == misfit.layout.columns[row, 0]))
+            column = layout.columns[row, 0]
+            crossed = regrouping(misfit.layout, layout, run.backward(data.weigh(change)))
+            H[column, :] = H[:, column] = 0
+            H[column, column] = crossed[column]
+    # Each value that the frames supply has taken its own datum out of the residual.
+    left = 1 - misfit.supplied.count / data.seen.sum()
+    return sweep._replace(information=replace(sweep.information, H=H, seen=left * sweep.information.seen))
+
+
+def regrouping(fine: Layout, coarse: Layout, vector: Array) -> Array:
+    """Add up the entries of a vector in the fine layout that share a column of the coarse one."""
+    return np.bincount(coarse_columns(fine, coarse), vector[: fine.size], coarse.size)
+
+
+def coarse_columns(fine: Layout, coarse: Layout) -> Array:
+    """For each column of the fine layout, that of the coarse one in which it lies."""
+    columns = np.empty(fine.size, int)
+    columns[fine.columns] = coarse.columns
+    columns[fine.extras] = np.arange(coarse.extras.start, coarse.size)
+    return columns
+
+
+def _legs(run: Run, frame: int) -> list[Leg]:
+    schedule, stages = run.misfit.schedule, run.trajectory.stages
+    first, last = schedule.reached[frame - 1 : frame + 1]
+    durations = np.diff(schedule.knots[first // schedule.order : last // schedule.order + 1])
+    means = ends = stages[first:last]
+    if schedule.order == 2:
+        inner, ends = stages[first:last:2], stages[first + 1 : last : 2]
+        means = (1 - GAMMA) * inner + GAMMA * ends
+    return as_legs(durations, map(Step, [*ends[:-1], run.trajectory.frames[frame]], means))

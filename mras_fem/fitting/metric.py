@@ -1,0 +1,91 @@
+"""A cheap stand-in for A⁻¹, the inverse of the cost's curvature. It preconditions conjugate gradients.
+
+It has a block for each kind of unknown. A poor block costs iterations, and changes no answer.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import eye_array
+from scipy.sparse.linalg import splu
+
+from ..arrays import Array
+from ..mras.least_squares.posterior import SINGLE, Posterior
+from ..solvers.bounded import holding
+from ..solvers.stages import StageFactor
+from .curvature import coarse_columns
+from .misfit import Run
+
+
+class Metric:
+    """For the x of a run. The posterior's V serves for θ and the extras."""
+
+    def __init__(self, run: Run, posterior: Posterior) -> None:
+        self._run, self._posterior, self._data = run, posterior, run.misfit.data
+        self._layout, self._supplied = run.misfit.layout, run.misfit.supplied
+        self.columns = coarse_columns(self._layout, posterior.layout)
+        self._members = np.bincount(self.columns)
+
+    def __call__(self, r: Array, held: Array) -> Array:
+        """About A⁻¹ r, among the entries that are not `held`."""
+        r, size, V = r * ~held, self._layout.size, self._posterior.V
+        coarse = V @ np.bincount(self.columns, r[:size])
+        is_held = np.bincount(self.columns, held[:size]) == self._members
+        if is_held.any():
+            coarse = holding(coarse, V, is_held, 0 * coarse)[0]
+        z = np.concatenate([coarse[self.columns], self._corrections(r[size:])])
+        if self._details:
+            varying = self._within_columns(r[:size])
+            detail = np.zeros(size)
+            for row, solve in self._details.items():
+                detail[self._layout.columns[row]] = solve(varying[self._layout.columns[row]])
+            z[:size] += self._within_columns(detail)
+        return z * ~held
+
+    def _within_columns(self, values: Array) -> Array:
+        return values - (np.bincount(self.columns, values) / self._members)[self.columns]
+
+    @cached_property
+    def _details(self) -> dict[int, Callable[[Array], Array]]:
+        """On a large mesh, V has a column for each group of triangles. Within a group, the penalty matters most."""
+        if self._posterior.layout.size == self._layout.size:
+            return {}
+        matrices = {row: prior.detail() for row, prior in self._posterior.beliefs.maps.items()}
+        ridges = {row: SINGLE * A.diagonal().mean() * eye_array(A.shape[0]) for row, A in matrices.items()}
+        return {row: splu((A + ridges[row]).tocsc(), "MMD_AT_PLUS_A").solve for row, A in matrices.items()}
+
+    def _corrections(self, r: Array) -> Array:
+        """A sensor's correction is seen mostly by that sensor. That of a frame is seen by many pixels and frames."""
+        model, variance = self._data.learner.model, self._posterior.variance
+        if model.has_sensors or not r.any():
+            return variance * r
+        c, states = self._supplied.parts(r)
+        c = c / self._data.boundary.depths(float(np.median(self._diffusivity)))
+        states = np.array([self._state(one) for one in states])
+        return variance * model.unit * self._supplied.joined(c, states)
+
+    def _state(self, r: Array) -> Array:
+        """Of n frames over the time T, a shape that decays at the rate λ is seen in 1 + (n - 1) / (1 + 2 λ T).
+
+        The inverse of that is 1 - (n - 1) / (n + 2 λ T), and λ stands for M⁻¹ K.
+        """
+        n, T = self._frames_and_duration
+        return self._data.diffusion.inverse_mass(r) - (n - 1) / (2 * T) * self._spreading(r)
+
+    @cached_property
+    def _frames_and_duration(self) -> tuple[float, float]:
+        times, runs = self._run.misfit.data.times, len(self._supplied.restarts)
+        return len(times) / runs, np.ptp(times) / runs
+
+    @cached_property
+    def _diffusivity(self) -> Array:
+        trajectory, times = self._run.trajectory, self._run.misfit.data.times
+        middle = len(times) // 2
+        k = trajectory.dynamics.diffusivity(trajectory.frames[middle], times[middle])
+        return np.maximum(self._run.misfit.data.problem.forms.means(k), 1e-300)
+
+    @cached_property
+    def _spreading(self) -> StageFactor:
+        n, T = self._frames_and_duration
+        return self._data.diffusion.factor(self._diffusivity, 2 * T / n)

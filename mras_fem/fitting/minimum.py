@@ -1,0 +1,221 @@
+"""Find the minimum of the cost (cost.py), by trust-region steps from the best start.
+
+Each step lowers Φ. Between two steps, what Φ takes for granted is learnt anew: σ², the roughness of the maps, and how
+short the time steps must be. The fit ends when a step is lost in the error bars, and shorter time steps would move the
+answer no further than that.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ConvergenceError, DivergenceError
+from ..mras.least_squares.coordinates import Coordinates, Layout, Scales
+from ..mras.least_squares.posterior import MOST_STEPS
+from ..mras.least_squares.start import Start
+from ..problems.jumps import switching_times
+from ..problems.schedule import Schedule, divide
+from ..solvers.trust_region import FIRST_RADIUS, descend
+from .data import Data
+from .misfit import Misfit, Run
+from .parabola import Parabola
+from .position import Position
+from .supplied import Supplied, restarts_for
+from .time_steps import finer_knots
+
+LEVELLED = 0.1  # of Φ: after a step of the levels that gains less, the maps are set free
+
+
+class Minimum:
+    """The search, one `step` at a time.
+
+    Attributes
+    ----------
+    shown : the numbers of the frames that a sweep keeps, with the model's readings
+    falls : for each step that was taken, Φ before it and after it
+    """
+
+    def __init__(self, data: Data, substeps: int | None) -> None:
+        self.data, self._learner = data, data.learner
+        self._substeps, self._free_run = substeps, data.free_run
+        self.shown: Collection[int] = ()
+        self.falls: list[tuple[float, float]] = []
+        self._here: tuple[Position, Run] | None = None
+        self._parabola: Parabola | None = None
+        self._coordinates: Coordinates | None = None
+        self._schedule: Schedule | None = None
+
+    @property
+    def position(self) -> Position:
+        """Where the search is. It is at its start until it has moved."""
+        return self._position_and_run()[0]
+
+    @property
+    def run(self) -> Run:
+        """The model's run there."""
+        return self._position_and_run()[1]
+
+    @property
+    def parabola(self) -> Parabola:
+        """The cost near there."""
+        position = self.position
+        if self._parabola is None or self._parabola.run is not self.run:
+            self._parabola = None  # it may be large
+            with np.errstate(all="ignore"):
+                self._parabola = Parabola(self.run, position.roughness, position.radius, self.shown)
+        return self._parabola
+
+    @np.errstate(all="ignore")
+    def step(self) -> None:
+        """One step that lowers Φ, or else one change of how Φ is set up."""
+        if self.position.finished:
+            return
+        if self._is_last_stage and self.parabola.cost.variance < self.position.checked / 4 and self._refine():
+            return
+        here, position = self.parabola, self.position
+        step, cost = here.step, here.cost.of(here.run)
+        has_settled = self._has_settled()
+        descent = None
+        if step.promise > 0 and (here.is_exact or not has_settled):
+            descent = descend(cost, step, position.radius, lambda delta: here.cost.attempt(here.run.x + delta))
+        if descent and (run := descent.outcome):
+            self.falls.append((cost, descent.cost))
+            moved = replace(position, point=run.point, corrections=run.corrections, steps=position.steps + 1)
+            learnt = replace(moved, roughness=here.posterior.roughness, radius=descent.radius, promise=step.promise)
+            self.adopt(learnt, run)
+        if has_settled or not descent:
+            self._end_stage(converged=has_settled)
+        elif self.position.steps >= MOST_STEPS:
+            self.adopt(replace(self.position, finished=True), self.run)
+
+    @np.errstate(all="ignore")
+    def adopt(self, position: Position, run: Run | None = None) -> None:
+        """Go on from there. `run` is the model's run there, if that has been made."""
+        if run is None:
+            self._here = self._parabola = None  # they may be large
+            run = self._run_at(position)
+        self._here = position, run
+
+    def start_from(self, values: Array, scales: Scales) -> Position:
+        """A position with these values (K, m), and the longest time steps that end at every frame and every jump."""
+        coordinates = self._coordinates_with(scales)
+        times = self.data.times
+        knots = divide(times, self._substeps) if self._substeps else np.union1d(times, self._switches(values, scales))
+        restarts = np.zeros(1, int)
+        if not self._free_run:
+            restarts = restarts_for(
+                self.data.observation, coordinates.named(coordinates.theta(values)), times, self.data.frames
+            )
+        shaping = bool(np.ptp(values, axis=1).any())
+        roughness = self._learner.first_roughness()
+        return Position(scales, coordinates.point(values), np.empty(0), knots, restarts, roughness, shaping)
+
+    @property
+    def _is_last_stage(self) -> bool:
+        """Whether the maps are free, or there are none."""
+        return self.position.shaping or not self._learner.has_shapes
+
+    def _has_settled(self) -> bool:
+        here, position = self.parabola, self.position
+        if not self._is_last_stage:
+            return here.step.promise < LEVELLED * here.cost.of(here.run)
+        # Far out on a plateau, each step gains little, but more than the last.
+        is_escaping = here.step.length > 0.99 * position.radius and not here.step.promise < position.promise < np.inf
+        return here.posterior.is_negligible(here.step, here.run.misfit.layout) and not is_escaping
+
+    def _end_stage(self, converged: bool) -> None:
+        if not self._is_last_stage:
+            self._set_maps_free()
+        elif not self._refine():
+            self.adopt(replace(self.position, finished=True, converged=converged), self.run)
+
+    def _set_maps_free(self) -> None:
+        """From the levels, or from the maps that the equation's residual suggests, whichever fit better."""
+        level = replace(self.position, shaping=True, radius=FIRST_RADIUS, promise=np.inf, steps=self.position.steps + 1)
+        coordinates, least = self.run.misfit.coordinates, self.run.squares
+        values = self._start.maps(coordinates.values(level.point.theta), self._layout(coordinates, True).columns)
+        shaped = replace(level, point=coordinates.point(values), corrections=np.empty(0))
+        self.adopt(shaped if self._squares(shaped) < least else level)
+
+    def _refine(self) -> bool:
+        """Add restarts or shorten the time steps, if the run needs that. Return whether it does."""
+        position, run, data = self.position, self.run, self.data
+        if not self._free_run:
+            wanted = restarts_for(data.observation, run.trajectory.dynamics.values, data.times, data.frames)
+            if len(wanted) > len(position.restarts):
+                self.adopt(self.through(replace(position, restarts=wanted), run.trajectory.frames))
+                return True
+        knots = None if self._substeps else finer_knots(self.parabola)
+        if knots is None:
+            self.adopt(replace(position, checked=self.parabola.cost.variance), run)
+            return False
+        self.adopt(replace(position, knots=knots))
+        return True
+
+    def through(self, position: Position, states: Array) -> Position:
+        """With the corrections that make the run pass through these states (frames, size), as far as they can."""
+        data = self.data
+        c = data.boundary.nearest(states[:, data.observation.suppliers])
+        differences = np.nan_to_num(states - data.frames)[position.restarts]
+        corrections = Supplied(data, position.restarts).joined(c, differences) / position.scales.amplitude
+        return replace(position, corrections=corrections)
+
+    @cached_property
+    def _start(self) -> Start:
+        return self._learner.start(self.data.times, self.data.frames)
+
+    @np.errstate(all="ignore")
+    def _position_and_run(self) -> tuple[Position, Run]:
+        if self._here is None:
+            start = self._start
+            provisional = self.start_from(start.suggested, start.probe.scales(start.guessed))
+            coordinates = self._coordinates_with(provisional.scales)
+
+            def squares(values: Array) -> float:
+                shaping = bool(np.ptp(values, axis=1).any())
+                return self._squares(replace(provisional, point=coordinates.point(values), shaping=shaping))
+
+            values = start.best(squares)
+            scales = start.probe.scales(values)
+            point = self._coordinates_with(scales).point(values)
+            self.adopt(replace(provisional, scales=scales, point=point, shaping=bool(np.ptp(values, axis=1).any())))
+        assert self._here
+        return self._here
+
+    def _squares(self, position: Position) -> float:
+        try:
+            squares = self._run_at(position).squares
+        except DivergenceError:
+            return np.inf
+        return squares if np.isfinite(squares) else np.inf
+
+    def _run_at(self, position: Position) -> Run:
+        coordinates = self._coordinates_with(position.scales)
+        if self._schedule is None or self._schedule.knots is not position.knots:
+            self._schedule = Schedule(self.data.problem, self.data.times, position.knots, 1 if self._substeps else 2)
+        layout, supplied = self._layout(coordinates, position.shaping), Supplied(self.data, position.restarts)
+        misfit = Misfit(self.data, coordinates, layout, self._schedule, supplied)
+        corrections = position.corrections if len(position.corrections) else np.zeros(supplied.size)
+        try:
+            return Run(misfit, misfit.vector(position.point, corrections))
+        except ConvergenceError as error:
+            raise DivergenceError(f"the model blows up ({error}); check it, or give other first guesses") from error
+
+    def _layout(self, coordinates: Coordinates, shaping: bool) -> Layout:
+        if shaping:
+            return Layout(self._learner.unknowns.groups, coordinates.nuisance.size, shaping=True)
+        return self._learner.levels(coordinates)
+
+    def _coordinates_with(self, scales: Scales) -> Coordinates:
+        if self._coordinates is None or self._coordinates.scales is not scales:
+            self._coordinates = self._learner.coordinates(scales, self.data.frames[0])
+        return self._coordinates
+
+    def _switches(self, values: Array, scales: Scales) -> Array:
+        """An unknown that is still 0 would hide the pulse that it multiplies."""
+        typical = np.where(values.mean(axis=1) == 0, scales.units, values.mean(axis=1))
+        named = dict(zip(self._learner.unknowns.names, typical, strict=True))
+        return switching_times(self.data.problem, named, scales.state, self.data.times)

@@ -1,0 +1,71 @@
+"""The cost near one point: what is learnt there of the noise and of the maps' roughness, and the step from there."""
+
+from collections.abc import Collection
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..arrays import Array
+from ..mras.least_squares.learner import Sweep
+from ..mras.least_squares.prior import Roughness
+from ..solvers.trust_region import Step, lower_parabola
+from .cost import Cost
+from .curvature import exact_information, rough_sweep
+from .metric import Metric
+from .misfit import Run
+
+EXACT_WORK = 100_000  # columns times nodes, up to which H is exact. It is never so for a map with a penalty
+ROUNDS = 4  # of learning the roughness at each point. They need no run of the model
+
+
+class Parabola:
+    """Φ, its gradient and its curvature at the x of a run, for steps within a radius.
+
+    Attributes
+    ----------
+    posterior : what the dense stand-in for the curvature says
+    cost : Φ with the σ² and the R that have been learnt here
+    """
+
+    def __init__(self, run: Run, roughness: Roughness, radius: float, shown: Collection[int]) -> None:
+        self.run, self._shown = run, shown
+        misfit, learner = run.misfit, run.misfit.data.learner
+        self._layout = layout = misfit.layout
+        has_penalty = layout.shaping and any(learner.penalties)
+        if has_penalty:
+            self._layout = learner.shapes(misfit.coordinates, run.point.theta, has_detail=True)
+        self.is_exact = not has_penalty and layout.size * learner.problem.space.size <= EXACT_WORK
+        information = exact_information(run) if self.is_exact else self.sweep.information
+        self.posterior = learner.posterior(
+            misfit.coordinates, self._layout, run.point, information, roughness, ROUNDS, radius
+        )
+        self.cost = Cost(misfit, self.posterior.variance, self.posterior.beliefs)
+        self.metric = Metric(run, self.posterior)
+
+    @cached_property
+    def sweep(self) -> Sweep:
+        """A pass of the rough regressor along the run."""
+        return rough_sweep(self.run, self._layout, self._shown)
+
+    @cached_property
+    def step(self) -> Step:
+        """The step that lowers the parabola most, within the radius and the bounds."""
+        posterior, layout = self.posterior, self.run.misfit.layout
+        gradient = self.cost.gradient(self.run)
+        limits = np.full((2, len(gradient)), [[-np.inf], [np.inf]])
+        limits[:, layout.columns] = posterior.limits
+        first, held = np.zeros(len(gradient)), np.zeros(len(gradient), bool)
+        first[: layout.size] = posterior.step[self.metric.columns]
+        held[: layout.size] = posterior.held[self.metric.columns]
+        enough = posterior.negligible_fall
+        product = partial(self.cost.product, self.run)
+        delta, curvature = lower_parabola(gradient, product, self.metric, np.clip(first, *limits), held, limits, enough)
+        return Step(delta, float(gradient @ delta), curvature, posterior.length(delta[layout.columns]))
+
+    def shift(self, change: Array) -> Step:
+        """The step of θ and the extras that a change of the model's readings, shaped like the residual, would cause."""
+        run, size = self.run, self.run.misfit.layout.size
+        gradient = run.backward(run.misfit.data.weigh(change)) / self.cost.variance
+        is_other = np.arange(len(gradient)) >= size
+        delta = -self.metric(gradient, is_other)
+        return Step(delta, float(gradient @ delta), float(-gradient @ delta), 0.0)

@@ -1,0 +1,93 @@
+"""All that one step of a batch fit hands to the next, and how a checkpoint holds it. docs/results.md has the schema."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..mras.least_squares.coordinates import Point, Scales
+from ..mras.least_squares.prior import Roughness
+from ..solvers.trust_region import FIRST_RADIUS
+
+
+@dataclass(frozen=True)
+class Position:
+    """Where the fit is, how its cost is set up there, and how far it has got.
+
+    Attributes
+    ----------
+    corrections : to what the frames supply, as one vector. An empty one stands for zeros.
+    knots, restarts : where the time steps end, and the frames from which the run starts anew
+    shaping : whether the maps are free, rather than having one level each
+    checked : the σ² at which the time steps were last found to be short enough
+    promise : of the last step with the same unknowns, on the same mesh
+    """
+
+    scales: Scales
+    point: Point
+    corrections: Array
+    knots: Array
+    restarts: Array
+    roughness: Roughness
+    shaping: bool
+    radius: float = FIRST_RADIUS
+    checked: float = np.inf
+    promise: float = np.inf
+    steps: int = 0
+    finished: bool = False
+    converged: bool = False
+
+
+def to_checkpoint(position: Position, values: Array) -> dict[str, Any]:
+    """`values` (K, m) are the unknowns in the user's units. They alone are enough for a later format to go on from."""
+    scales, roughness = position.scales, position.roughness
+    return {
+        "values": values,
+        "steps": position.steps,
+        "finished": position.finished,
+        "converged": position.converged,
+        "unknowns": {
+            "theta": position.point.theta,
+            "extras": position.point.extras,
+            "corrections": position.corrections,
+            "shaping": position.shaping,
+        },
+        "scales": {
+            "state": scales.state,
+            "amplitude": scales.amplitude,
+            "variation": scales.variation,
+            "start": scales.start,
+            "duration": scales.duration,
+            "units": scales.units,
+        },
+        "run": {"knots": position.knots, "restarts": position.restarts, "checked": position.checked},
+        "penalty": {
+            "weights": roughness.weights,
+            "squares": roughness.squares,
+            "fitted": roughness.fitted,
+            "trends": roughness.trends,
+        },
+        "trust": {"radius": position.radius, "promise": position.promise},
+    }
+
+
+def from_checkpoint(stored: Mapping[str, Any]) -> Position:
+    """The inverse of `to_checkpoint`."""
+    unknowns, run, trust = stored["unknowns"], stored["run"], stored["trust"]
+    return Position(
+        Scales(**stored["scales"]),
+        Point(unknowns["theta"], unknowns["extras"]),
+        unknowns["corrections"],
+        run["knots"],
+        run["restarts"],
+        Roughness(**stored["penalty"]),
+        bool(unknowns["shaping"]),
+        radius=float(trust["radius"]),
+        checked=float(run["checked"]),
+        promise=float(trust["promise"]),
+        steps=int(stored["steps"]),
+        finished=bool(stored["finished"]),
+        converged=bool(stored["converged"]),
+    )

@@ -1,0 +1,168 @@
+"""Typical values and scales from the frames, for unknowns whose meaning and unit the law is not told."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...instruments.observation import SensorObservation
+from ...problems.linearity import is_linear
+from ...problems.terms import Term, central_difference
+from ..safeguards import search
+from ..unknowns import Unknowns
+from .coordinates import Scales, positivity
+
+FIRST_FRAMES = 17  # their duration is the scale of time, however many follow
+VISIBLE = 0.3  # of the frames' variation, or for a diffusivity of a triangle's area: the effect of a typical value
+
+
+class Probe:
+    """The model's terms at a few states and times of the frames, with one number for each unknown."""
+
+    def __init__(self, unknowns: Unknowns, limits: Array, times: Array, frames: Array) -> None:
+        problem = unknowns.observation.problem
+        mesh = problem.mesh
+        self._names, self._limits, self._triangles = unknowns.names, limits, len(mesh.areas)
+        self.positive = positivity(unknowns.experiment)
+        first = times[:FIRST_FRAMES]
+        problem.impose_boundary_values(first[-1], boundary := np.full(problem.space.size, np.nan))
+        given = np.nan * boundary if unknowns.experiment.first.terms else unknowns.initial_state
+        seen = np.concatenate([frames.ravel(), given, boundary])
+        seen = seen[~np.isnan(seen)] if not np.isnan(seen).all() else np.zeros(1)
+        self.amplitude = float(abs(seen).max()) or 1.0
+        self.state = float(abs(seen).mean()) or 1.0
+        self.variation = float(np.ptp(seen)) or self.amplitude
+        self.duration = float(np.ptp(first)) or 1.0
+        self._times = np.linspace(times[0], times[-1], FIRST_FRAMES).tolist()
+        self._crossing = VISIBLE * mesh.spacing**2 * max(len(first) - 1, 1) / self.duration
+        if isinstance(observation := unknowns.observation, SensorObservation):  # they must feel it, wherever they are
+            self._crossing = VISIBLE * mesh.side**2 / len(observation.sensors) ** (2 / mesh.dimension) / self.duration
+
+        self._model = problem.model
+        self.values = dict[str, Any].fromkeys(unknowns.names, self.amplitude)
+        places = mesh.centres[:: max(1, len(mesh.areas) // 50)].T[..., None]
+        states = seen.min() + self.variation * np.linspace(0.1, 1, places.shape[1])[:, None]
+        self._variables = dict.fromkeys(("u", *problem.model.species), states) | dict(zip("xy", places, strict=False))
+        # Each term with what turns it into a rate, for a state that varies over a tenth of the domain.
+        length, model = mesh.side / 10, problem.model
+        self._rates = [(term, length**2) for term in model.k_terms] + [(term, self.variation) for term in model.r_terms]
+        self._rates += [(term, length) for axis in model.v_terms for term in axis]
+        self._rates += [(wall.outflow, length * self.variation) for wall in problem.walls]
+        self._rates += [(term, self.variation) for term in problem.source.terms.values()]
+        imposed = [*problem.dirichlet.terms.values(), *unknowns.experiment.first.terms.values()]
+        self._rates += [(term, self.variation * self.duration) for term in imposed]
+
+    @np.errstate(all="ignore")
+    def first_values(self, guesses: Sequence[Array | None], insist: bool = True) -> Array:
+        """Values (K, m): each guess (m,) where it is usable, and else a value whose effect on the frames is visible."""
+        names, positive = self._names, self.positive
+        self.values = dict.fromkeys(names, self.amplitude)  # which is right for one that divides u, such as a capacity
+        rows = {}
+        for n, guess in enumerate(guesses):
+            if guess is not None and (usable := self.usable(names[n], guess) & ((guess > 0) | (not positive[n]))).any():
+                rows[n] = np.clip(np.where(usable, guess, guess[usable].mean()), *self._limits[n])
+                self.values[names[n]] = rows[n].mean()
+        wanted = [n for n in range(len(names)) if n not in rows]
+        self._make_typical(wanted)
+        for n in wanted:
+            rows[n] = np.full(self._triangles, np.clip(self.values[names[n]], *self._limits[n]))
+        if insist and not self.usable(names[0], rows[0]).all():
+            raise InputError(
+                "with the first guess and the bounds, the model is not finite or does not diffuse; change them"
+            )
+        return np.array([rows[n] for n in range(len(names))])
+
+    @np.errstate(all="ignore")
+    def scales(self, values: Array) -> Scales:
+        """Those for a fit that starts from these values (K, m)."""
+        self.values = dict(zip(self._names, values.mean(axis=1), strict=True))
+        units = np.array([self.unit(name) for name in self._names])
+        return Scales(self.state, self.amplitude, self.variation, self._times[0], self.duration, units)
+
+    def _make_typical(self, wanted: list[int]) -> None:
+        names, positive = self._names, self.positive
+        for n in sorted(wanted, key=lambda n: positive[n]):
+            if self.usable(names[n], np.zeros(1))[0] or positive[n] and self.is_finite_at_zero(names[n]):
+                self.values[names[n]] = self.stirring_value(names[n]) if positive[n] else 0.0
+        for term in self._model.k_terms:
+            for n in wanted:
+                if names[n] in term.uses and (value := self.crossing_value(names[n], positive[n])):
+                    self.values[names[n]] = value
+                    break
+        for n in wanted:
+            if self.values[names[n]] == 0 and not self.response(names[n]):  # a factor of another zero
+                self.values[names[n]] = self.state
+
+    def usable(self, name: str, candidates: Array) -> Array:
+        """For which values (c,) of one unknown every term is finite, and k is positive if it depends on it."""
+        diffuses = (self._k(name, candidates) > 0).any(axis=0) if name in self._model.k_uses else True
+        return np.asarray(np.isfinite(sum(self._terms(name, candidates))).any(axis=0) & diffuses)
+
+    def is_finite_at_zero(self, name: str) -> bool:
+        """Whether the terms are, with u = 0 too."""
+        return bool(
+            np.isfinite(
+                sum(self._terms(name, np.zeros(1), **dict.fromkeys(self._model.species, np.zeros((1, 1)))))
+            ).all()
+        )
+
+    def is_linear(self, name: str) -> bool:
+        """Whether every term is linear in this unknown."""
+        arguments = self.values | self._variables | {"t": self._times[0]}
+        return all(is_linear(term, [name], arguments) for term, _ in self._rates)
+
+    def crossing_value(self, name: str, positive: bool) -> float | None:
+        """The value at which k spreads visibly between two frames, if the unknown can bring k near that."""
+
+        def k(candidates: Array) -> Array:
+            k = self._k(name, candidates)
+            return np.where((candidates > 0) | (not positive), np.where(np.isnan(k), 0, k).mean(axis=0), np.nan)
+
+        if len(self.values) > 1 and (self._k(name, np.zeros(1)) > 0).any():
+            return None  # it only modifies a diffusivity, as an exponent does
+        return search(k, self._crossing)
+
+    def stirring_value(self, name: str) -> float:
+        """The positive value whose effect on the frames is visible."""
+        effect = VISIBLE / self.duration
+        return search(lambda values: np.where(values > 0, values * self.response(name, values), np.nan), effect) or 1.0
+
+    def response(self, name: str, candidates: Array | None = None) -> Any:
+        """|∂f/∂name| over the frames' variation, for a state that varies across the domain: a rate."""
+        values = np.full(1, self.values[name]) if candidates is None else candidates
+        step = 1e-5 * (abs(values) + (values == 0))
+        lengths = [length for _, length in self._rates]
+        pairs = zip(self._terms(name, values + step), self._terms(name, values - step), lengths, strict=True)
+        rates = sum(
+            np.nan_to_num(abs(above - below)).mean(axis=0) / (2 * step * length) for above, below, length in pairs
+        )
+        return float(rates[0]) if candidates is None else rates  # type: ignore[index]
+
+    def unit(self, name: str) -> float:
+        """A change that counts as large: one that doubles k, or else alters the frames by their variation."""
+        if name in self._model.k_uses:
+            value = np.full(1, self.values[name])
+            k = self._k(name, value)
+            slope = central_difference(lambda value: self._k(name, value), value)
+            if 0 < (unit := np.nanmean(abs(k)) / np.nanmean(abs(slope))) < np.inf:
+                return float(unit)
+        response = self.response(name)
+        return 1 / (response * self.duration) if response else self.variation
+
+    def _k(self, name: str, candidates: Array) -> Array:
+        """The diffusivity that holds the unknown."""
+        return self._terms(name, candidates)[next(n for n, k in enumerate(self._model.k_terms) if name in k.uses)]
+
+    def _terms(self, name: str, candidates: Array, **changes: Array) -> list[Array]:
+        arguments = self.values | self._variables | changes | {name: candidates}
+        nothing = 0 * arguments["x"] + np.zeros(len(candidates))
+        return [self._strongest(term, arguments) + nothing for term, _ in self._rates]
+
+    def _strongest(self, term: Term, arguments: dict[str, Any]) -> Any:
+        """A term at the time when it is largest. A heater may be off at any one moment."""
+        if "t" not in term.uses:
+            return term(arguments)
+        course = np.broadcast_arrays(*(term(arguments | {"t": t}) for t in self._times))
+        return np.take_along_axis(np.array(course), abs(np.array(course)).argmax(axis=0)[None], axis=0)[0]

@@ -1,0 +1,34 @@
+"""Whether a term is linear in the state. Samples could miss a kink, so we follow what the function does with it."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from .terms import Term
+
+
+class _Linear(NDArrayOperatorsMixin):
+    """Stands for a u + b, and allows only the operations that keep this form."""
+
+    def __array_ufunc__(self, operation: np.ufunc, method: str, *operands: Any, **_: Any) -> "_Linear":
+        holds_state = [isinstance(one, _Linear) for one in operands]
+        is_sum = operation in (np.add, np.subtract, np.negative, np.positive)
+        is_multiple = operation is np.multiply and sum(holds_state) == 1
+        is_fraction = operation is np.divide and not holds_state[1]
+        if method != "__call__" or not (is_sum or is_multiple or is_fraction):
+            raise TypeError("not linear")
+        return self
+
+    def __array__(self, *_: Any, **__: Any) -> Any:
+        raise TypeError("not linear")
+
+
+def is_linear(term: Term, states: Collection[str], arguments: Mapping[str, Any]) -> bool:
+    """Whether the term is a sum of multiples of the arguments `states`, plus a rest that holds none of them."""
+    try:
+        term({**arguments, **dict.fromkeys(states, _Linear())})
+    except Exception:  # a user's function may fail in any way on what is not an array
+        return False
+    return True

@@ -1,0 +1,221 @@
+"""A run of the equation through a whole schedule, and its exact derivatives.
+
+Differentiate a stage, M (U - Y) / τ + F(U) = 0. A change of U then obeys a stage of the same form, which is linear:
+
+    M (δU - δY) / τ + J δU = -F_θ δθ,        J = ∂F/∂U.
+
+Running that forwards gives the *tangent*: how one change of θ moves every state. Running its transpose backwards gives
+the *adjoint*: how one quantity, such as a cost, answers to every θ. Each costs about as much as a linear run.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Array
+from ..assembly import kernels
+from ..errors import ConvergenceError
+from ..solvers.recurrence import BandRecurrence, Bands, Recurrence, SparseRecurrence
+from ..solvers.stages import Pattern, StageSolver
+from .dynamics import Dynamics
+from .problem import Problem
+from .schedule import Schedule
+
+AT_A_TIME = 500_000  # numbers: stages are taken in batches that stay in the processor's cache
+
+
+class Matrices:
+    """What all runs of one problem share. A stage is solved to `tolerance`, relative to the change that it makes."""
+
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        forms = problem.forms
+        mass = forms.across_species(forms.within_species(forms.mass.data))
+        self.tolerance = tolerance
+        self.pattern = Pattern(mass, problem.free)
+        self.bands = Bands(mass, problem.fixed) if problem.mesh.dimension == 1 else None
+
+
+class Restart(NamedTuple):
+    """At a frame, the state at the nodes `where` (size,) is replaced by `values` (size,). The first replaces all."""
+
+    where: Array
+    values: Array
+
+
+class Adjoint(NamedTuple):
+    """The derivatives of a quantity by each stage's load (stages, size), and by each restart's values.
+
+    At a Dirichlet node, the load is the boundary value.
+    """
+
+    by_load: Array
+    by_restart: dict[int, Array]
+
+
+class Trajectory:
+    """The run with the Dirichlet values `boundary` (stages, fixed nodes), and `restarts` by the number of their frame.
+
+    Raises ConvergenceError if it blows up.
+
+    Attributes
+    ----------
+    stages : (stages, size) the state at the end of each stage
+    frames : (frames, size) the state at each frame, after a restart if it has one
+    """
+
+    def __init__(
+        self, matrices: Matrices, schedule: Schedule, dynamics: Dynamics, boundary: Array, restarts: dict[int, Restart]
+    ) -> None:
+        self.schedule, self.dynamics = schedule, dynamics
+        self._problem, self._matrices = schedule.problem, matrices
+        self._where = {frame: restart.where for frame, restart in restarts.items()}
+        self._solver = StageSolver(matrices.pattern, dynamics.is_symmetric, matrices.tolerance)
+        self._regressors: dict[str, Array] = {}
+        self.stages = np.empty((len(schedule), self._problem.space.size))
+        self.frames = np.empty((len(schedule.times), self._problem.space.size))
+
+        def advance(stages: slice, start: Array) -> Array:
+            march = self._march_linear if dynamics.is_linear else self._march_by_newton
+            self.stages[stages] = march(stages, start[:, 0], boundary[stages])
+            return self.stages[stages, :, None]
+
+        values = {frame: restart.values[:, None] for frame, restart in restarts.items()}
+        for frames, states in self._through(advance, values):
+            self.frames[frames] = states[..., 0]
+        if not np.isfinite(self.frames).all():
+            raise ConvergenceError("the model's state has blown up")
+
+    def tangent(self, loads: Callable[[slice], Array], restarts: Mapping[int, Array]) -> Iterator[tuple[slice, Array]]:
+        """The changes (k, size, c) of the states at some frames, batch by batch, for c changes of the run at once.
+
+        `loads` gives -F_θ δθ and the changes of the boundary values, (s, size, c). `restarts` are changes (size, c).
+        """
+        return self._through(lambda stages, start: self._recurrence.forward(stages, start, loads(stages)), restarts)
+
+    def adjoint(self, by_frame: Array) -> Adjoint:
+        """From the derivatives (frames, size) of a quantity by the state at each frame, with the other states held."""
+        reached = self.schedule.reached
+        by_load, by_restart = np.empty(self.stages.shape), {}
+        by_state = by_frame[-1]
+        for a, b in reversed(self._spans(1)):
+            if b in self._where:
+                by_restart[b] = by_state * self._where[b]
+                by_state = by_state * ~self._where[b]
+            stages = slice(reached[a], reached[b])
+            direct = np.zeros(by_load[stages].shape)
+            direct[reached[a + 1 : b] - reached[a] - 1] = by_frame[a + 1 : b]
+            direct[-1] = by_state
+            by_start, by_load[stages] = self._recurrence.backward(stages, direct)
+            by_state = by_start + by_frame[a]
+        return Adjoint(by_load, by_restart | {0: by_state})
+
+    def regressor(self, name: str, size: float) -> Array:
+        """F_θ for one unknown on each triangle, at every stage: (stages, n, m). `size` is as for Term.derivative."""
+        if name not in self._regressors:
+            find = self._linear_regressor if self.dynamics.is_linear else self._regressor_by_stage
+            self._regressors[name] = find(name, size)
+        return self._regressors[name]
+
+    def errors_by_step(self, halved: "Trajectory", by_frame: Array) -> Array:
+        """What each step of order 2 adds to the error of a quantity, as a run with halved steps shows it. (steps,).
+
+        `by_frame` is as for `adjoint`. With d_n the two runs' difference after n steps, and λ_n the quantity's
+        derivative by that state, the steps before n have caused λ_n · d_n, plus what the frames so far have seen.
+        """
+        schedule, ends = self.schedule, self.schedule.reached // 2
+        d = np.vstack([0 * self.frames[:1], halved.stages[3::4] - self.stages[1::2]])
+        d[ends] = halved.frames - self.frames
+        # A step's start enters its first stage with the weight 1, and its second with 1 - w.
+        by_load = self.adjoint(by_frame).by_load * self._problem.free / schedule.tau[:, None]
+        by_start = (by_load[::2] + (1 - schedule.w[1]) * by_load[1::2]) @ self._matrices.pattern.mass
+        to_come = np.append((by_start * d[:-1]).sum(axis=1), 0)
+        seen = np.zeros(len(d))
+        seen[ends] = (by_frame * d[ends]).sum(axis=1)
+        return np.diff(to_come + np.cumsum(seen))
+
+    def _through(
+        self, advance: Callable[[slice, Array], Array], restarts: Mapping[int, Array]
+    ) -> Iterator[tuple[slice, Array]]:
+        reached, state = self.schedule.reached, restarts[0]
+        yield slice(0, 1), state[None]
+        for a, b in self._spans(state.shape[1]):
+            states = advance(slice(reached[a], reached[b]), state)[reached[a + 1 : b + 1] - reached[a] - 1]
+            if b in self._where:
+                states[-1, self._where[b]] = restarts[b][self._where[b]]
+            state = states[-1]
+            yield slice(a + 1, b + 1), states
+
+    def _spans(self, columns: int) -> list[tuple[int, int]]:
+        longest = max(1, AT_A_TIME // (columns * self._problem.space.size))
+        return list(self.schedule.spans(np.array(list(self._where)), longest))
+
+    def _march_linear(self, stages: slice, start: Array, boundary: Array) -> Array:
+        """With F(U, t) = J U + F(0, t), the state obeys the same recurrence as its changes."""
+        times = self.schedule.t[stages] if self.dynamics.timed_terms else self.schedule.t[:1]
+        at_zero = np.array([self.dynamics.load_without_source(0 * start, t) for t in times.tolist()])
+        loads = self.schedule.source_loads[stages] - at_zero
+        loads[:, self._problem.fixed] = boundary
+        return self._recurrence.forward(stages, start[:, None], loads[..., None])[..., 0]
+
+    def _march_by_newton(self, stages: slice, start: Array, boundary: Array) -> Array:
+        states = [start, start]
+        for s, imposed in zip(range(stages.start, stages.stop), boundary, strict=True):
+            w = self.schedule.w[s]
+            Y = w * states[-1] + (1 - w) * states[-2]
+            guess = states[-1].copy()
+            guess[self._problem.fixed] = imposed
+            states.append(self._solve_stage(s, Y, guess))
+        return np.array(states[2:])
+
+    def _solve_stage(self, s: int, Y: Array, guess: Array) -> Array:
+        t, tau, source = float(self.schedule.t[s]), self.schedule.tau[s], self.schedule.source_loads[s]
+
+        def residual(U: Array) -> Array:
+            left = self._solver.free_mass(Y - U) / tau + source - self.dynamics.load_without_source(U, t)
+            left[self._problem.fixed] = 0
+            return left
+
+        return self._solver.iterate(residual, lambda U: self._jacobian(U, t), tau, guess)
+
+    def _jacobian(self, u: Array, t: float) -> csr_array:
+        problem = self._problem
+        return self.dynamics.jacobian(problem.gradients, [wall.forms for wall in problem.walls], u, t)
+
+    @cached_property
+    def _recurrence(self) -> Recurrence:
+        schedule = self.schedule
+        if self.dynamics.is_linear:
+            jacobians = [self._jacobian(np.zeros(self._problem.space.size), float(schedule.t[0]))]
+        else:
+            jacobians = list(map(self._jacobian, self.stages, schedule.t.tolist()))
+        if self._matrices.bands:
+            return BandRecurrence(self._matrices.bands, jacobians, schedule.tau, schedule.w)
+        return SparseRecurrence(self._solver, jacobians, schedule.tau, schedule.w)
+
+    def _regressor_by_stage(self, name: str, size: float) -> Array:
+        moments = np.empty((len(self.stages), *self._problem.space.dofs.shape))
+        for s, t in enumerate(self.schedule.t.tolist()):
+            moments[s] = self.dynamics.regressor(name, self.stages[s], t, size=size)[:-1]
+        return moments
+
+    def _linear_regressor(self, name: str, size: float) -> Array:
+        """F_θ is linear in U too. So its values at 0, and at each node of a triangle alone, give it at every state."""
+        space, times = self._problem.space, self.schedule.t.tolist()
+        zero = np.zeros(space.dofs.shape)
+        height = abs(self.frames).max() or 1.0
+
+        def at(local: Array, t: float) -> Array:
+            return self.dynamics.local_regressor(name, local, t, size=size)[:-1]
+
+        is_timed = any(name in term.uses for term in self.dynamics.timed_terms)
+        at_zero = np.array([at(zero, t) for t in (times if is_timed else times[:1])])
+        slopes = []
+        for species in np.eye(space.copies).repeat(len(self._problem.mesh.areas), axis=1):
+            slopes.append([at(height * np.outer(node, species), times[0]) - at_zero[0] for node in np.eye(len(zero))])
+        # Each species' triangles answer to the nodes of every species' copy of them.
+        copies = np.split(space.dofs, space.copies, axis=1)
+        nodes = np.vstack([space.tiled(copy) for copy in copies])
+        return kernels.apply_to_states(np.vstack(slopes) / height, at_zero, nodes, self.stages)

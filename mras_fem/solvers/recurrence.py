@@ -1,0 +1,109 @@
+"""A linear recurrence through the stages of a time stepper, forwards and backwards.
+
+    (M / τ_s + J_s) U_s = M Y_s / τ_s + load_s,        Y_s = w_s U_(s-1) + (1 - w_s) U_(s-2).
+
+At a `fixed` node the row is U_s = load_s instead, so boundary values enter as loads. The backward recurrence is the
+transpose: given how some quantity depends on each U_s directly, it finds how it depends on each load, all at once.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from ..arrays import Array
+from . import band
+from .stages import StageSolver
+
+
+class Recurrence(ABC):
+    """Runs through a slice of the stages, whose first has w = 1. `jacobians` has one J for all, or one for each."""
+
+    def __init__(self, jacobians: Sequence[csr_array], lengths: Array, weights: Array) -> None:
+        self._jacobians, self._lengths, self._weights = jacobians, lengths, weights
+        self._which = np.minimum(np.arange(len(lengths)), len(jacobians) - 1)
+
+    @abstractmethod
+    def forward(self, stages: slice, start: Array, loads: Array) -> Array:
+        """The states (s, size, c), for c columns at once, from their start (size, c) and loads (s, size, c)."""
+
+    @abstractmethod
+    def backward(self, stages: slice, direct: Array) -> tuple[Array, Array]:
+        """The derivatives by the start (size,) and the loads (s, size), from the direct ones by the states."""
+
+
+class SparseRecurrence(Recurrence):
+    """For any mesh. The solves take the time, so the loop is Python's."""
+
+    def __init__(self, solver: StageSolver, jacobians: Sequence[csr_array], lengths: Array, weights: Array) -> None:
+        super().__init__(jacobians, lengths, weights)
+        self._solver = solver
+
+    def forward(self, stages: slice, start: Array, loads: Array) -> Array:
+        states = np.empty_like(loads)
+        for column in range(start.shape[1]):
+            before = last = start[:, column]
+            for row, s in enumerate(range(stages.start, stages.stop)):
+                tau, w = self._lengths[s], self._weights[s]
+                Y = w * last + (1 - w) * before
+                right = self._solver.free_mass(Y) / tau + loads[row, :, column]
+                before, last = last, self._solver.solve(self._jacobians[self._which[s]], tau, right, guess=Y)
+                states[row, :, column] = last
+        return states
+
+    def backward(self, stages: slice, direct: Array) -> tuple[Array, Array]:
+        by_load = np.empty_like(direct)
+        by_last, by_before = np.zeros((2, direct.shape[1]))
+        later = np.zeros((2, direct.shape[1]))  # the last two solutions: good guesses for the like stages
+        for row, s in reversed(list(enumerate(range(stages.start, stages.stop)))):
+            tau, w = self._lengths[s], self._weights[s]
+            by_state = direct[row] + by_last
+            by_load[row] = self._solver.solve(self._jacobians[self._which[s]], tau, by_state, later[0], transposed=True)
+            later = np.array([later[1], by_load[row]])
+            by_Y = self._solver.free_mass(by_load[row], transposed=True) / tau
+            by_last, by_before = by_before + w * by_Y, (1 - w) * by_Y
+        return by_last, by_load
+
+
+class Bands:
+    """The numbering in which a line's matrices are narrow bands, and where each of their entries then stands."""
+
+    def __init__(self, mass: csr_array, fixed: Array) -> None:
+        self.order = reverse_cuthill_mckee(mass.copy(), symmetric_mode=True).astype(np.int64)
+        place = np.argsort(self.order)
+        rows = np.arange(len(place)).repeat(np.diff(mass.indptr))
+        offsets = place[mass.indices] - place[rows]
+        self._reach = abs(offsets).max()
+        self._is_kept = ~np.isin(rows, fixed)
+        self._slots = place[rows][self._is_kept], self._reach + offsets[self._is_kept]
+        self._fixed = place[fixed]
+        self.mass = self.of(mass, on_fixed=0.0)
+
+    def of(self, matrix: csr_array, on_fixed: float = 1.0) -> Array:
+        """A[i, j] as [i, reach + j - i], for a matrix with the pattern of M. A fixed node has only its diagonal."""
+        bands = np.zeros((len(self.order), 2 * self._reach + 1))
+        bands[self._slots] = matrix.data[self._is_kept]
+        bands[self._fixed, self._reach] = on_fixed
+        return bands
+
+
+class BandRecurrence(Recurrence):
+    """For a line. A solve takes microseconds there, so the loop is compiled too."""
+
+    def __init__(self, bands: Bands, jacobians: Sequence[csr_array], lengths: Array, weights: Array) -> None:
+        super().__init__(jacobians, lengths, weights)
+        self._bands = bands
+        self._J = np.array([bands.of(jacobian) for jacobian in jacobians])
+
+    def forward(self, stages: slice, start: Array, loads: Array) -> Array:
+        is_single = (True,) if start.shape[1] == 1 else ()
+        return band.forward(*self._matrices(stages), np.ascontiguousarray(start), loads, (False, *is_single))
+
+    def backward(self, stages: slice, direct: Array) -> tuple[Array, Array]:
+        return band.backward(*self._matrices(stages), direct)
+
+    def _matrices(self, stages: slice) -> tuple[Array, Array, Array, Array, Array, Array]:
+        bands = self._bands
+        return bands.order, bands.mass, self._J, self._which[stages], self._lengths[stages], self._weights[stages]

@@ -1,0 +1,151 @@
+"""Solve with the matrix A = M / τ + J of a stage, whose rows at the fixed nodes are those of the identity.
+
+A factorisation costs dozens of solves. So one is kept for the stages of about one length, and serves for a matrix that
+is only near its own, by x += (its inverse) (b - A x), for as long as that converges quickly.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import splu
+
+from ..arrays import Array
+from ..errors import ConvergenceError
+from .preconditioners import NO_PIVOTING, Factor, elimination_order
+from .symmetric import SymmetricMatrix
+
+ALIKE = 0.1  # stages whose lengths have logarithms this close share a factorisation
+SLOW = 0.25  # an iteration that leaves more of the error than this asks for a new one
+MOST_ITERATIONS = 40
+
+
+class Pattern:
+    """What all the matrices with the pattern of M share. M is symmetric."""
+
+    def __init__(self, mass: csr_array, free: Array) -> None:
+        self.mass, self.fixed = mass, np.flatnonzero(~free)
+        nodes = np.flatnonzero(free)
+        self.free = nodes[elimination_order(mass[nodes][:, nodes])]
+        self.mass_product = SymmetricMatrix.from_sparse(mass)
+        # Number the entries, and see which numbers make up each block.
+        rows = csr_array((np.arange(mass.nnz), mass.indices, mass.indptr))[self.free]
+        self.coupling = rows[:, self.fixed]
+        self.block = rows[:, self.free].tocsc()
+        self.lower = SymmetricMatrix.from_sparse(self.block)
+
+
+class StageFactor:
+    """A⁻¹ and A⁻ᵀ. If J is symmetric, our own factorisation serves, which solves three times as fast as SuperLU's."""
+
+    def __init__(self, pattern: Pattern, jacobian: csr_array, tau: float, symmetric: bool) -> None:
+        self.jacobian, self.tau, self._pattern = jacobian, tau, pattern
+        entries = pattern.mass.data / tau + jacobian.data
+        if not np.isfinite(entries).all():
+            raise ConvergenceError("the model is not finite")
+        self._coupling = _filled(pattern.coupling, entries)
+        self._coupling_transposed = self._coupling.T
+        self._solve: Callable[[Array, bool], Array]
+        if symmetric:
+            lower = pattern.lower
+            factor = Factor(SymmetricMatrix(lower.starts, lower.columns, entries[lower.data]))
+            self._solve = lambda b, _: factor(b)
+            return
+        try:
+            lu = splu(_filled(pattern.block, entries), "NATURAL", **NO_PIVOTING)
+        except RuntimeError as error:
+            raise ConvergenceError(f"the matrix is singular ({error})") from None
+        self._solve = lambda b, transposed: lu.solve(b, "T" if transposed else "N")
+
+    def __call__(self, b: Array, transposed: bool = False) -> Array:
+        free, fixed = self._pattern.free, self._pattern.fixed
+        x = b.copy()
+        if not len(fixed):
+            x[free] = self._solve(b[free], transposed)
+        elif transposed:
+            x[free] = inner = self._solve(b[free], True)
+            x[fixed] -= self._coupling_transposed @ inner
+        else:
+            x[free] = self._solve(b[free] - self._coupling @ b[fixed], False)
+        return x
+
+
+class StageSolver:
+    """The stages of one run. `tolerance` is relative to the first correction of each solve."""
+
+    def __init__(self, pattern: Pattern, symmetric: bool, tolerance: float) -> None:
+        self._pattern, self._symmetric, self._tolerance = pattern, symmetric, tolerance
+        self._factors: dict[int, StageFactor] = {}
+
+    def free_mass(self, x: Array, transposed: bool = False) -> Array:
+        """M x, with zeros for the rows of the fixed nodes."""
+        if transposed:
+            return self._pattern.mass_product(self._without_fixed(x))
+        return self._without_fixed(self._pattern.mass_product(x))
+
+    def solve(self, jacobian: csr_array, tau: float, b: Array, guess: Array, transposed: bool = False) -> Array:
+        """x with A x = b, or with Aᵀ x = b."""
+        factor = self._factor(tau, lambda: jacobian)
+        if factor.jacobian is jacobian and factor.tau == tau:
+            return factor(b, transposed)
+        fixed = self._pattern.fixed
+        operator = jacobian.T if transposed else jacobian
+
+        def residual(x: Array) -> Array:
+            inner = self._without_fixed(x) if transposed else x
+            product = self._pattern.mass_product(inner) / tau + operator @ inner
+            product[fixed] = x[fixed] + transposed * product[fixed]
+            return b - product
+
+        return self.iterate(residual, lambda _: jacobian, tau, guess, transposed)
+
+    def iterate(
+        self,
+        residual: Callable[[Array], Array],
+        jacobian: Callable[[Array], csr_array],
+        tau: float,
+        x: Array,
+        transposed: bool = False,
+    ) -> Array:
+        """Newton's method for residual(x) = 0, where -A is the residual's derivative, with the kept factorisation."""
+        factor = self._factor(tau, lambda: jacobian(x))
+        wanted, last = 0.0, math.inf
+        for iteration in range(MOST_ITERATIONS):
+            right = residual(x)
+            correction = factor(right, transposed)
+            size = abs(correction).max()
+            if not size < SLOW * last:
+                factor = self._renew(tau, jacobian(x))
+                correction = factor(right, transposed)
+                size = abs(correction).max()
+            if not math.isfinite(size):
+                break
+            x = x + correction
+            if iteration == 0:
+                wanted = max(self._tolerance * size, 1e-13 * abs(x).max())
+            # The error that is left is about the next correction, which is smaller by the same ratio as this one.
+            if size <= wanted or iteration and size * size / last <= wanted:
+                return x
+            last = size
+        raise ConvergenceError("a time step has no solution")
+
+    def _factor(self, tau: float, jacobian: Callable[[], csr_array]) -> StageFactor:
+        return self._factors.get(_class_of(tau)) or self._renew(tau, jacobian())
+
+    def _renew(self, tau: float, jacobian: csr_array) -> StageFactor:
+        factor = self._factors[_class_of(tau)] = StageFactor(self._pattern, jacobian, tau, self._symmetric)
+        return factor
+
+    def _without_fixed(self, x: Array) -> Array:
+        x = x.copy()
+        x[self._pattern.fixed] = 0
+        return x
+
+
+def _class_of(tau: float) -> int:
+    return round(math.log(tau) / ALIKE)
+
+
+def _filled(numbered: csr_array, entries: Array) -> csr_array:
+    return type(numbered)((entries[numbered.data], numbered.indices, numbered.indptr), numbered.shape)
