@@ -1,12 +1,14 @@
-"""Switch off each device of the robust law in turn, and print the errors on the four benchmarks.
+"""Switch off each device of a law in turn, and print what is lost.
 
-python benchmarks/devices.py [DEVICE ...]
+python benchmarks/devices.py [DEVICE ...]                   the robust law, on the four benchmarks
+python benchmarks/devices.py least-squares [DEVICE ...]     that law, on drawn cases
 """
 
 import sys
 from contextlib import nullcontext
 from unittest.mock import patch
 
+import least_squares_devices
 import numpy as np
 
 from mras_fem.article.settings import Settings
@@ -64,8 +66,15 @@ def errors(case, devices):
         yield cell
 
 
-if __name__ == "__main__":
-    chosen = sys.argv[1:] or list(WITHOUT)
+def table(chosen):
+    chosen = chosen or list(WITHOUT)
     print("| without |", " | ".join(CASES), "|\n|---|" + "---|" * len(CASES))
     for row in zip(chosen, *(errors(case, chosen) for case in CASES.values()), strict=True):
         print("|", " | ".join(row), "|", flush=True)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["least-squares"]:
+        least_squares_devices.table(sys.argv[2:])
+    else:
+        table(sys.argv[1:])

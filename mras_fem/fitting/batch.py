@@ -18,7 +18,7 @@ from ..mras.frames import accept_frames
 from ..mras.law import Law
 from ..mras.least_squares.law import LeastSquaresLaw
 from ..mras.least_squares.learner import Learner
-from ..mras.quality import Quality, Review, judge
+from ..mras.quality import Quality, Review
 from ..mras.robust.law import RobustLaw
 from ..mras.uncertainty import Estimates, Findings
 from ..mras.unknowns import Unknowns
@@ -120,6 +120,8 @@ class BatchFit:
         steps, self._conclusion = self.steps, None
         while self.steps == steps and not self.finished:
             self.minimum.step()
+            if self.finished:
+                self.minimum.try_other_starts()
         if self._view:
             _ = self.minimum.parabola  # the next step needs it anyway, so it must not count as the view's time
             self._view.offer()
@@ -160,8 +162,7 @@ class BatchFit:
     @property
     def quality(self) -> Quality:
         """How well the fitted model explains the frames."""
-        triples = zip(self.times.tolist(), self.minimum.run.readings, self.frames, strict=True)
-        return judge(self.unknowns.observation, triples)
+        return self.minimum.run.quality
 
     def review(self) -> Review:
         """The verdict on the present estimate."""
@@ -200,7 +201,7 @@ class BatchFit:
         weights = posterior.roughness.weights * new.mesh.spacing / old.mesh.spacing
         roughness = replace(self._learner.first_roughness(), weights=weights)
         position = replace(position, point=point, roughness=roughness, steps=position.steps + 1)
-        position = replace(position, promise=np.inf, finished=False, converged=False)
+        position = replace(position, finished=False, converged=False)
         to_new = old.space.evaluation_matrix(new.nodes_by_species[0], OVERHANG)
         self.minimum.shown = other.minimum.shown
         self.minimum.adopt(

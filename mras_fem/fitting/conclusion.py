@@ -1,11 +1,14 @@
 """What is said at the minimum: the error bars, and the verdict on the model."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from ..errors import ConvergenceError
 from ..instruments.curve import find_leap
+from ..mras.least_squares.learner import Sweep
 from ..mras.least_squares.pace import ACCURACY
 from ..mras.least_squares.posterior import Posterior
 from ..mras.least_squares.review import review_of
@@ -31,26 +34,32 @@ class Conclusion:
     @np.errstate(all="ignore")
     def findings(self) -> Findings:
         """A number's error bar is that of the cost itself. A map's comes from the rough regressor."""
-        run, posterior = self._run, self._posterior
+        run, posterior = self._run, self._posterior_of(self.here.sweep)
         floors = ACCURACY * run.misfit.coordinates.magnitudes(run.point.theta)[:, 0]
         exact = {}
         for row, name in enumerate(run.misfit.coordinates.names):
             is_number = len(run.misfit.layout.groups[row].labels) == 1
             if is_number and (self.here.is_exact or name in run.misfit.data.experiment.imposed):
-                exact[row] = np.sqrt(variance_of_number(self.here, posterior, row) + floors[row] ** 2)
+                exact[row] = np.sqrt(variance_of_number(self.here, row) + floors[row] ** 2)
         return self._learner.findings(posterior, run.point, exact)
 
     @np.errstate(all="ignore")
     def review(self) -> Review:
         """The verdict."""
-        here, data = self.here, self._run.misfit.data
-        review = review_of(self._learner, here.sweep, self._posterior, self.findings)
+        here, data, sweep = self.here, self._run.misfit.data, self.here.sweep
+        if not (self._learner.model.has_sensors or data.experiment.imposed or data.boundary.values.size):
+            # A fitted first state hides part of a missing term. The parallel model meets each frame unprepared, so it
+            # judges better, if it needs nothing else that has been fitted.
+            old, frames = here.posterior, zip(data.times.tolist(), data.frames, strict=True)
+            with suppress(ConvergenceError):
+                causal = self._learner.sweep(old.coordinates, old.layout, old.point, frames)
+                sweep = sweep._replace(information=causal.information)
+        review = review_of(self._learner, sweep, self._posterior_of(sweep), self.findings)
         variation = here.sweep.quality.variation / data.observation.weights.sum()
         leap = find_leap(data.times, data.boundary.values, variation)
         return replace(review, hurried=is_hurried(self._run), leap=leap)
 
-    @cached_property
-    def _posterior(self) -> Posterior:
+    def _posterior_of(self, sweep: Sweep) -> Posterior:
         """That of the rough regressor, which also has columns for the terms that the model lacks."""
-        old, information = self.here.posterior, self.here.sweep.information
-        return self._learner.posterior(old.coordinates, old.layout, old.point, information, old.roughness)
+        old = self.here.posterior
+        return self._learner.posterior(old.coordinates, old.layout, old.point, sweep.information, old.roughness)

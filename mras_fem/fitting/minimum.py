@@ -2,10 +2,11 @@
 
 Each step lowers Φ. Between two steps, what Φ takes for granted is learnt anew: σ², the roughness of the maps, and how
 short the time steps must be. The fit ends when a step is lost in the error bars, and shorter time steps would move the
-answer no further than that.
+answer no further than that. Maps take their first step as levels, with one value each.
 """
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,6 +17,7 @@ from ..errors import ConvergenceError, DivergenceError
 from ..mras.least_squares.coordinates import Coordinates, Layout, Scales
 from ..mras.least_squares.posterior import MOST_STEPS
 from ..mras.least_squares.start import Start
+from ..mras.quality import MOST_SYSTEMATIC
 from ..problems.jumps import switching_times
 from ..problems.schedule import Schedule, divide
 from ..solvers.trust_region import FIRST_RADIUS, descend
@@ -26,8 +28,6 @@ from .position import Position
 from .supplied import Supplied, restarts_for
 from .time_steps import finer_knots
 
-LEVELLED = 0.1  # of Φ: after a step of the levels that gains less, the maps are set free
-
 
 class Minimum:
     """The search, one `step` at a time.
@@ -35,14 +35,12 @@ class Minimum:
     Attributes
     ----------
     shown : the numbers of the frames that a sweep keeps, with the model's readings
-    falls : for each step that was taken, Φ before it and after it
     """
 
     def __init__(self, data: Data, substeps: int | None) -> None:
         self.data, self._learner = data, data.learner
         self._substeps, self._free_run = substeps, data.free_run
         self.shown: Collection[int] = ()
-        self.falls: list[tuple[float, float]] = []
         self._here: tuple[Position, Run] | None = None
         self._parabola: Parabola | None = None
         self._coordinates: Coordinates | None = None
@@ -76,19 +74,20 @@ class Minimum:
         if self._is_last_stage and self.parabola.cost.variance < self.position.checked / 4 and self._refine():
             return
         here, position = self.parabola, self.position
-        step, cost = here.step, here.cost.of(here.run)
-        has_settled = self._has_settled()
+        has_settled = here.posterior.is_negligible(here.step, here.run.misfit.layout)
         descent = None
-        if step.promise > 0 and (here.is_exact or not has_settled):
-            descent = descend(cost, step, position.radius, lambda delta: here.cost.attempt(here.run.x + delta))
+        # Where H is exact, even a negligible step is worth its one run.
+        if here.step.promise > 0 and (here.is_exact or not has_settled):
+            descent = descend(here.cost.of(here.run), here.step, position.radius, here.attempt)
         if descent and (run := descent.outcome):
-            self.falls.append((cost, descent.cost))
             moved = replace(position, point=run.point, corrections=run.corrections, steps=position.steps + 1)
-            learnt = replace(moved, roughness=here.posterior.roughness, radius=descent.radius, promise=step.promise)
-            self.adopt(learnt, run)
-        if has_settled or not descent:
-            self._end_stage(converged=has_settled)
-        elif self.position.steps >= MOST_STEPS:
+            self.adopt(replace(moved, roughness=here.posterior.roughness, radius=descent.radius), run)
+
+        if not self._is_last_stage:
+            self._set_maps_free()
+        elif has_settled:
+            self._finish_unless_refined()
+        elif not descent or self.position.steps >= MOST_STEPS:
             self.adopt(replace(self.position, finished=True), self.run)
 
     @np.errstate(all="ignore")
@@ -98,6 +97,22 @@ class Minimum:
             self._here = self._parabola = None  # they may be large
             run = self._run_at(position)
         self._here = position, run
+
+    def try_other_starts(self) -> None:
+        """A few readings leave the cost false minima. So if they are not explained, search again from either side."""
+        if not self._learner.model.has_sensors or self.run.quality.systematic <= MOST_SYSTEMATIC:
+            return
+        coordinates = self.run.misfit.coordinates
+        levels = np.median(coordinates.values(self.run.point.theta), axis=1, keepdims=True)
+        for values in self._start.either_side(levels):
+            rival = Minimum(self.data, self._substeps)
+            with suppress(DivergenceError, ConvergenceError):
+                rival.adopt(self.start_from(values, coordinates.scales))
+                while not rival.position.finished:
+                    rival.step()
+                cost = self.parabola.cost
+                if cost.of(rival.run) < cost.of(self.run) - self.parabola.posterior.negligible_fall:
+                    self.adopt(replace(rival.position, steps=self.position.steps + rival.position.steps))
 
     def start_from(self, values: Array, scales: Scales) -> Position:
         """A position with these values (K, m), and the longest time steps that end at every frame and every jump."""
@@ -118,23 +133,13 @@ class Minimum:
         """Whether the maps are free, or there are none."""
         return self.position.shaping or not self._learner.has_shapes
 
-    def _has_settled(self) -> bool:
-        here, position = self.parabola, self.position
-        if not self._is_last_stage:
-            return here.step.promise < LEVELLED * here.cost.of(here.run)
-        # Far out on a plateau, each step gains little, but more than the last.
-        is_escaping = here.step.length > 0.99 * position.radius and not here.step.promise < position.promise < np.inf
-        return here.posterior.is_negligible(here.step, here.run.misfit.layout) and not is_escaping
-
-    def _end_stage(self, converged: bool) -> None:
-        if not self._is_last_stage:
-            self._set_maps_free()
-        elif not self._refine():
-            self.adopt(replace(self.position, finished=True, converged=converged), self.run)
+    def _finish_unless_refined(self) -> None:
+        if not self._refine():
+            self.adopt(replace(self.position, finished=True, converged=True), self.run)
 
     def _set_maps_free(self) -> None:
         """From the levels, or from the maps that the equation's residual suggests, whichever fit better."""
-        level = replace(self.position, shaping=True, radius=FIRST_RADIUS, promise=np.inf, steps=self.position.steps + 1)
+        level = replace(self.position, shaping=True, radius=FIRST_RADIUS, steps=self.position.steps + 1)
         coordinates, least = self.run.misfit.coordinates, self.run.squares
         values = self._start.maps(coordinates.values(level.point.theta), self._layout(coordinates, True).columns)
         shaped = replace(level, point=coordinates.point(values), corrections=np.empty(0))

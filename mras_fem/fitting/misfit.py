@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..assembly import kernels
 from ..instruments.curve import curve_matrix
 from ..mras.least_squares.coordinates import Coordinates, Layout, Point
+from ..mras.quality import Quality, judge
 from ..problems.dynamics import Dynamics
 from ..problems.schedule import Schedule
 from ..problems.trajectory import Restart, Trajectory
@@ -80,6 +81,12 @@ class Run:
     def downhill(self) -> Array:
         """Jᵀ W r, which is minus the gradient of ½ Σ r · W r."""
         return self.backward(self.weighted)
+
+    @cached_property
+    def quality(self) -> Quality:
+        """How well the readings explain the frames."""
+        data = self._data
+        return judge(data.observation, zip(data.times.tolist(), self.readings, data.frames, strict=True))
 
     def forward(self, change: Array) -> Array:
         """J δx, shaped like the residual."""

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..mras.least_squares.learner import Sweep
 from ..mras.least_squares.prior import Roughness
+from ..mras.least_squares.products import bent
 from ..solvers.trust_region import Step, lower_parabola
 from .cost import Cost
 from .curvature import exact_information, rough_sweep
@@ -61,6 +62,11 @@ class Parabola:
         product = partial(self.cost.product, self.run)
         delta, curvature = lower_parabola(gradient, product, self.metric, np.clip(first, *limits), held, limits, enough)
         return Step(delta, float(gradient @ delta), curvature, posterior.length(delta[layout.columns]))
+
+    def attempt(self, delta: Array) -> tuple[float, Run | None]:
+        """Φ after a step, and the model's run there."""
+        run = self.run
+        return self.cost.attempt(run.x + bent(delta, run.misfit.coordinates, run.misfit.layout, run.point.theta))
 
     def shift(self, change: Array) -> Step:
         """The step of θ and the extras that a change of the model's readings, shaped like the residual, would cause."""

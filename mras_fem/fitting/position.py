@@ -22,7 +22,6 @@ class Position:
     knots, restarts : where the time steps end, and the frames from which the run starts anew
     shaping : whether the maps are free, rather than having one level each
     checked : the σ² at which the time steps were last found to be short enough
-    promise : of the last step with the same unknowns, on the same mesh
     """
 
     scales: Scales
@@ -34,7 +33,6 @@ class Position:
     shaping: bool
     radius: float = FIRST_RADIUS
     checked: float = np.inf
-    promise: float = np.inf
     steps: int = 0
     finished: bool = False
     converged: bool = False
@@ -48,6 +46,7 @@ def to_checkpoint(position: Position, values: Array) -> dict[str, Any]:
         "steps": position.steps,
         "finished": position.finished,
         "converged": position.converged,
+        "radius": position.radius,
         "unknowns": {
             "theta": position.point.theta,
             "extras": position.point.extras,
@@ -69,13 +68,12 @@ def to_checkpoint(position: Position, values: Array) -> dict[str, Any]:
             "fitted": roughness.fitted,
             "trends": roughness.trends,
         },
-        "trust": {"radius": position.radius, "promise": position.promise},
     }
 
 
 def from_checkpoint(stored: Mapping[str, Any]) -> Position:
     """The inverse of `to_checkpoint`."""
-    unknowns, run, trust = stored["unknowns"], stored["run"], stored["trust"]
+    unknowns, run = stored["unknowns"], stored["run"]
     return Position(
         Scales(**stored["scales"]),
         Point(unknowns["theta"], unknowns["extras"]),
@@ -84,9 +82,8 @@ def from_checkpoint(stored: Mapping[str, Any]) -> Position:
         run["restarts"],
         Roughness(**stored["penalty"]),
         bool(unknowns["shaping"]),
-        radius=float(trust["radius"]),
+        radius=float(stored["radius"]),
         checked=float(run["checked"]),
-        promise=float(trust["promise"]),
         steps=int(stored["steps"]),
         finished=bool(stored["finished"]),
         converged=bool(stored["converged"]),

@@ -22,7 +22,7 @@ class ImageProjector:
     """Turns images on one grid into fields of one problem: the L² projection M z = ∫ image φ_i.
 
     Pixels finer than the nodes are first averaged into cells about half a node spacing wide. The cells are joined
-    bicubically. A node whose surroundings are mostly missing (NaN) is missing in the field too.
+    bicubically. A node in or beside missing (NaN) pixels is missing in the field too.
     """
 
     def __init__(self, grid: PixelGrid, problem: Problem) -> None:
@@ -80,7 +80,9 @@ class ImageProjector:
         cells = self._average(fill_gaps(image, missing) if missing.any() else image)
         values = self._mass.solve(self._load @ cells)
         if missing.any():
-            values[self._to_nodes @ self._average(missing.astype(float)) > 0.499] = np.nan
+            # What is filled in is a guess, and it would bias a node that rests on it by as much as a quarter.
+            is_filled = self._average(missing.astype(float)) > 0.499
+            values[self._to_nodes @ is_filled.astype(float) > 0.25] = np.nan
         return values
 
     def _average(self, image: Array) -> Array:

@@ -74,6 +74,8 @@ class Trajectory:
         self._where = {frame: restart.where for frame, restart in restarts.items()}
         self._solver = StageSolver(matrices.pattern, dynamics.is_symmetric, matrices.tolerance)
         self._regressors: dict[str, Array] = {}
+        # A linear term has one slope, and differences find it best at a state as large as the run's.
+        self._height = abs(np.r_[restarts[0].values, boundary.ravel()]).max() or 1.0
         self.stages = np.empty((len(schedule), self._problem.space.size))
         self.frames = np.empty((len(schedule.times), self._problem.space.size))
 
@@ -188,7 +190,7 @@ class Trajectory:
     def _recurrence(self) -> Recurrence:
         schedule = self.schedule
         if self.dynamics.is_linear:
-            jacobians = [self._jacobian(np.zeros(self._problem.space.size), float(schedule.t[0]))]
+            jacobians = [self._jacobian(np.full(self._problem.space.size, self._height), float(schedule.t[0]))]
         else:
             jacobians = list(map(self._jacobian, self.stages, schedule.t.tolist()))
         if self._matrices.bands:

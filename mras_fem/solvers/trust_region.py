@@ -55,7 +55,7 @@ def descend(
     `attempt(δ)` gives Φ(x + δ), which may be infinite, and whatever the caller wants to keep of that point.
     """
     share = 1.0
-    while share > SMALLEST_RADIUS:
+    while share * radius > SMALLEST_RADIUS:
         tried = step.shortened(share)
         new_cost, outcome = attempt(tried.delta)
         if new_cost < cost:

@@ -16,7 +16,7 @@ from ..mras.unknowns import Unknowns
 
 NOTICEABLE = 0.025  # of the frames' variation: a missing term that changes them less is only remarked on
 NOTICEABLE_IF_LINEAR = 0.05  # since linear elements leave 2.6 % by themselves on a spot that is five triangles wide
-LARGEST_PECLET = 2.0  # |v| h / 2k. Finite elements begin to wiggle at a front when it passes 1
+LARGEST_PECLET = 2.0  # |v| h / 2k, over the elements' order. Up to there, a tracer's diffusivity is right to 1 %
 CURES = {  # for each missing term: what it is, and the built-in diffusion's names for it
     "loss": ("a loss", "loss"),
     "ambient": ("a loss towards an ambient level, or a source", "loss,ambient"),
@@ -92,7 +92,7 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: boo
         )
     for name in review.bounded:
         yield f"{name} rests on one of its bounds, where its error bar means little"
-    if review.peclet > LARGEST_PECLET:
+    if review.peclet > LARGEST_PECLET * unknowns.observation.problem.space.order:
         yield (
             f"the mesh is too coarse for the flow (its Péclet number is {review.peclet:.2g}), so a sharp front "
             f"would make wiggles and bias the diffusivity; make --h {review.peclet:.0f} times as small"

@@ -162,7 +162,10 @@ def test_named_terms_with_error_bars(capsys):
     [
         ("", "least-squares"),
         ("--gain 2", "robust"),
-        ("--bounds 0.1,9", "robust"),
+        ("--bounds 0.1,9", "least-squares"),
+        ("--strength 2 --regularisation smooth", "least-squares"),
+        ("--bounds 0.1,9 --law robust", "robust"),
+        ("--bounds 0.1,9 --gain 2", "robust"),
         ("--bounds 0.1,9 --fit loss", "least-squares"),
         ("--strength 2 --free-run", "least-squares"),
         ("--smoothing-time 1", "published"),

@@ -6,6 +6,7 @@ from scipy.fft import dctn, idctn
 from support import command, square
 
 import mras_fem as mf
+from mras_fem.instruments.curve import curve_matrix
 
 PIXEL, SHAPE = 0.4, (24, 30)
 

@@ -10,6 +10,7 @@ import mras_fem as mf
 from mras_fem.mras.quality import Quality, Review
 from mras_fem.mras.unknowns import Unknowns
 from mras_fem.problems.choices import choose_terms, read_choices
+from mras_fem.problems.experiment import Experiment
 from mras_fem.workflow.findings import warnings
 
 
@@ -150,5 +151,5 @@ def test_a_warning_does_not_ask_for_a_term_that_is_fitted():
     problem = mf.Problem(square(), choose_terms(mf.Darcy(), read_choices("growth")))
     known = mf.Field(problem.parameter_space, *np.ones((2, len(problem.mesh.areas))))
     review = Review(Quality(0.01, 0.99, 0.01), [], missing_term="growth", effect=0.1)
-    (warning,) = warnings(known, Unknowns(problem), review, built_in=True)
+    (warning,) = warnings(known, Unknowns(Experiment(problem)), review, built_in=True)
     assert "though that is fitted" in warning and "--fit" not in warning

@@ -14,6 +14,7 @@ from ...solvers.trust_region import FIRST_RADIUS, descend
 from .coordinates import Coordinates, Point
 from .learner import Learner, Sweep
 from .posterior import MOST_STEPS, Posterior
+from .products import bent
 
 
 class Levels(NamedTuple):
@@ -42,7 +43,7 @@ def fit_levels(learner: Learner, times: Array, frames: Array) -> Levels:
         return sweep.information.error if sweep else np.inf
 
     def attempt(posterior: Posterior, delta: Array) -> tuple[float, tuple[Point, Sweep | None]]:
-        point = posterior.layout.moved(posterior.point, delta)
+        point = layout.moved(posterior.point, bent(delta, coordinates, layout, posterior.theta))
         sweep = sweep_at(coordinates, point)
         return posterior.cost(point, sweep.information) if sweep else np.inf, (point, sweep)
 
@@ -58,9 +59,8 @@ def fit_levels(learner: Learner, times: Array, frames: Array) -> Levels:
         step = posterior.as_step()
         if posterior.is_negligible(step) or steps == MOST_STEPS:
             break
-        if not (
-            descent := descend(posterior.cost(point, sweep.information), step, radius, partial(attempt, posterior))
-        ):
+        descent = descend(posterior.cost(point, sweep.information), step, radius, partial(attempt, posterior))
+        if not descent:
             break  # the regressor is rough, so it gets no nearer than this
         (point, sweep), radius = descent.outcome, descent.radius
     assert sweep

@@ -42,6 +42,10 @@ class Start:
         """The maps that make the equation's residual least. On clean data they are the answer."""
         return self._equation.maps(values, columns, self._positive, self._limits)
 
+    def either_side(self, levels: Array) -> list[Array]:
+        """Starts whose positive unknowns are a tenth of these levels (K, 1), and ten times. The others are typical."""
+        return [np.where(self._positive, factor * levels, self.typical) for factor in (0.1, 10) if self._positive.any()]
+
     def best(self, cost: Callable[[Array], float]) -> Array:
         """The candidate of the least cost. That is infinite where the model blows up."""
         best, least = self.guessed, np.inf

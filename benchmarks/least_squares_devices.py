@@ -1,0 +1,86 @@
+"""The devices of the least-squares law, for devices.py: how to switch each off, and the drawn cases that need it."""
+
+from functools import cache
+from unittest.mock import patch
+
+import drawn
+import numpy as np
+from families import fitted, judged, summary
+from least_squares import row, scores
+
+from mras_fem.fitting import boundary, error_bars, minimum, parabola, supplied
+from mras_fem.instruments import curve
+from mras_fem.mras import agreement
+from mras_fem.mras.least_squares import equation_error, errors, grouping, learner, posterior, start
+from mras_fem.workflow import adaptive
+
+TABLES, FILMS = range(24), range(3)  # the seeds
+EVEN = "--h 0.06"
+Equation = equation_error.EquationError
+
+
+def unchanged(_, values, *rest):
+    return values
+
+
+def white_only(influence, residual):
+    return np.zeros(len(residual))
+
+
+# For each: the family, further flags, and the patch that switches it off.
+DEVICES = {
+    "the start from the equation's residual": ("plume", "", patch.object(Equation, "numbers", unchanged)),
+    "the same start for maps": ("layered", "", patch.object(Equation, "maps", unchanged)),
+    "the scan of positive unknowns": ("narrow", "--method online", patch.object(start, "FACTORS", ())),
+    "other starts": ("narrow", "", patch.object(minimum.Minimum, "try_other_starts", lambda self: None)),
+    "the bent step in a product": ("cooling", "", patch.object(parabola, "bent", lambda step, *rest: step)),
+    "the search for jumps": ("pulsed", "", patch.object(minimum, "switching_times", lambda *given: np.empty(0))),
+    "shorter time steps": ("tracer", "", patch.object(minimum, "finer_knots", lambda here: None)),
+    "cubic boundary values": ("sparse", "", patch.object(curve, "UNEVEN", 0)),
+    "error bars for noise that is alike": ("smeared", "", patch.object(error_bars, "covariances", white_only)),
+    "few waves on the boundary": ("grainy", EVEN, patch.object(boundary, "PRICE", 0)),
+    "the discrepancy": ("inclusions", EVEN, patch.object(posterior, "DISCREPANCY", 0)),
+    "the correction at interfaces": ("inclusions", EVEN, patch.object(learner, "unmix", lambda k, q, pairs: q)),
+    "the doubt in a cut triangle": ("inclusions", EVEN, patch.object(learner, "CUT", 0)),
+    "the trend": ("slopes", EVEN, patch.object(learner, "TREND", 0)),
+    "what a map may hide": ("corner", EVEN, patch.object(errors, "_hidden", lambda *given: 0)),
+    "the test of gradients": (
+        "halved",
+        f"{EVEN} --method online",
+        patch.object(agreement, "SIGNIFICANT", (-2e9, -1e9)),
+    ),
+    "the adaptive mesh": ("inclusions", "", patch.object(adaptive, "SHARED", ())),
+    "groups that follow the jumps": ("layered_noisily", "", patch.object(grouping, "CONTRAST", 0)),
+    "restarts": ("dish", "", patch.object(supplied, "AMPLIFICATION", np.inf)),
+}
+
+
+@cache
+def case(family, seed):
+    return getattr(drawn, family)(np.random.default_rng(seed))
+
+
+def measured(family, flags):
+    """For numbers, the rms of error / sd and how many fits are lost. For maps, the mean error and coverage."""
+    arrays, _, truth = case(family, 0)
+    seeds = TABLES if "readings" in arrays else FILMS
+    if isinstance(truth, dict):
+        rms, lost, _, seconds = summary([judged(*case(family, seed), flags) for seed in seeds])
+        return f"{rms:.2g} sd, {lost} lost, {seconds:.1f} s"
+    found = []
+    for seed in seeds:
+        arrays, own_flags, diffusivity = case(family, seed)
+        result, seconds = fitted(arrays, f"{own_flags} {flags}")
+        found.append([*scores(result, diffusivity)[::2], seconds])
+    error, covered, seconds = np.mean(found, axis=0)
+    return f"{error:.3f}, {covered:.0%} covered, {seconds:.1f} s"
+
+
+def table(chosen):
+    with_all = cache(measured)
+    row("device", "cases", "with", "without")
+    for device in chosen or DEVICES:
+        family, flags, switch = DEVICES[device]
+        before = with_all(family, flags)
+        with switch:
+            row(device, family, before, measured(family, flags))

@@ -1,0 +1,132 @@
+"""The cost's derivatives against its own differences, with an unknown of every kind."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import square
+
+import mras_fem as mf
+from mras_fem.fitting.misfit import Run
+
+LINE, TIMES, PLACES = mf.Mesh.interval(0, 1, 0.2), np.array([0, 0.1, 0.25, 0.3, 0.5, 0.6, 0.8]), [0, 0.3, 0.55, 1]
+D = mf.Number(0.3, positive=True)
+
+
+def seen(x, y, t):
+    return 1 + np.exp(-t) * np.cos(3 * x) / 2 + t * y / 3
+
+
+def pictures(problem, hidden=False):
+    x, y = problem.space.nodes.T
+    return [np.where(hidden & (abs(x - 0.5) < 0.2), np.nan, seen(x, y, t)) for t in TIMES]
+
+
+def readings(species=1):
+    return [np.squeeze(np.outer(seen(np.array(PLACES), 0, t), 1 / np.arange(1, species + 1))) for t in TIMES]
+
+
+def in_the_plane(model, hidden=False, **options):
+    problem = mf.Problem(square(0.5), model, order=2, **options)
+    return problem, pictures(problem, hidden), {}
+
+
+def on_a_line(model, more=None, **options):
+    problem = mf.Problem(LINE, model, **options)
+    return problem, readings(len(model.species)), {"sensors": mf.Sensors(PLACES)} | (more or {})
+
+
+DIFFUSION = mf.Model(lambda D: D, unknowns={"D": D})
+KINDS = {
+    "a map, the first frame and the rim": lambda: in_the_plane(mf.Darcy()),
+    "a masked first frame": lambda: in_the_plane(DIFFUSION, hidden=True, boundary="zero-flux"),
+    "maps of a reaction and a flow": lambda: in_the_plane(
+        mf.Model(0.2, lambda c, u: c * u**2, velocity=lambda v: (v, 0.3), unknowns={"c": mf.Map(1), "v": mf.Map(0.5)})
+    ),
+    "growth, with restarts": lambda: in_the_plane(
+        mf.Model(lambda D: D, lambda g, u: -g * u * (1 - u / 9), unknowns={"D": D, "g": mf.Number(6, bounds=(5, 7))})
+    ),
+    "a map of the source": lambda: in_the_plane(DIFFUSION, source=mf.Map(1.0), boundary="zero-flux"),
+    "a diffusivity that depends on u": lambda: on_a_line(
+        mf.Model(lambda D, m, u: D * np.exp(m * u), unknowns={"D": D, "m": mf.Number(0.5, sd=0.1)})
+    ),
+    "walls and offsets": lambda: on_a_line(
+        DIFFUSION,
+        {"sensors": mf.Sensors(PLACES, offsets=True)},
+        boundary={"left": "flux:fit", "right": "robin:fit:fit"},
+    ),
+    "a pulse": lambda: on_a_line(
+        DIFFUSION, source=lambda power, x, t: power**2 * x * (t < 0.2), unknowns={"power": mf.Number(2)}
+    ),
+    "boundary values and a first state": lambda: on_a_line(
+        DIFFUSION,
+        {"initial_state": lambda height, x: height * np.cos(x)},
+        boundary_values=lambda rate, t: np.exp(-rate * t),
+        unknowns={"height": mf.Number(1), "rate": mf.Number(0.5, positive=True)},
+    ),
+    "two species": lambda: on_a_line(
+        mf.Model(
+            lambda D: (D, 0.1),
+            lambda a, b, k: (k * a * b, -k * a),
+            species=("a", "b"),
+            unknowns={"D": D, "k": mf.Number(0.5)},
+        )
+    ),
+}
+
+
+def noisy_fit(kind):
+    problem, frames, options = KINDS[kind]()
+    frames = np.random.default_rng(0).normal(frames, 0.01)
+    return mf.BatchFit(problem, zip(TIMES, frames, strict=True), tolerance=1e-12, **options)
+
+
+@cache
+def on_its_way(kind):
+    """After a few steps, and once the maps are free."""
+    fit = noisy_fit(kind)
+    while not fit.finished and (fit.steps < 3 or not fit.minimum.position.shaping and "map" in kind):
+        fit.step()
+    return fit.cost, fit.minimum.run.x
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@settings(max_examples=4)
+@given(seed=st.integers(0, 10**6))
+def test_the_gradient_is_that_of_the_cost(kind, seed):
+    (cost, x), generator = on_its_way(kind), np.random.default_rng(seed)
+    x = x + 0.01 * generator.standard_normal(len(x))
+    gradient = cost.gradient(Run(cost.misfit, x))
+    layout = cost.misfit.layout
+    for block in *map(np.unique, layout.columns), np.r_[layout.extras], np.arange(layout.size, len(x)):
+        change = np.zeros(len(x))
+        change[block] = 1e-5 * generator.standard_normal(len(block))
+        difference = (cost(x + change) - cost(x - change)) / 2
+        assert gradient @ change == pytest.approx(difference, rel=1e-4, abs=1e-11 * cost(x))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_backward_run_is_the_transpose_of_the_forward_one(kind):
+    (cost, x), generator = on_its_way(kind), np.random.default_rng(0)
+    run = Run(cost.misfit, x)
+    change, weights = generator.standard_normal(len(x)), generator.standard_normal(run.residual.shape)
+    assert np.vdot(weights, run.forward(change)) == pytest.approx(run.backward(weights) @ change, rel=1e-8)
+
+
+def test_the_cases_have_restarts_and_modes():
+    assert len(on_its_way("growth, with restarts")[0].misfit.supplied.restarts) > 1
+    assert on_its_way("a masked first frame")[0].misfit.coordinates.nuisance.size
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_step_raises_the_cost(kind):
+    """Φ is called here, as it was set up before the step."""
+    minimum, falls = noisy_fit(kind).minimum, []
+    for _ in range(10):
+        cost, before = minimum.parabola.cost, minimum.run.x
+        minimum.step()
+        if minimum.run.misfit is cost.misfit:
+            falls.append(cost(before) - cost(minimum.run.x))
+    assert min(falls) >= 0 and max(falls) > 0
