@@ -40,7 +40,7 @@ class Conclusion:
         for row, name in enumerate(run.misfit.coordinates.names):
             is_number = len(run.misfit.layout.groups[row].labels) == 1
             if is_number and (self.here.is_exact or name in run.misfit.data.experiment.imposed):
-                exact[row] = np.sqrt(variance_of_number(self.here, row) + floors[row] ** 2)
+                exact[row] = max(np.sqrt(variance_of_number(self.here, row)), floors[row])
         return self._learner.findings(posterior, run.point, exact)
 
     @np.errstate(all="ignore")

@@ -17,7 +17,6 @@ from ..errors import ConvergenceError, DivergenceError
 from ..mras.least_squares.coordinates import Coordinates, Layout, Scales
 from ..mras.least_squares.posterior import MOST_STEPS
 from ..mras.least_squares.start import Start
-from ..mras.quality import MOST_SYSTEMATIC
 from ..problems.jumps import switching_times
 from ..problems.schedule import Schedule, divide
 from ..solvers.trust_region import FIRST_RADIUS, descend
@@ -99,12 +98,11 @@ class Minimum:
         self._here = position, run
 
     def try_other_starts(self) -> None:
-        """A few readings leave the cost false minima. So if they are not explained, search again from either side."""
-        if not self._learner.model.has_sensors or self.run.quality.systematic <= MOST_SYSTEMATIC:
+        """If the search may have ended in a false minimum, search again from elsewhere."""
+        if not self._learner.may_be_trapped(self.run.quality, self.parabola.posterior):
             return
         coordinates = self.run.misfit.coordinates
-        levels = np.median(coordinates.values(self.run.point.theta), axis=1, keepdims=True)
-        for values in self._start.either_side(levels):
+        for values in self._start.others():
             rival = Minimum(self.data, self._substeps)
             with suppress(DivergenceError, ConvergenceError):
                 rival.adopt(self.start_from(values, coordinates.scales))
@@ -176,17 +174,13 @@ class Minimum:
     def _position_and_run(self) -> tuple[Position, Run]:
         if self._here is None:
             start = self._start
-            provisional = self.start_from(start.suggested, start.probe.scales(start.guessed))
-            coordinates = self._coordinates_with(provisional.scales)
+            suggested = self.start_from(start.suggested, start.scales)
+            coordinates = self._coordinates_with(start.scales)
 
-            def squares(values: Array) -> float:
-                shaping = bool(np.ptp(values, axis=1).any())
-                return self._squares(replace(provisional, point=coordinates.point(values), shaping=shaping))
+            def at(values: Array) -> Position:
+                return replace(suggested, point=coordinates.point(values), shaping=bool(np.ptp(values, axis=1).any()))
 
-            values = start.best(squares)
-            scales = start.probe.scales(values)
-            point = self._coordinates_with(scales).point(values)
-            self.adopt(replace(provisional, scales=scales, point=point, shaping=bool(np.ptp(values, axis=1).any())))
+            self.adopt(at(start.best(lambda values: self._squares(at(values)))))
         assert self._here
         return self._here
 

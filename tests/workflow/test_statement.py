@@ -65,9 +65,8 @@ def test_a_guess_that_is_off_by_a_million(capsys, guess):
     ],
 )
 def test_unknowns_in_a_wall(capsys, flags, truth):
-    assert_found(
-        fit(capsys, cooled(), f"--domain 0:1 --initial-state 5 --boundary left=zero-flux,right={flags}"), **truth
-    )
+    flags = f"--domain 0:1 --initial-state 5 --boundary left=zero-flux,right={flags}"
+    assert_found(fit(capsys, cooled(), flags), **truth)
 
 
 def test_a_steady_source(capsys):

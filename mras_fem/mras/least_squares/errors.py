@@ -15,10 +15,10 @@ from scipy.sparse import block_diag, csr_array, eye_array
 from ...arrays import Array
 from ...mesh.partition import Patches
 from .pace import ACCURACY
-from .posterior import SINGLE, Posterior
+from .posterior import SINGLE, VAGUE, Posterior
 
 ALIKE = 0.95  # the correlation beyond which two unknowns are hard to tell apart,
-VAGUE = 0.05  # if that leaves one of them uncertain by this share
+UNCERTAIN = 0.05  # if that leaves one of them uncertain by this share
 
 
 def standard_deviations(posterior: Posterior, patches: Patches, penalised: list[bool]) -> tuple[Array, Array]:
@@ -30,6 +30,11 @@ def standard_deviations(posterior: Posterior, patches: Patches, penalised: list[
     # Where only round-off tells a column from the others, nothing is known of it.
     told_apart = SINGLE * V.diagonal() * information.H.diagonal()[: layout.size] < 0.1 * posterior.variance
     variance, extras = np.where(told_apart, variance, np.inf)[layout.columns], variance[layout.extras]
+    for row, groups in enumerate(layout.groups):
+        # Nor is anything known of a signed number that only the damping of the steps holds in place.
+        is_signed_number = len(groups.labels) == 1 and not posterior.coordinates.positive[row]
+        if is_signed_number and V.diagonal()[layout.columns[row, 0]] > (VAGUE * posterior.sizes[row]) ** 2 / 2:
+            variance[row] = np.inf
     for row, prior in posterior.beliefs.maps.items():
         variance[row] += prior.detail_variances()
     if any(penalised):
@@ -45,7 +50,7 @@ def confounded(posterior: Posterior, sd: Array) -> list[tuple[str, str, float]]:
     means = np.array([np.bincount(columns, areas, layout.size) for columns in layout.columns]) / areas.sum()
     covariance = means @ posterior.V @ means.T
     correlation = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
-    vague = np.median(sd, axis=1) > VAGUE * posterior.sizes
+    vague = np.median(sd, axis=1) > UNCERTAIN * posterior.sizes
     return [
         (coordinates.names[a], coordinates.names[b], float(correlation[a, b]))
         for a, b in combinations(range(len(means)), 2)

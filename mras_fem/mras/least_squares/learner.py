@@ -14,7 +14,7 @@ from ..groups import Groups
 from ..interfaces import unmix
 from ..law import Frames
 from ..penalty import penalty_for
-from ..quality import Quality, Triple, judge, sampled
+from ..quality import MOST_SYSTEMATIC, Quality, Triple, judge, sampled
 from ..uncertainty import Findings, determinacy, doubt_from_sd
 from ..unknowns import Unknowns
 from .coordinates import Coordinates, Layout, Point, Scales
@@ -70,6 +70,13 @@ class Learner:
     def start(self, times: Array, frames: Array) -> Start:
         """The candidates for a start on these frames."""
         return Start(self.unknowns, self._limits, times, frames, backward=self.model.substeps == 1)
+
+    def may_be_trapped(self, quality: Quality, posterior: Posterior) -> bool:
+        """Whether a search may have ended in one of the false minima that a few readings leave, or on a plateau."""
+        is_unexplained = self.model.has_sensors and quality.systematic > MOST_SYSTEMATIC
+        doubts = np.sqrt(posterior.V.diagonal())[posterior.layout.columns]
+        is_flat = (doubts * posterior.coordinates.positive > 1).all(axis=1).any()
+        return bool(is_unexplained or is_flat and not posterior.layout.shaping)
 
     def guessed(self, times: Array, frames: Array) -> tuple[Coordinates, Point]:
         """Coordinates and a point with the user's guesses, and typical values for the rest."""

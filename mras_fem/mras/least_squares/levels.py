@@ -3,6 +3,7 @@
 A recursion cannot undo what it has learnt about a θ far from the truth. These frames can be gone through many times.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -29,39 +30,49 @@ class Levels(NamedTuple):
 
 @np.errstate(all="ignore")
 def fit_levels(learner: Learner, times: Array, frames: Array) -> Levels:
-    """Lower the parallel model's errors by trust-region steps, from the best start."""
+    """Lower the parallel model's errors from the best start, and from others if that may have led astray."""
     start = learner.start(times, frames)
+    coordinates = learner.coordinates(start.scales, frames[0])
 
-    def sweep_at(coordinates: Coordinates, point: Point) -> Sweep | None:
+    def sweep_at(point: Point) -> Sweep | None:
         try:
             return learner.sweep(coordinates, learner.levels(coordinates), point, zip(times, frames, strict=True))
         except ConvergenceError:
             return None
 
     def error(values: Array) -> float:
-        sweep = sweep_at(provisional, provisional.point(values))
+        sweep = sweep_at(coordinates.point(values))
         return sweep.information.error if sweep else np.inf
+
+    fit = _search(learner, coordinates, start.best(error), sweep_at)
+    assert fit
+    if learner.may_be_trapped(fit.sweep.quality, fit.posterior):
+        for values in start.others():
+            rival = _search(learner, coordinates, values, sweep_at)
+            if rival and rival.sweep.information.error < fit.sweep.information.error:
+                fit = rival
+    return fit
+
+
+def _search(
+    learner: Learner, coordinates: Coordinates, values: Array, sweep_at: Callable[[Point], Sweep | None]
+) -> Levels | None:
+    """Trust-region steps from these values. None if the model blows up there."""
+    layout, roughness = learner.levels(coordinates), learner.first_roughness()
 
     def attempt(posterior: Posterior, delta: Array) -> tuple[float, tuple[Point, Sweep | None]]:
         point = layout.moved(posterior.point, bent(delta, coordinates, layout, posterior.theta))
-        sweep = sweep_at(coordinates, point)
+        sweep = sweep_at(point)
         return posterior.cost(point, sweep.information) if sweep else np.inf, (point, sweep)
 
-    provisional = learner.coordinates(start.probe.scales(start.guessed), frames[0])
-    values = start.best(error)
-    coordinates = learner.coordinates(start.probe.scales(values), frames[0])
-    layout, roughness = learner.levels(coordinates), learner.first_roughness()
-    point, radius = coordinates.point(values), FIRST_RADIUS
-    sweep = sweep_at(coordinates, point)
-    for steps in range(MOST_STEPS + 1):
-        assert sweep
+    point, radius, steps = coordinates.point(values), FIRST_RADIUS, 0
+    sweep = sweep_at(point)
+    while sweep:
         posterior = learner.posterior(coordinates, layout, point, sweep.information, roughness, radius=radius)
-        step = posterior.as_step()
-        if posterior.is_negligible(step) or steps == MOST_STEPS:
-            break
-        descent = descend(posterior.cost(point, sweep.information), step, radius, partial(attempt, posterior))
-        if not descent:
-            break  # the regressor is rough, so it gets no nearer than this
-        (point, sweep), radius = descent.outcome, descent.radius
-    assert sweep
-    return Levels(coordinates, point, sweep, posterior, converged=steps < MOST_STEPS)
+        step, descent = posterior.as_step(), None
+        if steps < MOST_STEPS and not posterior.is_negligible(step):
+            descent = descend(posterior.cost(point, sweep.information), step, radius, partial(attempt, posterior))
+        if not descent:  # the regressor is rough, so if no step helps, this is as near as it gets
+            return Levels(coordinates, point, sweep, posterior, converged=steps < MOST_STEPS)
+        (point, sweep), radius, steps = descent.outcome, descent.radius, steps + 1
+    return None

@@ -9,12 +9,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import DivergenceError
-from ...instruments.observation import SensorObservation
 from ..unknowns import Unknowns
 from .equation_error import EquationError
 from .scales import Probe
-
-FACTORS = 0.01, 0.1, 10, 100  # that each positive unknown is tried with, if there are only sensors
 
 
 class Start:
@@ -24,6 +21,7 @@ class Start:
     ----------
     typical : values at which each term has a visible effect on these frames
     guessed : the same, with the user's guesses in their places
+    scales : those at the typical values, so that a wild guess does not distort them
     suggested : the numbers that make the equation's own residual least
     """
 
@@ -34,6 +32,7 @@ class Start:
         self._positive = np.array(self.probe.positive)[:, None]
         self.guessed = self.probe.first_values(unknowns.guesses)
         self.typical = self.probe.first_values([None] * len(limits), insist=False)
+        self.scales = self.probe.scales(self.typical)
         self._equation = EquationError(unknowns, times, frames, backward)
         linear = np.flatnonzero([self.probe.is_linear(name) for name in unknowns.names])
         self.suggested = self._equation.numbers(self.typical, linear, self._positive, limits)
@@ -42,9 +41,9 @@ class Start:
         """The maps that make the equation's residual least. On clean data they are the answer."""
         return self._equation.maps(values, columns, self._positive, self._limits)
 
-    def either_side(self, levels: Array) -> list[Array]:
-        """Starts whose positive unknowns are a tenth of these levels (K, 1), and ten times. The others are typical."""
-        return [np.where(self._positive, factor * levels, self.typical) for factor in (0.1, 10) if self._positive.any()]
+    def others(self) -> list[Array]:
+        """Starts for a second search: the typical values, with the positive ones a tenth and ten times as large."""
+        return [self.typical * np.where(self._positive, factor, 1) for factor in (0.1, 10) if self._positive.any()]
 
     def best(self, cost: Callable[[Array], float]) -> Array:
         """The candidate of the least cost. That is infinite where the model blows up."""
@@ -62,12 +61,6 @@ class Start:
         rows = np.arange(len(best))[:, None]
         consider(self.typical)
         consider(self.suggested)
-        # A few readings give a poor residual, and their cost has false minima, as where a wave is a period late.
-        if isinstance(self._unknowns.observation, SensorObservation):
-            for row in np.flatnonzero(self._positive).tolist():
-                middle = np.where(rows == row, self.typical, best)
-                for factor in FACTORS:
-                    consider(middle * np.where(rows == row, factor, 1))
         for row, guess in enumerate(self._unknowns.guesses):
             if guess is not None:
                 consider(np.where(rows == row, self.guessed, best))

@@ -1,0 +1,35 @@
+"""A fit finds its minimum without a first guess."""
+
+import numpy as np
+import pytest
+from scipy.stats import invgauss
+from support import pictures
+
+import mras_fem as mf
+
+
+def test_the_equations_residual_starts_near_the_numbers():
+    result = mf.identify(pictures(loss=40, velocity=(8, -5)), fit="loss,velocity", unknown="uniform", h=0.12)
+    start = [result.history[f"value_of_{name}"][0] for name in result.estimates]
+    assert start == pytest.approx([1, 40, 8, -5], rel=0.2)
+
+
+def test_an_exponent_is_not_started_from_that_residual():
+    """Barenblatt's drop, u_t = (D u u_x)_x. The residual is far from linear in m."""
+    x, t = np.linspace(-1, 1, 40), np.linspace(1, 3, 5)[:, None]
+    u = 1000 * t ** (-1 / 3) * (1 - x**2 * t ** (-2 / 3) / 1.2)
+    model = mf.Model(lambda D, m, u: D * (u / 1000) ** m, unknowns={"D": mf.Number(positive=True), "m": mf.Number()})
+    result = mf.identify(mf.Recording(np.random.default_rng(0).normal(u, 2), t.ravel(), sensors=x), model)
+    assert [value for value, _ in result.estimates.values()] == pytest.approx([0.2, 1], rel=0.1)
+
+
+@pytest.mark.parametrize(("depth", "peclet"), [(11, 170), (17, 280), (23, 450), (30, 490)])
+def test_a_tracer_that_passes_quickly(depth, peclet):
+    """Much diffusion and no flow is a false minimum, which gives about the mean of the readings."""
+    arrival = invgauss(2 / peclet, scale=peclet / 2)
+    t = np.r_[0, np.linspace(*arrival.ppf([0.02, 0.999]), 30)]
+    recording = mf.Recording(np.random.default_rng(0).normal(arrival.cdf(t), 0.01)[:, None], t, sensors=[depth])
+    column = {"domain": (0, 3 * depth), "boundary": {"right": "zero-flux"}, "boundary_values": 1, "initial_state": 0}
+    result = mf.identify(recording, unknown="uniform", fit="velocity", **column)
+    assert [value for value, _ in result.estimates.values()] == pytest.approx([depth**2 / peclet, depth], rel=0.06)
+    assert not result.summary["warnings"]
