@@ -179,6 +179,13 @@ def smeared(generator):
     return arrays | {"frames": arrays["frames"] + 0.01 * noise / noise.std()}, "--h 0.1", {"diffusivity": 1}
 
 
+def textured(generator):
+    """Pictures of a spot, with a texture that stays put. The model lacks it."""
+    arrays = Trial(lambda x, y: 1 + 0 * x, spot, 0.01, 20, 0.005).arrays()
+    texture = gaussian_filter(generator.standard_normal(arrays["frames"].shape[1:]), 2)
+    return arrays | {"frames": arrays["frames"] + 0.02 * texture / texture.std()}, "--h 0.1", {"diffusivity": 1}
+
+
 def dish(generator):
     """Pictures of a colony that grows into empty space, where the equation amplifies the noise."""
     D, growth = draw(generator, 0.0005, 0.001), generator.uniform(1.2, 1.6)

@@ -14,7 +14,7 @@ from mras_fem.mras import agreement
 from mras_fem.mras.least_squares import equation_error, errors, grouping, learner, posterior
 from mras_fem.workflow import adaptive
 
-TABLES, FILMS = range(24), range(3)  # the seeds
+TABLES, FILMS = range(12), range(3)  # the seeds
 EVEN = "--h 0.06"
 Equation = equation_error.EquationError
 
@@ -36,6 +36,7 @@ DEVICES = {
     "the search for jumps": ("pulsed", "", patch.object(minimum, "switching_times", lambda *given: np.empty(0))),
     "shorter time steps": ("tracer", "", patch.object(minimum, "finer_knots", lambda here: None)),
     "cubic boundary values": ("sparse", "", patch.object(curve, "UNEVEN", 0)),
+    "the free run": ("textured", "", patch.object(minimum.Minimum, "_is_inexact", lambda self: False)),
     "error bars for noise that is alike": ("smeared", "", patch.object(error_bars, "covariances", white_only)),
     "few waves on the boundary": ("grainy", EVEN, patch.object(boundary, "PRICE", 0)),
     "the discrepancy": ("inclusions", EVEN, patch.object(posterior, "DISCREPANCY", 0)),

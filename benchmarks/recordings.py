@@ -40,7 +40,10 @@ def tissue(path):
     options = {"unknown": "uniform", "fit": "growth,capacity", "boundary": "zero-flux"}
     for free_run in True, False:
         estimates = mf.identify(recording, "fisher-kpp", free_run=free_run, **options).estimates
-        print("free run:" if free_run else "nudged:", *(f"{n} {v:.4g} ± {sd:.2g};" for n, (v, sd) in estimates.items()))
+        print(
+            "with --free-run:" if free_run else "by default:",
+            *(f"{n} {v:.4g} ± {sd:.2g};" for n, (v, sd) in estimates.items()),
+        )
 
 
 if __name__ == "__main__":

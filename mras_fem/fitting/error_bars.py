@@ -63,7 +63,7 @@ def _lagged(series: Array) -> Array:
 
 
 def _column_of_inverse(here: Parabola, column: int) -> Array:
-    """v with A v = e. What the data say nothing of is VAGUE."""
+    """v with A v = e. What the data say nothing of is VAGUE. Stopping early would make the error bar too narrow."""
     run, size = here.run, len(here.run.x)
     unit, vague, held = np.zeros(size), np.zeros(size), np.zeros(size, bool)
     unit[column] = 1
@@ -73,4 +73,4 @@ def _column_of_inverse(here: Parabola, column: int) -> Array:
     def product(x: Array) -> Array:
         return here.cost.product(run, x) + vague * x
 
-    return lower_parabola(-unit, product, here.metric, 0 * unit, held, anywhere, enough=0.0)[0]
+    return lower_parabola(-unit, product, here.metric, 0 * unit, held, anywhere, enough=0.0, patience=4)[0]

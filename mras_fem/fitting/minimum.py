@@ -17,6 +17,7 @@ from ..errors import ConvergenceError, DivergenceError
 from ..mras.least_squares.coordinates import Coordinates, Layout, Scales
 from ..mras.least_squares.posterior import MOST_STEPS
 from ..mras.least_squares.start import Start
+from ..mras.quality import MOST_SYSTEMATIC
 from ..problems.jumps import switching_times
 from ..problems.schedule import Schedule, divide
 from ..solvers.trust_region import FIRST_RADIUS, descend
@@ -38,7 +39,7 @@ class Minimum:
 
     def __init__(self, data: Data, substeps: int | None) -> None:
         self.data, self._learner = data, data.learner
-        self._substeps, self._free_run = substeps, data.free_run
+        self._substeps = substeps
         self.shown: Collection[int] = ()
         self._here: tuple[Position, Run] | None = None
         self._parabola: Parabola | None = None
@@ -72,6 +73,8 @@ class Minimum:
             return
         if self._is_last_stage and self.parabola.cost.variance < self.position.checked / 4 and self._refine():
             return
+        if self._is_inexact() and self._run_freely():
+            return
         here, position = self.parabola, self.position
         has_settled = here.posterior.is_negligible(here.step, here.run.misfit.layout)
         descent = None
@@ -94,6 +97,7 @@ class Minimum:
         """Go on from there. `run` is the model's run there, if that has been made."""
         if run is None:
             self._here = self._parabola = None  # they may be large
+            self._use_data(position.free_run)
             run = self._run_at(position)
         self._here = position, run
 
@@ -118,18 +122,46 @@ class Minimum:
         times = self.data.times
         knots = divide(times, self._substeps) if self._substeps else np.union1d(times, self._switches(values, scales))
         restarts = np.zeros(1, int)
-        if not self._free_run:
+        if not self.data.free_run:
             restarts = restarts_for(
                 self.data.observation, coordinates.named(coordinates.theta(values)), times, self.data.frames
             )
         shaping = bool(np.ptp(values, axis=1).any())
         roughness = self._learner.first_roughness()
-        return Position(scales, coordinates.point(values), np.empty(0), knots, restarts, roughness, shaping)
+        return Position(
+            scales, coordinates.point(values), np.empty(0), knots, restarts, roughness, shaping, self.data.free_run
+        )
 
     @property
     def _is_last_stage(self) -> bool:
         """Whether the maps are free, or there are none."""
         return self.position.shaping or not self._learner.has_shapes
+
+    def _is_inexact(self) -> bool:
+        """Whether much of the pictures is left unexplained, and the next step will hardly change that."""
+        if self.data.free_run or self._learner.model.has_sensors or not self._is_last_stage:
+            return False
+        here = self.parabola
+        is_stalling = here.step.promise < MOST_SYSTEMATIC * here.cost.of(here.run)
+        return is_stalling and here.run.quality.systematic > MOST_SYSTEMATIC
+
+    def _run_freely(self) -> bool:
+        """Take the first frame and the boundary values as read. Return whether the model can be run from those.
+
+        Fitted ones would take up what the model lacks, such as a texture that stays put, and then no diffusion at all
+        would fit best. Beside such an error, their noise does little harm.
+        """
+        old = self.position
+        free = replace(old, free_run=True, corrections=np.empty(0), restarts=np.zeros(1, int), radius=FIRST_RADIUS)
+        try:
+            self.adopt(free)
+        except DivergenceError:
+            self.adopt(old)
+        return self.data.free_run
+
+    def _use_data(self, free_run: bool) -> None:
+        if free_run != (old := self.data).free_run:
+            self.data = Data(old.learner, old.times, old.frames, old.matrices.tolerance, free_run)
 
     def _finish_unless_refined(self) -> None:
         if not self._refine():
@@ -146,7 +178,7 @@ class Minimum:
     def _refine(self) -> bool:
         """Add restarts or shorten the time steps, if the run needs that. Return whether it does."""
         position, run, data = self.position, self.run, self.data
-        if not self._free_run:
+        if not data.free_run:
             wanted = restarts_for(data.observation, run.trajectory.dynamics.values, data.times, data.frames)
             if len(wanted) > len(position.restarts):
                 self.adopt(self.through(replace(position, restarts=wanted), run.trajectory.frames))
@@ -160,6 +192,7 @@ class Minimum:
 
     def through(self, position: Position, states: Array) -> Position:
         """With the corrections that make the run pass through these states (frames, size), as far as they can."""
+        self._use_data(position.free_run)
         data = self.data
         c = data.boundary.nearest(states[:, data.observation.suppliers])
         differences = np.nan_to_num(states - data.frames)[position.restarts]

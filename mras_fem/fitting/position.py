@@ -21,6 +21,7 @@ class Position:
     corrections : to what the frames supply, as one vector. An empty one stands for zeros.
     knots, restarts : where the time steps end, and the frames from which the run starts anew
     shaping : whether the maps are free, rather than having one level each
+    free_run : whether the first frame and the boundary values are taken as they were read
     checked : the σ² at which the time steps were last found to be short enough
     """
 
@@ -31,6 +32,7 @@ class Position:
     restarts: Array
     roughness: Roughness
     shaping: bool
+    free_run: bool
     radius: float = FIRST_RADIUS
     checked: float = np.inf
     steps: int = 0
@@ -61,7 +63,12 @@ def to_checkpoint(position: Position, values: Array) -> dict[str, Any]:
             "duration": scales.duration,
             "units": scales.units,
         },
-        "run": {"knots": position.knots, "restarts": position.restarts, "checked": position.checked},
+        "run": {
+            "knots": position.knots,
+            "restarts": position.restarts,
+            "free": position.free_run,
+            "checked": position.checked,
+        },
         "penalty": {
             "weights": roughness.weights,
             "squares": roughness.squares,
@@ -82,6 +89,7 @@ def from_checkpoint(stored: Mapping[str, Any]) -> Position:
         run["restarts"],
         Roughness(**stored["penalty"]),
         bool(unknowns["shaping"]),
+        bool(run["free"]),
         radius=float(stored["radius"]),
         checked=float(run["checked"]),
         steps=int(stored["steps"]),

@@ -79,11 +79,13 @@ def lower_parabola(
     held: Array,
     limits: Array,
     enough: float,
+    patience: int = 1,
 ) -> tuple[Array, float]:
     """A δ within `limits` (2, p) that lowers g · δ + ½ δ · A δ, and δ · A δ. A is known only by its `product`.
 
     Conjugate gradients start from `first`, and leave its entries `held` as they are. `precondition(r, held)` is about
-    A⁻¹ r among the other entries. A fall below `enough` is not worth a product.
+    A⁻¹ r among the other entries. A fall below `enough` is not worth a product. More `patience` gets nearer
+    to the least.
     """
 
     def best_along(delta: Array) -> tuple[Array, Array]:
@@ -99,10 +101,10 @@ def lower_parabola(
 
     delta, residual = allowed = best_along(first)
     direction, last_size = 0 * delta, np.inf
-    for _ in range(MOST_PRODUCTS):
+    for _ in range(patience * MOST_PRODUCTS):
         z = precondition(residual, held)
         size = float(residual @ z)  # twice the fall that is left, if the preconditioner were exact
-        if not size / 2 > max(LEFT_OVER * fall(delta, residual), enough):
+        if not size / 2 > max(LEFT_OVER / patience**2 * fall(delta, residual), enough):
             break
         direction, last_size = z + size / last_size * direction, size
         image = product(direction)

@@ -169,7 +169,7 @@ class BatchJob(RecordingJob):
         fit = self.fit
         done = f"the least-squares law, in {_steps(fit.steps, 'Gauss-Newton')} over all {len(self.recording)} frames"
         done += f", with {_steps(fit.substeps, 'backward Euler')} a frame" if fit.substeps else ""
-        done += ", running freely" if getattr(fit.law, "free_run", False) else ""
+        done += ", running freely" if fit.minimum.position.free_run else ""
         unsettled = (
             f"the fit stopped after {fit.steps} steps without having settled, so neither the estimates nor their error "
             "bars are final. Check the model, or give first guesses"

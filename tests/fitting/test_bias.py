@@ -36,7 +36,7 @@ def test_a_batch_fit_has_no_bias(seed):
     assert not result.summary["warnings"]
     for name, true in TRUTH.items():
         value, sd = result.estimates[name]
-        assert abs(value - true) < 2 * sd < 0.3 * true
+        assert abs(value - true) < 3 * sd < 0.1 * true
 
 
 def test_one_pass_warns_of_it():

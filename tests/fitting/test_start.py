@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 from scipy.stats import invgauss
 from support import pictures
 
@@ -33,3 +34,12 @@ def test_a_tracer_that_passes_quickly(depth, peclet):
     result = mf.identify(recording, unknown="uniform", fit="velocity", **column)
     assert [value for value, _ in result.estimates.values()] == pytest.approx([depth**2 / peclet, depth], rel=0.06)
     assert not result.summary["warnings"]
+
+
+def test_a_texture_that_stays_put_does_not_pass_for_a_state_that_cannot_diffuse():
+    texture = gaussian_filter(np.random.default_rng(5).standard_normal((32, 32)), 1)
+    recording = pictures(change=lambda frames: frames + 0.1 * texture / texture.std())
+    result = mf.identify(recording, unknown="uniform", h=0.12, boundary="zero-flux")
+    value, sd = result.estimates["diffusivity"]
+    assert abs(value - 1) < 3 * sd < 0.5 and result.summary["warnings"]
+    assert "running freely" in result.summary["description"]

@@ -73,13 +73,15 @@ SECOND_RUNS = {
 
 
 @pytest.mark.parametrize("name", SECOND_RUNS)
-def test_format_2_opens_whole_and_resumes(name):
-    (expected := mf.Result.load(SECOND / f"{name}-result.npz")).save("again.npz")
-    with np.load(SECOND / f"{name}-result.npz") as old, np.load("again.npz") as new:
+@pytest.mark.parametrize("version", [2, 3])
+def test_later_formats_open_whole_and_resume(version, name):
+    folder = STORED.with_name(f"format-{version}")
+    (expected := mf.Result.load(folder / f"{name}-result.npz")).save("again.npz")
+    with np.load(folder / f"{name}-result.npz") as old, np.load("again.npz") as new:
         for key in set(old) - {"format_version"}:
             np.testing.assert_array_equal(new[key], old[key])
     Path("run").mkdir()
-    shutil.copy(SECOND / f"{name}-checkpoint.npz", "run/checkpoint.npz")
+    shutil.copy(folder / f"{name}-checkpoint.npz", "run/checkpoint.npz")
     assert distance(SECOND_RUNS[name](out="run", resume=True).parameter, expected.parameter.values) < 0.01
 
 

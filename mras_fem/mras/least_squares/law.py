@@ -49,7 +49,7 @@ class LeastSquaresLaw(Settings, Law):
     regularisation : of the maps: "edges" (total variation), "smooth" (a quadratic penalty on jumps) or "none"
     strength : scales the regularisation, which the data otherwise choose
     bounds : (lower, upper) for the first unknown, beside those of its Map or Number
-    free_run : do not nudge. The model then runs from the first frame, as in most published fits.
+    free_run : take the first frame and the boundary values as read, and do not nudge, as in most published fits
     """
 
     name: ClassVar[str] = "least-squares"
