@@ -11,7 +11,7 @@ from least_squares import row, scores
 from mras_fem.fitting import boundary, error_bars, minimum, parabola, supplied
 from mras_fem.instruments import curve
 from mras_fem.mras import agreement
-from mras_fem.mras.least_squares import equation_error, errors, grouping, learner, posterior
+from mras_fem.mras.least_squares import equation_error, errors, grouping, learner, posterior, start
 from mras_fem.workflow import adaptive
 
 TABLES, FILMS = range(12), range(3)  # the seeds
@@ -31,6 +31,7 @@ def white_only(influence, residual):
 DEVICES = {
     "the start from the equation's residual": ("plume", "", patch.object(Equation, "numbers", unchanged)),
     "the same start for maps": ("layered", "", patch.object(Equation, "maps", unchanged)),
+    "the scan of positive unknowns": ("sparse", "", patch.object(start, "FACTORS", ())),
     "other starts": ("narrow", "", patch.object(minimum.Minimum, "try_other_starts", lambda self: None)),
     "the bent step in a product": ("cooling", "", patch.object(parabola, "bent", lambda step, *rest: step)),
     "the search for jumps": ("pulsed", "", patch.object(minimum, "switching_times", lambda *given: np.empty(0))),

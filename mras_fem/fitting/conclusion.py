@@ -46,18 +46,22 @@ class Conclusion:
     @np.errstate(all="ignore")
     def review(self) -> Review:
         """The verdict."""
-        here, data, sweep = self.here, self._run.misfit.data, self.here.sweep
-        if not (self._learner.model.has_sensors or data.experiment.imposed or data.boundary.values.size):
-            # A fitted first state hides part of a missing term. The parallel model meets each frame unprepared, so it
-            # judges better, if it needs nothing else that has been fitted.
+        here, data = self.here, self._run.misfit.data
+        review = self._review_of(here.sweep)
+        if review.missing_term and not (self._learner.model.has_sensors or data.experiment.imposed):
+            # A fitted first state hides part of that term. The parallel model meets each frame unprepared, so it tells
+            # better which term it is.
             old, frames = here.posterior, zip(data.times.tolist(), data.frames, strict=True)
             with suppress(ConvergenceError):
                 causal = self._learner.sweep(old.coordinates, old.layout, old.point, frames)
-                sweep = sweep._replace(information=causal.information)
-        review = review_of(self._learner, sweep, self._posterior_of(sweep), self.findings)
+                second = self._review_of(here.sweep._replace(information=causal.information))
+                review = second if second.missing_term else review
         variation = here.sweep.quality.variation / data.observation.weights.sum()
         leap = find_leap(data.times, data.boundary.values, variation)
         return replace(review, hurried=is_hurried(self._run), leap=leap)
+
+    def _review_of(self, sweep: Sweep) -> Review:
+        return review_of(self._learner, sweep, self._posterior_of(sweep), self.findings)
 
     def _posterior_of(self, sweep: Sweep) -> Posterior:
         """That of the rough regressor, which also has columns for the terms that the model lacks."""

@@ -40,17 +40,11 @@ def rough_sweep(run: Run, layout: Layout, shown: Collection[int] = ()) -> Sweep:
         if name in data.experiment.imposed:  # the rough regressor knows only the unknowns of the equation itself
             change = run.forward(1.0 * (np.arange(len(run.x)) == misfit.layout.columns[row, 0]))
             column = layout.columns[row, 0]
-            crossed = regrouping(misfit.layout, layout, run.backward(data.weigh(change)))
             H[column, :] = H[:, column] = 0
-            H[column, column] = crossed[column]
+            H[column, column] = np.vdot(change, data.weigh(change))
     # Each value that the frames supply has taken its own datum out of the residual.
     left = 1 - misfit.supplied.count / data.seen.sum()
     return sweep._replace(information=replace(sweep.information, H=H, seen=left * sweep.information.seen))
-
-
-def regrouping(fine: Layout, coarse: Layout, vector: Array) -> Array:
-    """Add up the entries of a vector in the fine layout that share a column of the coarse one."""
-    return np.bincount(coarse_columns(fine, coarse), vector[: fine.size], coarse.size)
 
 
 def coarse_columns(fine: Layout, coarse: Layout) -> Array:

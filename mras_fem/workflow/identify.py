@@ -33,7 +33,7 @@ from .record import units_of
 from .statement import Statement
 
 METHODS = ("auto", "online", "batch")
-HELD = 25_000_000  # frames times nodes. A batch fit holds its whole run in memory, so a longer one is left online
+HELD = 10_000_000  # frames times nodes, of some 200 to 500 bytes each in a batch fit. A longer recording is left online
 SHORT = 30  # frames: with no more, the robust law gives way to a batch fit
 FAIRLY_SHORT = 100  # and with no more than these, if that is cheap:
 SMALL = 1_500_000  # frames times nodes

@@ -1,10 +1,12 @@
 """A fit finds its minimum without a first guess."""
 
+import drawn
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 from scipy.stats import invgauss
-from support import pictures
+from support import command, pictures
+from trials import TRIALS
 
 import mras_fem as mf
 
@@ -43,3 +45,16 @@ def test_a_texture_that_stays_put_does_not_pass_for_a_state_that_cannot_diffuse(
     value, sd = result.estimates["diffusivity"]
     assert abs(value - 1) < 3 * sd < 0.5 and result.summary["warnings"]
     assert "running freely" in result.summary["description"]
+
+
+def test_a_diffusivity_far_above_the_typical_one(capsys):
+    """With little diffusion, a slow flow that carries a wavy first state past the probes is a false minimum."""
+    arrays, flags, truth = drawn.sparse(np.random.default_rng(5))
+    np.savez("bed.npz", **arrays)
+    summary = command(capsys, "identify", "bed.npz", "--uniform", "--json", *flags.split())
+    assert summary["parameter"] == pytest.approx(truth["diffusivity"], rel=0.3)
+
+
+def test_a_missing_loss_is_named_though_the_first_state_hides_some_of_it():
+    np.savez("spot.npz", **TRIALS["cooling-spot"].arrays())
+    assert mf.identify("spot.npz", unknown="uniform", h=0.06).summary["missing_term"] == "loss"

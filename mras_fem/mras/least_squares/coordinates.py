@@ -162,10 +162,6 @@ class Layout:
         """The point after a step (p,)."""
         return Point(point.theta + step[self.columns], point.extras + step[self.extras])
 
-    def pool(self, theta: Array) -> Array:
-        """θ with each entry replaced by the mean over its group."""
-        return np.array([one.pool(row) for one, row in zip(self.groups, theta, strict=True)])
-
     def by_column(self, theta: Array, extras: Array | float) -> Array:
         """The mean over each group, and then the extras. (K, m) -> (p,)."""
         means = [one.mean(row) for one, row in zip(self.groups, theta, strict=True)]

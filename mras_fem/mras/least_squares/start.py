@@ -9,9 +9,12 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import DivergenceError
+from ...instruments.observation import SensorObservation
 from ..unknowns import Unknowns
 from .equation_error import EquationError
 from .scales import Probe
+
+FACTORS = 0.01, 0.1, 10, 100  # times its typical value
 
 
 class Start:
@@ -61,6 +64,12 @@ class Start:
         rows = np.arange(len(best))[:, None]
         consider(self.typical)
         consider(self.suggested)
+        # A few readings give a poor residual, so there each positive unknown is scanned too.
+        if isinstance(self._unknowns.observation, SensorObservation):
+            for row in np.flatnonzero(self._positive).tolist():
+                middle = np.where(rows == row, self.typical, best)
+                for factor in FACTORS:
+                    consider(middle * np.where(rows == row, factor, 1))
         for row, guess in enumerate(self._unknowns.guesses):
             if guess is not None:
                 consider(np.where(rows == row, self.guessed, best))
