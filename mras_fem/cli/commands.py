@@ -226,7 +226,7 @@ def _law_to_resume(options: Options, name: str) -> str:
     if "resume" not in options or "overwrite" in options:
         return "least-squares"
     with Output(options.get("out", NumberedFolder(name)), resume=True) as output:
-        return str(output.earlier_settings.get("law", {}).get("name", "least-squares"))
+        return output.earlier_law
 
 
 def _choose_law(options: Options, default: str) -> None:

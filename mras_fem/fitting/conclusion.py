@@ -34,7 +34,7 @@ class Conclusion:
     @np.errstate(all="ignore")
     def findings(self) -> Findings:
         """A number's error bar is that of the cost itself. A map's comes from the rough regressor."""
-        run, posterior = self._run, self._posterior_of(self.here.sweep)
+        run, posterior = self._run, self._posterior
         floors = ACCURACY * run.misfit.coordinates.magnitudes(run.point.theta)[:, 0]
         exact = {}
         for row, name in enumerate(run.misfit.coordinates.names):
@@ -47,21 +47,22 @@ class Conclusion:
     def review(self) -> Review:
         """The verdict."""
         here, data = self.here, self._run.misfit.data
-        review = self._review_of(here.sweep)
+        review = review_of(self._learner, here.sweep, self._posterior, self.findings)
         if review.missing_term and not (self._learner.model.has_sensors or data.experiment.imposed):
             # A fitted first state hides part of that term. The parallel model meets each frame unprepared, so it tells
             # better which term it is.
             old, frames = here.posterior, zip(data.times.tolist(), data.frames, strict=True)
             with suppress(ConvergenceError):
                 causal = self._learner.sweep(old.coordinates, old.layout, old.point, frames)
-                second = self._review_of(here.sweep._replace(information=causal.information))
+                second = review_of(self._learner, here.sweep, self._posterior_of(causal), self.findings)
                 review = second if second.missing_term else review
         variation = here.sweep.quality.variation / data.observation.weights.sum()
         leap = find_leap(data.times, data.boundary.values, variation)
         return replace(review, hurried=is_hurried(self._run), leap=leap)
 
-    def _review_of(self, sweep: Sweep) -> Review:
-        return review_of(self._learner, sweep, self._posterior_of(sweep), self.findings)
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return self._posterior_of(self.here.sweep)
 
     def _posterior_of(self, sweep: Sweep) -> Posterior:
         """That of the rough regressor, which also has columns for the terms that the model lacks."""

@@ -118,7 +118,7 @@ def identify(
     built_in = has_named_terms(statement.equation)
     with Output(out, overwrite, resume) as output:
         earlier = output.earlier_settings
-        law = _law(law or earlier.get("law", {}).get("name", "least-squares"), free_run)
+        law = _law(law or output.earlier_law, free_run)
         mesh = _mesh(recording, domain, h, order, boundary, None if earlier.get("adaptive") else output.mesh)
         experiment = statement.experiment(recording, mesh)
         unknowns = Unknowns(experiment)

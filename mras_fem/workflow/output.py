@@ -76,6 +76,11 @@ class Output:
         """Those of the run to resume, or none."""
         return self.finished.settings if self.finished else json.loads(self._checkpoint.get("settings", "{}"))
 
+    @property
+    def earlier_law(self) -> str:
+        """The name of the law of the run to resume, and else that of the default."""
+        return str(self.earlier_settings.get("law", {}).get("name", "least-squares"))
+
     def earlier_run(self, settings: dict[str, Any]) -> dict[str, Any] | None:
         """The checkpoint to continue from, if there is one. A run with other settings or data is refused."""
         earlier = self.earlier_settings
