@@ -13,8 +13,11 @@ from .fitting.batch import BatchFit as BatchFit
 from .fitting.placement import expected_errors as expected_errors
 from .fitting.placement import place_sensors as place_sensors
 from .instruments.grid import PixelGrid as PixelGrid
+from .instruments.instrument import Instrument as Instrument
 from .instruments.noise import Noise as Noise
 from .instruments.projection import ImageProjector as ImageProjector
+from .instruments.sensors import Amount as Amount
+from .instruments.sensors import Outflow as Outflow
 from .instruments.sensors import Sensors as Sensors
 from .io.reading import read_recording as read_recording
 from .io.recording import Recording as Recording

@@ -54,14 +54,34 @@ class BoundaryForms:
         entries = np.einsum("pb,pib,pjb->bij", self.weights * coefficient, self._basis, self._basis)
         return self._forms.matrix_of(self.owners, entries)
 
+    def outward_slope(self) -> Array:
+        """The row (size,) that takes nodal values of one species to ∫ ∂u/∂n."""
+        space, count = self._forms.space, len(self._sides)
+        first = np.array([space.element.slopes(side) for side in self._on_sides])[self._sides]
+        local = np.einsum("pb,rb,brpi->ib", self.weights[:, :count], self._rates, first)
+        return np.bincount(space.dofs[:, self.owners[:count]].ravel(), local.ravel(), space.size)
+
+    @cached_property
+    def normals(self) -> Array:
+        """n, which points outwards, (b, dimension). The barycentric coordinate that is zero on a side falls along it."""
+        rising = np.concatenate([-self._slopes.sum(axis=0)[None], self._slopes])
+        inwards = rising[self._sides, :, np.arange(len(self._sides))]
+        return -inwards / np.linalg.norm(inwards, axis=1, keepdims=True)
+
+    @property
+    def _slopes(self) -> Array:
+        """∂ξ_r/∂x_d for the reference coordinates ξ, (r, d, b)."""
+        return self._forms.space.mesh.inverse_jacobians[..., self.owners[: len(self._sides)]]
+
+    @property
+    def _rates(self) -> Array:
+        """n · ∇ξ_r, (r, b)."""
+        return np.einsum("rdb,bd->rb", self._slopes, self.normals)
+
     @cached_property
     def _curvatures(self) -> Array:
-        """∂²φ_i/∂n² = Σ_rs (n · ∇ξ_r) (n · ∇ξ_s) ∂_r ∂_s φ_i, with the reference coordinates ξ. Shape (p, n, b)."""
-        space, edges = self._forms.space, np.arange(len(self._sides))
-        slopes = space.mesh.inverse_jacobians[..., self.owners[edges]]  # ∂ξ_r/∂x_d
-        # The barycentric coordinate that is zero on a side rises along its normal.
-        normals = np.concatenate([-slopes.sum(axis=0)[None], slopes])[self._sides, :, edges]
-        rates = np.einsum("rdb,bd->rb", slopes, normals / np.linalg.norm(normals, axis=1, keepdims=True))
+        """∂²φ_i/∂n² = Σ_rs (n · ∇ξ_r) (n · ∇ξ_s) ∂_r ∂_s φ_i. Shape (p, n, b)."""
+        space, rates = self._forms.space, self._rates
         axes = np.eye(space.mesh.dimension, dtype=int)
         second = np.array(
             [[[space.element.basis(side, *(r + s)) for r in axes] for s in axes] for side in self._on_sides]

@@ -1,6 +1,6 @@
 """Fit a finished recording as a whole."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ from ..assembly.field import Field
 from ..assembly.quadrature import triangle_rule
 from ..assembly.sampling import OVERHANG, triangle_means
 from ..errors import InputError
+from ..instruments.instrument import Instrument
 from ..instruments.sensors import Sensors
 from ..live.scenes import Glimpse
 from ..live.view import LiveView
@@ -56,6 +57,7 @@ class BatchFit:
         unknown: Any = "triangles",
         sensors: Sensors | None = None,
         initial_state: Any = None,
+        instrument: Instrument | None = None,
         substeps: int | None = None,
         preconditioner: str = "auto",
         tolerance: float = 1e-4,
@@ -63,7 +65,9 @@ class BatchFit:
     ) -> None:
         self.problem = problem
         self.law = as_law(law)
-        experiment = Experiment(problem, initial_guess, unknown=unknown, sensors=sensors, initial_state=initial_state)
+        experiment = Experiment(
+            problem, initial_guess, unknown=unknown, sensors=sensors, initial_state=initial_state, instrument=instrument
+        )
         self.unknowns = Unknowns(experiment)
         self.substeps = None if substeps is None else whole("substeps", substeps, 1, 10_000)
         if isinstance(law := self.law, RobustLaw) and law.forgetting_time is None:
@@ -155,18 +159,18 @@ class BatchFit:
 
     @property
     def misfit(self) -> float:
-        """‖u - z‖ / ‖z‖ in L², over all frames."""
-        run = self.minimum.run
-        return float(run.misfit.coordinates.scales.amplitude * np.sqrt(run.squares / self.minimum.data.squares))
+        """‖h(u) - z‖ / ‖z‖ in L², over all the data that are kept."""
+        errors, data = self.minimum.run.plain_residual, self.minimum.data
+        return float(np.sqrt(np.vdot(errors, data.weigh(errors)) / data.squares))
 
     @property
     def quality(self) -> Quality:
         """How well the fitted model explains the frames."""
         return self.minimum.run.quality
 
-    def review(self) -> Review:
-        """The verdict on the present estimate."""
-        return self._concluded.review()
+    def review(self, shown: Collection[int] = ()) -> Review:
+        """The verdict on the present estimate. It keeps the frames with the numbers `shown`."""
+        return self._concluded.review(shown)
 
     def checkpoint(self) -> dict[str, Any]:
         """What `restore` needs to continue."""
@@ -196,17 +200,14 @@ class BatchFit:
         posterior = other.minimum.parabola.posterior
         rows = run.misfit.coordinates.values(posterior.layout.moved(position.point, posterior.step).theta)
         means = [triangle_means("a map", new.mesh, Field(old.parameter_space, row), triangle_rule(5)) for row in rows]
-        point = self._learner.coordinates(position.scales, self.frames[0]).point(np.array(means))
+        point = self._learner.coordinates(position.scales, self.times[0], self.minimum.data.mended[0]).point(np.array(means))
         # λ is for lengths in units of the mesh's spacing.
         weights = posterior.roughness.weights * new.mesh.spacing / old.mesh.spacing
         roughness = replace(self._learner.first_roughness(), weights=weights)
         position = replace(position, point=point, roughness=roughness, steps=position.steps + 1)
-        position = replace(position, finished=False, converged=False)
+        position = replace(position, finished=False, converged=False, weights=None, reweighed=0)
         to_new = old.space.evaluation_matrix(new.nodes_by_species[0], OVERHANG)
-        self.minimum.shown = other.minimum.shown
-        self.minimum.adopt(
-            self.minimum.through(position, self.frames - position.scales.amplitude * run.residual @ to_new.T)
-        )
+        self.minimum.adopt(self.minimum.through(position, self.frames - run.errors @ to_new.T))
 
     @property
     def _findings(self) -> Findings:

@@ -14,10 +14,10 @@ from scipy.sparse import eye_array
 from ..arrays import Array
 from ..assembly.boundary import BoundaryForms
 from ..instruments.observation import Observation, SensorObservation
+from ..instruments.series import MEDIAN_SQUARE
 from .diffusion import Diffusion
 
 PRICE = 4.0  # in noise variances: what a wave must explain on average to be kept. Noise alone gives 1
-MEDIAN_SQUARE = 0.455  # of a standard normal number
 
 
 class Boundary:
@@ -63,6 +63,10 @@ class Boundary:
     def nearest(self, values: Array) -> Array:
         """The c that comes nearest to these values (N, fixed nodes)."""
         return (self._courses.T @ np.nan_to_num(values - self.values) @ self._tests)[self._kept]
+
+    def levels(self, levels: Array) -> Array:
+        """That of the noise in each c, from those (N, fixed nodes) of the readings."""
+        return levels[self._kept] if self._numbers is None else np.full(self.size, np.exp(np.log(levels).mean()))
 
     def depths(self, k: float) -> Array:
         """How much of the domain sees each c, where the diffusivity is k. For a sensor, that is about one reading.

@@ -1,5 +1,6 @@
 """What is said at the minimum: the error bars, and the verdict on the model."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -44,21 +45,22 @@ class Conclusion:
         return self._learner.findings(posterior, run.point, exact)
 
     @np.errstate(all="ignore")
-    def review(self) -> Review:
+    def review(self, shown: Collection[int]) -> Review:
         """The verdict."""
         here, data = self.here, self._run.misfit.data
         review = review_of(self._learner, here.sweep, self._posterior, self.findings)
         if review.missing_term and not (self._learner.model.has_sensors or data.experiment.imposed):
             # A fitted first state hides part of that term. The parallel model meets each frame unprepared, so it tells
             # better which term it is.
-            old, frames = here.posterior, zip(data.times.tolist(), data.frames, strict=True)
+            old, frames = here.posterior, zip(data.times.tolist(), data.mended, strict=True)
             with suppress(ConvergenceError):
                 causal = self._learner.sweep(old.coordinates, old.layout, old.point, frames)
                 second = review_of(self._learner, here.sweep, self._posterior_of(causal), self.findings)
                 review = second if second.missing_term else review
         variation = here.sweep.quality.variation / data.observation.weights.sum()
         leap = find_leap(data.times, data.boundary.values, variation)
-        return replace(review, hurried=is_hurried(self._run), leap=leap)
+        samples = [(float(data.times[n]), self._run.readings[n], data.frames[n]) for n in sorted(shown)]
+        return replace(review, samples=samples, hurried=is_hurried(self._run), leap=leap)
 
     @cached_property
     def _posterior(self) -> Posterior:

@@ -2,8 +2,9 @@
 
     Φ(x) = ½ Σ_frames r · W r / σ² + R(x),        r = z - h(x).
 
-x holds every unknown, h runs the model and reads it (misfit.py), σ² is the noise's variance, and R is what was known
-beforehand (mras/least_squares/beliefs.py).
+x holds every unknown, h runs the model and reads it through the instrument (misfit.py), σ² is the variance of a
+typical datum, W weighs the others against that (weights.py), and R is what was known beforehand
+(mras/least_squares/beliefs.py).
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,8 @@ from ..arrays import Array
 from ..errors import ConvergenceError
 from ..mras.least_squares.beliefs import Beliefs
 from ..mras.least_squares.coordinates import Point
-from .misfit import Misfit, Run
+from .misfit import Run
+from .setting import Misfit
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,13 @@ A few columns are exact, from the tangent. The thousand columns of a map come fr
 which follows the run. Its nudging does to them what fitting the first state does to the true ones.
 """
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..mras.least_squares.coordinates import Layout
+from ..mras.least_squares.course import Known
 from ..mras.least_squares.information import Information
 from ..mras.least_squares.learner import Path, Sweep
 from ..mras.least_squares.pace import Leg, as_legs
@@ -21,19 +21,18 @@ from .misfit import Run
 def exact_information(run: Run) -> Information:
     """In the run's own layout. It takes the residual for white noise."""
     data, size = run.misfit.data, run.misfit.layout.size
-    H = np.zeros((size, size))
-    for J in run.columns():
-        H += J.reshape(-1, size).T @ data.weigh(J).reshape(-1, size)
-    seen = float(data.seen.sum() - run.misfit.supplied.count)
+    J = run.columns()
+    H = J.reshape(-1, size).T @ data.weigh(J).reshape(-1, size)
+    seen = run.misfit.samples
     return replace(Information.empty(0, size, 0), H=H, b=run.downhill[:size], squares=run.squares, seen=seen)
 
 
-def rough_sweep(run: Run, layout: Layout, shown: Collection[int] = ()) -> Sweep:
+def rough_sweep(run: Run, layout: Layout) -> Sweep:
     """One pass of the parallel model along the run."""
     misfit, data = run.misfit, run.misfit.data
-    frames = zip(data.times.tolist(), data.frames, strict=True)
-    path = Path(run.trajectory.frames[0], lambda frame: _legs(run, frame))
-    sweep = data.learner.sweep(misfit.coordinates, layout, run.point, frames, shown, path)
+    frames = zip(data.times.tolist(), data.mended, strict=True)
+    path = Path(lambda n: Known(_legs(run, n), run.plain_residual[n], misfit.weights.scale[n]), run.quality)
+    sweep = data.learner.sweep(misfit.coordinates, layout, run.point, frames, path=path)
 
     H = sweep.information.H.copy()
     for row, name in enumerate(misfit.coordinates.names):
@@ -43,7 +42,7 @@ def rough_sweep(run: Run, layout: Layout, shown: Collection[int] = ()) -> Sweep:
             H[column, :] = H[:, column] = 0
             H[column, column] = np.vdot(change, data.weigh(change))
     # Each value that the frames supply has taken its own datum out of the residual.
-    left = 1 - misfit.supplied.count / data.seen.sum()
+    left = misfit.samples / misfit.weights.kept.sum()
     return sweep._replace(information=replace(sweep.information, H=H, seen=left * sweep.information.seen))
 
 
@@ -57,6 +56,8 @@ def coarse_columns(fine: Layout, coarse: Layout) -> Array:
 
 def _legs(run: Run, frame: int) -> list[Leg]:
     schedule, stages = run.misfit.schedule, run.trajectory.stages
+    if not frame:
+        return [Leg(0.0, Step(run.trajectory.frames[0], run.trajectory.frames[0]))]
     first, last = schedule.reached[frame - 1 : frame + 1]
     durations = np.diff(schedule.knots[first // schedule.order : last // schedule.order + 1])
     means = ends = stages[first:last]

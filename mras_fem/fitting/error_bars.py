@@ -26,7 +26,7 @@ def variance_of_number(here: Parabola, row: int) -> float:
     white = cost.variance * np.bincount(data.places, (influence * change).sum(axis=0))
     pulls = np.bincount(data.places, (influence * run.residual).sum(axis=0))
     # An entry has no residual where it is missing, and a fitted state takes up one frame's worth.
-    samples = np.maximum(data.seen.sum(axis=0) - run.misfit.supplied.in_states.sum(axis=0).max(), 1)
+    samples = np.maximum(run.misfit.weights.kept.sum(axis=0) - run.misfit.supplied.in_states.sum(axis=0).max(), 1)
     by_lag = covariances(influence, run.residual / np.sqrt(samples))
     from_noise = max(white.sum(), by_lag[0]) * persistence(by_lag)
     from_beliefs = max(v[column] - white.sum(), 0)

@@ -57,13 +57,18 @@ class Metric:
 
     def _corrections(self, r: Array) -> Array:
         """A sensor's correction is seen mostly by that sensor. That of a frame is seen by many pixels and frames."""
-        model, variance = self._data.learner.model, self._posterior.variance
-        if model.has_sensors or not r.any():
-            return variance * r
+        data, variance = self._data, self._posterior.variance
+        if not r.any():
+            return r
+        levels = np.broadcast_to(self._run.misfit.weights.levels, data.frames.shape)
         c, states = self._supplied.parts(r)
-        c = c / self._data.boundary.depths(float(np.median(self._diffusivity)))
-        states = np.array([self._state(one) for one in states])
-        return variance * model.unit * self._supplied.joined(c, states)
+        if len(c):
+            c = c * data.boundary.levels(levels[:, data.observation.suppliers]) ** 2
+        if not data.has_sensors:
+            c = c / data.boundary.depths(float(np.median(self._diffusivity[: len(data.problem.mesh.areas)])))
+            levels = levels[self._supplied.restarts]
+            states = levels * np.array([self._state(one) for one in levels * states])
+        return variance * data.learner.model.unit * self._supplied.joined(c, states)
 
     def _state(self, r: Array) -> Array:
         """Of n frames over the time T, a shape that decays at the rate λ is seen in 1 + (n - 1) / (1 + 2 λ T).

@@ -1,11 +1,10 @@
 """Find the minimum of the cost (cost.py), by trust-region steps from the best start.
 
-Each step lowers Φ. Between two steps, what Φ takes for granted is learnt anew: σ², the roughness of the maps, and how
-short the time steps must be. The fit ends when a step is lost in the error bars, and shorter time steps would move the
-answer no further than that. Maps take their first step as levels, with one value each.
+Each step lowers Φ. Between two steps, what Φ takes for granted is learnt anew: the noise, the roughness of the maps, and
+how short the time steps must be. The fit ends when a step is lost in the error bars, and other weights or shorter time
+steps would move the answer no further than that. Maps take their first step as levels, with one value each.
 """
 
-from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -22,25 +21,23 @@ from ..problems.jumps import switching_times
 from ..problems.schedule import Schedule, divide
 from ..solvers.trust_region import FIRST_RADIUS, descend
 from .data import Data
-from .misfit import Misfit, Run
+from .misfit import Run
+from .noise import learn_weights
 from .parabola import Parabola
 from .position import Position
+from .setting import Misfit
 from .supplied import Supplied, restarts_for
 from .time_steps import finer_knots
 
+MOST_WEIGHINGS = 6  # a datum on the verge of being an outlier could come and go for ever
+
 
 class Minimum:
-    """The search, one `step` at a time.
+    """The search, one `step` at a time. One that `learns` no more keeps its weights, and whether it runs freely."""
 
-    Attributes
-    ----------
-    shown : the numbers of the frames that a sweep keeps, with the model's readings
-    """
-
-    def __init__(self, data: Data, substeps: int | None) -> None:
+    def __init__(self, data: Data, substeps: int | None, learns: bool = True) -> None:
         self.data, self._learner = data, data.learner
-        self._substeps = substeps
-        self.shown: Collection[int] = ()
+        self.substeps, self._learns = substeps, learns
         self._here: tuple[Position, Run] | None = None
         self._parabola: Parabola | None = None
         self._coordinates: Coordinates | None = None
@@ -63,7 +60,7 @@ class Minimum:
         if self._parabola is None or self._parabola.run is not self.run:
             self._parabola = None  # it may be large
             with np.errstate(all="ignore"):
-                self._parabola = Parabola(self.run, position.roughness, position.radius, self.shown)
+                self._parabola = Parabola(self.run, position.roughness, position.radius)
         return self._parabola
 
     @np.errstate(all="ignore")
@@ -73,7 +70,7 @@ class Minimum:
             return
         if self._is_last_stage and self.parabola.cost.variance < self.position.checked / 4 and self._refine():
             return
-        if self._is_inexact() and self._run_freely():
+        if self._is_inexact() and (self._reweigh() or self._run_freely()):
             return
         here, position = self.parabola, self.position
         has_settled = here.posterior.is_negligible(here.step, here.run.misfit.layout)
@@ -87,6 +84,8 @@ class Minimum:
 
         if not self._is_last_stage:
             self._set_maps_free()
+        elif (has_settled or not descent) and self._reweigh():
+            return
         elif has_settled:
             self._finish_unless_refined()
         elif not descent or self.position.steps >= MOST_STEPS:
@@ -101,15 +100,19 @@ class Minimum:
             run = self._run_at(position)
         self._here = position, run
 
+    def forget_parabola(self) -> None:
+        """Make it anew when it is next needed, as for another radius."""
+        self._parabola = None
+
     def try_other_starts(self) -> None:
         """If the search may have ended in a false minimum, search again from elsewhere."""
         if not self._learner.may_be_trapped(self.run.quality, self.parabola.posterior):
             return
         coordinates = self.run.misfit.coordinates
-        for values in self._start.others():
-            rival = Minimum(self.data, self._substeps)
+        for values in self.start.others():
+            rival = Minimum(self.data, self.substeps, learns=False)
             with suppress(DivergenceError, ConvergenceError):
-                rival.adopt(self.start_from(values, coordinates.scales))
+                rival.adopt(replace(self.start_from(values, coordinates.scales), weights=self.position.weights))
                 while not rival.position.finished:
                     rival.step()
                 cost = self.parabola.cost
@@ -120,12 +123,8 @@ class Minimum:
         """A position with these values (K, m), and the longest time steps that end at every frame and every jump."""
         coordinates = self._coordinates_with(scales)
         times = self.data.times
-        knots = divide(times, self._substeps) if self._substeps else np.union1d(times, self._switches(values, scales))
-        restarts = np.zeros(1, int)
-        if not self.data.free_run:
-            restarts = restarts_for(
-                self.data.observation, coordinates.named(coordinates.theta(values)), times, self.data.frames
-            )
+        knots = divide(times, self.substeps) if self.substeps else np.union1d(times, self._switches(values, scales))
+        restarts = restarts_for(self.data, coordinates.named(coordinates.theta(values)))
         shaping = bool(np.ptp(values, axis=1).any())
         roughness = self._learner.first_roughness()
         return Position(
@@ -139,7 +138,7 @@ class Minimum:
 
     def _is_inexact(self) -> bool:
         """Whether much of the pictures is left unexplained, and the next step will hardly change that."""
-        if self.data.free_run or self._learner.model.has_sensors or not self._is_last_stage:
+        if self.data.free_run or self.data.has_sensors or not (self._learns and self._is_last_stage):
             return False
         here = self.parabola
         is_stalling = here.step.promise < MOST_SYSTEMATIC * here.cost.of(here.run)
@@ -159,6 +158,18 @@ class Minimum:
             self.adopt(old)
         return self.data.free_run
 
+    def _reweigh(self) -> bool:
+        """Learn the noise from the residual. Return whether that has changed the weights."""
+        position, run = self.position, self.run
+        if not self._learns or position.reweighed >= MOST_WEIGHINGS:
+            return False
+        weights = learn_weights(run)
+        if weights is run.misfit.weights:
+            return False
+        position = replace(position, weights=weights, reweighed=position.reweighed + 1, radius=FIRST_RADIUS)
+        self.adopt(self.through(position, self.data.with_stand_ins(run.readings, weights.kept)))
+        return True
+
     def _use_data(self, free_run: bool) -> None:
         if free_run != (old := self.data).free_run:
             self.data = Data(old.learner, old.times, old.frames, old.matrices.tolerance, free_run)
@@ -171,42 +182,44 @@ class Minimum:
         """From the levels, or from the maps that the equation's residual suggests, whichever fit better."""
         level = replace(self.position, shaping=True, radius=FIRST_RADIUS, steps=self.position.steps + 1)
         coordinates, least = self.run.misfit.coordinates, self.run.squares
-        values = self._start.maps(coordinates.values(level.point.theta), self._layout(coordinates, True).columns)
+        values = self.start.maps(coordinates.values(level.point.theta), self._layout(coordinates, True).columns)
         shaped = replace(level, point=coordinates.point(values), corrections=np.empty(0))
         self.adopt(shaped if self._squares(shaped) < least else level)
 
     def _refine(self) -> bool:
         """Add restarts or shorten the time steps, if the run needs that. Return whether it does."""
-        position, run, data = self.position, self.run, self.data
-        if not data.free_run:
-            wanted = restarts_for(data.observation, run.trajectory.dynamics.values, data.times, data.frames)
-            if len(wanted) > len(position.restarts):
-                self.adopt(self.through(replace(position, restarts=wanted), run.trajectory.frames))
-                return True
-        knots = None if self._substeps else finer_knots(self.parabola)
+        position, run = self.position, self.run
+        wanted = restarts_for(self.data, run.trajectory.dynamics.values)
+        if len(wanted) > len(position.restarts):
+            self.adopt(self.through(replace(position, restarts=wanted), run.readings))
+            return True
+        knots = None if self.substeps else finer_knots(self.parabola)
         if knots is None:
             self.adopt(replace(position, checked=self.parabola.cost.variance), run)
             return False
         self.adopt(replace(position, knots=knots))
         return True
 
-    def through(self, position: Position, states: Array) -> Position:
-        """With the corrections that make the run pass through these states (frames, size), as far as they can."""
+    def through(self, position: Position, readings: Array) -> Position:
+        """With the corrections that make the run show these readings (frames, entries), as far as they can."""
         self._use_data(position.free_run)
         data = self.data
-        c = data.boundary.nearest(states[:, data.observation.suppliers])
-        differences = np.nan_to_num(states - data.frames)[position.restarts]
-        corrections = Supplied(data, position.restarts).joined(c, differences) / position.scales.amplitude
+        c = data.boundary.nearest(readings[:, data.observation.suppliers])
+        differences = np.zeros((len(position.restarts), data.problem.space.size))
+        if not data.has_sensors:
+            differences = np.nan_to_num(readings - data.mended)[position.restarts]
+        corrections = Supplied(data, position.restarts).joined(c, differences) / position.scales.of_readings
         return replace(position, corrections=corrections)
 
     @cached_property
-    def _start(self) -> Start:
-        return self._learner.start(self.data.times, self.data.frames)
+    def start(self) -> Start:
+        """The candidates for where to begin."""
+        return self._learner.start(self.data.times, self.data.mended)
 
     @np.errstate(all="ignore")
     def _position_and_run(self) -> tuple[Position, Run]:
         if self._here is None:
-            start = self._start
+            start = self.start
             suggested = self.start_from(start.suggested, start.scales)
             coordinates = self._coordinates_with(start.scales)
 
@@ -227,9 +240,9 @@ class Minimum:
     def _run_at(self, position: Position) -> Run:
         coordinates = self._coordinates_with(position.scales)
         if self._schedule is None or self._schedule.knots is not position.knots:
-            self._schedule = Schedule(self.data.problem, self.data.times, position.knots, 1 if self._substeps else 2)
+            self._schedule = Schedule(self.data.problem, self.data.times, position.knots, 1 if self.substeps else 2)
         layout, supplied = self._layout(coordinates, position.shaping), Supplied(self.data, position.restarts)
-        misfit = Misfit(self.data, coordinates, layout, self._schedule, supplied)
+        misfit = Misfit(self.data, position.weights or self.data.weights, coordinates, layout, self._schedule, supplied)
         corrections = position.corrections if len(position.corrections) else np.zeros(supplied.size)
         try:
             return Run(misfit, misfit.vector(position.point, corrections))
@@ -243,7 +256,7 @@ class Minimum:
 
     def _coordinates_with(self, scales: Scales) -> Coordinates:
         if self._coordinates is None or self._coordinates.scales is not scales:
-            self._coordinates = self._learner.coordinates(scales, self.data.frames[0])
+            self._coordinates = self._learner.coordinates(scales, self.data.times[0], self.data.mended[0])
         return self._coordinates
 
     def _switches(self, values: Array, scales: Scales) -> Array:

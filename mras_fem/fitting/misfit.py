@@ -1,53 +1,33 @@
 """The residual r = z - h(x) of a whole recording, and its Jacobian J = ∂h/∂x, as products with J and with Jᵀ.
 
 The vector x holds all that is unknown: θ and the extras, in the columns of a Layout, and then the corrections to what
-the frames supply. h runs the model and reads it. r and the corrections are in units of the frames' amplitude.
+the frames supply. h drives the model (driving.py), runs it, and reads it through the instrument. r and J are whitened
+(weights.py). They and the corrections are in units of the readings' amplitude.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..assembly import kernels
-from ..instruments.curve import curve_matrix
-from ..mras.least_squares.coordinates import Coordinates, Layout, Point
+from ..instruments.reading import Reading, Slope
+from ..mras.least_squares.coordinates import NUDGE, Point
 from ..mras.quality import Quality, judge
 from ..problems.dynamics import Dynamics
-from ..problems.schedule import Schedule
-from ..problems.trajectory import Restart, Trajectory
-from .data import Data
-from .supplied import Corrections, Supplied
+from ..problems.trajectory import Trajectory
+from .driving import Driving
+from .setting import Misfit
 
 
-@dataclass(frozen=True, eq=False)
-class Misfit:
-    """All that r depends on beside x."""
+class Effect(NamedTuple):
+    """How a number acts other than through the equation: derivatives by its θ, with the run's states held."""
 
-    data: Data
-    coordinates: Coordinates
-    layout: Layout
-    schedule: Schedule
-    supplied: Supplied
-
-    @cached_property
-    def curve(self) -> csr_array:
-        """Takes boundary values from the frames' times to those of the stages."""
-        return curve_matrix(self.data.times, self.schedule.t)
-
-    @cached_property
-    def modes(self) -> Array:
-        """How the first state answers to the extras, (size, extras)."""
-        return self.data.learner.model.rough.to_state @ self.coordinates.nuisance.modes
-
-    def vector(self, point: Point, corrections: Array) -> Array:
-        """x. Every entry of θ in one column must have the same value."""
-        x = np.concatenate([np.zeros(self.layout.size), corrections])
-        x[self.layout.columns], x[self.layout.extras] = point.theta, point.extras
-        return x
+    on_boundary: Array
+    on_starts: Array
+    on_readings: Array
 
 
 class Run:
@@ -55,25 +35,25 @@ class Run:
 
     Attributes
     ----------
-    readings : h(x), (frames, entries of z)
-    residual, weighted : r and W r, of that shape. r is 0 where z is missing.
+    readings, errors : h(x) and z - h(x) in the data's units, (frames, entries of z). An error is 0 where z is missing.
+    residual, weighted : r and W r, of that shape
     squares : Σ r · W r
     """
 
     def __init__(self, misfit: Misfit, x: Array) -> None:
         self.misfit, self.x = misfit, x
         self._data, self._problem = misfit.data, misfit.data.problem
-        self._amplitude = misfit.coordinates.scales.amplitude
+        self._amplitude = misfit.coordinates.scales.of_readings
         self.point, self.corrections = misfit.layout.point(x), x[misfit.layout.size :]
-        self._values = misfit.coordinates.named(self.point.theta)
         self._slopes = misfit.coordinates.slopes(self.point.theta)
 
-        corrections = misfit.supplied.expand(self._amplitude * self.corrections)
-        dynamics = Dynamics(self._problem, self._values)
-        boundary, restarts = self._boundary(corrections), self._restarts(corrections)
+        self.reading, self._driving = self._outside(self.point.theta)
+        dynamics = Dynamics(self._problem, misfit.coordinates.named(self.point.theta))
+        boundary, restarts = self._driving.boundary, self._driving.restarts
         self.trajectory = Trajectory(self._data.matrices, misfit.schedule, dynamics, boundary, restarts)
-        self.readings = self._data.read(self.trajectory.frames[..., None])[..., 0] + self._offsets(self.point.extras)
-        self.residual = np.where(self._data.seen, self._data.frames - self.readings, 0) / self._amplitude
+        self.readings = self.read_with(self.reading) + self._offsets(self.point.extras)
+        self.errors = np.where(self._data.seen, self._data.frames - self.readings, 0)
+        self.residual = self.whiten(self.errors)
         self.weighted = self._data.weigh(self.residual)
         self.squares = float(np.vdot(self.residual, self.weighted))
 
@@ -83,109 +63,122 @@ class Run:
         return self.backward(self.weighted)
 
     @cached_property
+    def plain_residual(self) -> Array:
+        """The errors in the data's units, less what the gains explain."""
+        return self._amplitude * self.residual * self.misfit.weights.levels
+
+    @cached_property
     def quality(self) -> Quality:
-        """How well the readings explain the frames."""
+        """How well the readings explain the frames that are kept."""
         data = self._data
-        return judge(data.observation, zip(data.times.tolist(), self.readings, data.frames, strict=True))
+        frames = np.where(self.misfit.weights.kept, self.readings + self.plain_residual, np.nan)
+        return judge(data.observation, zip(data.times.tolist(), self.readings, frames, strict=True))
+
+    def whiten(self, change: Array) -> Array:
+        """A change of the readings (frames, entries), with a last axis or without, as a change of r."""
+        stack = change.reshape(*change.shape[:2], -1)
+        return self.misfit.weights.whiten(stack).reshape(change.shape) / self._amplitude
+
+    def read_with(self, reading: Reading) -> Array:
+        """The run's states through an instrument. A supplier with a lag or a clock reads what it has supplied."""
+        readings = reading(self.trajectory.frames)
+        if self._data.observation.has_timing:
+            readings[:, self._data.observation.suppliers] = self._driving.as_read
+        return readings
 
     def forward(self, change: Array) -> Array:
         """J δx, shaped like the residual."""
         layout = self.misfit.layout
         point = layout.point(change)
         corrections = self.misfit.supplied.expand(self._amplitude * change[layout.size :])
-        batches = self._changes(point.theta, 0 * layout.columns, point.extras[:, None], corrections)
-        return np.concatenate([readings[..., 0] for readings in batches])
+        boundary, starts = self._driving.forward(point.extras, corrections)
+        readings = self._changes(point.theta, 0 * layout.columns, boundary[..., None], starts[..., None])[..., 0]
+        if self._data.observation.has_timing:
+            readings[:, self._data.observation.suppliers] = corrections.boundary
+        return self.whiten(readings + self._offsets(point.extras))
 
-    def columns(self) -> Iterator[Array]:
-        """The columns of J for θ and the extras, as arrays (some frames, entries of z, p)."""
-        layout = self.misfit.layout
-        nothing = self.misfit.supplied.expand(0 * self.corrections)
-        return self._changes(np.ones(layout.columns.shape), layout.columns, np.eye(layout.size)[layout.extras], nothing)
+    def columns(self) -> Array:
+        """The columns of J for θ and the extras, (frames, entries of z, p)."""
+        layout, driving, count = self.misfit.layout, self._driving, self.misfit.layout.extras.start
+        boundary, starts = (np.zeros((*part.shape, count)) for part in (driving.boundary, driving.starts))
+        readings = self._changes(np.ones(layout.columns.shape), layout.columns, boundary, starts)
+        if layout.size > count:
+            of_modes = self.trajectory.fading(self.misfit.modes, self.reading.gather)
+            of_extras = self._slope.forward(of_modes) + self._offsets(np.eye(layout.size - count))
+            readings = np.concatenate([readings, of_extras], axis=2)
+        if self._data.observation.has_timing:
+            readings[:, self._data.observation.suppliers] = 0
+        return self.whiten(readings)
 
-    def backward(self, by_reading: Array) -> Array:
+    def backward(self, by_residual: Array) -> Array:
         """Jᵀ y, for y shaped like the residual. That is the gradient of y · h(x)."""
         misfit, problem = self.misfit, self._problem
-        adjoint = self.trajectory.adjoint(self.by_state(by_reading))
-        by_boundary, by_first = adjoint.by_load[:, problem.fixed], adjoint.by_restart[0]
+        by_reading = self.by_reading(by_residual)
+        adjoint = self.trajectory.adjoint(self.by_state(by_residual))
+        by_boundary = adjoint.by_load[:, problem.fixed]
+        by_starts = np.array([adjoint.by_restart[frame] for frame in misfit.supplied.restarts])
 
         by_load = adjoint.by_load
         by_load[:, problem.fixed] = 0
-        by_theta = np.empty(self._slopes.shape)
-        for row, name in enumerate(misfit.coordinates.names):
+        by_theta = np.zeros(self._slopes.shape)
+        for row in self._in_equation:
             by_value = -kernels.pair_stages(self._regressor(row), problem.space.dofs, by_load)
-            by_theta[row] = by_value.reshape(problem.space.copies, -1).sum(axis=0)
-            if name in self._imposed:
-                on_boundary, on_first = self._imposed[name]
-                by_theta[row, 0] += np.vdot(on_boundary, by_boundary) + on_first @ by_first
-        by_extras = by_first @ misfit.modes
+            by_theta[row] = self._slopes[row] * by_value.reshape(problem.space.copies, -1).sum(axis=0)
+        for row, effect in self._effects.items():
+            by_theta[row, 0] += sum(map(np.vdot, effect, (by_boundary, by_starts, by_reading)))
+
+        by_extras, by_correction = self._driving.backward(by_boundary, by_starts)
         if len(offsets := misfit.coordinates.nuisance.offsets):
-            by_extras += (by_reading * self._data.seen).sum(axis=0) @ offsets / self._amplitude
+            by_extras += by_reading.sum(axis=0) @ offsets
+        if self._data.observation.has_timing:
+            by_correction.boundary[:] += by_reading[:, self._data.observation.suppliers]
+        by_corrections = self._amplitude * misfit.supplied.expand_transposed(by_correction)
+        return np.concatenate([misfit.layout.summed(Point(by_theta, by_extras)), by_corrections])
 
-        by_supplied = np.zeros(self._data.boundary.values.shape)
-        if by_supplied.size:
-            by_supplied = misfit.curve.T @ by_boundary
-            by_supplied[0] += by_first[problem.fixed]
-        by_states = np.array([adjoint.by_restart[frame] for frame in misfit.supplied.restarts])
-        by_corrections = self._amplitude * misfit.supplied.expand_transposed(Corrections(by_supplied, by_states))
-        return np.concatenate([misfit.layout.summed(Point(self._slopes * by_theta, by_extras)), by_corrections])
+    def by_reading(self, by_residual: Array) -> Array:
+        """How y · h answers to each reading in the data's units."""
+        return self.misfit.weights.whiten_transposed(by_residual) / self._amplitude
 
-    def by_state(self, by_reading: Array) -> Array:
+    def by_state(self, by_residual: Array) -> Array:
         """How y · h answers to the state at each frame, (frames, size)."""
-        return self._data.read_transposed(by_reading * self._data.seen / self._amplitude)
+        by_reading = self.by_reading(by_residual)
+        if self._data.observation.has_timing:
+            by_reading[:, self._data.observation.suppliers] = 0
+        return self._slope.backward(by_reading)
 
-    def _boundary(self, corrections: Corrections) -> Array:
-        """The Dirichlet values at every stage: from the frames, or else as given."""
-        problem, schedule = self._problem, self.misfit.schedule
-        if problem.boundary_values is None:
-            return self.misfit.curve @ (self._data.boundary.values + corrections.boundary)
-        nodal, rows = np.zeros(problem.space.size), []
-        for t in (schedule.t if problem.boundary_values_vary else schedule.t[:1]).tolist():
-            problem.impose_boundary_values(t, nodal, self._values)
-            rows.append(nodal[problem.fixed])
-        return np.broadcast_to(rows, (len(schedule), len(problem.fixed)))
+    def _outside(self, theta: Array) -> tuple[Reading, Driving]:
+        misfit = self.misfit
+        reading = Reading(self._data.observation, misfit.coordinates.numbers(theta), self._data.when)
+        corrections = misfit.supplied.expand(self._amplitude * self.corrections)
+        return reading, Driving(misfit, reading, self.point.extras, corrections)
 
-    def _restarts(self, corrections: Corrections) -> dict[int, Restart]:
-        misfit, experiment = self.misfit, self._data.experiment
-        first = misfit.coordinates.nuisance.state + misfit.modes @ self.point.extras + corrections.states[0]
-        first += experiment.first.at_nodes(self._problem.nodes_by_species, self._values, self._data.times[0])
-        if self._data.boundary.values.size:
-            first[self._problem.fixed] = self._data.boundary.values[0] + corrections.boundary[0]
-        restarts = {0: Restart(np.ones(len(first), bool), first)}
-        for n, frame in enumerate(misfit.supplied.restarts[1:].tolist(), 1):
-            restarts[frame] = Restart(misfit.supplied.in_states[n], self._data.frames[frame] + corrections.states[n])
-        return restarts
+    def _changes(self, theta: Array, columns: Array, boundary: Array, starts: Array) -> Array:
+        """The changes (frames, entries, c) of the readings, for c changes of θ, of the boundary and of the starts.
 
-    def _changes(self, theta: Array, columns: Array, extras: Array, corrections: Corrections) -> Iterator[Array]:
-        """J times c changes of x. Each entry of `theta` (K, m) belongs to the change that `columns` (K, m) says.
-
-        `extras` has the shape (extras, c), and the corrections belong to the first change.
+        Each entry of `theta` (K, m) belongs to the change that `columns` (K, m) says. The other two are overwritten.
         """
-        misfit, problem, count = self.misfit, self._problem, extras.shape[1]
-        values = self._slopes * theta
-        boundary = np.zeros((len(misfit.schedule), len(problem.fixed), count))
-        states = np.zeros((*corrections.states.shape, count))
-        states[..., 0] = corrections.states
-        states[0] += misfit.modes @ extras
-        if corrections.boundary.size:
-            boundary[..., 0] = misfit.curve @ corrections.boundary
-            states[0, problem.fixed, 0] = corrections.boundary[0]
-        for name, (on_boundary, on_first) in self._imposed.items():
-            row = misfit.coordinates.names.index(name)
-            boundary[..., columns[row, 0]] += values[row, 0] * on_boundary
-            states[0, :, columns[row, 0]] += values[row, 0] * on_first
+        problem, count = self._problem, starts.shape[-1]
+        for row, effect in self._effects.items():
+            boundary[..., columns[row, 0]] += theta[row, 0] * effect.on_boundary
+            starts[..., columns[row, 0]] += theta[row, 0] * effect.on_starts
 
         def loads(stages: slice) -> Array:
             total = np.zeros((stages.stop - stages.start, problem.space.size, count))
-            for row in range(len(values)):
-                factors, targets = problem.space.tiled(-values[row]), problem.space.tiled(columns[row])
+            for row in self._in_equation:
+                factors, targets = map(problem.space.tiled, (-self._slopes[row] * theta[row], columns[row]))
                 kernels.scatter_stages(self._regressor(row)[stages], problem.space.dofs, factors, targets, total)
             total[:, problem.fixed] = boundary[stages]
             return total
 
-        restarts = dict(zip(misfit.supplied.restarts.tolist(), states, strict=True))
-        for frames, changes in self.trajectory.tangent(loads, restarts):
-            readings = self._data.read(changes) + self._offsets(extras)
-            yield readings * (self._data.seen[frames, :, None] / self._amplitude)
+        readings = self._read_changes(loads, starts)
+        for row, effect in self._effects.items():
+            readings[..., columns[row, 0]] += theta[row, 0] * effect.on_readings
+        return readings
+
+    def _read_changes(self, loads: Callable[[slice], Array], starts: Array) -> Array:
+        restarts = dict(zip(self.misfit.supplied.restarts.tolist(), starts, strict=True))
+        batches = (self.reading.gather(changes) for _, changes in self.trajectory.tangent(loads, restarts))
+        return self._slope.forward(np.concatenate(list(batches)))
 
     def _offsets(self, extras: Array) -> Array | float:
         offsets = self.misfit.coordinates.nuisance.offsets
@@ -195,18 +188,27 @@ class Run:
         return self.trajectory.regressor(self.misfit.coordinates.names[row], size=self._slopes[row].min())
 
     @cached_property
-    def _imposed(self) -> dict[str, tuple[Array, Array]]:
-        """How the boundary values (stages, fixed nodes) and the first state (size,) answer to each number in them."""
-        problem, experiment, found = self._problem, self._data.experiment, {}
-        for name, size in zip(self.misfit.coordinates.names, self._slopes[:, 0], strict=True):
-            if name not in experiment.imposed:
-                continue
-            times = self.misfit.schedule.t.tolist()
-            on_boundary = [problem.dirichlet.at_nodes(problem.fixed_nodes, self._values, t, name, size) for t in times]
-            on_first = experiment.first.at_nodes(
-                problem.nodes_by_species, self._values, self._data.times[0], name, size
-            )
-            if self._data.boundary.values.size:
-                on_first[problem.fixed] = 0
-            found[name] = np.array(on_boundary), on_first
+    def _slope(self) -> Slope:
+        return Slope(self.reading, self.trajectory.frames)
+
+    @cached_property
+    def _in_equation(self) -> list[int]:
+        return [row for row, name in enumerate(self.misfit.coordinates.names) if name in self._problem.in_equation]
+
+    @cached_property
+    def _effects(self) -> dict[int, Effect]:
+        """Those of the numbers that stand in the boundary values, the first state or the instrument, by their rows.
+
+        They come from central differences, which need no run of the model.
+        """
+        unknowns, theta, found = self._data.learner.unknowns, self.point.theta, {}
+
+        def outside(row: int, change: float) -> list[Array]:
+            reading, driving = self._outside(theta + change * (np.arange(len(theta)) == row)[:, None])
+            return [driving.boundary, driving.starts, self.read_with(reading)]
+
+        for row, name in enumerate(unknowns.names):
+            if name in unknowns.experiment.imposed | unknowns.seeing:
+                pairs = zip(outside(row, NUDGE), outside(row, -NUDGE), strict=True)
+                found[row] = Effect(*((above - below) / (2 * NUDGE) for above, below in pairs))
         return found

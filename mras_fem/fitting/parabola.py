@@ -1,6 +1,5 @@
 """The cost near one point: what is learnt there of the noise and of the maps' roughness, and the step from there."""
 
-from collections.abc import Collection
 from functools import cached_property, partial
 
 import numpy as np
@@ -28,8 +27,8 @@ class Parabola:
     cost : Φ with the σ² and the R that have been learnt here
     """
 
-    def __init__(self, run: Run, roughness: Roughness, radius: float, shown: Collection[int]) -> None:
-        self.run, self._shown = run, shown
+    def __init__(self, run: Run, roughness: Roughness, radius: float) -> None:
+        self.run = run
         misfit, learner = run.misfit, run.misfit.data.learner
         self._layout = layout = misfit.layout
         has_penalty = layout.shaping and any(learner.penalties)
@@ -46,7 +45,7 @@ class Parabola:
     @cached_property
     def sweep(self) -> Sweep:
         """A pass of the rough regressor along the run."""
-        return rough_sweep(self.run, self._layout, self._shown)
+        return rough_sweep(self.run, self._layout)
 
     @cached_property
     def step(self) -> Step:
@@ -66,7 +65,13 @@ class Parabola:
     def attempt(self, delta: Array) -> tuple[float, Run | None]:
         """Φ after a step, and the model's run there."""
         run = self.run
-        return self.cost.attempt(run.x + bent(delta, run.misfit.coordinates, run.misfit.layout, run.point.theta))
+        delta = bent(delta, run.misfit.coordinates, run.misfit.layout, run.point.theta)
+        # The parabola holds a map's penalty on its values. A long step in their logarithms would overshoot those.
+        for row in self.posterior.beliefs.maps:
+            if run.misfit.coordinates.positive[row, 0]:
+                columns = run.misfit.layout.columns[row]
+                delta[columns] = np.sign(delta[columns]) * np.log1p(abs(delta[columns]))
+        return self.cost.attempt(run.x + delta)
 
     def shift(self, change: Array) -> Step:
         """The step of θ and the extras that a change of the model's readings, shaped like the residual, would cause."""

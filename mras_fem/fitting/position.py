@@ -1,7 +1,7 @@
 """All that one step of a batch fit hands to the next, and how a checkpoint holds it. docs/results.md has the schema."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..mras.least_squares.coordinates import Point, Scales
 from ..mras.least_squares.prior import Roughness
 from ..solvers.trust_region import FIRST_RADIUS
+from .weights import Weights
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Position:
     knots, restarts : where the time steps end, and the frames from which the run starts anew
     shaping : whether the maps are free, rather than having one level each
     free_run : whether the first frame and the boundary values are taken as they were read
+    weights, reweighed : those of the data, once any have been learnt, and how often that has been done
     checked : the σ² at which the time steps were last found to be short enough
     """
 
@@ -33,6 +35,8 @@ class Position:
     roughness: Roughness
     shaping: bool
     free_run: bool
+    weights: Weights | None = None
+    reweighed: int = 0
     radius: float = FIRST_RADIUS
     checked: float = np.inf
     steps: int = 0
@@ -43,7 +47,8 @@ class Position:
 def to_checkpoint(position: Position, values: Array) -> dict[str, Any]:
     """`values` (K, m) are the unknowns in the user's units. They alone are enough for a later format to go on from."""
     scales, roughness = position.scales, position.roughness
-    return {
+    noise = {"noise": asdict(position.weights), "reweighed": position.reweighed} if position.weights else {}
+    return noise | {
         "values": values,
         "steps": position.steps,
         "finished": position.finished,
@@ -62,6 +67,7 @@ def to_checkpoint(position: Position, values: Array) -> dict[str, Any]:
             "start": scales.start,
             "duration": scales.duration,
             "units": scales.units,
+            "gain": scales.gain,
         },
         "run": {
             "knots": position.knots,
@@ -90,6 +96,8 @@ def from_checkpoint(stored: Mapping[str, Any]) -> Position:
         Roughness(**stored["penalty"]),
         bool(unknowns["shaping"]),
         bool(run["free"]),
+        weights=Weights(**stored["noise"]) if "noise" in stored else None,
+        reweighed=int(stored.get("reweighed", 0)),
         radius=float(stored["radius"]),
         checked=float(run["checked"]),
         steps=int(stored["steps"]),

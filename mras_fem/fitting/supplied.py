@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..instruments.observation import Observation, SensorObservation
 from ..problems.dynamics import Dynamics
 from .data import Data
 
@@ -35,16 +34,17 @@ class Supplied:
     Attributes
     ----------
     restarts : the numbers of the frames from which the run starts, beginning with 0
-    in_states : (restarts, size) true for each value that such a frame supplies
+    from_frames, in_states : (restarts, size) true for each value that such a frame supplies, and for each correction
     size : the vector's length
     """
 
     def __init__(self, data: Data, restarts: Array) -> None:
         self.boundary, self.restarts = data.boundary, restarts
-        self.in_states = np.zeros((len(restarts), data.problem.space.size), bool)
-        if not (data.free_run or isinstance(data.observation, SensorObservation)):
-            self.in_states = data.seen[restarts] & data.problem.free
-            self.in_states[0] &= np.isnan(data.experiment.known_first_state)
+        self.from_frames = np.zeros((len(restarts), data.problem.space.size), bool)
+        if not data.has_sensors:
+            self.from_frames = data.seen[restarts] & data.problem.free
+            self.from_frames[0] &= np.isnan(data.experiment.known_first_state)
+        self.in_states = self.from_frames & (not data.free_run)
         self.size = self.boundary.size + self.in_states.size
 
     @property
@@ -71,15 +71,17 @@ class Supplied:
         return self.joined(self.boundary.expand_transposed(by_correction.boundary), by_correction.states)
 
 
-def restarts_for(observation: Observation, values: Mapping[str, Array], times: Array, frames: Array) -> Array:
+def restarts_for(data: Data, values: Mapping[str, Array]) -> Array:
     """Frames that cut the recording into 1, 2, 4, ... runs, in none of which errors grow by much.
 
     A few readings cannot take the place of a state, so sensors have a single run.
     """
-    if isinstance(observation, SensorObservation):
+    if data.has_sensors or data.free_run:
         return np.zeros(1, int)
-    dynamics = Dynamics(observation.problem, values)
-    growth = max(dynamics.growth(observation.state(frames[n])[0], times[n]) for n in (0, len(times) // 2, -1))
+    dynamics, times, observation = Dynamics(data.problem, values), data.times, data.observation
+    chosen = np.array([0, len(times) // 2, -1])
+    states = observation.as_states(data.mended[chosen], data.when.of(chosen))
+    growth = max(dynamics.growth(observation.state(z)[0], t) for z, t in zip(states, times[chosen], strict=True))
     wanted = min(max(growth * np.ptp(times) / AMPLIFICATION, 1), len(times))
     runs = 2 ** math.ceil(math.log2(wanted))
     restarts = [0]

@@ -18,7 +18,7 @@ def curve_matrix(times: Array, at: Array) -> csr_array:
     """Q (k, N), such that Q @ values is the curve at the times `at` (k,) through values at `times` (N,).
 
     At the share s of a piece it is the straight line plus s (1 - s) ((1 - s) a - s b). Here a and b are how much more
-    the tangents at the piece's two ends would rise over it than the line does.
+    the tangents at the piece's two ends would rise over it than the line does. Beyond the ends it goes on straight.
     """
     gaps = np.diff(times)
     piece = np.searchsorted(times[1:-1], at)
@@ -32,7 +32,7 @@ def curve_matrix(times: Array, at: Array) -> csr_array:
     a = spans @ slopes[piece] - (end - start)
     b = spans @ slopes[piece + 1] - (end - start)
     shortest = np.minimum(np.r_[gaps[0], gaps[:-1]], np.r_[gaps[1:], gaps[-1]])
-    bulge = s * (1 - s) * (gaps < UNEVEN * shortest)[piece]
+    bulge = np.maximum(s * (1 - s), 0) * (gaps < UNEVEN * shortest)[piece]
     return csr_array(line + diags_array(bulge * (1 - s)) @ a - diags_array(bulge * s) @ b)
 
 

@@ -43,21 +43,28 @@ class ImageProjector:
         self._mass = Solver(problem.scalar_forms.mass, options=SolverOptions("factor", 1e-10))
 
     def __call__(self, image: Any) -> Field:
-        """The field of an image of shape (rows, columns). Species add a last axis, and one may be all NaN."""
-        parts = by_species("the image", image, self._all_species.species)
-        space = self._all_species
+        """The field of an image of shape (rows, columns). Channels add a last axis, and one may be all NaN."""
+        parts, space = self._channels(image), self._all_species
         if len(parts) == 1:
-            return Field(space, self._project(image))
+            return Field(self._space, self._project(parts[0]))
+        space = space if len(parts) == space.copies else Space(space.mesh, space.order, space.species[: len(parts)])
         unseen = np.full(self._space.size, np.nan)
         return Field(space, np.concatenate([unseen if np.isnan(part).all() else self._project(part) for part in parts]))
 
     def losses(self, image: Array) -> tuple[Array, Array]:
         """For each cell on the mesh and each species: its triangle, and the picture less its field there, or NaN."""
         inside, triangles, to_cells = self._at_cells
-        parts = by_species("the image", image, self._all_species.species)
+        parts = self._channels(image)
         pairs = zip(parts, self(image).parts, strict=True)
         lost = [self._average(part)[inside] - to_cells @ field.values for part, field in pairs]
         return np.tile(triangles, len(parts)), np.concatenate(lost)
+
+    def _channels(self, image: Any) -> list[Any]:
+        """Through an instrument, there may be fewer than species."""
+        species = self._all_species.species
+        if isinstance(image, np.ndarray):
+            species = species[: image.shape[2] if image.ndim == 3 and image.shape[2] > 1 else 1]
+        return by_species("the image", image, species)
 
     @cached_property
     def _at_cells(self) -> tuple[Array, Array, csr_array]:

@@ -1,6 +1,8 @@
 """Sensors: what each of them reads of a field."""
 
+import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,24 @@ from ..arrays import Array
 from ..assembly.boundary import BoundaryForms
 from ..assembly.forms import Forms
 from ..assembly.sampling import fine_rule, values_at
+from ..assembly.space import Space
 from ..errors import InputError
+from ..problems.unknowns import Number
 from ..validation import finite_array
 
 ON_THE_BOUNDARY = 0.05  # of a triangle's height: how far a point may lie outside, as on a curved boundary
+
+
+@dataclass(frozen=True)
+class Outflow:
+    """What leaves through a named part of the boundary in a unit of time: ∫ (v u - k ∇u) · n."""
+
+    part: str
+
+
+@dataclass(frozen=True)
+class Amount:
+    """How much the whole domain holds: ∫ u."""
 
 
 class Sensors:
@@ -22,8 +38,14 @@ class Sensors:
     Parameters
     ----------
     places : a list, or a dictionary by name. A place is a point, x or (x, y); the name of a boundary part, for the
-        mean along it; or a function of (x, y) that is true or positive on a patch, for the mean with that weight.
+        mean along it; a function of (x, y) that is true or positive on a patch, for the mean with that weight; an
+        Outflow; or an Amount. A coordinate may be a Number with a first guess, which is then estimated as place_NAME,
+        or as place_NAME_x and place_NAME_y.
     offsets : whether each sensor adds an unknown constant of its own, which is then estimated
+
+    Attributes
+    ----------
+    uncertain : the Numbers among the coordinates, by those names
     """
 
     def __init__(self, places: Any, offsets: bool = False) -> None:
@@ -31,10 +53,8 @@ class Sensors:
             raise InputError(f"Sensors takes a list or a dictionary of at least one place, not {places!r}")
         named = places if isinstance(places, Mapping) else dict(enumerate(places))
         self.names, self.offsets = [str(name) for name in named], bool(offsets)
-        self.places = [
-            place if isinstance(place, str) or callable(place) else finite_array(f"sensor {name}", place).ravel()
-            for name, place in named.items()
-        ]
+        self.uncertain: dict[str, Number] = {}
+        self.places = [self._place(name, place) for name, place in zip(self.names, named.values(), strict=True)]
 
     def __len__(self) -> int:
         return len(self.names)
@@ -42,36 +62,87 @@ class Sensors:
     def __repr__(self) -> str:
         return f"Sensors({len(self)}{', with offsets' if self.offsets else ''})"
 
+    def with_offsets(self) -> "Sensors":
+        """The same, each with an unknown constant."""
+        other = copy.copy(self)
+        other.offsets = True
+        return other
+
     @property
     def points(self) -> list[Array]:
         """The places that are points."""
         return [place for place in self.places if isinstance(place, np.ndarray)]
 
+    @property
+    def coordinates(self) -> dict[str, tuple[int, int]]:
+        """The name of each coordinate of a point, with the number of its sensor and its axis."""
+        return {
+            label: (number, axis)
+            for number, (name, place) in enumerate(zip(self.names, self.places, strict=True))
+            if isinstance(place, np.ndarray)
+            for axis, label in enumerate(_labels(name, len(place)))
+        }
+
     def matrix(self, forms: Forms) -> csr_array:
-        """C (k, size), such that C @ u are the readings of nodal values u, for a space of one species."""
-        return csr_array(
-            vstack([_row(forms, name, place) for name, place in zip(self.names, self.places, strict=True)])
-        )
+        """(k, size), which takes nodal values of one species to their mean where each sensor is."""
+        is_point = np.array([isinstance(place, np.ndarray) for place in self.places])
+        rows = [_mean(forms, self.names[n], self.places[n]) for n in np.flatnonzero(~is_point)]
+        if is_point.any():
+            rows.append(self._at_points(forms.space))
+        return csr_array(vstack(rows, format="csr"))[np.argsort(np.argsort(is_point, kind="stable"))]
 
-
-def _row(forms: Forms, name: str, place: Any) -> csr_array:
-    space, mesh = forms.space, forms.space.mesh
-    if isinstance(place, np.ndarray):
-        where = f"sensor {name} at {':'.join(f'{value:g}' for value in place)}"
-        if len(place) != mesh.dimension:
-            raise InputError(f"{where} has {len(place)} coordinates, but the domain has {mesh.dimension}")
+    def _at_points(self, space: Space) -> csr_array:
         try:
-            return space.evaluation_matrix(place[None], ON_THE_BOUNDARY if mesh.dimension > 1 else 1e-7)
-        except InputError:
-            spans = ",".join(f"{axis.min():g}:{axis.max():g}" for axis in mesh.points.T)
-            raise InputError(f"{where} is outside the domain, which spans {spans}; check it and its unit") from None
-    if isinstance(place, str):
+            return at_points(space, np.array(self.points).reshape(len(self.points), space.mesh.dimension))
+        except ValueError:
+            for name, place in zip(self.names, self.places, strict=True):
+                if isinstance(place, np.ndarray):
+                    _check_point(space, name, place)
+            raise
+
+    def _place(self, name: str, given: Any) -> Any:
+        if isinstance(given, str | Outflow | Amount) or callable(given):
+            return given
+        parts = list(given) if isinstance(given, tuple | list) else [given]
+        for axis, (label, part) in enumerate(zip(_labels(name, len(parts)), parts, strict=False)):
+            if isinstance(part, Number):
+                if part.guess is None:
+                    raise InputError(f"the unknown place of sensor {name} needs a first guess, as in Number(0.04)")
+                self.uncertain[label], parts[axis] = part, part.guess
+        return finite_array(f"sensor {name}", parts).ravel()
+
+
+def at_points(space: Space, points: Array) -> csr_array:
+    """The rows of sensors at points (k, dimension)."""
+    return space.evaluation_matrix(points, ON_THE_BOUNDARY if space.mesh.dimension > 1 else 1e-7)
+
+
+def _labels(name: str, dimension: int) -> list[str]:
+    return [f"place_{name}"] if dimension == 1 else [f"place_{name}_x", f"place_{name}_y"]
+
+
+def _check_point(space: Space, name: str, place: Array) -> None:
+    mesh = space.mesh
+    where = f"sensor {name} at {':'.join(f'{value:g}' for value in place)}"
+    if len(place) != mesh.dimension:
+        raise InputError(f"{where} has {len(place)} coordinates, but the domain has {mesh.dimension}") from None
+    try:
+        at_points(space, place[None])
+    except InputError:
+        spans = ",".join(f"{axis.min():g}:{axis.max():g}" for axis in mesh.points.T)
+        raise InputError(f"{where} is outside the domain, which spans {spans}; check it and its unit") from None
+
+
+def _mean(forms: Forms, name: str, place: Any) -> csr_array:
+    space, mesh = forms.space, forms.space.mesh
+    if isinstance(place, str | Outflow):
         moments = np.zeros((len(space.dofs) + 1, len(mesh.areas)))
-        part = BoundaryForms(forms, mesh.boundary(place))
+        part = BoundaryForms(forms, mesh.boundary(place if isinstance(place, str) else place.part))
         part.add_moments(moments, np.ones(1))
     else:
         fine = Forms(space, fine_rule(mesh))
-        moments = fine.moments(values_at(f"sensor {name}", mesh, place, fine.rule.points))
+        weight = 1.0 if isinstance(place, Amount) else place
+        moments = fine.moments(values_at(f"sensor {name}", mesh, weight, fine.rule.points))
     if not (weights := space.scatter(moments)).sum() > 0:
         raise InputError(f"sensor {name} covers nothing of the domain; check it and its unit")
     return csr_array(weights[None] / weights.sum())

@@ -2,7 +2,8 @@
 
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from functools import cached_property, partial
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,14 @@ class Recording:
         where = f"{describe(self.grid.shape)} pixels" if self.grid else self.sensors or self.mesh
         return f"{len(self)} frames on {where}"
 
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """The least and the largest value, but for a few wild ones."""
+        lows, highs = np.transpose([np.nanquantile(z, [0.002, 0.998]) for _, z in self if not np.isnan(z).all()])
+        reach = 1.5 * (np.quantile(highs, 0.75) - np.quantile(lows, 0.25)) or np.inf
+        usual_lows, usual_highs = lows[lows > np.quantile(lows, 0.25) - reach], highs[highs < np.quantile(highs, 0.75) + reach]
+        return float(usual_lows.min()), float(usual_highs.max())
+
     def __iter__(self) -> Iterator[tuple[float, Array]]:
         for t, frame in zip(self.times, self._read(), strict=True):
             yield float(t), real_array(f"the frame at t = {t:g}", frame)
@@ -82,7 +91,7 @@ class Recording:
         """Pairs (t, z) for an estimator, from frame `start` on."""
         if self.sensors:
             return islice(self._readings(problem, self.sensors), start, None)
-        to_field = ImageProjector(self.grid, problem) if self.grid else problem.field
+        to_field = ImageProjector(self.grid, problem) if self.grid else partial(_on_mesh, problem)
         return ((t, to_field(frame)) for t, frame in islice(self, start, None))
 
     def survey(self) -> tuple[int, list[str]]:
@@ -103,16 +112,22 @@ class Recording:
 
     def _readings(self, problem: Problem, sensors: Sensors) -> Iterator[tuple[float, Array]]:
         """A boundary needs a value at all times, so the gaps of a sensor that supplies one are bridged."""
-        observation = SensorObservation(problem, sensors)
-        readings = np.array([observation.values(t, z) for t, z in self])
-        for column in np.flatnonzero(observation.supplies):
-            if not (seen := ~np.isnan(readings[:, column])).any():
-                raise InputError(
-                    f"sensor {sensors.names[column % len(sensors)]} is on the boundary, but has no reading"
-                )
-            readings[:, column] = np.interp(self.times, self.times[seen], readings[seen, column])
-        by_sensor = readings.reshape(len(self), -1, len(sensors)).transpose(0, 2, 1)
-        return zip(self.times.tolist(), by_sensor, strict=True)
+        supplies = SensorObservation(problem, sensors).supplies[: len(sensors)]
+        readings = np.array([z for _, z in self])
+        if readings.shape[1:2] == supplies.shape:  # or else the estimator will say what is wrong
+            by_channel = readings.reshape(len(self), len(sensors), -1)
+            for sensor, channel in product(np.flatnonzero(supplies), range(by_channel.shape[2])):
+                series = by_channel[:, sensor, channel]
+                if not (seen := ~np.isnan(series)).any():
+                    raise InputError(f"sensor {sensors.names[sensor]} is on the boundary, but has no reading")
+                series[:] = np.interp(self.times, self.times[seen], series[seen])
+        return zip(self.times.tolist(), readings, strict=True)
+
+
+def _on_mesh(problem: Problem, frame: Array) -> Any:
+    """A frame that has fewer channels than there are species is left to the instrument."""
+    has_all = frame.shape[1:] == (problem.space.copies,) or problem.space.copies == 1
+    return problem.field(frame) if has_all else frame
 
 
 def check_counts(frames: int, times: int) -> None:

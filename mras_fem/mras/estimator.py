@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..errors import ConvergenceError, DivergenceError, InputError
+from ..instruments.instrument import Instrument
 from ..instruments.sensors import Sensors
 from ..live.scenes import Glimpse
 from ..live.view import LiveView
@@ -41,6 +42,7 @@ class Estimator:
     unknown : for the first unknown, "triangles", "regions", "uniform", or a label for each triangle
     sensors : where readings are taken, if `update` gets those and no whole frames
     initial_state : the state at the first update, if it is known. With species, a dictionary may give some of them.
+    instrument : what stands between the state and the data, if they are not its plain values
     substeps : backward Euler steps between two frames. By default 1, but least squares choose steps of second order.
     preconditioner, tolerance : of conjugate gradients; see SolverOptions
     live : show the frame, the model, the estimate and the misfit as they change, in a notebook or a window
@@ -55,13 +57,16 @@ class Estimator:
         unknown: Any = "triangles",
         sensors: Sensors | None = None,
         initial_state: Any = None,
+        instrument: Instrument | None = None,
         substeps: int | None = None,
         preconditioner: str = "auto",
         tolerance: float = 1e-8,
         live: bool = False,
     ) -> None:
         self.problem = problem
-        experiment = Experiment(problem, initial_guess, unknown=unknown, sensors=sensors, initial_state=initial_state)
+        experiment = Experiment(
+            problem, initial_guess, unknown=unknown, sensors=sensors, initial_state=initial_state, instrument=instrument
+        )
         self.unknowns = Unknowns(experiment)
         self.law = as_law(law or ("least-squares" if self.unknowns.beyond_the_article() else "robust"))
         self._observation = self.unknowns.observation
@@ -71,7 +76,7 @@ class Estimator:
         self._memory: Memory | None = None
         self._amplitude = 0.0
         # What is not seen may be far larger than what is.
-        self._margin = BLOW_UP if sensors is None and problem.space.copies == 1 else 1e100
+        self._margin = BLOW_UP if sensors is None and self._observation.is_perfect and problem.space.copies == 1 else 1e100
         self.frames = 0
         self._view = LiveView(self.glimpse) if live else None
 

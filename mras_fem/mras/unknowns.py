@@ -8,7 +8,8 @@ from ..arrays import Array
 from ..assembly.field import Field
 from ..assembly.sampling import triangle_means
 from ..errors import InputError
-from ..instruments.observation import SensorObservation, observe
+from ..instruments.mounting import mounted
+from ..instruments.observation import SensorObservation
 from ..problems.experiment import Experiment
 from ..problems.unknowns import Map
 from ..validation import one_of
@@ -27,12 +28,12 @@ class Unknowns:
     """
 
     def __init__(self, experiment: Experiment) -> None:
+        experiment, self.observation = mounted(experiment)
         self.experiment = experiment
         self._problem = problem = experiment.problem
         initial_guess, unknown = experiment.initial_guess, experiment.unknown
         self.names = list(experiment.unknowns)
         self.declared = list(experiment.unknowns.values())
-        self.observation = observe(problem, experiment.sensors)
         self.initial_state = experiment.known_first_state
         choices = [one.by if isinstance(one, Map) else "uniform" for one in self.declared]
         if not isinstance(unknown, str) or unknown not in ("triangles", "regions"):
@@ -50,8 +51,17 @@ class Unknowns:
             means = None if guess is None else triangle_means("initial_guess", problem.mesh, guess)
             self.guesses.append(None if means is None else groups.pool(means))
 
+    @property
+    def seeing(self) -> frozenset[str]:
+        """The names that the readings of a state depend on. An outflow is read with the model's own transport."""
+        has_outflows = len(getattr(self.observation, "outflows", ()))
+        return self.experiment.seeing | (self._problem.model.carrying if has_outflows else frozenset())
+
     def beyond_the_article(self) -> str | None:
         """What only least squares can take here, if anything."""
+        instrument = self.observation.instrument
+        if not instrument.is_perfect or instrument.flicker or instrument.pattern:
+            return "an instrument"
         if isinstance(self.observation, SensorObservation):
             return "sensors"
         return self._problem.beyond_the_article() or (

@@ -30,8 +30,7 @@ class Dynamics:
         self._uses, self._triangles = self._model.uses | problem.source.uses, len(problem.mesh.areas)
         self._g_terms = []
         if problem.source.terms:
-            nothing = Term(float, (), frozenset())
-            self._g_terms = [problem.source.terms.get(n, nothing) for n in range(problem.space.copies)]
+            self._g_terms = [problem.source.terms.get(n, Term.constant(0)) for n in range(problem.space.copies)]
         self._k_uses_state = bool(self._model.k_uses & set(self._model.species))
         self._steady_k = None
         if not self._k_uses_state and "t" not in self._model.k_uses:
@@ -45,7 +44,8 @@ class Dynamics:
     @property
     def is_symmetric(self) -> bool:
         """Whether f_u is."""
-        return not (self._model.v_terms or self._k_uses_state) and len(self._model.species) == 1
+        is_coupled = len(self._model.species) > 1 and bool(self._model.r_terms)
+        return not (self._model.v_terms or self._k_uses_state or is_coupled)
 
     @cached_property
     def is_linear(self) -> bool:
@@ -77,6 +77,14 @@ class Dynamics:
         """The same without the known part of g, which does not change from one run of a fit to the next."""
         rows, triangles = self.problem.space.dofs.shape
         return self._load(u, t, np.zeros((rows + 1, triangles)))
+
+    def transport(self, u: Array, t: float) -> Array:
+        """-L ∂F/∂L, if every length grew in proportion to L. That is twice the diffusion, the flow, and the walls."""
+        local = self.problem.space.gather(u)
+        arguments, moments = self._arguments(local, t), np.zeros((len(local) + 1, local.shape[1]))
+        self._add_moments(moments, local, 2 * self._k(arguments), 0.0, self._velocity(arguments))
+        self._add_walls(moments, local, t)
+        return self.problem.space.scatter(moments)
 
     def diffusivity(self, u: Array, t: float) -> Array:
         """k, of shape (m,) or (p, m)."""
@@ -163,9 +171,12 @@ class Dynamics:
         if self._g_terms:
             r = r - self._stack(self._g_terms, lambda term: term(arguments))
         self._add_moments(moments, local, self._k(arguments), r, self._velocity(arguments))
+        self._add_walls(moments, local, t)
+        return self.problem.space.scatter(moments)
+
+    def _add_walls(self, moments: Array, local: Array, t: float) -> None:
         for forms, outflow, _ in self.problem.walls:
             forms.add_moments(moments, outflow(self._wall_arguments(forms, local, t)))
-        return self.problem.space.scatter(moments)
 
     def _arguments(self, local: Array | None, t: float) -> dict[str, Any]:
         """Whatever a term may ask for. The species, x and y are at the quadrature points, (p, m)."""

@@ -17,11 +17,11 @@ from .unknowns import Number, Unknown
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """A problem, its first state, and what is seen of it. Unknowns may stand in the first two.
+    """A problem, its first state, and what is seen of it. Unknowns may stand in each.
 
     Parameters
     ----------
-    initial_guess, unknown, sensors, initial_state : see Estimator
+    initial_guess, unknown, sensors, initial_state, instrument : see Estimator
     """
 
     problem: Problem
@@ -30,6 +30,7 @@ class Experiment:
     unknown: Any = "triangles"
     sensors: Any = None
     initial_state: Any = None
+    instrument: Any = None
 
     def on(self, mesh: Mesh) -> "Experiment":
         """The same on another mesh."""
@@ -38,34 +39,62 @@ class Experiment:
     @property
     def keywords(self) -> dict[str, Any]:
         """Those that an Estimator or a BatchFit takes."""
-        return {"unknown": self.unknown, "sensors": self.sensors, "initial_state": self.initial_state}
+        return {name: getattr(self, name) for name in ("unknown", "sensors", "initial_state", "instrument")}
 
     @cached_property
     def first(self) -> Input:
         """The first state. What is not given of it is NaN."""
-        given = np.nan if self.initial_state is None else self.initial_state
+        given = np.nan if self.initial_state is None else self.problem.model.by_name(self.initial_state)
         return read_input("initial_state", given, self.problem.model.species, self.problem.declared, absent=0.0)
 
     @cached_property
     def unknowns(self) -> dict[str, Unknown]:
         """All of them by name, in the order in which they were declared."""
         problem = self.problem
-        used = problem.unknowns.keys() | self.first.uses
+        used = problem.unknowns.keys() | self.first.uses | self.seeing
         candidates = with_own({**problem.declared, **problem.unknowns}, self.first.own)
+        for name, one in self.instrument.declared.items() if self.instrument else ():
+            candidates.setdefault(name, one)
         found = {name: one for name, one in candidates.items() if name in used and isinstance(one, Unknown)}
-        for name in problem.insisted - found.keys():
+        declared = self.instrument.own.items() if self.instrument else ()
+        for name in (problem.insisted | {name for name, one in declared if isinstance(one, Unknown)}) - found.keys():
             raise InputError(f"the unknown {name!r} is an argument of no function, so it cannot be estimated")
         if not found:
             raise InputError("the model does not depend on q or another unknown, so there is nothing to estimate")
-        for name in self.imposed & found.keys():
+        for name in (self.imposed | self.seeing) & found.keys():
             if not isinstance(found[name], Number):
-                raise InputError(f"{name} stands in the boundary values or the first state, so it must be a Number")
+                where = "the boundary values or the first state" if name in self.imposed else "the instrument"
+                raise InputError(f"{name} stands in {where}, so it must be a Number")
         return found
 
     @property
     def imposed(self) -> frozenset[str]:
         """The names that the boundary values and the first state depend on."""
         return self.first.uses | self.problem.dirichlet.uses
+
+    @property
+    def seeing(self) -> frozenset[str]:
+        """The names that the instrument depends on."""
+        return frozenset([*self.instrument.asked, *self.instrument.parts] if self.instrument else ())
+
+    def balanced(self, state: Array) -> Array:
+        """A first state (size, ...), with each held species that is not given made equal to the first species."""
+        parts = np.array(np.split(state, self.problem.space.copies))
+        parts[self._following] = parts[0]
+        return parts.reshape(state.shape)
+
+    def balanced_transposed(self, by_state: Array) -> Array:
+        """Derivatives by the argument of `balanced`, from those by its result."""
+        parts = by_state.reshape(self.problem.space.copies, -1).copy()
+        parts[0] += parts[self._following].sum(axis=0)
+        parts[self._following] = 0
+        return parts.ravel()
+
+    @cached_property
+    def _following(self) -> Array:
+        model = self.problem.model
+        is_free = np.isnan(self.known_first_state).reshape(len(model.species), -1).all(axis=1)
+        return is_free & np.isin(model.species, model.held)
 
     @cached_property
     def known_first_state(self) -> Array:

@@ -34,16 +34,14 @@ class Input(NamedTuple):
         """The unknowns and coordinates that its terms depend on."""
         return frozenset().union(*(term.uses for term in self.terms.values()))
 
-    def at_nodes(
-        self, nodes: Array, values: Mapping[str, Any], t: float, by: str | None = None, size: float = 0.0
-    ) -> Array:
-        """The terms at points (species, k, dimension), or their derivatives `by` an unknown. Shape (species · k,)."""
+    def at_nodes(self, nodes: Array, values: Mapping[str, Any], t: float) -> Array:
+        """The terms at points (species, k, dimension). Shape (species · k,)."""
         found = np.zeros(nodes.shape[:2])
         for species, term in self.terms.items():
             arguments = {name: np.mean(values[name]) for name in term.uses if name in values}
             arguments |= dict(zip("xy", nodes[species].T, strict=False))
             arguments["t"] = t
-            found[species] = term(arguments) if by is None else term.derivative(by, arguments, size)
+            found[species] = term(arguments)
         return found.ravel()
 
 

@@ -28,12 +28,15 @@ class Model:
     unknowns : a Map or a Number for each name
     species : their names, which then stand for u. k and r are tuples with a part for each; k may be one for all.
         The velocity carries them all, unless it is a tuple of pairs.
+    held : the last of the species, if they are held in place, as bound dye is. They have no source and no boundary
+        conditions, and start equal to the first species unless their first state is given.
     diffusivity_dq, reaction_dq, reaction_du : derivatives of k(q) and r(q, u), a little faster than differences
     name : what q is called in the results
 
     Attributes
     ----------
     first : the name of the first unknown, which the article calls q
+    moving : the species that are not held
     named : the unknowns that the user has named. A problem's walls, source and boundary values may use them too.
     k_terms, r_terms, v_terms : a Term for each species, or none; for the velocity, such a list for each axis
     in_diffusivity, in_reaction : whether q appears in k, and in r
@@ -47,12 +50,17 @@ class Model:
         velocity: Any = None,
         unknowns: Mapping[str, Unknown] | None = None,
         species: Sequence[str] = ("u",),
+        held: Sequence[str] = (),
         diffusivity_dq: Function | None = None,
         reaction_dq: Function | None = None,
         reaction_du: Function | None = None,
         name: str = "q",
     ) -> None:
         self.species = _species(species)
+        self.held = (held,) if isinstance(held, str) else tuple(held)
+        self.moving = self.species[: len(self.species) - len(self.held)]
+        if not self.moving or self.moving + self.held != self.species:
+            raise InputError(f"the held species must be the last of {', '.join(self.species)}, and not all of them")
         is_positional = unknowns is None and self.species == ("u",)
         if is_positional and not callable(diffusivity):
             constant = non_negative("diffusivity", diffusivity)
@@ -102,6 +110,17 @@ class Model:
         """Those that a diffusivity depends on."""
         return frozenset().union(*(term.uses for term in self.k_terms))
 
+    @cached_property
+    def carrying(self) -> frozenset[str]:
+        """Those that a diffusivity or a velocity depends on."""
+        return self.k_uses.union(*(term.uses for axis in self.v_terms for term in axis))
+
+    def by_name(self, given: Any) -> Any:
+        """An input as a dictionary, if it can only mean the one species that moves. Any other is left as it is."""
+        if given is None or isinstance(given, tuple | Mapping) or not self.held or len(self.moving) > 1:
+            return given
+        return {self.moving[0]: given}
+
     def beyond_the_article(self) -> str | None:
         """What keeps f from the article's form -div(k(q) ∇u) + r(q, u), which the methods below assume."""
         if len(self.unknowns) > 1:
@@ -144,7 +163,8 @@ class Model:
         return True
 
     def _for_each(self, role: str, terms: list[Any], shared: bool = False) -> list[Term]:
-        terms = terms * len(self.species) if shared and len(terms) == 1 else terms
+        if shared and len(terms) == 1:
+            terms = terms * len(self.moving) + [Term.constant(0)] * len(self.held)
         if len(terms) != len(self.species) or not all(isinstance(term, Term) for term in terms):
             raise InputError(f"the {role} has {len(terms)} parts, but the species are {', '.join(self.species)}")
         return terms

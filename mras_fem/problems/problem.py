@@ -47,6 +47,7 @@ class Problem:
     walls : the parts of the boundary that a flux passes
     source, dirichlet : the source and the boundary values, as Inputs
     unknowns : all that stand in the problem, by name
+    in_equation : the names that the model, the source or a wall depends on
     declared, insisted : the names that a function may ask for, and those of them that are to be estimated
     """
 
@@ -77,29 +78,38 @@ class Problem:
         self.declared = declared = {**model.unknowns, **further}
         self.insisted = {name for name in model.named | further.keys() if isinstance(declared[name], Unknown)}
 
-        self.source = read_input("source", source, species, declared, absent=0.0)
+        self.source = read_input("source", model.by_name(source), species, declared, absent=0.0)
         self.sources = [as_source(part) for part in _for_each("the source", self.source.known, species, 0.0)]
         self._source_moments = [part.bind(self.scalar_forms) for part in self.sources]
-        self.dirichlet = read_input("boundary_values", boundary_values, species, declared, absent=0.0)
+        self.dirichlet = read_input("boundary_values", model.by_name(boundary_values), species, declared, absent=0.0)
         dirichlet, self.walls, own = read_boundary(self.forms, boundary, declared, taken=model.unknowns)
+        for wall in self.walls:
+            wall.forms.weights[:, wall.forms.owners >= len(model.moving) * len(mesh.areas)] = 0
 
-        uses = model.uses.union(self.source.uses, self.dirichlet.uses, *(wall.outflow.uses for wall in self.walls))
+        self.in_equation = model.uses.union(self.source.uses, *(wall.outflow.uses for wall in self.walls))
+        uses = self.in_equation | self.dirichlet.uses
         candidates = with_own(declared, own | self.source.own | self.dirichlet.own)
         self.unknowns = {name: one for name, one in candidates.items() if name in uses and isinstance(one, Unknown)}
         if "y" in uses and mesh.dimension == 1:
             raise InputError("a function asks for y, but the mesh is a line; leave y out")
         self.dirichlet_edges = dirichlet
         self._open_edges = np.concatenate([dirichlet, *(wall.forms.edges for wall in self.walls)])
-        self.fixed = self.space.nodes_on(dirichlet)
+        self._on_dirichlet = self.space.nodes_on(dirichlet).reshape(len(species), -1)
+        self.fixed = self._on_dirichlet[: len(model.moving)].ravel()
         self.free = np.ones(self.space.size, bool)
         self.free[self.fixed] = False
         self.boundary_values = boundary_values
         parts = [] if boundary_values is None else _for_each("boundary_values", self.dirichlet.known, species, None)
+        parts = parts[: len(model.moving)]
         self._boundary_values = [part if callable(part) else finite("boundary_values", part) for part in parts]
 
     def on(self, mesh: Mesh) -> "Problem":
         """The same on another mesh."""
         return Problem(mesh, self.model, boundary=self.boundary, **self._given)
+
+    def with_model(self, model: Model) -> "Problem":
+        """The same with another model."""
+        return Problem(self.mesh, model, boundary=self.boundary, **self._given)
 
     @property
     def nodes_by_species(self) -> Array:
@@ -139,18 +149,14 @@ class Problem:
         """
         if unknowns is None and not self.dirichlet.uses.isdisjoint(self.unknowns):
             return
-        for given, nodes in zip(self._boundary_values, self.fixed.reshape(self.space.copies, -1), strict=False):
+        for given, nodes in zip(self._boundary_values, self._on_dirichlet, strict=False):
             if callable(given):
                 given = evaluate("boundary_values", given, self.space.nodes[nodes].T, t)
                 given = finite_array(f"boundary_values at t = {t:g}", given)
             values[nodes] = given
         if self.dirichlet.terms:
-            values[self.fixed] += self.dirichlet.at_nodes(self.fixed_nodes, unknowns or {}, t)
-
-    @cached_property
-    def fixed_nodes(self) -> Array:
-        """The coordinates of the Dirichlet nodes, (species, nodes, dimension)."""
-        return self.space.nodes[self.fixed].reshape(self.space.copies, -1, self.mesh.dimension)
+            nodes = self.space.nodes[self._on_dirichlet]
+            values[self.fixed] += self.dirichlet.at_nodes(nodes, unknowns or {}, t)[: len(self.fixed)]
 
     @cached_property
     def boundary_values_vary(self) -> bool:

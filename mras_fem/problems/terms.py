@@ -30,6 +30,23 @@ class Term:
         """The term that is just one of its arguments."""
         return cls(lambda value: value, (name,), frozenset([name]))
 
+    @classmethod
+    def made_of(cls, function: Function, *parts: "Term | str") -> "Term":
+        """A function of other terms, and of arguments by their names."""
+        terms = [part if isinstance(part, Term) else cls.of(part) for part in parts]
+        arguments = tuple(dict.fromkeys(name for term in terms for name in term.arguments))
+
+        def whole(*values: Any) -> Any:
+            named = dict(zip(arguments, values, strict=True))
+            return function(*(term(named) for term in terms))
+
+        return cls(whole, arguments, frozenset().union(*(term.uses for term in terms)))
+
+    @classmethod
+    def constant(cls, value: float) -> "Term":
+        """The term that has no arguments."""
+        return cls(partial(float, value), (), frozenset())
+
     def fixing(self, declared: Mapping[str, Any]) -> "Term":
         """The term without the arguments for which `declared` has a number."""
         fixed = {name: declared[name] for name in self.arguments if isinstance(declared.get(name), float)}
@@ -63,9 +80,11 @@ def named_terms(role: str, given: Any, names: Collection[str]) -> list[Any]:
     For a tuple of them, or a function that returns a tuple, the list has an entry for each part. An entry for a part
     that is a tuple itself is such a list.
     """
+    if isinstance(given, Term):
+        return [given]
     if not callable(given):
         if not isinstance(given, tuple | list | np.ndarray):
-            return [Term(partial(float, finite(role, given)), (), frozenset())]
+            return [Term.constant(finite(role, given))]
         return [terms[0] if len(terms) == 1 else terms for terms in (named_terms(role, part, names) for part in given)]
     arguments, function = _by_name(role, given, names)
 

@@ -24,6 +24,7 @@ from .dynamics import Dynamics
 from .problem import Problem
 from .schedule import Schedule
 
+FADED = 1e-7  # of its first size: a change of the state that is no longer carried on
 AT_A_TIME = 500_000  # numbers: stages are taken in batches that stay in the processor's cache
 
 
@@ -96,6 +97,35 @@ class Trajectory:
         `loads` gives -F_θ δθ and the changes of the boundary values, (s, size, c). `restarts` are changes (size, c).
         """
         return self._through(lambda stages, start: self._recurrence.forward(stages, start, loads(stages)), restarts)
+
+    def fading(self, start: Array, read: Callable[[Array], Array]) -> Array:
+        """What becomes of c changes (size, c) of the first state alone, as `read` takes them: (frames, ..., c).
+
+        Diffusion soon leaves few independent shapes of them. So only those are carried on, with their shares in each.
+        """
+        reached, found = self.schedule.reached, [read(start[None])]
+        shapes, shares, size = start, np.eye(start.shape[1]), np.linalg.norm(start)
+        doubling = 2 ** np.arange(np.log2(len(reached) - 1)).astype(int)
+        for a, b in self.schedule.spans(np.r_[list(self._where), doubling], AT_A_TIME // (8 * len(start)) + 1):
+            basis, sizes, mixing = np.linalg.svd(shapes, full_matrices=False)
+            matters = max(np.count_nonzero(sizes > FADED * size), 1)
+            shapes, shares = (basis * sizes)[:, :matters], mixing[:matters] @ shares
+            loads = np.zeros((reached[b] - reached[a], *shapes.shape))
+            states = self._recurrence.forward(slice(reached[a], reached[b]), shapes, loads)
+            states = states[reached[a + 1 : b + 1] - reached[a] - 1]
+            if b in self._where:
+                states[-1, self._where[b]] = 0
+            shapes = states[-1]
+            found.append(read(states) @ shares)
+        return np.concatenate(found)
+
+    def rates(self) -> Array:
+        """M (U - Y) / τ, which is M u_t, at every stage. (stages, size)."""
+        schedule, reached = self.schedule, self.schedule.reached
+        last = np.vstack([self.frames[:1], self.stages[:-1]])
+        last[reached[:-1]] = self.frames[:-1]
+        Y = schedule.w[:, None] * last + (1 - schedule.w[:, None]) * np.roll(last, 1, axis=0)
+        return np.asarray((self.stages - Y) / schedule.tau[:, None] @ self._matrices.pattern.mass)
 
     def adjoint(self, by_frame: Array) -> Adjoint:
         """From the derivatives (frames, size) of a quantity by the state at each frame, with the other states held."""

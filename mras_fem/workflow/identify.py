@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..fitting.batch import BatchFit
+from ..instruments.instrument import Instrument
 from ..io.files import PathName
 from ..io.reading import read_recording
 from ..io.recording import Recording
@@ -56,6 +57,8 @@ def identify(
     source: Any = None,
     boundary: Condition | Mapping[str, Condition] = "dirichlet",
     boundary_values: Any = None,
+    instrument: Instrument | str | None = None,
+    suspects: bool = True,
     unknown: Any = "triangles",
     method: str = "auto",
     substeps: int | None = None,
@@ -89,6 +92,8 @@ def identify(
     initial_guess, initial_state, source : as for Estimator and Problem, or a file, or "file.py:name"
     boundary, boundary_values : see Problem. The values may be "file.py:name". They, the source and the first state
         may also be "fit", for one unknown number.
+    instrument : an Instrument, or "file.py:name". fit and set may name its parts, such as response, fading or lag.
+    suspects : whether a batch fit seeks the cause of a residual that is not noise, by fitting the likely ones
     unknown, substeps, preconditioner : see Estimator and BatchFit
     method : "online" is one pass of the law and "batch" a BatchFit. "auto" is the second, but for the published law,
         for the robust law on a long recording, and for a recording too long to hold in memory.
@@ -112,6 +117,7 @@ def identify(
         boundary_values=boundary_values,
         initial_state=initial_state,
         initial_guess=initial_guess,
+        instrument=instrument,
         unknown=unknown,
         order=whole("order", order, 1, 4),
     )
@@ -122,7 +128,7 @@ def identify(
         mesh = _mesh(recording, domain, h, order, boundary, None if earlier.get("adaptive") else output.mesh)
         experiment = statement.experiment(recording, mesh)
         unknowns = Unknowns(experiment)
-        units = units_of(experiment, built_in, recording, length_unit, time_unit)
+        units = units_of(unknowns.experiment, built_in, recording, length_unit, time_unit)
         checksum, warnings = recording.survey()
 
         options: dict[str, Any] = {"substeps": substeps, "preconditioner": preconditioner}
@@ -139,13 +145,16 @@ def identify(
             job = OnlineJob(Estimator.of(experiment, law, **options), recording)
         job.warnings = warnings + _boundary_warning(recording, job.problem)
         job.built_in = built_in
+        if isinstance(job, BatchJob) and suspects:
+            job.statement = statement
 
         settings = {
             "data": recording.origin,
             "data_checksum": checksum,
             "model": model if isinstance(model, str) else repr(model),
-            "unknowns": {name: {"kind": type(one).__name__} | vars(one) for name, one in experiment.unknowns.items()},
+            "unknowns": {name: {"kind": type(one).__name__} | vars(one) for name, one in zip(unknowns.names, unknowns.declared, strict=True)},
             "offsets": bool(experiment.sensors and experiment.sensors.offsets),
+            "instrument": _described(unknowns.observation.instrument),
             "domain": domain,
             "initial_state": initial_state,
             "law": law,
@@ -181,15 +190,20 @@ def _mesh(recording: Recording, domain: Any, h: float | None, order: int, bounda
 
 
 def _boundary_warning(recording: Recording, problem: Problem) -> list[str]:
-    if recording.sensors or not np.isnan(next(iter(recording))[1]).any():
+    if recording.sensors or problem.model.held or not np.isnan(next(iter(recording))[1]).any():
         return []
-    hidden = np.isnan(next(recording.fields(problem))[1].values[problem.fixed])
+    hidden = np.isnan((first := next(recording.fields(problem))[1].values)[problem.fixed % len(first)])
     if problem.boundary_values is not None or hidden.sum() <= len(hidden) / 2:
         return []
     return [
         "most of the boundary is masked, so its values are guessed. A mask is no wall: crop to the data, or give the "
         "sample's outline with --mesh, and --boundary zero-flux if nothing crosses it"
     ]
+
+
+def _described(instrument: Instrument) -> dict[str, Any]:
+    known = {name: value for name, value in instrument.declared.items() if isinstance(value, float)}
+    return {"known": sorted(known.items()), "flicker": instrument.flicker, "pattern": instrument.pattern}
 
 
 def _law(given: Law | str, free_run: bool) -> Law:
@@ -206,4 +220,5 @@ def _suits_a_batch_fit(recording: Recording, unknowns: Unknowns, law: Law) -> bo
     size = len(recording) * unknowns.observation.problem.space.size
     if isinstance(law, RobustLaw) and law.forgetting_time is None and not unknowns.beyond_the_article():
         return len(recording) <= (FAIRLY_SHORT if size <= SMALL else SHORT)
-    return isinstance(law, LeastSquaresLaw) and (size <= HELD or bool(unknowns.experiment.imposed))
+    needs_all_frames = bool(unknowns.experiment.imposed) or unknowns.observation.instrument.pattern
+    return isinstance(law, LeastSquaresLaw) and (size <= HELD or needs_all_frames)

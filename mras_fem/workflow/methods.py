@@ -22,6 +22,7 @@ from .findings import findings, warnings
 from .history import History
 from .job import Job
 from .record import fingerprint
+from .statement import Statement
 
 SHOWN = 0.15, 0.45, 1.0  # the frames that are kept as evidence, as shares of the recording
 SHOWN_READINGS = 2000  # of each sensor, at most
@@ -140,14 +141,15 @@ class OnlineJob(RecordingJob):
 
 
 class BatchJob(RecordingJob):
-    """Gauss-Newton steps on all frames."""
+    """Gauss-Newton steps on all frames. With a `statement`, the cause of a residual that is not noise is sought."""
+
+    statement: Statement | None = None
 
     def __init__(self, fit: BatchFit, recording: Recording) -> None:
         super().__init__(fit, recording)
         self.fit = fit
         self.total = None
         self.history = History("step", MOST_STEPS, self.problem.space.size)
-        fit.minimum.shown = self._shown
 
     def steps(self) -> Iterator[int]:
         yield self.fit.steps
@@ -163,7 +165,7 @@ class BatchJob(RecordingJob):
 
     @cached_property
     def review(self) -> Review:
-        return self.fit.review()
+        return self.fit.review(self._shown)
 
     def summary(self) -> dict[str, Any]:
         fit = self.fit

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from ..errors import InputError
-from ..instruments.sensors import Sensors
+from ..instruments.instrument import Instrument
 from ..io.maps import read_guess, read_source, read_state
 from ..io.recording import Recording
 from ..io.user_code import as_model, load_object, names_code
@@ -16,8 +16,9 @@ from ..problems.experiment import Experiment
 from ..problems.inputs import required_arguments
 from ..problems.model import Model
 from ..problems.problem import Problem
-from ..problems.unknowns import Number
+from ..problems.unknowns import Map, Number
 from ..problems.walls import Condition, Flux, Robin
+from .extensions import Extensions
 
 INPUTS = "source", "boundary_values", "initial_state"
 
@@ -35,6 +36,7 @@ class Statement:
     boundary_values: Any
     initial_state: Any
     initial_guess: Any
+    instrument: Any
     unknown: Any
     order: int
 
@@ -43,32 +45,52 @@ class Statement:
         """The model, before any of its terms is chosen."""
         return as_model(self.model)
 
-    def experiment(self, recording: Recording, mesh: Mesh) -> Experiment:
-        """Read the files that it names, and put each name of fit, map and set in its place."""
-        choices = read_choices(self.fit, self.map, self.set)
-        sensors = recording.sensors
-        if "offsets" in choices and "offsets" not in self.equation.unknowns:
-            sensors = _with_offsets(sensors, choices.pop("offsets"))
+    @cached_property
+    def choices(self) -> dict[str, Choice]:
+        """What fit, map and set say."""
+        return read_choices(self.fit, self.map, self.set)
+
+    def experiment(self, recording: Recording, mesh: Mesh, more: Mapping[str, Choice] | None = None) -> Experiment:
+        """Read the files that it names, and put each name of fit, map and set in its place. There may be `more`."""
+        choices = {**self.choices, **(more or {})}
         terms = term_names(self.equation, mesh.dimension)
         outside = {name: choices.pop(name) for name in list(choices) if name not in terms}
         model = choose_terms(self.equation, choices, mesh.dimension)
 
-        inputs = self._inputs(recording, mesh, outside)
+        inputs, added = self._inputs(recording, mesh, outside), {}
         if outside:
-            known = [*terms, *self._names_outside(mesh, model, inputs)]
-            for name in outside.keys() - known:
-                raise InputError(f"the model has no term {name!r}; it has {', '.join(dict.fromkeys(known))}")
+            asked = self._names_outside(mesh, model, inputs)
+            added = {name: outside.pop(name) for name in list(outside) if name not in asked}
+            for name in added.keys() - Extensions.names(model, self._instrument, recording.sensors):
+                known = ", ".join(dict.fromkeys([*terms, *asked, *self._instrument.own]))
+                raise InputError(f"the model has no term {name!r}; it has {known}. {_further(recording)}")
+        extensions = Extensions(added, recording)
         problem = Problem(
             mesh,
-            model,
+            extensions.model(model, mesh.dimension),
             inputs["source"],
             boundary=self.boundary,
             boundary_values=inputs["boundary_values"],
             order=self.order,
             unknowns={name: choice.applied_to(Number()) for name, choice in outside.items()},
         )
-        guess = read_guess(self.initial_guess, recording, mesh)
-        return Experiment(problem, guess, unknown=self.unknown, sensors=sensors, initial_state=inputs["initial_state"])
+        sensors = extensions.sensors()
+        is_mapped = model.first in choices and choices[model.first].kind is Map
+        return Experiment(
+            problem,
+            read_guess(self.initial_guess, recording, mesh),
+            unknown="triangles" if is_mapped and isinstance(self.unknown, str) and self.unknown == "uniform" else self.unknown,
+            sensors=sensors,
+            initial_state=inputs["initial_state"],
+            instrument=extensions.instrument(self._instrument, problem, sensors),
+        )
+
+    @cached_property
+    def _instrument(self) -> Instrument:
+        given = load_object(self.instrument) if names_code(self.instrument) else self.instrument
+        if not isinstance(given, Instrument | None):
+            raise InputError(f"the instrument must be an Instrument, or FILE.py:NAME of one; got {given!r}")
+        return given or Instrument()
 
     def _inputs(self, recording: Recording, mesh: Mesh, outside: Mapping[str, Choice]) -> dict[str, Any]:
         """An input is an unknown if it is the word fit, or if its own name has been chosen."""
@@ -106,7 +128,8 @@ def _parts(given: Any) -> Iterator[Any]:
         yield from _parts(part)
 
 
-def _with_offsets(sensors: Sensors | None, choice: Choice) -> Sensors:
-    if choice.kind is not Number or choice.value is not None or not sensors:
-        raise InputError("offsets belong to sensors, and take no first guess")
-    return Sensors(dict(zip(sensors.names, sensors.places, strict=True)), offsets=True)
+def _further(recording: Recording) -> str:
+    if not recording.sensors:
+        return "Pictures may also have immobile, binding, response, fading, dark, flicker, illumination and pattern"
+    name = recording.sensors.names[0]
+    return f"Sensors may also have lag, offsets, and each a gain, a place and a clock, as in gain_{name}"

@@ -13,6 +13,8 @@ from ...problems.experiment import Experiment
 from ..groups import Groups
 from .nuisance import Nuisance
 
+NUDGE = 1e-5  # of θ, for differences
+
 
 @dataclass(frozen=True)
 class Scales:
@@ -23,6 +25,7 @@ class Scales:
     state, amplitude, variation : the mean magnitude of the frames, their largest, and their range
     start, duration : of the time that they span
     units : (K,) for each unknown, a change that would alter the frames by about their own variation
+    gain : the readings' amplitude over the state's. It is 1 unless an instrument stands between them.
     """
 
     state: float
@@ -31,6 +34,12 @@ class Scales:
     start: float
     duration: float
     units: Array
+    gain: float = 1.0
+
+    @property
+    def of_readings(self) -> float:
+        """The amplitude of the readings."""
+        return self.amplitude * self.gain
 
 
 @dataclass(frozen=True)
@@ -89,6 +98,10 @@ class Coordinates:
     def named(self, theta: Array) -> dict[str, Array]:
         """The values by name."""
         return dict(zip(self.names, self.values(theta), strict=True))
+
+    def numbers(self, theta: Array) -> dict[str, float]:
+        """The values on one triangle by name, which is all that there is to a number."""
+        return dict(zip(self.names, self.values(theta[:, :1])[:, 0].tolist(), strict=True))
 
     def slopes(self, theta: Array) -> Array:
         """d value / dθ, (K, m)."""

@@ -14,6 +14,7 @@ from scipy.sparse import csr_array, diags_array, hstack
 from scipy.sparse.linalg import spsolve
 
 from ...arrays import Array
+from ...instruments.response import When
 from ...problems.dynamics import Dynamics
 from ...solvers.solver import Solver, SolverOptions
 from ..unknowns import Unknowns
@@ -39,7 +40,7 @@ class EquationError:
         share = 1.0 if backward else 0.5
         self._pairs = []
         for n in later:
-            before, after = (self._state(unknowns, times[k], frames[k]) for k in (n - 1, n))
+            before, after = (self._state(unknowns, When.once(times[k], k), frames[k]) for k in (n - 1, n))
             dt = times[n] - times[n - 1]
             inertia = self._problem.forms.mass @ (after - before) / dt
             self._pairs.append(_Pair(times[n - 1] + share * dt, before + share * (after - before), inertia))
@@ -86,9 +87,10 @@ class EquationError:
         for t, z, inertia in self._pairs:
             yield inertia + dynamics.load(z, t), [dynamics.regressor(name, z, t) for name in self._names]
 
-    def _state(self, unknowns: Unknowns, t: float, frame: Array) -> Array:
-        state = unknowns.observation.state(frame)[0]
-        self._problem.impose_boundary_values(t, state)
+    def _state(self, unknowns: Unknowns, when: When, frame: Array) -> Array:
+        observation = unknowns.observation
+        state = observation.state(observation.as_states(frame[None], when)[0])[0]
+        self._problem.impose_boundary_values(when.times[0], state)
         return state
 
 

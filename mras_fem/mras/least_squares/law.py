@@ -16,6 +16,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import ConvergenceError, DivergenceError, InputError
+from ...instruments.reading import Reading
+from ...instruments.response import When
 from ...problems.problem import Problem
 from ...solvers.solver import SolverOptions
 from ..law import Frames, Law, Memory, Scheme
@@ -24,10 +26,10 @@ from ..uncertainty import Findings
 from ..unknowns import Unknowns
 from .bias import noise_bias
 from .coordinates import Coordinates, Layout, Point, Scales
+from .course import Course
 from .information import Information
 from .learner import Learner
 from .levels import fit_levels
-from .parallel import Course
 from .prior import Roughness
 from .review import review_of
 from .settings import Settings
@@ -64,6 +66,8 @@ class LeastSquaresLaw(Settings, Law):
                 f"{min(imposed)} stands in the boundary values or the first state, which one pass cannot go back to; "
                 "use a batch fit"
             )
+        if unknowns.observation.instrument.pattern:
+            raise InputError("a fixed pattern shows only in all the frames together; use a batch fit, or a flat field")
         return LeastSquaresScheme(Learner(self, unknowns, options, substeps))
 
 
@@ -133,7 +137,7 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
     def _setting(self, memory: LeastSquaresMemory) -> tuple[Coordinates, Layout]:
         """The coordinates and the layout of a memory. The parallel model is made to run with its θ."""
         if self._chosen is None or self._chosen[0] is not memory.first_theta:
-            coordinates = self.learner.coordinates(memory.scales, memory.first_frame)
+            coordinates = self.learner.coordinates(memory.scales, memory.scales.start, memory.first_frame)
             self._chosen = memory.first_theta, coordinates, self.learner.shapes(coordinates, memory.first_theta)
         if self._in_use is not memory.point:
             self._model.use(*self._chosen[1:], memory.point)
@@ -150,8 +154,10 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         return memory.findings
 
     def reading(self, memory: LeastSquaresMemory) -> Array:
-        offsets = memory.findings.offsets[0]
-        return self._model.observation.of(memory.u) + (offsets if offsets.size else 0.0)
+        observation, offsets = self._model.observation, memory.findings.offsets[0]
+        values = dict(zip(self.learner.unknowns.names, memory.findings.values[:, 0].tolist(), strict=True))
+        when = When.once(memory.t, max(memory.course.pace.frames, len(memory.kept_times) - 1))
+        return Reading(observation, values, when, timed=False)(memory.u[None])[0] + (offsets if offsets.size else 0.0)
 
     def review(
         self, memory: LeastSquaresMemory, frames: Callable[[], Frames], shown: Collection[int], substeps: int
@@ -181,7 +187,9 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         """Keep the frame. Fit the levels now and then, and once they are known, start the recursion."""
         times = np.append(old.kept_times, t)
         frames = np.vstack([old.kept_frames, z])
-        memory = replace(old, t=t, z=z, u=self._model.observation.state(z)[0], kept_times=times, kept_frames=frames)
+        observation = self._model.observation
+        u = observation.state(observation.as_states(z[None], When.once(t, len(times) - 1))[0])[0]
+        memory = replace(old, t=t, z=z, u=u, kept_times=times, kept_frames=frames)
         levelling = LEVELLING_READINGS if self._model.has_sensors else LEVELLING
         if len(times) not in levelling:
             return memory

@@ -1,5 +1,6 @@
 """What the online law and the batch fit share: the parallel model, the layouts, and reading a posterior."""
 
+from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
@@ -8,6 +9,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import ConvergenceError
+from ...instruments.response import When
+from ...problems.experiment import Experiment
 from ...solvers.solver import SolverOptions
 from ...solvers.trust_region import FIRST_RADIUS
 from ..groups import Groups
@@ -18,12 +21,12 @@ from ..quality import MOST_SYSTEMATIC, Quality, Triple, judge, sampled
 from ..uncertainty import Findings, determinacy, doubt_from_sd
 from ..unknowns import Unknowns
 from .coordinates import Coordinates, Layout, Point, Scales
+from .course import Course, Known
 from .errors import standard_deviations
 from .grouping import regroup
 from .information import Information
 from .nuisance import Nuisance
-from .pace import Leg
-from .parallel import Course, ParallelModel
+from .parallel import ParallelModel
 from .posterior import Posterior
 from .prior import TREND, Roughness
 from .scales import Probe
@@ -36,7 +39,7 @@ CUT = 0.25
 
 
 class Sweep(NamedTuple):
-    """One pass through some frames with θ held. `samples` are triples (t, C u, z) of the frames that were asked for."""
+    """One pass through some frames with θ held. `samples` are triples (t, h(u), z) of the frames that were asked for."""
 
     course: Course
     information: Information
@@ -46,10 +49,10 @@ class Sweep(NamedTuple):
 
 
 class Path(NamedTuple):
-    """A run that has been made already: its first state, and its legs up to the frame with a given number."""
+    """A run that has been made already: each of its frames by its number, and its quality."""
 
-    first: Array
-    legs: Callable[[int], list[Leg]]
+    frame: Callable[[int], Known]
+    quality: Quality
 
 
 class Learner:
@@ -57,15 +60,20 @@ class Learner:
 
     def __init__(self, settings: Settings, unknowns: Unknowns, options: SolverOptions, substeps: int | None) -> None:
         self.problem = unknowns.observation.problem
-        self.unknowns = unknowns
-        self._free_run = settings.free_run
-        self.model = ParallelModel(unknowns.observation, options, substeps, nudging=not settings.free_run)
+        self.unknowns, self._settings = unknowns, (settings, options, substeps)
+        self.free_run = settings.free_run
+        self.model = ParallelModel(unknowns, options, substeps, nudging=not settings.free_run)
         self.has_shapes = any(len(groups.labels) > 1 for groups in unknowns.groups)
         self.quickly = self.has_shapes and not self.model.has_sensors  # whether a pass takes long windows
         kind, strength = settings.regularisation, settings.strength
         self.penalties = [penalty_for(self.problem.mesh, one.per_triangle, kind, strength) for one in unknowns.groups]
         first, *others = unknowns.declared
         self._limits = np.array([first.limits(settings.bounds), *(one.limits() for one in others)])
+
+    def of(self, experiment: Experiment) -> "Learner":
+        """One with the same settings for another experiment."""
+        settings, options, substeps = self._settings
+        return Learner(settings, Unknowns(experiment), options, substeps)
 
     def start(self, times: Array, frames: Array) -> Start:
         """The candidates for a start on these frames."""
@@ -82,13 +90,13 @@ class Learner:
         """Coordinates and a point with the user's guesses, and typical values for the rest."""
         probe = Probe(self.unknowns, self._limits, times, frames)
         values = probe.first_values(self.unknowns.guesses)
-        coordinates = self.coordinates(probe.scales(values), frames[0])
+        coordinates = self.coordinates(probe.scales(values), times[0], frames[0])
         return coordinates, coordinates.point(values)
 
-    def coordinates(self, scales: Scales, first_frame: Array) -> Coordinates:
+    def coordinates(self, scales: Scales, t: float, first_frame: Array) -> Coordinates:
         """Those with these scales."""
-        observation, given = self.unknowns.observation, self.unknowns.initial_state
-        nuisance = Nuisance(observation, self.model.rough, given, first_frame, scales.variation, self._free_run)
+        z = self.unknowns.observation.as_states(first_frame[None], When.once(t, 0))[0]
+        nuisance = Nuisance(self.unknowns, self.model.rough, z, scales.variation, scales.gain, self.free_run)
         return Coordinates(self.unknowns.experiment, self._limits, scales, nuisance)
 
     def levels(self, coordinates: Coordinates) -> Layout:
@@ -110,9 +118,9 @@ class Learner:
         edges = len(self.problem.mesh.neighbours[0])
         return Roughness.start(len(self.unknowns.names), edges, 0.0 if causal or self.model.has_sensors else TREND)
 
-    def begin(self, t: float, z: Array, u: Array | None = None) -> tuple[Course, Information]:
+    def begin(self, t: float, z: Array, known: Known | None = None) -> tuple[Course, Information]:
         """The parallel model at the first frame, and what that frame says."""
-        course, evidence = self.model.start(t, z, u)
+        course, evidence = self.model.start(t, z, known)
         nothing = Information.empty(len(evidence.r), course.S.shape[1], self.model.patches.count)
         return course, nothing.add(evidence) if evidence.seen else nothing
 
@@ -129,16 +137,16 @@ class Learner:
         model, stream, samples = self.model, iter(frames), list[Triple]()
         model.use(coordinates, layout, point)
         t0, z0 = next(stream)
-        course, information = self.begin(t0, z0, path.first if path else None)
+        course, information = self.begin(t0, z0, path.frame(0) if path else None)
         extremes = np.array([course.u, course.u])
 
-        def predictions() -> Iterator[Triple]:
+        def courses() -> Iterator[tuple[Course, Array]]:
             nonlocal course, information
-            yield t0, model.reading(course.u), z0
+            yield course, z0
             for number, (t, z) in enumerate(stream, 1):
-                course = model.predict(course, t, z, path.legs(number) if path else None)
+                course = model.predict(course, t, z, path.frame(number) if path else None)
                 extremes[:] = np.minimum(extremes[0], course.u), np.maximum(extremes[1], course.u)
-                yield t, model.reading(course.u), z
+                yield course, z
                 if model.is_due(course, self.quickly):
                     course, evidence = model.close(course)
                     information = information.add(evidence)
@@ -146,7 +154,10 @@ class Learner:
                 course, evidence = model.close(course)
                 information = information.add(evidence)
 
-        quality = judge(model.observation, sampled(predictions(), shown, samples))
+        if path:
+            deque(courses(), maxlen=0)
+        triples = ((one.t, model.reading(one), z) for one, z in courses())
+        quality = path.quality if path else judge(model.observation, sampled(triples, shown, samples))
         if not np.isfinite(information.squares + information.H.diagonal().sum()):
             raise ConvergenceError("the model's state has blown up")
         return Sweep(course, information, quality, samples, extremes)

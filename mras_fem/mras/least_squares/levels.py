@@ -32,7 +32,7 @@ class Levels(NamedTuple):
 def fit_levels(learner: Learner, times: Array, frames: Array) -> Levels:
     """Lower the parallel model's errors from the best start, and from others if that may have led astray."""
     start = learner.start(times, frames)
-    coordinates = learner.coordinates(start.scales, frames[0])
+    coordinates = learner.coordinates(start.scales, times[0], frames[0])
 
     def sweep_at(point: Point) -> Sweep | None:
         try:

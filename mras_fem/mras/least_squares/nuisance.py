@@ -8,7 +8,8 @@ from scipy.linalg import eigh
 from scipy.sparse.linalg import eigsh
 
 from ...arrays import Array
-from ...instruments.observation import Observation, SensorObservation
+from ...instruments.observation import SensorObservation
+from ..unknowns import Unknowns
 from .rough import RoughSpace
 
 MODES = 64  # of the first state of each species
@@ -28,23 +29,27 @@ class Nuisance:
     """
 
     def __init__(
-        self, observation: Observation, rough: RoughSpace, given: Array, z: Array, variation: float, free_run: bool
+        self, unknowns: Unknowns, rough: RoughSpace, z: Array, variation: float, gain: float, free_run: bool
     ) -> None:
-        """`given` is the user's first state, NaN where there is none, and z the first frame."""
+        """z is the first frame in the state's units. `variation` and `gain` are those of the Scales."""
+        observation, given, balanced = unknowns.observation, unknowns.initial_state, unknowns.experiment.balanced
         state, guessed = observation.state(z)
         copies = observation.problem.space.copies
         has_sensors = isinstance(observation, SensorObservation)
         if free_run and has_sensors:  # the first readings are taken as they are, as in most published fits
             guessed = np.isnan(z).reshape(copies, -1).all(axis=1).repeat(len(state) // copies)
-        self.state = np.where(np.isnan(given), state, given)
+        self.state = balanced(np.where(np.isnan(given), state, given))
         self.count = np.where(np.isnan(given), 1.0 * ~guessed, 1e12)
         guessed = rough.around(guessed & np.isnan(given)) > 0.5
         species = rough.nodes // (rough.space.size // copies)
-        modes = variation * np.hstack([_modes(rough, guessed & (species == n)) for n in range(copies)])
+        moving = range(len(observation.problem.model.moving))
+        modes = variation * np.hstack([_modes(rough, guessed & (species == n)) for n in moving])
+        if observation.problem.model.held:
+            modes = rough.project(balanced(rough.to_state @ modes))
 
         offsets = np.empty((0, 0))
         if isinstance(observation, SensorObservation) and observation.sensors.offsets:
-            offsets = OFFSET * variation * np.eye(len(z))[:, ~observation.supplies]
+            offsets = OFFSET * gain * variation * np.eye(len(z))[:, ~observation.supplies]
         self.size = modes.shape[1] + offsets.shape[1]
         self.modes = np.pad(modes, ((0, 0), (0, offsets.shape[1])))
         self.offsets = np.pad(offsets, ((0, 0), (modes.shape[1], 0)))

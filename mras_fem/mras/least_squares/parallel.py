@@ -10,66 +10,38 @@ way, so with them the first state is fitted instead.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import ConvergenceError
-from ...instruments.observation import Observation, SensorObservation
+from ...instruments.observation import SensorObservation
+from ...instruments.response import When
 from ...mesh.partition import Patches
 from ...problems.poles import find_pole
 from ...problems.stepper import Step, Stepper
 from ...solvers.columns import SingleMatrix, mix
 from ...solvers.solver import SolverOptions
-from ..agreement import Agreement, GradientTest
-from .coordinates import Coordinates, Layout, Point
+from ..agreement import GradientTest
+from ..unknowns import Unknowns
+from .coordinates import NUDGE, Coordinates, Layout, Point
+from .course import Course, Known, Seeing, Window
 from .information import Evidence
 from .pace import MOST_STEPS, Leg, Pace, as_legs, choose_steps
 from .rough import RoughSpace
 from .sensitivity import Sensitivity
+from .sight import Sight
 
 SUSPICIOUS = 32  # steps between two frames: before taking more, look for a pole, which no number of steps would resolve
-
-
-@dataclass(frozen=True)
-class Window:
-    """The frames since the last piece of evidence."""
-
-    start: float
-    frames: int
-    elapsed: float  # the sum over the frames of t - start
-    error: Array  # the sum of z - C u
-    seen: Array  # in how many frames each entry of z had a value
-    leg_start: float  # the time that S has reached
-    leg_state: Array  # ∫ u dt since then
-
-    @classmethod
-    def empty(cls, t: float, u: Array, z: Array) -> "Window":
-        """No frames yet."""
-        return cls(t, 0, 0.0, np.zeros(len(z)), np.zeros(len(z)), t, np.zeros(len(u)))
-
-
-@dataclass(frozen=True)
-class Course:
-    """Where the parallel model has got to."""
-
-    t: float
-    u: Array
-    boundary: Array  # what the last frame said of the Dirichlet nodes
-    count: Array  # (size,) how many frames' worth of data the state holds
-    S: Array
-    S_start: Array  # at the start of the window
-    window: Window
-    pace: Pace
-    agreement: Agreement
 
 
 class ParallelModel:
     """Runs a Course through frames, with the point that was last given to `use`."""
 
-    def __init__(self, observation: Observation, options: SolverOptions, substeps: int | None, nudging: bool) -> None:
-        self.observation, self.substeps, self.nudging = observation, substeps, nudging
+    def __init__(self, unknowns: Unknowns, options: SolverOptions, substeps: int | None, nudging: bool) -> None:
+        self._unknowns, self.substeps, self.nudging = unknowns, substeps, nudging
+        self.observation = observation = unknowns.observation
         self.problem = problem = observation.problem
         self.stepper = Stepper(problem, options.for_lasting_matrix(problem.space.size))
         self.rough, self.patches = RoughSpace(problem), Patches(problem.mesh)
@@ -89,53 +61,70 @@ class ParallelModel:
         """Run with these unknowns from now on."""
         self._sensitivity, self._extras = Sensitivity(self.rough, coordinates, layout, point.theta), point.extras
         self.dynamics, self._layout, self._nuisance = self._sensitivity.dynamics, layout, coordinates.nuisance
-        self._amplitude = coordinates.scales.amplitude
+        self._amplitude, self._gain = coordinates.scales.amplitude, coordinates.scales.gain
+        self._sight: Sight | None = None  # a perfect instrument needs none
+        if not self.observation.is_perfect:
+            self._sight = Sight(self._unknowns, self.rough, coordinates, layout, point.theta)
         self.stepper.forget()
 
-    def start(self, t: float, z: Array, u: Array | None = None) -> tuple[Course, Evidence]:
+    def start(self, t: float, z: Array, known: Known | None = None) -> tuple[Course, Evidence]:
         """The course at the first frame. Readings are evidence already, whereas a whole frame has become the state."""
-        nuisance, S = self._nuisance, self._sensitivity.start()
-        if u is None:
-            u = nuisance.state + self.rough.to_state @ (nuisance.modes @ self._extras)
+        nuisance, S, sight, when = self._nuisance, self._sensitivity.start(), self._sight, When.once(t, 0)
         S[:, self._layout.extras] = nuisance.modes / self._amplitude
-        boundary, window = self.observation.boundary(z, u), Window.empty(t, u, z)
-        seen = ~np.isnan(z) * (self.has_sensors and nuisance.size > 0)
-        evidence = self._evidence(S, np.nan_to_num(z - self.reading(u)), seen, seen)
-        return Course(t, u, boundary, nuisance.count, S, S, window, Pace.start(u), self._test.start()), evidence
+        u, supplied, seeing = nuisance.state + self.rough.to_state @ (nuisance.modes @ self._extras), z, Seeing()
+        if sight:
+            supplied = sight.as_state(z, when)
+            u, seeing = self._start_seeing(sight, u, S, supplied, when)
+        u = known.legs[-1].path.end if known else u
+        boundary, window = self.observation.boundary(supplied, u), Window.empty(t, u, z)
+        course = Course(t, u, boundary, nuisance.count, S, S, window, Pace.start(u), self._test.start(), seeing)
+        e, weights = self._error(course, z, known)
+        if not self.has_sensors:
+            course = replace(course, count=nuisance.count * np.where(np.isnan(z), 1, weights))
+        weights = weights * (self.has_sensors and nuisance.size > 0)
+        return course, self._evidence(course, self._seen(course, S, u, when), e, weights, weights)
 
-    def reading(self, u: Array) -> Array:
-        """What would be seen of a state: C u, and the sensors' offsets."""
-        offsets = self._nuisance.offsets
-        return self.observation.of(u) + (offsets @ self._extras if len(offsets) else 0.0)
+    def reading(self, course: Course) -> Array:
+        """What would be seen of the course's state, with the sensors' offsets."""
+        offsets, seeing = self._nuisance.offsets, course.seeing
+        shown = self.observation.of(course.u)
+        if self._sight:
+            followed = seeing.followed[2] if self.has_sensors else course.u
+            shown = self._sight.show(followed, course.when, seeing.rate)
+        return shown + (offsets @ self._extras if len(offsets) else 0.0)
 
-    def predict(self, old: Course, t: float, z: Array, legs: list[Leg] | None = None) -> Course:
-        """Run the model to the next frame, unless its `legs` are known already, and add its error to the window."""
-        window, seen, S = old.window, ~np.isnan(z), old.S
-        boundary = self.observation.boundary(z, old.boundary)
-        step = t - old.t
-        if legs is None:
-            legs, step = self._legs(old, t, z, boundary)
+    def predict(self, old: Course, t: float, z: Array, known: Known | None = None) -> Course:
+        """Run the model to the next frame, unless that is `known` already, and add its error to the window."""
+        when, supplied, seeing = When.once(t, old.pace.frames + 1), z, old.seeing
+        if self._sight:
+            seeing = replace(seeing, supplied=self._sight.as_state(z, when))
+            rate = np.nan_to_num(seeing.supplied - old.seeing.supplied) / (t - old.t)
+            supplied = self._sight.as_state(z, when, rate) if self.observation.has_timing else seeing.supplied
+        boundary = self.observation.boundary(supplied, old.boundary)
+        legs, step = (known.legs, t - old.t) if known else self._legs(old, t, supplied, boundary)
         u = legs[-1].path.end
-        e = np.where(seen, z - self.reading(u), 0)
-        agreement = old.agreement if self.has_sensors else self._test.add(old.agreement, u, z)
+        if self._sight and self.has_sensors:
+            followed = self._sight.follow(seeing.followed, self._sight.met(u, when), t - old.t)
+            seeing = replace(seeing, followed=followed, rate=(followed[2] - seeing.followed[2]) / (t - old.t))
+        agreement = old.agreement if self.has_sensors else self._test.add(old.agreement, u, supplied)
+        course = replace(old, boundary=boundary, agreement=agreement, seeing=seeing)
 
         # Where the state needs many steps to the next frame, S takes several too. The last leg ends with the window.
-        reached = old.t
         for leg in legs:
-            window = replace(window, leg_state=window.leg_state + leg.duration * leg.path.mean)
+            window = replace(course.window, leg_state=course.window.leg_state + leg.duration * leg.path.mean)
+            course = replace(course, t=course.t + leg.duration, u=leg.path.end, window=window)
             if leg is not legs[-1]:
-                reached += leg.duration
-                S = self._step_S(S, window, reached, leg.path.end, agreement)[0]
-                window = replace(window, leg_start=reached, leg_state=0 * u)
+                course = self._step_S(course)[0]
+                course = replace(course, window=replace(window, leg_start=course.t, leg_state=0 * u))
 
-        elapsed = window.elapsed + t - window.start
-        window = replace(
-            window, frames=window.frames + 1, elapsed=elapsed, error=window.error + e, seen=window.seen + seen
-        )
+        course, window = replace(course, t=t, pace=replace(old.pace, frames=old.pace.frames + 1)), course.window
+        e, weights = self._error(course, z, known)
+        window = replace(window, frames=window.frames + 1, elapsed=window.elapsed + t - window.start)
+        window = replace(window, error=window.error + weights * e, seen=window.seen + weights)
         hurried = not self.substeps and (t - old.t) / step > MOST_STEPS - 1
-        noise = np.average(e**2, weights=self.observation.weights)
+        noise = np.average(e**2, weights=self.observation.weights) / (self._gain**2 if self.has_sensors else 1)
         pace = old.pace.add(step, hurried, u, noise, window.leg_state / (t - window.leg_start), self._weights)
-        return Course(t, u, boundary, old.count, S, old.S_start, window, pace, agreement)
+        return replace(course, window=window, pace=pace)
 
     def is_due(self, course: Course, quickly: bool = False) -> bool:
         """Whether the window should end here. `quickly` allows longer ones."""
@@ -143,45 +132,95 @@ class ParallelModel:
 
     def close(self, old: Course) -> tuple[Course, Evidence]:
         """End the window. Return the nudged course, and what the window says about θ."""
-        window, u, count = old.window, old.u, old.count
-        S, growth = self._step_S(old.S, window, old.t, old.u, old.agreement)
-        share = float(window.elapsed / window.frames / (old.t - window.start))
+        window, u, count, sight = old.window, old.u, old.count, self._sight
+        course, growth = self._step_S(old)
+        S, share = course.S, float(window.elapsed / window.frames / (old.t - window.start))
         mean_S = S if window.frames == 1 else mix(1 - share, old.S_start, share, S)
-        e, weights = window.error / np.maximum(window.seen, 1), window.seen
+        mean_u = u if window.frames == 1 else window.leg_state / (old.t - window.leg_start)
+        middle = When.once(window.start + window.elapsed / window.frames, old.pace.frames - (window.frames - 1) / 2)
+        seen_S = self._seen(course, mean_S, mean_u, middle)
+        e, weights = window.error / np.where(window.seen > 0, window.seen, 1), window.seen
         if self.nudging and not self.has_sensors:
             # Where the equation amplifies errors, the state soon holds less than it was given.
             count = count * math.exp(-2 * growth * (old.t - window.start))
             gain = np.divide(window.seen, count + window.seen, out=0 * count, where=window.seen > 0)
-            S = mix(1.0, S, -self.rough.around(gain), mean_S)
+            if sight:
+                S = S - sight.spread_rough(self.rough.around(gain).astype("f4")[:, None] * seen_S)
+            else:
+                S = mix(1.0, S, -self.rough.around(gain), seen_S)
             # The variance of e is that of a frame times 1 / w + 1 / count, so its weight is w (1 - gain).
-            u = u + gain * e
+            u = u + (sight.spread(gain * e) if sight else gain * e)
             count = count + window.seen
             weights = window.seen * (1 - gain)
-        course = replace(old, u=u, count=count, S=S, S_start=S, window=Window.empty(old.t, u, e))
-        return course, self._evidence(mean_S, e, weights, window.seen)
+        course = replace(course, u=u, count=count, S=S, S_start=S, window=Window.empty(old.t, u, e))
+        return course, self._evidence(course, seen_S, e, weights, window.seen)
 
     def shift(self, course: Course, step: Array) -> Course:
-        """The course as if the point had always been further on by `step` (p,): u += S step."""
-        change = self.rough.to_state @ (course.S[:, : len(step)] @ step.astype("f4"))
-        return replace(course, u=course.u + self._amplitude * change)
+        """The course as if the point had always been further on by `step` (p,): u += (S + ℓ) step."""
+        change = self._amplitude * (self.rough.to_state @ (course.S[:, : len(step)] @ step.astype("f4")))
+        seeing = course.seeing
+        if self._sight:
+            change += seeing.lift @ step[self._sight.columns]
+            if self.has_sensors:
+                met = self._sight.met(course.u + change, course.when)
+                seeing = replace(seeing, followed=seeing.followed + met - seeing.followed[0])
+        return replace(course, u=course.u + change, seeing=seeing)
 
-    def _evidence(self, S: Array, e: Array, weights: Array, unnudged: Array) -> Evidence:
-        """J = √W C S and r = √W e. For whole frames, both are in the rough space, and W holds its mass matrix."""
-        rough, roots = self.rough, np.sqrt([weights, unnudged], dtype=float)
+    def _start_seeing(self, sight: Sight, u: Array, S: Array, supplied: Array, when: When) -> tuple[Array, Seeing]:
+        """The first state and what the instrument carries. The instrument's columns of S are filled in."""
+        balanced = self._unknowns.experiment.balanced
+        from_frame = np.zeros(len(u), bool)
+        if not self.has_sensors:
+            from_frame = ~np.isnan(supplied) & np.isnan(self._unknowns.initial_state)
+            u = balanced(np.where(from_frame, supplied, u))
+        lift = sight.lift(u, when)
+        first = lift if self.has_sensors else balanced(from_frame[:, None] * sight.undoing(u, when))
+        S[:, sight.columns] = self.rough.project(first - lift) / self._amplitude
+        followed = np.tile(sight.met(u, when), (3, 1)) if self.has_sensors else np.empty(0)
+        return u, Seeing(lift, followed, 0.0, supplied)
+
+    def _error(self, course: Course, z: Array, known: Known | None) -> tuple[Array, Array]:
+        """e and its weights. For whole frames, e is in the state's units."""
+        seen = ~np.isnan(z)
+        e, scale = (known.errors, known.scale) if known else (np.where(seen, z - self.reading(course), 0), 1.0 * seen)
+        if self.observation.instrument.flicker and not known:
+            picture = seen * self.reading(course)
+            e = e - picture * (self.observation.weights * picture @ e) / (self.observation.weights @ picture**2)
+        if self._sight and not self.has_sensors:
+            slopes = self._sight.slopes(course.u, course.when)
+            return e / (self._gain * slopes), (scale * slopes) ** 2
+        return e, scale**2
+
+    def _seen(self, course: Course, S: Array, u: Array, when: When) -> Array:
+        """How the readings answer to θ: for whole frames like S, and for sensors with a row for each."""
+        if not self._sight:
+            return self._observe @ S if self.has_sensors else S
         if self.has_sensors:
-            J, roots = self._observe @ S, roots * self.observation.weights
+            return self._sight.of_sensors(S, course.seeing.lift, u, when, course.seeing.rate)
+        return self._sight.of_frames(S, self._sight.lift(u, when), u, when)
+
+    def _evidence(self, course: Course, seen_S: Array, e: Array, weights: Array, unnudged: Array) -> Evidence:
+        """J = √W ∂h/∂θ and r = √W e. For whole frames, both are in the rough space, and W holds its mass matrix."""
+        rough, roots = self.rough, np.sqrt([weights, unnudged], dtype=float)
+        picture = self.reading(course) if self.observation.instrument.flicker else None
+        if self.has_sensors:
+            J, roots, size = seen_S, roots * self.observation.weights, self._amplitude * self._gain
             if len(self._nuisance.offsets):
-                J[:, self._layout.extras] += self._nuisance.offsets / self._amplitude
+                J[:, self._layout.extras] += self._nuisance.offsets / size
             J *= roots[0].astype("f4")[:, None]
-            (r, whole), seen = roots * e / self._amplitude, roots[0] > 0
+            (r, whole), seen = roots * e / size, roots[0] > 0
         else:
-            J = self._observe.scaled(rough.around(roots[0])) @ S
+            J = self._observe.scaled(rough.around(roots[0])) @ seen_S
             seen = rough.around(roots[0] > 0)
             r, whole = (rough.whiten @ rough.project(root * e) / self._amplitude for root in roots)
+        if picture is not None and seen.any():  # what looks like the picture itself is taken for the frame's gain
+            picture = roots[0] * picture if self.has_sensors else rough.whiten @ rough.project(roots[0] * picture)
+            picture = (picture / np.linalg.norm(picture)).astype("f4")
+            J -= np.outer(picture, picture @ J)
         return Evidence(J, r, float(seen.sum()), self.places, whole @ whole)
 
     def _legs(self, old: Course, t: float, z: Array, boundary: Array) -> tuple[list[Leg], float]:
-        """The state's path to the next frame, and the length of step that is enough. That is found once a window."""
+        """The state's path to the next frame z, and the length of step that is enough. That is found once a window."""
 
         def march(steps: int) -> list[Leg]:
             if steps > SUSPICIOUS and not self.substeps and (pole := find_pole(self.dynamics, old.u[None], t)):
@@ -195,7 +234,9 @@ class ParallelModel:
             return legs
 
         def misfit(u: Array) -> float:
-            return math.sqrt(np.average(np.nan_to_num(z - self.reading(u)) ** 2, weights=self.observation.weights))
+            offsets = self._nuisance.offsets @ self._extras if len(self._nuisance.offsets) else 0.0
+            errors = np.nan_to_num(z - self.observation.of(u) - offsets)
+            return math.sqrt(np.average(errors**2, weights=self.observation.weights))
 
         steps = self.substeps or min(max(math.ceil((t - old.t) / old.pace.step - 1e-6), 1), MOST_STEPS)
         if self.substeps or old.window.frames:
@@ -203,8 +244,23 @@ class ParallelModel:
         legs, steps = choose_steps(march, steps, old.u, misfit, self._weights)
         return legs, (t - old.t) / steps
 
-    def _step_S(self, S: Array, window: Window, t: float, u: Array, agreement: Agreement) -> tuple[Array, float]:
-        path = Step(u, window.leg_state / (t - window.leg_start))
+    def _step_S(self, course: Course) -> tuple[Course, float]:
+        """With S taken to the course's time. Also the fastest rate at which errors grow."""
+        window, seeing, t = course.window, course.seeing, course.t
+        path = Step(course.u, window.leg_state / (t - window.leg_start))
         order = 1 if self.substeps == 1 and window.frames == 1 else 2  # as the state, if that took a single step too
-        confidence = self._test.confidence(agreement, untested=1.0)
-        return self._sensitivity.step(S, window.leg_start, t, path, confidence, order)
+        confidence = self._test.confidence(course.agreement, untested=1.0)
+        lifting = None
+        if self._sight and len(self._sight.columns) and len(self.observation.suppliers):
+            seeing = replace(seeing, lift=self._sight.lift(course.u, course.when, seeing.rate))
+            lifting = self._sight.columns, self._lifting(course.seeing.lift, seeing.lift, path, window.leg_start, t)
+        S, growth = self._sensitivity.step(course.S, window.leg_start, t, path, confidence, order, lifting)
+        return replace(course, S=S, seeing=seeing), growth
+
+    def _lifting(self, old: Array, new: Array, path: Step, t0: float, t1: float) -> Array:
+        """The loads of ℓ_t + f_u ℓ in the rough space, (n, q)."""
+        loads, t = self.problem.forms.mass @ (new - old) / (t1 - t0), (t0 + t1) / 2
+        here = self.dynamics.load_without_source(path.mean, t)
+        for column, lift in enumerate((old + new).T / 2):
+            loads[:, column] += (self.dynamics.load_without_source(path.mean + NUDGE * lift, t) - here) / NUDGE
+        return np.asarray(self.rough.to_state.T @ loads / self.rough.scale)

@@ -41,6 +41,10 @@ class Roughness:
         """Jumps are taken to be typical."""
         return cls(np.full(unknowns, 1 / TYPICAL_JUMP), np.full((unknowns, edges), TYPICAL_JUMP**2), 0.0, trend)
 
+    def for_rows(self, rows: list[int]) -> "Roughness":
+        """That of some of the unknowns, in this order."""
+        return Roughness(self.weights[rows], self.squares[rows], self.fitted, (self.trends + 0 * self.weights)[rows])
+
     def of(self, row: int) -> tuple[float, Array, float]:
         """The three for one unknown."""
         return self.weights[row], self.squares[row], (self.trends + 0 * self.weights)[row]

@@ -16,7 +16,7 @@ def review_of(learner: Learner, sweep: Sweep, posterior: Posterior, findings: Fi
     """The pass must be the last that the learner has made. `posterior` and `findings` are what it says."""
     coordinates, model, course = posterior.coordinates, learner.model, sweep.course
     names = np.array(coordinates.names)
-    variation = sweep.quality.variation / coordinates.scales.amplitude**2 / model.unit
+    variation = sweep.quality.variation / coordinates.scales.of_readings**2 / model.unit
     term, effect, wall_shift = None, 0.0, 0.0
     if variation and not sweep.quality.is_noise:
         term, effect, wall_shift = missing_term(posterior, variation)

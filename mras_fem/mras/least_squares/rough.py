@@ -61,7 +61,7 @@ class RoughSpace:
         return matrix[self.nodes][:, self.nodes] / self.scale
 
     def project(self, state: Array) -> Array:
-        """The L² projection of a state. (size,) -> (n,)."""
+        """The L² projection of a state, or of several. (size, ...) -> (n, ...)."""
         return self._lu.solve(self._tested @ state)
 
     def around(self, values: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...instruments.observation import SensorObservation
+from ...instruments.response import When
 from ...problems.linearity import is_linear
 from ...problems.terms import Term, central_difference
 from ..safeguards import search
@@ -29,16 +30,25 @@ class Probe:
         first = times[:FIRST_FRAMES]
         problem.impose_boundary_values(first[-1], boundary := np.full(problem.space.size, np.nan))
         given = np.nan * boundary if unknowns.experiment.first.terms else unknowns.initial_state
-        seen = np.concatenate([frames.ravel(), given, boundary])
+        self._observation, self._when = unknowns.observation, When.all(times)
+        self._states = unknowns.observation.as_states(frames, self._when)
+        self._of_instrument = set(unknowns.names) - problem.in_equation - unknowns.experiment.imposed
+        seen = np.concatenate([self._states.ravel(), given, boundary])
         seen = seen[~np.isnan(seen)] if not np.isnan(seen).all() else np.zeros(1)
         self.amplitude = float(abs(seen).max()) or 1.0
         self.state = float(abs(seen).mean()) or 1.0
+        self._readings = frames[~np.isnan(frames)]
+        self._gain = 1.0 if self._observation.is_perfect else abs(self._readings).max(initial=0) / self.amplitude or 1.0
         self.variation = float(np.ptp(seen)) or self.amplitude
         self.duration = float(np.ptp(first)) or 1.0
         self._times = np.linspace(times[0], times[-1], FIRST_FRAMES).tolist()
         self._crossing = VISIBLE * mesh.spacing**2 * max(len(first) - 1, 1) / self.duration
         if isinstance(observation := unknowns.observation, SensorObservation):  # they must feel it, wherever they are
             self._crossing = VISIBLE * mesh.side**2 / len(observation.sensors) ** (2 / mesh.dimension) / self.duration
+
+        # The data suggest no value for a part of the instrument, so it starts as its label has it.
+        parts = self._of_instrument | self._observation.instrument.parts.keys()
+        self.labelled = {name: self._observation.guesses[name] for name in parts & set(unknowns.names)}
 
         self._model = problem.model
         self.values = dict[str, Any].fromkeys(unknowns.names, self.amplitude)
@@ -61,6 +71,8 @@ class Probe:
         self.values = dict.fromkeys(names, self.amplitude)  # which is right for one that divides u, such as a capacity
         rows = {}
         for n, guess in enumerate(guesses):
+            if guess is None and names[n] in self.labelled:
+                guess = np.full(self._triangles, self.labelled[names[n]])
             if guess is not None and (usable := self.usable(names[n], guess) & ((guess > 0) | (not positive[n]))).any():
                 rows[n] = np.clip(np.where(usable, guess, guess[usable].mean()), *self._limits[n])
                 self.values[names[n]] = rows[n].mean()
@@ -79,7 +91,7 @@ class Probe:
         """Those for a fit that starts from these values (K, m)."""
         self.values = dict(zip(self._names, values.mean(axis=1), strict=True))
         units = np.array([self.unit(name) for name in self._names])
-        return Scales(self.state, self.amplitude, self.variation, self._times[0], self.duration, units)
+        return Scales(self.state, self.amplitude, self.variation, self._times[0], self.duration, units, float(self._gain))
 
     def _make_typical(self, wanted: list[int]) -> None:
         names, positive = self._names, self.positive
@@ -111,7 +123,7 @@ class Probe:
     def is_linear(self, name: str) -> bool:
         """Whether every term is linear in this unknown."""
         arguments = self.values | self._variables | {"t": self._times[0]}
-        return all(is_linear(term, [name], arguments) for term, _ in self._rates)
+        return name not in self.labelled and all(is_linear(term, [name], arguments) for term, _ in self._rates)
 
     def crossing_value(self, name: str, positive: bool) -> float | None:
         """The value at which k spreads visibly between two frames, if the unknown can bring k near that."""
@@ -142,6 +154,8 @@ class Probe:
 
     def unit(self, name: str) -> float:
         """A change that counts as large: one that doubles k, or else alters the frames by their variation."""
+        if name in self.labelled:
+            return self._unit_of_part(name)
         if name in self._model.k_uses:
             value = np.full(1, self.values[name])
             k = self._k(name, value)
@@ -150,6 +164,18 @@ class Probe:
                 return float(unit)
         response = self.response(name)
         return 1 / (response * self.duration) if response else self.variation
+
+    def _unit_of_part(self, name: str) -> float:
+        observation, value = self._observation, self.values[name]
+        kind = name.split("_")[0] if name in observation.instrument.parts else None
+        if kind in ("place", "lag", "clock"):
+            return VISIBLE * (observation.problem.mesh.side if kind == "place" else self.duration)
+        chosen = np.unique(np.linspace(0, len(self._states) - 1, 5).astype(int))
+        table = np.nan_to_num(self._states[chosen], nan=self.state).reshape(len(chosen), len(self._model.species), -1)
+        slopes = central_difference(lambda p: observation.response({name: p}).show(table, self._when.of(chosen)), value)
+        steepest = np.nan_to_num(abs(slopes)).mean(axis=0).max()
+        variation = np.ptp(self._readings) if self._readings.size else 0.0
+        return float(variation / steepest) if steepest * max(abs(value), 1) > 1e-6 * variation > 0 else max(abs(value), 1)
 
     def _k(self, name: str, candidates: Array) -> Array:
         """The diffusivity that holds the unknown."""

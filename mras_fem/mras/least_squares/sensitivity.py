@@ -28,10 +28,13 @@ class Sensitivity:
         """Zero."""
         return np.zeros((len(self._rough.nodes), self._layout.size + len(CANDIDATES)), "f4")
 
-    def step(self, S: Array, t0: float, t1: float, path: Step, confidence: Array, order: int) -> tuple[Array, float]:
+    def step(
+        self, S: Array, t0: float, t1: float, path: Step, confidence: Array, order: int, more: tuple[Array, Array] | None
+    ) -> tuple[Array, float]:
         """S at t1, and the fastest rate at which errors grow. `path` holds the state at t1 and its mean since t0.
 
         The stages are those of the state's stepper. The first takes the state that makes their mean the path's.
+        `more` are some columns, and further loads that stand beside f_θ in those.
         """
         rough, tau = self._rough, (t1 - t0) * (GAMMA if order == 2 else 1)
         if not (self.dynamics.is_linear and abs(tau - self._tau) < 1e-9 * tau):  # else the last factor serves
@@ -44,6 +47,8 @@ class Sensitivity:
             """(M + τ f_u) S' = M start - τ f_θ(u)."""
             loads = self._mass @ start
             self._add_regressors(loads, u, t, confidence, -tau / self._coordinates.scales.amplitude)
+            if more:
+                loads[:, more[0]] -= tau * more[1] / self._coordinates.scales.amplitude
             return self._factor.solve(loads)
 
         if order == 2:
@@ -56,8 +61,9 @@ class Sensitivity:
         layout = self._layout
         tiled = self._rough.space.tiled
         for name, columns, slope in zip(coordinates.names, tiled(layout.columns), tiled(self._slopes), strict=True):
-            moments = self.dynamics.regressor(name, u, t, confidence, size=slope.min())
-            self._rough.add_loads(loads, columns, moments, factor * slope)
+            if name in coordinates.problem.in_equation:
+                moments = self.dynamics.regressor(name, u, t, confidence, size=slope.min())
+                self._rough.add_loads(loads, columns, moments, factor * slope)
         candidates = candidate_regressors(self.dynamics, u, t, confidence, coordinates.scales)
         # The S of an older checkpoint has fewer columns.
         for column, moments in zip(range(layout.size, loads.shape[1]), candidates, strict=False):

@@ -4,6 +4,7 @@ A first guess is one candidate among them. So one that is off by a million simpl
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -25,7 +26,6 @@ class Start:
     typical : values at which each term has a visible effect on these frames
     guessed : the same, with the user's guesses in their places
     scales : those at the typical values, so that a wild guess does not distort them
-    suggested : the numbers that make the equation's own residual least
     """
 
     @np.errstate(all="ignore")
@@ -36,9 +36,18 @@ class Start:
         self.guessed = self.probe.first_values(unknowns.guesses)
         self.typical = self.probe.first_values([None] * len(limits), insist=False)
         self.scales = self.probe.scales(self.typical)
-        self._equation = EquationError(unknowns, times, frames, backward)
-        linear = np.flatnonzero([self.probe.is_linear(name) for name in unknowns.names])
-        self.suggested = self._equation.numbers(self.typical, linear, self._positive, limits)
+        self._recording = times, frames, backward
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def suggested(self) -> Array:
+        """The numbers that make the equation's own residual least."""
+        linear = np.flatnonzero([self.probe.is_linear(name) for name in self._unknowns.names])
+        return self._equation.numbers(self.typical, linear, self._positive, self._limits)
+
+    @cached_property
+    def _equation(self) -> EquationError:
+        return EquationError(self._unknowns, *self._recording)
 
     def maps(self, values: Array, columns: Array) -> Array:
         """The maps that make the equation's residual least. On clean data they are the answer."""

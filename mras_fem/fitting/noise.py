@@ -1,0 +1,66 @@
+"""Learn the weights (weights.py) from a run: its outliers, the levels of its noise, and how much the frames flicker."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..instruments.levels import EXACT, learn_levels
+from ..instruments.outliers import unexplained
+from ..instruments.series import roughness, typical_square
+from .misfit import Run
+from .weights import FREE, Weights
+
+MATERIAL = 0.2  # a smaller change in the logarithms of the levels would narrow no error bar by 5 %
+
+
+def learn_weights(run: Run) -> Weights:
+    """The run's own, if the residual says nothing new."""
+    data, old = run.misfit.data, run.misfit.weights
+    kept, levels = data.seen.copy(), np.ones(data.seen.shape)
+    picture = run.readings - np.tile(run.reading.response.dark, data.problem.space.copies)
+    model = data.frames - run.plain_residual
+    model = np.where(old.kept, model, run.readings)
+    for part in data.parts:
+        z, sizes = data.frames[:, part], None if data.has_sensors else old.masses[part]
+        supplies = data.supplies[part] & data.has_sensors
+        found = learn_levels(data.times, np.where(old.kept[:, part], z, np.nan), model[:, part], sizes, supplies)
+        kept[:, part] &= ~unexplained(z, model[:, part], found.scatter)
+        levels[:, part] = found.noise
+    levels /= np.exp(np.log(levels[kept]).mean())
+    if _spread(levels, kept) < MATERIAL:
+        levels = np.ones((1, 1))
+    elif _spread(levels / old.levels, kept) < MATERIAL:
+        levels = old.levels
+
+    new = replace(old, kept=kept, levels=levels, picture=picture)
+    new = replace(new, flicker=FREE if data.observation.instrument.flicker else _flicker(run, new))
+    has_gains = min(new.flicker, new.pattern) < 1
+    has_moved = has_gains and np.std((picture - old.picture)[kept]) > MATERIAL**2 * np.std(picture[kept])
+    is_alike = levels is old.levels or levels.size == old.levels.size == 1
+    is_alike &= abs(np.log(new.flicker / old.flicker)) < 2 * MATERIAL
+    changed = np.count_nonzero(kept != old.kept)
+    if is_alike and not has_moved and changed <= MATERIAL**2 * np.count_nonzero(data.seen & ~kept):
+        return old
+    return new if has_gains else replace(new, picture=np.ones((1, 1)))
+
+
+def flicker_of(run: Run, weights: Weights) -> float:
+    """The standard deviation of the frames' gains, as far as it is fresh in each frame."""
+    gains = weights.gains(run.errors)
+    return float(np.sqrt(np.nan_to_num(typical_square(roughness(run.misfit.data.times, gains[:, None]) ** 2)[0])))
+
+
+def _flicker(run: Run, weights: Weights) -> float:
+    """The noise of a patch, over that in the direction of the picture. It is 1 unless that is under a half."""
+    data = run.misfit.data
+    rest = replace(weights, flicker=0.0).whiten(run.errors[..., None])[..., 0]
+    noise = np.nanmean(np.r_[0, typical_square(roughness(data.times, data.by_place(rest)) ** 2)])
+    picture = weights.scale * weights.picture
+    size = np.vdot(picture, data.weigh(picture)) / len(picture)
+    excess = flicker_of(run, weights) ** 2 * size / (np.nan_to_num(noise) + EXACT**2 * size)
+    return max(excess**-0.5, FREE) if excess > 4 else 1.0
+
+
+def _spread(levels: Array, kept: Array) -> float:
+    return float(np.std(np.log(np.broadcast_to(levels, kept.shape)[kept])))

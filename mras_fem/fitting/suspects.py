@@ -1,0 +1,68 @@
+"""What may be wrong if the residual is not noise. A suspect is the same experiment with a few more unknowns."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..instruments.observation import SensorObservation
+from .misfit import Run
+
+FEW_SENSORS = 8  # each is suspected. Of more, only so many are: those that supply the model, and those that fit worst
+
+
+class Suspect(NamedTuple):
+    """A cause, the names that --fit (or else --map) takes for it, and a measurement that would show it."""
+
+    cause: str
+    names: tuple[str, ...]
+    check: str
+    flag: str = "fit"
+
+
+STILL = "a record of a sample that starts even"
+LOSS = Suspect("a loss", ("loss",), f"{STILL}, at another frame rate")
+GROWTH = Suspect("growth", ("growth",), STILL)  # which is a negative loss
+IN_THE_EQUATION = (
+    LOSS,
+    Suspect("a loss towards an ambient level, or a source", ("loss", "ambient"), STILL),
+    Suspect("growth towards a capacity", ("growth", "capacity"), STILL),
+    Suspect("a velocity (or a drift of the sample)", ("velocity",), "a second run with the sample turned round"),
+    Suspect("a diffusivity that changes with u", ("diffusivity_slope",), "a second run with half the contrast"),
+    Suspect("a diffusivity that varies in space", ("diffusivity",), "a second run in another part of the sample", "map"),
+)
+OF_PICTURES = (
+    Suspect("a share that cannot move", ("immobile",), "a record that goes on until nothing changes"),
+    Suspect("a share that binds and comes off", ("binding",), "a second run with a spot of another size"),
+    Suspect("a response that is not linear", ("response",), "pictures of a few known concentrations"),
+    Suspect("fading with each exposure", ("fading",), f"{STILL}, at another frame rate"),
+    Suspect("fading towards a dark level", ("fading", "dark"), "a picture with the light off"),
+    Suspect("uneven illumination", ("illumination",), "a picture of an even sample"),
+    Suspect("a pattern that stays put", ("pattern",), "a picture of the sample before the experiment"),
+)
+SIDE_BY_SIDE = "a record of the sensors side by side"
+OF_SENSORS = (
+    Suspect("a lag of the sensors", ("lag",), "a record of a sensor that is plunged into a bath"),
+    Suspect("offsets of the sensors", ("offsets",), SIDE_BY_SIDE),
+)
+
+
+def suspects_for(run: Run) -> Iterator[Suspect]:
+    """Those for these data. A row of many sensors is a picture too."""
+    observation = run.misfit.data.observation
+    yield from IN_THE_EQUATION
+    if not isinstance(observation, SensorObservation) or len(observation.names) > 2 * FEW_SENSORS:
+        yield from OF_PICTURES
+    if not isinstance(observation, SensorObservation):
+        return
+    yield from OF_SENSORS
+    count = len(observation.names)
+    lasting = (run.residual[1:] * run.residual[:-1]).sum(axis=0).reshape(-1, count).sum(axis=0)
+    for number in sorted(np.argsort(-np.where(observation.supplies[:count], np.inf, lasting))[:FEW_SENSORS]):
+        name = observation.names[number]
+        yield Suspect(f"the gain of sensor {name}", (f"gain_{name}",), SIDE_BY_SIDE)
+        yield Suspect(f"the clock of sensor {name}", (f"clock_{name}",), "a look at its logger's clock")
+        if count > 1:
+            yield Suspect(f"a lag of sensor {name}", (f"lag_{name}",), OF_SENSORS[0].check)
+        if places := [label for label, (own, _) in observation.sensors.coordinates.items() if own == number]:
+            yield Suspect(f"the place of sensor {name}", tuple(places), "a new measurement of that place")

@@ -1,0 +1,113 @@
+"""What stands between the state and the data. A camera does not show u, and a probe is never quite as its label says."""
+
+import copy
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..errors import InputError
+from ..problems.inputs import Declared, required_arguments
+from ..problems.terms import Term
+from ..problems.unknowns import Number, Unknown
+from ..validation import finite, one_of
+
+PERFECT = {"gain": 1.0, "dark": 0.0, "offset": 0.0, "fading": 0.0, "lag": 0.0, "clock": 0.0}
+ILLUMINATION = {  # the terms of the logarithm of a smooth gain, as powers of x and y
+    "illumination_x": (1, 0),
+    "illumination_xx": (2, 0),
+    "illumination_y": (0, 1),
+    "illumination_xy": (1, 1),
+    "illumination_yy": (0, 2),
+}
+BENDS = "response_1", "response_2", "response_3"  # of a smooth curve; see response.py
+
+
+class Instrument:
+    """reading = dark + gain · exp(-fading · n) · response(the species), in the frame with the number n.
+
+    The gain, the dark level, the fading, the lag and the clock are each a number, or a Number to be estimated. With an
+    `sd` it is known to within that. For sensors, the gain, the offset, the lag and the clock may also be dictionaries
+    by the sensors' names, and are then called gain_NAME and so on. A Number may stand for a sensor's place too.
+
+    Parameters
+    ----------
+    response : a function whose arguments name species, unknowns, x, y or t. It returns a tuple for several channels.
+    lag : the time constant with which a sensor follows
+    clock : how far a sensor's clock is ahead
+    illumination : whether the gain varies smoothly over the picture, in a way that is to be estimated
+    flicker, pattern : whether each frame has an unknown gain of its own, and whether each place has
+    unknowns : a Number for each further name that the response asks for. A plain number fixes one.
+
+    Attributes
+    ----------
+    parts : the gain, the lag and their like by name, as far as they are not perfect
+    span : the least and the largest reading, if the response is bent by a smooth curve between those
+    """
+
+    def __init__(
+        self,
+        response: Callable[..., Any] | None = None,
+        *,
+        gain: Any = None,
+        dark: Any = None,
+        offset: Any = None,
+        fading: Any = None,
+        lag: Any = None,
+        clock: Any = None,
+        illumination: bool = False,
+        flicker: bool = False,
+        pattern: bool = False,
+        unknowns: Declared | None = None,
+    ) -> None:
+        if response is not None and not callable(response):
+            raise InputError(f"an instrument's response is a function, as in lambda u: u**2; got {response!r}")
+        self.response: Any = response
+        self.flicker = one_of("flicker", flicker, (False, True))
+        self.pattern = one_of("pattern", pattern, (False, True))
+        self.span: tuple[float, float] | None = None
+        self.own = {name: _number(name, value) for name, value in (unknowns or {}).items()}
+        self.parts: dict[str, Any] = {}
+        given = {"gain": gain, "dark": dark, "offset": offset, "fading": fading, "lag": lag, "clock": clock}
+        for kind, value in given.items():
+            if isinstance(value, Mapping):
+                self.parts |= {f"{kind}_{name}": _number(kind, one) for name, one in value.items()}
+            elif value is not None:
+                self.parts[kind] = _number(kind, value)
+        if one_of("illumination", illumination, (False, True)):
+            self.parts |= dict.fromkeys(ILLUMINATION, Number(0.0))
+        for name in self.parts.keys() & self.asked:
+            raise InputError(f"{name} is both a part of the instrument and an argument of its response; rename one")
+
+    def __repr__(self) -> str:
+        names = ["response"] * (self.response is not None) + [*self.own, *self.parts]
+        return f"Instrument({', '.join(names + ['flicker'] * self.flicker + ['pattern'] * self.pattern)})"
+
+    @property
+    def asked(self) -> list[str]:
+        """The names that the response asks for."""
+        if self.response is None or isinstance(self.response, Term):
+            return list(self.response.arguments) if self.response else []
+        optional = inspect.signature(self.response).parameters.keys() & self.own.keys()
+        return list(dict.fromkeys([*required_arguments(self.response), *sorted(optional)]))
+
+    @property
+    def declared(self) -> dict[str, Any]:
+        """Each of its names, with a Number or a value."""
+        return self.own | self.parts
+
+    @property
+    def is_perfect(self) -> bool:
+        """Whether it shows the state as it is."""
+        return self.response is None and not self.parts
+
+    def changed(self, **attributes: Any) -> "Instrument":
+        """A copy with other attributes."""
+        other = copy.copy(self)
+        vars(other).update(attributes)
+        return other
+
+
+def _number(name: str, given: Any) -> Unknown | float:
+    if isinstance(given, Unknown) and not isinstance(given, Number):
+        raise InputError(f"an instrument's {name} can be an unknown Number, but no Map")
+    return given if isinstance(given, Number) else finite(name, given)

@@ -1,0 +1,95 @@
+"""How noisy each datum is. For one species,
+
+    variance = (that of its place) · (floor + signal)^power,
+
+where the signal runs from 0 to 1, and the power is 0, or 1 as for photons, or 2 as for an error in per cent. It is
+learnt from the residual's roughness (series.py), so a wrong model does not pass for a noisy sensor.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .series import roughness, typical_square
+
+EXACT = 5e-4  # of the signal's range: no datum is taken to be better, since no model on a mesh is
+QUIETEST = 3.0  # no sensor is taken to be more than so many times quieter than a typical one
+FLOORS = np.geomspace(0.003, 3, 10)
+CONVINCING = 50.0  # the fall of -2 log likelihood for which the noise is taken to grow with the signal
+SAMPLE = 100_000  # values, at most, by which that is judged
+
+
+class Levels(NamedTuple):
+    """Standard deviations (frames, places).
+
+    Attributes
+    ----------
+    scatter : that of each entry, at least a typical one's
+    noise : that of the instrument. A picture's nodes differ in scatter only because the mesh does.
+    grows : whether it grows with the signal
+    """
+
+    scatter: Array
+    noise: Array
+    grows: bool
+
+
+def learn_levels(times: Array, z: Array, model: Array, sizes: Array | None, supplies: Array) -> Levels:
+    """For data and the model's readings (frames, places). `sizes` are the nodes' masses, or None for sensors.
+
+    The model follows a sensor that `supplies` it, so that one's residual says little.
+    """
+    masses = np.ones(z.shape[1]) if sizes is None else sizes / sizes.mean()
+    span = np.nanmax(z) - np.nanmin(z) or 1.0
+    squares = (roughness(times, z - model) ** 2 + (EXACT * span) ** 2) * masses
+    squares[:, supplies] = np.nan
+    if np.isnan(squares).all():
+        unknown = np.full(z.shape, span)
+        return Levels(unknown, unknown, False)
+    signal = np.clip((model - np.nanmin(z)) / span, 0, 1)
+    growth = _growth(squares, signal)
+    own = typical_square(squares / growth)
+    typical = np.nanmedian(own)
+    if sizes is None:
+        own[supplies] = _of_suppliers(times, z[:, supplies], growth[:, supplies], typical)
+        counts = (~np.isnan(z)).sum(axis=0) - 2
+        variances = np.maximum(typical * _shrunk(own / typical, counts), typical / QUIETEST**2)
+        noise = np.sqrt(variances * growth)
+        return Levels(np.maximum(noise, np.sqrt(typical * growth)), noise, bool(np.ptp(growth)))
+    scatter = np.sqrt(np.fmax(own, typical) * growth / masses)
+    return Levels(scatter, np.sqrt(typical * growth), bool(np.ptp(growth)))
+
+
+def _growth(squares: Array, signal: Array) -> Array:
+    """The likeliest (floor + signal)^power. Each place has a level of its own, so only changes in time count."""
+    counted = np.flatnonzero(~np.isnan(squares).all(axis=0))
+    counted = counted[:: 1 + len(counted) * len(squares) // SAMPLE]
+    sample = np.minimum(squares[:, counted], 30 * typical_square(squares[:, counted]))
+    is_seen = ~np.isnan(sample)
+    sample, counts = np.nan_to_num(sample), is_seen.sum(axis=0)
+
+    def deviance(floor: float, power: int) -> float:
+        factors = (floor + signal[:, counted]) ** power
+        return float(counts @ np.log((sample / factors).sum(axis=0)) + np.log(factors[is_seen]).sum())
+
+    floor, power = min(product(FLOORS, (1, 2)), key=lambda pair: deviance(*pair))
+    is_real = deviance(floor, power) < deviance(1, 0) - CONVINCING
+    return (floor + signal) ** (power * is_real)
+
+
+def _of_suppliers(times: Array, z: Array, growth: Array, typical: float) -> Array:
+    """From the readings alone. A signal is smoother against a cubic than against a line, and noise is not."""
+    straight, cubic = (typical_square(roughness(times, z, reach) ** 2 / growth) for reach in (1, 2))
+    return np.where(cubic > straight / 2, cubic, typical)
+
+
+def _shrunk(ratios: Array, counts: Array) -> Array:
+    """Variances over the typical one, each drawn towards 1 as far as chance may have parted them (empirical Bayes).
+
+    Neighbouring roughnesses share their noise, so n of them give a logarithm with a variance of about 4 / n.
+    """
+    logarithms, chance = np.nan_to_num(np.log(np.maximum(ratios, 1e-12))), 4 / np.maximum(counts, 1)
+    real = max(np.mean(logarithms**2 - 2 * chance), 0)
+    return np.asarray(np.exp(logarithms * real / (real + chance)))

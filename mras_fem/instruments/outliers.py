@@ -1,0 +1,39 @@
+"""Outliers: data that leap away from their own series and back, as a glitch or a floating speck does.
+
+A model's error lasts, and a front only rises. Neither is an outlier, however large it is. Tables are (frames, places),
+for one species.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from .levels import EXACT
+from .series import roughness, running_median, running_range, typical_square
+
+OUTLYING = 7.0  # standard deviations
+WILD = 3.0  # times the range of all the other data
+
+
+def leaps(times: Array, z: Array, supplies: Array) -> Array:
+    """Those that show without a model: wild values, and leaps in a series that the model would follow.
+
+    The first and the last frame have one side only, so they are left to `unexplained`.
+    """
+    middle = running_median(z)
+    leap, span = abs(z - middle), np.nanmax(middle) - np.nanmin(middle)
+    found = leap > WILD * span
+    if supplies.any():
+        noise = np.sqrt(typical_square(roughness(times, z[:, supplies]) ** 2) + (EXACT * span) ** 2)
+        found[:, supplies] |= leap[:, supplies] > OUTLYING * np.hypot(noise, running_range(middle[:, supplies]) / 2)
+    found[[0, -1]] = False
+    return np.asarray(found & (span > 0))
+
+
+def unexplained(z: Array, model: Array, scatter: Array) -> Array:
+    """The leaps that the model does not make too, and that stand out from the noise and from its lasting errors."""
+    residual = z - model
+    lasting = running_median(residual)
+    limit = OUTLYING * np.hypot(scatter, np.sqrt(np.nanmean(lasting**2)))
+    leap = abs(z - running_median(z))
+    left = np.minimum(abs(residual), abs(residual - lasting))
+    return np.asarray((leap > OUTLYING * scatter / 2) & (left > limit) & (abs(residual - lasting) > leap / 2))
