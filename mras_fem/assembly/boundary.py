@@ -63,7 +63,7 @@ class BoundaryForms:
 
     @cached_property
     def normals(self) -> Array:
-        """n, which points outwards, (b, dimension). The barycentric coordinate that is zero on a side falls along it."""
+        """The outward n, (b, dimension). The barycentric coordinate that is zero on a side falls along it."""
         rising = np.concatenate([-self._slopes.sum(axis=0)[None], self._slopes])
         inwards = rising[self._sides, :, np.arange(len(self._sides))]
         return -inwards / np.linalg.norm(inwards, axis=1, keepdims=True)

@@ -200,7 +200,9 @@ class BatchFit:
         posterior = other.minimum.parabola.posterior
         rows = run.misfit.coordinates.values(posterior.layout.moved(position.point, posterior.step).theta)
         means = [triangle_means("a map", new.mesh, Field(old.parameter_space, row), triangle_rule(5)) for row in rows]
-        point = self._learner.coordinates(position.scales, self.times[0], self.minimum.data.mended[0]).point(np.array(means))
+        point = self._learner.coordinates(position.scales, self.times[0], self.minimum.data.mended[0]).point(
+            np.array(means)
+        )
         # λ is for lengths in units of the mesh's spacing.
         weights = posterior.roughness.weights * new.mesh.spacing / old.mesh.spacing
         roughness = replace(self._learner.first_roughness(), weights=weights)

@@ -56,7 +56,7 @@ class Driving:
     @property
     def restarts(self) -> dict[int, Restart]:
         """By the number of their frame."""
-        where = [np.ones(self.starts.shape[1], bool), *self._supplied.from_frames[1:]]
+        where = [np.ones(self._problem.space.size, bool), *self._supplied.from_frames[1:]]
         return dict(zip(self._supplied.restarts.tolist(), map(Restart, where, self.starts), strict=True))
 
     def forward(self, extras: Array, corrections: Corrections) -> tuple[Array, Array]:

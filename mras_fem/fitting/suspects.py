@@ -29,7 +29,9 @@ IN_THE_EQUATION = (
     Suspect("growth towards a capacity", ("growth", "capacity"), STILL),
     Suspect("a velocity (or a drift of the sample)", ("velocity",), "a second run with the sample turned round"),
     Suspect("a diffusivity that changes with u", ("diffusivity_slope",), "a second run with half the contrast"),
-    Suspect("a diffusivity that varies in space", ("diffusivity",), "a second run in another part of the sample", "map"),
+    Suspect(
+        "a diffusivity that varies in space", ("diffusivity",), "a second run in another part of the sample", "map"
+    ),
 )
 OF_PICTURES = (
     Suspect("a share that cannot move", ("immobile",), "a record that goes on until nothing changes"),

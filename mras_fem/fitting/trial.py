@@ -80,7 +80,7 @@ class Trial:
         if any(learner.penalties):
             return self.minimum.parabola.posterior.roughness.fitted
         misfit = self.minimum.run.misfit
-        return misfit.layout.extras.start + np.count_nonzero(misfit.coordinates.nuisance.offsets)
+        return misfit.layout.extras.start + int(np.count_nonzero(misfit.coordinates.nuisance.offsets))
 
     @cached_property
     def leftover(self) -> Leftover:

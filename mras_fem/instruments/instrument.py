@@ -1,4 +1,4 @@
-"""What stands between the state and the data. A camera does not show u, and a probe is never quite as its label says."""
+"""What stands between the state and the data. A camera does not show u, and no probe is quite as its label says."""
 
 import copy
 import inspect

@@ -71,7 +71,9 @@ class Observation:
         if list(self.channels) == list(range(self.problem.space.copies)):
             z = nodal_values(name, self.problem.space, given)
         else:
-            z = np.concatenate([nodal_values(name, self.problem.scalar_forms.space, p) for p in self._parts(name, given)])
+            z = np.concatenate(
+                [nodal_values(name, self.problem.scalar_forms.space, p) for p in self._parts(name, given)]
+            )
         if not np.isfinite(z).all() and (np.isinf(z).any() or np.isnan(z).all()):
             raise InputError(f"{name} has infinite values or no finite ones; mend it or leave it out")
         return z
@@ -173,7 +175,7 @@ class SensorObservation(Observation):
         return csr_array(vstack([rows, self._gradients], format="csr")) if len(self.outflows) else rows
 
     def points(self, values: Mapping[str, float]) -> Array:
-        """Where the sensors are on the mesh, (k, dimension). If one that supplies an end has moved, the line has too."""
+        """Where the sensors are on the mesh, (k, dimension). One that supplies an end takes the line along."""
         points, known = self.positions.copy(), {**self.guesses, **values}
         for name, (sensor, axis) in self._movable.items():
             points[sensor, axis] = known[name]

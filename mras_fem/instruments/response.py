@@ -34,7 +34,7 @@ class When(NamedTuple):
         return cls(times, np.arange(len(times)))
 
     @classmethod
-    def once(cls, t: float, exposures: int) -> "When":
+    def once(cls, t: float, exposures: float) -> "When":
         """For a single frame."""
         return cls(np.array([t]), np.array([exposures]))
 
@@ -112,7 +112,7 @@ class Response:
     def undo(self, z: Array, when: When, at: Any = EVERYWHERE) -> Array:
         """The s that is shown as z. NaN stays NaN, and a species that is not seen counts as 0."""
         signal = (z[:, self.rows] - self.dark[at]) / self._gains(when, at)
-        unseen = np.nan_to_num(z) * ~self.direction.any(axis=1)[:, None]
+        unseen = np.nan_to_num(z) * ~self.direction.any(axis=1, keepdims=True)
 
         def state(channels: Array) -> Array:
             return unseen + self.direction @ channels

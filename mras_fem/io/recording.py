@@ -80,7 +80,10 @@ class Recording:
         """The least and the largest value, but for a few wild ones."""
         lows, highs = np.transpose([np.nanquantile(z, [0.002, 0.998]) for _, z in self if not np.isnan(z).all()])
         reach = 1.5 * (np.quantile(highs, 0.75) - np.quantile(lows, 0.25)) or np.inf
-        usual_lows, usual_highs = lows[lows > np.quantile(lows, 0.25) - reach], highs[highs < np.quantile(highs, 0.75) + reach]
+        usual_lows, usual_highs = (
+            lows[lows > np.quantile(lows, 0.25) - reach],
+            highs[highs < np.quantile(highs, 0.75) + reach],
+        )
         return float(usual_lows.min()), float(usual_highs.max())
 
     def __iter__(self) -> Iterator[tuple[float, Array]]:

@@ -76,7 +76,9 @@ class Estimator:
         self._memory: Memory | None = None
         self._amplitude = 0.0
         # What is not seen may be far larger than what is.
-        self._margin = BLOW_UP if sensors is None and self._observation.is_perfect and problem.space.copies == 1 else 1e100
+        self._margin = (
+            BLOW_UP if sensors is None and self._observation.is_perfect and problem.space.copies == 1 else 1e100
+        )
         self.frames = 0
         self._view = LiveView(self.glimpse) if live else None
 

@@ -1,4 +1,4 @@
-"""The names of --fit and --set that add to an experiment: a term, a species that is held, or a part of the instrument."""
+"""The names of --fit and --set that add to an experiment: a term, a held species, or a part of the instrument."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -58,7 +58,9 @@ class Extensions:
                 raise InputError(f"{min(terms)} cannot be added to this model; write it into the model")
             model = additions.with_terms_of(model, other)
         if "diffusivity_slope" in self._choices:
-            model = additions.with_slope(model, float(np.mean(self._recording.span)), self._declared("diffusivity_slope"))
+            model = additions.with_slope(
+                model, float(np.mean(self._recording.span)), self._declared("diffusivity_slope")
+            )
         if "binding" in self._choices:
             model = additions.with_binding(model, self._declared("binding", "unbinding"))
         if "immobile" in self._choices:

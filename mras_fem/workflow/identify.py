@@ -152,7 +152,10 @@ def identify(
             "data": recording.origin,
             "data_checksum": checksum,
             "model": model if isinstance(model, str) else repr(model),
-            "unknowns": {name: {"kind": type(one).__name__} | vars(one) for name, one in zip(unknowns.names, unknowns.declared, strict=True)},
+            "unknowns": {
+                name: {"kind": type(one).__name__} | vars(one)
+                for name, one in zip(unknowns.names, unknowns.declared, strict=True)
+            },
             "offsets": bool(experiment.sensors and experiment.sensors.offsets),
             "instrument": _described(unknowns.observation.instrument),
             "domain": domain,

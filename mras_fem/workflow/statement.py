@@ -79,7 +79,9 @@ class Statement:
         return Experiment(
             problem,
             read_guess(self.initial_guess, recording, mesh),
-            unknown="triangles" if is_mapped and isinstance(self.unknown, str) and self.unknown == "uniform" else self.unknown,
+            unknown="triangles"
+            if is_mapped and isinstance(self.unknown, str) and self.unknown == "uniform"
+            else self.unknown,
             sensors=sensors,
             initial_state=inputs["initial_state"],
             instrument=extensions.instrument(self._instrument, problem, sensors),

@@ -40,7 +40,7 @@ class EquationError:
         share = 1.0 if backward else 0.5
         self._pairs = []
         for n in later:
-            before, after = (self._state(unknowns, When.once(times[k], k), frames[k]) for k in (n - 1, n))
+            before, after = (self._state(unknowns, When.once(times[k], int(k)), frames[k]) for k in (n - 1, n))
             dt = times[n] - times[n - 1]
             inertia = self._problem.forms.mass @ (after - before) / dt
             self._pairs.append(_Pair(times[n - 1] + share * dt, before + share * (after - before), inertia))

@@ -39,7 +39,7 @@ CUT = 0.25
 
 
 class Sweep(NamedTuple):
-    """One pass through some frames with θ held. `samples` are triples (t, h(u), z) of the frames that were asked for."""
+    """One pass through some frames with θ held. `samples` are triples (t, h(u), z) of the frames asked for."""
 
     course: Course
     information: Information

@@ -91,7 +91,9 @@ class Probe:
         """Those for a fit that starts from these values (K, m)."""
         self.values = dict(zip(self._names, values.mean(axis=1), strict=True))
         units = np.array([self.unit(name) for name in self._names])
-        return Scales(self.state, self.amplitude, self.variation, self._times[0], self.duration, units, float(self._gain))
+        return Scales(
+            self.state, self.amplitude, self.variation, self._times[0], self.duration, units, float(self._gain)
+        )
 
     def _make_typical(self, wanted: list[int]) -> None:
         names, positive = self._names, self.positive
@@ -172,10 +174,16 @@ class Probe:
             return VISIBLE * (observation.problem.mesh.side if kind == "place" else self.duration)
         chosen = np.unique(np.linspace(0, len(self._states) - 1, 5).astype(int))
         table = np.nan_to_num(self._states[chosen], nan=self.state).reshape(len(chosen), len(self._model.species), -1)
-        slopes = central_difference(lambda p: observation.response({name: p}).show(table, self._when.of(chosen)), value)
+
+        def shown(part: Any) -> Array:
+            return observation.response({name: part}).show(table, self._when.of(chosen))
+
+        slopes = central_difference(shown, np.asarray(value))
         steepest = np.nan_to_num(abs(slopes)).mean(axis=0).max()
         variation = np.ptp(self._readings) if self._readings.size else 0.0
-        return float(variation / steepest) if steepest * max(abs(value), 1) > 1e-6 * variation > 0 else max(abs(value), 1)
+        return (
+            float(variation / steepest) if steepest * max(abs(value), 1) > 1e-6 * variation > 0 else max(abs(value), 1)
+        )
 
     def _k(self, name: str, candidates: Array) -> Array:
         """The diffusivity that holds the unknown."""

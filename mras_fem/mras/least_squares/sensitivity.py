@@ -29,7 +29,14 @@ class Sensitivity:
         return np.zeros((len(self._rough.nodes), self._layout.size + len(CANDIDATES)), "f4")
 
     def step(
-        self, S: Array, t0: float, t1: float, path: Step, confidence: Array, order: int, more: tuple[Array, Array] | None
+        self,
+        S: Array,
+        t0: float,
+        t1: float,
+        path: Step,
+        confidence: Array,
+        order: int,
+        more: tuple[Array, Array] | None,
     ) -> tuple[Array, float]:
         """S at t1, and the fastest rate at which errors grow. `path` holds the state at t1 and its mean since t0.
 
