@@ -1,0 +1,68 @@
+"""What the trials of a search prove. The best suspect is not always guilty.
+
+It is advised only if it removes most of what is not noise, and no rival with another answer comes close.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..assembly.field import Field
+from .search import HOPEFUL, Search
+from .trial import Trial
+
+MOST = 0.8  # of what is not noise
+DECISIVE = 10.0  # a lead in Schwarz's criterion, which stands for odds of 150 to 1
+SAME_ANSWER = 0.01  # two answers that differ by less, relatively, are one
+
+
+class Judgement:
+    """Of a search that has run. An answer is the level of the first unknown."""
+
+    def __init__(self, search: Search) -> None:
+        self._search = search
+        self.trials = sorted(search.trials, key=search.score)
+
+    @cached_property
+    def alike(self) -> list[Trial]:
+        """The best trial and its close rivals, if it explains the residual.
+
+        What it leaves unexplained may favour either of two trials, so a lead must exceed that too.
+        """
+        search, best = self._search, self._search.best
+        if search.removed(best) < MOST:
+            return []
+        margin = DECISIVE + 2 * best.leftover.systematic / search.variance
+        close = [trial for trial in self.trials if search.score(trial) < search.score(best) + margin]
+        return [trial for trial in close if trial is best or not self._adds_nothing(trial, close)]
+
+    @cached_property
+    def advised(self) -> Trial | None:
+        """The one to follow, if there is one."""
+        if self.alike and not any(_differ(self.alike[0], rival) for rival in self.alike[1:]):
+            return self.alike[0]
+        return None
+
+    @property
+    def moving(self) -> list[Trial]:
+        """Those that remove a good part of the residual, and change the answer."""
+        search = self._search
+        return [trial for trial in self.trials if search.removed(trial) > HOPEFUL and _differ(search.stated, trial)]
+
+    def _adds_nothing(self, trial: Trial, others: list[Trial]) -> bool:
+        score = self._search.score
+        return any(set(other.suspects) < set(trial.suspects) and score(other) < score(trial) for other in others)
+
+
+def answer(trial: Trial) -> tuple[float, float]:
+    """The first unknown and its standard deviation. For a map, their medians."""
+    value, sd = next(iter(trial.estimates.values()))
+    if isinstance(value, Field):
+        return float(value.mesh.quantile(value.values)), float(value.mesh.quantile(sd.values))
+    return value, sd
+
+
+def _differ(one: Trial, other: Trial) -> bool:
+    """By more than two of the first one's standard deviations."""
+    (value, sd), (rival, _) = answer(one), answer(other)
+    return bool(abs(rival - value) > max(2 * np.nan_to_num(sd), SAME_ANSWER * abs(value)))
