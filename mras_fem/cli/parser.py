@@ -159,10 +159,16 @@ def _identify(parser: Parser) -> None:
     add = group.add_argument
     add("--model", metavar="NAME|FILE.py:NAME", help=f"{', '.join(PROBLEMS)}, or your own (default darcy: diffusion)")
     listed: dict[str, Any] = {"type": terms, "action": "extend"}
-    named = "diffusivity, loss, ambient, growth, capacity, velocity, offsets, a wall's unknown, or one of your own"
+    named = (
+        "diffusivity, diffusivity_slope, loss, ambient, growth, capacity, velocity, immobile, binding; of pictures, "
+        "response, fading, dark, flicker, illumination, pattern; of sensors, lag, offsets, gain_NAME, place_NAME, "
+        "clock_NAME, lag_NAME; a wall's unknown, or one of your own"
+    )
     add("--fit", **listed, metavar="NAME[=GUESS],...", help=f"estimate these too, as numbers: {named}")
     add("--map", **listed, metavar="NAME[=GUESS],...", help="estimate these as maps")
     add("--set", **listed, metavar="NAME=VALUE[+-SD],...", help="fix these, or say how well they are known")
+    add("--instrument", metavar="FILE.py:NAME", help="an Instrument that stands between the state and the data")
+    add("--no-suspects", action="store_false", dest="suspects", help="do not seek the cause of a poor fit")
     add("--source", type=number_or_file, metavar="G", help="a number, a file, FILE.py:NAME, or the word fit")
     kinds = "dirichlet (default), zero-flux, flux:INFLOW or robin:TRANSFER[:AMBIENT], where a value may be the word fit"
     add("--boundary", type=conditions, metavar="KIND|PART=KIND,...", help=kinds)

@@ -17,12 +17,12 @@ from ..mras.unknowns import Unknowns
 NOTICEABLE = 0.025  # of the frames' variation: a missing term that changes them less is only remarked on
 NOTICEABLE_IF_LINEAR = 0.05  # since linear elements leave 2.6 % by themselves on a spot that is five triangles wide
 LARGEST_PECLET = 2.0  # |v| h / 2k, over the elements' order. Up to there, a tracer's diffusivity is right to 1 %
-CURES = {  # for each missing term: what it is, and the built-in diffusion's names for it
-    "loss": ("a loss", "loss"),
-    "ambient": ("a loss towards an ambient level, or a source", "loss,ambient"),
-    "growth": ("growth", "growth"),
-    "capacity": ("growth towards a capacity", "growth,capacity"),
-    "velocity": ("a velocity (or a drift of the sample)", "velocity"),
+TERMS = {  # what each missing term is
+    "loss": "a loss",
+    "ambient": "a loss towards an ambient level, or a source",
+    "growth": "growth",
+    "capacity": "growth towards a capacity",
+    "velocity": "a velocity (or a drift of the sample)",
 }
 
 
@@ -42,9 +42,8 @@ def findings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review:
             "parameter_median": parameter.mesh.quantile(parameter.values, where=known),
             "parameter_range": [values.min(), values.max()],
         }
-    by_name = dict(zip(unknowns.names, unknowns.groups, strict=True))
-    found["estimates"] = {name: _brief(estimate, by_name.get(name, groups)) for name, estimate in estimates.items()}
-    found["offsets"] = [name for name in estimates if name not in by_name]
+    found["estimates"] = briefs(estimates, unknowns)
+    found["offsets"] = [name for name in estimates if name not in unknowns.names]
     found |= {name: getattr(quality, name) for name in ("misfit", "explained", "systematic", "odd_time")}
     return found | {
         "missing_term": review.missing_term,
@@ -53,12 +52,33 @@ def findings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review:
     }
 
 
-def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: bool) -> Iterator[str]:
-    """Every reason to distrust the estimates. `built_in` says that --fit can add a term to the model."""
+def briefs(estimates: Estimates, unknowns: Unknowns) -> dict[str, dict[str, Any]]:
+    """Each estimate in a few numbers."""
+    by_name = dict(zip(unknowns.names, unknowns.groups, strict=True))
+    return {name: _brief(estimate, by_name.get(name, unknowns.groups[0])) for name, estimate in estimates.items()}
+
+
+def noticeable(unknowns: Unknowns) -> float:
+    """The share of the signal that a residual must have, if it is to be more than the mesh's error."""
+    return NOTICEABLE_IF_LINEAR if unknowns.observation.problem.space.order == 1 else NOTICEABLE
+
+
+def untried(review: Review, unknowns: Unknowns) -> tuple[list[str], list[str]]:
+    """The warnings and the remarks on a term that the residual looks like, where no suspect has been fitted."""
+    if review.missing_term not in TERMS:
+        return [], []
+    what = TERMS[review.missing_term]
+    if review.effect < noticeable(unknowns):
+        trace = f"the residual has a trace of {what}, {review.effect:.1%} of the frames' variation"
+        return [], [f"{trace}. A coarse mesh or a low --order can cause as much"]
+    guess = f"the residual is not noise, so the estimates are biased. It looks like {what}, but so can other causes"
+    return [f"{guess}; a batch fit tries the likely ones (--method batch, on fewer --frames if need be)"], []
+
+
+def warnings(parameter: Field, unknowns: Unknowns, review: Review) -> Iterator[str]:
+    """Every other reason to distrust the estimates."""
     if review.quality.warning:
         yield review.quality.warning
-    if review.missing_term in CURES and review.effect >= _noticeable(unknowns):
-        yield _missing_term(*CURES[review.missing_term], unknowns, built_in)
     if review.missing_term == "wall":
         yield (
             f"the closed walls seem to lie {abs(review.wall_shift):.2g} further "
@@ -101,31 +121,10 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review, built_in: boo
         yield "no time step was short enough, so the estimates may be biased; is the source smooth in time?"
 
 
-def _missing_term(what: str, names: str, unknowns: Unknowns, built_in: bool) -> str:
-    fitted = {name.removesuffix("_x") for name in unknowns.names}
-    if built_in and fitted.issuperset(names.split(",")):
-        return (
-            f"the residual has a pattern like {what}, though that is fitted, so the estimates are biased. Check the "
-            "terms that are fixed, and whether the walls lie where the mesh ends"
-        )
-    cure = f"add it with --fit {names}" if built_in else "add it to your model as an unknown"
-    cure += ", or check the walls' fluxes and ambient levels" if unknowns.observation.problem.walls else ""
-    return f"the residual points to {what} that the model lacks, so the estimates are biased; {cure}"
-
-
-def _noticeable(unknowns: Unknowns) -> float:
-    return NOTICEABLE_IF_LINEAR if unknowns.observation.problem.space.order == 1 else NOTICEABLE
-
-
 def _remarks(review: Review, unknowns: Unknowns) -> Iterator[str]:
     """What is worth knowing, but may well be as the user means it."""
     if review.missing_term == "diffusivity":
         yield "another diffusivity than the one given would fit the frames better; check it, or estimate it too"
-    elif review.missing_term in CURES and review.effect < _noticeable(unknowns):
-        yield (
-            f"the residual has a trace of {CURES[review.missing_term][0]}, {review.effect:.1%} of the frames' "
-            "variation. A coarse mesh or a low --order can cause as much"
-        )
     observation = unknowns.observation
     if isinstance(observation, SensorObservation) and observation.sensors.offsets and observation.supplies.any():
         yield "the offsets are relative to the sensors that supply the boundary values, whose own cannot be found"

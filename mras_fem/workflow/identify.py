@@ -144,7 +144,6 @@ def identify(
         else:
             job = OnlineJob(Estimator.of(experiment, law, **options), recording)
         job.warnings = warnings + _boundary_warning(recording, job.problem)
-        job.built_in = built_in
         if isinstance(job, BatchJob) and suspects:
             job.statement = statement
 

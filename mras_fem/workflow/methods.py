@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..fitting.batch import BatchFit
+from ..fitting.leftover import leftover_of
 from ..instruments.observation import SensorObservation
 from ..io.recording import Recording
 from ..live.scenes import Glimpse
@@ -18,7 +19,8 @@ from ..mras.least_squares.posterior import MOST_STEPS
 from ..mras.quality import Review
 from ..mras.robust.law import RobustLaw
 from ..mras.uncertainty import Estimate, Estimates
-from .findings import findings, warnings
+from .diagnosis import Diagnosis, diagnose
+from .findings import findings, untried, warnings
 from .history import History
 from .job import Job
 from .record import fingerprint
@@ -32,7 +34,6 @@ class RecordingJob(Job):
     """What both share. `warnings` are those that were known before the work began."""
 
     warnings: Sequence[str] = ()
-    built_in = False  # whether the model is the built-in diffusion
 
     def __init__(self, fit: Estimator | BatchFit, recording: Recording) -> None:
         self._fit, self.recording, self.problem = fit, recording, fit.problem
@@ -92,6 +93,10 @@ class RecordingJob(Job):
         """An estimate that the review has found baseless is determined nowhere."""
         return Field(estimate.space, estimate.values, self._trust * np.asarray(estimate.determinacy))
 
+    def _diagnosis(self) -> Diagnosis:
+        doubts, remarks = untried(self.review, self._fit.unknowns)
+        return Diagnosis(warnings=doubts, remarks=remarks)
+
     def _summary(self, *own_warnings: str) -> dict[str, Any]:
         fit, times = self._fit, self.recording.times
         found: dict[str, Any] = {"frames": len(times), "time_range": times[[0, -1]], "reading": self.recording.notes}
@@ -102,8 +107,10 @@ class RecordingJob(Job):
             )
         if self.recording.sensors:
             found["sensors"] = len(self.recording.sensors)
-        doubts = warnings(self.parameter(), fit.unknowns, self.review, self.built_in)
-        return found | {"warnings": [*self.warnings, *doubts, *own_warnings]}
+        diagnosis = self._diagnosis()
+        found["remarks"] += diagnosis.remarks
+        doubts = [*self.warnings, *diagnosis.warnings, *warnings(self.parameter(), fit.unknowns, self.review)]
+        return found | {"suspects": diagnosis.suspects, "advice": diagnosis.advice, "warnings": [*doubts, *own_warnings]}
 
 
 class OnlineJob(RecordingJob):
@@ -184,6 +191,13 @@ class BatchJob(RecordingJob):
                 "Only its regularisation and bounds apply; --method online keeps the law"
             )
         return summary
+
+    def _diagnosis(self) -> Diagnosis:
+        if self.statement is None:
+            return super()._diagnosis()
+        if leftover_of(self.fit.minimum.run).is_noise and not self.review.missing_term:
+            return Diagnosis()
+        return diagnose(self.fit.minimum, self.statement, self.recording)
 
 
 def _steps(count: int, kind: str) -> str:

@@ -1,0 +1,113 @@
+"""What a summary says of a residual that is not noise: each cause that was fitted, and advice if one is clearly best."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..fitting.judgement import Judgement, answer
+from ..fitting.minimum import Minimum
+from ..fitting.search import Search, Suspects
+from ..fitting.suspects import GROWTH, LOSS
+from ..fitting.trial import Trial
+from ..io.recording import Recording
+from ..mras.least_squares.learner import Learner
+from ..numerals import with_error
+from ..problems.choices import Choice
+from ..problems.unknowns import Map, Number
+from .findings import briefs, noticeable
+from .statement import Statement
+
+MOST_LISTED = 3  # rivals in one warning
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """The summary's keys of the same names."""
+
+    suspects: list[dict[str, Any]] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+
+def diagnose(minimum: Minimum, statement: Statement, recording: Recording) -> Diagnosis:
+    """Put the suspects on trial, after a fit of what was stated."""
+    learner = minimum.data.learner
+
+    def learner_for(suspects: Suspects) -> Learner:
+        names = {name: one.flag for one in suspects for name in one.names if name not in statement.choices}
+        if any(names.keys().isdisjoint(one.names) for one in suspects):
+            raise InputError("the user has spoken of that")
+        more = {name: Choice(Map if flag == "map" else Number, None) for name, flag in names.items()}
+        other = learner.of(statement.experiment(recording, learner.problem.mesh, more))
+        other.unknowns.observation.count_suppliers()
+        return other
+
+    search = Search(minimum, learner_for).run()
+    judgement = Judgement(search)
+    suspects = [_entry(trial, search, statement) for trial in judgement.trials]
+    if trial := judgement.advised:
+        advice = _words(trial, statement)
+        warning = (
+            f"the residual is not noise, and points to {_cause(trial)}. Fitting that removes {search.removed(trial):.0%} "
+            f"of it, and gives {_answer(trial)}; add {' '.join(advice)}"
+        )
+        return Diagnosis(suspects, advice, [warning])
+    if judgement.alike:
+        checks = dict.fromkeys(one.check for trial in judgement.alike[:MOST_LISTED] for one in trial.suspects)
+        warning = (
+            f"the residual is not noise, and these causes explain it alike: {_listed(judgement.alike, statement)}. To "
+            f"tell them apart, take {', or '.join(checks)}"
+        )
+        return Diagnosis(suspects, warnings=[warning])
+
+    leftover = search.stated.leftover
+    size = np.sqrt(leftover.systematic / leftover.signal) if leftover.signal else np.inf
+    unexplained = f"the residual holds more than noise, {size:.1%} of the signal, and no known cause explains it"
+    if judgement.moving:
+        partly = f"The answer may be far off, since these explain a part: {_listed(judgement.moving, statement)}"
+        return Diagnosis(suspects, warnings=[f"{unexplained}. {partly}"])
+    if size >= noticeable(learner.unknowns):
+        return Diagnosis(suspects, warnings=[f"{unexplained}, so the estimates may be biased"])
+    return Diagnosis(suspects, remarks=[f"{unexplained}. A coarse mesh or slow noise can cause as much"] * bool(size))
+
+
+def _entry(trial: Trial, search: Search, statement: Statement) -> dict[str, Any]:
+    return {
+        "cause": _cause(trial),
+        "flags": _words(trial, statement),
+        "removed": search.removed(trial),
+        "estimates": briefs(trial.estimates, trial.minimum.data.learner.unknowns),
+    }
+
+
+def _named(trial: Trial) -> Suspects:
+    """A negative loss is growth."""
+    is_growth = LOSS in trial.suspects and trial.estimates["loss"].value < 0
+    return tuple(GROWTH if one == LOSS and is_growth else one for one in trial.suspects)
+
+
+def _cause(trial: Trial) -> str:
+    return " and ".join(one.cause for one in _named(trial))
+
+
+def _words(trial: Trial, statement: Statement) -> list[str]:
+    """What to add to the command."""
+    words = []
+    for flag in "fit", "map":
+        names = dict.fromkeys(name for one in _named(trial) if one.flag == flag for name in one.names)
+        if new := [name for name in names if name not in statement.choices]:
+            words += [f"--{flag}", ",".join(new)]
+    return words
+
+
+def _answer(trial: Trial) -> str:
+    return f"{next(iter(trial.estimates))} {with_error(*answer(trial))}"
+
+
+def _listed(trials: Iterable[Trial], statement: Statement) -> str:
+    texts = [f"{_cause(trial)} ({' '.join(_words(trial, statement))}) gives {_answer(trial)}" for trial in trials]
+    return "; ".join(texts[:MOST_LISTED])
