@@ -168,6 +168,11 @@ class BatchFit:
         """How well the fitted model explains the frames."""
         return self.minimum.run.quality
 
+    @property
+    def rests_on(self) -> dict[str, float]:
+        """How far a first unknown that is a number moves if the lengths, the clock or a sensor's place are 1 % off."""
+        return self._concluded.rests_on
+
     def review(self, shown: Collection[int] = ()) -> Review:
         """The verdict on the present estimate. It keeps the frames with the numbers `shown`."""
         return self._concluded.review(shown)

@@ -12,8 +12,9 @@ from ..mras.least_squares.posterior import Posterior
 from ..mras.least_squares.review import review_of
 from ..mras.quality import Review
 from ..mras.uncertainty import Findings
-from .error_bars import variance_of_number
+from .error_bars import Influence, influence_on, variance_of_number
 from .parabola import Parabola
+from .reliance import reliance
 from .time_steps import is_hurried
 
 
@@ -22,6 +23,7 @@ class Conclusion:
 
     def __init__(self, here: Parabola) -> None:
         self.here, self._run, self._learner = here, here.run, here.run.misfit.data.learner
+        self._influences: dict[int, Influence] = {}
 
     @cached_property
     def provisional(self) -> Findings:
@@ -38,7 +40,7 @@ class Conclusion:
         for row, name in enumerate(run.misfit.coordinates.names):
             is_number = len(run.misfit.layout.groups[row].labels) == 1
             if is_number and (self.here.is_exact or name in run.misfit.data.experiment.imposed):
-                exact[row] = max(np.sqrt(variance_of_number(self.here, row)), floors[row])
+                exact[row] = max(np.sqrt(variance_of_number(self.here, self._influence(row))), floors[row])
         return self._learner.findings(posterior, run.point, exact)
 
     @np.errstate(all="ignore")
@@ -50,6 +52,21 @@ class Conclusion:
         leap = find_leap(data.times, data.boundary.values, variation)
         samples = [(float(data.times[n]), self._run.readings[n], data.frames[n]) for n in sorted(shown)]
         return replace(review, samples=samples, hurried=is_hurried(self._run), leap=leap)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def rests_on(self) -> dict[str, float]:
+        """How far the first unknown moves, in its own unit, for each error of reliance.py. It must be a number."""
+        run = self._run
+        if len(run.misfit.layout.groups[0].labels) > 1:
+            return {}
+        slope = float(run.misfit.coordinates.slopes(run.point.theta)[0, 0])
+        return {name: slope * move for name, move in reliance(run, self._influence(0).a).items()}
+
+    def _influence(self, row: int) -> Influence:
+        if row not in self._influences:
+            self._influences[row] = influence_on(self.here, row)
+        return self._influences[row]
 
     @cached_property
     def _posterior(self) -> Posterior:

@@ -7,6 +7,8 @@ White noise gives a · ε the variance σ² a · W⁻¹ a. The residual shows wh
 space, alike in time, or such that different places ask for different answers.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
@@ -15,21 +17,33 @@ from ..solvers.trust_region import lower_parabola
 from .parabola import Parabola
 
 
-def variance_of_number(here: Parabola, row: int) -> float:
-    """That of one row of θ."""
-    run, cost, data = here.run, here.cost, here.run.misfit.data
-    column = run.misfit.layout.columns[row, 0]
-    v = _column_of_inverse(here, column)
-    change = run.forward(v) / cost.variance
-    influence = data.weigh(change)
+class Influence(NamedTuple):
+    """That of the data on one row of θ: a, W⁻¹ a, and the diagonal entry e · v."""
 
+    a: Array
+    change: Array
+    inverse_curvature: float
+
+
+def influence_on(here: Parabola, row: int) -> Influence:
+    """For a row that is a number."""
+    column = here.run.misfit.layout.columns[row, 0]
+    v = _column_of_inverse(here, column)
+    change = here.run.forward(v) / here.cost.variance
+    return Influence(here.run.misfit.data.weigh(change), change, float(v[column]))
+
+
+def variance_of_number(here: Parabola, found: Influence) -> float:
+    """That of its row of θ."""
+    run, cost, data = here.run, here.cost, here.run.misfit.data
+    influence, change, inverse_curvature = found
     white = cost.variance * np.bincount(data.places, (influence * change).sum(axis=0))
     pulls = np.bincount(data.places, (influence * run.residual).sum(axis=0))
     # An entry has no residual where it is missing, and a fitted state takes up one frame's worth.
     samples = np.maximum(run.misfit.weights.kept.sum(axis=0) - run.misfit.supplied.in_states.sum(axis=0).max(), 1)
     by_lag = covariances(influence, run.residual / np.sqrt(samples))
     from_noise = max(white.sum(), by_lag[0]) * persistence(by_lag)
-    from_beliefs = max(v[column] - white.sum(), 0)
+    from_beliefs = max(inverse_curvature - white.sum(), 0)
     return float(max(from_noise, scatter(pulls, white)) + from_beliefs)
 
 

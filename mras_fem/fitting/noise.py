@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..instruments.levels import EXACT, learn_levels
+from ..instruments.levels import EXACT, Levels, learn_levels
 from ..instruments.outliers import unexplained
 from ..instruments.series import roughness, typical_square
 from .misfit import Run
@@ -19,13 +19,9 @@ def learn_weights(run: Run) -> Weights:
     data, old = run.misfit.data, run.misfit.weights
     kept, levels = data.seen.copy(), np.ones(data.seen.shape)
     picture = run.readings - np.tile(run.reading.response.dark, data.problem.space.copies)
-    model = data.frames - run.plain_residual
-    model = np.where(old.kept, model, run.readings)
-    for part in data.parts:
-        z, sizes = data.frames[:, part], None if data.has_sensors else old.masses[part]
-        supplies = data.supplies[part] & data.has_sensors
-        found = learn_levels(data.times, np.where(old.kept[:, part], z, np.nan), model[:, part], sizes, supplies)
-        kept[:, part] &= ~unexplained(z, model[:, part], found.scatter)
+    model = _model(run)
+    for part, found in zip(data.parts, levels_of(run), strict=True):
+        kept[:, part] &= ~unexplained(data.frames[:, part], model[:, part], found.scatter)
         levels[:, part] = found.noise
     levels /= np.exp(np.log(levels[kept]).mean())
     if _spread(levels, kept) < MATERIAL:
@@ -45,10 +41,27 @@ def learn_weights(run: Run) -> Weights:
     return new if has_gains else replace(new, picture=np.ones((1, 1)))
 
 
+def levels_of(run: Run) -> list[Levels]:
+    """Those of each species that is seen."""
+    data, weights, model, found = run.misfit.data, run.misfit.weights, _model(run), []
+    z = np.where(weights.kept, data.frames, np.nan)
+    for part in data.parts:
+        sizes = None if data.has_sensors else weights.masses[part]
+        found.append(
+            learn_levels(data.times, z[:, part], model[:, part], sizes, data.supplies[part] & data.has_sensors)
+        )
+    return found
+
+
 def flicker_of(run: Run, weights: Weights) -> float:
     """The standard deviation of the frames' gains, as far as it is fresh in each frame."""
     gains = weights.gains(run.errors)
     return float(np.sqrt(np.nan_to_num(typical_square(roughness(run.misfit.data.times, gains[:, None]) ** 2)[0])))
+
+
+def _model(run: Run) -> Array:
+    """Its readings, with the gains that flicker and a pattern have."""
+    return np.where(run.misfit.weights.kept, run.misfit.data.frames - run.plain_residual, run.readings)
 
 
 def _flicker(run: Run, weights: Weights) -> float:

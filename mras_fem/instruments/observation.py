@@ -127,6 +127,7 @@ class SensorObservation(Observation):
     positions : (k, dimension) the centre of what each sensor reads
     supplies : for each reading, whether it gives a boundary value
     outflows : the numbers of the sensors that read one
+    dimensions : (k,) that of the set over which each sensor sums, or 0 if it reads a value or a mean
     """
 
     def __init__(self, problem: Problem, sensors: Sensors, instrument: Instrument | None = None) -> None:
@@ -136,6 +137,8 @@ class SensorObservation(Observation):
         self.positions = means @ problem.scalar_forms.space.nodes
         self.outflows = np.flatnonzero([isinstance(place, Outflow) for place in sensors.places])
         self.amounts = np.array([isinstance(place, Amount) for place in sensors.places])
+        self.dimensions = problem.mesh.dimension * self.amounts
+        self.dimensions[self.outflows] = problem.mesh.dimension - 1
         self._rows = csr_array(diags_array(np.where(self.amounts, problem.mesh.areas.sum(), 1.0)) @ means)
         self.C = csr_array(block_diag([self._rows] * space.copies))
         self._reads_state = space.tiled(~self.amounts & ~np.isin(np.arange(len(sensors)), self.outflows))

@@ -30,16 +30,19 @@ class Reading:
         self._species = observation.problem.space.copies
         self._sensors = observation if isinstance(observation, SensorObservation) else None
 
-    def __call__(self, states: Array) -> Array:
-        """The readings of the states (frames, size)."""
+    def __call__(self, states: Array, size: float = 1.0) -> Array:
+        """The readings of the states (frames, nodes), in a sample whose lengths are `size` times the mesh's."""
         if self.observation.is_perfect and not self._sensors:
             return states
-        return self.response.show(self.followed(states), self.when).reshape(len(states), -1)
+        return self.response.show(self.followed(states, size), self.when).reshape(len(states), -1)
 
-    def followed(self, states: Array) -> Array:
+    def followed(self, states: Array, size: float = 1.0) -> Array:
         """What the response acts on."""
-        met = self.met(self.gather(states[..., None])[..., 0])
-        return self.in_time(met, Timing.__call__)
+        gathered = self.gather(states[..., None])[..., 0]
+        if size == 1 or not self._sensors:
+            return self.in_time(self.met(gathered), Timing.__call__)
+        gathered[..., len(self._sensors.names) :] /= size  # the gradients of the outflows
+        return self.in_time(self.met(gathered) * size**self._sensors.dimensions, Timing.__call__)
 
     def gather(self, states: Array) -> Array:
         """The part that is linear in each frame: (frames, size, c) -> (frames, species, rows of the probes, c)."""

@@ -30,6 +30,7 @@ class Quality:
     systematic : Σ (r_n, r_(n-1)) / V, at most 1. Noise is fresh in each frame, so it drops out of this sum.
     odd_time : the time of a frame that holds most of Σ ‖r_n‖² alone, if there is one
     variation : V, with the observation's weights
+    of_signal : 1 - (that sum, less what chance could make of it) / (the model's own variation). Noise does not lower it.
     """
 
     misfit: float
@@ -37,6 +38,7 @@ class Quality:
     systematic: float
     odd_time: float | None = None
     variation: float = 0.0
+    of_signal: float = 0.0
 
     @property
     def is_noise(self) -> bool:
@@ -111,26 +113,32 @@ def sampled(triples: Iterable[Triple], numbers: Collection[int], samples: list[T
 def judge(observation: Observation, triples: Iterable[Triple]) -> Quality:
     """The quality of the states u against the frames z, from triples (t, u, z), in constant memory."""
     weights = observation.weights
-    counts, means, previous = np.zeros((3, len(weights)))
-    error = variation = lagged = 0.0
+    counts, previous = np.zeros((2, len(weights)))
+    means, variations = np.zeros((2, len(weights))), np.zeros(2)  # of the frames, and of the states
+    error = lagged = scatter = last = 0.0
     squared_norms, worst = np.zeros(2), (0.0, 0.0)
     with np.errstate(over="ignore", invalid="ignore"):
         for t, u, z in triples:
             seen = ~np.isnan(z)
             r = np.where(seen, u - z, 0.0)
-            deviation = np.where(seen, z - means, 0.0)
+            deviation = np.where(seen, [z, u] - means, 0.0)
             counts += seen
             means += deviation / np.maximum(counts, 1)
-            variation += (weights * deviation**2 * (1 - 1 / np.maximum(counts, 1))).sum()  # Welford's update
+            variations += deviation**2 @ (weights * (1 - 1 / np.maximum(counts, 1)))  # Welford's update
             error = error + (own := (weights * r * r).sum())
             worst = max(worst, (own, t))
             squared_norms += np.square([observation.norm(r), observation.norm(np.nan_to_num(z))])
-            lagged, previous = lagged + (weights * r * previous).sum(), r
+            product = (weights * r * previous).sum()
+            lagged, scatter = lagged + product, scatter + (product - last) ** 2 / 2
+            previous, last = r, product
+    variation, signal = variations.tolist()
     if not np.isfinite(error) or variation == 0:
         return BLOWN_UP
     odd_time = float(worst[1]) if worst[0] > 0.6 * error and counts.max() > 4 else None
-    shares = np.clip([1 - error / variation, lagged / variation], 0, 1)
-    return Quality(float(np.sqrt(np.divide(*squared_norms))), float(shares[0]), float(shares[1]), odd_time, variation)
+    lasting = lagged - 2 * np.sqrt(scatter)
+    shares = 1 - error / variation, lagged / variation, 1 - lasting / signal if signal else 0
+    explained, systematic, of_signal = np.clip(shares, 0, 1).tolist()
+    return Quality(float(np.sqrt(np.divide(*squared_norms))), explained, systematic, odd_time, variation, of_signal)
 
 
 def replay(problem: Problem, q: Array, frames: Iterable[tuple[float, Array]], substeps: int) -> Iterator[Triple]:

@@ -68,7 +68,8 @@ def _mark_sensors(result: Result, ax: Any) -> None:
             positions[:, 0], 0 * positions[:, 0], "r^", markersize=5, transform=ax.get_xaxis_transform(), clip_on=False
         )
     else:
-        ax.plot(*positions.T, "o", color="white", markeredgecolor="black", markersize=4, clip_on=False)
+        size = min(4, 40 / np.sqrt(len(positions)))
+        ax.plot(*positions.T, "o", color="white", markeredgecolor="black", ms=size, mew=size / 4, clip_on=False)
 
 
 def _map(result: Result, name: str, value: Field, sd: Field, free: Iterator[Any]) -> None:

@@ -127,6 +127,15 @@ class Trajectory:
         Y = schedule.w[:, None] * last + (1 - schedule.w[:, None]) * np.roll(last, 1, axis=0)
         return np.asarray((self.stages - Y) / schedule.tau[:, None] @ self._matrices.pattern.mass)
 
+    def transports(self) -> Array:
+        """Dynamics.transport at every stage, (stages, size). In a long linear run, it is found node by node."""
+        dynamics, times, size = self.dynamics, self.schedule.t.tolist(), self._problem.space.size
+        if len(times) <= size or dynamics.timed_terms or not dynamics.is_linear:
+            return np.array(list(map(dynamics.transport, self.stages, times)))
+        at_zero = dynamics.transport(np.zeros(size), times[0])
+        slopes = [dynamics.transport(self._height * node, times[0]) - at_zero for node in np.eye(size)]
+        return np.asarray(self.stages @ csr_array(slopes) / self._height + at_zero)
+
     def adjoint(self, by_frame: Array) -> Adjoint:
         """From the derivatives (frames, size) of a quantity by the state at each frame, with the other states held."""
         reached = self.schedule.reached

@@ -1,5 +1,6 @@
 """What a summary says of a residual that is not noise: each cause that was fitted, and advice if one is clearly best."""
 
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -53,7 +54,7 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording) -> Di
         advice = _words(trial, statement)
         warning = (
             f"the residual is not noise, and points to {_cause(trial)}. Fitting that removes {search.removed(trial):.0%} "
-            f"of it, and gives {_answer(trial)}; add {' '.join(advice)}"
+            f"of it, and gives {_answer(trial)}; add {shlex.join(advice)}"
         )
         return Diagnosis(suspects, advice, [warning])
     if judgement.alike:
@@ -109,5 +110,5 @@ def _answer(trial: Trial) -> str:
 
 
 def _listed(trials: Iterable[Trial], statement: Statement) -> str:
-    texts = [f"{_cause(trial)} ({' '.join(_words(trial, statement))}) gives {_answer(trial)}" for trial in trials]
+    texts = [f"{_cause(trial)} ({shlex.join(_words(trial, statement))}) gives {_answer(trial)}" for trial in trials]
     return "; ".join(texts[:MOST_LISTED])

@@ -44,7 +44,10 @@ def findings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review:
         }
     found["estimates"] = briefs(estimates, unknowns)
     found["offsets"] = [name for name in estimates if name not in unknowns.names]
-    found |= {name: getattr(quality, name) for name in ("misfit", "explained", "systematic", "odd_time")}
+    found |= {name: getattr(quality, name) for name in ("misfit", "systematic", "odd_time")}
+    has_signal = not quality.is_noise or _has_error_bars(parameter, estimates)
+    found["explained"] = quality.of_signal if has_signal else quality.explained
+    found["noise_share"] = max(1 - quality.explained - quality.systematic, 0.0)
     return found | {
         "missing_term": review.missing_term,
         "remarks": list(_remarks(review, unknowns)),
@@ -75,9 +78,9 @@ def untried(review: Review, unknowns: Unknowns) -> tuple[list[str], list[str]]:
     return [f"{guess}; a batch fit tries the likely ones (--method batch, on fewer --frames if need be)"], []
 
 
-def warnings(parameter: Field, unknowns: Unknowns, review: Review) -> Iterator[str]:
+def warnings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review: Review) -> Iterator[str]:
     """Every other reason to distrust the estimates."""
-    if review.quality.warning:
+    if review.quality.warning and not (review.quality.is_noise and _has_error_bars(parameter, estimates)):
         yield review.quality.warning
     if review.missing_term == "wall":
         yield (
@@ -119,6 +122,12 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review) -> Iterator[s
         )
     if review.hurried:
         yield "no time step was short enough, so the estimates may be biased; is the source smooth in time?"
+
+
+def _has_error_bars(parameter: Field, estimates: Estimates) -> bool:
+    """Whether the first unknown is a number that its error bar pins down. Then a signal was found, however faint."""
+    sd = estimates["q"].sd
+    return isinstance(sd, float) and np.isfinite(sd) and np.asarray(parameter.determinacy)[0] >= DETERMINED
 
 
 def _remarks(review: Review, unknowns: Unknowns) -> Iterator[str]:

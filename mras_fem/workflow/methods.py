@@ -23,11 +23,12 @@ from .diagnosis import Diagnosis, diagnose
 from .findings import findings, untried, warnings
 from .history import History
 from .job import Job
+from .noise import lost_frames, noise_keys, noise_remarks, set_aside
 from .record import fingerprint
 from .statement import Statement
 
 SHOWN = 0.15, 0.45, 1.0  # the frames that are kept as evidence, as shares of the recording
-SHOWN_READINGS = 2000  # of each sensor, at most
+SHOWN_READINGS = 2000, 500_000  # at most, of each sensor and of all
 
 
 class RecordingJob(Job):
@@ -40,7 +41,8 @@ class RecordingJob(Job):
         self._trust = 1.0
         self._shown = {max(1, round(share * (len(recording) - 1))) for share in SHOWN}
         if recording.sensors:
-            self._shown = set(np.linspace(0, len(recording) - 1, SHOWN_READINGS).round().astype(int).tolist())
+            count = min(SHOWN_READINGS[0], SHOWN_READINGS[1] // len(recording.sensors) + 3)
+            self._shown = set(np.linspace(0, len(recording) - 1, count).round().astype(int).tolist())
 
     @property
     @abstractmethod
@@ -109,8 +111,9 @@ class RecordingJob(Job):
             found["sensors"] = len(self.recording.sensors)
         diagnosis = self._diagnosis()
         found["remarks"] += diagnosis.remarks
-        doubts = [*self.warnings, *diagnosis.warnings, *warnings(self.parameter(), fit.unknowns, self.review)]
-        return found | {"suspects": diagnosis.suspects, "advice": diagnosis.advice, "warnings": [*doubts, *own_warnings]}
+        doubts = warnings(self.parameter(), self.estimates(), fit.unknowns, self.review)
+        found["warnings"] = [*self.warnings, *diagnosis.warnings, *doubts, *own_warnings]
+        return found | {"suspects": diagnosis.suspects, "advice": diagnosis.advice}
 
 
 class OnlineJob(RecordingJob):
@@ -172,7 +175,17 @@ class BatchJob(RecordingJob):
 
     @cached_property
     def review(self) -> Review:
-        return self.fit.review(self._shown)
+        return self.fit.review(self._frames_shown)
+
+    def evidence(self) -> dict[str, Array]:
+        return super().evidence() | {"set_aside": set_aside(self.fit.minimum.run)[self._frames_shown]}
+
+    @cached_property
+    def _frames_shown(self) -> list[int]:
+        """Also those with the most outliers: one picture, or as many readings again."""
+        counts = set_aside(self.fit.minimum.run).sum(axis=1)
+        worst = np.argsort(-counts, kind="stable")[: len(self._shown) if self.recording.sensors else 1]
+        return sorted(self._shown.union(worst[counts[worst] > 0].tolist()))
 
     def summary(self) -> dict[str, Any]:
         fit = self.fit
@@ -185,6 +198,10 @@ class BatchJob(RecordingJob):
         )
         counts = {"method": "batch", "description": done, "steps": fit.steps, "converged": fit.converged}
         summary: dict[str, Any] = counts | self._summary(*([] if fit.converged else [unsettled]))
+        run = fit.minimum.run
+        summary |= noise_keys(run) | {"rests_on": fit.rests_on}
+        summary["remarks"] += noise_remarks(run, summary["noise"], summary["outliers"])
+        summary["warnings"] += lost_frames(run)
         if isinstance(fit.law, RobustLaw):
             summary["remarks"].append(
                 "the robust law gives way to least squares in a batch fit, which a short recording gets by default. "

@@ -1,5 +1,6 @@
 """A result in words, as pairs of a name and a text: for the command line, `print` and notebooks alike."""
 
+import shlex
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -10,6 +11,8 @@ from ...mras.uncertainty import Estimates
 from ...numerals import with_error
 
 Lines = Iterator[tuple[str, str]]
+
+MOST_SUSPECTS = 5  # the summary itself has all
 
 
 def describe(summary: dict[str, Any], settings: dict[str, Any], space: Space, estimates: Estimates) -> Lines:
@@ -57,12 +60,48 @@ def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, est
     yield "method", summary["description"]
     yield "mesh", f"{summary['triangles']} {space.mesh.pieces}, order {space.order}{adapted}"
     yield from _estimates(summary, units, estimates)
-    yield "determined", f"{summary['determined']:.0%} of the domain"
-    misfit = _number(summary["misfit"], ".2g")
-    yield "fit", f"the model explains {summary['explained']:.1%} of the variation in time; misfit {misfit}"
-    yield "", f"{summary['systematic']:.1%} of that variation is left over and is not noise"
+    if not isinstance(estimates["q"].value, float):
+        yield "determined", f"{summary['determined']:.0%} of the domain"
+    yield from _rests_on(summary.get("rests_on", {}), estimates)
+    yield from _fit(summary)
+    yield from _suspects(summary.get("suspects", []))
     yield from (("remark", remark) for remark in summary.get("remarks", ()))
     yield from (("warning", warning) for warning in summary["warnings"])
+    if summary.get("advice"):
+        yield "advice", f"run again with {shlex.join(summary['advice'])}"
+
+
+def _rests_on(moves: dict[str, float | None], estimates: Estimates) -> Lines:
+    name, (value, _) = next(iter(estimates.items()))
+    if not moves or None in moves.values() or not value:
+        return
+    shares = {cause: (move or 0.0) / abs(value) for cause, move in moves.items()}
+    length, clock = shares.pop("length"), shares.pop("clock")
+    yield (
+        "rests on",
+        f"{name} moves by {length:+.1%} if all lengths are 1% longer, and by {clock:+.1%} if all times are",
+    )
+    if shares:
+        place = max(shares, key=lambda place: abs(shares[place]))
+        yield "", f"and by {shares[place]:+.1%} if {place}, which matters most, is larger by 1% of the domain"
+
+
+def _fit(summary: dict[str, Any]) -> Lines:
+    misfit = _number(summary["misfit"], ".2g")
+    if "noise_share" not in summary:  # a result of format 1 or 2
+        yield "fit", f"the model explains {summary['explained']:.1%} of the variation in time; misfit {misfit}"
+        yield "", f"{summary['systematic']:.1%} of that variation is left over and is not noise"
+        return
+    yield "fit", f"the model explains {summary['explained']:.1%} of the signal; misfit {misfit}"
+    yield "", f"noise is {summary['noise_share']:.1%} of the data's variation in time"
+
+
+def _suspects(suspects: list[dict[str, Any]]) -> Lines:
+    for number, suspect in enumerate(suspects[:MOST_SUSPECTS]):
+        name, brief = next(iter(suspect["estimates"].items()))
+        answer = "undetermined" if brief["value"] is None else with_error(brief["value"], brief["sd"] or np.inf)
+        text = f"{suspect['cause']} ({shlex.join(suspect['flags'])}) removes {suspect['removed']:.0%}: {name} {answer}"
+        yield "" if number else "suspects", text
 
 
 def _estimates(summary: dict[str, Any], units: dict[str, Any], estimates: Estimates) -> Lines:
