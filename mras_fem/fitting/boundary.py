@@ -5,7 +5,11 @@
 A sensor at the end of a line has one c for each of its readings. A picture has hundreds of nodes on its rim in every
 frame. With so many unknowns the fit would bend θ to let them imitate the noise inside. So there the courses and waves
 are few: those that stand above the noise. What is left of the readings is noise, and stays out of the model.
+
+If the lamp flickers, those courses flicker too. So then the gain of each frame's rim is one more unknown.
 """
+
+import copy
 
 import numpy as np
 from scipy.linalg import eigh
@@ -49,20 +53,37 @@ class Boundary:
             self._find_waves(self._kept.sum(axis=0) > 0, diffusion)
             self._keep_signal(times, frames)
         self.size = int(self._kept.sum())
+        self._rims = self.values[:0]
+
+    def with_gains(self) -> "Boundary":
+        """The same with one more c for each frame, which multiplies its rim. Sensors have no need of that."""
+        if self._numbers is None:
+            return self
+        other = copy.copy(self)
+        sizes = np.linalg.norm(self.values @ self._tests, axis=1, keepdims=True)
+        other._rims = self.values / np.maximum(sizes, 1e-300)
+        other.size += len(self.values)
+        return other
 
     def expand(self, c: Array) -> Array:
         """What c (size,) adds to the values, (N, fixed nodes)."""
         table = np.zeros(self._kept.shape)
-        table[self._kept] = c
-        return self._courses @ table @ self._waves.T
+        table[self._kept], gains = np.split(c, [self.size - len(self._rims)])
+        values = self._courses @ table @ self._waves.T
+        values[: len(gains)] += gains[:, None] * self._rims
+        return values
 
     def expand_transposed(self, by_value: Array) -> Array:
         """Derivatives by c, from those by the values."""
-        return (self._courses.T @ by_value @ self._waves)[self._kept]
+        by_gains = (by_value[: len(self._rims)] * self._rims).sum(axis=1)
+        return np.r_[(self._courses.T @ by_value @ self._waves)[self._kept], by_gains]
 
     def nearest(self, values: Array) -> Array:
         """The c that comes nearest to these values (N, fixed nodes)."""
-        return (self._courses.T @ np.nan_to_num(values - self.values) @ self._tests)[self._kept]
+        wanted, rims = np.nan_to_num(values - self.values) @ self._tests, self._rims @ self._tests
+        gains = (wanted[: len(rims)] * rims).sum(axis=1)
+        wanted[: len(rims)] -= gains[:, None] * rims
+        return np.r_[(self._courses.T @ wanted)[self._kept], gains]
 
     def levels(self, levels: Array) -> Array:
         """That of the noise in each c, from those (N, fixed nodes) of the readings."""
@@ -76,7 +97,8 @@ class Boundary:
         if self._numbers is None:
             return np.ones(self.size)
         q = np.sqrt(self._numbers**2 + self._frequencies[:, None] / (2 * k))
-        return np.maximum(1 / (2 * q), self._thinnest)[self._kept]
+        depths = np.maximum(1 / (2 * q), self._thinnest)
+        return np.r_[depths[self._kept], np.full(len(self._rims), depths[:, 0].min(initial=self._problem.mesh.side))]
 
     def _find_waves(self, seen: Array, diffusion: Diffusion) -> None:
         """Continued inwards by Δu = u / (side / 4)², a wave has the slope κ u across the boundary."""

@@ -15,6 +15,8 @@ from .boundary import Boundary
 from .diffusion import Diffusion
 from .weights import FREE, Weights
 
+FEW_SENSORS = 16  # a row of more is a picture too
+
 
 class Data:
     """Frames z (N, entries) at `times` (N,). Each stage is solved to `tolerance`.
@@ -24,6 +26,7 @@ class Data:
     Attributes
     ----------
     free_run : whether the first frame and the boundary values are taken as they were read
+    is_picture : whether the frames are pictures, or the readings of many sensors
     seen : (N, entries) where z is not missing
     parts : the entries of each species that is seen
     supplies : (entries,) whether each gives a boundary value
@@ -36,6 +39,7 @@ class Data:
         self.experiment, self.problem = learner.unknowns.experiment, learner.problem
         self.observation = observation = learner.unknowns.observation
         self.when, self.has_sensors = When.all(times), learner.model.has_sensors
+        self.is_picture = not self.has_sensors or len(observation.names) > FEW_SENSORS
         self.seen = ~np.isnan(frames)
         parts = np.split(np.arange(frames.shape[1]), self.problem.space.copies)
         self.parts = [slice(part[0], part[-1] + 1) for part in parts if self.seen[:, part].any()]

@@ -63,9 +63,9 @@ class Metric:
         levels = np.broadcast_to(self._run.misfit.weights.levels, data.frames.shape)
         c, states = self._supplied.parts(r)
         if len(c):
-            c = c * data.boundary.levels(levels[:, data.observation.suppliers]) ** 2
+            c = c * self._supplied.boundary.levels(levels[:, data.observation.suppliers]) ** 2
         if not data.has_sensors:
-            c = c / data.boundary.depths(float(np.median(self._diffusivity[: len(data.problem.mesh.areas)])))
+            c = c / self._supplied.boundary.depths(float(np.median(self._diffusivity[: len(data.problem.mesh.areas)])))
             levels = levels[self._supplied.restarts]
             states = levels * np.array([self._state(one) for one in levels * states])
         return variance * data.learner.model.unit * self._supplied.joined(c, states)

@@ -204,11 +204,12 @@ class Minimum:
         """With the corrections that make the run show these readings (frames, entries), as far as they can."""
         self._use_data(position.free_run)
         data = self.data
-        c = data.boundary.nearest(readings[:, data.observation.suppliers])
+        supplied = Supplied(data, position.restarts, position.weights or data.weights)
+        c = supplied.boundary.nearest(readings[:, data.observation.suppliers])
         differences = np.zeros((len(position.restarts), data.problem.space.size))
         if not data.has_sensors:
             differences = np.nan_to_num(readings - data.mended)[position.restarts]
-        corrections = Supplied(data, position.restarts).joined(c, differences) / position.scales.of_readings
+        corrections = supplied.joined(c, differences) / position.scales.of_readings
         return replace(position, corrections=corrections)
 
     @cached_property
@@ -241,8 +242,9 @@ class Minimum:
         coordinates = self._coordinates_with(position.scales)
         if self._schedule is None or self._schedule.knots is not position.knots:
             self._schedule = Schedule(self.data.problem, self.data.times, position.knots, 1 if self.substeps else 2)
-        layout, supplied = self._layout(coordinates, position.shaping), Supplied(self.data, position.restarts)
-        misfit = Misfit(self.data, position.weights or self.data.weights, coordinates, layout, self._schedule, supplied)
+        layout, weights = self._layout(coordinates, position.shaping), position.weights or self.data.weights
+        supplied = Supplied(self.data, position.restarts, weights)
+        misfit = Misfit(self.data, weights, coordinates, layout, self._schedule, supplied)
         corrections = position.corrections if len(position.corrections) else np.zeros(supplied.size)
         try:
             return Run(misfit, misfit.vector(position.point, corrections))

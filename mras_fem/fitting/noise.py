@@ -67,6 +67,8 @@ def _model(run: Run) -> Array:
 def _flicker(run: Run, weights: Weights) -> float:
     """The noise of a patch, over that in the direction of the picture. It is 1 unless that is under a half."""
     data = run.misfit.data
+    if not data.is_picture:
+        return 1.0
     rest = replace(weights, flicker=0.0).whiten(run.errors[..., None])[..., 0]
     noise = np.nanmean(np.r_[0, typical_square(roughness(data.times, data.by_place(rest)) ** 2)])
     picture = weights.scale * weights.picture

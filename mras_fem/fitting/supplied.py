@@ -16,6 +16,7 @@ import numpy as np
 from ..arrays import Array
 from ..problems.dynamics import Dynamics
 from .data import Data
+from .weights import Weights
 
 AMPLIFICATION = 2.0  # the logarithm of the factor by which an error may grow before the run starts anew
 SHORTEST_RUN = 3  # frames
@@ -38,8 +39,9 @@ class Supplied:
     size : the vector's length
     """
 
-    def __init__(self, data: Data, restarts: Array) -> None:
-        self.boundary, self.restarts = data.boundary, restarts
+    def __init__(self, data: Data, restarts: Array, weights: Weights) -> None:
+        self.restarts = restarts
+        self.boundary = data.boundary.with_gains() if weights.flicker < 1 else data.boundary
         self.from_frames = np.zeros((len(restarts), data.problem.space.size), bool)
         if not data.has_sensors:
             self.from_frames = data.seen[restarts] & data.problem.free

@@ -8,7 +8,7 @@ import numpy as np
 from ..instruments.observation import SensorObservation
 from .misfit import Run
 
-FEW_SENSORS = 8  # each is suspected. Of more, only so many are: those that supply the model, and those that fit worst
+MOST_SUSPECTED = 8  # sensors: those that supply the model, and those that fit worst
 
 
 class Suspect(NamedTuple):
@@ -50,17 +50,17 @@ OF_SENSORS = (
 
 
 def suspects_for(run: Run) -> Iterator[Suspect]:
-    """Those for these data. A row of many sensors is a picture too."""
+    """Those for these data."""
     observation = run.misfit.data.observation
     yield from IN_THE_EQUATION
-    if not isinstance(observation, SensorObservation) or len(observation.names) > 2 * FEW_SENSORS:
+    if run.misfit.data.is_picture:
         yield from OF_PICTURES
     if not isinstance(observation, SensorObservation):
         return
     yield from OF_SENSORS
     count = len(observation.names)
     lasting = (run.residual[1:] * run.residual[:-1]).sum(axis=0).reshape(-1, count).sum(axis=0)
-    for number in sorted(np.argsort(-np.where(observation.supplies[:count], np.inf, lasting))[:FEW_SENSORS]):
+    for number in sorted(np.argsort(-np.where(observation.supplies[:count], np.inf, lasting))[:MOST_SUSPECTED]):
         name = observation.names[number]
         yield Suspect(f"the gain of sensor {name}", (f"gain_{name}",), SIDE_BY_SIDE)
         yield Suspect(f"the clock of sensor {name}", (f"clock_{name}",), "a look at its logger's clock")
