@@ -13,6 +13,7 @@ from .trial import Trial
 
 MOST = 0.8  # of what is not noise
 DECISIVE = 10.0  # a lead in Schwarz's criterion, which stands for odds of 150 to 1
+ROUGHLY = 0.003  # of what it removes: a suspect is only roughly of the true form, so a smaller lead proves nothing
 SAME_ANSWER = 0.01  # two answers that differ by less, relatively, are one
 
 
@@ -33,6 +34,7 @@ class Judgement:
         if search.removed(best) < MOST:
             return []
         margin = DECISIVE + 2 * best.leftover.systematic / search.variance
+        margin += ROUGHLY * (search.score(search.stated) - search.score(best))
         close = [trial for trial in self.trials if search.score(trial) < search.score(best) + margin]
         return [trial for trial in close if trial is best or not self._adds_nothing(trial, close)]
 

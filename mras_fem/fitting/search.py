@@ -19,6 +19,7 @@ Suspects = tuple[Suspect, ...]
 
 LIKELIEST = 4  # so many suspects are fitted in earnest in a round, at most
 HOPEFUL = 0.3  # of the best hope for a fall: a suspect that hopes for less is not fitted
+RIVAL = 0.7  # of a fall that has left nothing but noise: likewise
 FAILURES = InputError, ConvergenceError, DivergenceError  # a suspect may not suit the experiment, or may blow up
 
 
@@ -98,7 +99,8 @@ class Search:
                 if (fall := earlier.squares - trial.hope) > 0:
                     likeliest = sorted([*likeliest, (fall, trial)], key=lambda pair: -pair[0])[:LIKELIEST]
         for fall, trial in likeliest:
-            if fall > HOPEFUL * likeliest[0][0]:
+            achieved = (earlier.squares - self.best.squares) * self.best.leftover.is_noise
+            if fall > max(HOPEFUL * likeliest[0][0], RIVAL * achieved):
                 with suppress(*FAILURES):
                     trial.fit()
                     if trial.leftover and trial.estimates:

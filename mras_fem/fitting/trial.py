@@ -19,6 +19,7 @@ from .suspects import Suspect
 from .weights import FREE, Weights
 
 FAR = 30.0  # the radius within which the first parabola is believed. It only says whether a fit is worth making
+STALLING = 0.02  # of what is left and is not noise: a false cause is given up once a step removes less
 MOST_STEPS = 15  # of a trial. A true cause needs about five
 
 
@@ -40,9 +41,10 @@ class Trial:
         start, names = minimum.start, learner.unknowns.names
         known = run.misfit.coordinates.named(position.point.theta)
         values = np.array([known.get(name, own) for name, own in zip(names, start.guessed, strict=True)])
-        for name, factor in FACTOR_OF.items():  # with its factor at 0, an unknown would have no effect yet
-            if name in names and factor in names and not values[row := names.index(factor)].any():
-                values[row] = start.scales.units[row] / FAR
+        for name, factor in (FACTOR_OF | {"unbinding": "binding"}).items():
+            # The trial starts near the earlier fit. But with its factor at 0, an unknown would have no effect yet.
+            if name in names and factor in names and factor not in known:
+                values[names.index(factor)] = start.scales.units[names.index(factor)] / FAR
         new = minimum.start_from(values, start.scales)
         shared = min(len(new.point.extras), len(position.point.extras))
         extras = np.r_[position.point.extras[:shared], new.point.extras[shared:]]
@@ -61,12 +63,16 @@ class Trial:
         return self.squares - 2 * here.cost.variance * here.step.promise
 
     def fit(self) -> None:
-        """In earnest."""
+        """In earnest, until it has settled or stalls."""
         minimum = self.minimum
         minimum.adopt(replace(minimum.position, radius=FIRST_RADIUS), minimum.run)
         minimum.forget_parabola()
         for _ in range(MOST_STEPS):
+            squares, steps = self.squares, minimum.position.steps
             minimum.step()
+            fall = (squares - self.squares) * (minimum.position.steps > steps)
+            if minimum.position.finished or 0 < fall < STALLING * leftover_of(minimum.run).systematic:
+                break
 
     @property
     def squares(self) -> float:

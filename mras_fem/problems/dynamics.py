@@ -43,9 +43,8 @@ class Dynamics:
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether f_u is."""
-        is_coupled = len(self._model.species) > 1 and bool(self._model.r_terms)
-        return not (self._model.v_terms or self._k_uses_state or is_coupled)
+        """Whether f_u is, within each species."""
+        return not (self._model.v_terms or self._k_uses_state)
 
     @cached_property
     def is_linear(self) -> bool:

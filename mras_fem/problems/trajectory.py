@@ -35,7 +35,7 @@ class Matrices:
         forms = problem.forms
         mass = forms.across_species(forms.within_species(forms.mass.data))
         self.tolerance = tolerance
-        self.pattern = Pattern(mass, problem.free)
+        self.pattern = Pattern(mass, problem.free, problem.space.copies)
         self.bands = Bands(mass, problem.fixed) if problem.mesh.dimension == 1 else None
 
 

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array
@@ -19,12 +19,14 @@ from .symmetric import SymmetricMatrix
 ALIKE = 0.1  # stages whose lengths have logarithms this close share a factorisation
 SLOW = 0.25  # an iteration that leaves more of the error than this asks for a new one
 MOST_ITERATIONS = 40
+SYMMETRIC = 1e-9  # of a row: differences leave so much of an asymmetry in a Jacobian
 
 
 class Pattern:
-    """What all the matrices with the pattern of M share. M is symmetric."""
+    """What all the matrices with the pattern of M share. M is symmetric, and has a block for each of the species."""
 
-    def __init__(self, mass: csr_array, free: Array) -> None:
+    def __init__(self, mass: csr_array, free: Array, species: int = 1) -> None:
+        self._species = species
         self.mass, self.fixed = mass, np.flatnonzero(~free)
         nodes = np.flatnonzero(free)
         self.free = nodes[elimination_order(mass[nodes][:, nodes])]
@@ -35,9 +37,28 @@ class Pattern:
         self.block = rows[:, self.free].tocsc()
         self.lower = SymmetricMatrix.from_sparse(self.block)
 
+    def balance(self, entries: Array) -> Array | None:
+        """A positive factor for each row that makes a matrix symmetric, if one for each species does so.
+
+        The blocks of the diagonal must be symmetric already. Such factors exist for an exchange between species.
+        """
+        size = self.mass.shape[0]
+        if self._species == 1:
+            return np.ones(size)
+        matrix, nodes = csr_array((entries, self.mass.indices, self.mass.indptr)), size // self._species
+        into_first = abs(matrix[:nodes]).sum(axis=0).reshape(-1, nodes).sum(axis=1)
+        from_first = abs(matrix[:, :nodes]).sum(axis=1).reshape(-1, nodes).sum(axis=1)
+        factors = np.divide(into_first, from_first, out=np.ones(self._species), where=into_first * from_first > 0)
+        balanced = diags_array(factors.repeat(nodes)) @ matrix
+        is_symmetric = (abs(balanced - balanced.T).sum(axis=1) <= SYMMETRIC * abs(balanced).sum(axis=1)).all()
+        return factors.repeat(nodes) if is_symmetric else None
+
 
 class StageFactor:
-    """A⁻¹ and A⁻ᵀ. If J is symmetric, our own factorisation serves, which solves three times as fast as SuperLU's."""
+    """A⁻¹ and A⁻ᵀ. `symmetric` says whether J is so within each species.
+
+    If A can be made symmetric, our own factorisation serves, which solves three times as fast as SuperLU's.
+    """
 
     def __init__(self, pattern: Pattern, jacobian: csr_array, tau: float, symmetric: bool) -> None:
         self.jacobian, self.tau, self._pattern = jacobian, tau, pattern
@@ -47,10 +68,11 @@ class StageFactor:
         self._coupling = _filled(pattern.coupling, entries)
         self._coupling_transposed = self._coupling.T
         self._solve: Callable[[Array, bool], Array]
-        if symmetric:
-            lower = pattern.lower
-            factor = Factor(SymmetricMatrix(lower.starts, lower.columns, entries[lower.data]))
-            self._solve = lambda b, _: factor(b)
+        if symmetric and (balance := pattern.balance(entries)) is not None:
+            lower, rows = pattern.lower, balance[pattern.free]
+            balanced = entries * balance.repeat(np.diff(pattern.mass.indptr))
+            factor = Factor(SymmetricMatrix(lower.starts, lower.columns, balanced[lower.data]))
+            self._solve = lambda b, transposed: rows * factor(b) if transposed else factor(rows * b)
             return
         try:
             lu = splu(_filled(pattern.block, entries), "NATURAL", **NO_PIVOTING)

@@ -21,7 +21,7 @@ from ..problems.unknowns import Map, Number
 from .findings import briefs, noticeable
 from .statement import Statement
 
-MOST_LISTED = 3  # rivals in one warning
+MOST_LISTED = 4  # rivals in one warning
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,10 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording) -> Di
             f"the residual is not noise, and points to {_cause(trial)}. Fitting that removes {search.removed(trial):.0%} "
             f"of it, and gives {_answer(trial)}; add {shlex.join(advice)}"
         )
-        return Diagnosis(suspects, advice, [warning])
+        same = f"these causes explain it alike, with the same answer: {_rivals(judgement, statement)}"
+        return Diagnosis(suspects, advice, [warning], [same] * (len(judgement.alike) > 1))
     if judgement.alike:
-        checks = dict.fromkeys(one.check for trial in judgement.alike[:MOST_LISTED] for one in trial.suspects)
-        warning = (
-            f"the residual is not noise, and these causes explain it alike: {_listed(judgement.alike, statement)}. To "
-            f"tell them apart, take {', or '.join(checks)}"
-        )
+        warning = f"the residual is not noise, and these causes explain it alike: {_rivals(judgement, statement)}"
         return Diagnosis(suspects, warnings=[warning])
 
     leftover = search.stated.leftover
@@ -107,6 +104,11 @@ def _words(trial: Trial, statement: Statement) -> list[str]:
 
 def _answer(trial: Trial) -> str:
     return f"{next(iter(trial.estimates))} {with_error(*answer(trial))}"
+
+
+def _rivals(judgement: Judgement, statement: Statement) -> str:
+    checks = dict.fromkeys(one.check for trial in judgement.alike[:MOST_LISTED] for one in trial.suspects)
+    return f"{_listed(judgement.alike, statement)}. To tell them apart, take {', or '.join(checks)}"
 
 
 def _listed(trials: Iterable[Trial], statement: Statement) -> str:
