@@ -31,15 +31,19 @@ class Conclusion:
         return self._learner.findings(self.here.posterior, self._run.point)
 
     @cached_property
-    @np.errstate(all="ignore")
     def findings(self) -> Findings:
         """A number's error bar is that of the cost itself. A map's comes from the rough regressor."""
+        return self.findings_for(range(len(self._run.point.theta)))
+
+    @np.errstate(all="ignore")
+    def findings_for(self, rows: Collection[int]) -> Findings:
+        """The same for some rows of θ. The others have rough error bars."""
         run, posterior = self._run, self._posterior
         floors = ACCURACY * run.misfit.coordinates.magnitudes(run.point.theta)[:, 0]
         exact = {}
         for row, name in enumerate(run.misfit.coordinates.names):
             is_number = len(run.misfit.layout.groups[row].labels) == 1
-            if is_number and (self.here.is_exact or name in run.misfit.data.experiment.imposed):
+            if row in rows and is_number and (self.here.is_exact or name in run.misfit.data.experiment.imposed):
                 exact[row] = max(np.sqrt(variance_of_number(self.here, self._influence(row))), floors[row])
         return self._learner.findings(posterior, run.point, exact)
 

@@ -11,7 +11,6 @@ from ..assembly.field import Field
 from .search import HOPEFUL, Search
 from .trial import Trial
 
-MOST = 0.8  # of what is not noise
 DECISIVE = 10.0  # a lead in Schwarz's criterion, which stands for odds of 150 to 1
 ROUGHLY = 0.003  # of what it removes: a suspect is only roughly of the true form, so a smaller lead proves nothing
 SAME_ANSWER = 0.01  # two answers that differ by less, relatively, are one
@@ -31,7 +30,7 @@ class Judgement:
         What it leaves unexplained may favour either of two trials, so a lead must exceed that too.
         """
         search, best = self._search, self._search.best
-        if search.removed(best) < MOST:
+        if not search.explains(best):
             return []
         margin = DECISIVE + 2 * best.leftover.systematic / search.variance
         margin += ROUGHLY * (search.score(search.stated) - search.score(best))

@@ -20,6 +20,7 @@ Suspects = tuple[Suspect, ...]
 LIKELIEST = 4  # so many suspects are fitted in earnest in a round, at most
 HOPEFUL = 0.3  # of the best hope for a fall: a suspect that hopes for less is not fitted
 RIVAL = 0.7  # of a fall that has left nothing but noise: likewise
+MOST = {1: 0.8, 2: 0.995}  # of what is not noise, for one suspect and for two. A pair can imitate much that it is not
 FAILURES = InputError, ConvergenceError, DivergenceError  # a suspect may not suit the experiment, or may blow up
 
 
@@ -47,12 +48,12 @@ class Search:
             self.stated = Trial.after(self.stated.minimum, (), self._learner_for(()))
             self.stated.fit()
         self._round(self.stated, ())
-        if not self._is_worth_a_pair():
+        if self.removed(self.best) < HOPEFUL or self.best.leftover.is_noise:
             return self
         first = self.best
         self._round(first, first.suspects)
         # The best single suspect may only have stood in for two others.
-        if self._is_worth_a_pair() and len(self.best.suspects) == 2:
+        if len(self.best.suspects) == 2 and not self.explains(self.best):
             second = self.best.suspects[1:]
             alone = [trial for trial in self.trials if trial.suspects == second]
             self._round(alone[0] if alone else self.stated, second)
@@ -83,8 +84,9 @@ class Search:
         gain = max(self.score(self.stated) - self.score(trial), 0) * self.variance
         return gain / (gain + trial.leftover.systematic) if gain else 0.0
 
-    def _is_worth_a_pair(self) -> bool:
-        return self.removed(self.best) > HOPEFUL and not self.best.leftover.is_noise
+    def explains(self, trial: Trial) -> bool:
+        """Whether it removes most of what is not noise."""
+        return bool(trial.suspects) and self.removed(trial) >= MOST[len(trial.suspects)]
 
     def _round(self, earlier: Trial, given: Suspects) -> None:
         """Try each suspect beside the given ones."""

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..mras.least_squares.coordinates import Point
 from ..mras.least_squares.learner import Learner
-from ..mras.uncertainty import Estimates
+from ..mras.uncertainty import Estimate, Estimates
 from ..problems.choices import FACTOR_OF
 from ..solvers.trust_region import FIRST_RADIUS
 from .conclusion import Conclusion
@@ -95,8 +95,11 @@ class Trial:
 
     @cached_property
     def estimates(self) -> Estimates:
-        """Once it is fitted."""
-        return self.minimum.data.learner.unknowns.estimates(Conclusion(self.minimum.parabola).findings)
+        """Once it is fitted. An error bar costs several runs, so only the first unknown has one."""
+        findings = Conclusion(self.minimum.parabola).findings_for([0])
+        first, *others = self.minimum.data.learner.unknowns.estimates(findings).items()
+        numbers = {name: Estimate(value, np.nan) for name, (value, _) in others if isinstance(value, float)}
+        return Estimates(dict([first, *others]) | numbers)
 
 
 def _for(weights: Weights, data: Data, readings: Array) -> Weights:

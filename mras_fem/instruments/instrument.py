@@ -12,12 +12,13 @@ from ..problems.unknowns import Number, Unknown
 from ..validation import finite, one_of
 
 PERFECT = {"gain": 1.0, "dark": 0.0, "offset": 0.0, "fading": 0.0, "lag": 0.0, "clock": 0.0}
-ILLUMINATION = {  # the terms of the logarithm of a smooth gain, as powers of x and y
-    "illumination_x": (1, 0),
-    "illumination_xx": (2, 0),
-    "illumination_y": (0, 1),
-    "illumination_xy": (1, 1),
-    "illumination_yy": (0, 2),
+ILLUMINATION: dict[str, Callable[[Any, Any], Any]] = {  # the terms of the logarithm of a smooth gain
+    "illumination_x": lambda x, y: x,
+    "illumination_xx": lambda x, y: x * x,
+    "illumination_y": lambda x, y: y,
+    "illumination_xy": lambda x, y: x * y,
+    "illumination_yy": lambda x, y: y * y,
+    "illumination_r4": lambda x, y: (x * x + y * y) ** 2,  # as a lens has it
 }
 BENDS = "response_1", "response_2", "response_3"  # of a smooth curve; see response.py
 

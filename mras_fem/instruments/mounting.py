@@ -40,7 +40,7 @@ def mounted(experiment: Experiment) -> tuple[Experiment, Observation]:
     for name in parts.keys() & experiment.problem.declared.keys() - (sensors.coordinates if sensors else {}).keys():
         raise InputError(f"{name} is both a part of the instrument and an unknown of the problem; rename that one")
     if experiment.problem.mesh.dimension == 1:
-        parts = {name: part for name, part in parts.items() if not ILLUMINATION.get(name, (0, 0))[1]}
+        parts = {name: part for name, part in parts.items() if not (name in ILLUMINATION and "y" in name)}
     instrument = instrument.changed(parts={name: _with_guess(name, part, sensors) for name, part in parts.items()})
     experiment = replace(experiment, sensors=sensors, instrument=instrument)
     if sensors is None:

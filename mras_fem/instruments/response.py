@@ -141,13 +141,14 @@ class Response:
         return self._gain[at] * np.exp(-fading * when.exposures)[:, None, None]
 
     def _illumination(self) -> Array:
-        """exp(a polynomial of degree 2), in coordinates that run from -1 to 1."""
+        """exp(a polynomial), in coordinates that run from -1 to 1."""
         low, high = self._positions.min(axis=0), self._positions.max(axis=0)
         scaled = (2 * self._positions - low - high) / np.maximum(high - low, 1e-300)
+        x, y = np.pad(scaled, ((0, 0), (0, 2 - scaled.shape[1]))).T
         logarithm = np.zeros(len(scaled))
-        for name, powers in ILLUMINATION.items():
+        for name, term in ILLUMINATION.items():
             if name in self._instrument.parts:
-                logarithm += self._values[name] * (scaled ** powers[: scaled.shape[1]]).prod(axis=1)
+                logarithm += self._values[name] * term(x, y)
         return np.exp(logarithm)
 
     @cached_property
