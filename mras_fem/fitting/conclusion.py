@@ -53,7 +53,7 @@ class Conclusion:
         here, data = self.here, self._run.misfit.data
         review = review_of(self._learner, here.sweep, self._posterior, self.findings)
         variation = here.sweep.quality.variation / data.observation.weights.sum()
-        leap = find_leap(data.times, data.boundary.values, variation)
+        leap = find_leap(data.times, self._run.readings[:, data.observation.suppliers], variation)
         samples = [(float(data.times[n]), self._run.readings[n], data.frames[n]) for n in sorted(shown)]
         return replace(review, samples=samples, hurried=is_hurried(self._run), leap=leap)
 

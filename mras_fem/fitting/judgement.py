@@ -42,13 +42,19 @@ class Judgement:
         """The one to follow, if there is one."""
         if self.alike and not any(_differ(self.alike[0], rival) for rival in self.alike[1:]):
             return self.alike[0]
-        return None
+        return next(filter(self._is_common_ground, self.trials), None)
 
     @property
     def moving(self) -> list[Trial]:
         """Those that remove a good part of the residual, and change the answer."""
         search = self._search
         return [trial for trial in self.trials if search.removed(trial) > HOPEFUL and _differ(search.stated, trial)]
+
+    def _is_common_ground(self, trial: Trial) -> bool:
+        """Whether it mends the answer, and every better trial only adds something to it that changes no more."""
+        better = self.trials[: self.trials.index(trial)]
+        agree = all(set(trial.suspects) < set(other.suspects) and _agree(trial, other) for other in better)
+        return bool(better) and agree and self._search.explains(trial) and not _agree(self._search.stated, trial)
 
     def _adds_nothing(self, trial: Trial, others: list[Trial]) -> bool:
         score = self._search.score
@@ -61,6 +67,12 @@ def answer(trial: Trial) -> tuple[float, float]:
     if isinstance(value, Field):
         return float(value.mesh.quantile(value.values)), float(value.mesh.quantile(sd.values))
     return value, sd
+
+
+def _agree(one: Trial, other: Trial) -> bool:
+    """Whether the answers could be the same, for all that both error bars say."""
+    (value, sd), (rival, rivals_sd) = answer(one), answer(other)
+    return bool(abs(rival - value) < 2 * np.hypot(sd, rivals_sd))
 
 
 def _differ(one: Trial, other: Trial) -> bool:

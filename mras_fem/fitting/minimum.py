@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError, DivergenceError
-from ..mras.least_squares.coordinates import Coordinates, Layout, Scales
+from ..mras.least_squares.coordinates import Coordinates, Layout, Point, Scales
 from ..mras.least_squares.posterior import MOST_STEPS
 from ..mras.least_squares.start import Start
 from ..mras.quality import MOST_SYSTEMATIC
@@ -138,7 +138,7 @@ class Minimum:
 
     def _is_inexact(self) -> bool:
         """Whether much of the pictures is left unexplained, and the next step will hardly change that."""
-        if self.data.free_run or self.data.has_sensors or not (self._learns and self._is_last_stage):
+        if self.data.free_run or not self.data.is_picture or not (self._learns and self._is_last_stage):
             return False
         here = self.parabola
         is_stalling = here.step.promise < MOST_SYSTEMATIC * here.cost.of(here.run)
@@ -151,9 +151,11 @@ class Minimum:
         would fit best. Beside such an error, their noise does little harm.
         """
         old = self.position
-        free = replace(old, free_run=True, corrections=np.empty(0), restarts=np.zeros(1, int), radius=FIRST_RADIUS)
+        self._use_data(free_run=True)
+        extras = np.zeros(self._coordinates_with(old.scales).nuisance.size)
+        free = replace(old, point=Point(old.point.theta, extras), corrections=np.empty(0), restarts=np.zeros(1, int))
         try:
-            self.adopt(free)
+            self.adopt(replace(free, free_run=True, radius=FIRST_RADIUS))
         except DivergenceError:
             self.adopt(old)
         return self.data.free_run
@@ -173,6 +175,7 @@ class Minimum:
     def _use_data(self, free_run: bool) -> None:
         if free_run != (old := self.data).free_run:
             self.data = Data(old.learner, old.times, old.frames, old.matrices.tolerance, free_run)
+            self._coordinates = None
 
     def _finish_unless_refined(self) -> None:
         if not self._refine():
@@ -258,7 +261,8 @@ class Minimum:
 
     def _coordinates_with(self, scales: Scales) -> Coordinates:
         if self._coordinates is None or self._coordinates.scales is not scales:
-            self._coordinates = self._learner.coordinates(scales, self.data.times[0], self.data.mended[0])
+            data = self.data
+            self._coordinates = self._learner.coordinates(scales, data.times[0], data.mended[0], data.free_run)
         return self._coordinates
 
     def _switches(self, values: Array, scales: Scales) -> Array:

@@ -82,11 +82,11 @@ class Search:
     def removed(self, trial: Trial) -> float:
         """The share of what is not noise that a trial removes."""
         gain = max(self.score(self.stated) - self.score(trial), 0) * self.variance
-        return gain / (gain + trial.leftover.systematic) if gain else 0.0
+        return gain / (gain + trial.leftover.systematic) if gain and trial.is_better_than(self.stated) else 0.0
 
     def explains(self, trial: Trial) -> bool:
-        """Whether it removes most of what is not noise."""
-        return bool(trial.suspects) and self.removed(trial) >= MOST[len(trial.suspects)]
+        """Whether it removes most of what is not noise, and still has an answer."""
+        return bool(trial.suspects) and trial.has_answer and self.removed(trial) >= MOST[len(trial.suspects)]
 
     def _round(self, earlier: Trial, given: Suspects) -> None:
         """Try each suspect beside the given ones."""

@@ -6,14 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..assembly.drawing import DETERMINED
 from ..mras.least_squares.coordinates import Point
 from ..mras.least_squares.learner import Learner
-from ..mras.uncertainty import Estimate, Estimates
+from ..mras.uncertainty import Estimate, Estimates, Findings
 from ..problems.choices import FACTOR_OF
 from ..solvers.trust_region import FIRST_RADIUS
 from .conclusion import Conclusion
 from .data import Data
-from .leftover import Leftover, leftover_of
+from .leftover import BEYOND_CHANCE, Leftover, leftover_of
 from .minimum import Minimum
 from .suspects import Suspect
 from .weights import FREE, Weights
@@ -88,6 +89,17 @@ class Trial:
         misfit = self.minimum.run.misfit
         return misfit.layout.extras.start + int(np.count_nonzero(misfit.coordinates.nuisance.offsets))
 
+    def is_better_than(self, other: "Trial") -> bool:
+        """Whether the frames agree on the change d from the other's readings to its own.
+
+        Noise may be strong in just that direction, as when a camera shakes. Then the pulls r_n · W d_n scatter widely.
+        """
+        run, old = self.minimum.run, other.minimum.run
+        change = old.weighted - run.weighted[:, : old.weighted.shape[1]]
+        residual = run.residual[:, : change.shape[1]]
+        pulls = (residual * change).sum(axis=1)
+        return bool(np.vdot(old.residual - residual, change) > BEYOND_CHANCE * np.linalg.norm(pulls))
+
     @cached_property
     def leftover(self) -> Leftover:
         """Once it is fitted."""
@@ -96,10 +108,18 @@ class Trial:
     @cached_property
     def estimates(self) -> Estimates:
         """Once it is fitted. An error bar costs several runs, so only the first unknown has one."""
-        findings = Conclusion(self.minimum.parabola).findings_for([0])
-        first, *others = self.minimum.data.learner.unknowns.estimates(findings).items()
+        first, *others = self.minimum.data.learner.unknowns.estimates(self._findings).items()
         numbers = {name: Estimate(value, np.nan) for name, (value, _) in others if isinstance(value, float)}
         return Estimates(dict([first, *others]) | numbers)
+
+    @property
+    def has_answer(self) -> bool:
+        """Whether the first unknown is determined anywhere, once it is fitted."""
+        return bool((self._findings.determinacies[0] >= DETERMINED).any())
+
+    @cached_property
+    def _findings(self) -> Findings:
+        return Conclusion(self.minimum.parabola).findings_for([0])
 
 
 def _for(weights: Weights, data: Data, readings: Array) -> Weights:

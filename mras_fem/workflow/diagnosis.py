@@ -49,7 +49,8 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording) -> Di
 
     search = Search(minimum, learner_for).run()
     judgement = Judgement(search)
-    suspects = [_entry(trial, search, statement) for trial in judgement.trials]
+    trials = sorted(judgement.trials, key=lambda trial: trial is not judgement.advised)
+    suspects = [_entry(trial, search, statement) for trial in trials]
     if trial := judgement.advised:
         advice = _words(trial, statement)
         warning = (
@@ -57,7 +58,7 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording) -> Di
             f"of it, and gives {_answer(trial)}; add {shlex.join(advice)}"
         )
         same = f"these causes explain it alike, with the same answer: {_rivals(judgement, statement)}"
-        return Diagnosis(suspects, advice, [warning], [same] * (len(judgement.alike) > 1))
+        return Diagnosis(suspects, advice, [warning], [same] * (trial in judgement.alike and len(judgement.alike) > 1))
     if judgement.alike:
         warning = f"the residual is not noise, and these causes explain it alike: {_rivals(judgement, statement)}"
         return Diagnosis(suspects, warnings=[warning])

@@ -93,10 +93,10 @@ class Learner:
         coordinates = self.coordinates(probe.scales(values), times[0], frames[0])
         return coordinates, coordinates.point(values)
 
-    def coordinates(self, scales: Scales, t: float, first_frame: Array) -> Coordinates:
-        """Those with these scales."""
+    def coordinates(self, scales: Scales, t: float, first_frame: Array, free_run: bool = False) -> Coordinates:
+        """Those with these scales. A fit may run freely although its law does not ask for that."""
         z = self.unknowns.observation.as_states(first_frame[None], When.once(t, 0))[0]
-        nuisance = Nuisance(self.unknowns, self.model.rough, z, scales.variation, scales.gain, self.free_run)
+        nuisance = Nuisance(self.unknowns, self.model.rough, z, scales.variation, scales.gain, free_run or self.free_run)
         return Coordinates(self.unknowns.experiment, self._limits, scales, nuisance)
 
     def levels(self, coordinates: Coordinates) -> Layout:
