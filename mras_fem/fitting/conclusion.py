@@ -1,12 +1,15 @@
 """What is said at the minimum: the error bars, and the verdict on the model."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from ..errors import ConvergenceError
 from ..instruments.curve import find_leap
+from ..mras.least_squares.learner import Sweep
 from ..mras.least_squares.pace import ACCURACY
 from ..mras.least_squares.posterior import Posterior
 from ..mras.least_squares.review import review_of
@@ -52,6 +55,14 @@ class Conclusion:
         """The verdict."""
         here, data = self.here, self._run.misfit.data
         review = review_of(self._learner, here.sweep, self._posterior, self.findings)
+        if review.missing_term and not (data.has_sensors or data.experiment.imposed):
+            # A fitted first state hides part of that term. The parallel model meets each frame unprepared, so it tells
+            # better which term it is, and how far a wall is off.
+            old, frames = here.posterior, zip(data.times.tolist(), data.mended, strict=True)
+            with suppress(ConvergenceError):
+                causal = self._learner.sweep(old.coordinates, old.layout, old.point, frames)
+                second = review_of(self._learner, here.sweep, self._posterior_of(causal), self.findings)
+                review = second if second.missing_term else review
         variation = here.sweep.quality.variation / data.observation.weights.sum()
         leap = find_leap(data.times, self._run.readings[:, data.observation.suppliers], variation)
         samples = [(float(data.times[n]), self._run.readings[n], data.frames[n]) for n in sorted(shown)]
@@ -74,6 +85,9 @@ class Conclusion:
 
     @cached_property
     def _posterior(self) -> Posterior:
+        return self._posterior_of(self.here.sweep)
+
+    def _posterior_of(self, sweep: Sweep) -> Posterior:
         """That of the rough regressor, which also has columns for the terms that the model lacks."""
-        old, information = self.here.posterior, self.here.sweep.information
-        return self._learner.posterior(old.coordinates, old.layout, old.point, information, old.roughness)
+        old = self.here.posterior
+        return self._learner.posterior(old.coordinates, old.layout, old.point, sweep.information, old.roughness)

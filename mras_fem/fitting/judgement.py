@@ -39,9 +39,9 @@ class Judgement:
 
     @cached_property
     def advised(self) -> Trial | None:
-        """The one to follow, if there is one."""
+        """The one to follow, if there is one. Of several with one answer, that is the simplest."""
         if self.alike and not any(_differ(self.alike[0], rival) for rival in self.alike[1:]):
-            return self.alike[0]
+            return min(self.alike, key=lambda trial: trial.freedom - trial.minimum.run.misfit.samples)
         return next(filter(self._is_common_ground, self.trials), None)
 
     @property

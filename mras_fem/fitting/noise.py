@@ -12,6 +12,7 @@ from .misfit import Run
 from .weights import FREE, Weights
 
 MATERIAL = 0.2  # a smaller change in the logarithms of the levels would narrow no error bar by 5 %
+FEWEST_FRAMES = 10  # in fewer, the model's own error is rough enough to pass for flicker
 
 
 def learn_weights(run: Run) -> Weights:
@@ -67,7 +68,7 @@ def _model(run: Run) -> Array:
 def _flicker(run: Run, weights: Weights) -> float:
     """The noise of a patch, over that in the direction of the picture. It is 1 unless that is under a half."""
     data = run.misfit.data
-    if not data.is_picture:
+    if not data.is_picture or len(data.times) < FEWEST_FRAMES:
         return 1.0
     rest = replace(weights, flicker=0.0).whiten(run.errors[..., None])[..., 0]
     noise = np.nanmean(np.r_[0, typical_square(roughness(data.times, data.by_place(rest)) ** 2)])

@@ -31,6 +31,7 @@ class Quality:
     odd_time : the time of a frame that holds most of Σ ‖r_n‖² alone, if there is one
     variation : V, with the observation's weights
     of_signal : 1 - (that sum, less what chance could make of it) / (the model's own variation). Noise does not lower it.
+    noise : the share of V that is fresh in each frame
     """
 
     misfit: float
@@ -39,6 +40,7 @@ class Quality:
     odd_time: float | None = None
     variation: float = 0.0
     of_signal: float = 0.0
+    noise: float = 0.0
 
     @property
     def is_noise(self) -> bool:
@@ -136,9 +138,12 @@ def judge(observation: Observation, triples: Iterable[Triple]) -> Quality:
         return BLOWN_UP
     odd_time = float(worst[1]) if worst[0] > 0.6 * error and counts.max() > 4 else None
     lasting = lagged - 2 * np.sqrt(scatter)
-    shares = 1 - error / variation, lagged / variation, 1 - lasting / signal if signal else 0
-    explained, systematic, of_signal = np.clip(shares, 0, 1).tolist()
-    return Quality(float(np.sqrt(np.divide(*squared_norms))), explained, systematic, odd_time, variation, of_signal)
+    explained, systematic, noise = np.clip(
+        np.array([variation - error, lagged, error - lagged]) / variation, 0, 1
+    ).tolist()
+    of_signal = float(np.clip(1 - lasting / signal, 0, 1)) if signal else 0.0
+    misfit = float(np.sqrt(np.divide(*squared_norms)))
+    return Quality(misfit, explained, systematic, odd_time, variation, of_signal, noise)
 
 
 def replay(problem: Problem, q: Array, frames: Iterable[tuple[float, Array]], substeps: int) -> Iterator[Triple]:

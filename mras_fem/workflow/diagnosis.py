@@ -65,7 +65,9 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording) -> Di
 
     leftover = search.stated.leftover
     size = np.sqrt(leftover.systematic / leftover.signal) if leftover.signal else np.inf
-    unexplained = f"the residual holds more than noise, {size:.1%} of the signal, and no known cause explains all of it"
+    unexplained = (
+        f"the residual holds more than noise, {min(size, 1):.1%} of the signal, and no known cause explains all of it"
+    )
     if judgement.moving:
         partly = f"The answer may be far off, since these explain a part: {_listed(judgement.moving, statement)}"
         return Diagnosis(suspects, warnings=[f"{unexplained}. {partly}"])

@@ -47,7 +47,7 @@ def findings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review:
     found |= {name: getattr(quality, name) for name in ("misfit", "systematic", "odd_time")}
     has_signal = not quality.is_noise or _has_error_bars(parameter, estimates)
     found["explained"] = quality.of_signal if has_signal else quality.explained
-    found["noise_share"] = max(1 - quality.explained - quality.systematic, 0.0)
+    found["noise_share"] = quality.noise
     return found | {
         "missing_term": review.missing_term,
         "remarks": list(_remarks(review, unknowns)),
@@ -78,8 +78,8 @@ def untried(review: Review, unknowns: Unknowns) -> tuple[list[str], list[str]]:
     return [f"{guess}; a batch fit tries the likely ones (--method batch, on fewer --frames if need be)"], []
 
 
-def warnings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review: Review) -> Iterator[str]:
-    """Every other reason to distrust the estimates."""
+def guesses(parameter: Field, estimates: Estimates, review: Review, is_amiss: bool) -> Iterator[str]:
+    """Warnings on a poor fit whose cause is not known. `is_amiss` says that a closer look has found more than noise."""
     if review.quality.warning and not (review.quality.is_noise and _has_error_bars(parameter, estimates)):
         yield review.quality.warning
     if review.missing_term == "wall":
@@ -88,12 +88,16 @@ def warnings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review:
             f"{'out' if review.wall_shift > 0 else 'in'} than the mesh ends, so the estimates are biased. Say where "
             "they are with --domain or --mesh, or let the frames supply the boundary values"
         )
-    if review.missing_term and review.leap:
+    if is_amiss and review.leap:
         yield (
             f"the residual is more than noise, and the boundary values change much from t = {review.leap[0]:g} to "
             f"{review.leap[1]:g} with no frame in between. That alone can bias the estimates and pass for a missing "
             "term. Keep only frames that follow closely (--frames), or give --boundary or --boundary-values"
         )
+
+
+def warnings(parameter: Field, unknowns: Unknowns, review: Review) -> Iterator[str]:
+    """Every other reason to distrust the estimates."""
     if review.pole:
         yield f"neither the estimates nor their error bars hold, because {review.pole}"
     if review.biased:

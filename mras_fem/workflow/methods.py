@@ -20,7 +20,7 @@ from ..mras.quality import Review
 from ..mras.robust.law import RobustLaw
 from ..mras.uncertainty import Estimate, Estimates
 from .diagnosis import Diagnosis, diagnose
-from .findings import findings, untried, warnings
+from .findings import findings, guesses, untried, warnings
 from .history import History
 from .job import Job
 from .noise import lost_frames, noise_keys, noise_remarks, set_aside
@@ -111,8 +111,11 @@ class RecordingJob(Job):
             found["sensors"] = len(self.recording.sensors)
         diagnosis = self._diagnosis()
         found["remarks"] += diagnosis.remarks
-        doubts = warnings(self.parameter(), self.estimates(), fit.unknowns, self.review)
-        found["warnings"] = [*self.warnings, *diagnosis.warnings, *doubts, *own_warnings]
+        doubts = [*self.warnings, *diagnosis.warnings]
+        if not diagnosis.advice:
+            is_amiss = bool(diagnosis.warnings or diagnosis.remarks)
+            doubts += guesses(self.parameter(), self.estimates(), self.review, is_amiss)
+        found["warnings"] = [*doubts, *warnings(self.parameter(), fit.unknowns, self.review), *own_warnings]
         return found | {"suspects": diagnosis.suspects, "advice": diagnosis.advice}
 
 
@@ -212,6 +215,8 @@ class BatchJob(RecordingJob):
     def _diagnosis(self) -> Diagnosis:
         if self.statement is None:
             return super()._diagnosis()
+        if self.review.missing_term == "wall":  # no suspect can move a wall, and some would imitate that
+            return Diagnosis()
         if leftover_of(self.fit.minimum.run).is_noise and not self.review.missing_term:
             return Diagnosis()
         return diagnose(self.fit.minimum, self.statement, self.recording)

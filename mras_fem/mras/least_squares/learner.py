@@ -96,7 +96,9 @@ class Learner:
     def coordinates(self, scales: Scales, t: float, first_frame: Array, free_run: bool = False) -> Coordinates:
         """Those with these scales. A fit may run freely although its law does not ask for that."""
         z = self.unknowns.observation.as_states(first_frame[None], When.once(t, 0))[0]
-        nuisance = Nuisance(self.unknowns, self.model.rough, z, scales.variation, scales.gain, free_run or self.free_run)
+        nuisance = Nuisance(
+            self.unknowns, self.model.rough, z, scales.variation, scales.gain, free_run or self.free_run
+        )
         return Coordinates(self.unknowns.experiment, self._limits, scales, nuisance)
 
     def levels(self, coordinates: Coordinates) -> Layout:
