@@ -4,6 +4,7 @@ python benchmarks/least_squares.py maps         the whole command on each trial,
 python benchmarks/least_squares.py meshes       the mesh that adapts beside an even one of as many triangles
 python benchmarks/least_squares.py numbers      numbers, and the verdict when their terms are left out
 python benchmarks/least_squares.py coverage     the error bars over 50 draws of the noise
+python benchmarks/least_squares.py filmed       the trial `patches` as it is, and through a camera with a gamma and fading
 python benchmarks/least_squares.py layers       a map on a mesh of 12,800 triangles
 python benchmarks/least_squares.py large        the trial `patches` on even meshes of 1500 and 15,000 triangles
 """
@@ -87,6 +88,16 @@ def meshes():
         even = identify(trial(name), f"--h {1 / np.sqrt(0.43 * len(adapted.mesh.areas))}")[0]
         cells = [(len(one.mesh.areas), *scores(one, TRIALS[name].diffusivity)[::2]) for one in (adapted, even)]
         row(name, *cells[0], *cells[1])
+
+
+def filmed():
+    row("camera", "flags", "error", "covered", "warnings", "s")
+    arrays = dict(np.load(plain := trial("patches")))
+    fading = 0.998 ** np.arange(len(arrays["times"]))[:, None, None]
+    np.savez(path := FOLDER / "filmed.npz", **arrays | {"frames": (fading * arrays["frames"]) ** (1 / 2.2)})
+    for name, file, flags in ("perfect", plain, ""), ("gamma and fading", path, "--fit response,fading"):
+        result, seconds, _ = identify(file, flags)
+        row(name, flags, *scores(result, TRIALS["patches"].diffusivity)[::2], len(result.summary["warnings"]), seconds)
 
 
 def numbers():

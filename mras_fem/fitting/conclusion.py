@@ -47,7 +47,7 @@ class Conclusion:
         for row, name in enumerate(run.misfit.coordinates.names):
             is_number = len(run.misfit.layout.groups[row].labels) == 1
             if row in rows and is_number and (self.here.is_exact or name in run.misfit.data.experiment.imposed):
-                exact[row] = max(np.sqrt(variance_of_number(self.here, self._influence(row))), floors[row])
+                exact[row] = np.sqrt(variance_of_number(self.here, self._influence(row)) + floors[row] ** 2)
         return self._learner.findings(posterior, run.point, exact)
 
     @np.errstate(all="ignore")

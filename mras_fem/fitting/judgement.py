@@ -12,7 +12,7 @@ from .search import HOPEFUL, Search
 from .trial import Trial
 
 DECISIVE = 10.0  # a lead in Schwarz's criterion, which stands for odds of 150 to 1
-ROUGHLY = 0.003  # of what it removes: a suspect is only roughly of the true form, so a smaller lead proves nothing
+ROUGHLY = 0.003  # of what its last suspect removes: a suspect is only roughly of the true form, so a smaller lead proves nothing
 SAME_ANSWER = 0.01  # two answers that differ by less, relatively, are one
 
 
@@ -33,7 +33,7 @@ class Judgement:
         if not search.explains(best):
             return []
         margin = DECISIVE + 2 * best.leftover.systematic / search.variance
-        margin += ROUGHLY * (search.score(search.stated) - search.score(best))
+        margin += ROUGHLY * (search.score(search.before(best)) - search.score(best))
         close = [trial for trial in self.trials if search.score(trial) < search.score(best) + margin]
         return [trial for trial in close if trial is best or not self._adds_nothing(trial, close)]
 
@@ -41,7 +41,7 @@ class Judgement:
     def advised(self) -> Trial | None:
         """The one to follow, if there is one. Of several with one answer, that is the simplest."""
         if self.alike and not any(_differ(self.alike[0], rival) for rival in self.alike[1:]):
-            return min(self.alike, key=lambda trial: trial.freedom - trial.minimum.run.misfit.samples)
+            return min(self.alike, key=lambda trial: trial.freedom - trial.samples)
         return next(filter(self._is_common_ground, self.trials), None)
 
     @property

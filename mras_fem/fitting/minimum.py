@@ -100,10 +100,6 @@ class Minimum:
             run = self._run_at(position)
         self._here = position, run
 
-    def forget_parabola(self) -> None:
-        """Make it anew when it is next needed, as for another radius."""
-        self._parabola = None
-
     def try_other_starts(self) -> None:
         """If the search may have ended in a false minimum, search again from elsewhere."""
         if not self._learner.may_be_trapped(self.run.quality, self.parabola.posterior):

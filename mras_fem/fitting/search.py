@@ -12,15 +12,13 @@ import numpy as np
 from ..errors import ConvergenceError, DivergenceError, InputError
 from ..mras.least_squares.learner import Learner
 from .minimum import Minimum
-from .suspects import Suspect, suspects_for
-from .trial import Trial
+from .suspects import Suspect, Suspects, suspects_for
+from .trial import Trial, begin, fit, hope
 
-Suspects = tuple[Suspect, ...]
-
-LIKELIEST = 4  # so many suspects are fitted in earnest in a round, at most
+LIKELIEST = 4, 3, 2  # so many suspects are fitted in earnest in each round, at most
 HOPEFUL = 0.3  # of the best hope for a fall: a suspect that hopes for less is not fitted
 RIVAL = 0.7  # of a fall that has left nothing but noise: likewise
-MOST = {1: 0.8, 2: 0.995}  # of what is not noise, for one suspect and for two. A pair can imitate much that it is not
+MOST = 0.8  # of what is not noise: what a cause must remove
 FAILURES = InputError, ConvergenceError, DivergenceError  # a suspect may not suit the experiment, or may blow up
 
 
@@ -34,29 +32,30 @@ class Search:
     """
 
     def __init__(self, minimum: Minimum, learner_for: Callable[[Suspects], Learner]) -> None:
-        self._learner_for = learner_for
+        self._minimum, self._learner_for = minimum, learner_for
         self._suspects = list(suspects_for(minimum.run))
         self._seen: set[frozenset[Suspect]] = set()
-        self.stated = Trial((), minimum)
+        self.stated = Trial.of(minimum)
         self.trials: list[Trial] = []
 
     @np.errstate(all="ignore")
     def run(self) -> "Search":
-        """Try single suspects, and then pairs."""
-        if self.stated.minimum.data.free_run and not self.stated.minimum.data.learner.free_run:
+        """Try single suspects, and then pairs. The fit of a map takes too long for those."""
+        data = self._minimum.data
+        if data.free_run and not data.learner.free_run:
             # It has fallen back on a free run. A true cause needs none, so all are compared without.
-            self.stated = Trial.after(self.stated.minimum, (), self._learner_for(()))
-            self.stated.fit()
-        self._round(self.stated, ())
-        if self.removed(self.best) < HOPEFUL or self.best.leftover.is_noise:
+            with suppress(*FAILURES):
+                self.stated = Trial.of(fit(self._begin(self.stated, ())))
+        self._round(self.stated, (), LIKELIEST[0])
+        if data.learner.has_shapes or self.removed(self.best) < HOPEFUL or self.best.leftover.is_noise:
             return self
         first = self.best
-        self._round(first, first.suspects)
+        self._round(first, first.suspects, LIKELIEST[1])
         # The best single suspect may only have stood in for two others.
         if len(self.best.suspects) == 2 and not self.explains(self.best):
             second = self.best.suspects[1:]
             alone = [trial for trial in self.trials if trial.suspects == second]
-            self._round(alone[0] if alone else self.stated, second)
+            self._round(alone[0] if alone else self.stated, second, LIKELIEST[2])
         return self
 
     @property
@@ -69,41 +68,50 @@ class Search:
 
         A pattern has so many values that they pay only Akaike's price, which is twice what they gain from noise.
         """
-        samples = self.stated.minimum.run.misfit.samples
-        in_patterns = samples - trial.minimum.run.misfit.samples
-        white = min(one.squares / one.minimum.run.misfit.samples for one in [self.stated, *self.trials])
-        return (trial.squares + 2 * white * in_patterns) / self.variance + np.log(samples) * trial.freedom
+        in_patterns = self.stated.samples - trial.samples
+        white = min(one.squares / one.samples for one in [self.stated, *self.trials])
+        return float(
+            (trial.squares + 2 * white * in_patterns) / self.variance + np.log(self.stated.samples) * trial.freedom
+        )
 
     @property
     def variance(self) -> float:
         """σ², of the noise alone."""
         return min(trial.leftover.variance for trial in [self.stated, *self.trials]) or 1e-300
 
+    def before(self, trial: Trial) -> Trial:
+        """The best of those that have only a part of its suspects."""
+        parts = [other for other in self.trials if set(other.suspects) < set(trial.suspects)]
+        return min([self.stated, *parts], key=self.score)
+
     def removed(self, trial: Trial) -> float:
         """The share of what is not noise that a trial removes."""
         gain = max(self.score(self.stated) - self.score(trial), 0) * self.variance
-        return gain / (gain + trial.leftover.systematic) if gain and trial.is_better_than(self.stated) else 0.0
+        return gain / (gain + trial.leftover.systematic) if gain and trial.is_real else 0.0
 
     def explains(self, trial: Trial) -> bool:
-        """Whether it removes most of what is not noise, and still has an answer."""
-        return bool(trial.suspects) and trial.has_answer and self.removed(trial) >= MOST[len(trial.suspects)]
+        """Whether it removes most of what is not noise, and still has an answer.
 
-    def _round(self, earlier: Trial, given: Suspects) -> None:
+        A pair can imitate much that it is not, so it must leave nothing but noise.
+        """
+        is_enough = len(trial.suspects) < 2 or trial.leftover.is_noise
+        return trial.has_answer and is_enough and self.removed(trial) >= MOST
+
+    def _round(self, earlier: Trial, given: Suspects, most: int) -> None:
         """Try each suspect beside the given ones."""
-        likeliest: list[tuple[float, Trial]] = []
+        falls: dict[Suspects, float] = {}
+        named = {name for one in given for name in one.names}
         for suspect in self._suspects:
             suspects = (*given, suspect)
-            if suspect in given or frozenset(suspects) in self._seen:
-                continue
-            self._seen.add(frozenset(suspects))
-            with suppress(*FAILURES):
-                trial = Trial.after(earlier.minimum, suspects, self._learner_for(suspects))
-                if (fall := earlier.squares - trial.hope) > 0:
-                    likeliest = sorted([*likeliest, (fall, trial)], key=lambda pair: -pair[0])[:LIKELIEST]
-        for fall, trial in likeliest:
-            achieved = (earlier.squares - self.best.squares) * self.best.leftover.is_noise
-            if fall > max(HOPEFUL * likeliest[0][0], RIVAL * achieved):
+            if named.isdisjoint(suspect.names) and frozenset(suspects) not in self._seen:
+                self._seen.add(frozenset(suspects))
                 with suppress(*FAILURES):
-                    trial.fit()
-                    if trial.leftover and trial.estimates:
-                        self.trials.append(trial)
+                    falls[suspects] = max(0.0, earlier.squares - hope(self._begin(earlier, suspects)))
+        for suspects in sorted(falls, key=falls.__getitem__, reverse=True)[:most]:
+            achieved = (earlier.squares - self.best.squares) * self.best.leftover.is_noise
+            if falls[suspects] > max(HOPEFUL * max(falls.values()), RIVAL * achieved):
+                with suppress(*FAILURES):
+                    self.trials.append(Trial.of(fit(self._begin(earlier, suspects)), suspects, self.stated))
+
+    def _begin(self, earlier: Trial, suspects: Suspects) -> Minimum:
+        return begin(self._minimum, earlier, self._learner_for(suspects))

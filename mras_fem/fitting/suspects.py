@@ -20,6 +20,8 @@ class Suspect(NamedTuple):
     flag: str = "fit"
 
 
+Suspects = tuple[Suspect, ...]
+
 STILL = "a record of a sample that starts even"
 LOSS = Suspect("a loss", ("loss",), f"{STILL}, at another frame rate")
 GROWTH = Suspect("growth", ("growth",), STILL)  # which is a negative loss

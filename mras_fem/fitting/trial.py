@@ -1,7 +1,6 @@
 """One suspect on trial: the changed experiment, fitted to the same data with the same weights."""
 
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,123 +8,143 @@ from ..arrays import Array
 from ..assembly.drawing import DETERMINED
 from ..mras.least_squares.coordinates import Point
 from ..mras.least_squares.learner import Learner
-from ..mras.uncertainty import Estimate, Estimates, Findings
+from ..mras.uncertainty import Estimate, Estimates
+from ..mras.unknowns import Unknowns
 from ..problems.choices import FACTOR_OF
 from ..solvers.trust_region import FIRST_RADIUS
 from .conclusion import Conclusion
 from .data import Data
 from .leftover import BEYOND_CHANCE, Leftover, leftover_of
 from .minimum import Minimum
-from .suspects import Suspect
+from .misfit import Run
+from .position import Position
+from .suspects import Suspects
 from .weights import FREE, Weights
 
 FAR = 30.0  # the radius within which the first parabola is believed. It only says whether a fit is worth making
-STALLING = 0.02  # of what is left and is not noise: a false cause is given up once a step removes less
+STALLING = 0.1  # of what is left and is not noise: a cause is given up once its steps remove less, and ever less
 MOST_STEPS = 15  # of a trial. A true cause needs about five
 
 
+@dataclass(frozen=True, eq=False)
 class Trial:
-    """It starts where another fit has ended. `suspects` is empty for the experiment as it was stated."""
+    """What is kept of a fit. `suspects` is empty for the experiment as it was stated.
 
-    def __init__(self, suspects: tuple[Suspect, ...], minimum: Minimum) -> None:
-        self.suspects, self.minimum = suspects, minimum
+    Attributes
+    ----------
+    squares, samples : Σ r · W r, and how many data are left for it
+    freedom : how many values it has fitted, beside a first state, boundary values and gains
+    estimates : an error bar costs several runs, so of the numbers only the first has one
+    has_answer : whether the first unknown is determined anywhere
+    is_real : whether the frames agree that it is better than the stated fit
+    position, values, readings, errors : where it has ended, for a later trial to start from
+    """
+
+    suspects: Suspects
+    squares: float
+    samples: float
+    freedom: float
+    leftover: Leftover
+    unknowns: Unknowns
+    estimates: Estimates
+    has_answer: bool
+    is_real: bool
+    position: Position
+    values: dict[str, Array]
+    readings: Array
+    errors: Array
 
     @classmethod
-    def after(cls, earlier: Minimum, suspects: tuple[Suspect, ...], learner: Learner) -> "Trial":
-        """For the experiment that a learner has."""
-        old, position, run = earlier.data, earlier.position, earlier.run
-        size = old.frames.shape[1] // old.problem.space.copies * learner.problem.space.copies
-        frames = _widened(old.frames, size, np.nan)
-        data = Data(learner, old.times, frames, old.matrices.tolerance, learner.free_run)
-        minimum = Minimum(data, earlier.substeps, learns=False)
-
-        start, names = minimum.start, learner.unknowns.names
-        known = run.misfit.coordinates.named(position.point.theta)
-        values = np.array([known.get(name, own) for name, own in zip(names, start.guessed, strict=True)])
-        for name, factor in (FACTOR_OF | {"unbinding": "binding"}).items():
-            # The trial starts near the earlier fit. But with its factor at 0, an unknown would have no effect yet.
-            if name in names and factor in names and factor not in known:
-                values[names.index(factor)] = start.scales.units[names.index(factor)] / FAR
-        new = minimum.start_from(values, start.scales)
-        shared = min(len(new.point.extras), len(position.point.extras))
-        extras = np.r_[position.point.extras[:shared], new.point.extras[shared:]]
-        weights = _for(run.misfit.weights, data, run.readings)
-        new = replace(new, point=Point(new.point.theta, extras), knots=position.knots, weights=weights, radius=FAR)
-        if position.shaping:
-            rows = [run.misfit.coordinates.names.index(name) if name in known else 0 for name in names]
-            new = replace(new, roughness=position.roughness.for_rows(rows), radius=FIRST_RADIUS)
-        minimum.adopt(minimum.through(replace(new, shaping=learner.has_shapes), _widened(run.readings, size, np.nan)))
-        return cls(suspects, minimum)
-
-    @property
-    def hope(self) -> float:
-        """The Σ r · W r that the first parabola foretells. That is the linear test of a suspect."""
-        here = self.minimum.parabola
-        return self.squares - 2 * here.cost.variance * here.step.promise
-
-    def fit(self) -> None:
-        """In earnest, until it has settled or stalls."""
-        minimum = self.minimum
-        minimum.adopt(replace(minimum.position, radius=FIRST_RADIUS), minimum.run)
-        minimum.forget_parabola()
-        for _ in range(MOST_STEPS):
-            squares, steps = self.squares, minimum.position.steps
-            minimum.step()
-            fall = (squares - self.squares) * (minimum.position.steps > steps)
-            if minimum.position.finished or 0 < fall < STALLING * leftover_of(minimum.run).systematic:
-                break
-
-    @property
-    def squares(self) -> float:
-        """Σ r · W r."""
-        return self.minimum.run.squares
-
-    @property
-    def freedom(self) -> float:
-        """How many values it has fitted, beside a first state, boundary values and gains."""
-        learner = self.minimum.data.learner
-        if any(learner.penalties):
-            return self.minimum.parabola.posterior.roughness.fitted
-        misfit = self.minimum.run.misfit
-        return misfit.layout.extras.start + int(np.count_nonzero(misfit.coordinates.nuisance.offsets))
-
-    def is_better_than(self, other: "Trial") -> bool:
-        """Whether the frames agree on the change d from the other's readings to its own.
-
-        Noise may be strong in just that direction, as when a camera shakes. Then the pulls r_n · W d_n scatter widely.
-        """
-        run, old = self.minimum.run, other.minimum.run
-        change = old.weighted - run.weighted[:, : old.weighted.shape[1]]
-        residual = run.residual[:, : change.shape[1]]
-        pulls = (residual * change).sum(axis=1)
-        return bool(np.vdot(old.residual - residual, change) > BEYOND_CHANCE * np.linalg.norm(pulls))
-
-    @cached_property
-    def leftover(self) -> Leftover:
-        """Once it is fitted."""
-        return leftover_of(self.minimum.run)
-
-    @cached_property
-    def estimates(self) -> Estimates:
-        """Once it is fitted. An error bar costs several runs, so only the first unknown has one."""
-        first, *others = self.minimum.data.learner.unknowns.estimates(self._findings).items()
+    def of(cls, minimum: Minimum, suspects: Suspects = (), stated: "Trial | None" = None) -> "Trial":
+        """From a fit that has ended."""
+        run, learner, misfit = minimum.run, minimum.data.learner, minimum.run.misfit
+        findings = Conclusion(minimum.parabola).findings_for([0])
+        first, *others = learner.unknowns.estimates(findings).items()
         numbers = {name: Estimate(value, np.nan) for name, (value, _) in others if isinstance(value, float)}
-        return Estimates(dict([first, *others]) | numbers)
+        freedom = float(misfit.layout.extras.start)
+        if any(learner.penalties):
+            freedom = minimum.parabola.posterior.roughness.fitted
+        return cls(
+            suspects,
+            squares=run.squares,
+            samples=misfit.samples,
+            freedom=freedom + int(np.count_nonzero(misfit.coordinates.nuisance.offsets)),
+            leftover=leftover_of(run),
+            unknowns=learner.unknowns,
+            estimates=Estimates(dict([first, *others]) | numbers),
+            has_answer=bool((findings.determinacies[0] >= DETERMINED).any()),
+            is_real=stated is None or _frames_agree(run, stated.errors),
+            position=replace(minimum.position, weights=misfit.weights),
+            values=misfit.coordinates.named(run.point.theta),
+            readings=run.readings,
+            errors=run.plain_residual,
+        )
 
-    @property
-    def has_answer(self) -> bool:
-        """Whether the first unknown is determined anywhere, once it is fitted."""
-        return bool((self._findings.determinacies[0] >= DETERMINED).any())
 
-    @cached_property
-    def _findings(self) -> Findings:
-        return Conclusion(self.minimum.parabola).findings_for([0])
+def begin(stated: Minimum, earlier: Trial, learner: Learner) -> Minimum:
+    """The fit of the experiment that a learner has, at the point where an earlier trial has ended."""
+    old, position, known = stated.data, earlier.position, earlier.values
+    size = old.frames.shape[1] // old.problem.space.copies * learner.problem.space.copies
+    data = Data(learner, old.times, _widened(old.frames, size, np.nan), old.matrices.tolerance, learner.free_run)
+    minimum = Minimum(data, stated.substeps, learns=False)
+
+    start, names = minimum.start, learner.unknowns.names
+    values = np.array([known.get(name, own) for name, own in zip(names, start.guessed, strict=True)])
+    for name, factor in (FACTOR_OF | {"unbinding": "binding"}).items():
+        # The trial starts near the earlier fit. But with its factor at 0, an unknown would have no effect yet.
+        if name in names and factor in names and factor not in known:
+            values[names.index(factor)] = start.scales.units[names.index(factor)] / FAR
+    new = minimum.start_from(values, start.scales)
+    shared = min(len(new.point.extras), len(position.point.extras))
+    extras = np.r_[position.point.extras[:shared], new.point.extras[shared:]]
+    assert position.weights
+    weights = _for(position.weights, data, earlier.readings)
+    new = replace(new, point=Point(new.point.theta, extras), knots=position.knots, weights=weights, radius=FAR)
+    if position.shaping:
+        rows = [list(known).index(name) if name in known else 0 for name in names]
+        new = replace(new, roughness=position.roughness.for_rows(rows), radius=FIRST_RADIUS)
+    minimum.adopt(minimum.through(replace(new, shaping=learner.has_shapes), _widened(earlier.readings, size, np.nan)))
+    return minimum
+
+
+def hope(minimum: Minimum) -> float:
+    """The Σ r · W r that the first parabola foretells. That is the linear test of a suspect."""
+    here = minimum.parabola
+    return minimum.run.squares - 2 * here.cost.variance * here.step.promise
+
+
+def fit(minimum: Minimum) -> Minimum:
+    """In earnest, until it has settled or stalls."""
+    minimum.adopt(replace(minimum.position, radius=FIRST_RADIUS), minimum.run)
+    last_fall = 0.0
+    for _ in range(MOST_STEPS):
+        squares, steps = minimum.run.squares, minimum.position.steps
+        minimum.step()
+        if minimum.position.finished:
+            break
+        if minimum.position.steps > steps:
+            fall = squares - minimum.run.squares
+            if fall < min(last_fall, STALLING * leftover_of(minimum.run).systematic):
+                break
+            last_fall = fall
+    return minimum
+
+
+def _frames_agree(run: Run, earlier_errors: Array) -> bool:
+    """On the change d from the earlier readings to the run's.
+
+    Noise may be strong in just that direction, as when a camera shakes. Then the pulls r_n · W d_n scatter widely.
+    """
+    data, before = run.misfit.data, _widened(earlier_errors, run.residual.shape[1], 0.0)
+    change = before / (run.misfit.coordinates.scales.of_readings * run.misfit.weights.levels) - run.residual
+    weighted = data.weigh(change)
+    return bool(np.vdot(change, weighted) > BEYOND_CHANCE * np.linalg.norm((run.residual * weighted).sum(axis=1)))
 
 
 def _for(weights: Weights, data: Data, readings: Array) -> Weights:
     """The same weights for data that may have more species, and a pattern."""
     size, pattern = data.frames.shape[1], data.weights.pattern
-    picture = readings if pattern == FREE else weights.picture
+    picture = readings if pattern == FREE and weights.pattern != FREE else weights.picture
     levels, picture = (part if part.size == 1 else _widened(part, size, 1.0) for part in (weights.levels, picture))
     return Weights(_widened(weights.kept, size, False), data.weights.masses, levels, picture, weights.flicker, pattern)
 

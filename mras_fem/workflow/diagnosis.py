@@ -10,8 +10,8 @@ import numpy as np
 from ..errors import InputError
 from ..fitting.judgement import Judgement, answer
 from ..fitting.minimum import Minimum
-from ..fitting.search import Search, Suspects
-from ..fitting.suspects import GROWTH, LOSS
+from ..fitting.search import Search
+from ..fitting.suspects import GROWTH, LOSS, Suspects
 from ..fitting.trial import Trial
 from ..io.recording import Recording
 from ..mras.least_squares.learner import Learner
@@ -81,7 +81,7 @@ def _entry(trial: Trial, search: Search, statement: Statement) -> dict[str, Any]
         "cause": _cause(trial),
         "flags": _words(trial, statement),
         "removed": search.removed(trial),
-        "estimates": briefs(trial.estimates, trial.minimum.data.learner.unknowns),
+        "estimates": briefs(trial.estimates, trial.unknowns),
     }
 
 

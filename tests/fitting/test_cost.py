@@ -10,9 +10,10 @@ from support import square
 
 import mras_fem as mf
 from mras_fem.fitting.misfit import Run
+from mras_fem.problems.additions import with_binding
 
 LINE, TIMES, PLACES = mf.Mesh.interval(0, 1, 0.2), np.array([0, 0.1, 0.25, 0.3, 0.5, 0.6, 0.8]), [0, 0.3, 0.55, 1]
-D = mf.Number(0.3, positive=True)
+D, K = mf.Number(0.3, positive=True), mf.Number(0.8, sd=0.1)
 
 
 def seen(x, y, t):
@@ -73,6 +74,33 @@ KINDS = {
             species=("a", "b"),
             unknowns={"D": D, "k": mf.Number(0.5)},
         )
+    ),
+    "a camera": lambda: (
+        *in_the_plane(DIFFUSION)[:2],
+        {
+            "instrument": mf.Instrument(
+                lambda u, k: np.exp(k * u) / 2, fading=mf.Number(0.01), illumination=True, unknowns={"k": K}
+            )
+        },
+    ),
+    "flicker and a pattern": lambda: (
+        *in_the_plane(DIFFUSION)[:2],
+        {"instrument": mf.Instrument(flicker=True, pattern=True)},
+    ),
+    "an exchange with a held species": lambda: in_the_plane(
+        with_binding(DIFFUSION, {"binding": K, "unbinding": mf.Number(2.0, sd=0.5)})
+    ),
+    "probes with gains, lags, clocks and places": lambda: on_a_line(
+        DIFFUSION,
+        {
+            "sensors": mf.Sensors([mf.Number(0.0, sd=0.01), mf.Number(0.3, sd=0.01), 0.55, 1]),
+            "instrument": mf.Instrument(
+                gain={"0": K}, lag=mf.Number(0.05, sd=0.01), clock={"3": mf.Number(0.02, sd=0.01)}
+            ),
+        },
+    ),
+    "an outflow and an amount": lambda: on_a_line(
+        DIFFUSION, {"sensors": mf.Sensors([0.2, mf.Amount(), mf.Outflow("left"), 0.9])}, boundary_values=1.0
     ),
 }
 

@@ -4,14 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from support import distance, frames_of, heated, pictures, spot, square, two_materials
+from support import distance, frames_of, heated, pictures, spot, two_materials
+from trials import TRIALS
 
 import mras_fem as mf
-from mras_fem.mras.quality import Quality, Review
-from mras_fem.mras.unknowns import Unknowns
-from mras_fem.problems.choices import choose_terms, read_choices
-from mras_fem.problems.experiment import Experiment
-from mras_fem.workflow.findings import warnings
 
 
 @pytest.mark.parametrize("guess", [None, 0.1, 10])
@@ -71,7 +67,8 @@ def test_regions_on_a_mesh_with_a_known_source(on_mesh, source):
 
 def test_a_wrong_model_is_warned_of(on_mesh):
     np.savez("series.npz", **on_mesh[0])
-    assert "does not explain" in mf.identify("series.npz", source=-30, unknown="uniform").summary["warnings"][0]
+    summary = mf.identify("series.npz", source=-30, unknown="uniform", suspects=False).summary
+    assert "does not explain" in " ".join(summary["warnings"]) and not summary["advice"]
 
 
 def test_first_guesses_from_files(on_mesh):
@@ -100,7 +97,7 @@ def test_a_drifting_coefficient_is_judged_on_the_last_frames():
     before = list(mf.simulate(problem, 0.05, 2.0, 0.01 * np.arange(301)))
     frames = before[:-1] + list(mf.simulate(problem, two_materials, before[-1][1], 3 + 0.01 * np.arange(300)))
     recording = mf.Recording([z.values for _, z in frames], [t for t, _ in frames], mesh=problem.mesh)
-    assert mf.identify(recording, source=3).summary["warnings"]
+    assert mf.identify(recording, source=3, suspects=False).summary["warnings"]
     assert not mf.identify(recording, source=3, law=mf.RobustLaw(forgetting_time=0.5)).summary["warnings"]
 
 
@@ -147,9 +144,8 @@ def test_the_robust_law_says_when_it_gives_way():
     assert summary["method"] == "batch" and "--method online keeps the law" in summary["remarks"][-1]
 
 
-def test_a_warning_does_not_ask_for_a_term_that_is_fitted():
-    problem = mf.Problem(square(), choose_terms(mf.Darcy(), read_choices("growth")))
-    known = mf.Field(problem.parameter_space, *np.ones((2, len(problem.mesh.areas))))
-    review = Review(Quality(0.01, 0.99, 0.01), [], missing_term="growth", effect=0.1)
-    (warning,) = warnings(known, Unknowns(Experiment(problem)), review, built_in=True)
-    assert "though that is fitted" in warning and "--fit" not in warning
+def test_a_term_that_is_fitted_is_no_suspect():
+    np.savez("spot.npz", **TRIALS["drift"].arrays())
+    summary = mf.identify("spot.npz", unknown="uniform", fit="loss", h=0.12).summary
+    assert summary["advice"] == ["--fit", "velocity"]
+    assert ["--fit", "loss"] not in [suspect["flags"] for suspect in summary["suspects"]]

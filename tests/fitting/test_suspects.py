@@ -1,0 +1,69 @@
+"""Advice that has been tried, and what an answer rests on."""
+
+import faulty
+import numpy as np
+import pytest
+from support import command
+
+import mras_fem as mf
+
+
+def followed(capsys, arrays, truth):
+    """The first summary. Its advice must end all warnings, with the answer that it has foretold."""
+    np.savez("drawn.npz", **arrays)
+    first = command(capsys, "identify", "drawn.npz", "--uniform", "--json")
+    then = command(capsys, "identify", "drawn.npz", "--uniform", "--json", *first["advice"])
+    found, foretold = then["estimates"]["diffusivity"], first["suspects"][0]
+    assert abs(found["value"] - truth) < 3.5 * found["sd"] < 0.04 * truth
+    assert first["warnings"] and not then["warnings"] and not then["advice"]
+    assert foretold["removed"] > 0.95
+    assert foretold["estimates"]["diffusivity"]["value"] == pytest.approx(found["value"], abs=found["sd"])
+    return first
+
+
+@pytest.mark.parametrize(("fault", "name"), [("gamma", "response"), ("immobile", "immobile")])
+def test_faults_of_pictures(capsys, fault, name):
+    assert followed(capsys, *faulty.film([fault], np.random.default_rng(3)))["advice"] == ["--fit", name]
+
+
+@pytest.mark.parametrize("faults", ["gain", "lag", "place+clock"])
+def test_faults_of_sensors(capsys, faults):
+    _, names = followed(capsys, *faulty.log(faults.split("+"), np.random.default_rng(2)))["advice"]
+    assert {name.split("_")[0] for name in names.split(",")} == set(faults.split("+"))
+
+
+def test_fading_and_a_loss_are_alike_if_the_frames_are_evenly_spaced(capsys):
+    arrays, truth = faulty.film([], np.random.default_rng(0))
+    arrays["frames"] *= 0.995 ** np.arange(faulty.FRAMES)[:, None, None]
+    (remark,) = followed(capsys, arrays, truth)["remarks"]
+    assert "--fit fading" in remark and "--fit loss" in remark and "at another frame rate" in remark
+
+
+def test_a_cause_that_is_no_suspect_gets_a_warning_and_no_advice():
+    arrays, _ = faulty.log([], np.random.default_rng(0))
+    arrays["readings"][150:, 2] += 0.8
+    summary = mf.identify(
+        mf.Recording(arrays["readings"], faulty.HOURS, sensors=faulty.DEPTHS), unknown="uniform"
+    ).summary
+    assert "no known cause" in summary["warnings"][0] and not summary["advice"]
+
+
+def test_the_search_can_be_left_out(capsys):
+    np.savez("drawn.npz", **faulty.log(["lag"], np.random.default_rng(0))[0])
+    summary = command(capsys, "identify", "drawn.npz", "--uniform", "--json", "--no-suspects")
+    assert summary["suspects"] == summary["advice"] == []
+
+
+@pytest.mark.parametrize("cause", ["length", "clock", "place_0", "place_2"])
+def test_what_the_answer_rests_on_against_a_second_fit(cause):
+    """A known flow breaks the simple law that D goes with length² / time."""
+    readings = faulty.log([], np.random.default_rng(0))[0]["readings"]
+
+    def fit(off):
+        places = faulty.DEPTHS * (1 + off * (cause == "length"))
+        places += off * 0.25 * np.array([cause == f"place_{n}" for n in range(5)])
+        recording = mf.Recording(readings, faulty.HOURS * (1 + off * (cause == "clock")), sensors=places)
+        return mf.identify(recording, unknown="uniform", set={"velocity": 0.0003}, suspects=False).summary
+
+    moved = fit(0.005)["parameter"] - fit(-0.005)["parameter"]
+    assert fit(0)["rests_on"][cause] == pytest.approx(moved, rel=0.1)
