@@ -1,6 +1,8 @@
 """Does the advice lead to the right answer? Fit with --uniform, and follow it at most three times.
 
-    python benchmarks/advice.py FIRST:END [FILE.py [NAME ...]]     these seeds of the EXPERIMENTS in faulty.py, or in a file like it
+    python benchmarks/advice.py FIRST:END [FILE.py [NAME ...]]
+
+The experiments are those of faulty.py, or of a file like it.
 
 An answer is silently wrong if it has no warning, and is over 3.5 standard deviations and 1 % off. Advice has made one
 worse if its error has grown by over 2 % of the truth. The seconds are those of the slowest single command.

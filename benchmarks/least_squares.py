@@ -4,7 +4,7 @@ python benchmarks/least_squares.py maps         the whole command on each trial,
 python benchmarks/least_squares.py meshes       the mesh that adapts beside an even one of as many triangles
 python benchmarks/least_squares.py numbers      numbers, and the verdict when their terms are left out
 python benchmarks/least_squares.py coverage     the error bars over 50 draws of the noise
-python benchmarks/least_squares.py filmed       the trial `patches` as it is, and through a camera with a gamma and fading
+python benchmarks/least_squares.py filmed       the trial `patches` as it is, and filmed with a gamma and fading
 python benchmarks/least_squares.py layers       a map on a mesh of 12,800 triangles
 python benchmarks/least_squares.py large        the trial `patches` on even meshes of 1500 and 15,000 triangles
 """
@@ -165,7 +165,7 @@ def large():
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (maps, meshes, numbers, coverage, layers, large)}
+    studies = {study.__name__: study for study in (maps, meshes, filmed, numbers, coverage, layers, large)}
     if len(sys.argv) < 2 or sys.argv[1] not in studies:
         sys.exit(__doc__)
     studies[sys.argv[1]](*sys.argv[2:])

@@ -12,7 +12,7 @@ from .search import HOPEFUL, Search
 from .trial import Trial
 
 DECISIVE = 10.0  # a lead in Schwarz's criterion, which stands for odds of 150 to 1
-ROUGHLY = 0.003  # of what its last suspect removes: a suspect is only roughly of the true form, so a smaller lead proves nothing
+ROUGHLY = 0.003  # of what its last suspect removes: that is only roughly of the true form, so less is no lead
 SAME_ANSWER = 0.01  # two answers that differ by less, relatively, are one
 
 

@@ -1,8 +1,8 @@
 """Find the minimum of the cost (cost.py), by trust-region steps from the best start.
 
-Each step lowers Φ. Between two steps, what Φ takes for granted is learnt anew: the noise, the roughness of the maps, and
-how short the time steps must be. The fit ends when a step is lost in the error bars, and other weights or shorter time
-steps would move the answer no further than that. Maps take their first step as levels, with one value each.
+Each step lowers Φ. Between two steps, what Φ takes for granted is learnt anew: the noise, the roughness of the maps,
+and how short the time steps must be. The fit ends when a step is lost in the error bars, and other weights or shorter
+time steps would move the answer no further than that. Maps take their first step as levels, with one value each.
 """
 
 from contextlib import suppress

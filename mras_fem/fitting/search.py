@@ -49,7 +49,7 @@ class Search:
         self._round(self.stated, (), LIKELIEST[0])
         if data.learner.has_shapes or self.removed(self.best) < HOPEFUL or self.best.leftover.is_noise:
             return self
-        first = self.best
+        first = min(self.trials, key=lambda trial: (trial.suspects[0].is_pliant, self.score(trial)))
         self._round(first, first.suspects, LIKELIEST[1])
         # The best single suspect may only have stood in for two others.
         if len(self.best.suspects) == 2 and not self.explains(self.best):

@@ -19,6 +19,11 @@ class Suspect(NamedTuple):
     check: str
     flag: str = "fit"
 
+    @property
+    def is_pliant(self) -> bool:
+        """Whether it has a value for each place, and so can imitate much."""
+        return self.flag == "map" or "pattern" in self.names
+
 
 Suspects = tuple[Suspect, ...]
 
@@ -40,7 +45,7 @@ OF_PICTURES = (
     Suspect("a share that binds and comes off", ("binding",), "a second run with a spot of another size"),
     Suspect("a response that is not linear", ("response",), "pictures of a few known concentrations"),
     Suspect("fading with each exposure", ("fading",), f"{STILL}, at another frame rate"),
-    Suspect("fading towards a dark level", ("fading", "dark"), "a picture with the light off"),
+    Suspect("a dark level", ("dark",), "a picture with the light off"),
     Suspect("uneven illumination", ("illumination",), "a picture of an even sample"),
     Suspect("a pattern that stays put", ("pattern",), "a picture of the sample before the experiment"),
 )

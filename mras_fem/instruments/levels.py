@@ -53,7 +53,10 @@ def learn_levels(times: Array, z: Array, model: Array, sizes: Array | None, supp
     own = typical_square(squares / growth)
     typical = np.nanmedian(own)
     if sizes is None:
-        own[supplies] = _of_suppliers(times, z[:, supplies], growth[:, supplies], typical)
+        alone = _without_model(times, z, growth)
+        # Fitted boundary values take up some of a neighbour's noise too, which must not make that look quiet.
+        own = np.fmax(own, np.minimum(alone, typical))
+        own[supplies] = np.where(alone > 0, alone, typical)[supplies]
         counts = (~np.isnan(z)).sum(axis=0) - 2
         variances = np.maximum(typical * _shrunk(own / typical, counts), typical / QUIETEST**2)
         noise = np.sqrt(variances * growth)
@@ -79,10 +82,10 @@ def _growth(squares: Array, signal: Array) -> Array:
     return (floor + signal) ** (power * is_real)
 
 
-def _of_suppliers(times: Array, z: Array, growth: Array, typical: float) -> Array:
-    """From the readings alone. A signal is smoother against a cubic than against a line, and noise is not."""
+def _without_model(times: Array, z: Array, growth: Array) -> Array:
+    """From the readings alone, or 0. A signal is smoother against a cubic than against a line, and noise is not."""
     straight, cubic = (typical_square(roughness(times, z, reach) ** 2 / growth) for reach in (1, 2))
-    return np.where(cubic > straight / 2, cubic, typical)
+    return np.where(cubic > straight / 2, cubic, 0.0)
 
 
 def _shrunk(ratios: Array, counts: Array) -> Array:

@@ -30,7 +30,7 @@ class Quality:
     systematic : Σ (r_n, r_(n-1)) / V, at most 1. Noise is fresh in each frame, so it drops out of this sum.
     odd_time : the time of a frame that holds most of Σ ‖r_n‖² alone, if there is one
     variation : V, with the observation's weights
-    of_signal : 1 - (that sum, less what chance could make of it) / (the model's own variation). Noise does not lower it.
+    of_signal : 1 - (that sum, less what chance could make of it) / (the model's own variation), whatever the noise
     noise : the share of V that is fresh in each frame
     """
 

@@ -1,4 +1,4 @@
-"""What a summary says of a residual that is not noise: each cause that was fitted, and advice if one is clearly best."""
+"""What a summary says of a residual that is not noise: the causes that were fitted, and advice if one is the best."""
 
 import shlex
 from collections.abc import Iterable
@@ -53,10 +53,8 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording) -> Di
     suspects = [_entry(trial, search, statement) for trial in trials]
     if trial := judgement.advised:
         advice = _words(trial, statement)
-        warning = (
-            f"the residual is not noise, and points to {_cause(trial)}. Fitting that removes {search.removed(trial):.0%} "
-            f"of it, and gives {_answer(trial)}; add {shlex.join(advice)}"
-        )
+        outcome = f"Fitting that removes {search.removed(trial):.0%} of it, and gives {_answer(trial)}"
+        warning = f"the residual is not noise, and points to {_cause(trial)}. {outcome}; add {shlex.join(advice)}"
         same = f"these causes explain it alike, with the same answer: {_rivals(judgement, statement)}"
         return Diagnosis(suspects, advice, [warning], [same] * (trial in judgement.alike and len(judgement.alike) > 1))
     if judgement.alike:

@@ -87,8 +87,9 @@ KINDS = {
         *in_the_plane(DIFFUSION)[:2],
         {"instrument": mf.Instrument(flicker=True, pattern=True)},
     ),
-    "an exchange with a held species": lambda: in_the_plane(
-        with_binding(DIFFUSION, {"binding": K, "unbinding": mf.Number(2.0, sd=0.5)})
+    "an exchange with a held species": lambda: (
+        mf.Problem(square(0.5), with_binding(DIFFUSION, {"binding": K, "unbinding": mf.Number(2.0, sd=0.5)}), order=2),
+        *in_the_plane(DIFFUSION)[1:],
     ),
     "probes with gains, lags, clocks and places": lambda: on_a_line(
         DIFFUSION,

@@ -63,7 +63,7 @@ def test_a_slab_that_empties_through_one_face(sensor):
     assert close(result.estimates["diffusivity"], D, 0.03)
     longer = mf.identify(recording, unknown="uniform", domain=(0, 1.001), suspects=False, **known)
     moved = 10 * (longer.summary["parameter"] - result.summary["parameter"])
-    assert result.summary["rests_on"]["length"] == pytest.approx(moved, rel=0.1)
+    assert result.summary["rests_on"]["length"] == pytest.approx(moved, abs=2e-4 * D)  # the usual move is 2e-2 D
 
 
 def test_a_place_that_is_known_to_within_widens_the_error_bar():
