@@ -26,6 +26,7 @@ import mras_fem as mf
 FOLDER = Path("results/trials")
 MAPS = "patches few hills noisy obstacle early cooling-patches front".split()
 SHAPES = "specks crack ramp ripples uniform".split()
+DARK = 0.3  # what is added to a state, which may be negative, to make it a light
 FLAGS = {
     "cooling-patches": "--fit loss",
     "front": "--model fisher-kpp --fit growth,capacity --boundary zero-flux",
@@ -92,12 +93,14 @@ def meshes():
 
 def filmed():
     row("camera", "flags", "error", "covered", "warnings", "s")
-    arrays = dict(np.load(plain := trial("patches")))
-    fading = 0.998 ** np.arange(len(arrays["times"]))[:, None, None]
-    np.savez(path := FOLDER / "filmed.npz", **arrays | {"frames": (fading * arrays["frames"]) ** (1 / 2.2)})
+    patches, plain = TRIALS["patches"], trial("patches")
+    light = (patches.clean() + DARK) * 0.998 ** np.arange(patches.frames)[:, None, None]
+    # The factor gives the pictures their old contrast, so that the same noise does the same harm.
+    shown = light ** (1 / 2.2) * np.std(light) / np.std(light ** (1 / 2.2))
+    np.savez(path := FOLDER / "filmed.npz", **patches.arrays(shown))
     for name, file, flags in ("perfect", plain, ""), ("gamma and fading", path, "--fit response,fading"):
         result, seconds, _ = identify(file, flags)
-        row(name, flags, *scores(result, TRIALS["patches"].diffusivity)[::2], len(result.summary["warnings"]), seconds)
+        row(name, flags, *scores(result, patches.diffusivity)[::2], len(result.summary["warnings"]), seconds)
 
 
 def numbers():

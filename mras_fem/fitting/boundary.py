@@ -85,17 +85,11 @@ class Boundary:
         wanted[: len(rims)] -= gains[:, None] * rims
         return np.r_[(self._courses.T @ wanted)[self._kept], gains]
 
-    def levels(self, levels: Array) -> Array:
-        """That of the noise in each c, from those (N, fixed nodes) of the readings."""
-        return levels[self._kept] if self._numbers is None else np.full(self.size, np.exp(np.log(levels).mean()))
-
     def depths(self, k: float) -> Array:
-        """How much of the domain sees each c, where the diffusivity is k. For a sensor, that is about one reading.
+        """How much of a picture sees each c, where the diffusivity is k.
 
         A wave with the number κ and the frequency ω is seen to the depth 1 / 2q, with q² = κ² + ω / 2k.
         """
-        if self._numbers is None:
-            return np.ones(self.size)
         q = np.sqrt(self._numbers**2 + self._frequencies[:, None] / (2 * k))
         depths = np.maximum(1 / (2 * q), self._thinnest)
         return np.r_[depths[self._kept], np.full(len(self._rims), depths[:, 0].min(initial=self._problem.mesh.side))]

@@ -50,6 +50,11 @@ class Judgement:
         search = self._search
         return [trial for trial in self.trials if search.removed(trial) > HOPEFUL and _differ(search.stated, trial)]
 
+    def matters(self, trial: Trial) -> bool:
+        """Whether it would change the answer by more than SAME_ANSWER, or could, for all that the stated fit knows."""
+        (value, sd), (other, _) = answer(self._search.stated), answer(trial)
+        return not max(abs(other - value), sd) < SAME_ANSWER * abs(value)
+
     def _is_common_ground(self, trial: Trial) -> bool:
         """Whether it mends the answer, and every better trial only adds something to it that changes no more."""
         better = self.trials[: self.trials.index(trial)]

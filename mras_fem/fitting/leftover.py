@@ -31,9 +31,14 @@ class Leftover(NamedTuple):
     variance: float
 
     @property
+    def size(self) -> float:
+        """The standard deviation of what is not noise, as a share of the signal's. At most 1."""
+        return float(np.sqrt(self.systematic / max(self.signal, self.systematic, 1e-300)))
+
+    @property
     def is_noise(self) -> bool:
         """Whether nothing is left that a cause should be sought for."""
-        return self.systematic <= FAINT**2 * self.signal
+        return self.size <= FAINT
 
 
 def leftover_of(run: Run) -> Leftover:

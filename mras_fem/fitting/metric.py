@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
+from scipy.fft import dct, idct
 from scipy.sparse import eye_array
 from scipy.sparse.linalg import splu
 
@@ -16,6 +17,7 @@ from ..solvers.bounded import holding
 from ..solvers.stages import StageFactor
 from .curvature import coarse_columns
 from .misfit import Run
+from .supplied import Corrections
 
 
 class Metric:
@@ -56,19 +58,38 @@ class Metric:
         return {row: splu((A + ridges[row]).tocsc(), "MMD_AT_PLUS_A").solve for row, A in matrices.items()}
 
     def _corrections(self, r: Array) -> Array:
-        """A sensor's correction is seen mostly by that sensor. That of a frame is seen by many pixels and frames."""
-        data, variance = self._data, self._posterior.variance
+        data, boundary = self._data, self._supplied.boundary
         if not r.any():
             return r
-        levels = np.broadcast_to(self._run.misfit.weights.levels, data.frames.shape)
         c, states = self._supplied.parts(r)
-        if len(c):
-            c = c * self._supplied.boundary.levels(levels[:, data.observation.suppliers]) ** 2
-        if not data.has_sensors:
-            c = c / self._supplied.boundary.depths(float(np.median(self._diffusivity[: len(data.problem.mesh.areas)])))
+        if data.has_sensors:
+            by_frequency = dct(boundary.expand(c), axis=0, norm="ortho") / self._spectra
+            c = boundary.expand_transposed(idct(by_frequency, axis=0, norm="ortho"))
+        else:
+            levels = np.broadcast_to(self._run.misfit.weights.levels, data.frames.shape)
+            if len(c):
+                c = c * np.exp(2 * np.log(levels[:, data.observation.suppliers]).mean())
+                c = c / boundary.depths(float(np.median(self._diffusivity[: len(data.problem.mesh.areas)])))
             levels = levels[self._supplied.restarts]
             states = levels * np.array([self._state(one) for one in levels * states])
-        return variance * data.learner.model.unit * self._supplied.joined(c, states)
+        return self._posterior.variance * data.learner.model.unit * self._supplied.joined(c, states)
+
+    @cached_property
+    def _spectra(self) -> Array:
+        """How well each frequency of a supplier's corrections is seen, (frames, fixed nodes).
+
+        The supplier sees all alike, and its neighbours see the slow ones. One pulse in the middle shows how well.
+        """
+        run, data = self._run, self._data
+        count, suppliers = len(data.times), data.observation.suppliers
+        spectra = np.median(run.misfit.weights.levels + 0 * data.seen, axis=0)[suppliers] ** -2.0 + np.zeros((count, 1))
+        for column, supplier in enumerate(suppliers):
+            pulse = np.zeros(spectra.shape)
+            pulse[np.argmin(abs(np.arange(count) - count // 3) + count * ~data.seen[:, supplier]), column] = 1
+            corrections = self._supplied.expand_transposed(Corrections(pulse, 0.0 * self._supplied.in_states))
+            seen = run.forward(np.r_[np.zeros(self._layout.size), corrections])[:, ~data.supplies]
+            spectra[:, column] += (abs(np.fft.rfft(seen, 2 * count, axis=0)[:count]) ** 2).sum(axis=1)
+        return spectra
 
     def _state(self, r: Array) -> Array:
         """Of n frames over the time T, a shape that decays at the rate λ is seen in 1 + (n - 1) / (1 + 2 λ T).

@@ -5,8 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError
 from ..fitting.judgement import Judgement, answer
 from ..fitting.minimum import Minimum
@@ -51,6 +49,12 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording) -> Di
     judgement = Judgement(search)
     trials = sorted(judgement.trials, key=lambda trial: trial is not judgement.advised)
     suspects = [_entry(trial, search, statement) for trial in trials]
+    size = search.stated.leftover.size
+    is_faint = size < noticeable(learner.unknowns)
+    unexplained = f"the residual holds more than noise, {size:.1%} of the signal"
+    if is_faint and not any(map(judgement.matters, [*judgement.alike, *judgement.moving])):
+        harmless = f"{unexplained}, but no cause that was tried changes the answer. A coarse mesh can cause as much"
+        return Diagnosis(suspects, remarks=[harmless] if size else [])
     if trial := judgement.advised:
         advice = _words(trial, statement)
         outcome = f"Fitting that removes {search.removed(trial):.0%} of it, and gives {_answer(trial)}"
@@ -61,17 +65,9 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording) -> Di
         warning = f"the residual is not noise, and these causes explain it alike: {_rivals(judgement, statement)}"
         return Diagnosis(suspects, warnings=[warning])
 
-    leftover = search.stated.leftover
-    size = np.sqrt(leftover.systematic / leftover.signal) if leftover.signal else np.inf
-    unexplained = (
-        f"the residual holds more than noise, {min(size, 1):.1%} of the signal, and no known cause explains all of it"
-    )
-    if judgement.moving:
-        partly = f"The answer may be far off, since these explain a part: {_listed(judgement.moving, statement)}"
-        return Diagnosis(suspects, warnings=[f"{unexplained}. {partly}"])
-    if size >= noticeable(learner.unknowns):
-        return Diagnosis(suspects, warnings=[f"{unexplained}, so the estimates may be biased"])
-    return Diagnosis(suspects, remarks=[f"{unexplained}. A coarse mesh or slow noise can cause as much"] * bool(size))
+    partly = f"these explain a part: {_listed(judgement.moving, statement)}"
+    warning = f"{unexplained}, and no known cause explains it all. So the estimates may be far off"
+    return Diagnosis(suspects, warnings=[f"{warning}; {partly}" if judgement.moving else warning])
 
 
 def _entry(trial: Trial, search: Search, statement: Statement) -> dict[str, Any]:

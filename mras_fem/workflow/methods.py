@@ -20,7 +20,7 @@ from ..mras.quality import Review
 from ..mras.robust.law import RobustLaw
 from ..mras.uncertainty import Estimate, Estimates
 from .diagnosis import Diagnosis, diagnose
-from .findings import findings, guesses, untried, warnings
+from .findings import findings, guesses, noticeable, untried, warnings
 from .history import History
 from .job import Job
 from .noise import lost_frames, noise_keys, noise_remarks, set_aside
@@ -213,13 +213,19 @@ class BatchJob(RecordingJob):
         return summary
 
     def _diagnosis(self) -> Diagnosis:
-        if self.statement is None:
+        if self.statement is None or not self._is_worth_a_search():
             return super()._diagnosis()
-        if self.review.missing_term == "wall":  # no suspect can move a wall, and some would imitate that
-            return Diagnosis()
-        if leftover_of(self.fit.minimum.run).is_noise and not self.review.missing_term:
-            return Diagnosis()
         return diagnose(self.fit.minimum, self.statement, self.recording)
+
+    def _is_worth_a_search(self) -> bool:
+        """A map takes long to fit, so there the residual must be noticeable."""
+        minimum, review = self.fit.minimum, self.review
+        if review.missing_term == "wall":  # no suspect can move a wall, and some would imitate that
+            return False
+        leftover = leftover_of(minimum.run)
+        if minimum.data.learner.has_shapes:
+            return max(leftover.size, review.effect) >= noticeable(self.fit.unknowns)
+        return bool(review.missing_term) or not leftover.is_noise
 
 
 def _steps(count: int, kind: str) -> str:

@@ -50,5 +50,7 @@ def fingerprint(unknowns: Unknowns, recording: Recording) -> Array:
     numbers += [observation.of(np.exp(problem.space.nodes / mesh.side % 1).sum(axis=1))] if recording.sensors else []
     for one in problem.source, problem.dirichlet, unknowns.experiment.first:
         numbers += [term(arguments) + np.zeros(2) for term in one.terms.values() if term.uses & set(unknowns.names)]
+    if observation.instrument.response is not None:
+        numbers += [term(observation.guesses | arguments) + np.zeros(2) for term in observation.channels.values()]
     given = unknowns.initial_state[~np.isnan(unknowns.initial_state)]
     return np.hstack(numbers + ([np.linalg.norm(given)] if given.size else []))
