@@ -2,7 +2,7 @@
 
     python benchmarks/advice.py FIRST:END [FILE.py [NAME ...]]
 
-The experiments are those of faulty.py, or of a file like it.
+The experiments are those of faulty.py, or of a file like it, such as ordinary.py.
 
 An answer is silently wrong if it has no warning, and is over 3.5 standard deviations and 1 % off. Advice has made one
 worse if its error has grown by over 2 % of the truth. The seconds are those of the slowest single command.

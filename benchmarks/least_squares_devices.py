@@ -4,12 +4,13 @@ from functools import cache
 from unittest.mock import patch
 
 import drawn
+import faulty
 import numpy as np
 from families import fitted, judged, summary
 from least_squares import row, scores
 
-from mras_fem.fitting import boundary, error_bars, minimum, parabola, supplied
-from mras_fem.instruments import curve
+from mras_fem.fitting import boundary, error_bars, metric, minimum, noise, parabola, supplied
+from mras_fem.instruments import curve, outliers
 from mras_fem.mras import agreement
 from mras_fem.mras.least_squares import equation_error, errors, grouping, learner, posterior, start
 from mras_fem.workflow import adaptive
@@ -39,6 +40,11 @@ DEVICES = {
     "cubic boundary values": ("sparse", "", patch.object(curve, "UNEVEN", 0)),
     "the free run": ("textured", "", patch.object(minimum.Minimum, "_is_inexact", lambda self: False)),
     "error bars for noise that is alike": ("smeared", "", patch.object(error_bars, "covariances", white_only)),
+    "a level for each sensor": ("log:noisy", "", patch.object(noise, "_spread", lambda *given: 0)),
+    "a supplier's spectrum": ("log:noisy", "", patch.object(metric.Metric, "_spectra", 1.0)),
+    "outliers": ("log:glitches", "", patch.multiple(outliers, OUTLYING=1e9, WILD=1e9)),
+    "flicker": ("film:flicker", "", patch.object(noise, "FEWEST_FRAMES", np.inf)),
+    "a gain for each rim": ("film:flicker", "", patch.object(boundary.Boundary, "with_gains", lambda self: self)),
     "few waves on the boundary": ("grainy", EVEN, patch.object(boundary, "PRICE", 0)),
     "the discrepancy": ("inclusions", EVEN, patch.object(posterior, "DISCREPANCY", 0)),
     "the correction at interfaces": ("inclusions", EVEN, patch.object(learner, "unmix", lambda k, q, pairs: q)),
@@ -58,6 +64,9 @@ DEVICES = {
 
 @cache
 def case(family, seed):
+    if family in faulty.EXPERIMENTS:
+        arrays, truth = faulty.EXPERIMENTS[family](np.random.default_rng(seed))
+        return arrays, "", {"diffusivity": truth}
     return getattr(drawn, family)(np.random.default_rng(seed))
 
 
@@ -66,12 +75,12 @@ def measured(family, flags):
     arrays, _, truth = case(family, 0)
     seeds = TABLES if "readings" in arrays else FILMS
     if isinstance(truth, dict):
-        rms, lost, _, seconds = summary([judged(*case(family, seed), flags) for seed in seeds])
+        rms, lost, _, seconds = summary([judged(*case(family, seed), f"{flags} --no-suspects") for seed in seeds])
         return f"{rms:.2g} sd, {lost} lost, {seconds:.1f} s"
     found = []
     for seed in seeds:
         arrays, own_flags, diffusivity = case(family, seed)
-        result, seconds = fitted(arrays, f"{own_flags} {flags}")
+        result, seconds = fitted(arrays, f"{own_flags} {flags} --no-suspects")
         found.append([*scores(result, diffusivity)[::2], seconds])
     error, covered, seconds = np.mean(found, axis=0)
     return f"{error:.3f}, {covered:.0%} covered, {seconds:.1f} s"

@@ -8,6 +8,8 @@ python benchmarks/sensors.py scratch FILE           positions, times and reading
 python benchmarks/sensors.py cells FILE             the same of red and green cells
 python benchmarks/sensors.py column FILE            the same of a tracer in a sand column
 python benchmarks/sensors.py rod al_40s.csv         from github.com/yashpincha/nonlinear-heat
+python benchmarks/sensors.py membrane FILE          a line scan after a bleach: x, and then a frame every 10 s
+python benchmarks/sensors.py flash FILE             the rear face of a rod after a laser flash: t and the temperature
 """
 
 import sys
@@ -173,8 +175,24 @@ def rod(path):
     report("", identify(Path(path), f"--sensors {sensors} --uniform --fit offsets --length-unit mm")[0])
 
 
+def membrane(path):
+    x, *frames = np.loadtxt(path).T
+    recording = mf.Recording(np.array(frames), 10.0 * np.arange(len(frames)), sensors=x)
+    print(mf.identify(recording, unknown="uniform", fit="loss,ambient"))
+
+
+def flash(path):
+    times, readings = np.loadtxt(path, delimiter=",", skiprows=1).T
+    length, pulse = 29.334, mf.Flux(lambda power, t: power * (0.36 <= t < 0.76))
+    recording = mf.Recording(readings[:, None], times, sensors=[length])
+    known = {"domain": (0, length), "boundary": {"left": pulse, "right": "zero-flux"}, "initial_state": "fit"}
+    for names in "power", "power,lag":
+        print(mf.identify(recording, unknown="uniform", fit=names, **known), end="\n\n")
+
+
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (probes, others, placement, scaling, scratch, cells, column, rod)}
+    measured = scratch, cells, column, rod, membrane, flash
+    studies = {study.__name__: study for study in (probes, others, placement, scaling, *measured)}
     if len(sys.argv) < 2 or sys.argv[1] not in studies:
         sys.exit(__doc__)
     studies[sys.argv[1]](*sys.argv[2:])

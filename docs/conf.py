@@ -6,7 +6,10 @@ from textwrap import indent
 
 CONTENTS = {
     "Start": ["docs/start", "docs/choosing-a-law", "notebooks/README"],
-    "Tasks": ["docs/your-data", "docs/sensors", "docs/models", "docs/live", "docs/many-recordings", "docs/studies"],
+    "Tasks": [
+        *("docs/your-data", "docs/sensors", "docs/models", "docs/instrument", "docs/suspects"),
+        *("docs/live", "docs/many-recordings", "docs/studies"),
+    ],
     "Methods": ["docs/method", "docs/robust-law", "docs/least-squares", "docs/accuracy", "docs/performance"],
     "Reference": ["docs/command-line", "docs/api", "docs/reference", "docs/results", "docs/code"],
 }
