@@ -40,10 +40,13 @@ from .problems.problem import Problem as Problem
 from .problems.simulation import manufactured_source as manufactured_source
 from .problems.simulation import simulate as simulate
 from .problems.sources import SeparableSource as SeparableSource
+from .problems.tensor import Tensor as Tensor
 from .problems.unknowns import Map as Map
 from .problems.unknowns import Number as Number
+from .problems.walls import Bath as Bath
 from .problems.walls import Flux as Flux
 from .problems.walls import Robin as Robin
+from .setups.catalogue import identify_setup as identify_setup
 from .workflow.identify import identify as identify
 
 __version__: str

@@ -17,7 +17,7 @@ class BoundaryForms:
     ----------
     owners : the triangle of each edge
     points : x, and y if there is one, each (p, b)
-    weights : (p, b), which sum to the part's length
+    weights : (p, b), which sum to the part's length, or to its surface in a cylinder or a sphere
     """
 
     def __init__(self, forms: Forms, edges: Array) -> None:
@@ -31,7 +31,7 @@ class BoundaryForms:
         on_sides = np.array([np.insert(along, side, 0, axis=1) for side in range(mesh.dimension + 1)])
         self._sides, self._on_sides = sides, on_sides
         points = np.einsum("bpi,bid->dpb", on_sides[sides], mesh.corners[owners])
-        weights = np.outer(weights, mesh.edge_lengths(mesh.triangle_edges[owners, sides]))
+        weights = np.outer(weights, mesh.edge_lengths(mesh.triangle_edges[owners, sides])) * mesh.weight(points[0])
         self.points = tuple(space.tiled(points))
         self.weights = space.tiled(weights)
         self._basis = space.tiled(np.array(list(map(space.element.basis, on_sides)))[sides].transpose(1, 2, 0))

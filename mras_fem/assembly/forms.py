@@ -28,6 +28,8 @@ class Forms:
     added in place to an array `add_to`, which saves passes through memory.
     """
 
+    weight: Array | float = 1.0  # in every integral; see curved.py
+
     def __init__(self, space: Space, rule: Rule | None = None) -> None:
         mesh, element = space.mesh, space.element
         self.space, self.areas = space, space.tiled(mesh.areas)

@@ -10,6 +10,14 @@ from ..arrays import Array
 from .forms import Forms
 
 
+def flux(k: Array, gradient: Array) -> Array:
+    """k ∇u. A tensor k is an array (3, p, m) of xx, yy and xy."""
+    if np.ndim(k) < 3:
+        return np.asarray(k * gradient)
+    (xx, yy, xy), (along_x, along_y) = k, gradient
+    return np.array([xx * along_x + xy * along_y, xy * along_x + yy * along_y])
+
+
 class Gradients:
     """By the chain rule, ∇φ = Σ_r ∂_r φ ∇ξ_r, where ξ_r are the coordinates of the reference triangle."""
 
@@ -24,9 +32,17 @@ class Gradients:
         """∇u at the quadrature points. (n, m) -> (d, p, m)."""
         return np.einsum("rdt,rpt->dpt", self._inverse, self._slopes @ local)
 
-    def tested(self, flux: Array) -> Array:
-        """∫ flux · ∇φ_i on each triangle. (d, p, m) -> (n, m)."""
-        return self._tests @ self._on_reference(flux)
+    def tested(self, vectors: Array) -> Array:
+        """∫ vectors · ∇φ_i on each triangle. (d, p, m) -> (n, m)."""
+        return self._tests @ self._on_reference(vectors)
+
+    def stiffness_matrix(self, k: Array) -> csr_array:
+        """K_ij = ∫ k ∇φ_j · ∇φ_i, where k may be a tensor as in `flux`."""
+        if np.ndim(k) < 3:
+            return self.forms.stiffness_matrix(k)
+        terms = np.einsum("p,spj,rpi->srpij", self.forms.rule.weights, self._slopes, self._slopes)
+        weights = np.concatenate([self._on_reference(flux(k, slope[:, None])) for slope in self._inverse])
+        return self.forms.assemble(terms, weights)
 
     def advection_matrix(self, velocity: Array) -> csr_array:
         """A_ij = ∫ (velocity · ∇φ_j) φ_i."""
@@ -39,4 +55,4 @@ class Gradients:
     def _on_reference(self, vectors: Array) -> Array:
         """area · vectors · ∇ξ_r, with r and p along one axis. (d, p, m) -> (d p, m)."""
         areas = self.forms.areas
-        return np.einsum("rdt,dpt->rpt", self._inverse * areas, vectors).reshape(-1, len(areas))
+        return np.einsum("rdt,dpt->rpt", self._inverse * areas, vectors * self.forms.weight).reshape(-1, len(areas))

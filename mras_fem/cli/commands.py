@@ -28,6 +28,7 @@ from ..mras.catalogue import LAWS, as_law
 from ..mras.law import Law
 from ..parallel.executors import dask_cluster, local_processes
 from ..problems.unknowns import Number
+from ..setups.catalogue import identify_setup
 from ..workflow.identify import identify as identify_recording
 from ..workflow.output import Output
 from .printing import describe, describe_table
@@ -45,7 +46,8 @@ def run(options: Options) -> None:
 
 def identify(options: Options) -> None:
     """mras-fem identify"""
-    data = options.pop("data")
+    files = options.pop("data")
+    data = files[0] if len(files) == 1 else files or None
     if (data is None) != ("each" in options):
         raise InputError("give one recording as DATA, or many with --each; see mras-fem identify --help")
     for flag in options.keys() & {"fit", "map", "set"}:
@@ -55,9 +57,12 @@ def identify(options: Options) -> None:
         return
     if idle := options.keys() & {"jobs", "scheduler"}:
         raise InputError(f"--{min(idle)} shares out many recordings; give them with --each")
+    _choose_law(options, _law_to_resume(options, _name_of(files[0])))
+    if "setup" in options:
+        _carry_out(identify_setup, options | {"data": data}, _name_of(files[0]))
+        return
     options["recording"] = _read(data, options)
-    _choose_law(options, _law_to_resume(options, _name_of(data)))
-    _carry_out(identify_recording, options, _name_of(data))
+    _carry_out(identify_recording, options, _name_of(files[0]))
 
 
 def _identify_each(options: Options) -> None:
@@ -207,7 +212,7 @@ def _carry_out(function: Callable[..., Result], options: Options, name: str) -> 
         raise failure
 
 
-def _read(data: str, options: Options) -> Recording:
+def _read(data: str | list[str], options: Options) -> Recording:
     return read_recording(data, **_take(options, signature(read_recording).parameters))
 
 

@@ -139,7 +139,13 @@ def _reading(parser: Parser) -> None:
     add("--flat-field", metavar="FILE", help="a picture of the even background, to divide by")
     add("--normalise", action="store_true", help="divide each frame by the median of its rim, against bleaching")
     add("--mesh", metavar="FILE", help="a mesh whose vertices hold the values, or on which to fit pictures or sensors")
-    add("--sensors", metavar="NAME=X[:Y],...|FILE", help="which columns of a logger's table are sensors, and where")
+    add(
+        "--sensors",
+        metavar="NAME=X[:Y],...|FILE",
+        help="which columns of a logger's table are sensors, and where; or X,X,... for all in order",
+    )
+    add("--start", type=number, metavar="T", help="when the experiment began, if that is before the first reading")
+    add("--profile", type=number, metavar="T", help="the table holds x and u, all measured at this time")
     add("--time-column", metavar="NAME", help="its column of times, if the header does not make that plain")
     add("--channel", metavar="NAME|N", help="which channel or colour, from 0; several, as in 0,1, are several species")
     add("--series", metavar="NAME|N", help="which stage position or series, from 0")
@@ -153,14 +159,16 @@ def _reading(parser: Parser) -> None:
 
 
 def _identify(parser: Parser) -> None:
-    parser.add_argument("data", nargs="?", default=None, metavar="DATA", help=DATA)
+    parser.add_argument("data", nargs="*", default=[], metavar="DATA", help=f"{DATA}; or a table for each sensor")
+    usual = "frap, flash, pumping, tracer, couple, release, permeation, or FILE.py:NAME"
+    parser.add_argument("--setup", metavar="NAME", help=f"a usual experiment, which needs only --set: {usual}")
     _reading(parser)
     group = parser.add_argument_group("the equation")
     add = group.add_argument
     add("--model", metavar="NAME|FILE.py:NAME", help=f"{', '.join(PROBLEMS)}, or your own (default darcy: diffusion)")
     listed: dict[str, Any] = {"type": terms, "action": "extend"}
     named = (
-        "diffusivity, diffusivity_slope, loss, ambient, growth, capacity, velocity, immobile, binding; of pictures, "
+        "diffusivity, diffusivity_slope, loss, ambient, growth, capacity, velocity, storage, anisotropy, immobile, binding; of pictures, "
         "response, fading, dark, flicker, illumination, pattern; of sensors, lag, offsets, gain_NAME, place_NAME, "
         "clock_NAME, lag_NAME; a wall's unknown, or one of your own"
     )
@@ -170,7 +178,7 @@ def _identify(parser: Parser) -> None:
     add("--instrument", metavar="FILE.py:NAME", help="an Instrument that stands between the state and the data")
     add("--no-suspects", action="store_false", dest="suspects", help="do not seek the cause of a poor fit")
     add("--source", type=number_or_file, metavar="G", help="a number, a file, FILE.py:NAME, or the word fit")
-    kinds = "dirichlet (default), zero-flux, flux:INFLOW or robin:TRANSFER[:AMBIENT], where a value may be the word fit"
+    kinds = "dirichlet (default), zero-flux, flux:INFLOW, robin:TRANSFER[:AMBIENT] or bath:VOLUME[:PARTITION]; a value may be fit"
     add("--boundary", type=conditions, metavar="KIND|PART=KIND,...", help=kinds)
     values = "the Dirichlet values: a number, FILE.py:NAME, or fit (default: the data's own)"
     add("--boundary-values", type=number_or_file, metavar="U", help=values)
@@ -193,8 +201,9 @@ def _identify(parser: Parser) -> None:
         "--regions", action="store_const", const="regions", dest="unknown", help="estimate one number a mesh region"
     )
     add = parser.add_argument_group("the discretisation").add_argument
-    domain = "where the sample ends (default: at the outermost pixels, or sensors on a line)"
+    domain = "where the sample ends, on a line perhaps at inf (default: at the outermost pixels, or sensors on a line)"
     add("--domain", metavar="LEFT:RIGHT[,BOTTOM:TOP]", help=domain)
+    add("--shape", choices=("slab", "cylinder", "sphere"), help="the last two make x the radius")
     add("--h", type=number, help="the mesh's edge length, in the pixel size's unit (default: it adapts to the map)")
     add("--order", type=int, choices=(1, 2, 3, 4), help="of the state's elements (default 3, or 1 on a mesh)")
     add("--substeps", type=int, metavar="N", help="backward Euler steps between two frames (default: automatic)")

@@ -32,6 +32,7 @@ from .cost import Cost
 from .data import Data
 from .minimum import Minimum
 from .position import from_checkpoint, to_checkpoint
+from .profile import intervals
 
 Frames = Iterable[tuple[float, Any]]
 
@@ -172,6 +173,11 @@ class BatchFit:
     def rests_on(self) -> dict[str, float]:
         """How far a first unknown that is a number moves if the lengths, the clock or a sensor's place are 1 % off."""
         return self._concluded.rests_on
+
+    @property
+    def intervals(self) -> dict[str, list[float]]:
+        """For a few numbers, the 95 % interval of each positive one with a wide error bar, from the cost's profile."""
+        return dict(intervals(self.minimum, self._concluded))
 
     def review(self, shown: Collection[int] = ()) -> Review:
         """The verdict on the present estimate. It keeps the frames with the numbers `shown`."""

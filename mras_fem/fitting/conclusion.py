@@ -47,8 +47,12 @@ class Conclusion:
         for row, name in enumerate(run.misfit.coordinates.names):
             is_number = len(run.misfit.layout.groups[row].labels) == 1
             if row in rows and is_number and (self.here.is_exact or name in run.misfit.data.experiment.imposed):
-                exact[row] = np.sqrt(variance_of_number(self.here, self._influence(row)) + floors[row] ** 2)
-        return self._learner.findings(posterior, run.point, exact)
+                exact[row] = np.sqrt(variance_of_number(self.here, self.influence(row)) + floors[row] ** 2)
+        findings = self._learner.findings(posterior, run.point, exact)
+        if len(exact) == len(floors):
+            covariance = np.array([self.influence(row).covariances for row in exact])
+            findings = replace(findings, covariance=(covariance + covariance.T) / 2)
+        return findings
 
     @np.errstate(all="ignore")
     def review(self, shown: Collection[int]) -> Review:
@@ -76,9 +80,10 @@ class Conclusion:
         if len(run.misfit.layout.groups[0].labels) > 1:
             return {}
         slope = float(run.misfit.coordinates.slopes(run.point.theta)[0, 0])
-        return {name: slope * move for name, move in reliance(run, self._influence(0).a).items()}
+        return {name: slope * move for name, move in reliance(run, self.influence(0).a).items()}
 
-    def _influence(self, row: int) -> Influence:
+    def influence(self, row: int) -> Influence:
+        """That of the data on a number."""
         if row not in self._influences:
             self._influences[row] = influence_on(self.here, row)
         return self._influences[row]

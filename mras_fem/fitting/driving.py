@@ -40,7 +40,7 @@ class Driving:
             frames = data.mended[restarts] + corrections.states
             self._frames = _Undone(reading, frames, data.when.of(restarts), EVERYWHERE)
             self.starts = np.where(self._supplied.from_frames, self._frames.values, 0)
-        given = data.experiment.first.at_nodes(problem.nodes_by_species, reading.values, data.times[0])
+        given = data.experiment.unknown_first_state(reading.values, data.times[0])
         self.starts[0] += misfit.coordinates.nuisance.state * ~self._supplied.from_frames[0]
         self.starts[0] += misfit.modes @ extras + given
 

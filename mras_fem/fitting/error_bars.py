@@ -18,11 +18,12 @@ from .parabola import Parabola
 
 
 class Influence(NamedTuple):
-    """That of the data on one row of θ: a, W⁻¹ a, and the diagonal entry e · v."""
+    """That of the data on one row of θ: a, W⁻¹ a, and the entries of v for that row and for all."""
 
     a: Array
     change: Array
     inverse_curvature: float
+    covariances: Array
 
 
 def influence_on(here: Parabola, row: int) -> Influence:
@@ -30,13 +31,15 @@ def influence_on(here: Parabola, row: int) -> Influence:
     column = here.run.misfit.layout.columns[row, 0]
     v = _column_of_inverse(here, column)
     change = here.run.forward(v) / here.cost.variance
-    return Influence(here.run.misfit.data.weigh(change), change, float(v[column]))
+    return Influence(
+        here.run.misfit.data.weigh(change), change, float(v[column]), v[here.run.misfit.layout.columns[:, 0]]
+    )
 
 
 def variance_of_number(here: Parabola, found: Influence) -> float:
     """That of its row of θ."""
     run, cost, data = here.run, here.cost, here.run.misfit.data
-    influence, change, inverse_curvature = found
+    influence, change, inverse_curvature, _ = found
     white = cost.variance * np.bincount(data.places, (influence * change).sum(axis=0))
     pulls = np.bincount(data.places, (influence * run.residual).sum(axis=0))
     # An entry has no residual where it is missing, and a fitted state takes up one frame's worth.

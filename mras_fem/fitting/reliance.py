@@ -29,10 +29,11 @@ def reliance(run: Run, influence: Array) -> dict[str, float]:
         slopes["length"] += np.vdot(by_reading, run.reading(states, 1 + SMALL) - readings) / SMALL
         space, mesh = observation.problem.scalar_forms.space, observation.problem.mesh
         by_sensor = []
-        for step in SMALL * mesh.side * np.eye(mesh.dimension):
+        share = min(SMALL, 0.01 * mesh.areas.min() ** (1 / mesh.dimension) / mesh.side)
+        for step in share * mesh.side * np.eye(mesh.dimension):
             moved = states.reshape(-1, space.size) @ space.evaluation_matrix(space.nodes + step, OVERHANG).T
             change = run.reading(moved.reshape(states.shape)) - readings
-            by_sensor.append((by_reading * change).reshape(-1, len(observation.names)).sum(axis=0) / SMALL)
+            by_sensor.append((by_reading * change).reshape(-1, len(observation.names)).sum(axis=0) / share)
         for name, (sensor, axis) in observation.sensors.coordinates.items():
             # In a free run, a supplier's reading has no residual through which its place could act.
             if not (run.misfit.data.free_run and observation.supplies[sensor]):

@@ -6,13 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..instruments.observation import SensorObservation
+from ..mesh.mesh import SHAPES
 from .misfit import Run
 
 MOST_SUSPECTED = 8  # sensors: those that supply the model, and those that fit worst
 
 
 class Suspect(NamedTuple):
-    """A cause, the names that --fit (or else --map) takes for it, and a measurement that would show it."""
+    """A cause, the names that --fit (or else --map) takes for it, and a measurement that would show it.
+
+    With the flag shape, the name is that of a shape.
+    """
 
     cause: str
     names: tuple[str, ...]
@@ -40,6 +44,10 @@ IN_THE_EQUATION = (
         "a diffusivity that varies in space", ("diffusivity",), "a second run in another part of the sample", "map"
     ),
 )
+IN_THE_PLANE = (
+    Suspect("a diffusivity that depends on the direction", ("anisotropy",), "a second run at a right angle"),
+)
+ON_A_LINE = tuple(Suspect(f"the shape of a {name}", (name,), "a look at the sample", "shape") for name in SHAPES)
 OF_PICTURES = (
     Suspect("a share that cannot move", ("immobile",), "a record that goes on until nothing changes"),
     Suspect("a share that binds and comes off", ("binding",), "a second run with a spot of another size"),
@@ -60,6 +68,8 @@ def suspects_for(run: Run) -> Iterator[Suspect]:
     """Those for these data."""
     observation = run.misfit.data.observation
     yield from IN_THE_EQUATION
+    mesh = observation.problem.mesh
+    yield from IN_THE_PLANE if mesh.dimension == 2 else (one for one in ON_A_LINE if mesh.shape not in one.names)
     if run.misfit.data.is_picture:
         yield from OF_PICTURES
     if not isinstance(observation, SensorObservation):

@@ -73,7 +73,7 @@ class Trial:
             unknowns=learner.unknowns,
             estimates=Estimates(dict([first, *others]) | numbers),
             has_answer=bool((findings.determinacies[0] >= DETERMINED).any()),
-            is_real=stated is None or _frames_agree(run, stated.errors),
+            is_real=stated is None or _frames_agree(run, stated.errors, freedom - stated.freedom),
             position=replace(minimum.position, weights=misfit.weights),
             values=misfit.coordinates.named(run.point.theta),
             readings=run.readings,
@@ -130,15 +130,16 @@ def fit(minimum: Minimum) -> Minimum:
     return minimum
 
 
-def _frames_agree(run: Run, earlier_errors: Array) -> bool:
-    """On the change d from the earlier readings to the run's.
+def _frames_agree(run: Run, earlier_errors: Array, freedom: float) -> bool:
+    """On the change d from the earlier readings to the run's, which has so much more freedom to follow the noise.
 
     Noise may be strong in just that direction, as when a camera shakes. Then the pulls r_n · W d_n scatter widely.
     """
     data, before = run.misfit.data, _widened(earlier_errors, run.residual.shape[1], 0.0)
     change = before / (run.misfit.coordinates.scales.of_readings * run.misfit.weights.levels) - run.residual
     weighted = data.weigh(change)
-    return bool(np.vdot(change, weighted) > BEYOND_CHANCE * np.linalg.norm((run.residual * weighted).sum(axis=1)))
+    scatter = np.linalg.norm((run.residual * weighted).sum(axis=1))
+    return bool(np.vdot(change, weighted) > np.sqrt(BEYOND_CHANCE**2 + 3 * max(freedom, 0)) * scatter)
 
 
 def _for(weights: Weights, data: Data, readings: Array) -> Weights:

@@ -67,6 +67,8 @@ def _with_guess(name: str, part: Any, sensors: Sensors | None) -> Any:
 
 
 def _check_outflows(experiment: Experiment, observation: SensorObservation) -> None:
+    if len(observation.outflows) and experiment.problem.model.tensor:
+        raise InputError("an outflow cannot be read where the diffusivity is a tensor; read the amount instead")
     carrying = experiment.problem.model.carrying
     for number, (name, unknown) in enumerate(experiment.unknowns.items()):
         is_uniform = not number and isinstance(experiment.unknown, str) and experiment.unknown == "uniform"
@@ -78,9 +80,9 @@ def _with_moving_ends(experiment: Experiment, observation: SensorObservation, en
     """A sensor that supplies an end of the line takes that end along. The mesh stays, and the equation is stretched."""
     problem, points = experiment.problem, observation.sensors.points
     given = problem.walls or experiment.initial_state is not None or not all(one.is_steady for one in problem.sources)
-    if problem.mesh.dimension > 1 or given or len(points) < len(observation.sensors):
+    if problem.mesh.dimension > 1 or problem.mesh.shape != "slab" or given or len(points) < len(observation.sensors):
         raise InputError(
-            f"{min(ends)} would move an end of the domain, which needs a line with point sensors alone, and no wall, "
+            f"{min(ends)} would move an end of the domain, which needs a slab with point sensors alone, and no wall, "
             "source or first state given; leave it out, or give --domain and --boundary-values"
         )
     low, high = problem.mesh.points.min(), problem.mesh.points.max()

@@ -12,6 +12,7 @@ from ..assembly.boundary import BoundaryForms
 from ..assembly.field import Field
 from ..assembly.sampling import by_species, nodal_values
 from ..errors import ConvergenceError, InputError
+from ..mesh.mesh import SHAPES
 from ..problems.problem import Problem
 from ..problems.unknowns import Unknown
 from ..validation import real_array
@@ -19,6 +20,7 @@ from .instrument import Instrument
 from .missing import fill_missing
 from .response import Response, When, channels_of
 from .sensors import Amount, Outflow, Sensors, at_points
+from .timing import Delays
 
 
 class Observation:
@@ -39,7 +41,7 @@ class Observation:
         self.suppliers = problem.fixed if problem.boundary_values is None else np.empty(0, int)
         self.positions = problem.scalar_forms.space.nodes
         self.instrument = instrument or Instrument()
-        declared = self.instrument.declared | problem.declared
+        declared = self.instrument.declared | problem.declared | problem.unknowns
         self.guesses = {name: _first_value(one) for name, one in declared.items()}
         self.channels = channels_of(self.instrument, problem.model, self.guesses)
 
@@ -137,9 +139,10 @@ class SensorObservation(Observation):
         self.positions = means @ problem.scalar_forms.space.nodes
         self.outflows = np.flatnonzero([isinstance(place, Outflow) for place in sensors.places])
         self.amounts = np.array([isinstance(place, Amount) for place in sensors.places])
-        self.dimensions = problem.mesh.dimension * self.amounts
-        self.dimensions[self.outflows] = problem.mesh.dimension - 1
-        self._rows = csr_array(diags_array(np.where(self.amounts, problem.mesh.areas.sum(), 1.0)) @ means)
+        body = problem.mesh.dimension + SHAPES.index(problem.mesh.shape)
+        self.dimensions = body * self.amounts
+        self.dimensions[self.outflows] = body - 1
+        self._rows = csr_array(diags_array(np.where(self.amounts, problem.mesh.volumes.sum(), 1.0)) @ means)
         self.C = csr_array(block_diag([self._rows] * space.copies))
         self._reads_state = space.tiled(~self.amounts & ~np.isin(np.arange(len(sensors)), self.outflows))
         self.supplies = np.zeros(self.C.shape[0], bool)
@@ -156,6 +159,7 @@ class SensorObservation(Observation):
         if self.supplies.reshape(space.copies, -1)[list(self.channels)].all():
             raise InputError("every sensor supplies a boundary value, so none is left to fit; add one in between")
         self.weights = 1.0 * ~self.supplies
+        self._delays: tuple[Array, Delays] | None = None
 
     @property
     def is_perfect(self) -> bool:
@@ -176,6 +180,13 @@ class SensorObservation(Observation):
             order[moved] = len(points) + np.arange(len(moved))
             rows = vstack([rows, new], format="csr")[order]
         return csr_array(vstack([rows, self._gradients], format="csr")) if len(self.outflows) else rows
+
+    def delays(self, times: Array) -> Delays:
+        """Those of the sensors, for frames at these times. The last is kept."""
+        assert self.sensors.delays is not None
+        if self._delays is None or self._delays[0] is not times:
+            self._delays = times, Delays(times, self.sensors.delays, self.problem.space.copies)
+        return self._delays[1]
 
     def points(self, values: Mapping[str, float]) -> Array:
         """Where the sensors are on the mesh, (k, dimension). One that supplies an end takes the line along."""

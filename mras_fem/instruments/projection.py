@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..assembly.field import Field
+from ..assembly.forms import Forms
 from ..assembly.quadrature import subdivided, triangle_rule
 from ..assembly.sampling import by_species
 from ..assembly.space import Space
@@ -40,7 +41,8 @@ class ImageProjector:
         # Up to a closed wall the picture is flat, but not up to a side that a flux passes.
         is_open = bool(problem.walls) or not grid.covers(self._space.nodes[problem.fixed % self._space.size])
         self._load = _load_matrix(self._space, cells, extrapolate=is_open)
-        self._mass = Solver(problem.scalar_forms.mass, options=SolverOptions("factor", 1e-10))
+        plain = problem.scalar_forms if problem.mesh.shape == "slab" else Forms(self._space)
+        self._mass = Solver(plain.mass, options=SolverOptions("factor", 1e-10))
 
     def __call__(self, image: Any) -> Field:
         """The field of an image of shape (rows, columns). Channels add a last axis, and one may be all NaN."""

@@ -5,7 +5,7 @@
 Whole frames have only the last step. Between the steps, values are tables (frames, species, places).
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 from ..arrays import Array
 from .observation import Observation, SensorObservation
 from .response import When, pointwise_slopes
-from .timing import Timing
+from .timing import Delays, Timing
 
 
 class Reading:
@@ -40,9 +40,9 @@ class Reading:
         """What the response acts on."""
         gathered = self.gather(states[..., None])[..., 0]
         if size == 1 or not self._sensors:
-            return self.in_time(self.met(gathered), Timing.__call__)
+            return self.in_time(self.met(gathered))
         gathered[..., len(self._sensors.names) :] /= size  # the gradients of the outflows
-        return self.in_time(self.met(gathered) * size**self._sensors.dimensions, Timing.__call__)
+        return self.in_time(self.met(gathered) * size**self._sensors.dimensions)
 
     def gather(self, states: Array) -> Array:
         """The part that is linear in each frame: (frames, size, c) -> (frames, species, rows of the probes, c)."""
@@ -70,12 +70,16 @@ class Reading:
         met[..., outflows] = self._sensors.outflow(met[..., outflows], gradients, self.values, self.when.times)
         return met
 
-    def in_time(self, table: Array, act: Callable[[Timing, Array], Array]) -> Array:
-        """A table (frames, species, places, ...) after each sensor's Timing has acted on its part."""
-        table = table.copy() if self.timings else table
-        for timing, places in self.timings:
+    def in_time(self, table: Array, transposed: bool = False) -> Array:
+        """A table (frames, species, places, ...) after each sensor's Timing, or its transpose, has acted on its part."""
+        steps: list[tuple[Timing | Delays, Any]] = [*self.timings]
+        if self._timed and self._sensors and self._sensors.sensors.delays is not None:
+            steps.append((self._sensors.delays(self.when.times), slice(None)))
+        table = table.copy() if steps else table
+        for timing, places in reversed(steps) if transposed else steps:
             part = table[:, :, places]
-            table[:, :, places] = act(timing, part.reshape(len(part), -1)).reshape(part.shape)
+            act = timing.transposed if transposed else timing
+            table[:, :, places] = act(part.reshape(len(part), -1)).reshape(part.shape)
         return table
 
     @cached_property
@@ -115,7 +119,7 @@ class Slope:
         if len(self._outflows):
             table = gathered[:, :, : -len(self._outflows)].copy()
             table[:, :, self._outflows] = np.einsum("nijk,njkc->nikc", self._of_outflows, self._for_outflows(gathered))
-        table = self._reading.in_time(table, Timing.__call__)
+        table = self._reading.in_time(table)
         if self._of_response is not None:
             table = np.einsum("nijk,njkc->nikc", self._of_response, table)
         return table.reshape(self._frames, -1, table.shape[3])
@@ -125,7 +129,7 @@ class Slope:
         table = by_reading.reshape(self._frames, self._reading.observation.problem.space.copies, -1)
         if self._of_response is not None:
             table = np.einsum("nijk,nik->njk", self._of_response, table)
-        table = self._reading.in_time(table, Timing.transposed)
+        table = self._reading.in_time(table, transposed=True)
         if len(self._outflows):
             both = np.einsum("nijk,nik->njk", self._of_outflows, table[:, :, self._outflows])
             by_mean, by_gradient = np.split(both, 2, axis=1)

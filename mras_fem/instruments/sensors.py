@@ -10,6 +10,7 @@ from scipy.sparse import csr_array, vstack
 
 from ..arrays import Array
 from ..assembly.boundary import BoundaryForms
+from ..assembly.curved import forms_of
 from ..assembly.forms import Forms
 from ..assembly.sampling import fine_rule, values_at
 from ..assembly.space import Space
@@ -42,17 +43,19 @@ class Sensors:
         Outflow; or an Amount. A coordinate may be a Number with a first guess, which is then estimated as place_NAME,
         or as place_NAME_x and place_NAME_y.
     offsets : whether each sensor adds an unknown constant of its own, which is then estimated
+    delays : how long after the time of its row each sensor is read, for readings that each have a time of their own
 
     Attributes
     ----------
     uncertain : the Numbers among the coordinates, by those names
     """
 
-    def __init__(self, places: Any, offsets: bool = False) -> None:
+    def __init__(self, places: Any, offsets: bool = False, delays: Any = None) -> None:
         if isinstance(places, str) or not isinstance(places, Mapping | Sequence | np.ndarray) or not len(places):
             raise InputError(f"Sensors takes a list or a dictionary of at least one place, not {places!r}")
         named = places if isinstance(places, Mapping) else dict(enumerate(places))
         self.names, self.offsets = [str(name) for name in named], bool(offsets)
+        self.delays = None if delays is None else finite_array("the delays", delays) + np.zeros(len(named))
         self.uncertain: dict[str, Number] = {}
         self.places = [self._place(name, place) for name, place in zip(self.names, named.values(), strict=True)]
 
@@ -140,7 +143,7 @@ def _mean(forms: Forms, name: str, place: Any) -> csr_array:
         part = BoundaryForms(forms, mesh.boundary(place if isinstance(place, str) else place.part))
         part.add_moments(moments, np.ones(1))
     else:
-        fine = Forms(space, fine_rule(mesh))
+        fine = forms_of(space, fine_rule(mesh))
         weight = 1.0 if isinstance(place, Amount) else place
         moments = fine.moments(values_at(f"sensor {name}", mesh, weight, fine.rule.points))
     if not (weights := space.scatter(moments)).sum() > 0:

@@ -67,6 +67,24 @@ class Timing:
         return csr_array(inflow), np.array([np.ones(len(ends)), np.r_[-a, 0]]), np.searchsorted(ends, self._times)
 
 
+class Delays:
+    """Each of k sensors is read its own delay after a frame's time. For series (frames, species · k · any number)."""
+
+    def __init__(self, times: Array, delays: Array, species: int) -> None:
+        delays = np.tile(delays, species)
+        curve = curve_matrix(times, (times[:, None] + delays).ravel()).tocoo()
+        columns = curve.col * len(delays) + curve.row % len(delays)
+        self._matrix = csr_array((curve.data, (curve.row, columns)), (curve.shape[0], curve.shape[0]))
+
+    def __call__(self, s: Array) -> Array:
+        """The readings."""
+        return np.asarray(self._matrix @ s.reshape(self._matrix.shape[1], -1)).reshape(s.shape)
+
+    def transposed(self, by_reading: Array) -> Array:
+        """Derivatives by s, from those by the readings."""
+        return np.asarray(self._matrix.T @ by_reading.reshape(self._matrix.shape[0], -1)).reshape(by_reading.shape)
+
+
 @np.errstate(divide="ignore")
 def following(dt: Array | float, lag: Array | float) -> tuple[Array, Array, Array]:
     """a, b and c in y(t + dt) = a y(t) + b s(t + dt) + c s(t), which is exact if s is straight in between."""

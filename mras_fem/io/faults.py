@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from ..arrays import Array
 
@@ -42,7 +43,7 @@ class Survey:
         if self._last is not None:
             changed = np.mean((frame != self._last) & present)
             change = np.nan_to_num(small - self._small)
-            jump = float(np.sqrt(np.mean(change**2)))
+            jump = float(abs(uniform_filter(change, (3, 3, 1))).max())
             if self._coloured:
                 self._colours += change.reshape(-1, 3).T @ change.reshape(-1, 3)
             self._flow += _flow_moments(self._small.mean(axis=2), small.mean(axis=2))
@@ -86,15 +87,12 @@ class Survey:
                 "and give --times for the rest"
             )
         n = int(np.argmax(jump))
-        if (
-            0 < n < len(jump) - 1
-            and contrast[n] > 2 * contrast[:n].max()
-            and contrast[n] > contrast[n + 1 :].max()
-            and jump[n] > 2 * np.delete(jump, n).max()
-        ):
+        is_new = 0 < n < len(jump) - 1 and contrast[n] > max(2 * contrast[:n].max(), contrast[n + 1 :].max())
+        was_still = 2 < n < len(jump) - 1 and jump[n] > 3 * jump[:n].max() and changed[n - 1] > 0
+        if (is_new or was_still) and jump[n] > 2 * np.delete(jump, [n, n + 1]).max() and jump[n + 1] < 0.7 * jump[n]:
             yield (
                 f"a pattern appears at once in frame {first + n + 1}, as from a bleach; leave out what comes "
-                f"before it with --frames {first + n}: (that flag counts from 0)"
+                f"before it with --frames {first + n}: (that flag counts from 0), or give --setup frap"
             )
         spread = np.linalg.eigvalsh(self._colours)
         if spread[:2].sum() > OFF_COLOUR**2 * spread[2]:

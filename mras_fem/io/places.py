@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..instruments.sensors import Sensors
 from ..numerals import number
-from ..validation import finite_array
+from ..validation import real_array
 from .files import existing, reading
 from .readers.dialect import NUMBER, SEPARATORS, Dialect, decimal_mark, lines
 
@@ -20,6 +20,8 @@ def as_sensors(given: Any, decimal: str | None = None) -> Sensors:
 
     A place may also be a boundary's name, or a box X0..X1[:Y0..Y1] for the mean over it.
     """
+    if (places := bare_places(given)) is not None:
+        return Sensors(places)
     if not isinstance(given, str | os.PathLike):
         return given if isinstance(given, Sensors) else Sensors(given)
     if "=" in str(given) and not os.path.exists(given):
@@ -32,17 +34,31 @@ def as_sensors(given: Any, decimal: str | None = None) -> Sensors:
     return Sensors(dict(pairs))
 
 
+def bare_places(given: Any) -> Any:
+    """Places without names, from a list or from X[:Y],...; or None for anything else."""
+    if isinstance(given, list | tuple | np.ndarray):
+        return given
+    if not isinstance(given, str) or os.path.exists(given):
+        return None
+    try:
+        return [[number(axis) for axis in place.split(":")] for place in given.split(",")]
+    except ValueError:
+        return None
+
+
 def as_domain(given: Any) -> Array:
-    """The ends along each axis, (dimension, 2), from "0:40" or "0:1,0:2", or from pairs."""
+    """The ends along each axis, (dimension, 2), from "0:40" or "0:1,0:2", or from pairs. A line may reach to inf."""
     try:
         parts = (
             [[number(end) for end in axis.split(":")] for axis in given.split(",")] if isinstance(given, str) else given
         )
-        ends = np.atleast_2d(finite_array("the domain", parts))
+        ends = np.atleast_2d(real_array("the domain", parts))
     except ValueError:
         ends = np.empty((0, 0))
     if ends.shape not in ((1, 2), (2, 2)) or not (ends[:, 0] < ends[:, 1]).all():
         raise InputError(f"the domain is LEFT:RIGHT or LEFT:RIGHT,BOTTOM:TOP, each from low to high, not {given!r}")
+    if len(ends) == 2 and np.isinf(ends).any():
+        raise InputError("only a line can reach to infinity; give the ends of a rectangle")
     return ends
 
 

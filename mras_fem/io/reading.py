@@ -15,7 +15,7 @@ from ..validation import finite, one_of, whole
 from .calibration import Calibrated, calibrate_pixels, calibrate_times
 from .corrections import Corrections
 from .faults import survey_of
-from .files import PathName, existing
+from .files import PathName
 from .readers.formats import is_data_array, open_frames, read_array
 from .readers.stack import Hints, Stack, check_same_size
 from .readers.times import given_times
@@ -49,6 +49,8 @@ def read_recording(
     axes: str | None = None,
     decimal: str | None = None,
     rows: int | None = None,
+    start: float | None = None,
+    profile: float | None = None,
 ) -> Recording:
     """Open a file, a folder, a pattern of file names or an xarray.DataArray. Frames are read when they are needed.
 
@@ -64,15 +66,19 @@ def read_recording(
     mask, flat_field : files or arrays. Pixels where the mask is 0 are left out; frames are divided by the flat field.
     normalise : divide each frame by the median of its rim, which undoes bleaching or a drifting lamp
     mesh : a Mesh or a mesh file, whose vertices hold the values, or on which pictures are to be fitted
-    sensors : for a logger's table, the place of each column to use: a dictionary, "NAME=X[:Y],...", or a file
+    sensors : for a logger's table, the place of each column to use: a dictionary, "NAME=X[:Y],...", or a file. A
+        list of places, or "X,X,...", takes the columns after the times in order, also from a list of several files.
     time_column : its column of times, or that of a file of `times`, if the header does not make that plain
     channel, series, slice : which of a file's channels, stage positions and slices, by name or by number from 0.
         Several channels are several species.
     variable, axes : which array of the file holds the frames, and the order of its axes, such as "tyx" or "vt"
     decimal, rows : for text that is ambiguous: "point" or "comma", and the height of a frame
+    start : for sensors, the time at which the experiment began, if that is before the first reading
+    profile : the time at which a table of x and u was measured
     """
     origin = {name: value for name, value in locals().items() if value is not None}
-    if not _is_path(path) and not is_data_array(path):
+    are_files = isinstance(path, list | tuple) and bool(path) and all(map(_is_path, path))
+    if not (_is_path(path) or are_files or is_data_array(path)):
         raise InputError(
             f"a file, a folder or a DataArray is needed, not {type(path).__name__}; for arrays, make a Recording"
         )
@@ -84,17 +90,19 @@ def read_recording(
     times = None if times is None or from_names else given_times(times, mark, time_column)
     mesh = mesh if mesh is None or isinstance(mesh, Mesh) else Mesh.read(mesh)
     rows = None if rows is None else whole("rows", rows, 1)
-    if sensors is not None or _is_path(path) and holds_readings(Path(path)):
-        stack, sensors = sensor_stack(existing(path), sensors, time_column, times is not None or dt is not None, mark)
+    if sensors is not None or profile is not None or are_files or _is_path(path) and holds_readings(Path(path)):
+        stack, sensors = sensor_stack(path, sensors, time_column, times is not None or dt is not None, mark, profile)
         corrected = {"binning": binning != 1, "normalise": normalise}
         if idle := origin.keys() & FOR_PICTURES | {name for name, on in corrected.items() if on}:
             raise InputError(f"{min(idle)} applies to pictures, not to sensors; leave it out")
+    elif start is not None:
+        raise InputError("start applies to sensors, not to pictures; for a table, give the places with --sensors")
     else:
         hints = Hints(
             variable, axes, mark, rows, times and times.size, mesh, from_names, others, channel, series, slice
         )
         stack = open_frames(path, hints)
-    where = path if _is_path(path) else "the DataArray"
+    where = path[0] if are_files else path if _is_path(path) else "the DataArray"
     chosen_frames = _selection(frames, stack.count)
     mesh = stack.mesh or mesh
     clock = calibrate_times(where, stack.axes["t"], times, dt)
@@ -107,9 +115,14 @@ def read_recording(
     if sensors is not None:
         readings = np.array(list(raw()), float)
         readings = readings if fill is None else np.where(np.isnan(readings), finite("fill", fill), readings)
-        recording = Recording(
-            readings, clock.value[chosen_frames.start : chosen_frames.stop], mesh=mesh, sensors=sensors, origin=origin
-        )
+        own_times = clock.value[chosen_frames.start : chosen_frames.stop]
+        if start is not None and finite("start", start) < own_times[0]:
+            own_times, readings = np.r_[start, own_times], np.concatenate([np.nan * readings[:1], readings])
+        elif start is not None and start > own_times[0]:
+            raise InputError(
+                f"the experiment starts at t = {start:g}, but has readings before; skip them with --frames"
+            )
+        recording = Recording(readings, own_times, mesh=mesh, sensors=sensors, origin=origin)
         return _described(
             recording, stack, clock, Calibrated(None, None, f"the sensors {', '.join(sensors.names[:12])}", [])
         )

@@ -1,5 +1,6 @@
 """A finished series of frames with their times, as pictures, as values on a mesh, or as sensors' readings."""
 
+import copy
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
@@ -90,6 +91,15 @@ class Recording:
         for t, frame in zip(self.times, self._read(), strict=True):
             yield float(t), real_array(f"the frame at t = {t:g}", frame)
 
+    def with_times(self, times: Any) -> "Recording":
+        """The readings of sensors with empty rows at some more times, at which the model's steps then end too."""
+        other, readings = copy.copy(self), np.array([z for _, z in self])
+        other.times = np.union1d(self.times, times)
+        table = np.full((len(other.times), *readings.shape[1:]), np.nan)
+        table[np.searchsorted(other.times, self.times)] = readings
+        other._read = lambda: table
+        return other
+
     def fields(self, problem: Problem, start: int = 0) -> Iterator[tuple[float, Any]]:
         """Pairs (t, z) for an estimator, from frame `start` on."""
         if self.sensors:
@@ -99,15 +109,16 @@ class Recording:
 
     def survey(self) -> tuple[int, list[str]]:
         """Read every frame once, and refuse a recording that no run could use. Return a checksum, and warnings."""
-        checksum, first, varies = zlib.crc32(self.times.tobytes()), None, False
+        checksum, first, varies, repeats = zlib.crc32(self.times.tobytes()), None, False, False
         for number, (t, frame) in enumerate(self, 1):
             check_same_size(f"frame {number}", frame.shape, (frame if first is None else first).shape)
             if np.isinf(frame).any() or np.isnan(frame).all() and not self.sensors:
                 raise InputError(f"frame {number} (t = {t:g}) has infinite values or no finite ones; mend or remove it")
+            repeats = repeats or first is not None and not np.isnan(first + frame).all()
             first = frame if first is None else np.where(np.isnan(first), frame, first)
             varies = varies or bool((abs(frame - first) > 1e-13 * abs(first)).any())
             checksum = zlib.crc32(frame.tobytes(), checksum)
-        if not varies:
+        if repeats and not varies:
             raise InputError(
                 "the frames are constant in time, so they say nothing about a coefficient; check the export"
             )

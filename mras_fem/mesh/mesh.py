@@ -4,6 +4,7 @@ A mesh of a line has the same names: its "triangles" are intervals, their "areas
 their two ends. So all that is built on a mesh serves both.
 """
 
+import copy
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
@@ -14,7 +15,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..notebook import png
-from ..validation import finite_array, interval, positive
+from ..validation import finite_array, interval, one_of, positive
 from .drawing import draw_mesh
 from .files import mesh_parts, open_mesh_file
 from .generation import check_size, triangulate
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 # Edge i of a triangle lies opposite its corner i.
 EDGE_CORNERS = np.array([[1, 2], [2, 0], [0, 1]])
 SIDES = {1: np.array([[1], [0]]), 2: EDGE_CORNERS}
+SHAPES = "slab", "cylinder", "sphere"
 
 
 class Mesh:
@@ -38,6 +40,7 @@ class Mesh:
     triangles : (m, 3) array of zero-based vertex numbers; for a line, (m, 2)
     boundaries : for each name, edges as (k, 2) vertex numbers
     regions : (m,) array with a label, a number or a name, for each triangle
+    shape : "cylinder", or on a line also "sphere", makes x the radius of such a body
 
     Attributes
     ----------
@@ -48,10 +51,16 @@ class Mesh:
     boundary_edges : numbers of the edges that have one triangle only
     boundaries : for each name, edge numbers
     kept_points : for each of the points given, whether it is in `points`
+    near : (m,) false for the triangles that only lead to an end which stands for infinity
     """
 
     def __init__(
-        self, points: Any, triangles: Any, boundaries: Mapping[str, Any] | None = None, regions: Any = None
+        self,
+        points: Any,
+        triangles: Any,
+        boundaries: Mapping[str, Any] | None = None,
+        regions: Any = None,
+        shape: str = "slab",
     ) -> None:
         points = _clean_points(points)
         self.dimension = points.shape[1]
@@ -73,24 +82,26 @@ class Mesh:
         self.regions: Array | None = None if regions is None else np.array(regions).ravel()
         if self.regions is not None and len(self.regions) != len(triangles):
             raise InputError(f"regions needs one label for each of {len(triangles)} triangles, not {len(self.regions)}")
+        self.shape, self.near = self._checked(shape), np.ones(len(triangles), bool)
 
     @classmethod
-    def interval(cls, start: float, end: float, h: float) -> "Mesh":
+    def interval(cls, start: float, end: float, h: float, shape: str = "slab") -> "Mesh":
         """A line from start to end in equal pieces about h long, with the boundary names left and right."""
         start, end = finite_array("an interval's ends", interval("an interval", (start, end)))
         if (end - start) / positive("h", h) > MAX_TRIANGLES:
             raise InputError(f"h = {h:g} would make over {MAX_TRIANGLES:,} pieces and exhaust memory; use a larger one")
         count = max(1, round((end - start) / h))
         ends = {"left": [[0]], "right": [[count]]}
-        return cls(np.linspace(start, end, count + 1)[:, None], np.arange(count)[:, None] + [0, 1], ends)
+        return cls(np.linspace(start, end, count + 1)[:, None], np.arange(count)[:, None] + [0, 1], ends, shape=shape)
 
     @classmethod
-    def rectangle(cls, lower: Any, upper: Any, h: float) -> "Mesh":
+    def rectangle(cls, lower: Any, upper: Any, h: float, shape: str = "slab") -> "Mesh":
         """The rectangle between two corners, with edges about h long and sides bottom, right, top and left."""
         (x0, y0), (x1, y1) = _point("the lower corner", lower), _point("the upper corner", upper)
         if x0 >= x1 or y0 >= y1:
             raise InputError(f"the rectangle is empty: its upper corner {upper} must be above and right of {lower}")
-        return cls.polygon([(x0, y0), (x1, y0), (x1, y1), (x0, y1)], h, names=["bottom", "right", "top", "left"])
+        corners = [(x0, y0), (x1, y0), (x1, y1), (x0, y1)]
+        return cls.polygon(corners, h, names=["bottom", "right", "top", "left"]).changed(shape)
 
     @classmethod
     def disk(cls, centre: Any, radius: float, h: float) -> "Mesh":
@@ -111,6 +122,34 @@ class Mesh:
     def read(cls, path: str | PathLike[str]) -> "Mesh":
         """Any mesh file that meshio reads, with its named boundaries and regions. Quadrilaterals are split."""
         return cls(*mesh_parts(path, open_mesh_file(path)))
+
+    def changed(self, shape: str | None = None, near: Array | None = None) -> "Mesh":
+        """The same triangles with another shape, or another near part."""
+        other = copy.copy(self)
+        other.shape, other.near = self._checked(shape or self.shape), self.near if near is None else near
+        return other
+
+    def weight(self, x: Array) -> Array:
+        """The size of the circle or the sphere that a point stands for, or 1 in a slab."""
+        return {"slab": 1 + 0 * x, "cylinder": 2 * np.pi * x, "sphere": 4 * np.pi * x**2}[self.shape]
+
+    @property
+    def volumes(self) -> Array:
+        """∫ weight over each triangle, (m,). For a sphere, that is Simpson's rule."""
+        x = self.corners[..., 0]
+        return self.areas * (self.weight(x).mean(axis=1) + 2 * self.weight(x.mean(axis=1))) / 3
+
+    @property
+    def box(self) -> Array:
+        """The least and the largest coordinates of the near part, (2, dimension)."""
+        corners = self.corners[self.near]
+        return np.array([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))])
+
+    @property
+    def true_boundary(self) -> Array:
+        """The boundary's edges, but for those on an axis or at infinity, where there is no condition to give."""
+        edges = np.intersect1d(self.boundary_edges, self.triangle_edges[self.near])
+        return edges[self.weight(self.points[self.edges[edges], 0]).any(axis=1)]
 
     def __repr__(self) -> str:
         return f"Mesh({len(self.points)} points, {len(self.triangles)} {self.pieces})"
@@ -145,13 +184,13 @@ class Mesh:
 
     @property
     def side(self) -> float:
-        """That of a square with the domain's area, or the length of a line."""
-        return float(self.areas.sum() ** (1 / self.dimension))
+        """That of a square with the near part's area, or its length on a line."""
+        return float(self.areas[self.near].sum() ** (1 / self.dimension))
 
     @property
     def spacing(self) -> float:
         """The same for a triangle of the mean area."""
-        return float(self.areas.mean() ** (1 / self.dimension))
+        return float(self.areas[self.near].mean() ** (1 / self.dimension))
 
     @cached_property
     def inverse_jacobians(self) -> Array:
@@ -210,6 +249,13 @@ class Mesh:
     @cached_property
     def _locator(self) -> Locator:
         return Locator(self.corners)
+
+    def _checked(self, shape: str) -> str:
+        if one_of("shape", shape, SHAPES) != "slab" and self.points[:, 0].min() < 0:
+            raise InputError(f"x is the radius of a {shape}, so it cannot be negative; measure it from the centre")
+        if shape == "sphere" and self.dimension == 2:
+            raise InputError('in the plane, a body of revolution has the shape "cylinder", with y along its axis')
+        return shape
 
     def _edge_keys(self, pairs: Array) -> Array:
         return pairs.min(axis=-1) * len(self.points) + pairs.max(axis=-1)

@@ -51,7 +51,7 @@ class Patches:
     """
 
     def __init__(self, mesh: Mesh) -> None:
-        centres, areas = mesh.centres, mesh.areas
+        centres, areas = mesh.centres, mesh.areas * np.where(mesh.near, 1, 1e-30)
         self.labels = partition(centres, areas, min(PATCHES[mesh.dimension], max(1, len(areas) // LEAST_TRIANGLES)))
         self.count = int(self.labels.max()) + 1
         sizes = np.bincount(self.labels, areas)

@@ -52,4 +52,4 @@ def _limit_areas(mesh: Mesh, limits: Array) -> Mesh:
     markers = np.array(new.facet_markers)
     points[: len(mesh.points)] = mesh.points
     names = {name: edges[markers == number + 2] for number, name in enumerate(mesh.boundaries)}
-    return Mesh(points, np.array(new.elements), names)
+    return Mesh(points, np.array(new.elements), names, shape=mesh.shape)

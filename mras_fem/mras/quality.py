@@ -133,6 +133,9 @@ def judge(observation: Observation, triples: Iterable[Triple]) -> Quality:
             product = (weights * r * previous).sum()
             lagged, scatter = lagged + product, scatter + (product - last) ** 2 / 2
             previous, last = r, product
+    if counts.max(initial=0) == 1:  # each place was read once, so only their differences vary
+        read = np.flatnonzero(counts)
+        variations = (means[:, read] - means[:, read].mean(axis=1, keepdims=True)) ** 2 @ weights[read]
     variation, signal = variations.tolist()
     if not np.isfinite(error) or variation == 0:
         return BLOWN_UP

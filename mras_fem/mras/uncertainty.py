@@ -1,8 +1,9 @@
 """How far an estimate can be trusted: its standard deviation, and from that whether it counts as determined."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,10 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.drawing import DETERMINED
 from ..assembly.field import Field
+from ..errors import InputError
 from ..notebook import picture, png, table
 from ..numerals import with_error
+from ..problems.inputs import required_arguments
 
 FAINT = 0.0005  # an excitation this far below the mean counts as undetermined even on clean data
 
@@ -58,7 +61,39 @@ class Estimate(NamedTuple):
 
 
 class Estimates(dict[str, Estimate]):
-    """An Estimate for each unknown, by name. The first also answers to q, the article's name for it."""
+    """An Estimate for each unknown, by name. The first also answers to q, the article's name for it.
+
+    `correlations` has, for each number, the correlation of its error with that of each other number.
+    """
+
+    correlations: Mapping[str, Mapping[str, float]] = {}
+
+    def derived(self, function: Callable[..., Any]) -> Estimate:
+        """A function of the numbers that its arguments name, with its standard deviation."""
+        names = required_arguments(function)
+        for name in names:
+            if name not in self or not isinstance(self[name].value, float):
+                numbers = ", ".join(name for name, (value, _) in self.items() if isinstance(value, float))
+                raise InputError(f"{name} is none of the numbers that were estimated: {numbers or 'there are none'}")
+        return self.propagated(lambda values: function(**values), names)
+
+    def propagated(self, function: Callable[[dict[str, float]], Any], names: list[str]) -> Estimate:
+        """For a function f of some numbers by name. Its variance is Σ_ij f_i sd_i · correlation_ij · f_j sd_j."""
+        values = {name: self[name].value for name in names}
+        value = function(values)
+
+        def effect(name: str) -> Any:
+            step = 1e-4 * min(self[name].sd, abs(values[name]) or 1.0)
+            above, below = (function(values | {name: values[name] + change}) for change in (step, -step))
+            return (above - below) / (2 * step) * self[name].sd
+
+        effects = {name: effect(name) for name in names}
+        variance = 0 * value
+        for a, b in product(names, repeat=2):
+            correlation = 1.0 if a == b else self.correlations.get(a, {}).get(b)
+            variance = variance + effects[a] * (np.nan if correlation is None else correlation) * effects[b]
+        sd = np.sqrt(np.maximum(variance, 0))
+        return Estimate(value, sd) if np.ndim(value) else Estimate(float(value), float(sd))
 
     def __missing__(self, name: str) -> Estimate:
         if name == "q" and self:
@@ -80,6 +115,7 @@ class Findings:
     sds: Array
     determinacies: Array
     offsets: Array  # (2, readings) the value and the standard deviation of each offset, if any are fitted
+    covariance: Array | None = None  # (K, K) of the unknowns' means, each in any unit
 
 
 def determinacy(doubt: Array) -> Array:

@@ -77,6 +77,7 @@ class Unknowns:
             )
         return self.groups[0]
 
+    @np.errstate(all="ignore")
     def estimates(self, findings: Findings) -> Estimates:
         """Numbers where an unknown has one value, and Fields elsewhere."""
         space, found = self._problem.parameter_space, Estimates()
@@ -86,6 +87,11 @@ class Unknowns:
                 found[name] = Estimate(float(value[0]), float(sd[0]))
             else:
                 found[name] = Estimate(Field(space, value, known), Field(space, sd))
+        if findings.covariance is not None:
+            numbers = {name: row for row, name in enumerate(self.names) if isinstance(found[name].value, float)}
+            sizes = np.sqrt(findings.covariance.diagonal())
+            ratios = np.clip(findings.covariance / np.outer(sizes, sizes), -1, 1).tolist()
+            found.correlations = {a: {b: ratios[i][j] for b, j in numbers.items()} for a, i in numbers.items()}
         if isinstance(observation := self.observation, SensorObservation) and findings.offsets.size:
             species = self._problem.model.species
             labels = [

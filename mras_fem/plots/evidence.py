@@ -25,7 +25,10 @@ def evidence_figure(result: Result) -> Figure:
     has_sensors = "positions" in result.evidence
     unknowns = {name: one for name, one in result.estimates.items() if name not in result.summary.get("offsets", ())}
     panels = (
-        1 + has_sensors + sum(result.mesh.dimension if isinstance(one.value, Field) else 1 for one in unknowns.values())
+        1
+        + has_sensors
+        + ("curve" in result.evidence)
+        + sum(result.mesh.dimension if isinstance(one.value, Field) else 1 for one in unknowns.values())
     )
     columns, left = -(-panels // ROWS), 0.9 + comparison.width + 1.1
     size = left + columns * (width + 2.0) - 0.7
@@ -46,6 +49,8 @@ def evidence_figure(result: Result) -> Figure:
             _map(result, name, value, sd, free)
         else:
             _course(result, name, value, sd, next(free))
+    if "curve" in result.evidence:
+        _diffusivity_curve(result, next(free))
     if has_sensors:
         title = "the model's last state, and the sensors"
         colour_bar(
@@ -58,6 +63,15 @@ def evidence_figure(result: Result) -> Figure:
     last.set_title("misfit, relative to the frames", fontsize="medium")
     figure.text(0.3 / size, 1 - 0.1 / inches[1], "\n".join(notes), va="top", color="darkred", parse_math=False)
     return figure
+
+
+def _diffusivity_curve(result: Result, ax: Any) -> None:
+    u, k, sd = result.evidence["curve"]
+    ax.plot(u, k)
+    ax.fill_between(u, k - 2 * sd, k + 2 * sd, alpha=0.25, linewidth=0)
+    ax.set_title("the diffusivity, ± 2 sd", fontsize="medium")
+    ax.set_xlabel(result.state.space.species[0])
+    ax.grid(True, alpha=0.3)
 
 
 def _mark_sensors(result: Result, ax: Any) -> None:

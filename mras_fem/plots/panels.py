@@ -48,6 +48,8 @@ def paint(
     ax.set_title(title, fontsize="medium", parse_math=False, y=1)  # finding y would lay out all the ticks once more
     ax.set_xlabel(label(result, "x", "length"), parse_math=False)
     ax.set_ylabel(label(result, "y", "length") if result.mesh.dimension == 2 else "", parse_math=False)
+    if not result.mesh.near.all():
+        ax.set_xlim(*result.mesh.box[:, 0])
     if result.settings.get("y_down"):
         ax.set_ylim(sorted(ax.get_ylim(), reverse=True))
     return artist

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from .inputs import Declared
 from .model import Model
+from .tensor import Tensor, stretching, tensor_terms
 from .terms import Term
 from .unknowns import Unknown
 
@@ -27,6 +29,31 @@ def with_slope(model: Model, middle: float, declared: Declared) -> Model:
     """k · exp(diffusivity_slope · (u - middle))."""
     factor = Term.made_of(lambda slope, u: np.exp(slope * (u - middle)), "diffusivity_slope", model.species[0])
     return _changed(model, declared, k=[Term.made_of(mul, model.k_terms[0], factor), *model.k_terms[1:]])
+
+
+def with_anisotropy(model: Model, declared: Declared) -> Model:
+    """k becomes the geometric mean of a tensor. It is `anisotropy` times as fast along the `angle` as across it.
+
+    An angle means nothing where the ratio is 1. So a search for both takes the entries of the tensor's logarithm.
+    """
+
+    def by_entries(anisotropy_xx: Any, anisotropy_xy: Any) -> Tensor:
+        return stretching(anisotropy_xx, anisotropy_xy)
+
+    def by_angle(anisotropy: Any, angle: Any) -> Tensor:
+        return stretching(np.log(anisotropy) / 2 * np.cos(2 * angle), np.log(anisotropy) / 2 * np.sin(2 * angle))
+
+    if model.tensor:
+        raise InputError("the model's diffusivity is a tensor already")
+    tensor = tensor_terms("anisotropy", by_angle if "angle" in declared else by_entries, declared)
+    return _changed(model, declared, tensor=tensor)
+
+
+def with_storage(model: Model, declared: Declared) -> Model:
+    """With a factor `storage` before u_t."""
+    if model.storage_terms:
+        raise InputError("the model has a storage already")
+    return _changed(model, declared, storage=[Term.of("storage")])
 
 
 def with_immobile(model: Model, declared: Declared) -> Model:
@@ -61,6 +88,8 @@ def stretched(model: Model, line: tuple[float, float], ends: Sequence[Term], dec
 
     With the stretch s = (their distance) / (b - a), k becomes k / s², and v becomes v / s.
     """
+    if any("x" in term.uses for term in model.storage_terms):
+        raise InputError("an end of the line cannot move where the storage depends on x")
     a, b = line
     stretch = Term.made_of(lambda left, right: (right - left) / (b - a), *ends)
     place = Term.made_of(lambda left, s, x: left + s * (x - a), ends[0], stretch, "x")
@@ -78,6 +107,8 @@ def stretched(model: Model, line: tuple[float, float], ends: Sequence[Term], dec
 def _with_held(model: Model, name: str, declared: Declared, of_free: Term, of_held: Term) -> Model:
     r = list(model.r_terms)
     if r or of_free is not NOTHING:
+        if model.storage_terms:  # the exchange has rates of its own, whatever the storage is
+            of_free, of_held = (Term.made_of(mul, model.storage_terms[0], term) for term in (of_free, of_held))
         first, *others = r or [NOTHING] * len(model.species)
         r = [Term.made_of(add, first, of_free), *others, of_held]
     v = [[*axis, NOTHING] for axis in model.v_terms]
@@ -85,11 +116,19 @@ def _with_held(model: Model, name: str, declared: Declared, of_free: Term, of_he
 
 
 def _changed(
-    model: Model, declared: Declared, k: Any = None, r: Any = None, v: Any = None, held: tuple[str, ...] = ()
+    model: Model,
+    declared: Declared,
+    k: Any = None,
+    r: Any = None,
+    v: Any = None,
+    held: tuple[str, ...] = (),
+    tensor: Any = None,
+    storage: Any = None,
 ) -> Model:
     def fixed(terms: Sequence[Term]) -> list[Term]:
         return [term.fixing(declared) for term in terms]
 
+    storage = storage or model.storage_terms
     flows = [list(flow) for flow in zip(*map(fixed, v or model.v_terms), strict=True)]
     if len(flows) > 1:  # which must not be taken for the two parts of one velocity
         flows = [flow + [NOTHING] * (2 - len(flow)) for flow in flows]
@@ -97,6 +136,8 @@ def _changed(
         fixed(k or model.k_terms),
         fixed(r or model.r_terms) or None,
         velocity=flows if len(flows) > 1 else flows[0] if flows else None,
+        storage=fixed(storage + storage[:1] * len(held)) or None,
+        anisotropy=Tensor(*fixed(tensor or model.tensor)) if tensor or model.tensor else None,
         unknowns=model.unknowns | {name: one for name, one in declared.items() if isinstance(one, Unknown)},
         species=model.species + held,
         held=model.held + held,

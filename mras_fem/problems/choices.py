@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..validation import finite
 from .equations import Darcy, FisherKPP
 from .model import Model
+from .tensor import Tensor
 from .terms import Function, Term
 from .unknowns import Map, Number, Unknown
 
@@ -53,16 +54,19 @@ def read_choices(
     """`numbers` and `maps` are names, or a first guess or None for each name."""
     choices: dict[str, Choice] = {}
     for kind, names in (Number, numbers), (Map, maps), (None, fixed):
-        if isinstance(names, str):
-            names = names.split(",")
-        values = names if isinstance(names, Mapping) else dict.fromkeys(names or ())
-        for name, value in values.items():
+        for name, value in as_dictionary(names).items():
             if kind is Map and isinstance(value, Number):
                 raise InputError(f"{name} is a map, which takes a first guess but no standard deviation")
             if kind is None and not isinstance(value, Unknown):
                 value = finite(name, value)
             _add(choices, name, Choice(kind, value))
     return choices
+
+
+def as_dictionary(names: Names) -> dict[str, Any]:
+    """A value, or None, for each name."""
+    names = names.split(",") if isinstance(names, str) else names
+    return dict(names) if isinstance(names, Mapping) else dict.fromkeys(names or ())
 
 
 def term_names(model: Model, dimension: int) -> list[str]:
@@ -150,7 +154,11 @@ def _with_values(model: Model, unknowns: dict[str, Unknown], values: dict[str, f
     flows = [list(flow) for flow in zip(*map(bound, model.v_terms), strict=True)]
     velocity = [flow + [0.0] * (2 - len(flow)) for flow in flows] if len(flows) > 1 else flows[0] if flows else None
     k, r = bound(model.k_terms), bound(model.r_terms) or None
-    return Model(k, r, velocity=velocity, unknowns=unknowns, species=model.species)
+    more: dict[str, Any] = {"storage": bound(model.storage_terms) or None, "species": model.species, "held": model.held}
+    anisotropy = Tensor(*bound(model.tensor)) if model.tensor else None
+    changed = Model(k, r, velocity=velocity, anisotropy=anisotropy, unknowns=unknowns, **more)
+    changed.has_one_flow = model.has_one_flow
+    return changed
 
 
 def _bound(function: Function, arguments: tuple[str, ...], values: dict[str, float], uses: Any = None) -> Function:

@@ -1,4 +1,4 @@
-"""The equation u_t + f(u, t) = g(t) with a value for every unknown, and its derivatives.
+"""The equation storage · u_t + f(u, t) = g(t) with a value for every unknown, and its derivatives.
 
 Each species has a copy of the mesh. So with s species, arrays by triangle have s · m entries, and nodal values s times
 as many too. Only the terms see the species apart; the forms and the stepper take them for one field.
@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.sparse.linalg import splu
 
 from ..arrays import Array
 from ..assembly.boundary import BoundaryForms
-from ..assembly.gradients import Gradients
+from ..assembly.forms import Forms
+from ..assembly.gradients import Gradients, flux
 from .linearity import is_linear
 from .problem import Problem
 from .terms import Term
@@ -31,7 +33,9 @@ class Dynamics:
         self._g_terms = []
         if problem.source.terms:
             self._g_terms = [problem.source.terms.get(n, Term.constant(0)) for n in range(problem.space.copies)]
-        self._k_uses_state = bool(self._model.k_uses & set(self._model.species))
+        self._k_uses_state = any(
+            term.uses & set(self._model.species) for term in self._model.k_terms + self._model.tensor
+        )
         self._steady_k = None
         if not self._k_uses_state and "t" not in self._model.k_uses:
             self._steady_k = self._k(self._arguments(None, 0.0))
@@ -39,7 +43,9 @@ class Dynamics:
     @property
     def is_plain_diffusion(self) -> bool:
         """Whether f(u) = K u for one symmetric matrix K."""
-        return self._steady_k is not None and not (self._model.r_terms or self._model.v_terms or self.problem.walls)
+        model = self._model
+        has_more = model.r_terms or model.v_terms or model.tensor or model.storage_terms or self.problem.walls
+        return self._steady_k is not None and not has_more
 
     @property
     def is_symmetric(self) -> bool:
@@ -50,7 +56,7 @@ class Dynamics:
     def is_linear(self) -> bool:
         """Whether f(u, t) = J u + f(0, t) for one matrix J at all times."""
         model, species = self._model, set(self._model.species)
-        transport = [*model.k_terms, *(term for axis in model.v_terms for term in axis)]
+        transport = [*model.k_terms, *model.tensor, *(term for axis in model.v_terms for term in axis)]
         if any(term.uses & {"t", *species} for term in transport):
             return False
         local = np.zeros(self.problem.space.dofs.shape)
@@ -81,9 +87,39 @@ class Dynamics:
         """-L ∂F/∂L, if every length grew in proportion to L. That is twice the diffusion, the flow, and the walls."""
         local = self.problem.space.gather(u)
         arguments, moments = self._arguments(local, t), np.zeros((len(local) + 1, local.shape[1]))
-        self._add_moments(moments, local, 2 * self._k(arguments), 0.0, self._velocity(arguments))
+        self._add_moments(
+            moments, local, 2 * self._directed(self._k(arguments), arguments), 0.0, self._velocity(arguments)
+        )
         self._add_walls(moments, local, t)
         return self.problem.space.scatter(moments)
+
+    def mass(self, forms: Forms, walls: list[BoundaryForms]) -> csr_array:
+        """∫ storage φ_i φ_j in the space of `forms` and `walls`, with the capacity of any bath."""
+        matrix = forms.mass_matrix(self.storage())
+        for own, wall in zip(walls, self.problem.walls, strict=True):
+            if wall.capacity:
+                matrix.data += own.mass_matrix(wall.capacity(self._at_wall(wall.forms))).data
+        return matrix
+
+    def inertia(self, rate: Array) -> Array:
+        """∫ storage u_t φ_i, for nodal values of u_t."""
+        return np.asarray(self._mass @ rate)
+
+    def storage(self) -> Any:
+        """The factor of u_t, of shape (m,) or (p, m), or 1."""
+        arguments, terms = self._arguments(None, 0.0), self._model.storage_terms
+        return self._stack(terms, lambda term: term(arguments)) if terms else 1.0
+
+    def storing(self, name: str, rate: Array, size: float = 0.0) -> Array:
+        """The moments of ∂storage/∂name · u_t, (n + 1, m), for u_t given triangle by triangle."""
+        forms, arguments = self.problem.forms, self._arguments(None, 0.0)
+        slope = self._stack(self._model.storage_terms, lambda term: term.derivative(name, arguments, size))
+        moments = forms.moments(slope * forms.at_points(rate))
+        for wall in self.problem.walls:
+            if wall.capacity:
+                slope = wall.capacity.derivative(name, self._at_wall(wall.forms), size)
+                wall.forms.add_moments(moments, slope * wall.forms.at_points(rate))
+        return moments
 
     def diffusivity(self, u: Array, t: float) -> Array:
         """k, of shape (m,) or (p, m)."""
@@ -95,34 +131,48 @@ class Dynamics:
         arguments = self._arguments(self.problem.space.gather(u), t)
         speed = forms.means(np.sqrt(sum(part**2 for part in self._velocity(arguments))))
         reach = speed * forms.areas ** (1 / self.problem.mesh.dimension) / self.problem.space.order / 2
-        return float(np.max(reach / np.maximum(forms.means(self._k(arguments)), 1e-9 * reach + 1e-300)))
+        peclet = reach / np.maximum(forms.means(self._k(arguments)), 1e-9 * reach + 1e-300)
+        return float(peclet[self.problem.space.tiled(self.problem.mesh.near)].max())
 
     def stiff_parts(self, u: Array, t: float) -> dict[str, Array]:
-        """What a stable step treats implicitly: k, the damping s = max(Π r_u, 0), and the like for each wall."""
+        """What a stable step treats implicitly: k, the damping s = max(Π r_u, 0), the like for each wall,
+        and with a storage the entries of its mass matrix."""
         if self.is_plain_diffusion:
             return {"k": self._k({}), "s": np.zeros(len(self.problem.forms.areas))}
         forms, local = self.problem.forms, self.problem.space.gather(u)
         arguments, own = self._arguments(local, t), iter(self._model.species)
         damping = forms.means(self._stack(self._model.r_terms, lambda term: term.derivative(next(own), arguments)))
         walls = {f"wall{n}": np.fmax(slope, 0) for n, slope in enumerate(self._wall_slopes(local, t))}
-        return {"k": self._k(arguments), "s": np.fmax(damping, 0), **walls}
+        mass = {"mass": self._mass.data} if self.problem.storing else {}
+        return {"k": self._directed(self._k(arguments), arguments), "s": np.fmax(damping, 0), **walls, **mass}
 
     def regressor(
-        self, name: str, u: Array, t: float, gradient_weight: Array | float = 1.0, size: float = 0.0
+        self,
+        name: str,
+        u: Array,
+        t: float,
+        gradient_weight: Array | float = 1.0,
+        size: float = 0.0,
+        rate: Array | None = None,
     ) -> Array:
         """The moments of ∂f/∂name, (n + 1, m): how f answers to each triangle's value of one unknown.
 
-        ∇u counts with a weight for each triangle. `size` is as for Term.derivative.
+        ∇u counts with a weight for each triangle. `size` is as for Term.derivative. An unknown in the storage
+        multiplies the `rate` u_t, which by default is what the equation says.
         """
-        return self.local_regressor(name, self.problem.space.gather(u), t, gradient_weight, size)
+        gather = self.problem.space.gather
+        moments = self.local_regressor(name, gather(u), t, gradient_weight, size)
+        if name in self.problem.in_storage:
+            moments += self.storing(name, gather(self._rate(u, t) if rate is None else rate), size)
+        return moments
 
     def local_regressor(
         self, name: str, local: Array, t: float, gradient_weight: Array | float = 1.0, size: float = 0.0
     ) -> Array:
-        """The same for a state that is given triangle by triangle, (n, m)."""
+        """The same without the storage, for a state that is given triangle by triangle, (n, m)."""
         moments = np.zeros((len(local) + 1, local.shape[1]))
         self._add_moments(moments, local * gradient_weight, *self._derivatives(name, self._arguments(local, t), size))
-        for forms, outflow, _ in self.problem.walls:
+        for forms, outflow, *_ in self.problem.walls:
             if name in outflow.uses:
                 forms.add_moments(moments, outflow.derivative(name, self._wall_arguments(forms, local, t), size))
         return moments
@@ -136,7 +186,7 @@ class Dynamics:
         species = self._model.species
         local = self.problem.space.gather(u)
         arguments = self._arguments(local, t)
-        entries = forms.stiffness_matrix(self._k(arguments)).data
+        entries = gradients.stiffness_matrix(self._directed(self._k(arguments), arguments)).data
         for wall, slope in zip(walls, self._wall_slopes(local, t), strict=True):
             entries += wall.mass_matrix(slope).data
         if velocity := self._velocity(arguments):
@@ -149,7 +199,7 @@ class Dynamics:
             k_j, r_j, v_j = self._derivatives(name, arguments)
             block += forms.mass_matrix(r_j + sum(part * slope for part, slope in zip(v_j, gradient, strict=False))).data
             if self._k_uses_state:
-                block += gradients.flux_matrix(k_j * gradient).data
+                block += gradients.flux_matrix(flux(k_j, gradient)).data
         return forms.across_species(blocks)
 
     def growth(self, u: Array, t: float) -> float:
@@ -158,7 +208,8 @@ class Dynamics:
         if not self._model.r_terms:
             return 0.0
         arguments = self._arguments(self.problem.space.gather(u), t)
-        rates = [forms.means(self._derivatives(name, arguments)[1]).reshape(len(species), -1) for name in species]
+        slopes = (self._derivatives(name, arguments)[1] / self.storage() for name in species)
+        rates = [forms.means(slope).reshape(len(species), -1) for slope in slopes]
         reaction = np.transpose(rates)  # (m, s, s)
         growth = -reaction if len(species) == 1 else -np.linalg.eigvals(reaction).real
         return max(0.0, float(growth.max()))
@@ -169,12 +220,12 @@ class Dynamics:
         r = self._stack(self._model.r_terms, lambda term: term(arguments))
         if self._g_terms:
             r = r - self._stack(self._g_terms, lambda term: term(arguments))
-        self._add_moments(moments, local, self._k(arguments), r, self._velocity(arguments))
+        self._add_moments(moments, local, self._directed(self._k(arguments), arguments), r, self._velocity(arguments))
         self._add_walls(moments, local, t)
         return self.problem.space.scatter(moments)
 
     def _add_walls(self, moments: Array, local: Array, t: float) -> None:
-        for forms, outflow, _ in self.problem.walls:
+        for forms, outflow, *_ in self.problem.walls:
             forms.add_moments(moments, outflow(self._wall_arguments(forms, local, t)))
 
     def _arguments(self, local: Array | None, t: float) -> dict[str, Any]:
@@ -190,15 +241,41 @@ class Dynamics:
             arguments |= zip("xy", self.problem.scalar_forms.points, strict=False)
         return arguments
 
+    def _at_wall(self, forms: BoundaryForms) -> dict[str, Any]:
+        owners = forms.owners % self._triangles
+        values = {name: np.atleast_2d(one)[:, owners].mean(0) for name, one in self.values.items()}
+        return values | dict(zip("xy", forms.points, strict=False))
+
     def _wall_arguments(self, forms: BoundaryForms, local: Array, t: float) -> dict[str, Any]:
-        values = {
-            name: np.atleast_2d(one)[:, forms.owners % self._triangles].mean(0) for name, one in self.values.items()
-        }
-        return values | dict(zip("xy", forms.points, strict=False)) | {"u": forms.at_points(local), "t": t}
+        return self._at_wall(forms) | {"u": forms.at_points(local), "t": t}
+
+    @cached_property
+    def _mass(self) -> csr_array:
+        problem = self.problem
+        return (
+            self.mass(problem.forms, [wall.forms for wall in problem.walls]) if problem.storing else problem.forms.mass
+        )
+
+    @cached_property
+    def _inverse_mass(self) -> Any:
+        return splu(self._mass[self.problem.free][:, self.problem.free].tocsc()).solve
+
+    def _rate(self, u: Array, t: float) -> Array:
+        rate = np.zeros(len(u))
+        rate[self.problem.free] = -self._inverse_mass(self.load(u, t)[self.problem.free])
+        return rate
+
+    def _directed(self, k: Any, arguments: Mapping[str, Any], evaluate: Callable[[Term], Any] | None = None) -> Any:
+        """k times the model's tensor, (3, p, m), or k itself if there is none."""
+        if not self._model.tensor:
+            return k
+        copies, spread = self.problem.space.copies, self.problem.forms.spread
+        evaluate = evaluate or (lambda term: term(arguments))
+        return np.array([spread(k * self._stack([term] * copies, evaluate)) for term in self._model.tensor])
 
     def _wall_slopes(self, local: Array, t: float) -> list[Array]:
         walls = self.problem.walls
-        return [outflow.derivative("u", self._wall_arguments(forms, local, t)) for forms, outflow, _ in walls]
+        return [outflow.derivative("u", self._wall_arguments(forms, local, t)) for forms, outflow, *_ in walls]
 
     def _stack(self, terms: list[Term], evaluate: Callable[[Term], Any]) -> Any:
         """One term of every species, side by side. It is 0 if the model has no such term."""
@@ -229,16 +306,19 @@ class Dynamics:
 
         model = self._model
         v = [derivative(terms) for terms in model.v_terms[: self.problem.mesh.dimension]]
-        return derivative(model.k_terms), derivative(model.r_terms) - derivative(self._g_terms), v
+        k = self._directed(derivative(model.k_terms), arguments)
+        if model.tensor:
+            k += self._directed(self._k(arguments), arguments, lambda term: term.derivative(name, arguments, size))
+        return k, derivative(model.r_terms) - derivative(self._g_terms), v
 
     def _add_moments(self, moments: Array, local: Array, k: Any, r: Any, v: list[Any]) -> None:
         """Add those of v · ∇u - div(k ∇u) + r. The last row is of no use here, and is left incomplete."""
-        forms, pointwise = self.problem.forms, np.ndim(k) == 2
+        forms, pointwise = self.problem.forms, np.ndim(k) >= 2
         if pointwise or v:
             gradient = self.problem.gradients.of(local)
             r = r + sum(part * slope for part, slope in zip(v, gradient, strict=False))
         if pointwise:
-            moments[:-1] += self.problem.gradients.tested(k * gradient)
+            moments[:-1] += self.problem.gradients.tested(flux(k, gradient))
         else:
             forms.diffusion_moments(local, k, moments)
         if np.ndim(r) or r:

@@ -1,5 +1,6 @@
 """All that is said of an experiment, but its data."""
 
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +13,7 @@ from ..errors import InputError
 from ..mesh.mesh import Mesh
 from .inputs import Input, read_input, with_own
 from .problem import Problem
+from .terms import Term
 from .unknowns import Number, Unknown
 
 
@@ -70,12 +72,19 @@ class Experiment:
     @property
     def imposed(self) -> frozenset[str]:
         """The names that the boundary values and the first state depend on."""
-        return self.first.uses | self.problem.dirichlet.uses
+        return self.first.uses.union(self.problem.dirichlet.uses, *(term.uses for term in self._in_baths.values()))
 
     @property
     def seeing(self) -> frozenset[str]:
         """The names that the instrument depends on."""
         return frozenset([*self.instrument.asked, *self.instrument.parts] if self.instrument else ())
+
+    def unknown_first_state(self, values: Mapping[str, Any], t: float) -> Array:
+        """Nodal values (size,) of the part that depends on unknowns."""
+        state = self.first.at_nodes(self.problem.nodes_by_species, values, t)
+        for node, term in self._in_baths.items():
+            state[node] = term(values) if term.uses else 0.0
+        return state
 
     def balanced(self, state: Array) -> Array:
         """A first state (size, ...), with each held species that is not given made equal to the first species."""
@@ -102,4 +111,13 @@ class Experiment:
         state = nodal_values("initial_state", self.problem.space, self.first.known)
         if np.isinf(state).any():
             raise InputError("initial_state must be finite")
+        state = state.copy()
+        for node, term in self._in_baths.items():
+            state[node] = 0.0 if term.uses else term({})
         return state
+
+    @property
+    def _in_baths(self) -> dict[int, Term]:
+        """The first state at each node that a bath touches."""
+        edges = self.problem.mesh.edges
+        return {int(edges[wall.forms.edges[0], 0]): wall.first for wall in self.problem.walls if wall.first}

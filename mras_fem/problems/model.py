@@ -1,4 +1,4 @@
-"""The equation u_t + v · ∇u - div(k ∇u) + r = g, from plain NumPy functions."""
+"""The equation storage · u_t + v · ∇u - div(k ∇u) + r = g, from plain NumPy functions."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -8,7 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..validation import non_negative
+from ..validation import non_negative, positive
+from .tensor import Tensor, split, tensor_terms
 from .terms import COORDINATES, Function, Term, central_difference, named_terms, positional_term
 from .unknowns import Map, Unknown
 
@@ -22,9 +23,11 @@ class Model:
 
     Parameters
     ----------
-    diffusivity : k, a function or a number
+    diffusivity : k, a function or a number. In the plane it may be a Tensor, or return one.
     reaction : r, or None. It stands on the left of the equation, so a positive r is a loss.
     velocity : v, a pair of numbers or a function that returns a pair, or None. On a line it is one number.
+    storage : the factor of u_t, such as a heat capacity. It may depend on unknowns, x and y.
+    anisotropy : a Tensor, or a function that returns one, by which a k that is none is multiplied
     unknowns : a Map or a Number for each name
     species : their names, which then stand for u. k and r are tuples with a part for each; k may be one for all.
         The velocity carries them all, unless it is a tuple of pairs.
@@ -39,6 +42,7 @@ class Model:
     moving : the species that are not held
     named : the unknowns that the user has named. A problem's walls, source and boundary values may use them too.
     k_terms, r_terms, v_terms : a Term for each species, or none; for the velocity, such a list for each axis
+    storage_terms, tensor : likewise for the storage; and xx, yy and xy of the anisotropy, or none
     in_diffusivity, in_reaction : whether q appears in k, and in r
     """
 
@@ -48,6 +52,8 @@ class Model:
         reaction: Any = None,
         *,
         velocity: Any = None,
+        storage: Any = None,
+        anisotropy: Any = None,
         unknowns: Mapping[str, Unknown] | None = None,
         species: Sequence[str] = ("u",),
         held: Sequence[str] = (),
@@ -62,6 +68,8 @@ class Model:
         if not self.moving or self.moving + self.held != self.species:
             raise InputError(f"the held species must be the last of {', '.join(self.species)}, and not all of them")
         is_positional = unknowns is None and self.species == ("u",)
+        if is_positional and isinstance(diffusivity, Tensor):
+            raise InputError("a diffusivity that is a Tensor needs the model's unknowns by name; give unknowns=")
         if is_positional and not callable(diffusivity):
             constant = non_negative("diffusivity", diffusivity)
             diffusivity = lambda q: constant  # noqa: E731
@@ -74,6 +82,8 @@ class Model:
             self.k_terms = [positional_term("diffusivity", diffusivity, (name,))]
             self.r_terms = [] if reaction is None else [positional_term("reaction", reaction, (name, "u"))]
         else:
+            if entries := tensor_terms("diffusivity", diffusivity, names):
+                diffusivity, anisotropy = split(entries)
             self.k_terms = self._for_each("diffusivity", named_terms("diffusivity", diffusivity, names), shared=True)
             self.r_terms = (
                 [] if reaction is None else self._for_each("reaction", named_terms("reaction", reaction, names))
@@ -83,6 +93,11 @@ class Model:
         flows = [] if velocity is None else named_terms("velocity", velocity, names)
         flows = flows if flows and isinstance(flows[0], list) else [flows]
         self.v_terms = [self._for_each("velocity", list(axis), shared=True) for axis in zip(*flows, strict=True)]
+        self.has_one_flow = len(flows) == 1
+        self.tensor = tensor_terms("anisotropy", anisotropy, names)
+        if anisotropy is not None and not self.tensor:
+            raise InputError("the anisotropy must be a Tensor, or a function that returns one")
+        self.storage_terms = [] if storage is None else self._storage(named_terms("storage", storage, names))
         if len(self.v_terms) > 2:
             raise InputError("the velocity must have 2 parts, given as a tuple, or one on a line")
         for role, arguments in ("diffusivity_dq", ("q",)), ("reaction_dq", ("q", "u")), ("reaction_du", ("q", "u")):
@@ -97,8 +112,9 @@ class Model:
 
     @property
     def terms(self) -> list[Term]:
-        """Those of k, then those of r and of v."""
-        return [*self.k_terms, *self.r_terms, *(term for axis in self.v_terms for term in axis)]
+        """Those of k, then those of r and of v, and the rest."""
+        flows = [term for axis in self.v_terms for term in axis]
+        return [*self.k_terms, *self.r_terms, *flows, *self.tensor, *self.storage_terms]
 
     @cached_property
     def uses(self) -> frozenset[str]:
@@ -129,6 +145,8 @@ class Model:
             return f"the species {', '.join(self.species)}"
         if self.v_terms:
             return "a velocity"
+        if self.storage_terms or self.tensor:
+            return "a storage coefficient" if self.storage_terms else "a diffusivity that is a tensor"
         extra = self.uses & {"x", "y", "t"} | self.k_uses & {"u"}
         return f"a coefficient that depends on {' and '.join(sorted(extra))}" if extra else None
 
@@ -161,6 +179,14 @@ class Model:
                 if not np.all(abs(a - 2 * b + c) <= 1e-10 * (abs(a) + abs(c))):
                     return False
         return True
+
+    def _storage(self, terms: list[Any]) -> list[Term]:
+        terms = self._for_each("storage", terms * len(self.species) if len(terms) == 1 else terms)
+        for term in terms:
+            if varying := term.uses & {"t", *self.species}:
+                raise InputError(f"the storage may depend on unknowns, x and y, but not on {min(varying)}")
+            positive("storage", 1 if term.arguments else term({}))
+        return terms
 
     def _for_each(self, role: str, terms: list[Any], shared: bool = False) -> list[Term]:
         if shared and len(terms) == 1:

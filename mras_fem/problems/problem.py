@@ -8,8 +8,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..assembly.boundary import BoundaryForms
+from ..assembly.curved import forms_of
 from ..assembly.field import Field
-from ..assembly.forms import Forms
 from ..assembly.gradients import Gradients
 from ..assembly.sampling import by_species, evaluate, nodal_values
 from ..assembly.space import Space
@@ -24,12 +24,12 @@ from .walls import Condition, read_boundary
 
 
 class Problem:
-    """u_t + f(q, u) = g on a mesh.
+    """storage · u_t + f(q, u) = g on a mesh.
 
     Parameters
     ----------
     source : g, as a function of (x, y, t), a Source, or a steady number, Field or array by triangle
-    boundary : "dirichlet", "zero-flux", a Flux or a Robin; or one of them by boundary name, the rest being Dirichlet
+    boundary : "dirichlet", "zero-flux", a Flux, a Robin or a Bath; or one of them by boundary name, the rest being Dirichlet
     boundary_values : the Dirichlet values, a number or a function of (x, y, t). By default, those of the frames.
     order : of the state's elements, 1 to 4
     unknowns : a Number or a Map for each name that the walls, the source or the boundary values ask for, and that the
@@ -47,6 +47,7 @@ class Problem:
     walls : the parts of the boundary that a flux passes
     source, dirichlet : the source and the boundary values, as Inputs
     unknowns : all that stand in the problem, by name
+    storing, in_storage : the terms that multiply u_t, and the names that they depend on
     in_equation : the names that the model, the source or a wall depends on
     declared, insisted : the names that a function may ask for, and those of them that are to be estimated
     """
@@ -66,11 +67,18 @@ class Problem:
             raise InputError(f"Problem takes a Mesh and then a Model such as Darcy(); got {mesh!r} and {model!r}")
         if 0 < len(model.v_terms) < mesh.dimension:
             raise InputError("in the plane, the velocity must have 2 parts, given as a tuple")
+        if mesh.dimension == 1 and model.tensor:
+            raise InputError("a line has one direction, so its diffusivity can be no tensor")
+        if mesh.dimension == 1 and len(model.v_terms) == len(model.moving) == 2 and model.has_one_flow:
+            raise InputError(
+                "on a line, a velocity of two parts could be one for each species, or its x and y. Give one number "
+                "for both species, or a pair for each, as in ((v, 0), (0, 0))"
+            )
         self.mesh, self.model, self.boundary, species = mesh, model, boundary, model.species
         self.space = Space(mesh, whole("order", order, 1, 4), species)
         self.parameter_space = Space(mesh, 0)
-        self.forms = Forms(self.space)
-        self.scalar_forms = Forms(Space(mesh, order)) if len(species) > 1 else self.forms
+        self.forms = forms_of(self.space)
+        self.scalar_forms = forms_of(Space(mesh, order)) if len(species) > 1 else self.forms
         self._given = {"source": source, "boundary_values": boundary_values, "order": order, "unknowns": unknowns}
         further = {
             name: one if isinstance(one, Unknown) else finite(name, one) for name, one in (unknowns or {}).items()
@@ -86,8 +94,12 @@ class Problem:
         for wall in self.walls:
             wall.forms.weights[:, wall.forms.owners >= len(model.moving) * len(mesh.areas)] = 0
 
-        self.in_equation = model.uses.union(self.source.uses, *(wall.outflow.uses for wall in self.walls))
-        uses = self.in_equation | self.dirichlet.uses
+        self.storing = model.storage_terms + [wall.capacity for wall in self.walls if wall.capacity]
+        self.in_storage = frozenset().union(*(term.uses for term in self.storing))
+        self.in_equation = model.uses.union(
+            self.in_storage, self.source.uses, *(wall.outflow.uses for wall in self.walls)
+        )
+        uses = self.in_equation.union(self.dirichlet.uses, *(wall.first.uses for wall in self.walls if wall.first))
         candidates = with_own(declared, own | self.source.own | self.dirichlet.own)
         self.unknowns = {name: one for name, one in candidates.items() if name in uses and isinstance(one, Unknown)}
         if "y" in uses and mesh.dimension == 1:
@@ -128,6 +140,8 @@ class Problem:
 
     def beyond_the_article(self) -> str | None:
         """What the article's equation and boundary conditions lack of this problem, if anything."""
+        if self.mesh.shape != "slab":
+            return f"a {self.mesh.shape}"
         if self.walls:
             return "a flux through a wall"
         if self.source.terms or self.dirichlet.terms:

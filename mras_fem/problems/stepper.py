@@ -7,7 +7,7 @@ Everything is built from the backward Euler stage of length τ from a start y,
 and a stage is solved by Newton steps with the matrix A = M / τ + K(k) + M(s), where s ≥ 0 bounds r_u, with
 the like for a Robin wall. The matrix decides how fast they converge, not where to. So k and s may be a little out of
 date, and one factorisation serves many steps. A is symmetric, as conjugate gradients need, so a flow and the coupling
-of species are left to the Newton steps, and limit the length of a step.
+of species are left to the Newton steps, and limit the length of a step. M holds the storage, if there is one.
 """
 
 import copy
@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..solvers.solver import Solver, SolverOptions
@@ -39,9 +40,8 @@ class Stepper:
 
     def __init__(self, problem: Problem, options: SolverOptions | None = None) -> None:
         self._problem, self._fixed = problem, problem.fixed
-        self._fixed_mass = problem.forms.mass[self._fixed].T
         self._template = Solver(problem.forms.mass, problem.free, options)
-        self._mass = self._template.pack(problem.forms.mass)
+        self._use_mass(problem.forms.mass)
         self._solvers: dict[int, tuple[float, Solver]] = {}
         self._parts: dict[str, Array] = {}
 
@@ -103,12 +103,10 @@ class Stepper:
 
     def _stage(self, dynamics: Dynamics, tau: float, y: Array, u: Array, t: float, boundary: Array) -> Array:
         """Solve a stage, starting from u. Each Newton step gains an order in τ, so two are enough."""
-        forms, space = self._problem.forms, self._problem.space
         if dynamics.is_plain_diffusion:
             return self._newton_step(tau, y, dynamics.load(y, t), boundary)
         for _ in range(2):
-            inertia = space.scatter(forms.field_moments(space.gather((u - y) / tau)))
-            u = self._newton_step(tau, u, inertia + dynamics.load(u, t), boundary)
+            u = self._newton_step(tau, u, dynamics.inertia((u - y) / tau) + dynamics.load(u, t), boundary)
         return u
 
     def _newton_step(self, tau: float, u: Array, residual: Array, boundary: Array) -> Array:
@@ -123,17 +121,24 @@ class Stepper:
     def _prepare(self, tau: float, parts: dict[str, Array]) -> None:
         if not self._parts or any(
             new.shape != (old := self._parts[name]).shape
-            or (abs(new - old) > LARGEST_DRIFT * (old + (name == "s") / tau)).any()
+            or (abs(new - old) > LARGEST_DRIFT * (abs(old) + (name == "s") / tau)).any()
             for name, new in parts.items()
         ):
             self._assemble(parts)
 
     def _assemble(self, parts: dict[str, Array]) -> None:
-        operator = self._problem.forms.combination(parts["s"], parts["k"])
+        forms = self._problem.forms
+        if "mass" in parts:
+            self._use_mass(csr_array((parts["mass"], forms.mass.indices, forms.mass.indptr)))
+        operator = self._problem.gradients.stiffness_matrix(parts["k"])
+        operator.data += forms.mass_matrix(parts["s"]).data
         for number, wall in enumerate(self._problem.walls):
             operator.data += wall.forms.mass_matrix(parts[f"wall{number}"]).data
         self._parts, self._packed = parts, self._template.pack(operator)
         self._fixed_operator, self._solvers = operator[self._fixed].T, {}
+
+    def _use_mass(self, mass: csr_array) -> None:
+        self._mass, self._fixed_mass = self._template.pack(mass), mass[self._fixed].T
 
     def _solver(self, tau: float) -> Solver:
         """The solver for A. Stages of about one length share it, and so its factorisation."""

@@ -86,7 +86,7 @@ def named_terms(role: str, given: Any, names: Collection[str]) -> list[Any]:
         if not isinstance(given, tuple | list | np.ndarray):
             return [Term.constant(finite(role, given))]
         return [terms[0] if len(terms) == 1 else terms for terms in (named_terms(role, part, names) for part in given)]
-    arguments, function = _by_name(role, given, names)
+    arguments, function = by_name(role, given, names)
 
     def terms(part: Function) -> Any:
         if (count := _try(role, part, arguments, tuples=True)) is None:
@@ -109,7 +109,7 @@ def positional_term(role: str, function: Function, arguments: tuple[str, ...]) -
     return Term(function, arguments, frozenset(arguments[1:]))
 
 
-def _by_name(role: str, function: Function, names: Collection[str]) -> tuple[tuple[str, ...], Function]:
+def by_name(role: str, function: Function, names: Collection[str]) -> tuple[tuple[str, ...], Function]:
     """The arguments that we supply, and a function that takes just those, in order."""
     try:
         parameters = inspect.signature(function).parameters.values()

@@ -8,6 +8,7 @@ Running that forwards gives the *tangent*: how one change of θ moves every stat
 the *adjoint*: how one quantity, such as a cost, answers to every θ. Each costs about as much as a linear run.
 """
 
+import copy
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import NamedTuple
@@ -37,6 +38,16 @@ class Matrices:
         self.tolerance = tolerance
         self.pattern = Pattern(mass, problem.free, problem.space.copies)
         self.bands = Bands(mass, problem.fixed) if problem.mesh.dimension == 1 else None
+
+    def storing(self, dynamics: Dynamics) -> "Matrices":
+        """With the storage of one run in M."""
+        forms, other = dynamics.problem.forms, copy.copy(self)
+        entries = dynamics.mass(forms, [wall.forms for wall in dynamics.problem.walls]).data
+        if not np.all(dynamics.storage() > 0):
+            raise ConvergenceError("the storage is not positive")
+        mass = forms.across_species(forms.within_species(entries))
+        other.pattern, other.bands = self.pattern.with_mass(mass), self.bands and self.bands.with_mass(mass)
+        return other
 
 
 class Restart(NamedTuple):
@@ -71,6 +82,7 @@ class Trajectory:
         self, matrices: Matrices, schedule: Schedule, dynamics: Dynamics, boundary: Array, restarts: dict[int, Restart]
     ) -> None:
         self.schedule, self.dynamics = schedule, dynamics
+        matrices = matrices.storing(dynamics) if schedule.problem.storing else matrices
         self._problem, self._matrices = schedule.problem, matrices
         self._where = {frame: restart.where for frame, restart in restarts.items()}
         self._solver = StageSolver(matrices.pattern, dynamics.is_symmetric, matrices.tolerance)
@@ -120,12 +132,16 @@ class Trajectory:
         return np.concatenate(found)
 
     def rates(self) -> Array:
-        """M (U - Y) / τ, which is M u_t, at every stage. (stages, size)."""
+        """M u_t at every stage, (stages, size)."""
+        return np.asarray(self._u_t() @ self._matrices.pattern.mass)
+
+    def _u_t(self) -> Array:
+        """(U - Y) / τ."""
         schedule, reached = self.schedule, self.schedule.reached
         last = np.vstack([self.frames[:1], self.stages[:-1]])
         last[reached[:-1]] = self.frames[:-1]
         Y = schedule.w[:, None] * last + (1 - schedule.w[:, None]) * np.roll(last, 1, axis=0)
-        return np.asarray((self.stages - Y) / schedule.tau[:, None] @ self._matrices.pattern.mass)
+        return np.asarray((self.stages - Y) / schedule.tau[:, None])
 
     def transports(self) -> Array:
         """Dynamics.transport at every stage, (stages, size). In a long linear run, it is found node by node."""
@@ -158,6 +174,8 @@ class Trajectory:
         if name not in self._regressors:
             find = self._linear_regressor if self.dynamics.is_linear else self._regressor_by_stage
             self._regressors[name] = find(name, size)
+            if name in self._problem.in_storage:
+                self._regressors[name] += self._storing_regressor(name, size)
         return self._regressors[name]
 
     def errors_by_step(self, halved: "Trajectory", by_frame: Array) -> Array:
@@ -239,8 +257,18 @@ class Trajectory:
     def _regressor_by_stage(self, name: str, size: float) -> Array:
         moments = np.empty((len(self.stages), *self._problem.space.dofs.shape))
         for s, t in enumerate(self.schedule.t.tolist()):
-            moments[s] = self.dynamics.regressor(name, self.stages[s], t, size=size)[:-1]
+            moments[s] = self.dynamics.local_regressor(name, self._problem.space.gather(self.stages[s]), t, size=size)[
+                :-1
+            ]
         return moments
+
+    def _storing_regressor(self, name: str, size: float) -> Array:
+        """M_θ u_t, from its values for a rate at each node of a triangle alone."""
+        dofs = self._problem.space.dofs
+        slopes = [
+            self.dynamics.storing(name, np.outer(node, np.ones(dofs.shape[1])), size) for node in np.eye(len(dofs))
+        ]
+        return kernels.apply_to_states(np.array(slopes)[:, :-1].copy(), np.zeros((1, *dofs.shape)), dofs, self._u_t())
 
     def _linear_regressor(self, name: str, size: float) -> Array:
         """F_θ is linear in U too. So its values at 0, and at each node of a triangle alone, give it at every state."""

@@ -3,8 +3,9 @@
 -k ∂u/∂n = transfer · (u - ambient) - inflow,        with n the outward normal.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +16,15 @@ from ..assembly.forms import Forms
 from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..numerals import number
+from ..validation import positive
 from .inputs import Declared
 from .terms import Term, named_terms
 from .unknowns import Number, Unknown
 
-KINDS = "dirichlet, zero-flux, flux:INFLOW or robin:TRANSFER[:AMBIENT], where a value may be the word fit"
+KINDS = (
+    "dirichlet, zero-flux, flux:INFLOW, robin:TRANSFER[:AMBIENT] or bath:VOLUME[:PARTITION[:CONCENTRATION]], where a "
+    "value may be the word fit"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +49,39 @@ class Robin:
     ambient: Any = 0.0
 
 
-Condition = str | Flux | Robin
+@dataclass(frozen=True, eq=False)
+class Bath:
+    """A stirred bath at an end of a line. It takes up all that leaves, and at the wall u = partition · its concentration.
+
+    `volume` is in units of the sample's, and `concentration` is the bath's at first. Each is a number, a function of
+    unknowns, or a Number, which is then called by its keyword.
+    """
+
+    volume: Any
+    partition: Any = 1.0
+    concentration: Any = 0.0
+
+
+Condition = str | Flux | Robin | Bath
+PARSED: dict[str, tuple[Callable[..., Condition], list[bool]]] = {  # each kind, and which of its values are positive
+    "flux": (Flux, [False]),
+    "robin": (Robin, [True, False]),
+    "bath": (Bath, [True, True, False]),
+}
 
 
 class Wall(NamedTuple):
-    """Where a flux passes, and the outward flux as a term of the equation."""
+    """Where a flux passes, and the outward flux as a term of the equation.
+
+    A bath passes none, but is a part of the body: it adds a `capacity` for each unit of the wall's surface, and says
+    what u is there at `first`.
+    """
 
     forms: BoundaryForms
     outflow: Term
     is_steady: bool  # whether the way in which the flux depends on u stays the same in time
+    capacity: Term | None = None
+    first: Term | None = None
 
 
 def read_boundary(
@@ -69,8 +98,8 @@ def read_boundary(
     # Parts with one and the same condition form one wall, and so share its unknowns.
     parts: dict[Any, list[str]] = {}
     for part, condition in given.items():
-        if not isinstance(condition, str | Flux | Robin):
-            raise InputError(f"a boundary condition is a Flux, a Robin, or one of {KINDS}; got {condition!r}")
+        if not isinstance(condition, Condition):
+            raise InputError(f"a boundary condition is a Flux, a Robin, a Bath, or one of {KINDS}; got {condition!r}")
         parts.setdefault(parsed.get(condition, condition), []).append(part)  # type: ignore[arg-type]
     edges = {
         condition: np.unique(np.concatenate([mesh.boundary(part) if part else mesh.boundary_edges for part in group]))
@@ -79,6 +108,12 @@ def read_boundary(
     dirichlet = edges.pop("dirichlet", np.empty(0, int))
     dirichlet = np.union1d(dirichlet, np.setdiff1d(mesh.boundary_edges, np.concatenate([dirichlet, *edges.values()])))
     edges.pop("zero-flux", None)
+    no_boundary = np.setdiff1d(mesh.boundary_edges, mesh.true_boundary)
+    for part, condition in given.items():
+        if part and condition != "zero-flux" and np.isin(mesh.boundary(part), no_boundary).all():
+            raise InputError(f"{part!r} lies on the axis or at infinity, so it takes no condition; leave it out")
+    dirichlet = np.setdiff1d(dirichlet, no_boundary)
+    edges = {condition: np.setdiff1d(where, no_boundary) for condition, where in edges.items()}
 
     kinds = [name for condition in edges for name, value in _values(condition).items() if isinstance(value, Unknown)]
     walls, unknowns = [], dict[str, Unknown]()
@@ -94,21 +129,41 @@ def read_boundary(
                 unknowns[name], terms[kind] = value, Term.of(name)
             else:
                 (terms[kind],) = named_terms(f"wall's {kind}", value, names)
+        if isinstance(condition, Bath):
+            walls.append(_bath(BoundaryForms(forms, where), mesh, {k: t.fixing(declared) for k, t in terms.items()}))
+            continue
         slopes = [term for kind, term in terms.items() if kind == "transfer" or "u" in term.uses]
         is_steady = not any("t" in term.uses for term in slopes)
         walls.append(Wall(BoundaryForms(forms, where), _outflow(terms).fixing(declared), is_steady))
     return dirichlet.astype(int), walls, unknowns
 
 
+def _bath(forms: BoundaryForms, mesh: Mesh, terms: dict[str, Term]) -> Wall:
+    """It holds volume · concentration = (volume / partition) · u, so it only adds to the storage at one node."""
+    if mesh.dimension > 1 or len(forms.owners) != 1 or not mesh.near.all():
+        raise InputError(
+            "a bath needs one species, and one end of a finite line; for both faces, take half of the slab"
+        )
+    for kind, term in terms.items():
+        if term.uses & set("uxyt"):
+            raise InputError(f"a bath's {kind} may depend on unknowns alone")
+        if kind != "concentration" and not term.arguments:
+            positive(f"a bath's {kind}", term({}))
+    depth = mesh.volumes.sum() / forms.weights.sum()
+    capacity = Term.made_of(lambda volume, partition: depth * volume / partition, terms["volume"], terms["partition"])
+    first = Term.made_of(mul, terms["partition"], terms["concentration"])
+    if not terms["concentration"].arguments and not terms["concentration"]({}):
+        first = Term.constant(0)
+    return Wall(forms, _outflow({"inflow": Term.constant(0)}), True, capacity, first)
+
+
 def _parse(text: str) -> Condition:
     kind, *parts = text.split(":")
     try:
-        positive = [kind == "robin", False]
-        values = [
-            Number(positive=p) if part == "fit" else number(part) for part, p in zip(parts, positive, strict=False)
-        ]
-        if (kind, len(parts)) in (("flux", 1), ("robin", 1), ("robin", 2)):
-            return Flux(*values) if kind == "flux" else Robin(*values)
+        if kind in PARSED and 1 <= len(parts) <= len(PARSED[kind][1]):
+            condition, are_positive = PARSED[kind]
+            pairs = zip(parts, are_positive, strict=False)
+            return condition(*(Number(positive=sign) if part == "fit" else number(part) for part, sign in pairs))
     except ValueError:
         pass
     if text not in ("dirichlet", "zero-flux"):
@@ -116,7 +171,7 @@ def _parse(text: str) -> Condition:
     return text
 
 
-def _values(condition: Flux | Robin) -> dict[str, Any]:
+def _values(condition: Flux | Robin | Bath) -> dict[str, Any]:
     return {
         {"ambient": "wall_ambient"}.get(one.name, one.name): getattr(condition, one.name) for one in fields(condition)
     }

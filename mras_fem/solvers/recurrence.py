@@ -6,6 +6,7 @@ At a `fixed` node the row is U_s = load_s instead, so boundary values enter as l
 transpose: given how some quantity depends on each U_s directly, it finds how it depends on each load, all at once.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -80,6 +81,12 @@ class Bands:
         self._slots = place[rows][self._is_kept], self._reach + offsets[self._is_kept]
         self._fixed = place[fixed]
         self.mass = self.of(mass, on_fixed=0.0)
+
+    def with_mass(self, mass: csr_array) -> "Bands":
+        """The same for another M with this pattern."""
+        other = copy.copy(self)
+        other.mass = self.of(mass, on_fixed=0.0)
+        return other
 
     def of(self, matrix: csr_array, on_fixed: float = 1.0) -> Array:
         """A[i, j] as [i, reach + j - i], for a matrix with the pattern of M. A fixed node has only its diagonal."""

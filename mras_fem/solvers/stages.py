@@ -4,6 +4,7 @@ A factorisation costs dozens of solves. So one is kept for the stages of about o
 is only near its own, by x += (its inverse) (b - A x), for as long as that converges quickly.
 """
 
+import copy
 import math
 from collections.abc import Callable
 
@@ -36,6 +37,12 @@ class Pattern:
         self.coupling = rows[:, self.fixed]
         self.block = rows[:, self.free].tocsc()
         self.lower = SymmetricMatrix.from_sparse(self.block)
+
+    def with_mass(self, mass: csr_array) -> "Pattern":
+        """The same for another M with this pattern."""
+        other = copy.copy(self)
+        other.mass, other.mass_product = mass, SymmetricMatrix.from_sparse(mass)
+        return other
 
     def balance(self, entries: Array) -> Array | None:
         """A positive factor for each row that makes a matrix symmetric, if one for each species does so.

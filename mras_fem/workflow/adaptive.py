@@ -39,6 +39,7 @@ class AdaptiveJob(BatchJob):
         assert recording.grid
         grid, order = recording.grid, experiment.problem.space.order
         coarse = mesh_for_pictures(grid, edge_length(grid, order, COARSE), experiment.problem.boundary, domain)
+        coarse = coarse.changed(experiment.problem.mesh.shape)
         pictures = (picture for _, picture in recording)
         self._meshes = Meshes(pictures, len(recording), grid, experiment.problem.on(coarse), edge_length(grid, order))
         self._experiment, self._law, self._options, self.recording = experiment, law, options, recording

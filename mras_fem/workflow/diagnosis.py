@@ -40,8 +40,11 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording) -> Di
         names = {name: one.flag for one in suspects for name in one.names if name not in statement.choices}
         if any(names.keys().isdisjoint(one.names) for one in suspects):
             raise InputError("the user has spoken of that")
-        more = {name: Choice(Map if flag == "map" else Number, None) for name, flag in names.items()}
-        other = learner.of(statement.experiment(recording, learner.problem.mesh, more))
+        shapes = [name for name, flag in names.items() if flag == "shape"]
+        if len(shapes) > 1 or shapes and statement.shape:
+            raise InputError("the shape has been said")
+        more = {name: Choice(Map if flag == "map" else Number, None) for name, flag in names.items() if flag != "shape"}
+        other = learner.of(statement.experiment(recording, learner.problem.mesh.changed(*shapes), more))
         other.unknowns.observation.count_suppliers()
         return other
 
@@ -92,7 +95,7 @@ def _cause(trial: Trial) -> str:
 def _words(trial: Trial, statement: Statement) -> list[str]:
     """What to add to the command."""
     words = []
-    for flag in "fit", "map":
+    for flag in "fit", "map", "shape":
         names = dict.fromkeys(name for one in _named(trial) if one.flag == flag for name in one.names)
         if new := [name for name in names if name not in statement.choices]:
             words += [f"--{flag}", ",".join(new)]

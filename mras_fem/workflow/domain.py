@@ -1,6 +1,6 @@
 """The mesh on which a recording is fitted, if the user gives none."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,18 @@ from ..instruments.grid import PixelGrid, pixel_size
 from ..instruments.sensors import Sensors
 from ..io.places import as_domain
 from ..mesh.generation import TYPICAL_AREA
+from ..mesh.grading import graded_line
 from ..mesh.mesh import Mesh
 from ..validation import positive
 
 TRIANGLES = 1500  # in the plane, if the pictures have the pixels for so many
 INTERVALS = 100  # on a line
+
+
+def abrupt_ends(boundary: Any, initial_state: Any) -> list[str]:
+    """Those of a line at which something may start at once: any that is open, if the first state is given."""
+    by_end = {end: boundary.get(end) if isinstance(boundary, Mapping) else boundary for end in ("left", "right")}
+    return [end for end, condition in by_end.items() if condition != "zero-flux" and initial_state is not None]
 
 
 def edge_length(grid: PixelGrid, order: int, triangles: int = TRIANGLES) -> float:
@@ -54,17 +61,28 @@ def _walls(grid: PixelGrid) -> Array:
     return np.array([low - margin, high + margin])
 
 
-def mesh_for_sensors(sensors: Sensors, domain: Any, h: float | None) -> Mesh:
-    """An interval or a rectangle. Without a domain, sensors on a line span the interval between the outermost two."""
+def mesh_for_sensors(sensors: Sensors, domain: Any, h: float | None, abrupt: Collection[str] = ()) -> Mesh:
+    """An interval or a rectangle. Without a domain, sensors on a line span the interval between the outermost two.
+
+    A line is graded towards the ends that are named as `abrupt`, and towards one at infinity.
+    """
     if domain is None:
         points = sensors.points
         if len(points) < 2 or any(len(point) != 1 for point in points) or np.ptp(points) == 0:
             raise InputError("these sensors do not say how far the sample reaches; give --domain or --mesh")
         domain = np.min(points), np.max(points)
-    ends = as_domain(domain)
+    whole = ends = as_domain(domain)
+    if np.isinf(whole).any():
+        inside = np.concatenate([whole[np.isfinite(whole)], *sensors.points])
+        if not inside.size or not np.ptp(inside):
+            raise InputError("a line that reaches to infinity needs a sensor at a point, away from its other end")
+        ends = np.where(np.isinf(whole), [inside.min(), inside.max()], whole)
     sides = ends[:, 1] - ends[:, 0]
     if h is not None and positive("h", h) > sides.max():
         raise InputError(f"h = {h:g} exceeds the domain, which is {sides.max():g} long; give it in those units")
+    points = [end for end, side in zip(whole[0], ("left", "right"), strict=True) if side in abrupt and np.isfinite(end)]
+    if len(ends) == 1 and (points or np.isinf(whole).any()):
+        return graded_line(whole[0], ends[0], h or sides[0] / INTERVALS, points)
     if len(ends) == 1:
         return Mesh.interval(ends[0, 0], ends[0, 1], h or sides[0] / INTERVALS)
     return Mesh.rectangle(

@@ -1,6 +1,6 @@
 """The names of --fit and --set that add to an experiment: a term, a held species, or a part of the instrument."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -29,6 +29,15 @@ DECLARED = {
     "immobile": Number(0.1, bounds=(0, 0.99)),
     "binding": Number(positive=True),
     "unbinding": Number(positive=True),
+    "storage": Number(positive=True),
+    "anisotropy": Number(1.5, positive=True),
+    "angle": Number(0.0),
+    "anisotropy_xx": Number(0.0),
+    "anisotropy_xy": Number(0.0),
+}
+BY_ENTRIES: dict[str, Callable[..., Any]] = {  # see additions.with_anisotropy
+    "anisotropy": lambda anisotropy_xx, anisotropy_xy: np.exp(2 * np.hypot(anisotropy_xx, anisotropy_xy)),
+    "angle": lambda anisotropy_xx, anisotropy_xy: np.arctan2(anisotropy_xy, anisotropy_xx) / 2,
 }
 FITTED = Choice(Number, None)
 
@@ -43,6 +52,10 @@ class Extensions:
                 raise InputError(f"{name} takes no value; give --fit {name}")
         if self._choices.keys() & {"binding", "unbinding"}:
             self._choices = {"binding": FITTED, "unbinding": FITTED} | self._choices
+        if self._choices.get("anisotropy") == FITTED and "angle" not in self._choices:
+            self._choices |= dict.fromkeys(("anisotropy_xx", "anisotropy_xy"), self._choices.pop("anisotropy"))
+        elif self._choices.keys() & {"anisotropy", "angle"}:
+            self._choices = {"anisotropy": FITTED, "angle": FITTED} | self._choices
 
     @staticmethod
     def names(model: Model, instrument: Instrument, sensors: Sensors | None) -> list[str]:
@@ -61,6 +74,10 @@ class Extensions:
             model = additions.with_slope(
                 model, float(np.mean(self._recording.span)), self._declared("diffusivity_slope")
             )
+        if "storage" in self._choices:
+            model = additions.with_storage(model, self._declared("storage"))
+        if directions := [name for name in DECLARED if name in self._choices and name.startswith(("aniso", "angle"))]:
+            model = additions.with_anisotropy(model, self._declared(*directions))
         if "binding" in self._choices:
             model = additions.with_binding(model, self._declared("binding", "unbinding"))
         if "immobile" in self._choices:

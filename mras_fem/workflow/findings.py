@@ -43,7 +43,8 @@ def findings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review:
             "parameter_range": [values.min(), values.max()],
         }
     found["estimates"] = briefs(estimates, unknowns)
-    found["offsets"] = [name for name in estimates if name not in unknowns.names]
+    found["offsets"] = [name for name in estimates if name not in unknowns.names and name.startswith("offset_")]
+    found["correlations"] = estimates.correlations
     found |= {name: getattr(quality, name) for name in ("misfit", "systematic", "odd_time")}
     has_signal = not quality.is_noise or _has_error_bars(parameter, estimates)
     found["explained"] = quality.of_signal if has_signal else quality.explained

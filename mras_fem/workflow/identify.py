@@ -26,7 +26,7 @@ from ..problems.problem import Problem
 from ..problems.walls import Condition
 from ..validation import one_of, whole
 from .adaptive import AdaptiveJob, can_adapt
-from .domain import edge_length, mesh_for_pictures, mesh_for_sensors
+from .domain import abrupt_ends, edge_length, mesh_for_pictures, mesh_for_sensors
 from .job import carry_out
 from .methods import BatchJob, OnlineJob
 from .output import Output
@@ -50,6 +50,7 @@ def identify(
     law: Law | str | None = None,
     free_run: bool = False,
     domain: Any = None,
+    shape: str | None = None,
     h: float | None = None,
     order: int | None = None,
     initial_guess: Any = None,
@@ -85,7 +86,8 @@ def identify(
     law : by default "least-squares"; see Estimator
     free_run : see LeastSquaresLaw
     domain : where the sample ends: (left, right) or ((left, right), (bottom, top)), or a Mesh. By default it is the
-        rectangle of the pictures, or on a line the interval between the outermost sensors.
+        rectangle of the pictures, or on a line the interval between the outermost sensors. A line may reach to infinity.
+    shape : "slab", or "cylinder" or "sphere", which make x the radius. By default that of the mesh, or a slab.
     h : the edge length of an even mesh over pictures or a domain. Without it, a batch fit of maps to pictures adapts
         its mesh to them
     order : of the state's elements; by default 3, but 1 for values at vertices
@@ -120,12 +122,14 @@ def identify(
         instrument=instrument,
         unknown=unknown,
         order=whole("order", order, 1, 4),
+        shape=shape,
     )
     built_in = has_named_terms(statement.equation)
     with Output(out, overwrite, resume) as output:
         earlier = output.earlier_settings
         law = _law(law or output.earlier_law, free_run)
-        mesh = _mesh(recording, domain, h, order, boundary, None if earlier.get("adaptive") else output.mesh)
+        old_mesh = None if earlier.get("adaptive") else output.mesh
+        mesh = _mesh(recording, domain, h, statement, old_mesh).changed(shape)
         experiment = statement.experiment(recording, mesh)
         unknowns = Unknowns(experiment)
         units = units_of(unknowns.experiment, built_in, recording, length_unit, time_unit)
@@ -144,6 +148,7 @@ def identify(
         else:
             job = OnlineJob(Estimator.of(experiment, law, **options), recording)
         job.warnings = warnings + _boundary_warning(recording, job.problem)
+        job.derived = statement.derived
         if isinstance(job, BatchJob) and suspects:
             job.statement = statement
 
@@ -158,6 +163,7 @@ def identify(
             "offsets": bool(experiment.sensors and experiment.sensors.offsets),
             "instrument": _described(unknowns.observation.instrument),
             "domain": domain,
+            "shape": shape,
             "initial_state": initial_state,
             "law": law,
             "h": h,
@@ -177,7 +183,7 @@ def identify(
         return carry_out(job, settings, output, progress, live)
 
 
-def _mesh(recording: Recording, domain: Any, h: float | None, order: int, boundary: Any, earlier: Mesh | None) -> Mesh:
+def _mesh(recording: Recording, domain: Any, h: float | None, statement: Statement, earlier: Mesh | None) -> Mesh:
     if domain is not None and recording.mesh:
         raise InputError("the recording has a mesh of its own, which is its domain; leave the domain out")
     if own := recording.mesh or (domain if isinstance(domain, Mesh) else None):
@@ -185,10 +191,12 @@ def _mesh(recording: Recording, domain: Any, h: float | None, order: int, bounda
             raise InputError("the recording has a mesh of its own, so h has no effect; leave it out")
         return own
     if recording.sensors:
-        return earlier or mesh_for_sensors(recording.sensors, domain, h)
+        return earlier or mesh_for_sensors(
+            recording.sensors, domain, h, abrupt_ends(statement.boundary, statement.initial_state)
+        )
     assert recording.grid
-    h = edge_length(recording.grid, order) if h is None else h
-    return earlier or mesh_for_pictures(recording.grid, h, boundary, domain)
+    h = edge_length(recording.grid, statement.order) if h is None else h
+    return earlier or mesh_for_pictures(recording.grid, h, statement.boundary, domain)
 
 
 def _boundary_warning(recording: Recording, problem: Problem) -> list[str]:
@@ -223,4 +231,5 @@ def _suits_a_batch_fit(recording: Recording, unknowns: Unknowns, law: Law) -> bo
     if isinstance(law, RobustLaw) and law.forgetting_time is None and not unknowns.beyond_the_article():
         return len(recording) <= (FAIRLY_SHORT if size <= SMALL else SHORT)
     needs_all_frames = bool(unknowns.experiment.imposed) or unknowns.observation.instrument.pattern
+    needs_all_frames |= getattr(unknowns.experiment.sensors, "delays", None) is not None
     return isinstance(law, LeastSquaresLaw) and (size <= HELD or needs_all_frames)

@@ -1,7 +1,7 @@
 """The two ways through a finished recording: one causal pass, or passes until the fit has settled."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +19,7 @@ from ..mras.least_squares.posterior import MOST_STEPS
 from ..mras.quality import Review
 from ..mras.robust.law import RobustLaw
 from ..mras.uncertainty import Estimate, Estimates
+from .curve import diffusivity_curve
 from .diagnosis import Diagnosis, diagnose
 from .findings import findings, guesses, noticeable, untried, warnings
 from .history import History
@@ -35,6 +36,7 @@ class RecordingJob(Job):
     """What both share. `warnings` are those that were known before the work began."""
 
     warnings: Sequence[str] = ()
+    derived: Mapping[str, Callable[..., Any]] = {}  # what is reported beside the unknowns
 
     def __init__(self, fit: Estimator | BatchFit, recording: Recording) -> None:
         self._fit, self.recording, self.problem = fit, recording, fit.problem
@@ -61,10 +63,11 @@ class RecordingJob(Job):
         return self._trusted(self._fit.parameter)
 
     def estimates(self) -> Estimates:
-        found = self._fit.estimates.items()
-        return Estimates(
-            {name: Estimate(self._trusted(v) if isinstance(v, Field) else v, sd) for name, (v, sd) in found}
-        )
+        found = self._fit.estimates
+        for name, (value, sd) in found.items():
+            found[name] = Estimate(self._trusted(value) if isinstance(value, Field) else value, sd)
+        found.update({name: found.derived(function) for name, function in self.derived.items()})
+        return found
 
     def glimpse(self) -> Glimpse:
         return self._fit.glimpse()._replace(estimates=self.estimates())
@@ -73,7 +76,7 @@ class RecordingJob(Job):
         mean = float(np.average(self._fit.parameter.values, weights=self.problem.mesh.areas))
         numbers = {"misfit": self._fit.misfit, "parameter_mean": mean}
         for name, (value, sd) in self.estimates().items():
-            if name in self._fit.unknowns.names and not isinstance(value, Field) and not np.isnan(sd):
+            if name in (*self._fit.unknowns.names, *self.derived) and not isinstance(value, Field) and not np.isnan(sd):
                 numbers |= {f"value_of_{name}": value, f"sd_of_{name}": sd}
         return numbers
 
@@ -181,7 +184,11 @@ class BatchJob(RecordingJob):
         return self.fit.review(self._frames_shown)
 
     def evidence(self) -> dict[str, Array]:
-        return super().evidence() | {"set_aside": set_aside(self.fit.minimum.run)[self._frames_shown]}
+        run = self.fit.minimum.run
+        found = super().evidence() | {"set_aside": set_aside(run)[self._frames_shown]}
+        states = run.trajectory.frames[:, : self.problem.scalar_forms.space.size]
+        curve = diffusivity_curve(self.problem.model, self.estimates(), states)
+        return found if curve is None else found | {"curve": curve}
 
     @cached_property
     def _frames_shown(self) -> list[int]:
@@ -202,7 +209,7 @@ class BatchJob(RecordingJob):
         counts = {"method": "batch", "description": done, "steps": fit.steps, "converged": fit.converged}
         summary: dict[str, Any] = counts | self._summary(*([] if fit.converged else [unsettled]))
         run = fit.minimum.run
-        summary |= noise_keys(run) | {"rests_on": fit.rests_on}
+        summary |= noise_keys(run) | {"rests_on": fit.rests_on, "intervals": fit.intervals}
         summary["remarks"] += noise_remarks(run, summary["noise"], summary["outliers"])
         summary["warnings"] += lost_frames(run)
         if isinstance(fit.law, RobustLaw):

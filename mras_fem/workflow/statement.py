@@ -1,6 +1,6 @@
 """The one place where the keywords of `identify`, and so its flags, become an Experiment."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -17,8 +17,8 @@ from ..problems.inputs import required_arguments
 from ..problems.model import Model
 from ..problems.problem import Problem
 from ..problems.unknowns import Map, Number
-from ..problems.walls import Condition, Flux, Robin
-from .extensions import Extensions
+from ..problems.walls import Bath, Condition, Flux, Robin
+from .extensions import BY_ENTRIES, FITTED, Extensions
 
 INPUTS = "source", "boundary_values", "initial_state"
 
@@ -39,6 +39,7 @@ class Statement:
     instrument: Any
     unknown: Any
     order: int
+    shape: str | None = None
 
     @cached_property
     def equation(self) -> Model:
@@ -64,6 +65,9 @@ class Statement:
             for name in added.keys() - Extensions.names(model, self._instrument, recording.sensors):
                 known = ", ".join(dict.fromkeys([*terms, *asked, *self._instrument.own]))
                 raise InputError(f"the model has no term {name!r}; it has {known}. {_further(recording)}")
+        # What is fixed in the model may still be asked for elsewhere.
+        wanted = self._instrument.asked
+        fixed = {name: one.value for name, one in choices.items() if name in wanted and name not in model.unknowns}
         extensions = Extensions(added, recording)
         problem = Problem(
             mesh,
@@ -72,7 +76,7 @@ class Statement:
             boundary=self.boundary,
             boundary_values=inputs["boundary_values"],
             order=self.order,
-            unknowns={name: choice.applied_to(Number()) for name, choice in outside.items()},
+            unknowns=fixed | {name: choice.applied_to(Number()) for name, choice in outside.items()},
         )
         sensors = extensions.sensors()
         is_mapped = model.first in choices and choices[model.first].kind is Map
@@ -86,6 +90,12 @@ class Statement:
             initial_state=inputs["initial_state"],
             instrument=extensions.instrument(self._instrument, problem, sensors),
         )
+
+    @property
+    def derived(self) -> dict[str, Callable[..., Any]]:
+        """What is reported beside the unknowns, as functions of those."""
+        is_free = self.choices.get("anisotropy") == FITTED and "angle" not in self.choices
+        return BY_ENTRIES if is_free and "anisotropy" not in self.equation.unknowns else {}
 
     @cached_property
     def _instrument(self) -> Instrument:
@@ -119,7 +129,7 @@ class Statement:
 
 def _parts(given: Any) -> Iterator[Any]:
     """All that stands in nested dictionaries, tuples and boundary conditions."""
-    if isinstance(given, Flux | Robin):
+    if isinstance(given, Flux | Robin | Bath):
         given = [getattr(given, field.name) for field in fields(given)]
     if isinstance(given, Mapping):
         given = list(given.values())

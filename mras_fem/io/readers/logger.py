@@ -23,6 +23,7 @@ class Log:
 
     def __init__(self, path: Path, names: Sequence[str], decimal: str | None) -> None:
         self.path = path
+        self._time_column: str | None = None
         with reading(path, "a text file"):
             self._header, self._dialect, self._titles = _find_header(path, names)
             self._columns = [self._column(name) for name in names]
@@ -45,15 +46,29 @@ class Log:
         """(rows, sensors). An empty field is NaN."""
         return np.column_stack([self._numbers(column) for column in self._columns])
 
-    def times(self, name: str | None) -> tuple[Array, str | None]:
-        """Those of the rows, and their unit if the table says it."""
+    def columns(self) -> Array:
+        """All of them, (rows, columns)."""
+        return np.column_stack([self._numbers(column) for column in range(len(self._titles))])
+
+    def take_all_but_times(self, name: str | None, has_none: bool) -> None:
+        """Make every other column a sensor's. The times are in the first, unless that is `name`d or it `has_none`."""
         first = self._rows[0][1]
+        if name is None and not (has_none or is_moment(first[0])):
+            self._time_column = name = self._titles[0] or "1"
+        others = set(range(len(first))) - {self._column(name) if name else None}
+        self._columns = [n for n in sorted(others) if not is_moment(first[n])]
+
+    def times(self, name: str | None, absolute: bool = False) -> tuple[Array, str | None]:
+        """Those of the rows, and their unit if the table says it. Dates count from the first, so are not `absolute`."""
+        first, name = self._rows[0][1], name or self._time_column
         others = [n for n in range(len(first)) if n not in self._columns] if name is None else [self._column(name)]
         moments = [n for n in others if is_moment(first[n])]
         numbers = [n for n in others if NUMBER.fullmatch(first[n]) and (name or TIME.search(_bare(self._titles[n])))]
         if numbers:  # a count of seconds is finer than the clock beside it
             unit = UNIT.search(self._titles[numbers[0]])
             times, units = self._numbers(numbers[0]), unit and (unit[1] or unit[2])
+        elif moments and absolute:
+            raise InputError(f"{self.path} has times of day; several files need their times as numbers from one start")
         elif moments:
             # A date and a time of day may have a column each.
             columns = (
@@ -68,7 +83,7 @@ class Log:
             units = "s"
         else:
             raise InputError(f"no column of {self.path} is known to hold the times; give --time-column, or --dt")
-        if not (advances := np.diff(times, prepend=-np.inf) > 0).all():
+        if not (advances := np.diff(times, prepend=-np.inf) >= 0).all():
             row = advances.argmin()
             raise InputError(
                 f"the time in line {self._rows[row][0]} of {self.path} is missing or does not advance; mend it"
@@ -112,6 +127,14 @@ class Log:
             yield line, fields[:width]
         if not count:
             raise InputError(f"{self.path} has no rows of numbers below its header")
+
+
+def titles_of(path: Path) -> list[str]:
+    """Those in the first line that is no comment, in lower case and without their units."""
+    with reading(path, "a text file"):
+        first = next((line for line in lines(path) if line.strip() and not line.lstrip().startswith("#")), "")
+    splits = (Dialect(separator, ".").split(first[:200]) for separator in SEPARATORS)
+    return [_bare(title).strip().casefold() for title in next((titles for titles in splits if len(titles) > 2), [])]
 
 
 def _find_header(path: Path, names: Sequence[str]) -> tuple[int, Dialect, list[str]]:

@@ -45,13 +45,15 @@ def mesh_to_arrays(mesh: Mesh) -> dict[str, Any]:
         str(n): {"name": name, "edges": mesh.edges[edges]} for n, (name, edges) in enumerate(mesh.boundaries.items())
     }
     regions = None if mesh.regions is None else np.array(mesh.regions.tolist())
-    return {"points": mesh.points, "triangles": mesh.triangles, "regions": regions, "boundaries": parts}
+    labels = {"regions": regions, "boundaries": parts, "shape": mesh.shape, "near": mesh.near}
+    return {"points": mesh.points, "triangles": mesh.triangles} | labels
 
 
 def mesh_from_arrays(content: Mapping[str, Any]) -> Mesh:
     """The inverse of `mesh_to_arrays`."""
     boundaries = {part["name"]: part["edges"] for part in content.get("boundaries", {}).values()}
-    return Mesh(content["points"], content["triangles"], boundaries, content.get("regions"))
+    mesh = Mesh(content["points"], content["triangles"], boundaries, content.get("regions"))
+    return mesh.changed(content.get("shape"), content.get("near"))
 
 
 def _flatten(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

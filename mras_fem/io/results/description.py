@@ -44,7 +44,7 @@ def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, est
     length, time = (f" {units[kind]}" if units[kind] else "" for kind in ("length", "time"))
     (start, end), sides = (
         summary["time_range"],
-        " x ".join(f"{side:.4g}" for side in np.ptp(space.mesh.points, axis=0)),
+        " x ".join(f"{side:.4g}" for side in np.ptp(space.mesh.box, axis=0)),
     )
     kind = (
         f"readings of {summary['sensors']} sensor{('s' if summary['sensors'] > 1 else '')}"
@@ -57,8 +57,9 @@ def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, est
     )
     yield from (("read as", note) for note in summary.get("reading", ()))
     adapted = ", adapted to the map" if summary.get("adapted", False) else ""
+    body = "" if space.mesh.shape == "slab" else f", of a {space.mesh.shape}"
     yield "method", summary["description"]
-    yield "mesh", f"{summary['triangles']} {space.mesh.pieces}, order {space.order}{adapted}"
+    yield "mesh", f"{summary['triangles']} {space.mesh.pieces}, order {space.order}{adapted}{body}"
     yield from _estimates(summary, units, estimates)
     if not isinstance(estimates["q"].value, float):
         yield "determined", f"{summary['determined']:.0%} of the domain"
@@ -118,6 +119,8 @@ def _estimates(summary: dict[str, Any], units: dict[str, Any], estimates: Estima
         title = "coefficient" if name == "q" else name
         if isinstance(value, float):
             yield title, text(brief | {"value": value}, unit)
+            if ends := summary.get("intervals", {}).get(name):
+                yield "", f"95 % between {ends[0]:.3g} and {_number(ends[1], '.3g')}, by the profile of the cost"
         elif brief.get("regions"):
             prefix = f"{name}, " if len(estimates) > 1 else ""
             yield from ((f"{prefix}region {label}", text(one, unit)) for label, one in brief["regions"].items())

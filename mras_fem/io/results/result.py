@@ -1,6 +1,7 @@
 """What a run leaves behind: result.npz."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -53,6 +54,7 @@ class Result:
             self.estimates["q"] = (
                 Estimate(self.summary["parameter"], np.nan) if is_number else Estimate(self.parameter, no_sd)
             )
+        self.estimates.correlations = self.summary.get("correlations", self.estimates.correlations)
 
     def __repr__(self) -> str:
         return f"Result({self.summary})"
@@ -70,6 +72,10 @@ class Result:
             if isinstance(estimate.value, Field)
         )
         return table(self.description()) + "".join(pictures)
+
+    def derived(self, function: Callable[..., Any]) -> Estimate:
+        """The value and the standard deviation of a function whose arguments name numbers that were estimated."""
+        return self.estimates.derived(function)
 
     def description(self) -> list[tuple[str, str]]:
         """The summary in words, as the command line prints it: pairs of a name and a text."""

@@ -27,7 +27,7 @@ RIDGE = 1e-12  # of the normal matrix's diagonal, so that what the frames say no
 class _Pair(NamedTuple):
     t: float
     z: Array
-    inertia: Array  # M (z' - z) / dt
+    rate: Array  # (z' - z) / dt
 
 
 class EquationError:
@@ -42,8 +42,9 @@ class EquationError:
         for n in later:
             before, after = (self._state(unknowns, When.once(times[k], int(k)), frames[k]) for k in (n - 1, n))
             dt = times[n] - times[n - 1]
-            inertia = self._problem.forms.mass @ (after - before) / dt
-            self._pairs.append(_Pair(times[n - 1] + share * dt, before + share * (after - before), inertia))
+            self._pairs.append(
+                _Pair(times[n - 1] + share * dt, before + share * (after - before), (after - before) / dt)
+            )
 
     def numbers(self, values: Array, rows: Array, positive: Array, limits: Array) -> Array:
         """The values (K, m) that make the smoothed e least. Only these `rows` change, each as a whole."""
@@ -84,8 +85,9 @@ class EquationError:
     def _residuals(self, values: Array) -> Iterator[tuple[Array, list[Array]]]:
         """For each pair, e and the moments of its derivative by each unknown."""
         dynamics = Dynamics(self._problem, dict(zip(self._names, values, strict=True)))
-        for t, z, inertia in self._pairs:
-            yield inertia + dynamics.load(z, t), [dynamics.regressor(name, z, t) for name in self._names]
+        for t, z, rate in self._pairs:
+            regressors = [dynamics.regressor(name, z, t, rate=rate) for name in self._names]
+            yield dynamics.inertia(rate) + dynamics.load(z, t), regressors
 
     def _state(self, unknowns: Unknowns, when: When, frame: Array) -> Array:
         observation = unknowns.observation

@@ -42,18 +42,21 @@ def standard_deviations(posterior: Posterior, patches: Patches, penalised: list[
     return np.sqrt(variance + (ACCURACY * posterior.coordinates.magnitudes(posterior.theta)) ** 2), np.sqrt(extras)
 
 
+def covariance_of_means(posterior: Posterior) -> Array:
+    """That of each unknown's mean θ over the domain, (K, K)."""
+    layout, areas = posterior.layout, posterior.coordinates.problem.mesh.areas
+    means = np.array([np.bincount(columns, areas, layout.size) for columns in layout.columns]) / areas.sum()
+    return np.asarray(means @ posterior.V @ means.T)
+
+
 def confounded(posterior: Posterior, sd: Array) -> list[tuple[str, str, float]]:
     """The pairs of unknowns that the frames can hardly tell apart, and the correlation of their means."""
-    layout = posterior.layout
-    coordinates = posterior.coordinates
-    areas = posterior.coordinates.problem.mesh.areas
-    means = np.array([np.bincount(columns, areas, layout.size) for columns in layout.columns]) / areas.sum()
-    covariance = means @ posterior.V @ means.T
+    coordinates, covariance = posterior.coordinates, covariance_of_means(posterior)
     correlation = covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()))
     vague = np.median(sd, axis=1) > UNCERTAIN * posterior.sizes
     return [
         (coordinates.names[a], coordinates.names[b], float(correlation[a, b]))
-        for a, b in combinations(range(len(means)), 2)
+        for a, b in combinations(range(len(sd)), 2)
         if abs(correlation[a, b]) > ALIKE and (vague[a] or vague[b])
     ]
 

@@ -1,5 +1,6 @@
 """What the online law and the batch fit share: the parallel model, the layouts, and reading a posterior."""
 
+import copy
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
@@ -22,7 +23,7 @@ from ..uncertainty import Findings, determinacy, doubt_from_sd
 from ..unknowns import Unknowns
 from .coordinates import Coordinates, Layout, Point, Scales
 from .course import Course, Known
-from .errors import standard_deviations
+from .errors import covariance_of_means, standard_deviations
 from .grouping import regroup
 from .information import Information
 from .nuisance import Nuisance
@@ -74,6 +75,13 @@ class Learner:
         """One with the same settings for another experiment."""
         settings, options, substeps = self._settings
         return Learner(settings, Unknowns(experiment), options, substeps)
+
+    def holding(self, row: int, value: float) -> "Learner":
+        """The same with one positive number held at a value."""
+        other = copy.copy(self)
+        other._limits = self._limits.copy()
+        other._limits[row] = value, value * (1 + 1e-9)
+        return other
 
     def start(self, times: Array, frames: Array) -> Start:
         """The candidates for a start on these frames."""
@@ -206,7 +214,9 @@ class Learner:
             if penalty:
                 sds[row] = np.hypot(sds[row], CUT * penalty.largest_jumps(values[row]))
         offset_sds = np.where(offsets > 0, offsets * extra_sds, 0).sum(axis=1)
-        return Findings(values, sds, known, np.array([offsets @ point.extras, offset_sds]))
+        return Findings(
+            values, sds, known, np.array([offsets @ point.extras, offset_sds]), covariance_of_means(posterior)
+        )
 
 
 def _diffusivity(coordinates: Coordinates, values: Array, row: int, q: Array) -> Array:

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import splu
 
 from ...arrays import Array
 from ...assembly.boundary import BoundaryForms
-from ...assembly.forms import Forms
+from ...assembly.curved import forms_of
 from ...assembly.gradients import Gradients
 from ...assembly.kernels import apply_tables, scatter_columns
 from ...assembly.space import Space
@@ -31,7 +31,7 @@ class RoughSpace:
         fine = problem.space
         spaces = (Space(problem.mesh, order, problem.model.species) for order in range(problem.space.order, 0, -1))
         self.space = space = next(one for one in spaces if one.size <= MOST_NODES * one.copies or one.order == 1)
-        self.gradients = Gradients(Forms(space, problem.forms.rule))
+        self.gradients = Gradients(forms_of(space, problem.forms.rule))
         self.walls = [BoundaryForms(self.gradients.forms, wall.forms.edges) for wall in problem.walls]
         embedding = space.element.basis(fine.element.nodes).round(14)  # (fine nodes, rough nodes) of a triangle
         triangle, place = np.empty((2, fine.size), int)

@@ -1,6 +1,7 @@
 """Typical values and scales from the frames, for unknowns whose meaning and unit the law is not told."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from operator import mul, truediv
 from typing import Any
 
 import numpy as np
@@ -57,10 +58,26 @@ class Probe:
         self._variables = dict.fromkeys(("u", *problem.model.species), states) | dict(zip("xy", places, strict=False))
         # Each term with what turns it into a rate, for a state that varies over a tenth of the domain.
         length, model = mesh.side / 10, problem.model
-        self._rates = [(term, length**2) for term in model.k_terms] + [(term, self.variation) for term in model.r_terms]
-        self._rates += [(term, length) for axis in model.v_terms for term in axis]
-        self._rates += [(wall.outflow, length * self.variation) for wall in problem.walls]
-        self._rates += [(term, self.variation) for term in problem.source.terms.values()]
+        self._in_storage, storages = problem.in_storage, model.storage_terms or [None] * len(model.species)
+
+        def over_storage(terms: Iterable[Term], scale: float, storages: Any = storages) -> list[tuple[Term, float]]:
+            pairs = zip(terms, storages, strict=False)
+            return [(Term.made_of(truediv, term, storage) if storage else term, scale) for term, storage in pairs]
+
+        self._rates = over_storage(model.k_terms, length**2)
+        self._k_terms = [term for term, _ in self._rates]
+        self._k_uses = frozenset().union(*(term.uses for term in self._k_terms))
+        self._rates += over_storage(model.r_terms, self.variation)
+        for axis in model.v_terms:
+            self._rates += over_storage(axis, length)
+        for entry in model.tensor:
+            self._rates += over_storage([Term.made_of(mul, entry, model.k_terms[0])], length**2)
+        for wall in problem.walls:
+            thinning = mesh.weight(wall.forms.points[0]).mean() / mesh.weight(mesh.box[:, 0]).mean()
+            self._rates += over_storage([wall.outflow], length * self.variation / thinning)
+            if wall.capacity:
+                self._rates.append((Term.made_of(np.log, wall.capacity), self.duration))
+        self._rates += over_storage(problem.source.terms.values(), self.variation)
         imposed = [*problem.dirichlet.terms.values(), *unknowns.experiment.first.terms.values()]
         self._rates += [(term, self.variation * self.duration) for term in imposed]
 
@@ -100,9 +117,11 @@ class Probe:
         for n in sorted(wanted, key=lambda n: positive[n]):
             if self.usable(names[n], np.zeros(1))[0] or positive[n] and self.is_finite_at_zero(names[n]):
                 self.values[names[n]] = self.stirring_value(names[n]) if positive[n] else 0.0
-        for term in self._model.k_terms:
+        for name in self._in_storage.intersection(names[n] for n in wanted):
+            self.values[name] = self._storing_value(name, {names[n] for n in wanted} - {name})
+        for term in self._k_terms:
             for n in wanted:
-                if names[n] in term.uses and (value := self.crossing_value(names[n], positive[n])):
+                if names[n] in term.uses - self._in_storage and (value := self.crossing_value(names[n], positive[n])):
                     self.values[names[n]] = value
                     break
         for n in wanted:
@@ -111,7 +130,7 @@ class Probe:
 
     def usable(self, name: str, candidates: Array) -> Array:
         """For which values (c,) of one unknown every term is finite, and k is positive if it depends on it."""
-        diffuses = (self._k(name, candidates) > 0).any(axis=0) if name in self._model.k_uses else True
+        diffuses = (self._k(name, candidates) > 0).any(axis=0) if name in self._k_uses else True
         return np.asarray(np.isfinite(sum(self._terms(name, candidates))).any(axis=0) & diffuses)
 
     def is_finite_at_zero(self, name: str) -> bool:
@@ -143,6 +162,17 @@ class Probe:
         effect = VISIBLE / self.duration
         return search(lambda values: np.where(values > 0, values * self.response(name, values), np.nan), effect) or 1.0
 
+    def _storing_value(self, name: str, unknown: set[str]) -> float:
+        """The storage at which the terms that hold no `unknown` have a visible effect, or 1 if there are none."""
+
+        def rate(values: Array) -> Array:
+            pairs = zip(self._terms(name, values), self._rates, strict=True)
+            known = [abs(part).mean(axis=0) / scale for part, (term, scale) in pairs if not term.uses & unknown]
+            return np.where(values > 0, sum(known), np.nan)
+
+        is_in_model = any(name in term.uses for term in self._model.storage_terms)
+        return (is_in_model and search(rate, VISIBLE / self.duration)) or 1.0
+
     def response(self, name: str, candidates: Array | None = None) -> Any:
         """|∂f/∂name| over the frames' variation, for a state that varies across the domain: a rate."""
         values = np.full(1, self.values[name]) if candidates is None else candidates
@@ -158,7 +188,7 @@ class Probe:
         """A change that counts as large: one that doubles k, or else alters the frames by their variation."""
         if name in self.labelled:
             return self._unit_of_part(name)
-        if name in self._model.k_uses:
+        if name in self._k_uses:
             value = np.full(1, self.values[name])
             k = self._k(name, value)
             slope = central_difference(lambda value: self._k(name, value), value)
@@ -187,7 +217,7 @@ class Probe:
 
     def _k(self, name: str, candidates: Array) -> Array:
         """The diffusivity that holds the unknown."""
-        return self._terms(name, candidates)[next(n for n, k in enumerate(self._model.k_terms) if name in k.uses)]
+        return self._terms(name, candidates)[next(n for n, k in enumerate(self._k_terms) if name in k.uses)]
 
     def _terms(self, name: str, candidates: Array, **changes: Array) -> list[Array]:
         arguments = self.values | self._variables | changes | {name: candidates}

@@ -22,7 +22,10 @@ class Sensitivity:
         self._rough, self._coordinates, self._layout = rough, coordinates, layout
         self.dynamics = Dynamics(coordinates.problem, coordinates.named(theta))
         self._slopes = coordinates.slopes(theta)
-        self._mass, self._tau = SingleMatrix(rough.mass), 0.0
+        self._M = rough.mass
+        if coordinates.problem.storing:
+            self._M = rough.restrict(self.dynamics.mass(rough.gradients.forms, rough.walls))
+        self._mass, self._tau = SingleMatrix(self._M), 0.0
 
     def start(self) -> Array:
         """Zero."""
@@ -47,7 +50,7 @@ class Sensitivity:
         if not (self.dynamics.is_linear and abs(tau - self._tau) < 1e-9 * tau):  # else the last factor serves
             jacobian = self.dynamics.jacobian(rough.gradients, rough.walls, path.mean, (t0 + t1) / 2)
             self._growth = self.dynamics.growth(path.mean, (t0 + t1) / 2)
-            self._factor = SingleFactor(rough.mass + tau * rough.restrict(jacobian))
+            self._factor = SingleFactor(self._M + tau * rough.restrict(jacobian))
             self._tau = tau
 
         def stage(start: Array, u: Array, t: float) -> Array:

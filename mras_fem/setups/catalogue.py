@@ -1,0 +1,71 @@
+"""The setups by name, and the way from a file through a setup to a result.
+
+A setup is a function. Its first argument reads the data, and takes the keywords of `read_recording`. Its others are what
+an experimenter knows, and are given by `set`. One called `chosen` gets the names that are fitted or set. It returns
+the keywords of `identify`.
+"""
+
+from collections.abc import Callable, Mapping
+from inspect import signature
+from typing import Any
+
+from ..errors import InputError
+from ..io.reading import read_recording
+from ..io.recording import Recording
+from ..io.results.result import Result
+from ..io.user_code import load_object, names_code
+from ..problems.choices import as_dictionary
+from ..validation import finite, one_of
+from ..workflow.identify import identify
+from .couple import couple
+from .flash import flash
+from .frap import frap
+from .permeation import permeation
+from .pumping import pumping
+from .release import release
+from .tracer import tracer
+
+Setup = Callable[..., dict[str, Any]]
+
+SETUPS: dict[str, Setup] = {one.__name__: one for one in (frap, flash, pumping, tracer, couple, release, permeation)}
+
+
+def identify_setup(setup: str | Setup, data: Any, **settings: Any) -> Result:
+    """Fit a usual experiment from its file, with no domain, mesh or first guess.
+
+    Parameters
+    ----------
+    setup : frap, flash, pumping, tracer, couple, release or permeation; or your own function, or "file.py:name"
+    data : a file, or several, or a Recording
+    settings : those of `identify` and of `read_recording`, which come before the setup's own. `set` also takes what the
+        setup needs to know.
+    """
+    if isinstance(setup, str):
+        setup = load_object(setup) if names_code(setup) else SETUPS[one_of("setup", setup, SETUPS)]
+    if not callable(setup):
+        raise InputError(f"a setup is a function, not {setup!r}")
+    reading = {name: settings.pop(name) for name in signature(read_recording).parameters if name in settings}
+    fitted, mapped, fixed = (as_dictionary(settings.pop(flag, None)) for flag in ("fit", "map", "set"))
+
+    def read(**defaults: Any) -> Recording:
+        return data if isinstance(data, Recording) else read_recording(data, **defaults | reading)
+
+    known = _known(setup, fixed, {"chosen": {*fitted, *mapped, *fixed}, "shape": settings.get("shape")})
+    own = setup(read, **known)
+    fixed = {name: value for name, value in fixed.items() if name not in known}
+    for flag, given in ("fit", fitted), ("set", fixed):
+        defaults = as_dictionary(own.pop(flag, None)).items()
+        own[flag] = {name: value for name, value in defaults if name not in {*fitted, *mapped, *fixed}} | given
+    return identify(**own | settings, map=mapped)
+
+
+def _known(setup: Setup, fixed: Mapping[str, Any], offered: Mapping[str, Any]) -> dict[str, Any]:
+    known = {}
+    for name, argument in list(signature(setup).parameters.items())[1:]:
+        if name in fixed:
+            known[name] = finite(f"{name}, which the setup needs exactly,", fixed[name])
+        elif offered.get(name) is not None:
+            known[name] = offered[name]
+        elif argument.default is argument.empty:
+            raise InputError(f"this setup needs to know the {name}; give --set {name}=VALUE")
+    return known

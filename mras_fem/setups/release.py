@@ -1,0 +1,39 @@
+"""Release from a slab, a cylinder or a sphere. From t = 0 it lies in a stirred bath, which starts empty."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..errors import InputError
+from ..instruments.instrument import Instrument
+from ..instruments.sensors import Amount
+from ..io.recording import Recording
+from ..mesh.mesh import Mesh
+from ..problems.unknowns import Number
+from ..problems.walls import Bath
+from ..validation import positive
+
+
+def release(
+    read: Callable[..., Recording], size: float, initial: float = 0.0, bath: float = 0.0, shape: str = "slab"
+) -> dict[str, Any]:
+    """With a `bath`, its concentration is read. Without, the amount released is, in any unit, and its `total` is found."""
+    body = {"domain": (0, positive("size", size)), "unknown": "uniform"}
+    if not bath:
+        recording, volume = read(sensors=[Amount()], start=0.0), Mesh.interval(0, size, size, shape).volumes.sum()
+        released = Instrument(lambda u, total: total * (1 - u / volume), unknowns={"total": Number(recording.span[1])})
+        return body | {
+            "recording": recording,
+            "boundary": {"left": "zero-flux"},
+            "boundary_values": 0.0,
+            "initial_state": 1.0,
+            "instrument": released,
+        }
+    if not initial:
+        raise InputError("with a bath, this setup needs the sample's first concentration; give --set initial=VALUE")
+    return body | {
+        "recording": read(sensors=[size], start=0.0),
+        "boundary": {"left": "zero-flux", "right": Bath(bath, Number(positive=True))},
+        "initial_state": initial,
+        "instrument": Instrument(lambda u, partition: u / partition),
+        "fit": {"partition": 1.0},
+    }
