@@ -1,6 +1,8 @@
 """Are the error bars right? Fit many drawn experiments of each family, with no first guess.
 
-    python benchmarks/families.py FIRST:END [FILE.py]     these seeds, of the FAMILIES in drawn.py or in a file like it
+    python benchmarks/families.py FIRST:END [FILE.py]
+
+The families are those of drawn.py, or of a file like it, such as apparatus.py
 
 A fit is lost if it is over 4 standard deviations off, or its diffusivity 40 %.
 """
@@ -38,7 +40,8 @@ def judged(arrays, flags, truth, more=""):
     if result is None:
         return [np.inf], True, True, seconds
     errors = [(result.estimates[name].value - true) / result.estimates[name].sd for name, true in truth.items()]
-    is_lost = max(np.abs(errors)) > 4 or abs(result.estimates["diffusivity"].value / truth["diffusivity"] - 1) > 0.4
+    first = "diffusivity" if "diffusivity" in truth else next(iter(truth))
+    is_lost = max(np.abs(errors)) > 4 or abs(result.estimates[first].value / truth[first] - 1) > 0.4
     return errors, is_lost, bool(result.summary["warnings"]), seconds
 
 

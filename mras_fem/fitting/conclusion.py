@@ -36,12 +36,16 @@ class Conclusion:
     @cached_property
     def findings(self) -> Findings:
         """A number's error bar is that of the cost itself. A map's comes from the rough regressor."""
-        return self.findings_for(range(len(self._run.point.theta)))
+        return self._findings(self._posterior, range(len(self._run.point.theta)))
+
+    @property
+    def brief_findings(self) -> Findings:
+        """The same for the first unknown. The others have error bars that cost nothing."""
+        return self._findings(self.here.posterior, [0])
 
     @np.errstate(all="ignore")
-    def findings_for(self, rows: Collection[int]) -> Findings:
-        """The same for some rows of θ. The others have rough error bars."""
-        run, posterior = self._run, self._posterior
+    def _findings(self, posterior: Posterior, rows: Collection[int]) -> Findings:
+        run = self._run
         floors = ACCURACY * run.misfit.coordinates.magnitudes(run.point.theta)[:, 0]
         exact = {}
         for row, name in enumerate(run.misfit.coordinates.names):

@@ -50,7 +50,7 @@ class Driving:
             in_time = self._in_time(self._rim.values, transposed=False)
             self.starts[0, problem.fixed], self.boundary = in_time[0], in_time[1:]
         else:
-            self.boundary = self._given_boundary()
+            self.boundary = misfit.schedule.boundary_values(reading.values)
         self.starts[0] = data.experiment.balanced(self.starts[0])
 
     @property
@@ -98,14 +98,6 @@ class Driving:
         sensors = observation.suppliers % len(observation.positions)
         pairs = ((timing, np.isin(sensors, places)) for timing, places in self._reading.timings)
         return [(timing.undoing(times), columns) for timing, columns in pairs if columns.any()]
-
-    def _given_boundary(self) -> Array:
-        problem, schedule = self._problem, self._misfit.schedule
-        nodal, rows = np.zeros(problem.space.size), []
-        for t in (schedule.t if problem.boundary_values_vary else schedule.t[:1]).tolist():
-            problem.impose_boundary_values(t, nodal, self._reading.values)
-            rows.append(nodal[problem.fixed])
-        return np.broadcast_to(rows, (len(schedule), len(problem.fixed)))
 
 
 class _Undone:

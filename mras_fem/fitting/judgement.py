@@ -39,9 +39,12 @@ class Judgement:
 
     @cached_property
     def advised(self) -> Trial | None:
-        """The one to follow, if there is one. Of several with one answer, that is the simplest."""
+        """The one to follow, if there is one. Of several with one answer, that is the simplest, and of twins the first."""
+        search = self._search
         if self.alike and not any(_differ(self.alike[0], rival) for rival in self.alike[1:]):
-            return min(self.alike, key=lambda trial: trial.freedom - trial.samples)
+            fewest = min(self.alike, key=lambda trial: trial.freedom - trial.samples)
+            twins = [trial for trial in self.alike if abs(search.score(trial) - search.score(fewest)) < 1]
+            return min(twins, key=lambda trial: list(map(search.suspects.index, trial.suspects)))
         return next(filter(self._is_common_ground, self.trials), None)
 
     @property
@@ -51,7 +54,12 @@ class Judgement:
         return [trial for trial in self.trials if search.removed(trial) > HOPEFUL and _differ(search.stated, trial)]
 
     def matters(self, trial: Trial) -> bool:
-        """Whether it would change the answer by more than SAME_ANSWER, or could, for all that the stated fit knows."""
+        """Whether it would change the answer by more than SAME_ANSWER, or could, for all that the stated fit knows.
+
+        This is asked of a faint residual, which a pliant suspect can imitate whatever its cause.
+        """
+        if any(suspect.is_pliant for suspect in trial.suspects):
+            return False
         (value, sd), (other, _) = answer(self._search.stated), answer(trial)
         return not max(abs(other - value), sd) < SAME_ANSWER * abs(value)
 
@@ -81,6 +89,7 @@ def _agree(one: Trial, other: Trial) -> bool:
 
 
 def _differ(one: Trial, other: Trial) -> bool:
-    """By more than two of the first one's standard deviations."""
-    (value, sd), (rival, _) = answer(one), answer(other)
-    return bool(abs(rival - value) > max(2 * np.nan_to_num(sd), SAME_ANSWER * abs(value)))
+    """By more than their error bars allow. A vague rival must not hide behind its own."""
+    (value, sd), (rival, rivals_sd) = answer(one), answer(other)
+    doubt = np.nan_to_num(np.hypot(sd, min(rivals_sd, 2 * sd)))
+    return bool(abs(rival - value) > max(2.5 * doubt, SAME_ANSWER * abs(value)))

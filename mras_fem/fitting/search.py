@@ -6,6 +6,7 @@ If the best still leaves more than noise, each other suspect is tried beside it,
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,11 +14,11 @@ from ..errors import ConvergenceError, DivergenceError, InputError
 from ..mras.least_squares.learner import Learner
 from .minimum import Minimum
 from .suspects import Suspect, Suspects, suspects_for
-from .trial import Trial, begin, fit, hope
+from .trial import Trial, begin, fit, hope, thinned
 
 LIKELIEST = 4, 3, 2  # so many suspects are fitted in earnest in each round, at most
 HOPEFUL = 0.3  # of the best hope for a fall: a suspect that hopes for less is not fitted
-RIVAL = 0.7  # of a fall that has left nothing but noise: likewise
+NEAR = 0.7  # of the fall that it needs: likewise
 MOST = 0.8  # of what is not noise: what a cause must remove
 FAILURES = InputError, ConvergenceError, DivergenceError  # a suspect may not suit the experiment, or may blow up
 
@@ -27,13 +28,15 @@ class Search:
 
     Attributes
     ----------
+    suspects : all that suit these data
     stated : the experiment as it was stated
     trials : those that have been fitted in earnest
     """
 
     def __init__(self, minimum: Minimum, learner_for: Callable[[Suspects], Learner]) -> None:
-        self._minimum, self._learner_for = minimum, learner_for
-        self._suspects = list(suspects_for(minimum.run))
+        self._minimum = minimum = thinned(minimum)
+        self._learner_for = learner_for
+        self.suspects = list(suspects_for(minimum.run))
         self._seen: set[frozenset[Suspect]] = set()
         self.stated = Trial.of(minimum)
         self.trials: list[Trial] = []
@@ -101,17 +104,28 @@ class Search:
         """Try each suspect beside the given ones."""
         falls: dict[Suspects, float] = {}
         named = {name for one in given for name in one.names}
-        for suspect in self._suspects:
+        for suspect in self.suspects:
             suspects = (*given, suspect)
             if named.isdisjoint(suspect.names) and frozenset(suspects) not in self._seen:
                 self._seen.add(frozenset(suspects))
                 with suppress(*FAILURES):
-                    falls[suspects] = max(0.0, earlier.squares - hope(self._begin(earlier, suspects)))
+                    falls[suspects] = max(0.0, earlier.squares - max(hope(self._begin(earlier, suspects)), 0))
         for suspects in sorted(falls, key=falls.__getitem__, reverse=True)[:most]:
+            # It must come near the fall that has left only noise. A pair must come near leaving that itself.
             achieved = (earlier.squares - self.best.squares) * self.best.leftover.is_noise
-            if falls[suspects] > max(HOPEFUL * max(falls.values()), RIVAL * achieved):
+            needed = max(achieved, earlier.leftover.systematic * bool(given))
+            if falls[suspects] > max(HOPEFUL * max(falls.values()), NEAR * needed):
                 with suppress(*FAILURES):
-                    self.trials.append(Trial.of(fit(self._begin(earlier, suspects)), suspects, self.stated))
+                    self.trials.append(Trial.of(fit(self._begin_in_earnest(earlier, suspects)), suspects, self.stated))
+
+    def _begin_in_earnest(self, earlier: Trial, suspects: Suspects) -> Minimum:
+        """A map has bent to imitate the cause, and would be slow to unbend. So it starts anew."""
+        minimum = self._begin(earlier, suspects)
+        if not earlier.position.shaping:
+            return minimum
+        fresh = Minimum(minimum.data, minimum.substeps, learns=False)
+        fresh.adopt(replace(fresh.position, weights=minimum.position.weights, corrections=np.empty(0)))
+        return fresh
 
     def _begin(self, earlier: Trial, suspects: Suspects) -> Minimum:
         return begin(self._minimum, earlier, self._learner_for(suspects))

@@ -23,6 +23,7 @@ from .weights import FREE, Weights
 
 FAR = 30.0  # the radius within which the first parabola is believed. It only says whether a fit is worth making
 STALLING = 0.1  # of what is left and is not noise: a cause is given up once its steps remove less, and ever less
+ENOUGH_ROWS = 400  # of a log, for a search
 MOST_STEPS = 15  # of a trial. A true cause needs about five
 
 
@@ -58,7 +59,7 @@ class Trial:
     def of(cls, minimum: Minimum, suspects: Suspects = (), stated: "Trial | None" = None) -> "Trial":
         """From a fit that has ended."""
         run, learner, misfit = minimum.run, minimum.data.learner, minimum.run.misfit
-        findings = Conclusion(minimum.parabola).findings_for([0])
+        findings = Conclusion(minimum.parabola).brief_findings
         first, *others = learner.unknowns.estimates(findings).items()
         numbers = {name: Estimate(value, np.nan) for name, (value, _) in others if isinstance(value, float)}
         freedom = float(misfit.layout.extras.start)
@@ -73,7 +74,8 @@ class Trial:
             unknowns=learner.unknowns,
             estimates=Estimates(dict([first, *others]) | numbers),
             has_answer=bool((findings.determinacies[0] >= DETERMINED).any()),
-            is_real=stated is None or _frames_agree(run, stated.errors, freedom - stated.freedom),
+            is_real=stated is None
+            or _frames_agree(run, stated.errors, freedom - stated.freedom + stated.samples - misfit.samples),
             position=replace(minimum.position, weights=misfit.weights),
             values=misfit.coordinates.named(run.point.theta),
             readings=run.readings,
@@ -105,6 +107,20 @@ def begin(stated: Minimum, earlier: Trial, learner: Learner) -> Minimum:
         new = replace(new, roughness=position.roughness.for_rows(rows), radius=FIRST_RADIUS)
     minimum.adopt(minimum.through(replace(new, shaping=learner.has_shapes), _widened(earlier.readings, size, np.nan)))
     return minimum
+
+
+def thinned(minimum: Minimum) -> Minimum:
+    """The fit of a long log on fewer rows, which show a cause as well. One that supplies the model needs them all."""
+    old, run = minimum.data, minimum.run
+    if not old.has_sensors or len(old.observation.suppliers) or len(old.times) < 2 * ENOUGH_ROWS:
+        return minimum
+    rows = np.unique(np.linspace(0, len(old.times) - 1, ENOUGH_ROWS).round().astype(int))
+    data = Data(old.learner, old.times[rows], old.frames[rows], old.matrices.tolerance, old.free_run)
+    other = Minimum(data, minimum.substeps)
+    other.adopt(other.start_from(run.misfit.coordinates.values(run.point.theta), minimum.position.scales))
+    while not other.position.finished:
+        other.step()
+    return other
 
 
 def hope(minimum: Minimum) -> float:

@@ -38,7 +38,7 @@ def sensor_stack(
     paths = [existing(name) for name in ([given] if isinstance(given, str | os.PathLike) else given)]
     unit = None
     if len(paths) == 1 and paths[0].suffix.lower() in ARRAY_SUFFIXES:
-        times, readings, sensors = _from_arrays(paths[0], places, decimal, has_times)
+        times, readings, sensors = _from_arrays(paths[0], places, decimal, has_times, profile_at)
     elif profile_at is not None:
         times, readings, sensors = profile(
             Log(paths[0], [], decimal).columns(), positive("the time of a profile", profile_at)
@@ -54,7 +54,9 @@ def sensor_stack(
     return Stack(axes, lambda _: iter(readings)), sensors
 
 
-def _from_arrays(path: Path, places: Any, decimal: str | None, has_times: bool) -> tuple[Array | None, Array, Sensors]:
+def _from_arrays(
+    path: Path, places: Any, decimal: str | None, has_times: bool, profile_at: float | None
+) -> tuple[Array | None, Array, Sensors]:
     stored = open_variables(path)
     if "readings" not in stored or (places is None and "positions" not in stored):
         raise InputError(f"for sensors, {path} needs the arrays readings[t, k], positions[k] or [k, 2], and times")
@@ -62,8 +64,12 @@ def _from_arrays(path: Path, places: Any, decimal: str | None, has_times: bool) 
     times = stored["times"].load().ravel() if "times" in stored else None
     if places is None:
         places = np.atleast_1d(stored["positions"].load())
-        if times is not None and readings.ndim == 1 and len(readings) == len(places) > 1:
-            return scattered(places.reshape(len(places), -1), np.resize(times, len(places)), readings)
+        times = np.full(1, profile_at) if times is None and profile_at else times
+        if times is not None and times.size == 1 and readings.size == len(places) > 1:
+            rows = np.outer([np.nan, 1], readings)
+            return np.r_[0, positive("the time of a profile", times[0])], rows, Sensors(places)
+        if times is not None and readings.ndim == 1 and len(readings) == len(places) == len(times) > 1:
+            return scattered(places.reshape(len(places), -1), times, readings)
     readings = readings[:, None] if readings.ndim == 1 else readings
     places = places.ravel() if isinstance(places, np.ndarray) and places.size == readings.shape[1] else places
     sensors = as_sensors(places, decimal)

@@ -26,7 +26,7 @@ from .shelf import PLOT, TABLE, Shelf
 from .workers import READING, Outcome, Outcomes, fit, on_cluster, on_processes
 
 Row = dict[str, Any]
-SETTINGS = (READING | signature(identify).parameters.keys()) - {"path", "recording", "resume", "live"}
+SETTINGS = (READING | signature(identify).parameters.keys() | {"setup"}) - {"path", "recording", "resume", "live"}
 COLUMNS = "file", "status", "determined", "explained", "warnings", "remarks", "error", "result"  # and the estimates
 
 

@@ -1,8 +1,9 @@
 """The time steps of a run through a finished recording. They are fixed beforehand, so the run is smooth in θ."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +56,23 @@ class Schedule:
         times = self.t[:1] if is_steady else self.t
         loads = np.array([problem.space.scatter(problem.source_moments(t)) for t in times.tolist()])
         return np.broadcast_to(loads, (len(self), problem.space.size))
+
+    def boundary_values(self, unknowns: Mapping[str, Any]) -> Array:
+        """The given Dirichlet values, (stages, fixed nodes). Those that hold no unknown are found only once."""
+        is_known = self.problem.dirichlet.uses.isdisjoint(self.problem.unknowns)
+        return self._known_boundary_values if is_known else self._boundary_values(unknowns)
+
+    @cached_property
+    def _known_boundary_values(self) -> Array:
+        return self._boundary_values({})
+
+    def _boundary_values(self, unknowns: Mapping[str, Any]) -> Array:
+        problem, rows = self.problem, []
+        nodal = np.zeros(problem.space.size)
+        for t in (self.t if problem.boundary_values_vary else self.t[:1]).tolist():
+            problem.impose_boundary_values(t, nodal, unknowns)
+            rows.append(nodal[problem.fixed])
+        return np.broadcast_to(rows, (len(self), len(problem.fixed)))
 
 
 def divide(knots: Array, pieces: Array | int) -> Array:

@@ -25,7 +25,7 @@ def permeation(read: Callable[..., Recording], thickness: float) -> dict[str, An
         "model": Model(lambda diffusivity: diffusivity, unknowns={"diffusivity": Number(positive=True)}),
         "domain": (0, positive("thickness", thickness)),
         "h": thickness / PIECES,
-        "boundary_values": lambda x: 1.0 * (x < thickness / 2),
+        "boundary_values": lambda x, t: 1.0 * (x < thickness / 2),
         "initial_state": 0.0,
         "instrument": Instrument(shown, unknowns={"steady": Number(recording.span[1])}),
     }

@@ -32,8 +32,8 @@ class Diagnosis:
     remarks: list[str] = field(default_factory=list)
 
 
-def diagnose(minimum: Minimum, statement: Statement, recording: Recording) -> Diagnosis:
-    """Put the suspects on trial, after a fit of what was stated."""
+def diagnose(minimum: Minimum, statement: Statement, recording: Recording, effect: float) -> Diagnosis:
+    """Put the suspects on trial, after a fit of what was stated. `effect` is what the linear test has found."""
     learner = minimum.data.learner
 
     def learner_for(suspects: Suspects) -> Learner:
@@ -52,11 +52,11 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording) -> Di
     judgement = Judgement(search)
     trials = sorted(judgement.trials, key=lambda trial: trial is not judgement.advised)
     suspects = [_entry(trial, search, statement) for trial in trials]
-    size = search.stated.leftover.size
+    size = search.stated.leftover.size or min(effect, 1.0)  # in a few frames, only that test can tell
     is_faint = size < noticeable(learner.unknowns)
     unexplained = f"the residual holds more than noise, {size:.1%} of the signal"
     if is_faint and not any(map(judgement.matters, [*judgement.alike, *judgement.moving])):
-        harmless = f"{unexplained}, but no cause that was tried changes the answer. A coarse mesh can cause as much"
+        harmless = f"{unexplained}, but no simple cause changes the answer. A coarse mesh can cause as much"
         return Diagnosis(suspects, remarks=[harmless] if size else [])
     if trial := judgement.advised:
         advice = _words(trial, statement)

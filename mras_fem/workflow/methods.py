@@ -116,7 +116,7 @@ class RecordingJob(Job):
         found["remarks"] += diagnosis.remarks
         doubts = [*self.warnings, *diagnosis.warnings]
         if not diagnosis.advice:
-            is_amiss = bool(diagnosis.warnings or diagnosis.remarks)
+            is_amiss = bool(self.review.missing_term or diagnosis.warnings or diagnosis.remarks)
             doubts += guesses(self.parameter(), self.estimates(), self.review, is_amiss)
         found["warnings"] = [*doubts, *warnings(self.parameter(), fit.unknowns, self.review), *own_warnings]
         return found | {"suspects": diagnosis.suspects, "advice": diagnosis.advice}
@@ -222,12 +222,12 @@ class BatchJob(RecordingJob):
     def _diagnosis(self) -> Diagnosis:
         if self.statement is None or not self._is_worth_a_search():
             return super()._diagnosis()
-        return diagnose(self.fit.minimum, self.statement, self.recording)
+        return diagnose(self.fit.minimum, self.statement, self.recording, self.review.effect)
 
     def _is_worth_a_search(self) -> bool:
         """A map takes long to fit, so there the residual must be noticeable."""
         minimum, review = self.fit.minimum, self.review
-        if review.missing_term == "wall":  # no suspect can move a wall, and some would imitate that
+        if review.missing_term in ("wall", "diffusivity"):  # no suspect changes what was given, and some imitate that
             return False
         leftover = leftover_of(minimum.run)
         if minimum.data.learner.has_shapes:

@@ -100,6 +100,19 @@ KINDS = {
             ),
         },
     ),
+    "a map of the storage, and a tensor": lambda: in_the_plane(
+        mf.Model(
+            lambda D, c, u: mf.Tensor(D, 0.2 * np.exp(u / 5), c / 20),
+            storage=lambda S: S,
+            unknowns={"D": D, "c": K, "S": mf.Map(1.0, positive=True)},
+        ),
+        source=1.0,
+    ),
+    "a sphere in a bath, read at odd times": lambda: (
+        mf.Problem(LINE.changed("sphere"), DIFFUSION, boundary=mf.Bath(2.0, K, 1.5)),
+        readings(),
+        {"sensors": mf.Sensors(PLACES, delays=[0, 0.02, -0.01, 0.03])},
+    ),
     "an outflow and an amount": lambda: on_a_line(
         DIFFUSION, {"sensors": mf.Sensors([0.2, mf.Amount(), mf.Outflow("left"), 0.9])}, boundary_values=1.0
     ),

@@ -35,7 +35,9 @@ def test_faults_of_sensors(capsys, faults):
 def test_fading_and_a_loss_are_alike_if_the_frames_are_evenly_spaced(capsys):
     arrays, truth = faulty.film([], np.random.default_rng(0))
     arrays["frames"] *= 0.995 ** np.arange(faulty.FRAMES)[:, None, None]
-    (remark,) = followed(capsys, arrays, truth)["remarks"]
+    summary = followed(capsys, arrays, truth)
+    (remark,) = summary["remarks"]
+    assert summary["advice"] == ["--fit", "loss"]
     assert "--fit fading" in remark and "--fit loss" in remark and "at another frame rate" in remark
 
 

@@ -96,7 +96,7 @@ class ParallelModel:
     def predict(self, old: Course, t: float, z: Array, known: Known | None = None) -> Course:
         """Run the model to the next frame, unless that is `known` already, and add its error to the window."""
         when, supplied, seeing = When.once(t, old.pace.frames + 1), z, old.seeing
-        if self._sight:
+        if self._sight and (len(self.observation.suppliers) or not self.has_sensors):
             seeing = replace(seeing, supplied=self._sight.as_state(z, when))
             rate = np.nan_to_num(seeing.supplied - old.seeing.supplied) / (t - old.t)
             supplied = self._sight.as_state(z, when, rate) if self.observation.has_timing else seeing.supplied
