@@ -1,4 +1,4 @@
-"""Cylinders and spheres. With x for the radius, every integral has the weight w = 2πx or 4πx², and nothing else changes.
+"""Cylinders and spheres. With x for the radius, every integral has the weight w = 2πx or 4πx², and that is all.
 
 The tables of forms.py hold for a weight that is constant on a triangle. So here each integral is summed point by point.
 """

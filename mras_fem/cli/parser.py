@@ -168,9 +168,9 @@ def _identify(parser: Parser) -> None:
     add("--model", metavar="NAME|FILE.py:NAME", help=f"{', '.join(PROBLEMS)}, or your own (default darcy: diffusion)")
     listed: dict[str, Any] = {"type": terms, "action": "extend"}
     named = (
-        "diffusivity, diffusivity_slope, loss, ambient, growth, capacity, velocity, storage, anisotropy, immobile, binding; of pictures, "
-        "response, fading, dark, flicker, illumination, pattern; of sensors, lag, offsets, gain_NAME, place_NAME, "
-        "clock_NAME, lag_NAME; a wall's unknown, or one of your own"
+        "diffusivity, diffusivity_slope, loss, ambient, growth, capacity, velocity, storage, anisotropy, immobile, "
+        "binding; of pictures, response, fading, dark, flicker, illumination, pattern; of sensors, lag, offsets, "
+        "gain_NAME, place_NAME, clock_NAME, lag_NAME; a wall's unknown, or one of your own"
     )
     add("--fit", **listed, metavar="NAME[=GUESS],...", help=f"estimate these too, as numbers: {named}")
     add("--map", **listed, metavar="NAME[=GUESS],...", help="estimate these as maps")
@@ -178,7 +178,8 @@ def _identify(parser: Parser) -> None:
     add("--instrument", metavar="FILE.py:NAME", help="an Instrument that stands between the state and the data")
     add("--no-suspects", action="store_false", dest="suspects", help="do not seek the cause of a poor fit")
     add("--source", type=number_or_file, metavar="G", help="a number, a file, FILE.py:NAME, or the word fit")
-    kinds = "dirichlet (default), zero-flux, flux:INFLOW, robin:TRANSFER[:AMBIENT] or bath:VOLUME[:PARTITION]; a value may be fit"
+    kinds = "dirichlet (default), zero-flux, flux:INFLOW, robin:TRANSFER[:AMBIENT] or bath:VOLUME[:PARTITION]"
+    kinds += ", where a value may be the word fit"
     add("--boundary", type=conditions, metavar="KIND|PART=KIND,...", help=kinds)
     values = "the Dirichlet values: a number, FILE.py:NAME, or fit (default: the data's own)"
     add("--boundary-values", type=number_or_file, metavar="U", help=values)

@@ -90,6 +90,7 @@ class Boundary:
 
         A wave with the number κ and the frequency ω is seen to the depth 1 / 2q, with q² = κ² + ω / 2k.
         """
+        assert self._numbers is not None
         q = np.sqrt(self._numbers**2 + self._frequencies[:, None] / (2 * k))
         depths = np.maximum(1 / (2 * q), self._thinnest)
         return np.r_[depths[self._kept], np.full(len(self._rims), depths[:, 0].min(initial=self._problem.mesh.side))]

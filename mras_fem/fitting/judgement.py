@@ -39,7 +39,7 @@ class Judgement:
 
     @cached_property
     def advised(self) -> Trial | None:
-        """The one to follow, if there is one. Of several with one answer, that is the simplest, and of twins the first."""
+        """The one to follow, if any. Of several with one answer, that is the simplest, and of twins the first."""
         search = self._search
         if self.alike and not any(_differ(self.alike[0], rival) for rival in self.alike[1:]):
             fewest = min(self.alike, key=lambda trial: trial.freedom - trial.samples)

@@ -1,6 +1,6 @@
 """An interval for a number from the cost's *profile*: the least cost with that number held, and all others free.
 
-An error bar takes the cost for a parabola. Where it is wide, the cost may rise much faster on one side than on the other.
+An error bar takes the cost for a parabola. Where it is wide, the cost may rise much faster on one side.
 """
 
 from collections.abc import Iterator
@@ -41,8 +41,7 @@ def _end(minimum: Minimum, row: int, step: float, rise: float) -> float:
     for _ in range(ROUNDS):
         step = min(step, limit, key=abs)
         held = fit(begin(minimum, stated, minimum.data.learner.holding(row, float(np.exp(best + step)))))
-        beliefs = minimum.parabola.cost
-        of_priors = 2 * beliefs.variance * _prior(held) - 2 * beliefs.variance * _prior(minimum)
+        of_priors = 2 * minimum.parabola.cost.variance * (_prior(held) - _prior(minimum))
         share = np.sqrt(max(held.run.squares - stated.squares + of_priors, 0) / rise)
         if share < 1 and step == limit:
             return float(np.exp(coordinates.bounds[row, int(step > 0)]))

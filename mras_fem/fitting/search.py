@@ -6,7 +6,6 @@ If the best still leaves more than noise, each other suspect is tried beside it,
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..errors import ConvergenceError, DivergenceError, InputError
 from ..mras.least_squares.learner import Learner
 from .minimum import Minimum
 from .suspects import Suspect, Suspects, suspects_for
-from .trial import Trial, begin, fit, hope, thinned
+from .trial import Trial, afresh, begin, fit, hope, thinned
 
 LIKELIEST = 4, 3, 2  # so many suspects are fitted in earnest in each round, at most
 HOPEFUL = 0.3  # of the best hope for a fall: a suspect that hopes for less is not fitted
@@ -103,11 +102,15 @@ class Search:
     def _round(self, earlier: Trial, given: Suspects, most: int) -> None:
         """Try each suspect beside the given ones."""
         falls: dict[Suspects, float] = {}
+        shapes = []
         named = {name for one in given for name in one.names}
         for suspect in self.suspects:
             suspects = (*given, suspect)
             if named.isdisjoint(suspect.names) and frozenset(suspects) not in self._seen:
                 self._seen.add(frozenset(suspects))
+                if suspect.flag == "shape":  # no small step leads to one, so no parabola can foretell it
+                    shapes.append(suspects)
+                    continue
                 with suppress(*FAILURES):
                     falls[suspects] = max(0.0, earlier.squares - max(hope(self._begin(earlier, suspects)), 0))
         for suspects in sorted(falls, key=falls.__getitem__, reverse=True)[:most]:
@@ -115,17 +118,16 @@ class Search:
             achieved = (earlier.squares - self.best.squares) * self.best.leftover.is_noise
             needed = max(achieved, earlier.leftover.systematic * bool(given))
             if falls[suspects] > max(HOPEFUL * max(falls.values()), NEAR * needed):
-                with suppress(*FAILURES):
-                    self.trials.append(Trial.of(fit(self._begin_in_earnest(earlier, suspects)), suspects, self.stated))
+                self._try(earlier, suspects)
+        for suspects in shapes if earlier is self.stated and not self.best.leftover.is_noise else ():
+            self._try(earlier, suspects)
 
-    def _begin_in_earnest(self, earlier: Trial, suspects: Suspects) -> Minimum:
-        """A map has bent to imitate the cause, and would be slow to unbend. So it starts anew."""
-        minimum = self._begin(earlier, suspects)
-        if not earlier.position.shaping:
-            return minimum
-        fresh = Minimum(minimum.data, minimum.substeps, learns=False)
-        fresh.adopt(replace(fresh.position, weights=minimum.position.weights, corrections=np.empty(0)))
-        return fresh
+    def _try(self, earlier: Trial, suspects: Suspects) -> None:
+        with suppress(*FAILURES):
+            minimum = self._begin(earlier, suspects)
+            if earlier.position.shaping or suspects[-1].flag == "shape":
+                minimum = afresh(minimum)
+            self.trials.append(Trial.of(fit(minimum), suspects, self.stated))
 
     def _begin(self, earlier: Trial, suspects: Suspects) -> Minimum:
         return begin(self._minimum, earlier, self._learner_for(suspects))

@@ -109,6 +109,13 @@ def begin(stated: Minimum, earlier: Trial, learner: Learner) -> Minimum:
     return minimum
 
 
+def afresh(minimum: Minimum) -> Minimum:
+    """The same fit from its own start, for an earlier end that is no guide, such as a map that has bent."""
+    fresh = Minimum(minimum.data, minimum.substeps, learns=False)
+    fresh.adopt(replace(fresh.position, weights=minimum.position.weights, corrections=np.empty(0)))
+    return fresh
+
+
 def thinned(minimum: Minimum) -> Minimum:
     """The fit of a long log on fewer rows, which show a cause as well. One that supplies the model needs them all."""
     old, run = minimum.data, minimum.run

@@ -71,7 +71,7 @@ class Reading:
         return met
 
     def in_time(self, table: Array, transposed: bool = False) -> Array:
-        """A table (frames, species, places, ...) after each sensor's Timing, or its transpose, has acted on its part."""
+        """A table (frames, species, places, ...) after each sensor's Timing, or its transpose, has acted."""
         steps: list[tuple[Timing | Delays, Any]] = [*self.timings]
         if self._timed and self._sensors and self._sensors.sensors.delays is not None:
             steps.append((self._sensors.delays(self.when.times), slice(None)))

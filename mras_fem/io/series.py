@@ -33,7 +33,7 @@ class Readings(NamedTuple):
 
 
 def side_by_side(series: Mapping[str, Series]) -> Readings:
-    """A reading that repeats a time is a replicate. It goes to a twin of its sensor, called NAME_2, NAME_3 and so on."""
+    """A reading that repeats a time is a replicate. It goes to a twin of its sensor: NAME_2, NAME_3 and so on."""
     times = np.unique(np.concatenate([one.times for one in series.values()]))
     places, columns = {}, []
     for name, (place, own_times, values) in series.items():
@@ -74,7 +74,7 @@ def profile(table: Array, time: float) -> Readings:
         raise InputError(f"a profile is a table of two columns, x and u, not of {table.shape[1]}")
     table = table[np.isfinite(table).all(axis=1)]
     steps = np.diff(table, axis=0)
-    turns = (steps > 0).any(axis=0) & (steps < 0).any(axis=0)
+    turns = np.ptp(np.sign(steps), axis=0) == 2
     unevenness = steps.std(axis=0) / np.maximum(abs(steps.mean(axis=0)), 1e-300)
     first = min((0, 1), key=lambda column: (turns[column], unevenness[column]))
     return Readings(np.array([0, time]), np.outer([np.nan, 1], table[:, 1 - first]), Sensors(table[:, first]))

@@ -18,9 +18,9 @@ def graded_line(ends: Sequence[float], near: Sequence[float], h: float, abrupt: 
     start, end = max(ends[0], near[0] - reach), min(ends[1], near[1] + reach)
     distances = np.geomspace(FINEST * h / 10, end - start, 2000)
     x = np.add.outer([*near, *abrupt], np.r_[-distances, 0, distances]).ravel()
-    x = np.unique(np.clip(np.r_[x, np.linspace(*near, 1000)], start, end))
+    x = np.unique(np.clip(np.r_[x, np.linspace(near[0], near[1], 1000)], start, end))
 
-    lengths = h + GROWTH * abs(x - np.clip(x, *near))
+    lengths = h + GROWTH * abs(x - np.clip(x, near[0], near[1]))
     for point in abrupt:
         lengths = np.minimum(lengths, FINEST * h + GROWTH * abs(x - point))
     pieces = cumulative_trapezoid(1 / lengths, x, initial=0)

@@ -13,10 +13,8 @@ from typing import Any
 from ..io.user_code import imported_neighbours, names_code
 
 # The arguments of `read_recording` and `identify` that may name a file.
-NAMING_FILES = (
-    "path times mask flat_field mesh sensors model source boundary_values initial_guess initial_state".split()
-)
-INDEXES = ".pvd", ".pvtu", ".xdmf", ".xmf"  # such a file only lists others, which are usually named after it
+NAMING_FILES = "path times mask flat_field mesh sensors source boundary_values initial_guess initial_state".split()
+NAMING_CODE = "model", "instrument", "setup"  # which are files only as FILE.py:NAME
 
 
 @dataclass(frozen=True)
@@ -71,9 +69,9 @@ class Parcel:
 def named_files(arguments: Mapping[str, Any]) -> dict[str, tuple[str, str]]:
     """For each argument that might be a file: its name, and the ":name" that follows a Python file's."""
     found = {}
-    for argument in NAMING_FILES:
+    for argument in *NAMING_FILES, *NAMING_CODE:
         given = arguments.get(argument)
-        if isinstance(given, str | os.PathLike) and (argument != "model" or names_code(given)):
+        if isinstance(given, str | os.PathLike) and (argument in NAMING_FILES or names_code(given)):
             name = str(given).rpartition(":")[0] if names_code(given) and argument != "path" else str(given)
             found[argument] = name, str(given)[len(name) :]
     return {argument: names for argument, names in found.items() if names[0]}

@@ -15,6 +15,8 @@ from ..errors import InputError, RunError
 from ..io.files import FIGURE, RESULT
 from ..io.reading import read_recording
 from ..io.results.plain import plain
+from ..io.results.result import Result
+from ..setups.catalogue import identify_setup
 from ..workflow.identify import identify
 from .executors import dask_cluster, local_processes
 from .parcel import Parcel
@@ -44,8 +46,7 @@ def fit(parcel: Parcel, with_files: bool = True) -> Outcome:
     """Read and fit one recording. Whatever goes wrong becomes the outcome's error."""
     with _one_at_a_time, parcel.opened() as (arguments, names):
         try:
-            recording = read_recording(**{name: value for name, value in arguments.items() if name in READING})
-            result = identify(recording, **{name: value for name, value in arguments.items() if name not in READING})
+            result = _identified(dict(arguments))
             result.settings, result.summary = (_renamed(plain(x), names) for x in (result.settings, result.summary))
             files = {}
             if with_files:
@@ -57,6 +58,15 @@ def fit(parcel: Parcel, with_files: bool = True) -> Outcome:
             kind = "" if isinstance(error, InputError | RunError) else f"{type(error).__name__}: "
             return Outcome(error=kind + " ".join(_renamed(str(error), names).splitlines()))
     return Outcome(result.summary, result.settings["units"]["estimates"], None, files)
+
+
+def _identified(arguments: dict[str, Any]) -> Result:
+    if "setup" in arguments:
+        if arguments["model"] == "darcy":  # the default must not replace the setup's own
+            del arguments["model"]
+        return identify_setup(data=arguments.pop("path"), **arguments)
+    recording = read_recording(**{name: value for name, value in arguments.items() if name in READING})
+    return identify(recording, **{name: value for name, value in arguments.items() if name not in READING})
 
 
 def on_processes(work: Callable[[Parcel], Outcome], parcels: Iterable[Parcel], jobs: int) -> Outcomes:

@@ -29,7 +29,7 @@ class Problem:
     Parameters
     ----------
     source : g, as a function of (x, y, t), a Source, or a steady number, Field or array by triangle
-    boundary : "dirichlet", "zero-flux", a Flux, a Robin or a Bath; or one of them by boundary name, the rest being Dirichlet
+    boundary : "dirichlet", "zero-flux", a Flux, a Robin or a Bath; or such by name, the rest being Dirichlet
     boundary_values : the Dirichlet values, a number or a function of (x, y, t). By default, those of the frames.
     order : of the state's elements, 1 to 4
     unknowns : a Number or a Map for each name that the walls, the source or the boundary values ask for, and that the

@@ -51,7 +51,7 @@ class Robin:
 
 @dataclass(frozen=True, eq=False)
 class Bath:
-    """A stirred bath at an end of a line. It takes up all that leaves, and at the wall u = partition · its concentration.
+    """A stirred bath at an end of a line. It takes up what leaves, and there u = partition · its concentration.
 
     `volume` is in units of the sample's, and `concentration` is the bath's at first. Each is a number, a function of
     unknowns, or a Number, which is then called by its keyword.

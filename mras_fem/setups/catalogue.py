@@ -1,8 +1,8 @@
 """The setups by name, and the way from a file through a setup to a result.
 
-A setup is a function. Its first argument reads the data, and takes the keywords of `read_recording`. Its others are what
-an experimenter knows, and are given by `set`. One called `chosen` gets the names that are fitted or set. It returns
-the keywords of `identify`.
+A setup is a function that returns the keywords of `identify`. Its first argument reads the data, and takes the keywords
+of `read_recording`. Its others are what an experimenter knows, and are given by `set`. But one called `chosen` gets the
+names that are fitted or set, and one called `shape` gets the shape.
 """
 
 from collections.abc import Callable, Mapping

@@ -14,7 +14,7 @@ PIECES = 12  # of the membrane, beside the short ones at its faces
 
 
 def permeation(read: Callable[..., Recording], thickness: float) -> dict[str, Any]:
-    """The outflow has any unit, so its `steady` value is found too. With u = 1 at the fed face, that is D / thickness."""
+    """The outflow has any unit, so its `steady` value is found too. With u = 1 at one face, that is D / thickness."""
     recording = read(sensors=[Outflow("right")], start=0.0)
 
     def shown(u: Any, steady: Any, diffusivity: Any) -> Any:

@@ -16,7 +16,7 @@ from ..validation import positive
 def release(
     read: Callable[..., Recording], size: float, initial: float = 0.0, bath: float = 0.0, shape: str = "slab"
 ) -> dict[str, Any]:
-    """With a `bath`, its concentration is read. Without, the amount released is, in any unit, and its `total` is found."""
+    """With a `bath`, its concentration is read. Else the amount released is, in any unit, whose `total` is found."""
     body = {"domain": (0, positive("size", size)), "unknown": "uniform"}
     if not bath:
         recording, volume = read(sensors=[Amount()], start=0.0), Mesh.interval(0, size, size, shape).volumes.sum()

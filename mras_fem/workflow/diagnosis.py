@@ -44,7 +44,9 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording, effec
         if len(shapes) > 1 or shapes and statement.shape:
             raise InputError("the shape has been said")
         more = {name: Choice(Map if flag == "map" else Number, None) for name, flag in names.items() if flag != "shape"}
-        other = learner.of(statement.experiment(recording, learner.problem.mesh.changed(*shapes), more))
+        other = learner.of(
+            statement.experiment(recording, learner.problem.mesh.changed(min(shapes, default=None)), more)
+        )
         other.unknowns.observation.count_suppliers()
         return other
 

@@ -86,7 +86,7 @@ def identify(
     law : by default "least-squares"; see Estimator
     free_run : see LeastSquaresLaw
     domain : where the sample ends: (left, right) or ((left, right), (bottom, top)), or a Mesh. By default it is the
-        rectangle of the pictures, or on a line the interval between the outermost sensors. A line may reach to infinity.
+        rectangle of the pictures, or on a line the interval between the outermost sensors. It may reach to inf.
     shape : "slab", or "cylinder" or "sphere", which make x the radius. By default that of the mesh, or a slab.
     h : the edge length of an even mesh over pictures or a domain. Without it, a batch fit of maps to pictures adapts
         its mesh to them

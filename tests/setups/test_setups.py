@@ -117,12 +117,15 @@ def test_derived_numbers_and_the_profile_against_a_fit_by_hand():
 
 def test_a_setup_of_ones_own_and_what_it_needs(capsys):
     Path("mine.py").write_text(
+        "import numpy as np\n"
         "def rod(read, length):\n"
-        "    return dict(recording=read(sensors=[length]), domain=(0, length), boundary='zero-flux', unknown='uniform',\n"
-        "                initial_state=lambda x: __import__('numpy').cos(3.14159265 * x / length))\n"
+        "    known = dict(domain=(0, length), boundary='zero-flux', initial_state=lambda x: np.cos(np.pi * x / 2))\n"
+        "    return dict(recording=read(sensors=[length]), unknown='uniform', **known)\n"
     )
     t = np.linspace(0, 3, 30)
     write("end.csv", t, np.random.default_rng(0).normal(-np.exp(-0.5 * (np.pi / 2) ** 2 * t), 0.002))
     words = "identify", "end.csv", "--setup", "mine.py:rod"
     assert "--set length=VALUE" in command(capsys, *words, status=2)
     assert_right(command(capsys, *words, "--set", "length=2", "--json"), {"diffusivity": 0.5})
+    (row,) = mf.identify_each(["end.csv"], setup="mine.py:rod", set={"length": 2})
+    assert row["diffusivity"] == pytest.approx(0.5, rel=0.01)

@@ -259,7 +259,7 @@ class ParallelModel:
 
     def _lifting(self, old: Array, new: Array, path: Step, t0: float, t1: float) -> Array:
         """The loads of ℓ_t + f_u ℓ in the rough space, (n, q)."""
-        loads, t = self.problem.forms.mass @ (new - old) / (t1 - t0), (t0 + t1) / 2
+        loads, t = self.dynamics.inertia(new - old) / (t1 - t0), (t0 + t1) / 2
         here = self.dynamics.load_without_source(path.mean, t)
         for column, lift in enumerate((old + new).T / 2):
             loads[:, column] += (self.dynamics.load_without_source(path.mean + NUDGE * lift, t) - here) / NUDGE

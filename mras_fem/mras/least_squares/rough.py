@@ -47,7 +47,7 @@ class RoughSpace:
         row = np.full(space.size, len(free))
         row[self.nodes] = np.arange(len(free))
         self.to_state = P[:, self.nodes].tocsr()
-        self.scale = mass.diagonal().mean()
+        self.scale = mass.diagonal()[np.unique(space.dofs[:, space.tiled(problem.mesh.near)])].mean()
         self._rows = row[space.dofs]
         self._tests = embedding.T[None].copy() / self.scale
         self.mass = self.restrict(mass)

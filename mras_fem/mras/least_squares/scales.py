@@ -1,7 +1,8 @@
 """Typical values and scales from the frames, for unknowns whose meaning and unit the law is not told."""
 
 from collections.abc import Iterable, Sequence
-from operator import mul, truediv
+from itertools import chain, repeat
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,11 @@ from .coordinates import Scales, positivity
 
 FIRST_FRAMES = 17  # their duration is the scale of time, however many follow
 VISIBLE = 0.3  # of the frames' variation, or for a diffusivity of a triangle's area: the effect of a typical value
+
+
+def _over(term: Any, storage: Any) -> Any:
+    """Python's own floats would raise an error at 0."""
+    return term / np.asarray(storage) if isinstance(storage, float) else term / storage
 
 
 class Probe:
@@ -58,11 +64,11 @@ class Probe:
         self._variables = dict.fromkeys(("u", *problem.model.species), states) | dict(zip("xy", places, strict=False))
         # Each term with what turns it into a rate, for a state that varies over a tenth of the domain.
         length, model = mesh.side / 10, problem.model
-        self._in_storage, storages = problem.in_storage, model.storage_terms or [None] * len(model.species)
+        self._in_storage = problem.in_storage
 
-        def over_storage(terms: Iterable[Term], scale: float, storages: Any = storages) -> list[tuple[Term, float]]:
-            pairs = zip(terms, storages, strict=False)
-            return [(Term.made_of(truediv, term, storage) if storage else term, scale) for term, storage in pairs]
+        def over_storage(terms: Iterable[Term], scale: float) -> list[tuple[Term, float]]:
+            pairs = zip(terms, chain(model.storage_terms, repeat(None)), strict=False)
+            return [(Term.made_of(_over, term, storage) if storage else term, scale) for term, storage in pairs]
 
         self._rates = over_storage(model.k_terms, length**2)
         self._k_terms = [term for term, _ in self._rates]

@@ -22,9 +22,10 @@ class Sensitivity:
         self._rough, self._coordinates, self._layout = rough, coordinates, layout
         self.dynamics = Dynamics(coordinates.problem, coordinates.named(theta))
         self._slopes = coordinates.slopes(theta)
-        self._M = rough.mass
+        # The equation is divided by a typical storage, which keeps the entries near 1 for single precision.
+        self._M, self._storage = rough.mass, float(np.median(self.dynamics.storage()))
         if coordinates.problem.storing:
-            self._M = rough.restrict(self.dynamics.mass(rough.gradients.forms, rough.walls))
+            self._M = rough.restrict(self.dynamics.mass(rough.gradients.forms, rough.walls)) / self._storage
         self._mass, self._tau = SingleMatrix(self._M), 0.0
 
     def start(self) -> Array:
@@ -50,15 +51,15 @@ class Sensitivity:
         if not (self.dynamics.is_linear and abs(tau - self._tau) < 1e-9 * tau):  # else the last factor serves
             jacobian = self.dynamics.jacobian(rough.gradients, rough.walls, path.mean, (t0 + t1) / 2)
             self._growth = self.dynamics.growth(path.mean, (t0 + t1) / 2)
-            self._factor = SingleFactor(self._M + tau * rough.restrict(jacobian))
+            self._factor = SingleFactor(self._M + tau / self._storage * rough.restrict(jacobian))
             self._tau = tau
 
         def stage(start: Array, u: Array, t: float) -> Array:
             """(M + τ f_u) S' = M start - τ f_θ(u)."""
-            loads = self._mass @ start
-            self._add_regressors(loads, u, t, confidence, -tau / self._coordinates.scales.amplitude)
+            loads, factor = self._mass @ start, -tau / self._storage / self._coordinates.scales.amplitude
+            self._add_regressors(loads, u, t, confidence, factor)
             if more:
-                loads[:, more[0]] -= tau * more[1] / self._coordinates.scales.amplitude
+                loads[:, more[0]] += factor * more[1]
             return self._factor.solve(loads)
 
         if order == 2:
