@@ -15,6 +15,7 @@ from ..io.user_code import imported_neighbours, names_code
 # The arguments of `read_recording` and `identify` that may name a file.
 NAMING_FILES = "path times mask flat_field mesh sensors source boundary_values initial_guess initial_state".split()
 NAMING_CODE = "model", "instrument", "setup"  # which are files only as FILE.py:NAME
+INDEXES = ".pvd", ".pvtu", ".xdmf", ".xmf"  # such a file only lists others, which are usually named after it
 
 
 @dataclass(frozen=True)
