@@ -7,7 +7,15 @@ from textwrap import indent
 CONTENTS = {
     "Start": ["docs/start", "docs/choosing-a-law", "notebooks/README"],
     "Tasks": [
-        *("docs/your-data", "docs/sensors", "docs/models", "docs/instrument", "docs/suspects"),
+        *(
+            "docs/setups",
+            "docs/your-data",
+            "docs/sensors",
+            "docs/models",
+            "docs/bodies",
+            "docs/instrument",
+            "docs/suspects",
+        ),
         *("docs/live", "docs/many-recordings", "docs/studies"),
     ],
     "Methods": ["docs/method", "docs/robust-law", "docs/least-squares", "docs/accuracy", "docs/performance"],
