@@ -68,7 +68,7 @@ def _model(run: Run) -> Array:
 def _flicker(run: Run, weights: Weights) -> float:
     """The noise of a patch, over that in the direction of the picture. It is 1 unless that is under a half."""
     data = run.misfit.data
-    if not data.is_picture or len(data.times) < FEWEST_FRAMES:
+    if not data.is_picture or np.median(data.seen[:, data.seen.any(axis=0)].sum(axis=0)) < FEWEST_FRAMES:
         return 1.0
     rest = replace(weights, flicker=0.0).whiten(run.errors[..., None])[..., 0]
     noise = np.nanmean(np.r_[0, typical_square(roughness(data.times, data.by_place(rest)) ** 2)])

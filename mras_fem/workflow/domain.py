@@ -80,11 +80,11 @@ def mesh_for_sensors(sensors: Sensors, domain: Any, h: float | None, abrupt: Col
     sides = ends[:, 1] - ends[:, 0]
     if h is not None and positive("h", h) > sides.max():
         raise InputError(f"h = {h:g} exceeds the domain, which is {sides.max():g} long; give it in those units")
-    points = [
+    starts = [
         float(end) for end, side in zip(whole[0], ("left", "right"), strict=True) if side in abrupt and np.isfinite(end)
     ]
-    if len(ends) == 1 and (points or np.isinf(whole).any()):
-        return graded_line(whole[0], ends[0], h or sides[0] / INTERVALS, points)
+    if len(ends) == 1 and (starts or np.isinf(whole).any()):
+        return graded_line(whole[0], ends[0], h or sides[0] / INTERVALS, starts)
     if len(ends) == 1:
         return Mesh.interval(ends[0, 0], ends[0, 1], h or sides[0] / INTERVALS)
     return Mesh.rectangle(
