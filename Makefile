@@ -32,7 +32,7 @@ clean:
 	touch $@
 
 .venv/dev: .venv/core
-	$(BIN)/pip install --quiet --editable ".[io,cluster,dev]"
+	$(BIN)/pip install --quiet --editable ".[io,microscopes,cluster,dev]"
 	touch $@
 
 .venv/docs: .venv/core

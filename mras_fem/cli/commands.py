@@ -103,6 +103,7 @@ def inspect(options: Options) -> None:
         print(to_json(found | {"reading": recording.notes, "warnings": faults, "figure": figure}))
         return
     contents = f"{recording.contents}, from t = {recording.times[0]:g} to {recording.times[-1]:g}"
+    contents += f" {units['time']}" if units["time"] else ""
     lines = [*(("read as", note) for note in recording.notes), ("kept", contents)]
     lines += [("units", ", ".join(f"{kind} {unit or 'not given'}" for kind, unit in units.items()))]
     print(

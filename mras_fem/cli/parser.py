@@ -12,7 +12,9 @@ from ..numerals import number
 PROBLEMS = ("darcy", "fisher-kpp", "potential", "allen-cahn")
 STUDIES = ("mesh", "time-step", "initial-guess")
 LAWS = ("published", "robust", "least-squares")
-DATA = "an array file, a TIFF stack, a movie, a text export, a mesh series, a folder, or a logger's table"
+DATA = (
+    "an array file, a TIFF stack, a movie, ND2, CZI or LIF, a text export, a mesh series, a folder, or a logger's table"
+)
 
 
 class Parser(argparse.ArgumentParser):
@@ -130,7 +132,7 @@ def _reading(parser: Parser) -> None:
     add = parser.add_argument_group("reading the frames").add_argument
     add("--times", metavar="LIST|FILE|names", help="the frames' times: 0,18,34, a file of them, or from the file names")
     add("--dt", type=number, help="the time between frames, instead")
-    add("--frames", type=ranges, metavar="FIRST:END", help="the frames to keep, from 0; 1: skips the first")
+    add("--frames", type=ranges, metavar="FIRST:END[:STEP]", help="the frames to keep, from 0; 1: skips the first")
     add("--pixel-size", type=numbers, metavar="SIZE", help="a length, or WIDTH,HEIGHT (default: the file's, else 1)")
     add("--crop", type=ranges, metavar="TOP:BOTTOM,LEFT:RIGHT", help="the rows and columns to keep, from 0")
     add("--bin", type=int, dest="binning", metavar="N", help="average blocks of N x N pixels")
@@ -147,11 +149,17 @@ def _reading(parser: Parser) -> None:
     add("--start", type=number, metavar="T", help="when the experiment began, if that is before the first reading")
     add("--profile", type=number, metavar="T", help="the table holds x and u, all measured at this time")
     add("--time-column", metavar="NAME", help="its column of times, if the header does not make that plain")
+    add("--time-format", metavar="FORM", help="how it or the file names write them, such as '%%d.%%m.%%y %%H:%%M'")
+    add("--sheet", metavar="NAME|N", help="which sheet of a workbook, from 0")
     add("--channel", metavar="NAME|N", help="which channel or colour, from 0; several, as in 0,1, are several species")
     add("--series", metavar="NAME|N", help="which stage position or series, from 0")
     add("--slice", metavar="N", help="which slice of a z-stack, from 0")
     add("--variable", metavar="NAME", help="which array of the file holds the frames")
-    add("--axes", metavar="ORDER", help="the order of its axes, such as tyx, yxt or tcyx; on a mesh, tv or vt")
+    add(
+        "--axes",
+        metavar="ORDER",
+        help="the order of its axes, such as tyx, yxt or tcyx; on a mesh, tv or vt; of a table, xt or tx",
+    )
     add("--decimal", choices=("point", "comma"), help="the decimal mark, if a text file leaves it open")
     add("--rows", type=int, metavar="N", help="a frame's height, if a text file leaves it open")
     add("--length-unit", metavar="TEXT", help="for the labels, such as µm")

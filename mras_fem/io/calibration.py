@@ -55,7 +55,8 @@ def calibrate_pixels(x: Axis, y: Axis, pixel_size: Any) -> Calibrated:
     """Both axes get the unit of x."""
     shape = y.size, x.size
     if pixel_size is not None:
-        grid = PixelGrid.regular(shape, pixel_size)
+        is_one = np.size(pixel_size) == 1 and x.stretch * y.stretch != 1
+        grid = PixelGrid.regular(shape, np.ravel(pixel_size) * [x.stretch, y.stretch] if is_one else pixel_size)
         unit = None
         source = "--pixel-size"
     elif x.values is not None and y.values is not None or x.step and y.step:
@@ -71,7 +72,7 @@ def calibrate_pixels(x: Axis, y: Axis, pixel_size: Any) -> Calibrated:
         if grid.shape != shape:
             raise InputError(f"y and x describe {describe(grid.shape)} pixels, but the frames have {describe(shape)}")
     else:
-        grid = PixelGrid.regular(shape)
+        grid = PixelGrid.regular(shape, (x.stretch, y.stretch))
         unit = "px"
         source = "no calibration; give --pixel-size"
     width, height = (abs(np.diff(axis)).mean() for axis in (grid.x, grid.y))

@@ -25,6 +25,7 @@ class Survey:
         self._small, self._pixels = np.empty(0), 0
         self._least, self._most = np.empty(0), np.empty(0)  # of each pixel so far
         self._seen: Array = np.empty(0, np.int32)  # and how often it has had a value
+        self._change: Array | float = 0.0
         self._rows: list[tuple[Any, ...]] = []
         self._colours, self._flow = np.zeros((3, 3)), np.zeros((6, 6))
 
@@ -39,23 +40,25 @@ class Survey:
         np.fmin(self._least, frame, out=self._least)
         np.fmax(self._most, frame, out=self._most)
         self._seen += (present := frame == frame)
-        small, changed, jump = _thumbnail(frame), np.nan, 0.0
+        small, changed, jump, skip = _thumbnail(frame), np.nan, 0.0, 0.0
         if self._last is not None:
             changed = np.mean((frame != self._last) & present)
             change = np.nan_to_num(small - self._small)
             jump = float(abs(uniform_filter(change, (3, 3, 1))).max())
+            skip = float(abs(uniform_filter(change + self._change, (3, 3, 1))).max())  # over two frames
+            self._change = change
             if self._coloured:
                 self._colours += change.reshape(-1, 3).T @ change.reshape(-1, 3)
             self._flow += _flow_moments(self._small.mean(axis=2), small.mean(axis=2))
         contrast = np.sqrt(
             np.mean(np.nan_to_num(small - np.nansum(small, (0, 1)) / np.maximum((small == small).sum((0, 1)), 1)) ** 2)
         )
-        self._rows.append((low, high, np.count_nonzero((frame == high).any(axis=2)), changed, jump, contrast))
+        self._rows.append((low, high, np.count_nonzero((frame == high).any(axis=2)), changed, jump, skip, contrast))
         self._last, self._small, self._pixels = frame, small, frame.size
 
     def faults(self) -> Iterator[str]:
         """A sentence for each."""
-        low, high, tops, changed, jump, contrast = np.transpose(self._rows)
+        low, high, tops, changed, jump, skip, contrast = np.transpose(self._rows)
         pixels, first = self._pixels, self._first
         stretched = len(low) > 2 and (low == 0).all() and np.ptp(high) == 0 and high[0] in {1, *FULL_SCALE}
         if stretched and np.median(tops) < 0.01 * pixels:
@@ -94,6 +97,8 @@ class Survey:
                 f"a pattern appears at once in frame {first + n + 1}, as from a bleach; leave out what comes "
                 f"before it with --frames {first + n}: (that flag counts from 0), or give --setup frap"
             )
+        if len(jump) > 6 and np.median(jump[2:]) > 4 * np.median(skip[2:]) and np.median(changed[1:]) > 0:
+            yield "the frames alternate, as if two channels were written in turn; keep one with --frames ::2 or 1::2"
         spread = np.linalg.eigvalsh(self._colours)
         if spread[:2].sum() > OFF_COLOUR**2 * spread[2]:
             yield (

@@ -11,16 +11,18 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..mesh.mesh import Mesh
-from ..validation import finite, one_of, whole
+from ..validation import finite, one_of, real_array, whole
 from .calibration import Calibrated, calibrate_pixels, calibrate_times
 from .corrections import Corrections
 from .faults import survey_of
 from .files import PathName
 from .readers.formats import is_data_array, open_frames, read_array
+from .readers.logger import TableHints
 from .readers.stack import Hints, Stack, check_same_size
 from .readers.times import given_times
-from .readings import holds_readings, sensor_stack
+from .readings import holds_readings, read_readings
 from .recording import Recording
+from .sensor_faults import without_codes
 
 FOR_PICTURES = {"pixel_size", "crop", "mask", "flat_field", "axes", "rows", "variable"}
 DECIMAL_MARKS = {None: None, "point": ".", "comma": ","}
@@ -31,7 +33,7 @@ def read_recording(
     *,
     times: Any = None,
     dt: float | None = None,
-    frames: tuple[int | None, int | None] = (None, None),
+    frames: tuple[int | None, ...] = (None, None),
     pixel_size: Any = None,
     crop: Any = None,
     binning: int = 1,
@@ -51,6 +53,8 @@ def read_recording(
     rows: int | None = None,
     start: float | None = None,
     profile: float | None = None,
+    time_format: str | None = None,
+    sheet: int | str | None = None,
 ) -> Recording:
     """Open a file, a folder, a pattern of file names or an xarray.DataArray. Frames are read when they are needed.
 
@@ -58,7 +62,7 @@ def read_recording(
     ----------
     times : numbers, a file of them, or "names" for the file names. By default, the file's own.
     dt : the time between frames, instead
-    frames : (first, end) to keep, from 0 and with end left out. The times are still those of the whole file.
+    frames : (first, end) or (first, end, step) to keep, as in a slice. The times are still those of the whole file.
     pixel_size : a length, or (width, height). By default the file's own, else 1.
     crop : (top, bottom, left, right) in pixels, with bottom and right left out
     binning : average blocks of this many pixels squared
@@ -71,10 +75,13 @@ def read_recording(
     time_column : its column of times, or that of a file of `times`, if the header does not make that plain
     channel, series, slice : which of a file's channels, stage positions and slices, by name or by number from 0.
         Several channels are several species.
-    variable, axes : which array of the file holds the frames, and the order of its axes, such as "tyx" or "vt"
+    variable, axes : which array of the file holds the frames, and the order of its axes, such as "tyx" or "vt". For a
+        table that is a matrix of place by time, "xt" or "tx".
     decimal, rows : for text that is ambiguous: "point" or "comma", and the height of a frame
     start : for sensors, the time at which the experiment began, if that is before the first reading
     profile : the time at which a table of x and u was measured
+    time_format : how a table or the files' names write their times, as for strptime, if they leave that open
+    sheet : of a workbook, by its name or its number from 0
     """
     origin = {name: value for name, value in locals().items() if value is not None}
     are_files = isinstance(path, list | tuple) and bool(path) and all(map(_is_path, path))
@@ -87,35 +94,55 @@ def read_recording(
     mark = DECIMAL_MARKS[one_of("decimal", decimal, DECIMAL_MARKS)]
     from_names = isinstance(times, str) and times == "names"
     others = tuple(Path(given) for given in (times, mask, flat_field, mesh) if isinstance(given, str | os.PathLike))
-    times = None if times is None or from_names else given_times(times, mark, time_column)
+    table = TableHints(mark, time_column, time_format, sheet)
+    times = None if times is None or from_names else given_times(times, table)
     mesh = mesh if mesh is None or isinstance(mesh, Mesh) else Mesh.read(mesh)
     rows = None if rows is None else whole("rows", rows, 1)
-    if sensors is not None or profile is not None or are_files or _is_path(path) and holds_readings(Path(path)):
-        stack, sensors = sensor_stack(path, sensors, time_column, times is not None or dt is not None, mark, profile)
+    is_matrix = axes in ("xt", "tx") and _is_path(path)
+    is_table = sensors is not None or profile is not None or are_files or is_matrix
+    if is_table or _is_path(path) and holds_readings(Path(path)):
+        has_times = times is not None or dt is not None
+        stack, readings, sensors = read_readings(path, sensors, table, has_times, profile, axes if is_matrix else None)
         corrected = {"binning": binning != 1, "normalise": normalise}
-        if idle := origin.keys() & FOR_PICTURES | {name for name, on in corrected.items() if on}:
+        if idle := origin.keys() & FOR_PICTURES - {"axes" * is_matrix} | {name for name, on in corrected.items() if on}:
             raise InputError(f"{min(idle)} applies to pictures, not to sensors; leave it out")
     elif start is not None:
         raise InputError("start applies to sensors, not to pictures; for a table, give the places with --sensors")
     else:
         hints = Hints(
-            variable, axes, mark, rows, times and times.size, mesh, from_names, others, channel, series, slice
+            variable,
+            axes,
+            mark,
+            rows,
+            times and times.size,
+            mesh,
+            from_names,
+            others,
+            channel,
+            series,
+            slice,
+            time_format,
         )
         stack = open_frames(path, hints)
     where = path[0] if are_files else path if _is_path(path) else "the DataArray"
     chosen_frames = _selection(frames, stack.count)
+    limits = chosen_frames.start, chosen_frames.stop, chosen_frames.step
+    kept = np.s_[limits[0] : limits[1] : limits[2]]
     mesh = stack.mesh or mesh
     clock = calibrate_times(where, stack.axes["t"], times, dt)
 
     def raw() -> Iterator[Array]:
-        for number, frame in islice(enumerate(stack.read({}), 1), chosen_frames.start, chosen_frames.stop):
+        for number, frame in islice(enumerate(stack.read({}), 1), *limits):
             check_same_size(f"frame {number} of {where}", frame.shape, stack.shape)
             yield frame
 
     if sensors is not None:
-        readings = np.array(list(raw()), float)
+        readings = real_array("the readings", readings)[kept]
         readings = readings if fill is None else np.where(np.isnan(readings), finite("fill", fill), readings)
-        own_times = clock.value[chosen_frames.start : chosen_frames.stop]
+        own_times = clock.value[kept]
+        if stack.notes:  # which a logger's table has
+            readings, codes = without_codes(own_times, readings, sensors.names)
+            stack.notes += codes
         if start is not None and finite("start", start) < own_times[0]:
             own_times, readings = np.r_[start, own_times], np.concatenate([np.nan * readings[:1], readings])
         elif start is not None and start > own_times[0]:
@@ -140,7 +167,7 @@ def read_recording(
             else:
                 yield corrections(frame.mean(axis=-1) if "colour" in stack.axes else frame)
 
-    chosen_times = clock.value[chosen_frames.start : chosen_frames.stop]
+    chosen_times = clock.value[kept]
     if vertices := stack.axes.get("vertex"):
         if mesh is None or vertices.size not in (len(mesh.kept_points), len(mesh.points)):
             raise InputError(
@@ -173,7 +200,9 @@ def _is_path(given: Any) -> bool:
 
 
 def _selection(frames: Any, count: int) -> range:
-    if np.shape(frames) != (2,):
-        raise InputError(f"frames is a range, first:end, not {frames!r}")
-    first, end = (default if limit is None else limit for limit, default in zip(frames, (0, count), strict=True))
-    return range(whole("the first frame", first, 0, count), whole("the end of the frames", end, 0, count))
+    if np.shape(frames) not in ((2,), (3,)):
+        raise InputError(f"frames is a range, first:end or first:end:step, not {frames!r}")
+    defaults = zip([*frames, None], (0, count, 1), strict=False)
+    first, end, step = (default if limit is None else limit for limit, default in defaults)
+    limits = whole("the first frame", first, 0, count), whole("the end of the frames", end, 0, count)
+    return range(*limits, whole("the step of the frames", step, 1))

@@ -20,6 +20,7 @@ from ..problems.problem import Problem
 from ..validation import increasing, real_array
 from .faults import Survey, survey_of
 from .readers.stack import check_same_size, describe
+from .sensor_faults import sensor_faults
 
 
 class Recording:
@@ -122,7 +123,19 @@ class Recording:
             raise InputError(
                 "the frames are constant in time, so they say nothing about a coefficient; check the export"
             )
-        return checksum, self.warnings + (list(self.camera().faults()) if self.grid else [])
+        return checksum, self.warnings + list(self.camera().faults() if self.grid else self._sensor_faults())
+
+    def _sensor_faults(self) -> Iterator[str]:
+        """On a line, the two outermost sensors usually supply the boundary values, unless they have never all read."""
+        if not self.sensors:
+            return
+        readings = np.array([z for _, z in self]).reshape(len(self), -1)
+        if readings.shape[1] != len(self.sensors):
+            return
+        x = np.array([place[0] if np.shape(place) == (1,) else np.nan for place in self.sensors.places])
+        is_end = (x == np.fmin.reduce(x)) | (x == np.fmax.reduce(x))
+        is_log = len(np.unique(x)) == len(x) > 2 and np.isfinite(readings).all(axis=1).mean() > 0.3
+        yield from sensor_faults(self.times, readings, self.sensors.names, is_end & is_log)
 
     def _readings(self, problem: Problem, sensors: Sensors) -> Iterator[tuple[float, Array]]:
         """A boundary needs a value at all times, so the gaps of a sensor that supplies one are bridged."""

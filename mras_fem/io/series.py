@@ -50,6 +50,17 @@ def side_by_side(series: Mapping[str, Series]) -> Readings:
     return Readings(times, np.column_stack(columns), Sensors(places))
 
 
+def with_replicates(times: Array, values: Array, sensors: Sensors) -> Readings:
+    """The table as it is, unless some of its times repeat."""
+    steps = np.diff(times)
+    if steps.all() or (steps < 0).any():
+        return Readings(times, values, sensors)
+    if not steps.any():
+        raise InputError("all rows have one time, which does not advance; check --time-column, or give --dt")
+    rows = zip(sensors.names, sensors.places, values.T, strict=True)
+    return side_by_side({name: Series(place, times, column) for name, place, column in rows})
+
+
 def scattered(points: Array, times: Array, values: Array) -> Readings:
     """From a place (k, dimension), a time and a value for each reading."""
     if not np.isfinite(points).all() or not np.isfinite(times).all():

@@ -87,14 +87,17 @@ def identify_each(
 
         counts: dict[str, Any] = {"total": len(paths), "initial": len(paths) - len(missing), "unit": " recordings"}
         bar = stack.enter_context(tqdm(**counts, leave=False, disable=None if progress else True))
-        for parcel, outcome in stack.enter_context(closing(outcomes())):  # type: ignore[type-var]
-            if shelf:
-                shelf.keep(parcel, outcome)
-            found[parcel.arguments["path"]] = Outcome(outcome.summary, outcome.units, outcome.error)
-            bar.update()
-        rows = _table({path: outcome for path, outcome in found.items() if outcome}, names)
+        try:
+            for parcel, outcome in stack.enter_context(closing(outcomes())):  # type: ignore[type-var]
+                if shelf:
+                    shelf.keep(parcel, outcome)
+                found[parcel.arguments["path"]] = Outcome(outcome.summary, outcome.units, outcome.error)
+                bar.update()
+        finally:  # an interrupted run leaves the table so far
+            rows = _table({path: outcome for path, outcome in found.items() if outcome}, names)
+            if shelf and rows:
+                write_csv(rows, shelf.folder / TABLE)
         if shelf:
-            write_csv(rows, shelf.folder / TABLE)
             plots.save(plots.table_plot(rows), shelf.folder / PLOT)
     return rows
 

@@ -2,20 +2,24 @@
 
 import glob
 import hashlib
+import ntpath
 import os
+import posixpath
+import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from ..errors import InputError, MissingExtraError
+from ..io.readers.formats import companions
 from ..io.user_code import imported_neighbours, names_code
 
 # The arguments of `read_recording` and `identify` that may name a file.
 NAMING_FILES = "path times mask flat_field mesh sensors source boundary_values initial_guess initial_state".split()
 NAMING_CODE = "model", "instrument", "setup"  # which are files only as FILE.py:NAME
-INDEXES = ".pvd", ".pvtu", ".xdmf", ".xmf"  # such a file only lists others, which are usually named after it
 
 
 @dataclass(frozen=True)
@@ -26,43 +30,51 @@ class Parcel:
     ----------
     checksum : of all those files
     contents : the bytes of each, by its absolute path, once they are `packed`
+    on_windows : whether the names are those of Windows. A worker may run on another system, so they travel as text.
     """
 
     arguments: dict[str, Any]
-    home: Path  # against which relative names count
+    home: str  # against which relative names count
     checksum: str
-    contents: dict[Path, bytes] = field(default_factory=dict)
+    contents: dict[str, bytes] = field(default_factory=dict)
+    on_windows: bool = os.name == "nt"
 
     @classmethod
     def of(cls, arguments: dict[str, Any]) -> "Parcel":
         """With the files as they are now."""
-        return cls(arguments, Path.cwd(), _checksum(arguments, Path.cwd()))
+        arguments = {name: os.fspath(one) if isinstance(one, os.PathLike) else one for name, one in arguments.items()}
+        return cls(arguments, os.getcwd(), _checksum(arguments, Path.cwd()))
 
     def is_at_hand(self) -> bool:
         """Whether this process can read the very files that were meant."""
-        return bool(self.contents) or _checksum(self.arguments, self.home) == self.checksum
+        is_alike = self.on_windows == (os.name == "nt")
+        return bool(self.contents) or is_alike and _checksum(self.arguments, Path(self.home)) == self.checksum
 
     def packed(self) -> "Parcel":
         """For a worker that cannot."""
-        return replace(self, contents={file: file.read_bytes() for file in _files(self.arguments, self.home)})
+        return replace(
+            self, contents={str(file): file.read_bytes() for file in _files(self.arguments, Path(self.home))}
+        )
 
     @contextmanager
     def opened(self) -> Iterator[tuple[dict[str, Any], dict[str, str]]]:
         """The arguments for this process, and what the user called each file that has another name here."""
-        if not self.contents and self.home == Path.cwd():
+        if not self.contents and self.home == os.getcwd():
             yield self.arguments, {}
             return
+        system, pure = (ntpath, PureWindowsPath) if self.on_windows else (posixpath, PurePosixPath)
         with TemporaryDirectory() as scratch:
 
-            def here(path: Path) -> Path:
-                return Path(scratch, *path.parts[1:]) if self.contents else path
+            def here(name: str) -> Path:
+                path = pure(system.normpath(system.join(self.home, name)))
+                return Path(scratch, re.sub(r"\W", "", path.drive), *path.parts[1:]) if self.contents else Path(path)
 
             for file, content in self.contents.items():
                 here(file).parent.mkdir(parents=True, exist_ok=True)
                 here(file).write_bytes(content)
             arguments, names = dict(self.arguments), {}
             for argument, (name, ending) in named_files(self.arguments).items():
-                if (path := here(_absolute(self.home, name))).exists():
+                if (path := here(name)).exists() or glob.glob(str(path)):
                     arguments[argument], names[str(path)] = f"{path}{ending}", name
             yield arguments, names
 
@@ -85,10 +97,13 @@ def _absolute(home: Path, name: str) -> Path:
 def _files(arguments: Mapping[str, Any], home: Path) -> Iterator[Path]:
     for name, _ in named_files(arguments).values():
         paths = [path := _absolute(home, name)]
-        if path.suffix.lower() in INDEXES:
-            paths = sorted(path.parent.glob(f"{glob.escape(path.stem)}*"))
-        elif path.suffix == ".py":
+        if path.suffix == ".py":
             paths += [file for files in imported_neighbours(path).values() for file in files]
+        elif not os.path.exists(path):
+            paths = [Path(match) for match in sorted(glob.glob(str(path)))]
+        elif os.path.isfile(path):
+            with suppress(InputError, MissingExtraError):  # which the fit will report
+                paths = [Path(os.path.normpath(file)) for file in companions(path)]
         for path in paths:
             inside = sorted(path.rglob("*")) if os.path.isdir(path) else [path]
             yield from (file for file in inside if os.path.isfile(file) and os.access(file, os.R_OK))

@@ -1,8 +1,10 @@
 """Fit one recording in a worker, and keep the workers fed though some of them die."""
 
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from inspect import signature
 from pathlib import Path
@@ -44,7 +46,8 @@ Outcomes = Iterator[tuple[Parcel, Outcome]]
 
 def fit(parcel: Parcel, with_files: bool = True) -> Outcome:
     """Read and fit one recording. Whatever goes wrong becomes the outcome's error."""
-    with _one_at_a_time, parcel.opened() as (arguments, names):
+    # Whatever a user's model prints must not spoil the JSON.
+    with _one_at_a_time, redirect_stdout(sys.stderr), parcel.opened() as (arguments, names):
         try:
             result = _identified(dict(arguments))
             result.settings, result.summary = (_renamed(plain(x), names) for x in (result.settings, result.summary))

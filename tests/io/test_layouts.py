@@ -174,9 +174,9 @@ def test_parallel_pieces_are_joined():
 @pytest.mark.parametrize(
     ("name", "start", "format"),
     [
-        ("a.nd2", b"\xda\xce\xbe\x0a", "ND2"),
+        ("a.txt", b"\xda\xce\xbe\x0a", "ND2"),
         ("a.tif", b"ZISRAWFILE", "CZI"),
-        ("a.lif", b"\x70\0\0\0\x11\0\0\0\x2a", "LIF"),
+        ("a.avi", b"\x70\0\0\0\x11\0\0\0\x2a", "LIF"),
         ("a.seq", b"FFF\0", "SEQ"),
         ("a.jpg", b"\xff\xd8\xff\xe1\x00\x10FLIR\0", "radiometric JPEG"),
     ],

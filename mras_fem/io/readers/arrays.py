@@ -17,12 +17,23 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...mesh.mesh import Mesh
+from .labelled import coordinates
 from .stack import IN_A_FRAME, Axis, Choice, Hints, Stack
 from .variables import Variable, choose_variable, open_variables
 
 COMPANIONS = {"t": ("times", "time", "t", "t-coordinate"), "x": ("x", "x-coordinate"), "y": ("y", "y-coordinate")}
 MESH_KEYS = ("points", "triangles", "regions")
 LETTERS = {"t": "t", "y": "y", "x": "x", "v": "vertex", "c": "channel", "z": "z", "s": "series"}
+CF_KEYS = {
+    "_FillValue",
+    "missing_value",
+    "valid_range",
+    "valid_min",
+    "valid_max",
+    "scale_factor",
+    "add_offset",
+    "_Unsigned",
+}
 MEANINGS = {
     "t": r"t|times?(_?\w+)?|\w+_time|frames?|steps?",
     "y": r"n?y(_\w+|[ct])?|lat(itude)?|rows?|northing",
@@ -95,7 +106,9 @@ def described_stack(
             f"axes must be a letter for each of {array.shape}: t, y and x or on a mesh t and v, and c, z or s for "
             f"channels, slices or series; not {hints.axes!r}"
         )
-    known |= {name: axis for name, (_, axis) in zip(names, dimensions, strict=False) if axis.values is not None}
+    for name, (_, axis) in zip(names, dimensions, strict=False):
+        if axis.values is not None and not (name in known and _only_counts(axis)):
+            known[name] = axis
     axes = {
         name: replace(known.get(name, Axis(size)), size=size) for name, size in zip(names, array.shape, strict=True)
     }
@@ -112,18 +125,44 @@ def described_stack(
 
 def unpacked(values: Array, attributes: dict[str, Any]) -> Array:
     """By the CF conventions: NaN for what marks a gap, and then value · scale_factor + add_offset."""
-    marks = [mark for key in ("_FillValue", "missing_value") for mark in np.ravel(attributes.get(key, []))]
-    low, high = np.ravel(
-        attributes.get("valid_range", [attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf)])
-    )
-    if not marks and low == -high == -np.inf and not attributes.keys() & {"scale_factor", "add_offset", "_Unsigned"}:
+    if not attributes.keys() & CF_KEYS:
         return values
-    missing = np.isin(values, np.array(marks, values.dtype)) | (values < low) | (values > high)
-    if attributes.get("_Unsigned") == "true" and values.dtype.kind == "i":
-        values = values.astype(int) % 256**values.itemsize
-    return np.where(
-        missing, np.nan, values * np.float64(attributes.get("scale_factor", 1)) + attributes.get("add_offset", 0)
-    )
+    is_unsigned = str(attributes.get("_Unsigned")).lower() == "true" and values.dtype.kind == "i"
+
+    def stored(numbers: Any) -> Array:
+        """Whole numbers are kept with a sign, and so are the attributes that speak of them."""
+        numbers = np.asarray(numbers)
+        return numbers.astype(np.int64) % 256**values.itemsize if is_unsigned and numbers.dtype.kind == "i" else numbers
+
+    marks = [mark for key in ("_FillValue", "missing_value") for mark in stored(np.ravel(attributes.get(key, [])))]
+    raw = stored(values)
+    missing = np.isin(raw, np.array(marks, values.dtype if values.dtype.kind == "f" else float))
+    found = raw * np.float64(attributes.get("scale_factor", 1)) + attributes.get("add_offset", 0)
+    limits = attributes.get("valid_range", [attributes.get("valid_min"), attributes.get("valid_max")])
+    for limit, is_beyond in zip(limits, (np.less, np.greater), strict=True):
+        if limit is not None:  # a limit of another type than the stored one speaks of the unpacked values
+            is_unpacked = values.dtype.kind in "iu" and np.asarray(limit).dtype.kind == "f"
+            missing |= is_beyond(found if is_unpacked else raw, stored(limit))
+    return np.where(missing, np.nan, found)
+
+
+def is_time(name: str) -> bool:
+    """Whether a dimension is that of time."""
+    return bool(re.fullmatch(MEANINGS["t"], name.lower()))
+
+
+def lone_frame_axes(array: Variable, variables: dict[str, Variable]) -> dict[str, Axis]:
+    """The coordinates of a single frame, and the time that stands beside it."""
+    dimensions = [one for one in array.dimensions() if one[1].size > 1]
+    if len(dimensions) != 2 or _meanings([("t", Axis(1)), *dimensions], (1, 1, 1)) != ["t", "y", "x"]:
+        return {}
+    found = {name: axis for name, (_, axis) in zip("yx", dimensions, strict=True)}
+    time = _companions(variables, "").get("t")
+    return found | ({"t": time} if time and time.size == 1 else {})
+
+
+def _only_counts(axis: Axis) -> bool:
+    return not axis.unit and axis.values.dtype.kind in "fiu" and bool((np.diff(axis.values) == 1).all())
 
 
 def _meanings(dimensions: list[tuple[str, Axis]], shape: tuple[int, ...]) -> list[str] | None:
@@ -159,9 +198,10 @@ def _companions(variables: dict[str, Variable], frames: str) -> dict[str, Axis]:
         known |= {
             axis: Axis(0, step=step, unit=unit, source=name) for axis, step in zip("xy", values[[0, -1]], strict=True)
         }
+    clocks = [name for name, one in variables.items() if one.attributes.get("standard_name") == "time"]
     for axis, names in COMPANIONS.items():
-        for name, values, unit in find(*names):
-            known[axis] = Axis(len(values), values, unit=unit, source=name)
+        for name, values, _ in find(*names, *(clocks if axis == "t" else ())):
+            known[axis] = coordinates(name, len(values), values, variables[name].attributes)[1]
     return known
 
 

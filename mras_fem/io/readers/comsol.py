@@ -52,6 +52,9 @@ def comsol_stack(path: Path, hints: Hints) -> Stack:
         points[mesh.kept_points], mesh.points, atol=1e-5 * mesh.side
     ):
         raise InputError(f"the points of {path} are not those of the mesh, in its order")
+    if re.search(r"(?im)^%\s*r[\s,;]+z[\s,;]", header):
+        mesh = mesh.changed("cylinder")
+        notes.append("its columns are r and z, so the mesh is that of a body of revolution")
     unit = re.search(r"Length unit[:,;\s]+(\S+)", header)
     axes = {"t": Axis(len(times), times, source="the header"), "vertex": Axis(len(points), unit=unit and unit[1])}
     return Stack(axes, lambda _: iter(values[:, 2:].T[chosen]), mesh, notes)

@@ -28,6 +28,22 @@ SAMPLE = 200  # lines of numbers from which the dialect is judged
 
 def lines(path: Path) -> Iterator[str]:
     """The lines of a text file, without their endings, whichever those are."""
+    with path.open(encoding=_encoding(path), errors="replace") as text:
+        for line in text:
+            yield _cleaned(line.rstrip("\n"))
+
+
+def all_lines(path: Path) -> list[str]:
+    """The same at once, which is quicker."""
+    found = path.read_text(_encoding(path), "replace").split("\n")
+    return [line if line.isascii() and "\x1a" not in line else _cleaned(line) for line in found]
+
+
+def _cleaned(line: str) -> str:
+    return line if line.isascii() and "\x1a" not in line else line.translate(CLEAN)
+
+
+def _encoding(path: Path) -> str:
     with path.open("rb") as file:
         start = file.read(2**16)
     encoding = next((name for mark, name in MARKS.items() if start.startswith(mark)), None)
@@ -39,9 +55,7 @@ def lines(path: Path) -> Iterator[str]:
         encoding = "cp1252" if "\ufffd" in start.decode("utf-8", "replace")[:-1] else "utf-8"
     if re.search("[\0-\x08]", start.decode(encoding, "replace")):
         raise InputError(f"{path} is not text, nor a kind of file that its ending names; check its format")
-    with path.open(encoding=encoding, errors="replace") as text:
-        for line in text:
-            yield line.rstrip("\n") if line.isascii() and "\x1a" not in line else line.rstrip("\n").translate(CLEAN)
+    return encoding
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from .names import natural_order, numbering, split_by_axes, times_in_names
+from ..units import convert
+from .clock import read_clock
+from .names import in_time_order, natural_order, numbering, split_by_axes, times_in_names
 from .stack import Axis, Choice, Hints, Stack, check_same_size
 
 
@@ -33,7 +35,11 @@ def folder_stack(files: list[Path], hints: Hints, join: Callable[[list[Path]], S
     def files_of(choice: Choice) -> list[Path]:
         if not (found := groups.get(tuple(choice[name] for name in axes))):
             raise InputError(f"{files[0].parent} has no files for that choice of {' and '.join(axes)}")
-        return natural_order(found, hints.times_from_names)
+        return (
+            in_time_order(found, hints.time_format)
+            if hints.time_format
+            else natural_order(found, hints.times_from_names)
+        )
 
     chosen = files_of(first)
     stack = join(chosen)
@@ -71,7 +77,7 @@ def _joined_times(parts: list[Axis]) -> Axis:
     if any(part.unit != first.unit for part in parts):
         return Axis(count)
     if all(part.values is not None for part in parts):
-        values = np.concatenate([part.values for part in parts])
+        values = np.concatenate([part.values + _later(part, first) for part in parts])
         if (np.diff(values) > 0).all():
             return replace(first, size=count, values=values)
     if not all(part.step for part in parts):
@@ -85,11 +91,21 @@ def _joined_times(parts: list[Axis]) -> Axis:
     )
 
 
+def _later(part: Axis, first: Axis) -> float:
+    """By how much one file starts to count later than the first."""
+    if part.since == first.since:
+        return 0.0
+    try:
+        return convert(read_clock([first.since, part.since], "", "the files").seconds[1], "s", first.unit)
+    except ValueError:
+        raise InputError(f"the files count their times since {first.since} and {part.since}; give --times") from None
+
+
 def _times(stack: Stack, files: list[Path], hints: Hints) -> tuple[Axis, list[str]]:
     """The axis of time with what the names say of it, and warnings."""
     stored = stack.axes["t"]
     if hints.times_from_names and len(files) > 1:
-        values, unit = times_in_names(files)
+        values, unit = times_in_names(files, hints.time_format)
         disagree = stored.step and not np.allclose(np.diff(values), stored.step, rtol=0.02)
         warning = f"the files' interval, {stored.step or 0:g} {stored.unit}, disagrees with the times in their names"
         return Axis(stack.count, values, unit=unit, source="the files' names"), ([warning] if disagree else [])

@@ -4,26 +4,36 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 from ...arrays import Array
 from ...errors import InputError
 from ..files import PathName, existing, reading
-from .arrays import array_stack, described_stack, unpacked
+from .arrays import array_stack, described_stack, is_time, lone_frame_axes, unpacked
 from .comsol import comsol_header, comsol_stack
 from .folders import concatenate, folder_stack, frame_files
 from .labelled import DataArrayVariable
 from .mesh_series import MESH_SUFFIXES, mesh_files_stack, pvd_stack
+from .microscopes import READERS
 from .movies import MOVIE_SUFFIXES, movie_stack
 from .pictures import PICTURE_SUFFIXES, picture_stack
 from .selection import select
 from .stack import Hints, Stack, check_frame_size, plain_axes
 from .text import TEXT_SUFFIXES, text_stack
-from .tiff import TIFF_SUFFIXES, tiff_stack
+from .tiff import TIFF_SUFFIXES, files_of_series, tiff_stack
 from .variables import ARRAY_SUFFIXES, choose_variable, open_variables
 from .vendors import refuse_vendors
 from .xdmf import xdmf_stack
 
-KINDS = (*TIFF_SUFFIXES, *PICTURE_SUFFIXES), TEXT_SUFFIXES, ARRAY_SUFFIXES, MESH_SUFFIXES, MOVIE_SUFFIXES
+KINDS = (
+    (*TIFF_SUFFIXES, *PICTURE_SUFFIXES),
+    TEXT_SUFFIXES,
+    ARRAY_SUFFIXES,
+    MESH_SUFFIXES,
+    MOVIE_SUFFIXES,
+    tuple(READERS),
+)
+INDEXES = ".pvd", ".pvtu", ".xdmf", ".xmf"  # such a file lists others
 
 
 def is_data_array(given: Any) -> bool:
@@ -36,6 +46,26 @@ def open_frames(source: Any, hints: Hints) -> Stack:
     if is_data_array(source):
         return select(described_stack(DataArrayVariable(source), "the DataArray", hints), hints, "the DataArray")
     return select(_open(Path(source), hints), hints, source)
+
+
+def companions(path: Path) -> list[Path]:
+    """The files that reading this one opens, as far as it lists them."""
+    suffix = path.suffix.lower()
+    if suffix in TIFF_SUFFIXES:
+        return files_of_series(path)
+    if suffix not in INDEXES:
+        return [path]
+    with reading(path, "an index of files"):
+        root = ElementTree.parse(path).getroot()
+    names = [one.get(key) for one in root.iter() for key in ("file", "Source", "href")]
+    names += [
+        (one.text or "").strip().rpartition(":")[0] for one in root.iter("DataItem") if one.get("Format") == "HDF"
+    ]
+    names += [(one.text or "").strip() for one in root.iter("DataItem") if one.get("Format") == "Binary"]
+    listed = {path.parent / name for name in names if name}
+    return sorted(
+        {path}.union(*(companions(one) if one.suffix != suffix and one.is_file() else [one] for one in listed))
+    )
 
 
 def read_array(name: PathName, hints: Hints) -> Array:
@@ -73,6 +103,8 @@ def _open(path: Path, hints: Hints) -> Stack:
 def _join(files: list[Path], hints: Hints) -> Stack:
     if files[0].suffix.lower() in MESH_SUFFIXES:
         return mesh_files_stack([[file] for file in files], hints.variable)
+    if files[0].suffix.lower() in TIFF_SUFFIXES and len(files_of_series(files[0])) > 1:
+        files = list({files_of_series(file)[0]: file for file in files[::-1]}.values())[::-1]
     return concatenate(files, partial(_open_file, hints=hints, single=hints.rows is None))
 
 
@@ -80,7 +112,9 @@ def _open_file(path: Path, hints: Hints, single: bool) -> Stack:
     _check_start(existing(path))
     suffix = path.suffix.lower()
     if suffix in TIFF_SUFFIXES:
-        return tiff_stack(path, hints)
+        return tiff_stack(path, hints, single)
+    if suffix in READERS:
+        return READERS[suffix](path, hints)
     if suffix in PICTURE_SUFFIXES:
         return picture_stack(path)
     if suffix in MOVIE_SUFFIXES:
@@ -91,8 +125,12 @@ def _open_file(path: Path, hints: Hints, single: bool) -> Stack:
         variables = open_variables(path)
         matrices = [name for name, array in variables.items() if sum(length > 1 for length in array.shape) > 1]
         array = variables[choose_variable(path, variables, hints.variable, matrices or [*variables])]
+        if any(is_time(name) for name, _ in array.dimensions()):
+            return array_stack(path, hints)
         check_frame_size(array.shape)
-        axes = plain_axes(1, [length for length in array.shape if length > 1] or [1])
+        axes = plain_axes(1, [length for length in array.shape if length > 1] or [1]) | lone_frame_axes(
+            array, variables
+        )
         return Stack(axes, lambda _: iter([unpacked(array.load(), array.attributes).squeeze()]))
     return comsol_stack(path, hints) if comsol_header(path) else text_stack(path, hints.decimal, hints.rows, single)
 

@@ -69,7 +69,7 @@ class HdfVariable(_Indexable):
                 name = dimension[0].name
                 is_bare = str(said.get("NAME")).startswith("This is a netCDF dimension")
                 found.append(
-                    _dimension(
+                    coordinates(
                         dimension.label or name.rpartition("/")[2], size, None if is_bare else dimension[0][()], said
                     )
                 )
@@ -87,7 +87,7 @@ class NetcdfVariable(_Indexable):
         if self.dtype.kind == "f":
             self.attributes.setdefault("_FillValue", NETCDF_FILL)
         self._dimensions = [
-            _dimension(one, size, scale and scale.data.copy(), _plain(scale._attributes) if scale else {})
+            coordinates(one, size, scale and scale.data.copy(), _plain(scale._attributes) if scale else {})
             for one, size, scale in zip(
                 variable.dimensions, self.shape, map(file.variables.get, variable.dimensions), strict=True
             )
@@ -110,19 +110,28 @@ class DataArrayVariable(_Indexable):
         self._array = array
         self.shape = array.shape
         self.attributes = _plain(array.attrs)
+        # xarray unpacks the values, but leaves their valid range as it was stored.
+        packing = getattr(array, "encoding", {})
+        if packing.keys() & {"scale_factor", "add_offset", "_Unsigned"}:
+            for key in self.attributes.keys() & {"valid_range", "valid_min", "valid_max"}:
+                self.attributes[key] = _unpacked_limit(np.asarray(self.attributes[key]), packing, key)
 
     def part(self, index: tuple[Any, ...]) -> Array:
         return np.asarray(self._array[index])
 
     def dimensions(self) -> list[tuple[str, Axis]]:
-        scales = (dict(self._array.coords).get(name) for name in self._array.dims)
+        scales = [dict(self._array.coords).get(name) for name in self._array.dims]
+        for name, other in self._array.coords.items():  # a time beside a count of the frames
+            is_time = name in ("t", "time", "times") or other.attrs.get("standard_name") == "time"
+            if is_time and len(other.dims) == 1:
+                scales[self._array.dims.index(other.dims[0])] = other
         return [
-            _dimension(str(name), size, None if scale is None else scale.values, {} if scale is None else scale.attrs)
+            coordinates(str(name), size, None if scale is None else scale.values, {} if scale is None else scale.attrs)
             for name, size, scale in zip(self._array.dims, self.shape, scales, strict=True)
         ]
 
 
-def _dimension(name: str, size: int, values: Any, said: Mapping[str, Any]) -> tuple[str, Axis]:
+def coordinates(name: str, size: int, values: Any, said: Mapping[str, Any]) -> tuple[str, Axis]:
     """Its name, or the one that its attribute `axis` gives it, and its coordinates."""
     unit, meaning = said.get("units"), str(said.get("axis", name))
     if values is None or np.shape(values) != (size,):
@@ -136,14 +145,23 @@ def _dimension(name: str, size: int, values: Any, said: Mapping[str, Any]) -> tu
             source=name,
             labels=[_plain({"": one})[""] if isinstance(one, bytes) else str(one) for one in values],
         )
+    since = ""
     if " since " in str(unit):
-        meaning, unit = "t", str(unit).partition(" since ")[0]
+        meaning, (unit, _, since) = "t", str(unit).partition(" since ")
     try:
-        return meaning, Axis(
-            size, values * np.float64(said.get("scale_factor", 1)) + said.get("add_offset", 0), unit=unit, source=name
-        )
+        values = values * np.float64(said.get("scale_factor", 1)) + said.get("add_offset", 0)
+        return meaning, Axis(size, values, unit=unit, source=name, since=since)
     except (TypeError, ValueError):
         raise InputError(f"the coordinates {name} have a scale_factor or an add_offset that is no number") from None
+
+
+def _unpacked_limit(limit: Array, packing: Mapping[str, Any], key: str) -> Array:
+    """With half a step to spare, for round-off."""
+    if limit.dtype.kind == "f":
+        return limit
+    whole = limit.astype(np.int64) % 256**limit.itemsize if packing.get("_Unsigned") == "true" else limit
+    spare = {"valid_range": np.array([-0.5, 0.5]), "valid_min": -0.5, "valid_max": 0.5}[key]
+    return np.asarray((whole + spare) * packing.get("scale_factor", 1) + packing.get("add_offset", 0))
 
 
 def _plain(attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from .clock import compact_clock, read_clock
 from .stack import Axis
 
 CLOCK = re.compile(r"(?<!\d)([01]?\d|2[0-3])[-_:.h]([0-5]\d)[-_:.m]([0-5]\d(?:\.\d+)?)(?!.*\d)")
@@ -73,11 +74,34 @@ def split_by_axes(paths: list[Path]) -> tuple[dict[str, Axis], dict[tuple[int, .
     return axes, groups
 
 
-def times_in_names(paths: list[Path]) -> tuple[Array, str | None]:
+def in_time_order(paths: list[Path], form: str) -> list[Path]:
+    """By the moments in their names, which are written in this form of strptime's."""
+    seconds = [read_clock([stamp], "", "the files' names", form).origin for stamp in _stamps(paths, form)]
+    return [path for _, path in sorted(zip(seconds, paths, strict=True))]
+
+
+def _stamps(paths: list[Path], form: str) -> list[str]:
+    """The part of each name that has the form."""
+    widths = {"Y": r"\d{4}", "j": r"\d{3}", "f": r"\d{1,6}", "b": r"[^\W\d]{3}", "p": "[AaPp][Mm]"}
+    pattern = re.sub(r"%(\w)", lambda found: widths.get(found[1], r"\d\d"), re.escape(form))
+    stamps = [re.search(rf"(?<!\d){pattern}(?!\d)", path.stem) for path in paths]
+    if None in stamps:
+        raise InputError(f"the name {paths[stamps.index(None)].name} holds no time of the form {form}")
+    return [stamp[0] for stamp in stamps if stamp]
+
+
+def times_in_names(paths: list[Path], form: str | None = None) -> tuple[Array, str | None]:
     """Seconds since the first file if the names end in a time of day, else the one number that varies, with no unit."""
+    if form:
+        return read_clock(_stamps(paths, form), "", "the files' names", form).seconds, "s"
+    varying = _varying(paths)
+    if varying.shape[1] == 1 and varying.max() > 1e7 and (clock := compact_clock(varying[:, 0])):
+        return clock.seconds, "s"
     if clocks := _clocks(paths):
         return _clock_times(clocks), "s"
-    if (varying := _varying(paths)).shape[1] != 1:
+    if varying.shape[1] == 1 and (clock := compact_clock(varying[:, 0])):
+        return clock.seconds, "s"
+    if varying.shape[1] != 1:
         raise InputError(f"no single number varies among names such as {paths[0].name}; give --times a list or a file")
     return varying[:, 0], None
 
@@ -94,6 +118,8 @@ def numbering(paths: list[Path]) -> tuple[Array | None, list[str]]:
             if cycles
             else []
         )
+    if clock := compact_clock(varying[:, 0]):
+        varying = clock.seconds[:, None]
     steps = np.diff(varying[:, 0])
     if np.allclose(steps, steps[0]) or steps.min() <= 0:
         return None, []
@@ -135,7 +161,7 @@ def _clock_times(clocks: list[re.Match[str]]) -> Array:
         return seconds - seconds[0] + 86400 * (days - days[0]).astype(float)
     could_be_dates = ((readings[:, 1:] >= 1) & (readings[:, 1:] <= [12, 31])).all() and "time" not in before[0].lower()
     if could_be_dates or len({tuple(re.findall(OTHER_DATE, text)) for text in before}) > 1:
-        raise InputError(f"names such as {clocks[0].string} may hold dates, in an unknown order; give --times a list")
+        raise InputError(f"names such as {clocks[0].string} may hold dates, in an unknown order; give --time-format")
     steps = np.diff(seconds) % 86400
     if (steps > 43200).any():
         raise InputError("the times of day in the file names go backwards or span midnight; give --times a list")

@@ -17,10 +17,10 @@ SMOOTH = 16  # levels: a colour table whose entries are no further apart in the 
 
 def picture_stack(path: Path) -> Stack:
     """The pictures in one file. The further ones in a camera's JPEG are previews."""
-    from PIL import Image, ImageOps
+    from PIL import ImageOps
 
     def picture(number: int) -> Array:
-        with reading(path, "a picture"), Image.open(path) as image:
+        with reading(path, "a picture"), _opened(path) as image:
             check_frame_size(image.size)
             if deep:  # Pillow would drop the lower 8 bits
                 return _opaque(require("imagecodecs", "io", "a PNG with 16-bit colour").png_decode(path.read_bytes()))
@@ -32,7 +32,7 @@ def picture_stack(path: Path) -> Stack:
                 return np.asarray(upright)
             return _opaque(np.asarray(upright.convert("RGBA" if coloured else "LA")))
 
-    with reading(path, "a picture"), Image.open(path) as image, path.open("rb") as file:
+    with reading(path, "a picture"), _opened(path) as image, path.open("rb") as file:
         check_frame_size(image.size)
         start, turned = file.read(26), image.getexif().get(0x0112, 1) > 4
         deep = image.format == "PNG" and start[24] == 16 and start[25] != 0
@@ -46,6 +46,17 @@ def picture_stack(path: Path) -> Stack:
         axes = plain_axes(count, image.size if turned else image.size[::-1]) | ({"colour": COLOURS} if coloured else {})
     notes = ["the values are the indices of the colour table"] if indexed else []
     return Stack(axes, lambda _: map(picture, range(count)), notes=notes)
+
+
+def _opened(path: Path) -> Any:
+    """Our limit on the pixels takes the place of Pillow's, whose message speaks of an attack."""
+    from PIL import Image
+
+    limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+    try:
+        return Image.open(path)
+    finally:
+        Image.MAX_IMAGE_PIXELS = limit
 
 
 def _opaque(pixels: Array) -> Array:

@@ -32,6 +32,7 @@ class Hints:
     channel: Any = None
     series: Any = None
     slice: Any = None
+    time_format: str | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Axis:
     source: str = ""
     labels: Sequence[str] = ()
     places: Any = None  # how many steps each entry is from the first, if some are missing
+    since: str = ""  # the moment from which times count, if the file says it
+    stretch: float = 1.0  # how long a step is beside one of the other axis, where only that is known
 
     def index(self, wanted: Any, name: str, where: object) -> int:
         """The place of a label, or of a number from 0. An axis of several entries is never settled silently."""
@@ -110,7 +113,10 @@ def plain_axes(count: int, shape: Sequence[int]) -> dict[str, Axis]:
 def check_frame_size(shape: Sequence[int]) -> None:
     """Refuse a frame that would exhaust memory, before it is read."""
     if np.prod(shape, dtype=float) > MAX_PIXELS:
-        raise InputError(f"a frame has {describe(shape)} values and the limit is {MAX_PIXELS:,}; crop or bin it first")
+        raise InputError(
+            f"a frame has {describe(shape)} values and the limit is {MAX_PIXELS:,}; crop or bin the files first, in "
+            "another program"
+        )
 
 
 def check_same_size(name: str, shape: tuple[int, ...], first: tuple[int, ...]) -> None:

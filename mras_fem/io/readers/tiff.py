@@ -22,8 +22,8 @@ RGB = 2, 6  # the photometric interpretations RGB and YCbCr
 UNCOMPRESSED_OR_DEFLATE = 1, 8, 32946  # which tifffile decodes by itself
 
 
-def tiff_stack(path: Path, hints: Hints) -> Stack:
-    """The pictures in one file, less its thumbnails."""
+def tiff_stack(path: Path, hints: Hints, is_one_of_many: bool = False) -> Stack:
+    """The pictures in one file, less its thumbnails. In one of many files, planes of colour are no frames."""
     tifffile = require("tifffile", "io", "reading a TIFF file")
     with reading(path, "a TIFF file"), tifffile.TiffFile(path) as tiff:
         check_frame_size(tiff.pages[0].shape)
@@ -35,14 +35,26 @@ def tiff_stack(path: Path, hints: Hints) -> Stack:
         position = positions.index(hints.series if positions.size > 1 else None, "series", path)
         series, pages = tiff.series[whole[position]], None
         page, letters, shape = series.keyframe, series.axes, series.shape
-        if len(whole) > 1 and not tiff.is_ome:
+        is_by_series = len(whole) > 1 and not tiff.is_ome and _have_channels([tiff.series[n] for n in whole])
+        if is_by_series:
+            letters, shape = "T" + series.axes.replace("Q", "C", 1), (len(whole), *series.shape)
+        elif len(whole) > 1 and not tiff.is_ome:
             pages = [n for n, one in enumerate(tiff.pages) if not one.aspage().is_reduced]
             letters, shape = "I" + page.axes, (len(pages), *page.shape)
         sizes = [(letter, size) for letter, size in zip(letters, shape, strict=True) if size > 1 or letter in "YX"]
-        names = _names(path, [letter for letter, _ in sizes], page, len(sizes) == 3)
+        names = _names(
+            path,
+            [letter for letter, _ in sizes],
+            page,
+            len(sizes) == 3 and not (is_one_of_many and page.photometric in RGB),
+        )
         axes = {"t": Axis(1)} | {name: Axis(size) for name, (_, size) in zip(names, sizes, strict=True)}
         axes |= {"colour": COLOURS} if "colour" in axes else {}
         known = _ome(tiff, position, axes) if tiff.is_ome else _lsm(tiff, axes) if tiff.is_lsm else _imagej(tiff, page)
+        known = _geotiff(page) | known
+        known["t"] = known.get("t", {}) | _micro_manager(tiff, series, names, [size for _, size in sizes])
+        calibration = _value_calibration(path, tiff.imagej_metadata or {})
+        no_data = float(page.tags["GDAL_NODATA"].value) if "GDAL_NODATA" in page.tags else None
         axes |= {name: replace(axes[name], **facts) for name, facts in known.items() if name in axes}
         # Past 4 GB, ImageJ describes the first picture only, and the others follow it in the file.
         offset = series.dataoffset if series.is_truncated else None
@@ -59,7 +71,8 @@ def tiff_stack(path: Path, hints: Hints) -> Stack:
                     if offset is not None:
                         pixels = np.fromfile(path, dtype, np.prod(inner), offset=offset + number * page.nbytes)
                     else:
-                        one = tiff.pages[pages[number]] if pages else tiff.series[whole[position]].pages[number]
+                        which, number = divmod(number, len(series.pages)) if is_by_series else (position, number)
+                        one = tiff.pages[pages[number]] if pages else tiff.series[whole[which]].pages[number]
                         check_frame_size(one.shape)
                         pixels = one.asarray()
                     pixels = (pixels if pages and pixels.size != page.size else pixels.reshape(inner))[
@@ -67,12 +80,28 @@ def tiff_stack(path: Path, hints: Hints) -> Stack:
                     ]
                     if "colour" in names:
                         pixels = np.moveaxis(pixels, names[len(outer) :].index("colour"), -1)[..., :3]
-                yield pixels
+                pixels = pixels if no_data is None else np.where(pixels == no_data, np.nan, pixels)
+                yield pixels if calibration is None else np.polynomial.polynomial.polyval(1.0 * pixels, calibration)
 
     axes.pop("alpha", None)
     if positions.size > 1:  # it has been chosen, since the others may differ in size
         axes["series"] = replace(positions, source="OME")
-    return Stack(axes, read)
+    return Stack(axes, read, notes=["the values are calibrated as ImageJ says"] * (calibration is not None))
+
+
+def files_of_series(path: Path) -> list[Path]:
+    """All the files that an OME series is spread over, or else just this one."""
+    tifffile = require("tifffile", "io", "reading a TIFF file")
+    with reading(path, "a TIFF file"), tifffile.TiffFile(path) as tiff:
+        parts = ElementTree.fromstring(tiff.ome_metadata).findall(".//{*}UUID") if tiff.is_ome else []
+    return sorted(
+        {path, *(path.with_name(Path(part.attrib["FileName"]).name) for part in parts if part.get("FileName"))}
+    )
+
+
+def _have_channels(series: list[Any]) -> bool:
+    """Whether each time was written as a small stack of its own."""
+    return len({one.shape for one in series}) == 1 and series[0].axes in ("CYX", "QYX") and series[0].shape[0] > 1
 
 
 def _names(path: Path, letters: list[str], page: Any, is_single: bool) -> list[str]:
@@ -87,6 +116,46 @@ def _names(path: Path, letters: list[str], page: Any, is_single: bool) -> list[s
     if len(set(names)) < len(names):
         raise InputError(f"{path} has the axes {''.join(letters)}, more than we can tell apart; save a part of it")
     return names
+
+
+def _value_calibration(path: Path, said: dict[str, Any]) -> list[float] | None:
+    """The coefficients of ImageJ's polynomial from a stored value to the measured one, if it has one."""
+    if "cf" not in said:
+        return None
+    if said["cf"] not in range(4):
+        raise InputError(
+            f"{path} has a calibration of its values that is no polynomial; convert it to 32-bit in ImageJ"
+        )
+    return [float(said.get(f"c{power}", 0)) for power in range(said["cf"] + 2)]
+
+
+def _geotiff(page: Any) -> dict[str, dict[str, Any]]:
+    if "ModelPixelScaleTag" not in page.tags:
+        return {}
+    keys = page.geotiff_tags or {}
+    is_degrees = keys.get("GTModelTypeGeoKey") == 2
+    unit = (
+        "degree"
+        if is_degrees
+        else {9001: "m", 9002: "ft", 9036: "km"}.get(int(keys.get("ProjLinearUnitsGeoKey", 9001)))
+    )
+    steps = zip("xy", page.tags["ModelPixelScaleTag"].value, strict=False)
+    return {name: {"step": step, "unit": unit, "source": "GeoTIFF"} for name, step in steps}
+
+
+def _micro_manager(tiff: Any, series: Any, names: list[str], sizes: list[int]) -> dict[str, Any]:
+    """The time that it writes beside each page, for the first page of each frame."""
+    if "MicroManagerMetadata" not in series.keyframe.tags or "t" not in names:
+        return {}
+    pages = tiff.pages if len(series.pages) < sizes[names.index("t")] else series.pages
+    outer = sizes[: names.index("y")]
+    numbers = np.arange(np.prod(outer)).reshape(outer)[
+        tuple(slice(None) if n == "t" else 0 for n in names[: len(outer)])
+    ]
+    stamps = [pages[n].aspage().tags["MicroManagerMetadata"].value.get("ElapsedTime-ms") for n in numbers.tolist()]
+    if None in stamps or not (np.diff(times := np.array(stamps, float) / 1000) > 0).all():
+        return {}
+    return {"values": times - times[0], "unit": "s", "source": "Micro-Manager"}
 
 
 def _imagej(tiff: Any, page: Any) -> dict[str, dict[str, Any]]:

@@ -12,15 +12,15 @@ from ...errors import InputError
 from ...numerals import number
 from ...validation import increasing
 from ..files import existing, reading
-from .clock import is_moment, seconds_since_first
+from .clock import is_moment, read_clock
 from .dialect import lines
-from .logger import Log
+from .logger import Log, TableHints
 from .stack import Axis
 from .text import Table
 from .variables import ARRAY_SUFFIXES, choose_variable, open_variables
 
 
-def given_times(given: Any, decimal: str | None = None, column: str | None = None) -> Axis:
+def given_times(given: Any, hints: TableHints) -> Axis:
     """Increasing times from numbers, from a text such as "0,18,34", or from a file."""
     unit, source = None, "--times"
     if isinstance(given, str) and re.fullmatch(r"[-+\d.eE,;/ ]+", given) and not os.path.exists(given):
@@ -34,28 +34,25 @@ def given_times(given: Any, decimal: str | None = None, column: str | None = Non
         if path.suffix.lower() in ARRAY_SUFFIXES:
             given = _stored_times(path)
         else:
-            given, unit = _titled_times(path, decimal, column) or (_written_times(path, decimal), None)
+            given, unit = _titled_times(path, hints) or (_written_times(path, hints.decimal), None)
     times = increasing("the times", given)
     return Axis(len(times), times, unit=unit, source=source)
 
 
-def _titled_times(path: Path, decimal: str | None, column: str | None) -> tuple[Array, str | None] | None:
+def _titled_times(path: Path, hints: TableHints) -> tuple[Array, str | None] | None:
     """Those of a table whose header or whose clocks say where they are, or of a lone column of clocks."""
     with reading(path, "a text file"):
         texts = [line.strip(' \t",;') for line in lines(path) if re.search(r"\d", line)]
     moments = [text for text in texts if is_moment(text)]
     if len(moments) > 1 and len(texts) - len(moments) <= 1 and ":" in moments[0]:
-        return seconds_since_first(moments, next(lines(path)), str(path)), "s"
-    for title in [column] if column else [None, "t", "time"]:  # a title tells the header from a row of units below it
-        try:
-            log = Log(path, [title] if title else [], decimal)
-        except InputError:
-            if column:
-                raise
-            continue
-        if title or log.has_times:
-            return log.times(title)
-    return None
+        return read_clock(moments, next(lines(path)), str(path), hints.time_format).seconds, "s"
+    try:
+        log = Log(path, hints)
+    except InputError:
+        if hints.time_column:
+            raise
+        return None
+    return log.times(columns) if (columns := log.time_columns()) else None
 
 
 def _stored_times(path: Path) -> Array:
