@@ -190,7 +190,7 @@ def rotated_movie(folder: Path, clean: bool = False):
 
 
 def trimmed_movie(folder: Path, clean: bool = False):
-    """Cut without encoding anew, so an edit list hides the first five frames, and there are 30 packets for 25 frames."""
+    """Cut without encoding anew, so an edit list hides the first five frames."""
     import av
 
     _mp4(folder / "whole.mp4", _spot(FRAMES))

@@ -42,8 +42,9 @@ class Judgement:
         """The one to follow, if any. Of several with one answer, that is the simplest, and of twins the first."""
         search = self._search
         if self.alike and not any(_differ(self.alike[0], rival) for rival in self.alike[1:]):
-            fewest = min(self.alike, key=lambda trial: trial.freedom - trial.samples)
-            twins = [trial for trial in self.alike if abs(search.score(trial) - search.score(fewest)) < 1]
+            fewest = min(map(_complexity, self.alike))
+            simplest = [trial for trial in self.alike if _complexity(trial) == fewest]
+            twins = [trial for trial in simplest if search.score(trial) < search.score(simplest[0]) + DECISIVE / 2]
             return min(twins, key=lambda trial: list(map(search.suspects.index, trial.suspects)))
         return next(filter(self._is_common_ground, self.trials), None)
 
@@ -80,6 +81,10 @@ def answer(trial: Trial) -> tuple[float, float]:
     if isinstance(value, Field):
         return float(value.mesh.quantile(value.values)), float(value.mesh.quantile(sd.values))
     return value, sd
+
+
+def _complexity(trial: Trial) -> tuple[int, int]:
+    return sum(suspect.is_pliant for suspect in trial.suspects), len(trial.estimates)
 
 
 def _agree(one: Trial, other: Trial) -> bool:

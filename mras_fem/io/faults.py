@@ -91,8 +91,8 @@ class Survey:
             )
         n = int(np.argmax(jump))
         is_new = 0 < n < len(jump) - 1 and contrast[n] > max(2 * contrast[:n].max(), contrast[n + 1 :].max())
-        was_still = 2 < n < len(jump) - 1 and jump[n] > 3 * jump[:n].max() and changed[n - 1] > 0
-        if (is_new or was_still) and jump[n] > 2 * np.delete(jump, [n, n + 1]).max() and jump[n + 1] < 0.7 * jump[n]:
+        recovers = 2 < n < len(jump) - 1 and skip[n + 1] < jump[n]  # as it would not after a mere gap in time
+        if (is_new or recovers) and jump[n] > 2 * np.delete(jump, [n, n + 1]).max() and jump[n + 1] < 0.7 * jump[n]:
             yield (
                 f"a pattern appears at once in frame {first + n + 1}, as from a bleach; leave out what comes "
                 f"before it with --frames {first + n}: (that flag counts from 0), or give --setup frap"

@@ -162,8 +162,8 @@ def test_an_ome_series_in_several_files():
     Path("ome").mkdir()
     names = [f"urn:uuid:00000000-0000-0000-0000-00000000000{k}" for k in range(2)]
     planes = "".join(
-        f'<TiffData FirstT="{t}" IFD="{t % 3}" PlaneCount="1"><UUID FileName="c_{t // 3}.ome.tif">{names[t // 3]}</UUID>'
-        "</TiffData>"
+        f'<TiffData FirstT="{t}" IFD="{t % 3}" PlaneCount="1">'
+        f'<UUID FileName="c_{t // 3}.ome.tif">{names[t // 3]}</UUID></TiffData>'
         for t in range(6)
     )
     for k, name in enumerate(names):

@@ -1,5 +1,6 @@
 """Where a table's header and its rows are, and what each column holds. That is found from the file alone."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from .text import MISSING
 
 SAMPLE = 400  # lines from which the layout is judged
 VALUES = "number", "moment"
+SPACED = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")  # thousands, as in 1 200,5
 RUN = 3  # rows in a row: fewer may be part of a preamble
 
 
@@ -53,6 +55,7 @@ def find_layout(path: Path, lines: Sequence[str]) -> Layout:
 def split(line: str, separator: str | None) -> list[str]:
     """Between blanks, a date and its time of day fall apart, and are joined again."""
     fields = Dialect(separator, ".").split(line)
+    fields = [text.replace(" ", "") if " " in text and SPACED.fullmatch(text) else text for text in fields]
     for n in reversed(range(1, len(fields))) if separator is None else ():
         is_clock = ":" in fields[n] or fields[n].upper() in ("AM", "PM")
         if is_clock and is_moment(joined := " ".join(fields[n - 1 : n + 1])) and is_moment(fields[n - 1]):

@@ -24,6 +24,7 @@ from .workbook import WORKBOOK_SUFFIXES, sheet_lines
 UNIT = re.compile(r"\s*(?:[(\[]([^()\[\]]*)[)\]]|/\s*(\S+)|_(ms|us|s|sec|min|h))\s*$")  # time/s, time (s), time_s
 TIME = re.compile(r"(?i)time|date|zeit|datum|elapsed|clock|^(t|s|secs?|seconds|minutes|hours|days|x_value)$")
 SECONDS = SIZES[1]
+SERIAL = 36526, 55153  # a spreadsheet's numbers for the years 2000 and 2051
 
 
 @dataclass(frozen=True)
@@ -168,6 +169,8 @@ class Log:
         for numbers in [*joined, values[:, 0]] if usual(unit) not in SECONDS else ():
             if clock := compact_clock(numbers):
                 return self._adopt(clock), "s"
+        if unit is None and SERIAL[0] < values[0, 0] < SERIAL[1] and (values[:, 0] % 1).any():
+            self.notes.append("the times look like a spreadsheet's dates, whose unit is a day")
         return values[:, 0], unit
 
     def _with_count(self, seconds: Array, columns: list[int]) -> tuple[Array, str | None]:
