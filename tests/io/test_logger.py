@@ -76,6 +76,7 @@ def test_places_from_a_file(text):
         ("t,a,b\n0,1,2\n1,3,4\n", "--sensors a=0,b=1 --bin 2", "applies to pictures"),
         ("No,a,b\n0,1,2\n1,3,4\n", "--sensors a=0,b=1", "--time-column"),
         ("t,a,b\n0,1,2\n1,OVER,4\n", "--sensors a=0,b=1", "line 3"),
+        ("t,a,b\n10:00:00,1,2\n10:0x:01,3,4\n10:00:02,3,4\n", "--sensors a=0,b=1", "line 3"),
         ("t,a,b\n0,1,2\n1,3,4\n2,3", "--sensors a=0,b=1", "line 4"),
         ("t,a,b\n0,1,2\n1,3,5,4,5\n", "--sensors a=0,b=1", "line 3"),
         ("t,a,b\n0,1,2\n0,3,4\n", "--sensors a=0,b=1", "does not advance"),

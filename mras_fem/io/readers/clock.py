@@ -58,7 +58,7 @@ def read_clock(texts: Sequence[str] | Array, title: str, where: str, form: str |
         raise InputError(f"the dates in {where} are not all written alike; write them as 2026-01-31")
     order = _steadiest({order: one.seconds for order, one in readings.items()}, f"dates such as {texts[-1]} in {where}")
     seconds, notes, origin = readings[order]
-    if not re.search(r":\d\d:", texts[0]) and np.mean(np.diff(seconds) == 0) > 0.1 and ":" in texts[0]:
+    if not re.search(r":\d\d:", texts[0]) and (np.diff(seconds) == 0).sum() > 0.1 * len(seconds) and ":" in texts[0]:
         raise InputError(
             f"the times in {where} repeat and have no seconds, as if a spreadsheet had cut those off. Give the "
             "logger's own file, or its interval with --dt"

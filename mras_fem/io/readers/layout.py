@@ -107,7 +107,10 @@ def _needed(kinds: Sequence[str]) -> int:
 
 
 def _is_row(fields: Sequence[str], kinds: Sequence[str]) -> bool:
-    """Its first value decides, so that a damaged reading is reported and not passed over."""
+    """Its first value decides, so that a damaged reading is reported and not passed over. So is a damaged time."""
+    values = [text for text, kind in zip(fields, kinds, strict=False) if kind in VALUES]
+    if len(values) > 1 and values[0][:1].isdigit() and all(map(NUMBER.fullmatch, values[1:])):
+        return True
     pairs = [(kind_of(text), kind) for text, kind in zip(fields, kinds, strict=False) if kind in VALUES]
     if pairs and pairs[0][0] in ("text", ""):
         return any(own == kind == "moment" for own, kind in pairs)
