@@ -21,7 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         gc.disable()  # the imports make many lasting objects, which the collector would search again and again
         from . import commands
 
-        gc.freeze()
+        if not gc.get_freeze_count():  # a second command in one process would freeze the garbage of the first
+            gc.freeze()
         gc.enable()
         with orderly_interrupts():
             getattr(commands, options.pop("command"))(options)

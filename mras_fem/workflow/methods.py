@@ -229,6 +229,8 @@ class BatchJob(RecordingJob):
         minimum, review = self.fit.minimum, self.review
         if review.missing_term in ("wall", "diffusivity"):  # no suspect changes what was given, and some imitate that
             return False
+        if review.pole or review.hurried:  # no run of this model can be trusted
+            return False
         leftover = leftover_of(minimum.run)
         if minimum.data.learner.has_shapes:
             return max(leftover.size, review.effect) >= noticeable(self.fit.unknowns)
