@@ -13,7 +13,7 @@ from .conclusion import Conclusion
 from .minimum import Minimum
 from .trial import Trial, begin, fit
 
-FEW = 4  # numbers. With more, the profiles would take longer than they are worth
+FEW = 4  # numbers. With more, or in the plane, the profiles would take longer than they are worth
 WIDE = 0.1  # of a number's size: within a narrower error bar, the cost is a parabola
 FARTHEST = 7.0  # in sizes, which for a positive number is a factor of 1000: an end beyond that is taken to be none
 ROUNDS = 5  # of the search for an end
@@ -23,7 +23,8 @@ def intervals(minimum: Minimum, conclusion: Conclusion) -> Iterator[tuple[str, l
     """For each wide number, the ends where the profile has risen as far as its parabola does at two error bars."""
     here, learner = minimum.parabola, minimum.data.learner
     coordinates, theta = here.run.misfit.coordinates, here.run.point.theta
-    if learner.has_shapes or not here.is_exact or len(theta) > FEW or minimum.data.free_run != learner.free_run:
+    is_cheap = learner.problem.mesh.dimension == 1 and here.is_exact and not learner.has_shapes and len(theta) <= FEW
+    if not is_cheap or minimum.data.free_run != learner.free_run:
         return
     sds, sizes = (conclusion.findings.sds / coordinates.slopes(theta))[:, 0], coordinates.sizes(theta)
     for row in np.flatnonzero((sds > WIDE * sizes) & (sds < FARTHEST * sizes) & coordinates.positive[:, 0]).tolist():

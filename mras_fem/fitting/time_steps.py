@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import ConvergenceError
 from ..mras.least_squares.pace import MOST_STEPS
+from ..problems.poles import find_pole
 from ..problems.schedule import divide
 from .misfit import Run
 from .parabola import Parabola
@@ -30,7 +31,9 @@ def finer_knots(here: Parabola) -> Array | None:
     excess = 1
     while excess < 16 and not here.posterior.is_negligible(shift.shortened(1 / excess), run.misfit.layout):
         excess *= 2
-    if excess == 1:
+    states = run.trajectory.frames
+    extremes = np.array([states.min(axis=0), states.max(axis=0)])
+    if excess == 1 or find_pole(run.trajectory.dynamics, extremes, schedule.times[-1]):  # no step would resolve one
         return None
     by_reading = run.misfit.data.weigh(run.forward(shift.delta))
     errors = run.trajectory.errors_by_step(halved.trajectory, run.by_state(by_reading))
