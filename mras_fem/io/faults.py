@@ -91,7 +91,8 @@ class Survey:
             )
         n = int(np.argmax(jump))
         is_new = 0 < n < len(jump) - 1 and contrast[n] > max(2 * contrast[:n].max(), contrast[n + 1 :].max())
-        recovers = 2 < n < len(jump) - 1 and skip[n + 1] < jump[n]  # as it would not after a mere gap in time
+        # A bleach is undone slowly, an odd frame at once, and the change over a gap in time not at all.
+        recovers = 2 < n < len(jump) - 1 and 2 * jump[n + 1] < skip[n + 1] < jump[n]
         if (is_new or recovers) and jump[n] > 2 * np.delete(jump, [n, n + 1]).max() and jump[n + 1] < 0.7 * jump[n]:
             yield (
                 f"a pattern appears at once in frame {first + n + 1}, as from a bleach; leave out what comes "

@@ -32,6 +32,10 @@ class Comparison:
         self._data, self._model = (result.evidence[name].reshape(shape) for name in ("data", "model"))
         self._positions = result.evidence.get("positions")
         self._aside = result.evidence.get("set_aside", np.zeros(self._data.shape, bool)).reshape(shape)
+        # A species that is held in place is only a part of what the first one's readings show.
+        moving = int(result.evidence.get("moving", len(self._species)))
+        self._data, self._model, self._aside = (one[:, :moving] for one in (self._data, self._model, self._aside))
+        self._species = self._species[:moving]
         count, last = self._data.shape[2], len(self._times) - 1
         has_few_sensors = self._positions is not None and count <= MOST_SERIES
         if result.mesh.dimension == 1 and (not has_few_sensors or count > len(self._times)):

@@ -28,6 +28,7 @@ def draw_series(
 ) -> None:
     """The tables are (times, species, sensors). `aside` is true for outliers."""
     names, times, species = result.evidence["names"], result.evidence["time"], result.state.space.species
+    species = species[: data.shape[1]]
     columns, kept = across(len(names)), np.where(aside, np.nan, data)
     rows, first = -(-len(names) // columns), None
     cell = width / columns, (1 - OF_RESIDUALS) * height / rows

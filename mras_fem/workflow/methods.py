@@ -84,6 +84,7 @@ class RecordingJob(Job):
         found = dict(
             zip(("time", "model", "data"), map(np.array, zip(*self.review.samples, strict=True)), strict=False)
         )
+        found["moving"] = np.array(len(self.problem.model.moving))
         if isinstance(observation := self._fit.unknowns.observation, SensorObservation):
             found |= {"positions": observation.positions, "names": np.array(observation.sensors.names)}
         return found

@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 import tifffile
 from support import distance, frames_of, heated, pictures, spot, two_materials
-from trials import TRIALS
 
 import mras_fem as mf
 
@@ -145,7 +144,6 @@ def test_the_robust_law_says_when_it_gives_way():
 
 
 def test_a_term_that_is_fitted_is_no_suspect():
-    np.savez("spot.npz", **TRIALS["drift"].arrays())
-    summary = mf.identify("spot.npz", unknown="uniform", fit="loss", h=0.12).summary
+    summary = mf.identify(pictures(loss=10, velocity=(8, -5)), unknown="uniform", fit="loss", h=0.12).summary
     assert summary["advice"] == ["--fit", "velocity"]
     assert ["--fit", "loss"] not in [suspect["flags"] for suspect in summary["suspects"]]
