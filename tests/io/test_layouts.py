@@ -174,7 +174,7 @@ def test_parallel_pieces_are_joined():
 @pytest.mark.parametrize(
     ("name", "start", "format"),
     [
-        ("a.txt", b"\xda\xce\xbe\x0a", "ND2"),
+        ("a.png", b"\xda\xce\xbe\x0a", "ND2"),
         ("a.tif", b"ZISRAWFILE", "CZI"),
         ("a.avi", b"\x70\0\0\0\x11\0\0\0\x2a", "LIF"),
         ("a.seq", b"FFF\0", "SEQ"),

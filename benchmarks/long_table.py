@@ -1,6 +1,6 @@
 """The time to read a logger's table of 500,000 rows, beside that of pandas.read_csv. It needs pandas.
 
-python benchmarks/tables.py
+python benchmarks/long_table.py
 """
 
 import time
