@@ -12,6 +12,7 @@ from .errors import RunError as RunError
 from .fitting.batch import BatchFit as BatchFit
 from .fitting.placement import expected_errors as expected_errors
 from .fitting.placement import place_sensors as place_sensors
+from .forecasting.forecast import Forecast as Forecast
 from .instruments.grid import PixelGrid as PixelGrid
 from .instruments.instrument import Instrument as Instrument
 from .instruments.noise import Noise as Noise
@@ -45,6 +46,7 @@ from .problems.unknowns import Map as Map
 from .problems.unknowns import Number as Number
 from .problems.walls import Bath as Bath
 from .problems.walls import Flux as Flux
+from .problems.walls import Open as Open
 from .problems.walls import Robin as Robin
 from .setups.catalogue import identify_setup as identify_setup
 from .workflow.identify import identify as identify

@@ -9,7 +9,7 @@ from support import ROOT
 import mras_fem as mf
 from mras_fem.compilation import kernel
 
-LAYERS = "mesh assembly solvers problems instruments live mras fitting io plots workflow".split()
+LAYERS = "mesh assembly solvers problems instruments forecasting live mras fitting io plots workflow".split()
 LAYERS += "setups parallel article cli".split()
 
 

@@ -15,7 +15,7 @@ class BoundaryForms:
 
     Attributes
     ----------
-    owners : the triangle of each edge
+    in_order, owners : the edges as the arrays have them, and the triangle of each
     points : x, and y if there is one, each (p, b)
     weights : (p, b), which sum to the part's length, or to its surface in a cylinder or a sphere
     """
@@ -26,12 +26,13 @@ class BoundaryForms:
         space = forms.space
         mesh = forms.space.mesh
         owners, sides = np.nonzero(np.isin(mesh.triangle_edges, edges))
+        self.in_order = mesh.triangle_edges[owners, sides]
         along, weights = triangle_rule(8, mesh.dimension - 1)
         # On the side opposite corner i, the barycentric coordinate i is zero.
         on_sides = np.array([np.insert(along, side, 0, axis=1) for side in range(mesh.dimension + 1)])
         self._sides, self._on_sides = sides, on_sides
         points = np.einsum("bpi,bid->dpb", on_sides[sides], mesh.corners[owners])
-        weights = np.outer(weights, mesh.edge_lengths(mesh.triangle_edges[owners, sides])) * mesh.weight(points[0])
+        weights = np.outer(weights, mesh.edge_lengths(self.in_order)) * mesh.weight(points[0])
         self.points = tuple(space.tiled(points))
         self.weights = space.tiled(weights)
         self._basis = space.tiled(np.array(list(map(space.element.basis, on_sides)))[sides].transpose(1, 2, 0))

@@ -140,6 +140,10 @@ class Forms:
         columns = pattern.indices[:, None] % size + size * np.arange(copies, dtype=np.int32)
         return csr_array((blocks.T.ravel(), columns.ravel(), copies * pattern.indptr), pattern.shape)
 
+    def coupled(self, matrix: csr_array) -> csr_array:
+        """A matrix that couples no species, in the pattern of one that does."""
+        return self.across_species(self.within_species(matrix.data))
+
     def within_species(self, entries: Array) -> Array:
         """Those blocks for the entries of a matrix that couples no species."""
         copies = self.space.copies

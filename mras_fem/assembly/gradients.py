@@ -3,10 +3,13 @@
 A vector field is an array (d, p, m): its d components at the p quadrature points of each of the m triangles.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Array
+from .element import LagrangeElement
 from .forms import Forms
 
 
@@ -21,12 +24,20 @@ def flux(k: Array, gradient: Array) -> Array:
 class Gradients:
     """By the chain rule, ∇φ = Σ_r ∂_r φ ∇ξ_r, where ξ_r are the coordinates of the reference triangle."""
 
-    def __init__(self, forms: Forms) -> None:
+    def __init__(self, forms: Forms, slopes: Array | None = None) -> None:
         self.forms, (points, weights), element = forms, forms.rule, forms.space.element
-        self._slopes = element.slopes(points)  # ∂_r φ_j: (d, p, n)
+        self._slopes = element.slopes(points) if slopes is None else slopes  # ∂_r φ_j: (d, p, n)
         self._tests = np.einsum("p,rpi->irp", weights, self._slopes).reshape(self._slopes.shape[-1], -1)
         self._advection_terms = np.einsum("p,pi,rpj->rpij", weights, element.basis(points), self._slopes)
         self._inverse = forms.space.tiled(forms.space.mesh.inverse_jacobians)  # ∂ξ_r/∂x_d
+
+    @cached_property
+    def finest(self) -> "Gradients":
+        """The same for ∇u less its projection onto the polynomials of one degree less. Linear elements have none."""
+        (points, weights), space = self.forms.rule, self.forms.space
+        lower = LagrangeElement(max(space.order - 2, 0), space.mesh.dimension).basis(points)
+        projection = lower @ np.linalg.solve(lower.T * weights @ lower, lower.T * weights)
+        return Gradients(self.forms, self._slopes - projection @ self._slopes)
 
     def of(self, local: Array) -> Array:
         """∇u at the quadrature points. (n, m) -> (d, p, m)."""
@@ -40,6 +51,10 @@ class Gradients:
         """K_ij = ∫ k ∇φ_j · ∇φ_i, where k may be a tensor as in `flux`."""
         if np.ndim(k) < 3:
             return self.forms.stiffness_matrix(k)
+        return self.pointwise_stiffness_matrix(k)
+
+    def pointwise_stiffness_matrix(self, k: Array) -> csr_array:
+        """The same by quadrature."""
         terms = np.einsum("p,spj,rpi->srpij", self.forms.rule.weights, self._slopes, self._slopes)
         weights = np.concatenate([self._on_reference(flux(k, slope[:, None])) for slope in self._inverse])
         return self.forms.assemble(terms, weights)

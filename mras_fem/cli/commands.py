@@ -15,7 +15,7 @@ from ..article.settings import Settings
 from ..article.tables import VARIED, article_studies
 from ..errors import DivergenceError, InputError
 from ..io.claims import NumberedFolder
-from ..io.files import FIGURE, RESULT, atomically, writable_folder
+from ..io.files import FIGURE, FORECAST, FORECAST_FIGURE, RESULT, atomically, writable_folder
 from ..io.reading import read_recording
 from ..io.recording import Recording
 from ..io.results.description import aligned
@@ -50,7 +50,7 @@ def identify(options: Options) -> None:
     data = files[0] if len(files) == 1 else files or None
     if (data is None) != ("each" in options):
         raise InputError("give one recording as DATA, or many with --each; see mras-fem identify --help")
-    for flag in options.keys() & {"fit", "map", "set"}:
+    for flag in options.keys() & {"fit", "map", "smooth", "set"}:
         options[flag] = _once_each(flag, options[flag])
     if data is None:
         _identify_each(options)
@@ -208,6 +208,8 @@ def _carry_out(function: Callable[..., Result], options: Options, name: str) -> 
         result, failure = error.result, error
     folder = out.chosen if isinstance(out, NumberedFolder) else Path(out)
     files = {"result": folder / RESULT, "figure": folder / FIGURE}
+    if result.predicted:
+        files |= {"forecast_file": folder / FORECAST, "forecast_figure": folder / FORECAST_FIGURE}
     print(to_json(result.summary | files) if as_json else describe(result, files))
     if failure:
         raise failure

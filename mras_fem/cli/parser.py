@@ -168,7 +168,7 @@ def _reading(parser: Parser) -> None:
 
 def _identify(parser: Parser) -> None:
     parser.add_argument("data", nargs="*", default=[], metavar="DATA", help=f"{DATA}; or a table for each sensor")
-    usual = "frap, flash, pumping, tracer, couple, release, permeation, or FILE.py:NAME"
+    usual = "frap, flash, pumping, tracer, couple, release, permeation, nowcast, or FILE.py:NAME"
     parser.add_argument("--setup", metavar="NAME", help=f"a usual experiment, which needs only --set: {usual}")
     _reading(parser)
     group = parser.add_argument_group("the equation")
@@ -182,12 +182,13 @@ def _identify(parser: Parser) -> None:
     )
     add("--fit", **listed, metavar="NAME[=GUESS],...", help=f"estimate these too, as numbers: {named}")
     add("--map", **listed, metavar="NAME[=GUESS],...", help="estimate these as maps")
+    add("--smooth", **listed, metavar="NAME[=GUESS],...", help="estimate these as smooth maps, with few unknowns")
     add("--set", **listed, metavar="NAME=VALUE[+-SD],...", help="fix these, or say how well they are known")
     add("--instrument", metavar="FILE.py:NAME", help="an Instrument that stands between the state and the data")
     add("--no-suspects", action="store_false", dest="suspects", help="do not seek the cause of a poor fit")
     add("--source", type=number_or_file, metavar="G", help="a number, a file, FILE.py:NAME, or the word fit")
-    kinds = "dirichlet (default), zero-flux, flux:INFLOW, robin:TRANSFER[:AMBIENT] or bath:VOLUME[:PARTITION]"
-    kinds += ", where a value may be the word fit"
+    kinds = "dirichlet (default), zero-flux, open[:INCOMING], flux:INFLOW, robin:TRANSFER[:AMBIENT]"
+    kinds += " or bath:VOLUME[:PARTITION], where a value may be the word fit"
     add("--boundary", type=conditions, metavar="KIND|PART=KIND,...", help=kinds)
     values = "the Dirichlet values: a number, FILE.py:NAME, or fit (default: the data's own)"
     add("--boundary-values", type=number_or_file, metavar="U", help=values)
@@ -209,6 +210,9 @@ def _identify(parser: Parser) -> None:
     unknown(
         "--regions", action="store_const", const="regions", dest="unknown", help="estimate one number a mesh region"
     )
+    add = parser.add_argument_group("forecasts").add_argument
+    add("--forecast", type=numbers, metavar="T,T,...", help="so long after the last fitted frame; writes forecast.npz")
+    add("--hold-out", type=int, metavar="N", help="fit without the last N frames, and report how well they are forecast")
     add = parser.add_argument_group("the discretisation").add_argument
     domain = "where the sample ends, on a line perhaps at inf (default: at the outermost pixels, or sensors on a line)"
     add("--domain", metavar="LEFT:RIGHT[,BOTTOM:TOP]", help=domain)
@@ -239,11 +243,12 @@ def _law(parser: Parser, default: str) -> None:
     add = parser.add_argument_group("the adaptive law").add_argument
     add("--law", choices=LAWS, help=f"default {default}; a setting that it lacks selects the law that has it")
     add("--free-run", action="store_true", help="least-squares: take the first frame and the boundary values as read")
+    add("--inexact", action="store_true", help="least-squares: the model is only roughly right, as for weather")
     add("--gain", type=number, help="robust: scales the steps of the coefficient (default 1)")
     add("--regularisation", choices=("edges", "smooth", "none"), help="robust, least-squares: default edges")
     add("--strength", type=number, help="robust, least-squares: scales the regularisation (default 1)")
     add("--bounds", type=numbers, metavar="LOW,HIGH", help="robust, least-squares: on the first unknown")
-    add("--forgetting-time", type=number, metavar="T", help="robust: for a coefficient that drifts")
+    add("--forgetting-time", type=number, metavar="T", help="robust, least-squares: for unknowns that drift")
     add("--smoothing-time", type=number, metavar="T", help="published: the time constant of the data's filter")
     add("--smoothing-length", type=number, metavar="L", help="published: the length of its smoothing in space")
     add("--state-bounds", type=numbers, metavar="LOW,HIGH", help="published: bounds on the state (default 1,3)")

@@ -10,6 +10,10 @@ from ..assembly.field import Field
 from ..assembly.quadrature import triangle_rule
 from ..assembly.sampling import OVERHANG, triangle_means
 from ..errors import InputError
+from ..forecasting.forecast import Forecast, forecast
+from ..forecasting.outlook import Outlook, frames_kept
+from ..forecasting.places import Places
+from ..instruments.grid import PixelGrid
 from ..instruments.instrument import Instrument
 from ..instruments.sensors import Sensors
 from ..live.scenes import Glimpse
@@ -73,7 +77,7 @@ class BatchFit:
         self.substeps = None if substeps is None else whole("substeps", substeps, 1, 10_000)
         if isinstance(law := self.law, RobustLaw) and law.forgetting_time is None:
             law = LeastSquaresLaw(law.regularisation, law.strength, law.bounds)
-        if not isinstance(law, LeastSquaresLaw):
+        if not isinstance(law, LeastSquaresLaw) or law.forgetting_time:
             raise InputError("a batch fit is one of least squares, which forget nothing; run this law online instead")
         held = list(accept_frames(self.unknowns.observation, frames() if callable(frames) else frames))
         if len(held) < 2:
@@ -83,7 +87,8 @@ class BatchFit:
         # What a sensor supplies to the boundary is fitted, so its readings count like any other's.
         self.unknowns.observation.count_suppliers()
         self._learner = Learner(law, self.unknowns, SolverOptions(preconditioner, tolerance), substeps)
-        self.minimum = Minimum(Data(self._learner, self.times, self.frames, tolerance, law.free_run), self.substeps)
+        as_read = law.free_run or law.inexact
+        self.minimum = Minimum(Data(self._learner, self.times, self.frames, tolerance, as_read), self.substeps)
         self._conclusion: Conclusion | None = None
         self._view = LiveView(self.glimpse) if live else None
 
@@ -183,6 +188,31 @@ class BatchFit:
         """The verdict on the present estimate. It keeps the frames with the numbers `shown`."""
         return self._concluded.review(shown)
 
+    def forecast(
+        self, times: Any, *, source: Any = None, boundary_values: Any = None, grid: PixelGrid | None = None
+    ) -> Forecast:
+        """See Estimator.forecast."""
+        return forecast(self.outlook(), Places(self.unknowns.observation, grid), times, source, boundary_values)
+
+    def outlook(self) -> Outlook:
+        """What a forecast starts from."""
+        run, data = self.minimum.run, self.minimum.data
+        coordinates, states = run.misfit.coordinates, run.trajectory.frames
+        first = max(len(self.times) - frames_kept(self.problem.space.size + self.frames.shape[1]), 0)
+        offsets = coordinates.nuisance.offsets @ run.point.extras
+        return Outlook(
+            np.array(coordinates.names),
+            coordinates.blended(coordinates.values(run.point.theta)),
+            self.times[first:],
+            np.where(run.misfit.weights.kept, data.frames, np.nan)[first:],
+            exposures=first,
+            first_state=states[first],
+            last_state=states[-1],
+            offsets=offsets if offsets.size else np.zeros(1),
+            substeps=self.substeps or 0,
+            doubts=self._concluded.doubts,
+        )
+
     def checkpoint(self) -> dict[str, Any]:
         """What `restore` needs to continue."""
         run = self.minimum.run
@@ -211,6 +241,7 @@ class BatchFit:
         posterior = other.minimum.parabola.posterior
         rows = run.misfit.coordinates.values(posterior.layout.moved(position.point, posterior.step).theta)
         means = [triangle_means("a map", new.mesh, Field(old.parameter_space, row), triangle_rule(5)) for row in rows]
+        means = [groups.pool(row) for groups, row in zip(self.unknowns.groups, means, strict=True)]
         point = self._learner.coordinates(position.scales, self.times[0], self.minimum.data.mended[0]).point(
             np.array(means)
         )

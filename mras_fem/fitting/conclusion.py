@@ -8,7 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import ConvergenceError
+from ..forecasting.outlook import Doubts
 from ..instruments.curve import find_leap
+from ..mras.least_squares.doubts import doubts_of
 from ..mras.least_squares.learner import Sweep
 from ..mras.least_squares.pace import ACCURACY
 from ..mras.least_squares.posterior import Posterior
@@ -85,6 +87,12 @@ class Conclusion:
             return {}
         slope = float(run.misfit.coordinates.slopes(run.point.theta)[0, 0])
         return {name: slope * move for name, move in reliance(run, self.influence(0).a).items()}
+
+    @property
+    @np.errstate(all="ignore")
+    def doubts(self) -> Doubts:
+        """For a forecast."""
+        return doubts_of(self.here.posterior, self.findings, self.here.sweep.course, self._learner.model.rough)
 
     def influence(self, row: int) -> Influence:
         """That of the data on a number."""

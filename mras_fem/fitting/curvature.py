@@ -31,7 +31,8 @@ def rough_sweep(run: Run, layout: Layout) -> Sweep:
     """One pass of the parallel model along the run."""
     misfit, data = run.misfit, run.misfit.data
     frames = zip(data.times.tolist(), data.mended, strict=True)
-    path = Path(lambda n: Known(_legs(run, n), run.plain_residual[n], misfit.weights.scale[n]), run.quality)
+    gain = misfit.supplied.gain
+    path = Path(lambda n: Known(_legs(run, n), run.plain_residual[n], misfit.weights.scale[n], gain), run.quality)
     sweep = data.learner.sweep(misfit.coordinates, layout, run.point, frames, path=path)
 
     H = sweep.information.H.copy()

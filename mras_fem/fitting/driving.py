@@ -56,8 +56,11 @@ class Driving:
     @property
     def restarts(self) -> dict[int, Restart]:
         """By the number of their frame."""
-        where = [np.ones(self._problem.space.size, bool), *self._supplied.from_frames[1:]]
-        return dict(zip(self._supplied.restarts.tolist(), map(Restart, where, self.starts), strict=True))
+        supplied = self._supplied
+        restarts = {0: Restart(np.ones(self._problem.space.size), self.starts[0])}
+        for frame, seen, values in list(zip(supplied.restarts.tolist(), supplied.from_frames, self.starts, strict=True))[1:]:
+            restarts[frame] = Restart((supplied.gain or 1.0) * seen, values, ahead=supplied.gain > 0)
+        return restarts
 
     def forward(self, extras: Array, corrections: Corrections) -> tuple[Array, Array]:
         """The changes of `boundary` and of `starts`, from those of the extras and of the corrections."""

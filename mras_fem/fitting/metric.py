@@ -53,7 +53,8 @@ class Metric:
         """On a large mesh, V has a column for each group of triangles. Within a group, the penalty matters most."""
         if self._posterior.layout.size == self._layout.size:
             return {}
-        matrices = {row: prior.detail() for row, prior in self._posterior.beliefs.maps.items()}
+        maps = self._posterior.beliefs.maps.items()
+        matrices = {row: prior.detail() for row, prior in maps if self._layout.groups[row].per_triangle}
         ridges = {row: SINGLE * A.diagonal().mean() * eye_array(A.shape[0]) for row, A in matrices.items()}
         return {row: splu((A + ridges[row]).tocsc(), "MMD_AT_PLUS_A").solve for row, A in matrices.items()}
 

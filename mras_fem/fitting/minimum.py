@@ -29,6 +29,7 @@ from .setting import Misfit
 from .supplied import Supplied, restarts_for
 from .time_steps import finer_knots
 
+SLIGHT = 0.003  # of the cost of a model that is not exact: a smaller fall would improve no prediction
 MOST_WEIGHINGS = 6  # a datum on the verge of being an outlier could come and go for ever
 
 
@@ -74,6 +75,8 @@ class Minimum:
             return
         here, position = self.parabola, self.position
         has_settled = here.posterior.is_negligible(here.step, here.run.misfit.layout)
+        if position.gain and here.step.length < FIRST_RADIUS / 2:
+            has_settled |= here.step.promise < SLIGHT * here.cost.of(here.run)
         descent = None
         # Where H is exact, even a negligible step is worth its one run.
         if here.step.promise > 0 and (here.is_exact or not has_settled):
@@ -84,7 +87,7 @@ class Minimum:
 
         if not self._is_last_stage:
             self._set_maps_free()
-        elif (has_settled or not descent) and self._reweigh():
+        elif (has_settled or not descent) and (self._choose_gain() or self._reweigh()):
             return
         elif has_settled:
             self._finish_unless_refined()
@@ -123,9 +126,12 @@ class Minimum:
         restarts = restarts_for(self.data, coordinates.named(coordinates.theta(values)))
         shaping = bool(np.ptp(values, axis=1).any())
         roughness = self._learner.first_roughness()
-        return Position(
+        position = Position(
             scales, coordinates.point(values), np.empty(0), knots, restarts, roughness, shaping, self.data.free_run
         )
+        if self._learner.inexact and self.data.free_run:
+            return replace(position, restarts=np.arange(len(times) - 1), gain=1.0)
+        return position
 
     @property
     def _is_last_stage(self) -> bool:
@@ -156,6 +162,26 @@ class Minimum:
             self.adopt(old)
         return self.data.free_run
 
+    def _choose_gain(self) -> bool:
+        """Halve it for as long as the predictions gain by that. Return whether it has changed.
+
+        If the state would best remember half of the frames or more, the model is as good as exact, and is fitted so.
+        """
+        position, least = self.position, self.run.squares
+        if not (position.gain and self._learns):
+            return False
+        best = position
+        while (squares := self._squares(halved := replace(best, gain=best.gain / 2))) < least:
+            best, least = halved, squares
+            if best.gain * len(self.data.times) <= 2:
+                self._use_data(free_run=False)
+                exact = self.start_from(self.run.misfit.coordinates.values(position.point.theta), position.scales)
+                best = replace(exact, steps=position.steps, shaping=position.shaping, roughness=position.roughness)
+                break
+        if best is not position:
+            self.adopt(best)
+        return best is not position
+
     def _reweigh(self) -> bool:
         """Learn the noise from the residual. Return whether that has changed the weights."""
         position, run = self.position, self.run
@@ -180,6 +206,9 @@ class Minimum:
     def _set_maps_free(self) -> None:
         """From the levels, or from the maps that the equation's residual suggests, whichever fit better."""
         level = replace(self.position, shaping=True, radius=FIRST_RADIUS, steps=self.position.steps + 1)
+        if level.gain:  # that residual is then mostly the model's own error
+            self.adopt(level)
+            return
         coordinates, least = self.run.misfit.coordinates, self.run.squares
         values = self.start.maps(coordinates.values(level.point.theta), self._layout(coordinates, True).columns)
         shaped = replace(level, point=coordinates.point(values), corrections=np.empty(0))
@@ -203,7 +232,7 @@ class Minimum:
         """With the corrections that make the run show these readings (frames, entries), as far as they can."""
         self._use_data(position.free_run)
         data = self.data
-        supplied = Supplied(data, position.restarts, position.weights or data.weights)
+        supplied = Supplied(data, position.restarts, position.weights or data.weights, position.gain)
         c = supplied.boundary.nearest(readings[:, data.observation.suppliers])
         differences = np.zeros((len(position.restarts), data.problem.space.size))
         if not data.has_sensors:
@@ -242,7 +271,7 @@ class Minimum:
         if self._schedule is None or self._schedule.knots is not position.knots:
             self._schedule = Schedule(self.data.problem, self.data.times, position.knots, 1 if self.substeps else 2)
         layout, weights = self._layout(coordinates, position.shaping), position.weights or self.data.weights
-        supplied = Supplied(self.data, position.restarts, weights)
+        supplied = Supplied(self.data, position.restarts, weights, position.gain)
         misfit = Misfit(self.data, weights, coordinates, layout, self._schedule, supplied)
         corrections = position.corrections if len(position.corrections) else np.zeros(supplied.size)
         try:

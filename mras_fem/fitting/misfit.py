@@ -123,7 +123,8 @@ class Run:
         by_theta = np.zeros(self._slopes.shape)
         for row in self._in_equation:
             by_value = -kernels.pair_stages(self._regressor(row), problem.space.dofs, by_load)
-            by_theta[row] = self._slopes[row] * by_value.reshape(problem.space.copies, -1).sum(axis=0)
+            by_value = by_value.reshape(problem.space.copies, -1).sum(axis=0)
+            by_theta[row] = self._slopes[row] * misfit.coordinates.groups[row].blend_transposed(by_value)
         for row, effect in self._effects.items():
             by_theta[row, 0] += sum(map(np.vdot, effect, (by_boundary, by_starts, by_reading)))
 
@@ -162,10 +163,12 @@ class Run:
             boundary[..., columns[row, 0]] += theta[row, 0] * effect.on_boundary
             starts[..., columns[row, 0]] += theta[row, 0] * effect.on_starts
 
+        changes = self.misfit.coordinates.blended(self._slopes * theta)
+
         def loads(stages: slice) -> Array:
             total = np.zeros((stages.stop - stages.start, problem.space.size, count))
             for row in self._in_equation:
-                factors, targets = map(problem.space.tiled, (-self._slopes[row] * theta[row], columns[row]))
+                factors, targets = map(problem.space.tiled, (-changes[row], columns[row]))
                 kernels.scatter_stages(self._regressor(row)[stages], problem.space.dofs, factors, targets, total)
             total[:, problem.fixed] = boundary[stages]
             return total

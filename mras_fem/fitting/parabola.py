@@ -31,7 +31,7 @@ class Parabola:
         self.run = run
         misfit, learner = run.misfit, run.misfit.data.learner
         self._layout = layout = misfit.layout
-        has_penalty = layout.shaping and any(learner.penalties)
+        has_penalty = layout.shaping and (any(learner.penalties) or any(one.is_smooth for one in layout.groups))
         if has_penalty:
             self._layout = learner.shapes(misfit.coordinates, run.point.theta, has_detail=True)
         self.is_exact = not has_penalty and layout.size * learner.problem.space.size <= EXACT_WORK

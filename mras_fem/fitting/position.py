@@ -23,6 +23,7 @@ class Position:
     knots, restarts : where the time steps end, and the frames from which the run starts anew
     shaping : whether the maps are free, rather than having one level each
     free_run : whether the first frame and the boundary values are taken as they were read
+    gain : with which each frame then nudges the state
     weights, reweighed : those of the data, once any have been learnt, and how often that has been done
     checked : the σ² at which the time steps were last found to be short enough
     """
@@ -42,6 +43,7 @@ class Position:
     steps: int = 0
     finished: bool = False
     converged: bool = False
+    gain: float = 0.0
 
 
 def to_checkpoint(position: Position, values: Array) -> dict[str, Any]:
@@ -73,6 +75,7 @@ def to_checkpoint(position: Position, values: Array) -> dict[str, Any]:
             "knots": position.knots,
             "restarts": position.restarts,
             "free": position.free_run,
+            "gain": position.gain,
             "checked": position.checked,
         },
         "penalty": {
@@ -103,4 +106,5 @@ def from_checkpoint(stored: Mapping[str, Any]) -> Position:
         steps=int(stored["steps"]),
         finished=bool(stored["finished"]),
         converged=bool(stored["converged"]),
+        gain=float(run.get("gain", 0)),
     )

@@ -5,6 +5,9 @@ long it lasts there, it would pull at θ. So each of them is an unknown, a *corr
 
 Where the equation amplifies errors, as ahead of a growing front, the first state would have to be known far better
 than any frame shows it. There the run starts anew from a later frame, whose values are unknowns in the same way.
+
+A model that is not exact has no state that fits all frames. It is *nudged* by each frame in turn, with a gain, and the
+cost holds the errors with which it has predicted them.
 """
 
 import math
@@ -35,12 +38,13 @@ class Supplied:
     Attributes
     ----------
     restarts : the numbers of the frames from which the run starts, beginning with 0
+    gain : with which the later of them nudge the state, or 0 if they replace it
     from_frames, in_states : (restarts, size) true for each value that such a frame supplies, and for each correction
     size : the vector's length
     """
 
-    def __init__(self, data: Data, restarts: Array, weights: Weights) -> None:
-        self.restarts = restarts
+    def __init__(self, data: Data, restarts: Array, weights: Weights, gain: float = 0.0) -> None:
+        self.restarts, self.gain = restarts, gain
         self.boundary = data.boundary.with_gains() if weights.flicker < 1 else data.boundary
         self.from_frames = np.zeros((len(restarts), data.problem.space.size), bool)
         if not data.has_sensors:

@@ -15,6 +15,8 @@ from ..problems.schedule import divide
 from .misfit import Run
 from .parabola import Parabola
 
+BESIDE_THE_MODEL = 0.15  # of the residual of a model that is not exact: the error that its time steps may add
+
 
 def finer_knots(here: Parabola) -> Array | None:
     """The ends of shorter time steps, or None if the present ones will do."""
@@ -25,7 +27,10 @@ def finer_knots(here: Parabola) -> Array | None:
         halved = Run(replace(run.misfit, schedule=schedule.divided(2)), run.x)
     except ConvergenceError:
         return None
-    shift = here.shift(run.residual - halved.residual)
+    change = run.residual - halved.residual
+    if run.misfit.supplied.gain and np.vdot(change, run.misfit.data.weigh(change)) < BESIDE_THE_MODEL**2 * run.squares:
+        return None
+    shift = here.shift(change)
 
     # By how much must the error fall? Its order shows only for short steps, so 16 is as far as we look ahead.
     excess = 1

@@ -77,7 +77,7 @@ class Trial:
             is_real=stated is None
             or _frames_agree(run, stated.errors, freedom - stated.freedom + stated.samples - misfit.samples),
             position=replace(minimum.position, weights=misfit.weights),
-            values=misfit.coordinates.named(run.point.theta),
+            values=dict(zip(learner.unknowns.names, misfit.coordinates.values(run.point.theta), strict=True)),
             readings=run.readings,
             errors=run.plain_residual,
         )
@@ -87,7 +87,8 @@ def begin(stated: Minimum, earlier: Trial, learner: Learner) -> Minimum:
     """The fit of the experiment that a learner has, at the point where an earlier trial has ended."""
     old, position, known = stated.data, earlier.position, earlier.values
     size = old.frames.shape[1] // old.problem.space.copies * learner.problem.space.copies
-    data = Data(learner, old.times, _widened(old.frames, size, np.nan), old.matrices.tolerance, learner.free_run)
+    as_read = learner.free_run or position.gain > 0
+    data = Data(learner, old.times, _widened(old.frames, size, np.nan), old.matrices.tolerance, as_read)
     minimum = Minimum(data, stated.substeps, learns=False)
 
     start, names = minimum.start, learner.unknowns.names
@@ -102,6 +103,7 @@ def begin(stated: Minimum, earlier: Trial, learner: Learner) -> Minimum:
     assert position.weights
     weights = _for(position.weights, data, earlier.readings)
     new = replace(new, point=Point(new.point.theta, extras), knots=position.knots, weights=weights, radius=FAR)
+    new = replace(new, gain=position.gain)
     if position.shaping:
         rows = [list(known).index(name) if name in known else 0 for name in names]
         new = replace(new, roughness=position.roughness.for_rows(rows), radius=FIRST_RADIUS)

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..instruments.grid import PixelGrid
 from ..validation import increasing, positive
+from .globe import in_kilometres, is_geographic
 from .readers.stack import Axis, describe
 from .recording import check_counts
 from .units import convert, usual
@@ -51,14 +52,16 @@ def calibrate_times(where: object, axis: Axis, given: Axis | None, dt: float | N
     )
 
 
-def calibrate_pixels(x: Axis, y: Axis, pixel_size: Any) -> Calibrated:
-    """Both axes get the unit of x."""
-    shape = y.size, x.size
+def calibrate_pixels(x: Axis, y: Axis, pixel_size: Any, window: tuple[slice, ...] = np.s_[:, :]) -> Calibrated:
+    """Both axes get the unit of x. Degrees become kilometres, about the middle of the window that is kept."""
+    shape, warnings = (y.size, x.size), list[str]()
     if pixel_size is not None:
         is_one = np.size(pixel_size) == 1 and x.stretch * y.stretch != 1
         grid = PixelGrid.regular(shape, np.ravel(pixel_size) * [x.stretch, y.stretch] if is_one else pixel_size)
         unit = None
         source = "--pixel-size"
+    elif is_geographic(x, y):
+        (grid, source, warnings), unit = in_kilometres(x, y, window), "km"
     elif x.values is not None and y.values is not None or x.step and y.step:
         unit = usual(x.unit or y.unit)
         source = x.source
@@ -78,7 +81,7 @@ def calibrate_pixels(x: Axis, y: Axis, pixel_size: Any) -> Calibrated:
     width, height = (abs(np.diff(axis)).mean() for axis in (grid.x, grid.y))
     size = f"{width:.6g}" if np.isclose(width, height, atol=0) else f"{width:.6g} x {height:.6g}"
     return Calibrated(
-        grid, unit, f"{describe(shape)} pixels of {size}{(f' {unit}' if unit else '')}, from {source}", []
+        grid, unit, f"{describe(shape)} pixels of {size}{(f' {unit}' if unit else '')}, from {source}", warnings
     )
 
 

@@ -35,9 +35,9 @@ class Corrections:
             if not mask_values.any():
                 raise InputError("the mask leaves nothing: it must be non-zero at the pixels to keep")
             self._gain = np.where(mask_values != 0, self._gain, np.nan)
-        self._cropped = () if len(shape) == 1 else self._crop(shape, crop)
+        self.cropped = () if len(shape) == 1 else self._crop(shape, crop)
         self._window = tuple(
-            slice(one.start, one.stop - (one.stop - one.start) % self._binning) for one in self._cropped
+            slice(one.start, one.stop - (one.stop - one.start) % self._binning) for one in self.cropped
         )
         self._gain = np.broadcast_to(self._gain, shape)[self._window]
 
@@ -68,7 +68,7 @@ class Corrections:
 
     def grid(self, whole_picture: PixelGrid) -> PixelGrid:
         """The centres of the corrected pixels, in the coordinates of the whole picture."""
-        used, cropped = (_part(whole_picture, window) for window in (self._window, self._cropped))
+        used, cropped = (_part(whole_picture, window) for window in (self._window, self.cropped))
         across, down = (axis.reshape(-1, self._binning).mean(axis=1) for axis in (used.x, used.y))
         return PixelGrid(across, down, unbinned=cropped)
 

@@ -12,6 +12,7 @@ from ..errors import InputError
 
 PathName = str | os.PathLike[str]
 RESULT, FIGURE, CHECKPOINT = "result.npz", "result.png", "checkpoint.npz"  # in the folder of a run
+FORECAST, FORECAST_FIGURE = "forecast.npz", "forecast.png"
 
 
 def existing(name: PathName) -> Path:

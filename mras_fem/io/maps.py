@@ -1,7 +1,7 @@
 """Sources and first guesses that are given as files."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,18 +21,18 @@ from .readers.formats import open_frames, read_array
 from .readers.stack import Hints, Stack, describe
 from .readers.variables import ARRAY_SUFFIXES, open_variables
 from .recording import Recording
-from .results.result import Result
+from .results.archive import read_result
 from .user_code import load_object, names_code
 
 
 def read_guess(given: Any, recording: Recording, mesh: Mesh) -> Any:
     """A first guess from a result, a picture, values by triangle or vertex, or file.py:name. Others pass through."""
-    return _read_field(given, recording, mesh, lambda result: result.parameter)
+    return _read_field(given, recording, mesh, "parameter")
 
 
 def read_state(given: Any, recording: Recording, mesh: Mesh) -> Any:
     """A first state from a result, a picture, values by vertex, or file.py:name. Others pass through."""
-    return _read_field(given, recording, mesh, lambda result: result.state)
+    return _read_field(given, recording, mesh, "state")
 
 
 def read_source(given: Any, recording: Recording, mesh: Mesh) -> Any:
@@ -83,13 +83,13 @@ class RecordedSource(Source):
         return moments
 
 
-def _read_field(given: Any, recording: Recording, mesh: Mesh, of_result: Callable[[Result], Any]) -> Any:
+def _read_field(given: Any, recording: Recording, mesh: Mesh, of_result: str) -> Any:
     if names_code(given):
         return load_object(given)
     if not isinstance(given, str | os.PathLike):
         return given
     if _is_result(given):
-        return of_result(Result.load(given))
+        return read_result(given)[1][of_result]
     return _as_map(str(given), read_array(given, Hints()), recording, mesh)
 
 

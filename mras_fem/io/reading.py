@@ -177,7 +177,7 @@ def read_recording(
             None, vertices.unit, f"values on {len(mesh.points)} vertices of {len(mesh.areas)} {mesh.pieces}", []
         )
         return _described(Recording(read, chosen_times, mesh=mesh, origin=origin), stack, clock, space)
-    space = calibrate_pixels(stack.axes["x"], stack.axes["y"], pixel_size)
+    space = calibrate_pixels(stack.axes["x"], stack.axes["y"], pixel_size, corrections.cropped)
     y_down = pixel_size is not None or stack.axes["x"].values is None or stack.axes["y"].values is None
     recording = Recording(read, chosen_times, corrections.grid(space.value), mesh, y_down=y_down, origin=origin)
     recording.whole_picture = space.value
@@ -189,7 +189,7 @@ def read_recording(
 
 def _described(recording: Recording, stack: Stack, clock: Calibrated, space: Calibrated) -> Recording:
     recording.units = {"time": clock.unit, "length": space.unit}
-    recording.warnings = stack.warnings + clock.warnings
+    recording.warnings = stack.warnings + clock.warnings + space.warnings
     colours = ["the colours are averaged"] if "colour" in stack.axes else []
     recording.notes = [clock.words, space.words, *stack.notes, *colours]
     return recording

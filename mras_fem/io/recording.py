@@ -92,6 +92,13 @@ class Recording:
         for t, frame in zip(self.times, self._read(), strict=True):
             yield float(t), real_array(f"the frame at t = {t:g}", frame)
 
+    def first(self, count: int) -> "Recording":
+        """The first so many frames."""
+        other = copy.copy(self)
+        other.times, other._read = self.times[:count], lambda: islice(self._read(), count)
+        vars(other).pop("span", None)
+        return other
+
     def with_times(self, times: Any) -> "Recording":
         """The readings of sensors with empty rows at some more times, at which the model's steps then end too."""
         other, readings = copy.copy(self), np.array([z for _, z in self])

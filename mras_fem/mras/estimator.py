@@ -1,5 +1,6 @@
 """The time loop. It knows neither the model nor the law."""
 
+from collections import deque
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import asdict, fields, is_dataclass
 from typing import Any
@@ -9,6 +10,10 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..errors import ConvergenceError, DivergenceError, InputError
+from ..forecasting.forecast import Forecast, forecast
+from ..forecasting.outlook import Outlook
+from ..forecasting.places import Places
+from ..instruments.grid import PixelGrid
 from ..instruments.instrument import Instrument
 from ..instruments.sensors import Sensors
 from ..live.scenes import Glimpse
@@ -20,7 +25,7 @@ from ..solvers.solver import SolverOptions
 from ..validation import whole
 from .catalogue import as_law
 from .frames import accept_frame, accept_frames, between
-from .law import Law, Memory
+from .law import Law, Memory, Past
 from .quality import Review
 from .stopping import StoppingRule, Watch
 from .uncertainty import Estimates
@@ -74,6 +79,7 @@ class Estimator:
         self._guess = self.unknowns.guesses[0]
         self._scheme = self.law.discretise(problem, self.unknowns, SolverOptions(preconditioner, tolerance), substeps)
         self._memory: Memory | None = None
+        self._past = deque[Past](maxlen=self._scheme.frames_kept)
         self._amplitude = 0.0
         # What is not seen may be far larger than what is.
         self._margin = (
@@ -102,6 +108,7 @@ class Estimator:
             else:
                 memory = self._advance(self._memory, t, z, self._margin * amplitude or np.inf)
         self._memory, self._amplitude, self.frames = memory, amplitude, self.frames + 1
+        self._past.append((t, z, memory.u))
         if self._view:
             self._view.offer()
 
@@ -151,6 +158,20 @@ class Estimator:
             norm(np.nan_to_num(z)) or self._amplitude or 1.0
         )
 
+    def forecast(
+        self, times: Any, *, source: Any = None, boundary_values: Any = None, grid: PixelGrid | None = None
+    ) -> Forecast:
+        """What the instrument will read at later times, as `value, sd`. Nothing changes. See Result.forecast.
+
+        Whole frames come as nodal values, or as pictures on a `grid`. Only least squares give an `sd`.
+        """
+        return forecast(self.outlook(), Places(self._observation, grid), times, source, boundary_values)
+
+    def outlook(self) -> Outlook:
+        """What a forecast starts from."""
+        with np.errstate(all="ignore"):
+            return self._scheme.outlook(self._current, self._past, self.frames - len(self._past))
+
     def glimpse(self) -> Glimpse:
         """What a live view shows of the last frame."""
         memory = self._current
@@ -192,6 +213,8 @@ class Estimator:
         self._memory = _rebuild(self._scheme.memory_type, memory)
         self._amplitude = float(checkpoint["amplitude"])
         self.frames = int(checkpoint["frames"])
+        self._past.clear()
+        self._past.append((self._memory.t, self._memory.z, self._memory.u))
 
     @property
     def _current(self) -> Any:

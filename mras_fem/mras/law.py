@@ -1,7 +1,7 @@
 """What the time loop needs from an adaptive law."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError, InputError
+from ..forecasting.outlook import Outlook
 from ..instruments.observation import Observation
 from ..mesh.partition import Patches
 from ..problems.problem import Problem
@@ -20,6 +21,7 @@ from .uncertainty import Findings
 from .unknowns import Unknowns
 
 Frames = Iterable[tuple[float, Array]]
+Past = tuple[float, Array, Array]  # t, z and u
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Scheme(ABC, Generic[M]):
 
     problem: Problem
     memory_type: type[M]
+    frames_kept = 2  # of the latest, for a forecast
     takes_substeps = False  # whether `step` divides its interval itself, rather than being given frames in between
 
     @abstractmethod
@@ -84,6 +87,12 @@ class Scheme(ABC, Generic[M]):
         except ConvergenceError:
             return Review(BLOWN_UP, [], baseless=True)
         return Review(quality, samples, baseless=not (problem.model.in_reaction or test.confidence(agreement).any()))
+
+    def outlook(self, memory: M, past: Sequence[Past], exposures: int) -> Outlook:
+        """What a forecast starts from. A gradient law needs only the last two frames, for the time between them."""
+        times, frames, states = map(np.array, zip(*past, strict=True))
+        names = np.array([self.problem.model.first])
+        return Outlook(names, memory.q[None], times, frames, exposures, states[0], memory.u, np.zeros(1))
 
     def reading(self, memory: M) -> Array:
         """What the state says that the last frame should have been."""

@@ -15,6 +15,7 @@ from ..arrays import Array
 from ..compilation import kernel
 from ..mesh.mesh import Mesh
 from ..mesh.partition import Patches
+from .groups import Groups
 
 REGULARISATIONS = ("edges", "smooth", "none")
 TYPICAL_JUMP = 0.1  # relative to the map's size
@@ -76,9 +77,11 @@ class Penalty:
         return denoise(target, weights, self.pairs, *terms, SWEEPS, flows), flows
 
 
-def penalty_for(mesh: Mesh, per_triangle: bool, kind: str, strength: float) -> Penalty | None:
-    """Only a map with a value for each triangle is penalised."""
-    return Penalty(mesh, kind, strength) if per_triangle and kind != "none" and strength else None
+def penalty_for(mesh: Mesh, groups: Groups, kind: str, strength: float) -> Penalty | None:
+    """A map with a value for each triangle is penalised, and so are the values that a smooth one is blended from."""
+    if kind == "none" or not strength or not (groups.per_triangle or groups.is_smooth):
+        return None
+    return Penalty(mesh, "smooth" if groups.is_smooth else kind, strength)
 
 
 @kernel

@@ -84,7 +84,6 @@ class Review:
     leap : the times of two frames between which the boundary values are a poor guess
     biased : the unknowns that amplified noise has moved by over two error bars; see least_squares/bias.py
     hurried : whether the time steps could not be made short enough
-    peclet : the largest |v| h / (2 k), with h the spacing of the nodes
     baseless : whether the estimate rests on gradients that the frames confirm nowhere, or cannot even be run
     """
 
@@ -97,7 +96,6 @@ class Review:
     bounded: Sequence[str] = ()
     hurried: bool = False
     baseless: bool = False
-    peclet: float = 0.0
     biased: Sequence[str] = ()
     wall_shift: float = 0.0
     pole: str | None = None

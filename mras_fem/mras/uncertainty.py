@@ -62,6 +62,7 @@ class Estimate(NamedTuple):
 
 class Estimates(dict[str, Estimate]):
     """An Estimate for each unknown, by name. The first also answers to q, the article's name for it.
+    A velocity in the plane also answers to `velocity`, with a pair (x, y) for its value and one for its sd.
 
     `correlations` has, for each number, the correlation of its error with that of each other number.
     """
@@ -98,6 +99,8 @@ class Estimates(dict[str, Estimate]):
     def __missing__(self, name: str) -> Estimate:
         if name == "q" and self:
             return next(iter(self.values()))
+        if name == "velocity" and "velocity_x" in self and "velocity_y" in self:
+            return Estimate(*zip(self["velocity_x"], self["velocity_y"], strict=True))
         raise KeyError(f"{name!r} is none of the unknowns {', '.join(self)}")
 
     def __str__(self) -> str:

@@ -64,6 +64,8 @@ class Unknowns:
             return "an instrument"
         if isinstance(self.observation, SensorObservation):
             return "sensors"
+        if self.groups[0].is_smooth:
+            return "a smooth map"
         return self._problem.beyond_the_article() or (
             None if np.isnan(self.initial_state).all() else "an initial state"
         )

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..io.files import FIGURE, RESULT, atomically, writable_folder
+from ..io.files import FIGURE, FORECAST, FORECAST_FIGURE, RESULT, atomically, writable_folder
 from ..io.results.archive import FORMAT_VERSION
 from ..io.results.plain import plain, to_json
 from .parcel import Parcel
@@ -57,7 +57,7 @@ class Shelf:
         label = {"format_version": FORMAT_VERSION, "recording": self._key(parcel), "checksum": parcel.checksum}
         label |= {"settings": _settings(parcel), "error": outcome.error}
         _write(folder / LABEL, to_json(label).encode())
-        for name in RESULT, FIGURE:
+        for name in RESULT, FIGURE, FORECAST, FORECAST_FIGURE:
             if name in outcome.files:
                 _write(folder / name, outcome.files[name])
             else:

@@ -12,14 +12,13 @@ from tempfile import TemporaryDirectory
 from threading import Lock
 from typing import Any
 
-from .. import plots
 from ..errors import InputError, RunError
-from ..io.files import FIGURE, RESULT
 from ..io.reading import read_recording
 from ..io.results.plain import plain
 from ..io.results.result import Result
 from ..setups.catalogue import identify_setup
 from ..workflow.identify import identify
+from ..workflow.output import write_files
 from .executors import dask_cluster, local_processes
 from .parcel import Parcel
 
@@ -54,9 +53,8 @@ def fit(parcel: Parcel, with_files: bool = True) -> Outcome:
             files = {}
             if with_files:
                 with TemporaryDirectory() as folder:
-                    result.save(Path(folder, RESULT))
-                    plots.save(plots.summary(result), Path(folder, FIGURE))
-                    files = {name: Path(folder, name).read_bytes() for name in (RESULT, FIGURE)}
+                    write_files(result, Path(folder))
+                    files = {path.name: path.read_bytes() for path in Path(folder).iterdir()}
         except Exception as error:
             kind = "" if isinstance(error, InputError | RunError) else f"{type(error).__name__}: "
             return Outcome(error=kind + " ".join(_renamed(str(error), names).splitlines()))

@@ -3,6 +3,7 @@
 from .animation import animate
 from .article import error_curves, error_fields, evolution, guess_and_result
 from .contact import contact_sheet
+from .forecasts import forecast_plot
 from .overview import summary
 from .panels import save
 from .studies import study_plot
@@ -14,6 +15,7 @@ __all__ = [
     "error_curves",
     "error_fields",
     "evolution",
+    "forecast_plot",
     "guess_and_result",
     "save",
     "study_plot",

@@ -9,7 +9,10 @@ import numpy as np
 from ..assembly.drawing import DETERMINED, along
 from ..assembly.field import Field
 from ..io.results.result import Result
+from ..mesh.partition import Patches
+from ..mras.uncertainty import Estimate
 from ..numerals import with_error
+from ..problems.choices import VELOCITY
 from .comparison import ROW_GAP, ROWS, Comparison
 from .figure import Figure
 from .panels import clock_label, colour_bar, curve, map_scale, map_size, paint, unit_of
@@ -24,8 +27,11 @@ def evidence_figure(result: Result) -> Figure:
     comparison = Comparison(result, width, height)
     has_sensors = "positions" in result.evidence
     unknowns = {name: one for name, one in result.estimates.items() if name not in result.summary.get("offsets", ())}
+    is_field = all(name in unknowns and isinstance(unknowns[name].value, Field) for name in VELOCITY)
+    flow = [unknowns.pop(name) for name in VELOCITY if is_field]
     panels = (
-        1
+        len(flow)
+        +         1
         + has_sensors
         + ("curve" in result.evidence)
         + sum(result.mesh.dimension if isinstance(one.value, Field) else 1 for one in unknowns.values())
@@ -44,9 +50,11 @@ def evidence_figure(result: Result) -> Figure:
     comparison.draw(place)
     cells = (divmod(n, ROWS) for n in range(panels))
     free = (place(left - 0.9 + c * (width + 2.0), (ROWS - 1 - r) * (height + ROW_GAP), width, height) for c, r in cells)
+    if flow:
+        _flow(result, *flow, free)
     for name, (value, sd) in sorted(unknowns.items(), key=lambda item: not isinstance(item[1].value, Field)):
         if isinstance(value, Field):
-            _map(result, name, value, sd, free)
+            _map(result, name, value, sd, free, unit_of(result, name))
         else:
             _course(result, name, value, sd, next(free))
     if "curve" in result.evidence:
@@ -86,9 +94,8 @@ def _mark_sensors(result: Result, ax: Any) -> None:
         ax.plot(*positions.T, "o", color="white", markeredgecolor="black", ms=size, mew=size / 4, clip_on=False)
 
 
-def _map(result: Result, name: str, value: Field, sd: Field, free: Iterator[Any]) -> None:
+def _map(result: Result, name: str, value: Field, sd: Field, free: Iterator[Any], unit: str) -> None:
     known = np.asarray(value.determinacy) >= DETERMINED
-    unit = unit_of(result, name)
     title = name + ("" if known.all() else " (grey: undetermined)")
     colour_bar(paint(ax := next(free), result, value.values, title, value.determinacy, **map_scale(value)), ax, unit)
     _mark_sensors(result, ax)
@@ -111,6 +118,18 @@ def _map(result: Result, name: str, value: Field, sd: Field, free: Iterator[Any]
     colour_bar(
         paint(ax := next(free), result, spread, "its standard deviation", cmap="magma", vmin=0, vmax=top), ax, unit
     )
+
+
+def _flow(result: Result, along_x: Estimate, along_y: Estimate, free: Iterator[Any]) -> None:
+    """A velocity as one field: its speed, with an arrow on each patch."""
+    space, parts = along_x.value.space, np.array([along_x.value.values, along_y.value.values])
+    known = np.minimum(along_x.value.determinacy, along_y.value.determinacy)
+    speed, sd = Field(space, np.hypot(*parts), known), Field(space, np.hypot(along_x.sd.values, along_y.sd.values))
+    axes = [next(free), next(free)]
+    _map(result, "velocity", speed, sd, iter(axes), unit_of(result, VELOCITY[0]))
+    patches = Patches(result.mesh)
+    arrows = [np.bincount(patches.labels, part) / np.bincount(patches.labels) for part in parts]
+    axes[0].quiver(*patches.middles.T, *arrows, angles="xy", pivot="middle", color="white", edgecolor="black", lw=0.3, width=0.008)
 
 
 def _course(result: Result, name: str, value: float, sd: float, ax: Any) -> None:

@@ -18,6 +18,7 @@ Names = str | Iterable[str] | Mapping[str, Any] | None
 
 # u_t + velocity · ∇u - div(diffusivity ∇u) + loss (u - ambient) = growth u (1 - u / capacity) + g
 ABSENT = {"loss": 0.0, "ambient": 0.0, "growth": 0.0, "capacity": math.inf, "velocity_x": 0.0, "velocity_y": 0.0}
+VELOCITY = "velocity_x", "velocity_y"
 POSITIVE = ("diffusivity", "capacity")
 FACTOR_OF = {"ambient": "loss", "capacity": "growth"}
 
@@ -83,6 +84,8 @@ def choose_terms(model: Model, choices: Mapping[str, Choice], dimension: int = 2
     chosen: dict[str, Any] = dict(model.unknowns)
     for name, choice in _by_axis(choices, declared).items():
         chosen[name] = choice.applied_to(declared[name])
+        if has_named_terms(model) and name in VELOCITY and choice.kind is Map and not isinstance(choice.value, Map):
+            chosen[name] = replace(chosen[name], by="smooth")  # as a wind is
         if declared[name].positive and not isinstance(chosen[name], Unknown) and chosen[name] <= 0:
             raise InputError(f"{name} must be positive, not {choice.value:g}")
     unknowns = {name: one for name, one in chosen.items() if isinstance(one, Unknown)}
@@ -101,8 +104,8 @@ def _by_axis(choices: Mapping[str, Choice], declared: Mapping[str, Unknown]) -> 
     """The name velocity stands for all its parts."""
     found: dict[str, Choice] = {}
     for name, choice in choices.items():
-        parts = [name] if name in declared else [part for part in ("velocity_x", "velocity_y") if part in declared]
-        if len(parts) > 1 and choice.value is not None:
+        parts = [name] if name in declared else [part for part in VELOCITY if part in declared]
+        if len(parts) > 1 and getattr(choice.value, "guess", choice.value) is not None:
             raise InputError("velocity has two parts; give values as velocity_x=... and velocity_y=...")
         for part in parts:
             _add(found, part, choice)
@@ -140,8 +143,8 @@ def _diffusion(model: Model, unknowns: dict[str, Unknown], values: dict[str, flo
     return Model(
         _bound(lambda diffusivity: diffusivity, ("diffusivity",), values),
         r,
-        velocity=[_bound(lambda v: v, (name,), values) for name in ("velocity_x", "velocity_y")]
-        if present & {"velocity_x", "velocity_y"}
+        velocity=[_bound(lambda v: v, (name,), values) for name in VELOCITY]
+        if present & set(VELOCITY)
         else None,
         unknowns=unknowns,
     )

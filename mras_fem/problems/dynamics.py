@@ -16,9 +16,11 @@ from ..arrays import Array
 from ..assembly.boundary import BoundaryForms
 from ..assembly.forms import Forms
 from ..assembly.gradients import Gradients, flux
+from .damping import SPACING
 from .linearity import is_linear
 from .problem import Problem
 from .terms import Term
+from .walls import NORMAL
 
 
 class Dynamics:
@@ -30,6 +32,7 @@ class Dynamics:
     def __init__(self, problem: Problem, values: Mapping[str, Any]) -> None:
         self.problem, self.values, self._model = problem, values, problem.model
         self._uses, self._triangles = self._model.uses | problem.source.uses, len(problem.mesh.areas)
+        self._walls = [(wall.forms, wall.flux) for wall in problem.walls]
         self._g_terms = []
         if problem.source.terms:
             self._g_terms = [problem.source.terms.get(n, Term.constant(0)) for n in range(problem.space.copies)]
@@ -64,7 +67,7 @@ class Dynamics:
             if term.uses & species and ("t" in term.uses or not is_linear(term, species, self._arguments(local, 0.0))):
                 return False
         return all(
-            wall.is_steady and is_linear(wall.outflow, "u", self._wall_arguments(wall.forms, local, 0.0))
+            wall.is_steady and is_linear(wall.flux, "u", self._wall_arguments(wall.forms, local, 0.0))
             for wall in self.problem.walls
         )
 
@@ -90,6 +93,7 @@ class Dynamics:
         self._add_moments(
             moments, local, 2 * self._directed(self._k(arguments), arguments), 0.0, self._velocity(arguments)
         )
+        self._add_damping(moments, local, self._k_fine(arguments))
         self._add_walls(moments, local, t)
         return self.problem.space.scatter(moments)
 
@@ -100,6 +104,10 @@ class Dynamics:
             if wall.capacity:
                 matrix.data += own.mass_matrix(wall.capacity(self._at_wall(wall.forms))).data
         return matrix
+
+    def stage_mass(self) -> csr_array:
+        """The same in the state's space, in the pattern of the Jacobian."""
+        return self.problem.forms.coupled(self._mass)
 
     def inertia(self, rate: Array) -> Array:
         """∫ storage u_t φ_i, for nodal values of u_t."""
@@ -125,14 +133,13 @@ class Dynamics:
         """k, of shape (m,) or (p, m)."""
         return self._k(self._arguments(self.problem.space.gather(u), t))
 
-    def peclet(self, u: Array, t: float) -> float:
-        """The largest |v| h / (2 k), with h the spacing of the nodes. Well above 1, a sharp front makes wiggles."""
-        forms = self.problem.forms
-        arguments = self._arguments(self.problem.space.gather(u), t)
-        speed = forms.means(np.sqrt(sum(part**2 for part in self._velocity(arguments))))
-        reach = speed * forms.areas ** (1 / self.problem.mesh.dimension) / self.problem.space.order / 2
-        peclet = reach / np.maximum(forms.means(self._k(arguments)), 1e-9 * reach + 1e-300)
-        return float(peclet[self.problem.space.tiled(self.problem.mesh.near)].max())
+    def crossing(self, forms: BoundaryForms, u: Array, t: float) -> Array:
+        """v · n δ / 2k on some edges, with δ the spacing of the nodes. Above 1, the flow leaves there faster than a
+        boundary value can diffuse back."""
+        arguments, means = self._arguments(self.problem.space.gather(u), t), self.problem.forms.means
+        owners = forms.owners[: len(forms.normals)]
+        leaving = sum(means(v)[owners] * n for v, n in zip(self._velocity(arguments), forms.normals.T, strict=False))
+        return leaving * self._spacing[owners] / np.maximum(2 * means(self._k(arguments))[owners], 1e-300)
 
     def stiff_parts(self, u: Array, t: float) -> dict[str, Array]:
         """What a stable step treats implicitly: k, the damping s = max(Π r_u, 0), the like for each wall,
@@ -144,7 +151,8 @@ class Dynamics:
         damping = forms.means(self._stack(self._model.r_terms, lambda term: term.derivative(next(own), arguments)))
         walls = {f"wall{n}": np.fmax(slope, 0) for n, slope in enumerate(self._wall_slopes(local, t))}
         mass = {"mass": self._mass.data} if self.problem.storing else {}
-        return {"k": self._directed(self._k(arguments), arguments), "s": np.fmax(damping, 0), **walls, **mass}
+        fine = {"fine": forms.means(self._k_fine(arguments))} if self.problem.damping else {}
+        return {"k": self._directed(self._k(arguments), arguments), "s": np.fmax(damping, 0), **walls, **mass, **fine}
 
     def regressor(
         self,
@@ -171,8 +179,10 @@ class Dynamics:
     ) -> Array:
         """The same without the storage, for a state that is given triangle by triangle, (n, m)."""
         moments = np.zeros((len(local) + 1, local.shape[1]))
-        self._add_moments(moments, local * gradient_weight, *self._derivatives(name, self._arguments(local, t), size))
-        for forms, outflow, *_ in self.problem.walls:
+        arguments = self._arguments(local, t)
+        self._add_moments(moments, local * gradient_weight, *self._derivatives(name, arguments, size))
+        self._add_damping(moments, local * gradient_weight, self._k_fine_derivative(name, arguments, size))
+        for forms, outflow in self._walls:
             if name in outflow.uses:
                 forms.add_moments(moments, outflow.derivative(name, self._wall_arguments(forms, local, t), size))
         return moments
@@ -191,6 +201,8 @@ class Dynamics:
             entries += wall.mass_matrix(slope).data
         if velocity := self._velocity(arguments):
             entries += gradients.advection_matrix(np.array([forms.spread(part) for part in velocity])).data
+        if np.any(k_fine := self._k_fine(arguments)):
+            entries += gradients.finest.pointwise_stiffness_matrix(forms.spread(k_fine)).data
         blocks = forms.within_species(entries)
         gradient: Any = self.problem.gradients.of(local) if velocity or self._k_uses_state else []
         for block, name in zip(blocks, species, strict=True):
@@ -200,6 +212,8 @@ class Dynamics:
             block += forms.mass_matrix(r_j + sum(part * slope for part, slope in zip(v_j, gradient, strict=False))).data
             if self._k_uses_state:
                 block += gradients.flux_matrix(flux(k_j, gradient)).data
+            if np.any(slope := self._k_fine_derivative(name, arguments)):
+                block += gradients.finest.flux_matrix(slope * self.problem.gradients.finest.of(local)).data
         return forms.across_species(blocks)
 
     def growth(self, u: Array, t: float) -> float:
@@ -221,11 +235,17 @@ class Dynamics:
         if self._g_terms:
             r = r - self._stack(self._g_terms, lambda term: term(arguments))
         self._add_moments(moments, local, self._directed(self._k(arguments), arguments), r, self._velocity(arguments))
+        self._add_damping(moments, local, self._k_fine(arguments))
         self._add_walls(moments, local, t)
         return self.problem.space.scatter(moments)
 
+    def _add_damping(self, moments: Array, local: Array, k_fine: Any) -> None:
+        if np.any(k_fine):
+            finest = self.problem.gradients.finest
+            moments[:-1] += finest.tested(k_fine * finest.of(local))
+
     def _add_walls(self, moments: Array, local: Array, t: float) -> None:
-        for forms, outflow, *_ in self.problem.walls:
+        for forms, outflow in self._walls:
             forms.add_moments(moments, outflow(self._wall_arguments(forms, local, t)))
 
     def _arguments(self, local: Array | None, t: float) -> dict[str, Any]:
@@ -244,7 +264,8 @@ class Dynamics:
     def _at_wall(self, forms: BoundaryForms) -> dict[str, Any]:
         owners = forms.owners % self._triangles
         values = {name: np.atleast_2d(one)[:, owners].mean(0) for name, one in self.values.items()}
-        return values | dict(zip("xy", forms.points, strict=False))
+        normals = self.problem.space.tiled(forms.normals.T)
+        return values | dict(zip("xy", forms.points, strict=False)) | dict(zip(NORMAL, normals, strict=False))
 
     def _wall_arguments(self, forms: BoundaryForms, local: Array, t: float) -> dict[str, Any]:
         return self._at_wall(forms) | {"u": forms.at_points(local), "t": t}
@@ -274,8 +295,7 @@ class Dynamics:
         return np.array([spread(k * self._stack([term] * copies, evaluate)) for term in self._model.tensor])
 
     def _wall_slopes(self, local: Array, t: float) -> list[Array]:
-        walls = self.problem.walls
-        return [outflow.derivative("u", self._wall_arguments(forms, local, t)) for forms, outflow, *_ in walls]
+        return [outflow.derivative("u", self._wall_arguments(forms, local, t)) for forms, outflow in self._walls]
 
     def _stack(self, terms: list[Term], evaluate: Callable[[Term], Any]) -> Any:
         """One term of every species, side by side. It is 0 if the model has no such term."""
@@ -290,6 +310,20 @@ class Dynamics:
         k = self._stack(self._model.k_terms, lambda term: term(arguments)) + np.zeros(len(self.problem.forms.areas))
         # A polynomial dips below zero beside a sharp front, where a diffusivity such as √u is not defined.
         return np.fmax(k, 0) if self._k_uses_state else k
+
+    @cached_property
+    def _spacing(self) -> Array:
+        mesh = self.problem.mesh
+        return np.asarray(mesh.areas ** (1 / mesh.dimension) / self.problem.space.order)
+
+    def _k_fine(self, arguments: Mapping[str, Any]) -> Any:
+        return self._stack(self.problem.damping, lambda term: term({**arguments, SPACING: self._spacing}))
+
+    def _k_fine_derivative(self, name: str, arguments: Mapping[str, Any], size: float = 0.0) -> Any:
+        if name not in self._model.carrying or not np.any(self._k_fine(arguments)):
+            return 0.0
+        arguments = {**arguments, SPACING: self._spacing}
+        return self._stack(self.problem.damping, lambda term: term.derivative(name, arguments, size))
 
     def _velocity(self, arguments: Mapping[str, Any]) -> list[Any]:
         axes = self._model.v_terms[: self.problem.mesh.dimension]

@@ -1,5 +1,6 @@
 """A model posed on a mesh, with its source and boundary conditions. It holds no data and no truth."""
 
+import copy
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,7 @@ from ..assembly.space import Space
 from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..validation import finite, finite_array, whole
+from .damping import damping_terms
 from .inputs import Declared, read_input, with_own
 from .model import Model
 from .sources import as_source
@@ -29,7 +31,7 @@ class Problem:
     Parameters
     ----------
     source : g, as a function of (x, y, t), a Source, or a steady number, Field or array by triangle
-    boundary : "dirichlet", "zero-flux", a Flux, a Robin or a Bath; or such by name, the rest being Dirichlet
+    boundary : "dirichlet", "zero-flux", "open", a Flux, Robin, Open or Bath; or such by name, the rest being Dirichlet
     boundary_values : the Dirichlet values, a number or a function of (x, y, t). By default, those of the frames.
     order : of the state's elements, 1 to 4
     unknowns : a Number or a Map for each name that the walls, the source or the boundary values ask for, and that the
@@ -45,6 +47,7 @@ class Problem:
     free : (size,) booleans, false at the Dirichlet nodes
     fixed : the numbers of those nodes
     walls : the parts of the boundary that a flux passes
+    damping : the terms that keep transport stable
     source, dirichlet : the source and the boundary values, as Inputs
     unknowns : all that stand in the problem, by name
     storing, in_storage : the terms that multiply u_t, and the names that they depend on
@@ -90,10 +93,11 @@ class Problem:
         self.sources = [as_source(part) for part in _for_each("the source", self.source.known, species, 0.0)]
         self._source_moments = [part.bind(self.scalar_forms) for part in self.sources]
         self.dirichlet = read_input("boundary_values", model.by_name(boundary_values), species, declared, absent=0.0)
-        dirichlet, self.walls, own = read_boundary(self.forms, boundary, declared, taken=model.unknowns)
+        dirichlet, self.walls, own = read_boundary(self.forms, boundary, declared, model)
         for wall in self.walls:
             wall.forms.weights[:, wall.forms.owners >= len(model.moving) * len(mesh.areas)] = 0
 
+        self.damping = damping_terms(model, mesh.dimension)
         self.storing = model.storage_terms + [wall.capacity for wall in self.walls if wall.capacity]
         self.in_storage = frozenset().union(*(term.uses for term in self.storing))
         self.in_equation = model.uses.union(
@@ -104,12 +108,8 @@ class Problem:
         self.unknowns = {name: one for name, one in candidates.items() if name in uses and isinstance(one, Unknown)}
         if "y" in uses and mesh.dimension == 1:
             raise InputError("a function asks for y, but the mesh is a line; leave y out")
-        self.dirichlet_edges = dirichlet
         self._open_edges = np.concatenate([dirichlet, *(wall.forms.edges for wall in self.walls)])
-        self._on_dirichlet = self.space.nodes_on(dirichlet).reshape(len(species), -1)
-        self.fixed = self._on_dirichlet[: len(model.moving)].ravel()
-        self.free = np.ones(self.space.size, bool)
-        self.free[self.fixed] = False
+        self._impose_on(dirichlet)
         self.boundary_values = boundary_values
         parts = [] if boundary_values is None else _for_each("boundary_values", self.dirichlet.known, species, None)
         parts = parts[: len(model.moving)]
@@ -118,6 +118,22 @@ class Problem:
     def on(self, mesh: Mesh) -> "Problem":
         """The same on another mesh."""
         return Problem(mesh, self.model, boundary=self.boundary, **self._given)
+
+    def driven(self, source: Any, boundary_values: Any) -> "Problem":
+        """The same with another source and other boundary values, each unless it is None."""
+        new = {name: one for name, one in (("source", source), ("boundary_values", boundary_values)) if one is not None}
+        return Problem(self.mesh, self.model, boundary=self.boundary, **self._given | new) if new else self
+
+    @property
+    def has_source(self) -> bool:
+        """Whether one was given."""
+        return self._given["source"] is not None
+
+    def freed(self, edges: Array) -> "Problem":
+        """The same with no value imposed on these Dirichlet edges, so that a flow leaves through them unhindered."""
+        other = copy.copy(self)
+        other._impose_on(np.setdiff1d(self.dirichlet_edges, edges))
+        return other
 
     def with_model(self, model: Model) -> "Problem":
         """The same with another model."""
@@ -180,6 +196,13 @@ class Problem:
     def field(self, given: Any) -> Field:
         """A number, a function of (x, y), a Field or an array, as a Field in the state's space."""
         return Field(self.space, nodal_values("the field", self.space, given))
+
+    def _impose_on(self, edges: Array) -> None:
+        self.dirichlet_edges = edges
+        self._on_dirichlet = self.space.nodes_on(edges).reshape(self.space.copies, -1)
+        self.fixed = self._on_dirichlet[: len(self.model.moving)].ravel()
+        self.free = np.ones(self.space.size, bool)
+        self.free[self.fixed] = False
 
 
 def _for_each(name: str, given: Any, species: tuple[str, ...], absent: float | None) -> list[Any]:

@@ -6,13 +6,15 @@ Everything is built from the backward Euler stage of length τ from a start y,
 
 and a stage is solved by Newton steps with the matrix A = M / τ + K(k) + M(s), where s ≥ 0 bounds r_u, with
 the like for a Robin wall. The matrix decides how fast they converge, not where to. So k and s may be a little out of
-date, and one factorisation serves many steps. A is symmetric, as conjugate gradients need, so a flow and the coupling
-of species are left to the Newton steps, and limit the length of a step. M holds the storage, if there is one.
+date, and one factorisation serves many steps. A is symmetric, as conjugate gradients need, so the coupling of species
+and a flow that depends on u or t are left to the Newton steps, and limit the length of a step. Any other flow stands
+in A, which is then factorised as it is. M holds the storage, if there is one.
 """
 
 import copy
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..solvers.solver import Solver, SolverOptions
+from ..solvers.stages import Pattern, StageFactor
 from .dynamics import Dynamics
 from .problem import Problem
 
@@ -35,6 +38,37 @@ class Step(NamedTuple):
     mean: Array
 
 
+class _Flowing:
+    """Stages of a linear equation with a flow, with its own matrix M / τ + J. They are stable at any length."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._dynamics: Dynamics | None = None
+
+    @staticmethod
+    def suits(dynamics: Dynamics) -> bool:
+        return bool(dynamics.problem.damping) and dynamics.is_linear
+
+    def stage(self, dynamics: Dynamics, tau: float, y: Array, t: float, boundary: Array) -> Array:
+        """One Newton step from y is exact."""
+        problem = self._problem
+        if dynamics is not self._dynamics:
+            self._dynamics, self._factors = dynamics, dict[float, StageFactor]()
+            self._jacobian = dynamics.jacobian(problem.gradients, [wall.forms for wall in problem.walls], 1 + 0 * y, t)
+        tau = float(f"{tau:.12g}")  # stages that differ by round-off share a factor
+        if tau not in self._factors:
+            pattern = self._pattern.with_mass(dynamics.stage_mass()) if problem.storing else self._pattern
+            self._factors = dict(list(self._factors.items())[-KEPT_SOLVERS:])
+            self._factors[tau] = StageFactor(pattern, self._jacobian, tau, symmetric=False)
+        right = -dynamics.load(y, t)
+        right[problem.fixed] = (boundary - y)[problem.fixed]
+        return y + self._factors[tau](right)
+
+    @cached_property
+    def _pattern(self) -> Pattern:
+        return Pattern(self._problem.forms.coupled(self._problem.forms.mass), self._problem.free)
+
+
 class Stepper:
     """Steps on one problem. A `boundary` is an array of nodal values, of which those at Dirichlet nodes count."""
 
@@ -44,9 +78,12 @@ class Stepper:
         self._use_mass(problem.forms.mass)
         self._solvers: dict[int, tuple[float, Solver]] = {}
         self._parts: dict[str, Array] = {}
+        self._flowing = _Flowing(problem)
 
     def euler(self, dynamics: Dynamics, u: Array, t: float, dt: float, boundary: Array) -> Array:
         """The state at t from that at t - dt, by one Newton step. For plain diffusion that is backward Euler."""
+        if _Flowing.suits(dynamics):
+            return self._flowing.stage(dynamics, dt, u, t, boundary)
         self._prepare(dt, dynamics.stiff_parts(u, t))
         return self._newton_step(dt, u, dynamics.load(u, t), boundary)
 
@@ -78,7 +115,8 @@ class Stepper:
                 u = self.euler(dynamics, u, t, dt, boundary)
                 yield Step(u, u)
                 continue
-            self._prepare(GAMMA * dt, dynamics.stiff_parts(u, t))
+            if not _Flowing.suits(dynamics):
+                self._prepare(GAMMA * dt, dynamics.stiff_parts(u, t))
             inner = self._stage(dynamics, GAMMA * dt, u, u, *at(step + GAMMA))
             u = self._stage(dynamics, GAMMA * dt, u + (1 - GAMMA) / GAMMA * (inner - u), inner, t, boundary)
             yield Step(u, (1 - GAMMA) * inner + GAMMA * u)
@@ -103,6 +141,8 @@ class Stepper:
 
     def _stage(self, dynamics: Dynamics, tau: float, y: Array, u: Array, t: float, boundary: Array) -> Array:
         """Solve a stage, starting from u. Each Newton step gains an order in τ, so two are enough."""
+        if _Flowing.suits(dynamics):
+            return self._flowing.stage(dynamics, tau, y, t, boundary)
         if dynamics.is_plain_diffusion:
             return self._newton_step(tau, y, dynamics.load(y, t), boundary)
         for _ in range(2):
@@ -120,11 +160,17 @@ class Stepper:
 
     def _prepare(self, tau: float, parts: dict[str, Array]) -> None:
         if not self._parts or any(
-            new.shape != (old := self._parts[name]).shape
-            or (abs(new - old) > LARGEST_DRIFT * (abs(old) + (name == "s") / tau)).any()
+            new.shape != (old := self._parts.get(name, np.empty(0))).shape
+            or (abs(new - old) > LARGEST_DRIFT * (abs(old) + self._beside(name, tau))).any()
             for name, new in parts.items()
         ):
             self._assemble(parts)
+
+    def _beside(self, name: str, tau: float) -> Any:
+        """What else a part's place in the matrix holds."""
+        if name == "fine" and self._parts["k"].ndim == 1:
+            return self._parts["k"]
+        return (name == "s") / tau
 
     def _assemble(self, parts: dict[str, Array]) -> None:
         forms = self._problem.forms
@@ -132,6 +178,8 @@ class Stepper:
             self._use_mass(csr_array((parts["mass"], forms.mass.indices, forms.mass.indptr)))
         operator = self._problem.gradients.stiffness_matrix(parts["k"])
         operator.data += forms.mass_matrix(parts["s"]).data
+        if np.any(parts.get("fine", 0)):
+            operator.data += self._problem.gradients.finest.pointwise_stiffness_matrix(forms.spread(parts["fine"])).data
         for number, wall in enumerate(self._problem.walls):
             operator.data += wall.forms.mass_matrix(parts[f"wall{number}"]).data
         self._parts, self._packed = parts, self._template.pack(operator)

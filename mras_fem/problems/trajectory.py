@@ -33,28 +33,29 @@ class Matrices:
     """What all runs of one problem share. A stage is solved to `tolerance`, relative to the change that it makes."""
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
-        forms = problem.forms
-        mass = forms.across_species(forms.within_species(forms.mass.data))
+        mass = problem.forms.coupled(problem.forms.mass)
         self.tolerance = tolerance
         self.pattern = Pattern(mass, problem.free, problem.space.copies)
         self.bands = Bands(mass, problem.fixed) if problem.mesh.dimension == 1 else None
 
     def storing(self, dynamics: Dynamics) -> "Matrices":
         """With the storage of one run in M."""
-        forms, other = dynamics.problem.forms, copy.copy(self)
-        entries = dynamics.mass(forms, [wall.forms for wall in dynamics.problem.walls]).data
         if not np.all(dynamics.storage() > 0):
             raise ConvergenceError("the storage is not positive")
-        mass = forms.across_species(forms.within_species(entries))
+        other, mass = copy.copy(self), dynamics.stage_mass()
         other.pattern, other.bands = self.pattern.with_mass(mass), self.bands and self.bands.with_mass(mass)
         return other
 
 
 class Restart(NamedTuple):
-    """At a frame, the state at the nodes `where` (size,) is replaced by `values` (size,). The first replaces all."""
+    """At a frame, u += gain · (values - u), each of the shape (size,). The first replaces all.
 
-    where: Array
+    One that is `ahead` comes after the frame has been read, so that the reading is a prediction.
+    """
+
+    gain: Array
     values: Array
+    ahead: bool = False
 
 
 class Adjoint(NamedTuple):
@@ -75,7 +76,7 @@ class Trajectory:
     Attributes
     ----------
     stages : (stages, size) the state at the end of each stage
-    frames : (frames, size) the state at each frame, after a restart if it has one
+    frames : (frames, size) the state at each frame, after a restart unless that is ahead
     """
 
     def __init__(
@@ -84,7 +85,7 @@ class Trajectory:
         self.schedule, self.dynamics = schedule, dynamics
         matrices = matrices.storing(dynamics) if schedule.problem.storing else matrices
         self._problem, self._matrices = schedule.problem, matrices
-        self._where = {frame: restart.where for frame, restart in restarts.items()}
+        self._restarts = restarts
         self._solver = StageSolver(matrices.pattern, dynamics.is_symmetric, matrices.tolerance)
         self._regressors: dict[str, Array] = {}
         # A linear term has one slope, and differences find it best at a state as large as the run's.
@@ -118,16 +119,14 @@ class Trajectory:
         reached, found = self.schedule.reached, [read(start[None])]
         shapes, shares, size = start, np.eye(start.shape[1]), np.linalg.norm(start)
         doubling = 2 ** np.arange(np.log2(len(reached) - 1)).astype(int)
-        for a, b in self.schedule.spans(np.r_[list(self._where), doubling], AT_A_TIME // (8 * len(start)) + 1):
+        for a, b in self.schedule.spans(np.r_[list(self._restarts), doubling], AT_A_TIME // (8 * len(start)) + 1):
             basis, sizes, mixing = np.linalg.svd(shapes, full_matrices=False)
             matters = max(np.count_nonzero(sizes > FADED * size), 1)
             shapes, shares = (basis * sizes)[:, :matters], mixing[:matters] @ shares
             loads = np.zeros((reached[b] - reached[a], *shapes.shape))
             states = self._recurrence.forward(slice(reached[a], reached[b]), shapes, loads)
             states = states[reached[a + 1 : b + 1] - reached[a] - 1]
-            if b in self._where:
-                states[-1, self._where[b]] = 0
-            shapes = states[-1]
+            shapes = self._restart(b, states, dict.fromkeys(self._restarts, np.zeros(1)))
             found.append(read(states) @ shares)
         return np.concatenate(found)
 
@@ -139,7 +138,9 @@ class Trajectory:
         """(U - Y) / τ."""
         schedule, reached = self.schedule, self.schedule.reached
         last = np.vstack([self.frames[:1], self.stages[:-1]])
-        last[reached[:-1]] = self.frames[:-1]
+        for frame, (gain, values, _) in self._restarts.items():
+            if frame and reached[frame] < len(last):
+                last[reached[frame]] += gain * (values - last[reached[frame]])
         Y = schedule.w[:, None] * last + (1 - schedule.w[:, None]) * np.roll(last, 1, axis=0)
         return np.asarray((self.stages - Y) / schedule.tau[:, None])
 
@@ -156,18 +157,18 @@ class Trajectory:
         """From the derivatives (frames, size) of a quantity by the state at each frame, with the other states held."""
         reached = self.schedule.reached
         by_load, by_restart = np.empty(self.stages.shape), {}
-        by_state = by_frame[-1]
+        by_start = np.zeros(by_frame.shape[1])
         for a, b in reversed(self._spans(1)):
-            if b in self._where:
-                by_restart[b] = by_state * self._where[b]
-                by_state = by_state * ~self._where[b]
+            by_state = by_start + by_frame[b]
+            if restart := self._restarts.get(b):
+                by_restart[b] = restart.gain * (by_start if restart.ahead else by_state)
+                by_state = by_state - by_restart[b]
             stages = slice(reached[a], reached[b])
             direct = np.zeros(by_load[stages].shape)
             direct[reached[a + 1 : b] - reached[a] - 1] = by_frame[a + 1 : b]
             direct[-1] = by_state
             by_start, by_load[stages] = self._recurrence.backward(stages, direct)
-            by_state = by_start + by_frame[a]
-        return Adjoint(by_load, by_restart | {0: by_state})
+        return Adjoint(by_load, by_restart | {0: by_start + by_frame[0]})
 
     def regressor(self, name: str, size: float) -> Array:
         """F_θ for one unknown on each triangle, at every stage: (stages, n, m). `size` is as for Term.derivative."""
@@ -202,14 +203,22 @@ class Trajectory:
         yield slice(0, 1), state[None]
         for a, b in self._spans(state.shape[1]):
             states = advance(slice(reached[a], reached[b]), state)[reached[a + 1 : b + 1] - reached[a] - 1]
-            if b in self._where:
-                states[-1, self._where[b]] = restarts[b][self._where[b]]
-            state = states[-1]
+            state = self._restart(b, states, restarts)
             yield slice(a + 1, b + 1), states
+
+    def _restart(self, frame: int, states: Array, values: Mapping[int, Array]) -> Array:
+        """What the run goes on from, after the last of the states (k, size, c). That may be overwritten."""
+        if not (restart := self._restarts.get(frame)):
+            return states[-1]
+        gain = restart.gain[:, None]
+        state = (1 - gain) * states[-1] + gain * values[frame]
+        if not restart.ahead:
+            states[-1] = state
+        return state
 
     def _spans(self, columns: int) -> list[tuple[int, int]]:
         longest = max(1, AT_A_TIME // (columns * self._problem.space.size))
-        return list(self.schedule.spans(np.array(list(self._where)), longest))
+        return list(self.schedule.spans(np.array(list(self._restarts)), longest))
 
     def _march_linear(self, stages: slice, start: Array, boundary: Array) -> Array:
         """With F(U, t) = J U + F(0, t), the state obeys the same recurrence as its changes."""

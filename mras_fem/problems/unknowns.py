@@ -74,7 +74,8 @@ class Map(Unknown):
     ----------
     guess : a number, a function of (x, y), a Field, or one value a triangle
     positive, bounds : as for Number
-    by : what has a value of its own: "triangles", the mesh's "regions", or those of a label for each triangle
+    by : what has a value of its own: "triangles", the mesh's "regions", or those of a label for each triangle.
+        A "smooth" map is a blend of a few dozen values.
     """
 
     _: KW_ONLY

@@ -3,7 +3,7 @@
 -k ∂u/∂n = transfer · (u - ambient) - inflow,        with n the outward normal.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from operator import mul
 from typing import Any, NamedTuple
@@ -18,13 +18,15 @@ from ..mesh.mesh import Mesh
 from ..numerals import number
 from ..validation import positive
 from .inputs import Declared
+from .model import Model
 from .terms import Term, named_terms
 from .unknowns import Number, Unknown
 
 KINDS = (
-    "dirichlet, zero-flux, flux:INFLOW, robin:TRANSFER[:AMBIENT] or bath:VOLUME[:PARTITION[:CONCENTRATION]], where a "
-    "value may be the word fit"
+    "dirichlet, zero-flux, open[:INCOMING], flux:INFLOW, robin:TRANSFER[:AMBIENT] or "
+    "bath:VOLUME[:PARTITION[:CONCENTRATION]], where a value may be the word fit"
 )
+NORMAL = "the normal's x", "the normal's y"  # as arguments of terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,16 @@ class Robin:
 
 
 @dataclass(frozen=True, eq=False)
+class Open:
+    """The flow passes freely. Where it leaves it takes u along, and where it enters it brings the value `incoming`:
+
+    -k ∂u/∂n = max(-v · n, 0) · (u - incoming). That is Danckwerts' condition. The value is what a Flux's inflow may be.
+    """
+
+    incoming: Any = 0.0
+
+
+@dataclass(frozen=True, eq=False)
 class Bath:
     """A stirred bath at an end of a line. It takes up what leaves, and there u = partition · its concentration.
 
@@ -62,10 +74,11 @@ class Bath:
     concentration: Any = 0.0
 
 
-Condition = str | Flux | Robin | Bath
+Condition = str | Flux | Robin | Open | Bath
 PARSED: dict[str, tuple[Callable[..., Condition], list[bool]]] = {  # each kind, and which of its values are positive
     "flux": (Flux, [False]),
     "robin": (Robin, [True, False]),
+    "open": (Open, [False]),
     "bath": (Bath, [True, True, False]),
 }
 
@@ -74,7 +87,7 @@ class Wall(NamedTuple):
     """Where a flux passes, and the outward flux as a term of the equation.
 
     A bath passes none, but is a part of the body: it adds a `capacity` for each unit of the wall's surface, and says
-    what u is there at `first`.
+    what u is there at `first`. An open wall's outflow is multiplied by the speed at which the flow is `entering`.
     """
 
     forms: BoundaryForms
@@ -82,14 +95,20 @@ class Wall(NamedTuple):
     is_steady: bool  # whether the way in which the flux depends on u stays the same in time
     capacity: Term | None = None
     first: Term | None = None
+    entering: Term | None = None
+
+    @property
+    def flux(self) -> Term:
+        """All that leaves. Its arguments may include the NORMAL."""
+        return Term.made_of(mul, self.entering, self.outflow) if self.entering else self.outflow
 
 
 def read_boundary(
-    forms: Forms, boundary: Condition | Mapping[str, Condition], declared: Declared, taken: Collection[str]
+    forms: Forms, boundary: Condition | Mapping[str, Condition], declared: Declared, model: Model
 ) -> tuple[Array, list[Wall], dict[str, Unknown]]:
     """The Dirichlet edges, the walls, and their unknowns. The walls' functions may ask for what is `declared`.
 
-    A wall's own unknown is named after its kind, and after its part too if that name is `taken` or not its alone.
+    A wall's own unknown is named after its kind, and after its part too if that name is the model's or not its alone.
     """
     names = [*declared, *"uxyt"]
     mesh: Mesh = forms.space.mesh
@@ -99,7 +118,7 @@ def read_boundary(
     parts: dict[Any, list[str]] = {}
     for part, condition in given.items():
         if not isinstance(condition, Condition):
-            raise InputError(f"a boundary condition is a Flux, a Robin, a Bath, or one of {KINDS}; got {condition!r}")
+            raise InputError(f"a boundary condition is a Flux, Robin, Open, Bath, or one of {KINDS}; got {condition!r}")
         parts.setdefault(parsed.get(condition, condition), []).append(part)  # type: ignore[arg-type]
     edges = {
         condition: np.unique(np.concatenate([mesh.boundary(part) if part else mesh.boundary_edges for part in group]))
@@ -125,7 +144,7 @@ def read_boundary(
             if isinstance(value, Unknown):
                 if not isinstance(value, Number):
                     raise InputError(f"a wall's {kind} can be an unknown Number, but no Map")
-                name = kind if kinds.count(kind) == 1 and kind not in taken else f"{kind}_{parts[condition][0]}"
+                name = kind if kinds.count(kind) == 1 and kind not in model.unknowns else f"{kind}_{parts[condition][0]}"
                 unknowns[name], terms[kind] = value, Term.of(name)
             else:
                 (terms[kind],) = named_terms(f"wall's {kind}", value, names)
@@ -134,8 +153,23 @@ def read_boundary(
             continue
         slopes = [term for kind, term in terms.items() if kind == "transfer" or "u" in term.uses]
         is_steady = not any("t" in term.uses for term in slopes)
-        walls.append(Wall(BoundaryForms(forms, where), _outflow(terms).fixing(declared), is_steady))
+        entering = _entering(model, mesh.dimension) if isinstance(condition, Open) else None
+        walls.append(Wall(BoundaryForms(forms, where), _outflow(terms).fixing(declared), is_steady, entering=entering))
     return dirichlet.astype(int), walls, unknowns
+
+
+def _entering(model: Model, dimension: int) -> Term:
+    """max(-v · n, 0)."""
+    velocity = [axis[0] for axis in model.v_terms[:dimension]]
+    if not velocity:
+        raise InputError("an open boundary needs a flow; fit or set the velocity, or use zero-flux")
+    if not model.has_one_flow or any(term.uses & set(model.species) - {"u"} for term in velocity):
+        raise InputError("an open boundary needs one velocity for all species, which depends on none of them")
+
+    def speed(*parts: Any) -> Any:
+        return np.maximum(-sum(map(mul, parts[:dimension], parts[dimension:])), 0)
+
+    return Term.made_of(speed, *velocity, *NORMAL[:dimension])
 
 
 def _bath(forms: BoundaryForms, mesh: Mesh, terms: dict[str, Term]) -> Wall:
@@ -158,6 +192,8 @@ def _bath(forms: BoundaryForms, mesh: Mesh, terms: dict[str, Term]) -> Wall:
 
 
 def _parse(text: str) -> Condition:
+    if text == "open":
+        return Open()
     kind, *parts = text.split(":")
     try:
         if kind in PARSED and 1 <= len(parts) <= len(PARSED[kind][1]):
@@ -171,7 +207,7 @@ def _parse(text: str) -> Condition:
     return text
 
 
-def _values(condition: Flux | Robin | Bath) -> dict[str, Any]:
+def _values(condition: Flux | Robin | Open | Bath) -> dict[str, Any]:
     return {
         {"ambient": "wall_ambient"}.get(one.name, one.name): getattr(condition, one.name) for one in fields(condition)
     }
@@ -184,6 +220,8 @@ def _outflow(terms: dict[str, Term]) -> Term:
         values = dict(zip(arguments, given, strict=True))
         if "inflow" in terms:
             return -terms["inflow"](values)
+        if "incoming" in terms:
+            return values["u"] - terms["incoming"](values)
         return terms["transfer"](values) * (values["u"] - terms["wall_ambient"](values))
 
     return Term(outflow, arguments, frozenset(arguments))

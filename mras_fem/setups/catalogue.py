@@ -6,20 +6,24 @@ names that are fitted or set, and one called `shape` gets the shape.
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from inspect import signature
 from typing import Any
 
 from ..errors import InputError
 from ..io.reading import read_recording
 from ..io.recording import Recording
+from ..io.results.restating import setup_reference
 from ..io.results.result import Result
 from ..io.user_code import load_object, names_code
+from ..mras.least_squares.law import LeastSquaresLaw
 from ..problems.choices import as_dictionary
 from ..validation import finite, one_of
 from ..workflow.identify import identify
 from .couple import couple
 from .flash import flash
 from .frap import frap
+from .nowcast import nowcast
 from .permeation import permeation
 from .pumping import pumping
 from .release import release
@@ -27,7 +31,9 @@ from .tracer import tracer
 
 Setup = Callable[..., dict[str, Any]]
 
-SETUPS: dict[str, Setup] = {one.__name__: one for one in (frap, flash, pumping, tracer, couple, release, permeation)}
+SETUPS: dict[str, Setup] = {
+    one.__name__: one for one in (frap, flash, pumping, tracer, couple, release, permeation, nowcast)
+}
 
 
 def identify_setup(setup: str | Setup, data: Any, **settings: Any) -> Result:
@@ -35,11 +41,12 @@ def identify_setup(setup: str | Setup, data: Any, **settings: Any) -> Result:
 
     Parameters
     ----------
-    setup : frap, flash, pumping, tracer, couple, release or permeation; or your own function, or "file.py:name"
+    setup : frap, flash, pumping, tracer, couple, release, permeation or nowcast; or your own function, or "file.py:name"
     data : a file, or several, or a Recording
     settings : those of `identify` and of `read_recording`, which come before the setup's own. `set` also takes what the
         setup needs to know.
     """
+    given_setup = setup
     if isinstance(setup, str):
         setup = load_object(setup) if names_code(setup) else SETUPS[one_of("setup", setup, SETUPS)]
     if not callable(setup):
@@ -53,10 +60,15 @@ def identify_setup(setup: str | Setup, data: Any, **settings: Any) -> Result:
     known = _known(setup, fixed, {"chosen": {*fitted, *mapped, *fixed}, "shape": settings.get("shape")})
     own = setup(read, **known)
     fixed = {name: value for name, value in fixed.items() if name not in known}
-    for flag, given in ("fit", fitted), ("set", fixed):
+    chosen = {*fitted, *mapped, *fixed, *as_dictionary(settings.get("smooth"))}
+    chosen |= {name.removesuffix("_x").removesuffix("_y") for name in chosen}
+    for flag, given in ("fit", fitted), ("map", mapped), ("set", fixed):
         defaults = as_dictionary(own.pop(flag, None)).items()
-        own[flag] = {name: value for name, value in defaults if name not in {*fitted, *mapped, *fixed}} | given
-    return identify(**own | settings, map=mapped)
+        own[flag] = {name: value for name, value in defaults if name not in chosen} | given
+    if isinstance(own.get("law"), LeastSquaresLaw) and isinstance(law := settings.get("law"), LeastSquaresLaw):
+        settings["law"] = replace(law, inexact=own["law"].inexact and not law.free_run)
+    reference = setup_reference(setup, given_setup)
+    return identify(**own | settings, setup=(reference, known) if reference else None)
 
 
 def _known(setup: Setup, fixed: Mapping[str, Any], offered: Mapping[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,6 @@ from ..mras.unknowns import Unknowns
 
 NOTICEABLE = 0.025  # of the frames' variation: a missing term that changes them less is only remarked on
 NOTICEABLE_IF_LINEAR = 0.05  # since linear elements leave 2.6 % by themselves on a spot that is five triangles wide
-LARGEST_PECLET = 2.0  # |v| h / 2k, over the elements' order. Up to there, a tracer's diffusivity is right to 1 %
 TERMS = {  # what each missing term is
     "loss": "a loss",
     "ambient": "a loss towards an ambient level, or a source",
@@ -34,7 +33,7 @@ def findings(parameter: Field, estimates: Estimates, unknowns: Unknowns, review:
     found: dict[str, Any] = {"determined": float(np.average(known, weights=parameter.mesh.areas))}
     if len(groups.labels) == 1:
         found["parameter"] = estimates["q"].value
-    elif not groups.per_triangle:
+    elif not (groups.per_triangle or groups.is_smooth):
         found["regions"] = dict(zip(map(str, groups.labels), groups.mean(parameter.values).tolist(), strict=True))
     if known.any():
         values = parameter.values[known]
@@ -120,11 +119,6 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review) -> Iterator[s
         )
     for name in review.bounded:
         yield f"{name} rests on one of its bounds, where its error bar means little"
-    if review.peclet > LARGEST_PECLET * unknowns.observation.problem.space.order:
-        yield (
-            f"the mesh is too coarse for the flow (its Péclet number is {review.peclet:.2g}), so a sharp front "
-            f"would make wiggles and bias the diffusivity; make --h {review.peclet:.0f} times as small"
-        )
     if review.hurried:
         yield "no time step was short enough, so the estimates may be biased; is the source smooth in time?"
 
@@ -155,7 +149,7 @@ def _brief(estimate: Estimate, groups: Groups) -> dict[str, Any]:
         shown = value.values[known]
         median = partial(value.mesh.quantile, where=known)
         brief |= {"value": median(value.values), "sd": median(sd.values), "range": [shown.min(), shown.max()]}
-    if not groups.per_triangle:
+    if not (groups.per_triangle or groups.is_smooth):
         rows = zip(groups.labels, groups.mean(value.values), groups.mean(sd.values), strict=True)
         brief["regions"] = {str(label): {"value": mean, "sd": spread} for label, mean, spread in rows}
     return brief

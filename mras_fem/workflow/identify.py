@@ -13,6 +13,7 @@ from ..io.files import PathName
 from ..io.reading import read_recording
 from ..io.recording import Recording
 from ..io.results.result import Result
+from ..io.statement import Statement
 from ..mesh.mesh import Mesh
 from ..mras.catalogue import as_law
 from ..mras.estimator import Estimator
@@ -20,18 +21,19 @@ from ..mras.law import Law
 from ..mras.least_squares.law import LeastSquaresLaw
 from ..mras.robust.law import RobustLaw
 from ..mras.unknowns import Unknowns
-from ..problems.choices import Names, has_named_terms
+from ..problems.choices import Names, as_dictionary, has_named_terms
 from ..problems.model import Model
 from ..problems.problem import Problem
+from ..problems.unknowns import Map
 from ..problems.walls import Condition
 from ..validation import one_of, whole
 from .adaptive import AdaptiveJob, can_adapt
 from .domain import abrupt_ends, edge_length, mesh_for_pictures, mesh_for_sensors
+from .forecasts import Forecasts
 from .job import carry_out
 from .methods import BatchJob, OnlineJob
 from .output import Output
 from .record import units_of
-from .statement import Statement
 
 METHODS = ("auto", "online", "batch")
 HELD = 10_000_000  # frames times nodes, of some 200 to 500 bytes each in a batch fit. A longer recording is left online
@@ -71,6 +73,10 @@ def identify(
     resume: bool = False,
     progress: bool = False,
     live: bool = False,
+    smooth: Names = None,
+    forecast: Any = None,
+    hold_out: int | None = None,
+    setup: tuple[str, dict[str, Any]] | None = None,
 ) -> Result:
     """Estimate the unknowns of a model from a finished recording, with error bars and a verdict on the model.
 
@@ -104,6 +110,10 @@ def identify(
     overwrite, resume : what to do if it holds an earlier run
     progress : show a progress bar, on a terminal
     live : show the frame, the model, the estimate and the misfit as they change, in a notebook or a window
+    smooth : terms to estimate as smooth maps, which have few unknowns. A map of the built-in velocity is one anyway.
+    forecast : how long after the last fitted frame to forecast. It is kept as `predicted`, and in forecast.npz.
+    hold_out : fit without so many of the last frames, forecast them, and report how well that went
+    setup : left to `identify_setup`
     """
     recording = recording if isinstance(recording, Recording) else read_recording(recording)
     method = one_of("method", method, METHODS)
@@ -112,7 +122,7 @@ def identify(
     statement = Statement(
         model=model,
         fit=fit,
-        map=map,
+        map=as_dictionary(map) | {name: Map(guess, by="smooth") for name, guess in as_dictionary(smooth).items()},
         set=set,
         source=source,
         boundary=boundary,
@@ -123,11 +133,14 @@ def identify(
         unknown=unknown,
         order=whole("order", order, 1, 4),
         shape=shape,
+        setup=setup,
     )
     built_in = has_named_terms(statement.equation)
     with Output(out, overwrite, resume) as output:
         earlier = output.earlier_settings
         law = _law(law or output.earlier_law, free_run)
+        forecasts = Forecasts(recording, forecast, hold_out, is_exact=not getattr(law, "inexact", False))
+        recording = forecasts.fitted
         old_mesh = None if earlier.get("adaptive") else output.mesh
         mesh = _mesh(recording, domain, h, statement, old_mesh).changed(shape)
         experiment = statement.experiment(recording, mesh)
@@ -148,9 +161,9 @@ def identify(
         else:
             job = OnlineJob(Estimator.of(experiment, law, **options), recording)
         job.warnings = warnings + _boundary_warning(recording, job.problem)
-        job.derived = statement.derived
-        if isinstance(job, BatchJob) and suspects:
-            job.statement = statement
+        job.derived, job.statement, job.forecasts = statement.derived, statement, forecasts
+        if isinstance(job, BatchJob):
+            job.suspects = suspects
 
         settings = {
             "data": recording.origin,
@@ -230,6 +243,8 @@ def _suits_a_batch_fit(recording: Recording, unknowns: Unknowns, law: Law) -> bo
     size = len(recording) * unknowns.observation.problem.space.size
     if isinstance(law, RobustLaw) and law.forgetting_time is None and not unknowns.beyond_the_article():
         return len(recording) <= (FAIRLY_SHORT if size <= SMALL else SHORT)
+    if getattr(law, "forgetting_time", None):
+        return False
     needs_all_frames = bool(unknowns.experiment.imposed) or unknowns.observation.instrument.pattern
     needs_all_frames |= getattr(unknowns.experiment.sensors, "delays", None) is not None
     return isinstance(law, LeastSquaresLaw) and (size <= HELD or needs_all_frames)

@@ -69,6 +69,10 @@ class Job(ABC):
         """Called after the last step."""
         return
 
+    def complete(self, result: Result) -> bool:
+        """Add to a result, which may be that of an earlier run. Return whether its files are then out of date."""
+        return False
+
     @abstractmethod
     def summary(self) -> dict[str, Any]:
         """What has come out."""
@@ -91,6 +95,8 @@ def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool
         job.restore(earlier["job"])
         job.history.restore(earlier["history"])
     if output.finished:
+        if job.complete(output.finished):
+            output.save_result(output.finished)
         return _unless_diverged(output.finished)
     due, failure = 0.0, None
     view = LiveView(job.glimpse, settings.get("units"), settings.get("y_down", False)) if live else None
@@ -125,7 +131,10 @@ def carry_out(job: Job, settings: dict[str, Any], output: Output, progress: bool
         estimates=job.estimates(),
         evidence=job.evidence(),
     )
-    output.save_result(result)
+    try:
+        job.complete(result)
+    finally:  # a forecast that fails must not lose the fit
+        output.save_result(result)
     return _unless_diverged(result)
 
 

@@ -1,6 +1,7 @@
 """The two ways through a finished recording: one causal pass, or passes until the fit has settled."""
 
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -11,8 +12,12 @@ from ..arrays import Array
 from ..assembly.field import Field
 from ..fitting.batch import BatchFit
 from ..fitting.leftover import leftover_of
+from ..forecasting.places import Places
 from ..instruments.observation import SensorObservation
 from ..io.recording import Recording
+from ..io.results.restating import stated
+from ..io.results.result import Result
+from ..io.statement import Statement
 from ..live.scenes import Glimpse
 from ..mras.estimator import Estimator
 from ..mras.least_squares.posterior import MOST_STEPS
@@ -22,12 +27,16 @@ from ..mras.uncertainty import Estimate, Estimates
 from .curve import diffusivity_curve
 from .diagnosis import Diagnosis, diagnose
 from .findings import findings, guesses, noticeable, untried, warnings
+from .forecasts import Forecasts
 from .history import History
 from .job import Job
 from .noise import lost_frames, noise_keys, noise_remarks, set_aside
 from .record import fingerprint
-from .statement import Statement
 
+ROUGHLY = (
+    "the model is taken to be only roughly right. Its unknowns are those that predict each next frame best, and a "
+    "diffusivity also stands for whatever cannot be foreseen; judge it by --hold-out"
+)
 SHOWN = 0.15, 0.45, 1.0  # the frames that are kept as evidence, as shares of the recording
 SHOWN_READINGS = 2000, 500_000  # at most, of each sensor and of all
 
@@ -35,12 +44,14 @@ SHOWN_READINGS = 2000, 500_000  # at most, of each sensor and of all
 class RecordingJob(Job):
     """What both share. `warnings` are those that were known before the work began."""
 
+    statement: Statement
+    forecasts: Forecasts
     warnings: Sequence[str] = ()
     derived: Mapping[str, Callable[..., Any]] = {}  # what is reported beside the unknowns
 
     def __init__(self, fit: Estimator | BatchFit, recording: Recording) -> None:
         self._fit, self.recording, self.problem = fit, recording, fit.problem
-        self._trust = 1.0
+        self._trust, self._has_run = 1.0, False
         self._shown = {max(1, round(share * (len(recording) - 1))) for share in SHOWN}
         if recording.sensors:
             count = min(SHOWN_READINGS[0], SHOWN_READINGS[1] // len(recording.sensors) + 3)
@@ -56,7 +67,17 @@ class RecordingJob(Job):
         return {"fingerprint": fingerprint(self._fit.unknowns, self.recording).tolist()}
 
     def conclude(self) -> None:
-        self._trust = float(not self.review.baseless)
+        self._trust, self._has_run = float(not self.review.baseless), True
+
+    def complete(self, result: Result) -> bool:
+        observation, recording = self._fit.unknowns.observation, self.recording
+        picture = deque(recording, maxlen=1)[0][1] if recording.grid else None
+        result.known_places = Places(observation, recording.grid, picture, not (recording.grid or recording.sensors))
+        if self._has_run and not result.summary["diverged"]:
+            result.outlook = self._fit.outlook()
+            in_first_state = bool(self._fit.unknowns.experiment.first.uses & set(self._fit.unknowns.names))
+            result.stated = stated(self.statement, recording, result.known_places, result.outlook, in_first_state)
+        return self.forecasts.add_to(result)
 
     def parameter(self) -> Field:
         """The first unknown."""
@@ -99,7 +120,13 @@ class RecordingJob(Job):
         """An estimate that the review has found baseless is determined nowhere."""
         return Field(estimate.space, estimate.values, self._trust * np.asarray(estimate.determinacy))
 
+    @property
+    def _is_inexact(self) -> bool:
+        return bool(getattr(self._fit.law, "inexact", False))
+
     def _diagnosis(self) -> Diagnosis:
+        if self._is_inexact:
+            return Diagnosis(remarks=[ROUGHLY])
         doubts, remarks = untried(self.review, self._fit.unknowns)
         return Diagnosis(warnings=doubts, remarks=remarks)
 
@@ -116,10 +143,13 @@ class RecordingJob(Job):
         diagnosis = self._diagnosis()
         found["remarks"] += diagnosis.remarks
         doubts = [*self.warnings, *diagnosis.warnings]
-        if not diagnosis.advice:
+        if not (diagnosis.advice or self._is_inexact):
             is_amiss = bool(self.review.missing_term or diagnosis.warnings or diagnosis.remarks)
             doubts += guesses(self.parameter(), self.estimates(), self.review, is_amiss)
-        found["warnings"] = [*doubts, *warnings(self.parameter(), fit.unknowns, self.review), *own_warnings]
+        others = list(warnings(self.parameter(), fit.unknowns, self.review))
+        if self._is_inexact:  # such a diffusivity is no measurement
+            others = [text for text in others if not text.startswith("the frames do not determine diffusivity")]
+        found["warnings"] = [*doubts, *others, *own_warnings]
         return found | {"suspects": diagnosis.suspects, "advice": diagnosis.advice}
 
 
@@ -158,9 +188,9 @@ class OnlineJob(RecordingJob):
 
 
 class BatchJob(RecordingJob):
-    """Gauss-Newton steps on all frames. With a `statement`, the cause of a residual that is not noise is sought."""
+    """Gauss-Newton steps on all frames. If it has `suspects`, the cause of a residual that is not noise is sought."""
 
-    statement: Statement | None = None
+    suspects = False
 
     def __init__(self, fit: BatchFit, recording: Recording) -> None:
         super().__init__(fit, recording)
@@ -202,7 +232,10 @@ class BatchJob(RecordingJob):
         fit = self.fit
         done = f"the least-squares law, in {_steps(fit.steps, 'Gauss-Newton')} over all {len(self.recording)} frames"
         done += f", with {_steps(fit.substeps, 'backward Euler')} a frame" if fit.substeps else ""
-        done += ", running freely" if fit.minimum.position.free_run else ""
+        if gain := fit.minimum.position.gain:
+            done += f", each of which moves the state by {gain:.0%} of its error"
+        elif fit.minimum.position.free_run:
+            done += ", running freely"
         unsettled = (
             f"the fit stopped after {fit.steps} steps without having settled, so neither the estimates nor their error "
             "bars are final. Check the model, or give first guesses"
@@ -221,13 +254,19 @@ class BatchJob(RecordingJob):
         return summary
 
     def _diagnosis(self) -> Diagnosis:
-        if self.statement is None or not self._is_worth_a_search():
+        if not self.suspects or not self._is_worth_a_search():
             return super()._diagnosis()
         return diagnose(self.fit.minimum, self.statement, self.recording, self.review.effect)
+
+    @property
+    def _is_inexact(self) -> bool:
+        return self.fit.minimum.position.gain > 0
 
     def _is_worth_a_search(self) -> bool:
         """A map takes long to fit, so there the residual must be noticeable."""
         minimum, review = self.fit.minimum, self.review
+        if self._is_inexact:
+            return False
         if review.missing_term in ("wall", "diffusivity"):  # no suspect changes what was given, and some imitate that
             return False
         if review.pole or review.hurried:  # no run of this model can be trusted

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..io.claims import NumberedFolder, insist_on
-from ..io.files import CHECKPOINT, FIGURE, RESULT, PathName, writable_folder
+from ..io.files import CHECKPOINT, FIGURE, FORECAST, FORECAST_FIGURE, RESULT, PathName, writable_folder
 from ..io.results.archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
 from ..io.results.plain import plain, to_json
 from ..io.results.result import Result
@@ -99,11 +99,21 @@ class Output:
     def save_result(self, result: Result) -> None:
         """Write the result, then its figure, and only then drop the checkpoint."""
         if self.folder:
-            from .. import plots
-
-            result.save(self.folder / RESULT)
-            plots.save(plots.summary(result), self.folder / FIGURE)
+            write_files(result, self.folder)
             (self.folder / CHECKPOINT).unlink(missing_ok=True)
+
+
+def write_files(result: Result, folder: Path) -> None:
+    """The result and its figure, and those of its forecast. An earlier run's forecast goes."""
+    from .. import plots
+
+    result.save(folder / RESULT)
+    plots.save(plots.summary(result), folder / FIGURE)
+    for name in FORECAST, FORECAST_FIGURE:
+        (folder / name).unlink(missing_ok=True)
+    if made := result.predicted:
+        write_archive(folder / FORECAST, {"times": made.times, "value": made.value, "sd": made.sd})
+        plots.save(plots.forecast_plot(result), folder / FORECAST_FIGURE)
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any]) -> list[tuple[str, Any, Any]]:

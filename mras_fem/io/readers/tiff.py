@@ -140,7 +140,12 @@ def _geotiff(page: Any) -> dict[str, dict[str, Any]]:
         else {9001: "m", 9002: "ft", 9036: "km"}.get(int(keys.get("ProjLinearUnitsGeoKey", 9001)))
     )
     steps = zip("xy", page.tags["ModelPixelScaleTag"].value, strict=False)
-    return {name: {"step": step, "unit": unit, "source": "GeoTIFF"} for name, step in steps}
+    found = {name: {"step": step, "unit": unit, "source": "GeoTIFF"} for name, step in steps}
+    if is_degrees and "ModelTiepointTag" in page.tags:  # which ties the corner of a pixel to a place
+        column, row, _, longitude, latitude = page.tags["ModelTiepointTag"].value[:5]
+        found["x"]["values"] = longitude + found["x"]["step"] * (np.arange(page.imagewidth) + 0.5 - column)
+        found["y"]["values"] = latitude - found["y"]["step"] * (np.arange(page.imagelength) + 0.5 - row)
+    return found
 
 
 def _micro_manager(tiff: Any, series: Any, names: list[str], sizes: list[int]) -> dict[str, Any]:

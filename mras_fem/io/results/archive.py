@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ...assembly.field import Field
+from ...assembly.space import Space
 from ...errors import InputError
 from ...mesh.mesh import Mesh
 from ..files import PathName, atomically, existing, reading
@@ -54,6 +56,15 @@ def mesh_from_arrays(content: Mapping[str, Any]) -> Mesh:
     boundaries = {part["name"]: part["edges"] for part in content.get("boundaries", {}).values()}
     mesh = Mesh(content["points"], content["triangles"], boundaries, content.get("regions"))
     return mesh.changed(content.get("shape"), content.get("near"))
+
+
+def read_result(path: PathName) -> tuple[dict[str, Any], dict[str, Field]]:
+    """All that a result.npz holds, and its "parameter" and "state" as Fields."""
+    stored = read_archive(path, "a result", ("points", "triangles", "order", "parameter", "state", "settings", "summary"))
+    mesh = mesh_from_arrays(stored)
+    parameter = Field(Space(mesh, 0), stored["parameter"], stored.get("determinacy"))
+    state = Field(Space(mesh, stored["order"], list(map(str, stored.get("species", "u")))), stored["state"])
+    return stored, {"parameter": parameter, "state": state}
 
 
 def _flatten(content: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:

@@ -65,6 +65,7 @@ def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, est
         yield "determined", f"{summary['determined']:.0%} of the domain"
     yield from _rests_on(summary.get("rests_on", {}), estimates)
     yield from _fit(summary)
+    yield from _forecasts(summary, time)
     yield from _suspects(summary.get("suspects", []))
     yield from (("remark", remark) for remark in summary.get("remarks", ()))
     yield from (("warning", warning) for warning in summary["warnings"])
@@ -95,6 +96,21 @@ def _fit(summary: dict[str, Any]) -> Lines:
         return
     yield "fit", f"the model explains {summary['explained']:.1%} of the signal; misfit {misfit}"
     yield "", f"noise is {summary['noise_share']:.1%} of the data's variation in time"
+
+
+def _forecasts(summary: dict[str, Any], time: str) -> Lines:
+    if held := summary.get("hold_out"):
+        count = f"the last {held['frames']} frames are" if held["frames"] > 1 else "the last frame is"
+        yield "held out", f"{count} forecast with an error of {_number(held['error'], '.3g')} (root mean square)"
+        if held["sd"] is not None:
+            yield "", f"the claimed spread is {held['sd']:.3g}, and twice that covers {held['covered']:.1%} of the readings"
+        yield "", f"'nothing changes' has an error of {_number(held['unchanged'], '.3g')}"
+        yield from (("assumed", text) for text in held["assumed"])
+    if ahead := summary.get("forecast"):
+        pairs = zip(ahead["times"], ahead["sd"], strict=True)
+        parts = [f"t = {t:g}{time}" + ("" if sd is None else f" (± {sd:.3g})") for t, sd in pairs]
+        yield "forecast", "for " + ", ".join(parts if len(parts) <= 4 else [parts[0], "...", parts[-1]])
+        yield from (("assumed", text) for text in ahead["assumed"] if not held or text not in held["assumed"])
 
 
 def _suspects(suspects: list[dict[str, Any]]) -> Lines:

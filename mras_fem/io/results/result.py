@@ -12,13 +12,18 @@ import numpy as np
 from ...arrays import Array
 from ...assembly.field import Field
 from ...assembly.space import Space
+from ...errors import InputError
+from ...forecasting.forecast import Forecast, forecast
+from ...forecasting.outlook import Outlook
+from ...forecasting.places import Places
 from ...mesh.mesh import Mesh
 from ...mras.uncertainty import Estimate, Estimates
 from ...notebook import picture, png, table
 from ..files import RESULT, PathName
-from .archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
+from .archive import mesh_to_arrays, read_result, write_archive
 from .description import aligned, describe
 from .plain import to_json
+from .restating import restated
 
 
 @dataclass(eq=False, repr=False)
@@ -35,6 +40,8 @@ class Result:
     estimates : the value and the standard deviation of each unknown, by name. `parameter` is the first.
     evidence : for a recording, the "data" and the "model" at a few values of "time", a row for each; for
         sensors also their "positions" and "names"
+    outlook, stated : what a forecast starts from, and what was said of the experiment
+    predicted, later : the Forecast that `identify` was asked for, and the frames that were held out at its times
     """
 
     parameter: Field
@@ -46,6 +53,11 @@ class Result:
     true_parameter: Array | None = None
     estimates: Estimates = field(default_factory=Estimates)
     evidence: dict[str, Array] = field(default_factory=dict)
+    outlook: Outlook | None = None
+    stated: dict[str, Any] = field(default_factory=dict)
+    predicted: Forecast | None = None
+    later: Array | None = None
+    known_places: Places | None = None
 
     def __post_init__(self) -> None:
         if not self.estimates:  # as in format 1, which had one unknown and no error bars
@@ -55,6 +67,10 @@ class Result:
                 Estimate(self.summary["parameter"], np.nan) if is_number else Estimate(self.parameter, no_sd)
             )
         self.estimates.correlations = self.summary.get("correlations", self.estimates.correlations)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A user's functions may not be picklable."""
+        return vars(self) | {"known_places": None}
 
     def __repr__(self) -> str:
         return f"Result({self.summary})"
@@ -76,6 +92,32 @@ class Result:
     def derived(self, function: Callable[..., Any]) -> Estimate:
         """The value and the standard deviation of a function whose arguments name numbers that were estimated."""
         return self.estimates.derived(function)
+
+    def forecast(self, times: Any, *, source: Any = None, boundary_values: Any = None, **functions: Any) -> Forecast:
+        """What the instrument will read at later times, as `value, sd`, laid out like the data.
+
+        Parameters
+        ----------
+        source, boundary_values : those of the future, as for Problem. The latter may also be laid out like the data,
+            whose rim or outer sensors then supply them. By default both go on as they were.
+        functions : for a result that was loaded, your own model, boundary, instrument, initial_state or sensors again
+        """
+        if self.known_places is None or functions:
+            inputs = {"source": source, "boundary_values": boundary_values}
+            self.places({name: one for name, one in inputs.items() if one is not None}, **functions)
+        assert self.outlook
+        return forecast(self.outlook, self.places(), times, source, boundary_values)
+
+    def places(self, spare: dict[str, Any] | None = None, **functions: Any) -> Places:
+        """Where the data are, and the experiment that is seen there. A `spare` function serves if one is lacking."""
+        if self.outlook is None:
+            raise InputError(
+                "this result cannot forecast, since it comes from a benchmark, an earlier release or a run that "
+                "diverged; fit the recording again, or use Estimator.forecast"
+            )
+        if self.known_places is None or functions:
+            self.known_places = restated(self.stated, self.mesh, self.outlook, functions, spare or {})
+        return self.known_places
 
     def description(self) -> list[tuple[str, str]]:
         """The summary in words, as the command line prints it: pairs of a name and a text."""
@@ -104,6 +146,8 @@ class Result:
             "evidence": self.evidence,
             "history": self.history,
             "snapshots": self.snapshots,
+            "outlook": self.outlook and self.outlook.to_arrays(),
+            "stated": self.stated,
         }
         write_archive(path, {**geometry, **values, **text, **named})
 
@@ -111,20 +155,16 @@ class Result:
     def load(cls, path: PathName) -> "Result":
         """Read a result.npz, or the one in a folder."""
         path = Path(path, RESULT) if Path(path).is_dir() else path
-        stored = read_archive(
-            path, "a result", ("points", "triangles", "order", "parameter", "state", "settings", "summary")
-        )
-        mesh = mesh_from_arrays(stored)
-        parameter = Field(Space(mesh, 0), stored["parameter"], stored.get("determinacy"))
-        state = Field(Space(mesh, stored["order"], list(map(str, stored.get("species", "u")))), stored["state"])
+        stored, fields = read_result(path)
+        parameter, state = fields["parameter"], fields["state"]
         text = json.loads(stored["settings"]), json.loads(stored["summary"])
         history = stored.get("history", {}), stored.get("snapshots", {})
         estimates = Estimates(
             {name: _from_arrays(parameter.space, one) for name, one in stored.get("estimates", {}).items()}
         )
-        return cls(
-            parameter, state, *text, *history, stored.get("true_parameter"), estimates, stored.get("evidence", {})
-        )
+        truth, evidence = stored.get("true_parameter"), stored.get("evidence", {})
+        outlook = Outlook.from_arrays(stored["outlook"]) if "outlook" in stored else None
+        return cls(parameter, state, *text, *history, truth, estimates, evidence, outlook, stored.get("stated", {}))
 
 
 def _to_arrays(estimate: Estimate) -> dict[str, Any]:

@@ -33,7 +33,7 @@ def noise_bias(
     model, information, p = learner.model, sweep.information, posterior.layout.size
     noise = information.squares - max(information.lagged, 0)  # what changes from one window to the next
     amplified = sweep.course.count.max() < KEPT * sweep.course.pace.frames
-    if model.has_sensors or not (model.nudging and amplified and noise > 0):
+    if model.has_sensors or not (not learner.free_run and amplified and noise > 0):
         return np.zeros(p)
 
     def noisier(size: float) -> Iterator[tuple[float, Array]]:

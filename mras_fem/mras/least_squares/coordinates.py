@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...problems.experiment import Experiment
 from ..groups import Groups
+from ..unknowns import Unknowns
 from .nuisance import Nuisance
 
 NUDGE = 1e-5  # of θ, for differences
@@ -67,7 +68,8 @@ class Coordinates:
     prior_means, prior_sds : (K, 1) of the values. Without a prior they are 0 and infinite.
     """
 
-    def __init__(self, experiment: Experiment, limits: Array, scales: Scales, nuisance: Nuisance) -> None:
+    def __init__(self, unknowns: Unknowns, limits: Array, scales: Scales, nuisance: Nuisance) -> None:
+        experiment, self.groups = unknowns.experiment, unknowns.groups
         self.problem = problem = experiment.problem
         self.names = list(experiment.unknowns)
         self.scales = scales
@@ -96,8 +98,12 @@ class Coordinates:
         return np.where(self.positive, np.exp(self.positive * theta), theta * self._units)
 
     def named(self, theta: Array) -> dict[str, Array]:
-        """The values by name."""
-        return dict(zip(self.names, self.values(theta), strict=True))
+        """The values by name, as the model sees them."""
+        return dict(zip(self.names, self.blended(self.values(theta)), strict=True))
+
+    def blended(self, rows: Array) -> Array:
+        """Values or their changes (K, m), with each smooth map blended."""
+        return np.array([groups.blend(row) for groups, row in zip(self.groups, rows, strict=True)])
 
     def numbers(self, theta: Array) -> dict[str, float]:
         """The values on one triangle by name, which is all that there is to a number."""

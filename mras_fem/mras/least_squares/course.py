@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...instruments.response import When
 from ..agreement import Agreement
+from .forgetting import Forgetting
 from .pace import Leg, Pace
 
 
@@ -53,6 +54,7 @@ class Course:
     pace: Pace
     agreement: Agreement
     seeing: Seeing = field(default_factory=Seeing)
+    forgetting: Forgetting = field(default_factory=Forgetting)
 
     @property
     def when(self) -> When:
@@ -61,8 +63,9 @@ class Course:
 
 
 class Known(NamedTuple):
-    """A frame of a run that has been made already: the legs up to it, its errors, and the factor of each."""
+    """A frame of a run that has been made already: the legs up to it, its errors, the factor of each, its gain."""
 
     legs: list[Leg]
     errors: Array
     scale: Array
+    gain: float

@@ -28,9 +28,14 @@ def standard_deviations(posterior: Posterior, patches: Patches, penalised: list[
     for parts in information.by_place, information.by_period:
         variance = np.maximum(variance, ((parts[:, : layout.size] @ V / posterior.variance) ** 2).sum(axis=0))
     # Where only round-off tells a column from the others, nothing is known of it.
+    widening = np.sqrt(variance / V.diagonal())
     told_apart = SINGLE * V.diagonal() * information.H.diagonal()[: layout.size] < 0.1 * posterior.variance
     variance, extras = np.where(told_apart, variance, np.inf)[layout.columns], variance[layout.extras]
     for row, groups in enumerate(layout.groups):
+        if groups.bells is not None:
+            own = np.unique(layout.columns[row])
+            shares = groups.bells * widening[own]
+            variance[row] = (shares @ V[np.ix_(own, own)] * shares).sum(axis=1)
         # Nor is anything known of a signed number that only the damping of the steps holds in place.
         is_signed_number = len(groups.labels) == 1 and not posterior.coordinates.positive[row]
         if is_signed_number and V.diagonal()[layout.columns[row, 0]] > (VAGUE * posterior.sizes[row]) ** 2 / 2:

@@ -41,6 +41,7 @@ class Information:
     by_place, by_period : (patches, p) and (PERIODS, p), the parts of b that come from each. Their scatter is b's noise.
     squares, lagged : Σ r · r, and Σ r · (the r of the window before)
     seen, error : the sums of those of the Evidence
+    lag : (p,) with a forgetting time, how far the estimate trails a θ that goes on drifting as it lately has
     """
 
     windows: int
@@ -53,6 +54,7 @@ class Information:
     seen: float
     error: float
     last: Array
+    lag: Array | float = 0.0
 
     @classmethod
     def empty(cls, rows: int, columns: int, patches: int) -> "Information":
@@ -81,6 +83,7 @@ class Information:
             retention * self.seen + seen,
             retention * self.error + error,
             r,
+            self.lag,
         )
 
     def moved(self, step: Array) -> "Information":

@@ -8,7 +8,7 @@
 It is our extension, and the article's convergence proof does not cover it.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -16,17 +16,19 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import ConvergenceError, DivergenceError, InputError
+from ...forecasting.outlook import Outlook, frames_kept
 from ...instruments.reading import Reading
 from ...instruments.response import When
 from ...problems.problem import Problem
 from ...solvers.solver import SolverOptions
-from ..law import Frames, Law, Memory, Scheme
+from ..law import Frames, Law, Memory, Past, Scheme
 from ..quality import BLOWN_UP, Review
 from ..uncertainty import Findings
 from ..unknowns import Unknowns
 from .bias import noise_bias
 from .coordinates import Coordinates, Layout, Point, Scales
 from .course import Course
+from .doubts import doubts_of
 from .information import Information
 from .learner import Learner
 from .levels import fit_levels
@@ -39,6 +41,7 @@ LEVELLING = 2, 3, 5, 9, 17
 # Readings take little memory, and may say little for long, as before a heater starts. So more of them are kept.
 LEVELLING_READINGS = (*LEVELLING, *(round(17 * 1.5**n) for n in range(1, 13)))
 KNOWN = 0.1  # the relative standard deviation of every positive level at which the recursion starts, if not at the last
+PROMPT = 2.0  # the drift is judged over the forgetting time divided by this
 RADIUS = 0.75  # in sizes of the unknowns: how far one window may move them
 
 
@@ -52,6 +55,8 @@ class LeastSquaresLaw(Settings, Law):
     strength : scales the regularisation, which the data otherwise choose
     bounds : (lower, upper) for the first unknown, beside those of its Map or Number
     free_run : take the first frame and the boundary values as read, and do not nudge, as in most published fits
+    inexact : the model is only roughly right, as for weather. The frames then choose how fast its state forgets.
+    forgetting_time : for unknowns that drift. Evidence of this age counts 1 / e as much, and the law runs online.
     """
 
     name: ClassVar[str] = "least-squares"
@@ -94,6 +99,7 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
 
     def __init__(self, learner: Learner) -> None:
         self.learner, self.problem, self._model = learner, learner.problem, learner.model
+        self.frames_kept = frames_kept(self.problem.space.size + len(learner.unknowns.observation.weights))
         self._in_use: Point | None = None  # the one that the parallel model has
         self._chosen: tuple[Array, Coordinates, Layout] | None = None
         self._restored: dict[str, Any] | None = None
@@ -120,6 +126,8 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
 
         # The early windows were linearised far from the truth, so each counts by its place in the stream.
         retention = 1 - course.window.frames / (course.pace.frames + 1)
+        kept = np.exp(-(t - course.window.start) / (self.learner.forgetting_time or np.inf))
+        retention *= kept
         course, evidence = self._model.close(course)
         information = old.information.add(evidence, retention)
 
@@ -127,7 +135,11 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         posterior = self.learner.posterior(coordinates, layout, old.point, information, old.roughness, radius=RADIUS)
         step = coordinates.diffusing(old.point.theta, posterior.step, layout)
         point = layout.moved(old.point, step)
-        findings = self.learner.findings(posterior, point)
+        if self.learner.forgetting_time:
+            # A steady drift leaves the estimate one forgetting time behind. Its latest steps show how far that is.
+            information = replace(information, lag=kept**PROMPT * information.lag + PROMPT * step)
+        lag = (information.lag + 0 * step)[layout.columns]
+        findings = self.learner.findings(posterior, point, lag=lag)
 
         # u += S δ and b -= H δ, as if the model had always run with the new θ.
         course = self._model.shift(course, step)
@@ -176,6 +188,32 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         bias = abs(bias[layout.columns] * coordinates.slopes(point.theta))
         beyond = (bias > 2 * memory.findings.sds).mean(axis=1) > 0.5
         return replace(review, biased=np.array(coordinates.names)[beyond].tolist())
+
+    def outlook(self, memory: LeastSquaresMemory, past: Sequence[Past], exposures: int) -> Outlook:
+        learner, point, course, information = self.learner, memory.point, memory.course, memory.information
+        recent = [one for one in past if one[0] >= memory.t - 2 * (learner.forgetting_time or np.inf)]
+        times, frames, states = map(np.array, zip(*recent, strict=True))
+        coordinates, layout = self._setting(memory)
+        self._in_use, self._restored = None, self.checkpoint()  # a pass borrows the parallel model
+        if memory.kept_times.size:
+            layout = learner.levels(coordinates)
+            kept = zip(memory.kept_times.tolist(), memory.kept_frames, strict=True)
+            course, information, *_ = learner.sweep(coordinates, layout, point, kept)
+        first = learner.begin(times[0], frames[0])[0].u if times[0] == memory.scales.start else states[0]
+        posterior = learner.posterior(coordinates, layout, point, information, memory.roughness)
+        offsets = memory.findings.offsets[0]
+        return Outlook(
+            np.array(coordinates.names),
+            coordinates.blended(coordinates.values(point.theta)),
+            times,
+            frames,
+            exposures + len(past) - len(recent),
+            first_state=first,
+            last_state=course.u,
+            offsets=offsets if offsets.size else np.zeros(1),
+            substeps=self._model.substeps or 0,
+            doubts=doubts_of(posterior, memory.findings, course, self._model.rough),
+        )
 
     def checkpoint(self) -> dict[str, Any]:
         return self._restored or self._model.stepper.checkpoint()

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...errors import ConvergenceError
+from ...errors import ConvergenceError, InputError
 from ...instruments.response import When
+from ...problems.choices import VELOCITY
 from ...problems.experiment import Experiment
 from ...solvers.solver import SolverOptions
 from ...solvers.trust_region import FIRST_RADIUS
@@ -62,12 +63,14 @@ class Learner:
     def __init__(self, settings: Settings, unknowns: Unknowns, options: SolverOptions, substeps: int | None) -> None:
         self.problem = unknowns.observation.problem
         self.unknowns, self._settings = unknowns, (settings, options, substeps)
-        self.free_run = settings.free_run
-        self.model = ParallelModel(unknowns, options, substeps, nudging=not settings.free_run)
+        self.free_run, self.inexact, self.forgetting_time = settings.free_run, settings.inexact, settings.forgetting_time
+        self.model = ParallelModel(unknowns, options, substeps, settings)
+        if self.inexact and self.model.has_sensors:
+            raise InputError("an inexact model is nudged by whole frames, and sensors give none; try a forgetting time")
         self.has_shapes = any(len(groups.labels) > 1 for groups in unknowns.groups)
         self.quickly = self.has_shapes and not self.model.has_sensors  # whether a pass takes long windows
         kind, strength = settings.regularisation, settings.strength
-        self.penalties = [penalty_for(self.problem.mesh, one.per_triangle, kind, strength) for one in unknowns.groups]
+        self.penalties = [penalty_for(self.problem.mesh, one, kind, strength) for one in unknowns.groups]
         first, *others = unknowns.declared
         self._limits = np.array([first.limits(settings.bounds), *(one.limits() for one in others)])
 
@@ -107,7 +110,7 @@ class Learner:
         nuisance = Nuisance(
             self.unknowns, self.model.rough, z, scales.variation, scales.gain, free_run or self.free_run
         )
-        return Coordinates(self.unknowns.experiment, self._limits, scales, nuisance)
+        return Coordinates(self.unknowns, self._limits, scales, nuisance)
 
     def levels(self, coordinates: Coordinates) -> Layout:
         """The layout with one column for each unknown."""
@@ -126,7 +129,8 @@ class Learner:
     def first_roughness(self, causal: bool = False) -> Roughness:
         """Before any jump has been seen. Sensors and a causal pass get no trend, which would reach beyond the data."""
         edges = len(self.problem.mesh.neighbours[0])
-        return Roughness.start(len(self.unknowns.names), edges, 0.0 if causal or self.model.has_sensors else TREND)
+        has_trend = [not (causal or self.model.has_sensors or groups.is_smooth) for groups in self.unknowns.groups]
+        return Roughness.start(len(self.unknowns.names), edges, TREND * np.array(has_trend))
 
     def begin(self, t: float, z: Array, known: Known | None = None) -> tuple[Course, Information]:
         """The parallel model at the first frame, and what that frame says."""
@@ -188,17 +192,25 @@ class Learner:
         return Posterior(coordinates, layout, penalties, point, information, roughness, rounds, radius)
 
     @np.errstate(all="ignore")
-    def findings(self, posterior: Posterior, point: Point, exact: Mapping[int, float] | None = None) -> Findings:
-        """The values at a point near the posterior's, with their error bars. `exact` has better ones of θ, by row."""
+    def findings(
+        self, posterior: Posterior, point: Point, exact: Mapping[int, float] | None = None, lag: Array | float = 0.0
+    ) -> Findings:
+        """The values at a point near the posterior's, with their error bars. 
+
+        `exact` has better ones of θ, by row. `lag` (K, m) is how far a θ that drifts may have run ahead.
+        """
         coordinates, layout = posterior.coordinates, posterior.layout
-        penalised = [layout.shaping and bool(penalty) for penalty in self.penalties]
+        pairs = zip(self.penalties, layout.groups, strict=True)
+        penalised = [layout.shaping and bool(penalty) and not groups.is_smooth for penalty, groups in pairs]
         sds, extra_sds = standard_deviations(posterior, self.model.patches, penalised)
         for row, sd in (exact or {}).items():
             sds[row] = np.where(np.isinf(sds[row]), np.inf, sd)
-        values = coordinates.values(point.theta)
-        sds = coordinates.slopes(point.theta) * sds
+        values = coordinates.blended(coordinates.values(point.theta))
+        sds = coordinates.blended(coordinates.slopes(point.theta)) * np.hypot(sds, lag)
         # A low value is judged by the map's typical one, and by how far it may be off upwards.
         sizes = np.maximum(values * coordinates.positive, coordinates.typical(point.theta)[:, None])
+        parts = np.isin(coordinates.names, VELOCITY)
+        sizes[parts] = np.linalg.norm(sizes[parts], axis=0)  # a velocity's parts are judged by its speed
         for row, (groups, penalty) in enumerate(zip(self.unknowns.groups, self.penalties, strict=True)):
             if len(groups.labels) > 1 and not layout.shaping:
                 sds[row] = np.inf  # only its level has been fitted yet
@@ -211,7 +223,7 @@ class Learner:
         known = determinacy(np.array(list(map(doubt_from_sd, upwards, sizes))))
         offsets = coordinates.nuisance.offsets
         for row, penalty in enumerate(self.penalties):
-            if penalty:
+            if penalty and self.unknowns.groups[row].per_triangle:
                 sds[row] = np.hypot(sds[row], CUT * penalty.largest_jumps(values[row]))
         offset_sds = np.where(offsets > 0, offsets * extra_sds, 0).sum(axis=1)
         return Findings(

@@ -6,7 +6,7 @@ state already,
     u += gain · e,    S -= gain · (mean of S),    gain = w / (count + w).
 
 That is a running mean, so the noise of the first frame is forgotten. A few sensors cannot correct a whole field in that
-way, so with them the first state is fitted instead.
+way, so with them the first state is fitted instead. If the model is not exact, the count has a limit (forgetting.py).
 """
 
 import math
@@ -27,20 +27,23 @@ from ..agreement import GradientTest
 from ..unknowns import Unknowns
 from .coordinates import NUDGE, Coordinates, Layout, Point
 from .course import Course, Known, Seeing, Window
+from .forgetting import Forgetting
 from .information import Evidence
 from .pace import MOST_STEPS, Leg, Pace, as_legs, choose_steps
 from .rough import RoughSpace
 from .sensitivity import Sensitivity
+from .settings import Settings
 from .sight import Sight
 
+PIECE = 0.2  # of the forgetting time: the longest window
 SUSPICIOUS = 32  # steps between two frames: before taking more, look for a pole, which no number of steps would resolve
 
 
 class ParallelModel:
     """Runs a Course through frames, with the point that was last given to `use`."""
 
-    def __init__(self, unknowns: Unknowns, options: SolverOptions, substeps: int | None, nudging: bool) -> None:
-        self._unknowns, self.substeps, self.nudging = unknowns, substeps, nudging
+    def __init__(self, unknowns: Unknowns, options: SolverOptions, substeps: int | None, settings: Settings) -> None:
+        self._unknowns, self.substeps, self._settings = unknowns, substeps, settings
         self.observation = observation = unknowns.observation
         self.problem = problem = observation.problem
         self.stepper = Stepper(problem, options.for_lasting_matrix(problem.space.size))
@@ -78,6 +81,7 @@ class ParallelModel:
         u = known.legs[-1].path.end if known else u
         boundary, window = self.observation.boundary(supplied, u), Window.empty(t, u, z)
         course = Course(t, u, boundary, nuisance.count, S, S, window, Pace.start(u), self._test.start(), seeing)
+        course = replace(course, forgetting=Forgetting(known.gain if known else 1.0 * self._settings.inexact))
         e, weights = self._error(course, z, known)
         if not self.has_sensors:
             course = replace(course, count=nuisance.count * np.where(np.isnan(z), 1, weights))
@@ -119,6 +123,11 @@ class ParallelModel:
 
         course, window = replace(course, t=t, pace=replace(old.pace, frames=old.pace.frames + 1)), course.window
         e, weights = self._error(course, z, known)
+        if old.forgetting.unmoved.size and not known:
+            ends = (old.t, old.boundary), (t, boundary)
+            steps = round((t - old.t) / step) if np.isfinite(step) else 1
+            *_, unmoved = self.stepper.march(self.dynamics, old.forgetting.unmoved, *ends, self.substeps or steps, 2)
+            course = replace(course, forgetting=old.forgetting.learn(e, u - unmoved.end, weights * self._weights))
         window = replace(window, frames=window.frames + 1, elapsed=window.elapsed + t - window.start)
         window = replace(window, error=window.error + weights * e, seen=window.seen + weights)
         hurried = not self.substeps and (t - old.t) / step > MOST_STEPS - 1
@@ -128,7 +137,9 @@ class ParallelModel:
 
     def is_due(self, course: Course, quickly: bool = False) -> bool:
         """Whether the window should end here. `quickly` allows longer ones."""
-        return course.window.leg_start > course.window.start or course.pace.ends(course.window.frames, quickly)
+        window, remembered = course.window, self._settings.forgetting_time or np.inf
+        is_forgetting = window.frames >= course.forgetting.memory or course.t - window.start > PIECE * remembered
+        return is_forgetting or window.leg_start > window.start or course.pace.ends(window.frames, quickly)
 
     def close(self, old: Course) -> tuple[Course, Evidence]:
         """End the window. Return the nudged course, and what the window says about θ."""
@@ -140,9 +151,9 @@ class ParallelModel:
         middle = When.once(window.start + window.elapsed / window.frames, old.pace.frames - (window.frames - 1) / 2)
         seen_S = self._seen(course, mean_S, mean_u, middle)
         e, weights = window.error / np.where(window.seen > 0, window.seen, 1), window.seen
-        if self.nudging and not self.has_sensors:
+        if not (self._settings.free_run or self.has_sensors):
             # Where the equation amplifies errors, the state soon holds less than it was given.
-            count = count * math.exp(-2 * growth * (old.t - window.start))
+            count = np.minimum(count * math.exp(-2 * growth * (old.t - window.start)), old.forgetting.memory)
             gain = np.divide(window.seen, count + window.seen, out=0 * count, where=window.seen > 0)
             if sight:
                 S = S - sight.spread_rough(self.rough.around(gain).astype("f4")[:, None] * seen_S)
@@ -151,7 +162,10 @@ class ParallelModel:
             # The variance of e is that of a frame times 1 / w + 1 / count, so its weight is w (1 - gain).
             u = u + (sight.spread(gain * e) if sight else gain * e)
             count = count + window.seen
-            weights = window.seen * (1 - gain)
+            weights = window.seen if old.forgetting.gain else window.seen * (1 - gain)
+            if self._settings.inexact and gain.max() > 0:
+                last = {"unmoved": old.u, "share": float(gain.max()), "frames": window.frames}
+                course = replace(course, forgetting=replace(old.forgetting, **last))
         course = replace(course, u=u, count=count, S=S, S_start=S, window=Window.empty(old.t, u, e))
         return course, self._evidence(course, seen_S, e, weights, window.seen)
 
@@ -164,7 +178,10 @@ class ParallelModel:
             if self.has_sensors:
                 met = self._sight.met(course.u + change, course.when)
                 seeing = replace(seeing, followed=seeing.followed + met - seeing.followed[0])
-        return replace(course, u=course.u + change, seeing=seeing)
+        forgetting = course.forgetting
+        if forgetting.unmoved.size:
+            forgetting = replace(forgetting, unmoved=forgetting.unmoved + change)
+        return replace(course, u=course.u + change, seeing=seeing, forgetting=forgetting)
 
     def _start_seeing(self, sight: Sight, u: Array, S: Array, supplied: Array, when: When) -> tuple[Array, Seeing]:
         """The first state and what the instrument carries. The instrument's columns of S are filled in."""

@@ -111,7 +111,8 @@ class Posterior:
         values, slopes = coordinates.values(theta) / units[:, None], coordinates.slopes(theta) / units[:, None]
         maps = {}
         for row, penalty in self._penalties.items():
-            own = self._own_information[row] / self.variance if layout.has_detail else None
+            has_detail = layout.has_detail and coordinates.groups[row].per_triangle
+            own = self._own_information[row] / self.variance if has_detail else None
             maps[row] = Prior(penalty, values[row], slopes[row], layout.columns[row], layout.size, own)
         return Beliefs(coordinates, maps, units)
 
@@ -152,7 +153,8 @@ class Posterior:
         """A triangle that an interface cuts has no right value. Trusting the data beyond that makes spikes."""
         total = 0.0
         for row, penalty in self._penalties.items():
-            total += self._own_information[row] @ penalty.largest_jumps(self.theta[row]) ** 2
+            if self.coordinates.groups[row].per_triangle:
+                total += self._own_information[row] @ penalty.largest_jumps(self.theta[row]) ** 2
         # Where the mesh follows the interfaces, the residual is noise, and shows that there is no discrepancy.
         shown = UNSEEN * max(self.information.lagged, 0) / max(self.information.seen, 1)
         return min(DISCREPANCY * total / max(len(self.information.last), 1), shown)

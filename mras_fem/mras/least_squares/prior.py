@@ -37,7 +37,7 @@ class Roughness:
     trends: Array | float = 0.0  # a size of 0 stays so
 
     @classmethod
-    def start(cls, unknowns: int, edges: int, trend: float) -> "Roughness":
+    def start(cls, unknowns: int, edges: int, trend: Array) -> "Roughness":
         """Jumps are taken to be typical."""
         return cls(np.full(unknowns, 1 / TYPICAL_JUMP), np.full((unknowns, edges), TYPICAL_JUMP**2), 0.0, trend)
 

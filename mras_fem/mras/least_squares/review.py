@@ -33,6 +33,5 @@ def review_of(learner: Learner, sweep: Sweep, posterior: Posterior, findings: Fi
         undetermined=names[1:][is_vague[1:]].tolist(),
         bounded=names[is_bounded].tolist(),
         hurried=course.pace.hurried,
-        peclet=model.dynamics.peclet(course.u, course.t),
         pole=find_pole(model.dynamics, sweep.extremes, course.t),
     )

@@ -73,6 +73,13 @@ class RoughSpace:
         loads = apply_tables(self._tests, factors[None], moments[:-1])
         scatter_columns(loads, self._rows, columns, total)
 
+    def loads_by_triangle(self, moments: Array) -> csr_array:
+        """The load of each triangle as a column, (n, m)."""
+        loads = self._tests[0] @ moments[:-1]
+        triangles = np.broadcast_to(np.arange(loads.shape[1]), loads.shape)
+        shape = len(self.nodes) + 1, loads.shape[1]
+        return csr_array((loads.ravel(), (self._rows.ravel(), triangles.ravel())), shape)[:-1]
+
     def by_node(self, labels: Array) -> Array:
         """For each node, the label of one of its triangles. (m,) -> (n,)."""
         spread = np.empty(self.space.size, int)

@@ -71,10 +71,15 @@ class Sensitivity:
         coordinates = self._coordinates
         layout = self._layout
         tiled = self._rough.space.tiled
-        for name, columns, slope in zip(coordinates.names, tiled(layout.columns), tiled(self._slopes), strict=True):
-            if name in coordinates.problem.in_equation:
-                moments = self.dynamics.regressor(name, u, t, confidence, size=slope.min())
-                self._rough.add_loads(loads, columns, moments, factor * slope)
+        for name, groups, columns, slope in zip(coordinates.names, layout.groups, layout.columns, self._slopes, strict=True):
+            if name not in coordinates.problem.in_equation:
+                continue
+            moments = self.dynamics.regressor(name, u, t, confidence, size=slope.min())
+            if groups.bells is None:
+                self._rough.add_loads(loads, tiled(columns), moments, factor * tiled(slope))
+            else:
+                shares = tiled(groups.bells.T).T * factor * groups.mean(slope)
+                loads[:, columns.min() : columns.max() + 1] += self._rough.loads_by_triangle(moments) @ shares
         candidates = candidate_regressors(self.dynamics, u, t, confidence, coordinates.scales)
         # The S of an older checkpoint has fewer columns.
         for column, moments in zip(range(layout.size, loads.shape[1]), candidates, strict=False):

@@ -99,7 +99,7 @@ class RobustScheme(Scheme[RobustMemory]):
         self._groups = groups
         self.stepper = Stepper(problem, options)
         self.evidence = EvidenceReader(problem, options)
-        penalty = penalty_for(problem.mesh, groups.per_triangle, law.regularisation, law.strength)
+        penalty = penalty_for(problem.mesh, groups, law.regularisation, law.strength)
         self.adaptation = Adaptation(problem, groups, law.gain, penalty, self._bounds)
 
     def start(self, t: float, z: Array, q: Array | None) -> RobustMemory:

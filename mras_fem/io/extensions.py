@@ -13,7 +13,6 @@ from ..instruments.instrument import BENDS, ILLUMINATION, Instrument
 from ..instruments.mounting import part_names
 from ..instruments.observation import SensorObservation
 from ..instruments.sensors import Sensors
-from ..io.recording import Recording
 from ..problems import additions
 from ..problems.choices import ABSENT, Choice, choose_terms
 from ..problems.equations import Darcy
@@ -21,6 +20,7 @@ from ..problems.model import Model
 from ..problems.problem import Problem
 from ..problems.terms import COORDINATES, Term, named_terms
 from ..problems.unknowns import Map, Number, Unknown
+from .recording import Recording
 
 TERMS = *ABSENT, "velocity"
 SWITCHES = "response", "illumination", "flicker", "pattern", "offsets"  # which take no value

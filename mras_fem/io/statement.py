@@ -7,9 +7,6 @@ from typing import Any
 
 from ..errors import InputError
 from ..instruments.instrument import Instrument
-from ..io.maps import read_guess, read_source, read_state
-from ..io.recording import Recording
-from ..io.user_code import as_model, load_object, names_code
 from ..mesh.mesh import Mesh
 from ..problems.choices import Choice, Names, choose_terms, read_choices, term_names
 from ..problems.experiment import Experiment
@@ -17,8 +14,11 @@ from ..problems.inputs import required_arguments
 from ..problems.model import Model
 from ..problems.problem import Problem
 from ..problems.unknowns import Map, Number
-from ..problems.walls import Bath, Condition, Flux, Robin
+from ..problems.walls import Bath, Condition, Flux, Open, Robin
 from .extensions import BY_ENTRIES, FITTED, Extensions
+from .maps import read_guess, read_source, read_state
+from .recording import Recording
+from .user_code import as_model, load_object, names_code
 
 INPUTS = "source", "boundary_values", "initial_state"
 
@@ -40,6 +40,7 @@ class Statement:
     unknown: Any
     order: int
     shape: str | None = None
+    setup: tuple[str, dict[str, Any]] | None = None  # where its functions come from, and what that setup was told
 
     @cached_property
     def equation(self) -> Model:
@@ -129,7 +130,7 @@ class Statement:
 
 def _parts(given: Any) -> Iterator[Any]:
     """All that stands in nested dictionaries, tuples and boundary conditions."""
-    if isinstance(given, Flux | Robin | Bath):
+    if isinstance(given, Flux | Robin | Open | Bath):
         given = [getattr(given, field.name) for field in fields(given)]
     if isinstance(given, Mapping):
         given = list(given.values())

@@ -1,0 +1,94 @@
+"""Are forecasts and their error bars right?
+
+    python benchmarks/forecasts.py coverage FIRST:END [FILE.py]    the last fifth of each drawn experiment is held out
+    python benchmarks/forecasts.py drift FIRST:END                 a streambed whose flow doubles within a day
+    python benchmarks/forecasts.py darcy                           the article's laws, as they learn
+"""
+
+import runpy
+import sys
+
+import numpy as np
+from drawn import FAMILIES
+from families import fitted
+from least_squares import row
+from scipy.integrate import solve_ivp
+
+import mras_fem as mf
+
+DEPTHS, DIFFUSIVITY = np.array([0, 0.05, 0.1, 0.2, 0.3]), 0.002  # in m and h
+
+
+def coverage(seeds, file=None):
+    row("family", "covered by 2 sd", "error / sd", "error / that of 'nothing changes'", "warned")
+    for name, family in (runpy.run_path(file)["FAMILIES"] if file else FAMILIES).items():
+        found = []
+        for seed in seeds:
+            arrays, flags, _ = family(np.random.default_rng(seed))
+            result = fitted(arrays, f"--uniform {flags} --hold-out {max(len(arrays['times']) // 5, 1)}")[0]
+            held = result.summary["hold_out"]
+            ratios = held["error"] / held["sd"], held["error"] / held["unchanged"]
+            found.append([held["covered"], *ratios, bool(result.summary["warnings"])])
+        found = np.array(found)
+        row(name, f"{found[:, 0].mean():.1%}", *np.median(found[:, 1:3], axis=0), int(found[:, 3].sum()))
+
+
+def streambed(seed, days=8):
+    """Times, readings and the true flow, by finite differences and SciPy's stiff solver."""
+    rng = np.random.default_rng(seed)
+    first, start, noise = rng.uniform(0.003, 0.012), rng.uniform(3, 5) * 24, rng.uniform(0.01, 0.05)
+    x, h = np.linspace(0, 1, 201, retstep=True)
+
+    def flow(t):
+        return first * (1 + np.clip((t - start) / 24, 0, 1))
+
+    def rate(t, inner):
+        u = np.r_[12 + 3 * np.sin(2 * np.pi * t / 24) + np.sin(2 * np.pi * t / 130), inner, inner[-1]]
+        return DIFFUSIVITY * np.diff(u, 2) / h**2 - flow(t) * (u[2:] - u[:-2]) / (2 * h)
+
+    times = np.arange(0, 24 * days, 0.25)
+    run = solve_ivp(rate, (-48, times[-1]), np.full(199, 12.0), "LSODA", times, rtol=1e-7, atol=1e-7, lband=1, uband=1)
+    surface = 12 + 3 * np.sin(2 * np.pi * times / 24) + np.sin(2 * np.pi * times / 130)
+    readings = np.vstack([surface, run.y])[np.rint(DEPTHS / h).astype(int)].T
+    return times, rng.normal(readings, noise), flow(times)
+
+
+def follow(times, readings, forgetting_time):
+    """The online estimate of the flow and its sd after each reading."""
+    unknowns = {"D": mf.Number(positive=True), "v": mf.Number()}
+    problem = mf.Problem(mf.Mesh.interval(0, 0.3, 0.025), mf.Model(lambda D: D, velocity=lambda v: v, unknowns=unknowns))
+    estimator = mf.Estimator(problem, law=mf.LeastSquaresLaw(forgetting_time=forgetting_time), sensors=mf.Sensors(DEPTHS))
+    found = []
+    for t, z in zip(times, readings, strict=True):
+        estimator.update(t, z)
+        found.append(estimator.estimates["v"])
+    return np.transpose(found)
+
+
+def drift(seeds):
+    row("forgetting time, h", "within 2 sd", "least of a seed", "during the rise and a day after", "median sd / flow")
+    logs = list(map(streambed, seeds))
+    for forgetting_time in 3, 6, 12, 24:
+        found = []
+        for times, readings, flow in logs:
+            value, sd = follow(times, readings, forgetting_time)
+            is_near, rising = abs(value - flow) <= 2 * sd, np.flatnonzero(np.diff(flow))[0]
+            found.append([is_near[times >= 24].mean(), is_near[rising : rising + 192].mean(), np.median(sd / flow)])
+        shares = np.mean(found, axis=0)
+        row(forgetting_time, *(f"{one:.0%}" for one in (shares[0], np.min(found, axis=0)[0], *shares[1:])))
+
+
+def darcy(lead=0.2):
+    from mras_fem.article.benchmarks import BENCHMARKS
+
+    print(BENCHMARKS)
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["darcy"]:
+            darcy()
+        case ["coverage" | "drift" as name, seeds, *file]:
+            globals()[name](range(*map(int, seeds.split(":"))), *file)
+        case _:
+            sys.exit(__doc__)

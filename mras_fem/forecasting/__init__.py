@@ -1,0 +1,1 @@
+"""What the instrument will read, and how sure that is."""
