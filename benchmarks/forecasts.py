@@ -1,8 +1,8 @@
 """Are forecasts and their error bars right?
 
-    python benchmarks/forecasts.py coverage FIRST:END [FILE.py]    the last fifth of each drawn experiment is held out
-    python benchmarks/forecasts.py drift FIRST:END                 a streambed whose flow doubles within a day
-    python benchmarks/forecasts.py darcy                           the article's laws, as they learn
+python benchmarks/forecasts.py coverage FIRST:END [FILE.py]    the last fifth of each drawn experiment is held out
+python benchmarks/forecasts.py drift FIRST:END                 a streambed whose flow doubles within a day
+python benchmarks/forecasts.py darcy                           the article's laws, as they learn
 """
 
 import runpy
@@ -15,6 +15,9 @@ from least_squares import row
 from scipy.integrate import solve_ivp
 
 import mras_fem as mf
+from mras_fem.article.benchmarks import BENCHMARKS
+from mras_fem.article.settings import Settings
+from mras_fem.article.trial import Setup, Trial
 
 DEPTHS, DIFFUSIVITY = np.array([0, 0.05, 0.1, 0.2, 0.3]), 0.002  # in m and h
 
@@ -56,8 +59,12 @@ def streambed(seed, days=8):
 def follow(times, readings, forgetting_time):
     """The online estimate of the flow and its sd after each reading."""
     unknowns = {"D": mf.Number(positive=True), "v": mf.Number()}
-    problem = mf.Problem(mf.Mesh.interval(0, 0.3, 0.025), mf.Model(lambda D: D, velocity=lambda v: v, unknowns=unknowns))
-    estimator = mf.Estimator(problem, law=mf.LeastSquaresLaw(forgetting_time=forgetting_time), sensors=mf.Sensors(DEPTHS))
+    problem = mf.Problem(
+        mf.Mesh.interval(0, 0.3, 0.025), mf.Model(lambda D: D, velocity=lambda v: v, unknowns=unknowns)
+    )
+    estimator = mf.Estimator(
+        problem, law=mf.LeastSquaresLaw(forgetting_time=forgetting_time), sensors=mf.Sensors(DEPTHS)
+    )
     found = []
     for t, z in zip(times, readings, strict=True):
         estimator.update(t, z)
@@ -78,10 +85,23 @@ def drift(seeds):
         row(forgetting_time, *(f"{one:.0%}" for one in (shares[0], np.min(found, axis=0)[0], *shares[1:])))
 
 
-def darcy(lead=0.2):
-    from mras_fem.article.benchmarks import BENCHMARKS
-
-    print(BENCHMARKS)
+def darcy(lead=200, noise=0.05):
+    """Forecasts so many frames ahead. The source is drawn anew for each frame, so the future's is known by its mean."""
+    benchmark = BENCHMARKS["darcy"]()
+    setup, moments = Setup(benchmark, benchmark.domain(benchmark.h)), (10, 100, 300, 1000, 3000)
+    trials = [Trial(Settings(problem="darcy", law=law, noise=noise), setup) for law in ("published", "robust")]
+    row("frames seen", "published: error of q", "of the forecast", "robust: error of q", "of the forecast")
+    norm, waiting = setup.problem.forms.norm, {}
+    for number, (t, state) in enumerate(benchmark.states(0.001 * np.arange(moments[-1] + lead + 1))):
+        clean = setup.nodal_values(state)
+        for trial in trials:
+            trial.take(t, clean)
+        if number in moments:
+            forecasts = [trial.estimator.forecast(t + 0.001 * lead, source=0.5).value for trial in trials]
+            waiting[number + lead] = [trial.errors()["parameter_error"] for trial in trials], forecasts
+        if number in waiting:
+            errors = [(of_q, norm(value - clean) / norm(clean)) for of_q, value in zip(*waiting[number], strict=True)]
+            row(number - lead, *np.ravel(errors))
 
 
 if __name__ == "__main__":

@@ -59,6 +59,11 @@ class Forms:
         """x, and y if there is one, of the quadrature points, each (p, m)."""
         return self.space.mesh.map_points(self.rule.points)
 
+    @property
+    def tables(self) -> tuple[Array, ...]:
+        """For a kernel: those of a field's, a function's and the diffusion's moments, the areas, and the metric."""
+        return self._field_table, self._function_table, self._diffusion_table, self.areas, self._metric
+
     def at_points(self, local: Array) -> Array:
         """Σ_j u_j φ_j at the quadrature points. (n, m) -> (p, m)."""
         return kernels.apply_tables(self._basis[None], self._ones, local)

@@ -212,7 +212,9 @@ def _identify(parser: Parser) -> None:
     )
     add = parser.add_argument_group("forecasts").add_argument
     add("--forecast", type=numbers, metavar="T,T,...", help="so long after the last fitted frame; writes forecast.npz")
-    add("--hold-out", type=int, metavar="N", help="fit without the last N frames, and report how well they are forecast")
+    add(
+        "--hold-out", type=int, metavar="N", help="fit without the last N frames, and report how well they are forecast"
+    )
     add = parser.add_argument_group("the discretisation").add_argument
     domain = "where the sample ends, on a line perhaps at inf (default: at the outermost pixels, or sensors on a line)"
     add("--domain", metavar="LEFT:RIGHT[,BOTTOM:TOP]", help=domain)

@@ -19,7 +19,7 @@ from ..instruments.sensors import Sensors
 from ..live.scenes import Glimpse
 from ..live.view import LiveView
 from ..mras.catalogue import as_law
-from ..mras.frames import accept_frames
+from ..mras.frames import accept_all
 from ..mras.law import Law
 from ..mras.least_squares.law import LeastSquaresLaw
 from ..mras.least_squares.learner import Learner
@@ -79,10 +79,9 @@ class BatchFit:
             law = LeastSquaresLaw(law.regularisation, law.strength, law.bounds)
         if not isinstance(law, LeastSquaresLaw) or law.forgetting_time:
             raise InputError("a batch fit is one of least squares, which forget nothing; run this law online instead")
-        held = list(accept_frames(self.unknowns.observation, frames() if callable(frames) else frames))
-        if len(held) < 2:
-            raise InputError(f"a fit needs at least 2 frames, not {len(held)}")
-        self.times, self.frames = map(np.array, zip(*held, strict=True))
+        self.times, self.frames = accept_all(self.unknowns.observation, frames() if callable(frames) else frames)
+        if len(self.times) < 2:
+            raise InputError(f"a fit needs at least 2 frames, not {len(self.times)}")
 
         # What a sensor supplies to the boundary is fitted, so its readings count like any other's.
         self.unknowns.observation.count_suppliers()

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from ..errors import ConvergenceError
 from ..forecasting.outlook import Doubts
 from ..instruments.curve import find_leap
 from ..mras.least_squares.doubts import doubts_of
-from ..mras.least_squares.learner import Sweep
+from ..mras.least_squares.information import Information
 from ..mras.least_squares.pace import ACCURACY
 from ..mras.least_squares.posterior import Posterior
-from ..mras.least_squares.review import review_of
+from ..mras.least_squares.review import review_of, verdict_on
 from ..mras.quality import Review
 from ..mras.uncertainty import Findings
 from .error_bars import Influence, influence_on, variance_of_number
+from .lines import information_with_candidates, is_compiled
 from .parabola import Parabola
 from .reliance import reliance
 from .time_steps import is_hurried
@@ -64,16 +65,19 @@ class Conclusion:
     def review(self, shown: Collection[int]) -> Review:
         """The verdict."""
         here, data = self.here, self._run.misfit.data
-        review = review_of(self._learner, here.sweep, self._posterior, self.findings)
+        if self._needs_no_sweep:
+            review = verdict_on(self._run.quality, self._posterior, self.findings, self._learner.model.unit)
+        else:
+            review = review_of(self._learner, here.sweep, self._posterior, self.findings)
         if review.missing_term and not (data.has_sensors or data.experiment.imposed):
             # A fitted first state hides part of that term. The parallel model meets each frame unprepared, so it tells
             # better which term it is, and how far a wall is off.
             old, frames = here.posterior, zip(data.times.tolist(), data.mended, strict=True)
             with suppress(ConvergenceError):
                 causal = self._learner.sweep(old.coordinates, old.layout, old.point, frames)
-                second = review_of(self._learner, here.sweep, self._posterior_of(causal), self.findings)
+                second = review_of(self._learner, here.sweep, self._posterior_of(causal.information), self.findings)
                 review = second if second.missing_term else review
-        variation = here.sweep.quality.variation / data.observation.weights.sum()
+        variation = self._run.quality.variation / data.observation.weights.sum()
         leap = find_leap(data.times, self._run.readings[:, data.observation.suppliers], variation)
         samples = [(float(data.times[n]), self._run.readings[n], data.frames[n]) for n in sorted(shown)]
         return replace(review, samples=samples, hurried=is_hurried(self._run), leap=leap)
@@ -92,7 +96,9 @@ class Conclusion:
     @np.errstate(all="ignore")
     def doubts(self) -> Doubts:
         """For a forecast."""
-        return doubts_of(self.here.posterior, self.findings, self.here.sweep.course, self._learner.model.rough)
+        if self._needs_no_sweep:
+            return doubts_of(self.here.posterior, self.findings, self._run.columns.last.dot)
+        return doubts_of(self.here.posterior, self.findings, partial(self._learner.model.moved, self.here.sweep.course))
 
     def influence(self, row: int) -> Influence:
         """That of the data on a number."""
@@ -100,11 +106,18 @@ class Conclusion:
             self._influences[row] = influence_on(self.here, row)
         return self._influences[row]
 
-    @cached_property
-    def _posterior(self) -> Posterior:
-        return self._posterior_of(self.here.sweep)
+    @property
+    def _needs_no_sweep(self) -> bool:
+        return self.here.is_exact and is_compiled(self._run)
 
-    def _posterior_of(self, sweep: Sweep) -> Posterior:
-        """That of the rough regressor, which also has columns for the terms that the model lacks."""
+    @cached_property
+    @np.errstate(all="ignore")
+    def _posterior(self) -> Posterior:
+        if self._needs_no_sweep:
+            return self._posterior_of(information_with_candidates(self._run))
+        return self._posterior_of(self.here.sweep.information)
+
+    def _posterior_of(self, information: Information) -> Posterior:
+        """That of sums which also have columns for the terms that the model lacks."""
         old = self.here.posterior
-        return self._learner.posterior(old.coordinates, old.layout, old.point, sweep.information, old.roughness)
+        return self._learner.posterior(old.coordinates, old.layout, old.point, information, old.roughness)

@@ -21,7 +21,7 @@ from .misfit import Run
 def exact_information(run: Run) -> Information:
     """In the run's own layout. It takes the residual for white noise."""
     data, size = run.misfit.data, run.misfit.layout.size
-    J = run.columns()
+    J = run.columns.J
     H = J.reshape(-1, size).T @ data.weigh(J).reshape(-1, size)
     seen = run.misfit.samples
     return replace(Information.empty(0, size, 0), H=H, b=run.downhill[:size], squares=run.squares, seen=seen)

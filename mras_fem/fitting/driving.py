@@ -58,7 +58,9 @@ class Driving:
         """By the number of their frame."""
         supplied = self._supplied
         restarts = {0: Restart(np.ones(self._problem.space.size), self.starts[0])}
-        for frame, seen, values in list(zip(supplied.restarts.tolist(), supplied.from_frames, self.starts, strict=True))[1:]:
+        for frame, seen, values in list(
+            zip(supplied.restarts.tolist(), supplied.from_frames, self.starts, strict=True)
+        )[1:]:
             restarts[frame] = Restart((supplied.gain or 1.0) * seen, values, ahead=supplied.gain > 0)
         return restarts
 

@@ -165,22 +165,30 @@ class Minimum:
     def _choose_gain(self) -> bool:
         """Halve it for as long as the predictions gain by that. Return whether it has changed.
 
-        If the state would best remember half of the frames or more, the model is as good as exact, and is fitted so.
+        If a run that is never nudged then leaves little but noise, the model is exact after all, and is fitted so.
         """
         position, least = self.position, self.run.squares
         if not (position.gain and self._learns):
             return False
         best = position
-        while (squares := self._squares(halved := replace(best, gain=best.gain / 2))) < least:
-            best, least = halved, squares
-            if best.gain * len(self.data.times) <= 2:
-                self._use_data(free_run=False)
-                exact = self.start_from(self.run.misfit.coordinates.values(position.point.theta), position.scales)
-                best = replace(exact, steps=position.steps, shaping=position.shaping, roughness=position.roughness)
+        while best.gain * len(self.data.times) > 1:
+            halved = replace(best, gain=best.gain / 2)
+            if (squares := self._squares(halved)) >= least:
                 break
+            best, least = halved, squares
+        if best.gain < 1 and self._is_exact():
+            self._use_data(free_run=False)
+            exact = self.start_from(self.run.misfit.coordinates.values(position.point.theta), position.scales)
+            best = replace(exact, steps=position.steps, shaping=position.shaping, roughness=position.roughness)
         if best is not position:
             self.adopt(best)
         return best is not position
+
+    def _is_exact(self) -> bool:
+        with suppress(DivergenceError):
+            free = self._run_at(replace(self.position, restarts=np.zeros(1, int), corrections=np.empty(0), gain=0.0))
+            return free.quality.systematic <= MOST_SYSTEMATIC
+        return False
 
     def _reweigh(self) -> bool:
         """Learn the noise from the residual. Return whether that has changed the weights."""

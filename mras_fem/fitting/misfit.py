@@ -15,7 +15,7 @@ from ..arrays import Array
 from ..assembly import kernels
 from ..instruments.reading import Reading, Slope
 from ..mras.least_squares.coordinates import NUDGE, Point
-from ..mras.quality import Quality, judge
+from ..mras.quality import Quality, in_blocks, judge_blocks
 from ..problems.dynamics import Dynamics
 from ..problems.trajectory import Trajectory
 from .driving import Driving
@@ -28,6 +28,13 @@ class Effect(NamedTuple):
     on_boundary: Array
     on_starts: Array
     on_readings: Array
+
+
+class Columns(NamedTuple):
+    """For θ and the extras: those of J, (frames, entries of z, p), and the changes of the last state, (size, p)."""
+
+    J: Array
+    last: Array
 
 
 class Run:
@@ -72,7 +79,7 @@ class Run:
         """How well the readings explain the frames that are kept."""
         data = self._data
         frames = np.where(self.misfit.weights.kept, self.readings + self.plain_residual, np.nan)
-        return judge(data.observation, zip(data.times.tolist(), self.readings, frames, strict=True))
+        return judge_blocks(data.observation, in_blocks(data.times, self.readings, frames))
 
     def whiten(self, change: Array) -> Array:
         """A change of the readings (frames, entries), with a last axis or without, as a change of r."""
@@ -92,23 +99,38 @@ class Run:
         point = layout.point(change)
         corrections = self.misfit.supplied.expand(self._amplitude * change[layout.size :])
         boundary, starts = self._driving.forward(point.extras, corrections)
-        readings = self._changes(point.theta, 0 * layout.columns, boundary[..., None], starts[..., None])[..., 0]
+        readings = self._changes(point.theta, 0 * layout.columns, boundary[..., None], starts[..., None])[0][..., 0]
         if self._data.observation.has_timing:
             readings[:, self._data.observation.suppliers] = corrections.boundary
         return self.whiten(readings + self._offsets(point.extras))
 
-    def columns(self) -> Array:
-        """The columns of J for θ and the extras, (frames, entries of z, p)."""
+    @cached_property
+    def columns(self) -> Columns:
+        """For a layout of few columns."""
         layout, driving, count = self.misfit.layout, self._driving, self.misfit.layout.extras.start
         boundary, starts = (np.zeros((*part.shape, count)) for part in (driving.boundary, driving.starts))
-        readings = self._changes(np.ones(layout.columns.shape), layout.columns, boundary, starts)
+        readings, last = self._changes(np.ones(layout.columns.shape), layout.columns, boundary, starts)
         if layout.size > count:
-            of_modes = self.trajectory.fading(self.misfit.modes, self.reading.gather)
-            of_extras = self._slope.forward(of_modes) + self._offsets(np.eye(layout.size - count))
-            readings = np.concatenate([readings, of_extras], axis=2)
+            of_modes, last_modes = self.trajectory.fading(self.misfit.modes, self.reading.gather)
+            of_extras = self._slope.forward(of_modes)
+            of_extras += self._offsets(np.eye(layout.size - count))
+            readings, last = np.concatenate([readings, of_extras], axis=2), np.hstack([last, last_modes])
+        return Columns(self._as_residual(readings), last)
+
+    def answers(self, loads: Callable[[slice], Array], count: int) -> Array:
+        """Further columns, for `count` terms that are added to the equation. `loads` gives theirs, (s, size, count)."""
+
+        def inside(stages: slice) -> Array:
+            found = loads(stages)
+            found[:, self._problem.fixed] = 0
+            return found
+
+        return self._as_residual(self._read_changes(inside, np.zeros((*self._driving.starts.shape, count)))[0])
+
+    def _as_residual(self, changes: Array) -> Array:
         if self._data.observation.has_timing:
-            readings[:, self._data.observation.suppliers] = 0
-        return self.whiten(readings)
+            changes[:, self._data.observation.suppliers] = 0
+        return self.whiten(changes)
 
     def backward(self, by_residual: Array) -> Array:
         """Jᵀ y, for y shaped like the residual. That is the gradient of y · h(x)."""
@@ -153,8 +175,8 @@ class Run:
         corrections = misfit.supplied.expand(self._amplitude * self.corrections)
         return reading, Driving(misfit, reading, self.point.extras, corrections)
 
-    def _changes(self, theta: Array, columns: Array, boundary: Array, starts: Array) -> Array:
-        """The changes (frames, entries, c) of the readings, for c changes of θ, of the boundary and of the starts.
+    def _changes(self, theta: Array, columns: Array, boundary: Array, starts: Array) -> tuple[Array, Array]:
+        """Those of the readings (frames, entries, c) and the last state, for c changes of θ, boundary and starts.
 
         Each entry of `theta` (K, m) belongs to the change that `columns` (K, m) says. The other two are overwritten.
         """
@@ -173,15 +195,16 @@ class Run:
             total[:, problem.fixed] = boundary[stages]
             return total
 
-        readings = self._read_changes(loads, starts)
+        readings, last = self._read_changes(loads, starts)
         for row, effect in self._effects.items():
             readings[..., columns[row, 0]] += theta[row, 0] * effect.on_readings
-        return readings
+        return readings, last
 
-    def _read_changes(self, loads: Callable[[slice], Array], starts: Array) -> Array:
-        restarts = dict(zip(self.misfit.supplied.restarts.tolist(), starts, strict=True))
-        batches = (self.reading.gather(changes) for _, changes in self.trajectory.tangent(loads, restarts))
-        return self._slope.forward(np.concatenate(list(batches)))
+    def _read_changes(self, loads: Callable[[slice], Array], starts: Array) -> tuple[Array, Array]:
+        restarts, batches = dict(zip(self.misfit.supplied.restarts.tolist(), starts, strict=True)), []
+        for _, changes in self.trajectory.tangent(loads, restarts):
+            batches.append(self.reading.gather(changes))
+        return self._slope.forward(np.concatenate(batches)), changes[-1].copy()
 
     def _offsets(self, extras: Array) -> Array | float:
         offsets = self.misfit.coordinates.nuisance.offsets

@@ -96,7 +96,9 @@ def _future(outlook: Outlook, places: Places, times: Array, source: Any, given: 
         )
     later = times > outlook.times[-1]
     frames = [places.frame(t, frame) for t, frame in zip(times[later], data[later], strict=True)]
-    return problem.driven(source, None), Supply(np.r_[outlook.times, times[later]], np.vstack([outlook.frames, *frames]))
+    return problem.driven(source, None), Supply(
+        np.r_[outlook.times, times[later]], np.vstack([outlook.frames, *frames])
+    )
 
 
 def _run_on(runner: Runner, places: Places, states: Array, wanted: Array, with_state: bool) -> tuple[Array, Array]:
@@ -135,7 +137,11 @@ def _assumed(runner: Runner, gain: float, source: Any, lead: float) -> list[str]
     if source is None and problem.has_source:
         said.append("the source goes on as given")
     if gain:
-        said.append(f"the model is not exact, so each of the last frames has moved its state by {gain:.0%} of the error")
+        said.append(
+            f"the model is not exact, so each of the last frames has moved its state by {gain:.0%} of the error"
+        )
     if outlook.doubts and lead > 2 * np.ptp(outlook.times):
-        said.append("the model stays as good as it was, although this looks further ahead than the last frames reach back")
+        said.append(
+            "the model stays as good as it was, although this looks further ahead than the last frames reach back"
+        )
     return said

@@ -69,7 +69,8 @@ def variances(runner: Runner, places: Places, states: Array, leads: Array, expec
     frames = np.concatenate([np.arange(start + 1, len(times)) for start in starts])
     past_leads = np.concatenate([times[start + 1 :] - times[start] for start in starts])
     shares = 1 / np.bincount(frames)[frames]  # each frame counts once
-    shown = np.concatenate([places.table(_hindcast(runner, states, start))[:, ::every] for start in starts])
+    hindcasts = [_hindcast(runner, states, start) for start in starts]
+    shown = np.concatenate([places.table(readings)[:, ::every] for readings in hindcasts])
     squares = (shown - places.table(outlook.frames)[:, ::every][frames]) ** 2
 
     found = np.empty(expected.shape)
@@ -80,7 +81,9 @@ def variances(runner: Runner, places: Places, states: Array, leads: Array, expec
         else:
             parts = shown[..., channel], squares[..., channel], expected[..., channel]
             found[..., channel] = _by_value(past_leads, shares, leads, *parts)
-    return np.fmax(found, _of_suppliers(places, runner)) + _of_detail(places, outlook.frames[-1], expected)
+    return np.fmax(found, _of_suppliers(places, runner)) + _of_detail(
+        places, outlook.frames[-1], hindcasts[-1][-1], expected
+    )
 
 
 def _hindcast(runner: Runner, states: Array, start: int) -> Array:
@@ -125,16 +128,16 @@ def _of_suppliers(places: Places, runner: Runner) -> Array:
     return np.nan_to_num(places.table(variances[None]))
 
 
-def _of_detail(places: Places, frame: Array, expected: Array) -> Array:
-    """What a picture holds that the mesh cannot show, by the range of its values."""
+def _of_detail(places: Places, frame: Array, hindcast: Array, expected: Array) -> Array:
+    """A picture holds more than the mesh can show. That adds to the errors as it does in the last frame."""
     found = np.zeros(expected.shape)
     if places.picture is None:
         return found
-    shown = places.table(frame[None])[0]
+    on_mesh, shown = places.table(np.array([frame, hindcast]))
     picture = places.comparable(places.picture[None]).reshape(shown.shape)
-    for channel, squares in enumerate((picture - shown).T ** 2):
+    for channel, squares in enumerate(((picture - shown) ** 2 - (on_mesh - shown) ** 2).T):
         middles, ranges = _ranges(np.where(np.isnan(squares), np.nan, shown[:, channel]))
         if len(middles):
-            means = [squares[ranges == n].mean() for n in range(len(middles))]
+            means = [max(squares[ranges == n].mean(), 0) for n in range(len(middles))]
             found[..., channel] = np.interp(expected[..., channel], middles, means)
     return found

@@ -8,6 +8,7 @@ from ..arrays import Array
 
 KEPT = 250_000  # numbers of the recent frames and states
 FEWEST_KEPT = 8  # frames, however large they are
+MOST_KEPT = 256  # by a running estimator, whose memory should soon stop growing
 
 
 @dataclass(frozen=True)

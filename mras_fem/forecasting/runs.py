@@ -69,7 +69,9 @@ class Runner:
     def _schedule(self, times: Array) -> Schedule:
         span = times[0], times[-1]
         if span not in self._switches:
-            self._switches[span] = switching_times(self.problem, self._typical, abs(self.outlook.last_state).max(), times)
+            self._switches[span] = switching_times(
+                self.problem, self._typical, abs(self.outlook.last_state).max(), times
+            )
         knots = np.union1d(times, self._switches[span])
         step = max(self.step, np.ptp(times) / MOST_STEPS)
         pieces = np.maximum(np.ceil(np.diff(knots) / step - 1e-6), 1).astype(int)

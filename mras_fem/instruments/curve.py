@@ -5,7 +5,7 @@ is a cubic, with the slopes of the parabolas through three readings. Unlike a sp
 """
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array
+from scipy.sparse import csr_array
 
 from ..arrays import Array
 
@@ -23,17 +23,21 @@ def curve_matrix(times: Array, at: Array) -> csr_array:
     gaps = np.diff(times)
     piece = np.searchsorted(times[1:-1], at)
     s = (at - times[piece]) / gaps[piece]
-    identity = eye_array(len(times), format="csr")
-    start, end = identity[piece], identity[piece + 1]
-    line = diags_array(1 - s) @ start + diags_array(s) @ end
-    if len(times) < 3:
-        return csr_array(line)
-    slopes, spans = _slope_matrix(times), diags_array(gaps[piece])
-    a = spans @ slopes[piece] - (end - start)
-    b = spans @ slopes[piece + 1] - (end - start)
-    shortest = np.minimum(np.r_[gaps[0], gaps[:-1]], np.r_[gaps[1:], gaps[-1]])
-    bulge = np.maximum(s * (1 - s), 0) * (gaps < UNEVEN * shortest)[piece]
-    return csr_array(line + diags_array(bulge * (1 - s)) @ a - diags_array(bulge * s) @ b)
+    columns, weights = np.column_stack([piece, piece + 1]), np.column_stack([1 - s, s])
+    if len(times) > 2:
+        three, slopes = _slopes(times)
+        shortest = np.minimum(np.r_[gaps[0], gaps[:-1]], np.r_[gaps[1:], gaps[-1]])
+        bulge = np.maximum(s * (1 - s), 0) * (gaps < UNEVEN * shortest)[piece]
+        of_a, of_b = (bulge * (1 - s))[:, None], (-bulge * s)[:, None]
+        # a = gap · (the slope at the start) - (the end - the start), and b likewise with the slope at the end.
+        spans, line = gaps[piece, None], weights - (of_a + of_b) * [-1, 1]
+        columns = np.hstack([columns, three[piece], three[piece + 1]])
+        weights = np.hstack([line, of_a * spans * slopes[piece], of_b * spans * slopes[piece + 1]])
+    starts = np.arange(0, weights.size + 1, weights.shape[1])
+    matrix = csr_array((weights.ravel(), columns.ravel(), starts), (len(at), len(times)))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def find_leap(times: Array, values: Array, variation: float) -> tuple[float, float] | None:
@@ -51,11 +55,10 @@ def find_leap(times: Array, values: Array, variation: float) -> tuple[float, flo
     return times[piece], times[piece + 1]
 
 
-def _slope_matrix(times: Array) -> csr_array:
-    """Row n takes values to the slope, at time n, of the parabola through the three nearest in order."""
+def _slopes(times: Array) -> tuple[Array, Array]:
+    """For each time, the three nearest in order, and their weights in the slope of the parabola through them."""
     count = len(times)
     three = np.clip(np.arange(count) - 1, 0, count - 3)[:, None] + np.arange(3)
     own = times[three] - times[:, None]
     second, third = np.roll(own, 1, axis=1), np.roll(own, 2, axis=1)
-    weights = -(second + third) / ((own - second) * (own - third))
-    return csr_array((weights.ravel(), three.ravel(), 3 * np.arange(count + 1)), (count, count))
+    return three, -(second + third) / ((own - second) * (own - third))

@@ -96,6 +96,10 @@ class Observation:
         """The L² norm."""
         return self.problem.forms.norm(z)
 
+    def squared_norms(self, frames: Array) -> float:
+        """Their sum over frames (k, entries)."""
+        return sum(self.norm(z) ** 2 for z in frames)
+
     def state(self, z: Array) -> tuple[Array, Array]:
         """A state that agrees with z, which is in its units, and booleans (size,) for where that is a guess."""
         return fill_missing(self.problem.space, z), np.isnan(z)
@@ -235,6 +239,9 @@ class SensorObservation(Observation):
 
     def norm(self, z: Array) -> float:
         return float(np.sqrt(self.weights @ z**2))
+
+    def squared_norms(self, frames: Array) -> float:
+        return float((frames**2 @ self.weights).sum())
 
     def state(self, z: Array) -> tuple[Array, Array]:
         """In one dimension, the straight lines between the readings."""

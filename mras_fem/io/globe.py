@@ -27,7 +27,7 @@ def is_geographic(x: Axis, y: Axis) -> bool:
 
 
 def in_kilometres(x: Axis, y: Axis, window: tuple[slice, ...]) -> tuple[PixelGrid, str, list[str]]:
-    """The grid of the whole picture, projected about the middle of a window (rows, columns). Also words and warnings."""
+    """The whole picture's grid, projected about the middle of a window (rows, columns). Also words and warnings."""
     if x.values is None or y.values is None or not abs(y.values).max() <= 90:
         raise InputError("the pixels are in degrees, but the file gives no latitudes; give --pixel-size in kilometres")
     longitudes, latitudes = np.unwrap(np.radians(x.values, dtype=float)), np.radians(y.values, dtype=float)
@@ -36,15 +36,17 @@ def in_kilometres(x: Axis, y: Axis, window: tuple[slice, ...]) -> tuple[PixelGri
     if off > TOO_MUCH:
         span = f"{np.degrees(latitudes[window[0]].min()):.4g}° to {np.degrees(latitudes[window[0]].max()):.4g}°"
         raise InputError(
-            f"the region, from the latitude {span}, is too large for a flat map: lengths would be off by {off:.0%}, and "
-            f"the limit is {TOO_MUCH:.0%}. Keep fewer rows with --crop, or project the data first"
+            f"the region, from the latitude {span}, is too large for a flat map: lengths would be off by {off:.0%}, "
+            f"and the limit is {TOO_MUCH:.0%}. Keep fewer rows with --crop, or project the data first"
         )
     grid = PixelGrid(RADIUS * np.cos(north) * (longitudes - east), RADIUS * (latitudes - north))
     words = (
         f"latitude and longitude, by the equirectangular projection about {np.degrees(north):.4g}° N, "
         f"{np.degrees(east):.4g}° E; lengths from west to east are off by up to {off:.1%}"
     )
-    warning = f"at the region's edges, lengths are off by {off:.0%} and a diffusivity by as much; keep fewer rows (--crop)"
+    warning = (
+        f"at the region's edges, lengths are off by {off:.0%} and a diffusivity by as much; keep fewer rows (--crop)"
+    )
     return grid, words, [warning] if off > NOTICEABLE else []
 
 

@@ -16,6 +16,7 @@ from ..instruments.observation import SensorObservation
 from ..instruments.projection import ImageProjector
 from ..instruments.sensors import Sensors
 from ..mesh.mesh import Mesh
+from ..mras.frames import Rows
 from ..problems.problem import Problem
 from ..validation import increasing, real_array
 from .faults import Survey, survey_of
@@ -80,7 +81,7 @@ class Recording:
     @cached_property
     def span(self) -> tuple[float, float]:
         """The least and the largest value, but for a few wild ones."""
-        lows, highs = np.transpose([np.nanquantile(z, [0.002, 0.998]) for _, z in self if not np.isnan(z).all()])
+        lows, highs = np.hstack([_ends(block.reshape(len(block), -1)) for block in self._blocks()])
         reach = 1.5 * (np.quantile(highs, 0.75) - np.quantile(lows, 0.25)) or np.inf
         usual_lows, usual_highs = (
             lows[lows > np.quantile(lows, 0.25) - reach],
@@ -92,16 +93,25 @@ class Recording:
         for t, frame in zip(self.times, self._read(), strict=True):
             yield float(t), real_array(f"the frame at t = {t:g}", frame)
 
+    def table(self) -> Array:
+        """All frames as one new array. That is meant for the readings of sensors."""
+        if isinstance(frames := self._read(), np.ndarray):
+            return real_array("the readings", frames)
+        rows = [z for _, z in self]
+        for number, row in enumerate(rows, 1):
+            check_same_size(f"frame {number}", row.shape, rows[0].shape)
+        return np.array(rows)
+
     def first(self, count: int) -> "Recording":
         """The first so many frames."""
         other = copy.copy(self)
-        other.times, other._read = self.times[:count], lambda: islice(self._read(), count)
+        other.times, other._read = self.times[:count], lambda: _first(self._read(), count)
         vars(other).pop("span", None)
         return other
 
     def with_times(self, times: Any) -> "Recording":
         """The readings of sensors with empty rows at some more times, at which the model's steps then end too."""
-        other, readings = copy.copy(self), np.array([z for _, z in self])
+        other, readings = copy.copy(self), self.table()
         other.times = np.union1d(self.times, times)
         table = np.full((len(other.times), *readings.shape[1:]), np.nan)
         table[np.searchsorted(other.times, self.times)] = readings
@@ -111,32 +121,44 @@ class Recording:
     def fields(self, problem: Problem, start: int = 0) -> Iterator[tuple[float, Any]]:
         """Pairs (t, z) for an estimator, from frame `start` on."""
         if self.sensors:
-            return islice(self._readings(problem, self.sensors), start, None)
+            return Rows(self.times[start:], self._readings(problem, self.sensors)[start:])
         to_field = ImageProjector(self.grid, problem) if self.grid else partial(_on_mesh, problem)
         return ((t, to_field(frame)) for t, frame in islice(self, start, None))
 
     def survey(self) -> tuple[int, list[str]]:
         """Read every frame once, and refuse a recording that no run could use. Return a checksum, and warnings."""
-        checksum, first, varies, repeats = zlib.crc32(self.times.tobytes()), None, False, False
-        for number, (t, frame) in enumerate(self, 1):
-            check_same_size(f"frame {number}", frame.shape, (frame if first is None else first).shape)
-            if np.isinf(frame).any() or np.isnan(frame).all() and not self.sensors:
-                raise InputError(f"frame {number} (t = {t:g}) has infinite values or no finite ones; mend or remove it")
-            repeats = repeats or first is not None and not np.isnan(first + frame).all()
-            first = frame if first is None else np.where(np.isnan(first), frame, first)
-            varies = varies or bool((abs(frame - first) > 1e-13 * abs(first)).any())
-            checksum = zlib.crc32(frame.tobytes(), checksum)
+        checksum, count, varies, repeats = zlib.crc32(self.times.tobytes()), 0, False, False
+        first: Any = None  # the first value of each entry that is not missing
+        for block in self._blocks():
+            first = np.full(block.shape[1:], np.nan) if first is None else first
+            check_same_size(f"frame {count + 1}", block.shape[1:], first.shape)
+            is_bad = np.isinf(block).reshape(len(block), -1).any(axis=1)
+            seen = ~np.isnan(block)
+            if is_bad.any() or not (seen.any() or self.sensors):
+                n = count + is_bad.argmax()
+                raise InputError(
+                    f"frame {n + 1} (t = {self.times[n]:g}) has infinite values or no finite ones; mend or remove it"
+                )
+            repeats = repeats or bool((seen.sum(axis=0) + ~np.isnan(first) > 1).any())
+            if np.isnan(first).any():
+                first = np.where(np.isnan(first), np.take_along_axis(block, seen.argmax(axis=0)[None], 0)[0], first)
+            varies = varies or bool((abs(block - first) > 1e-13 * abs(first)).any())
+            checksum, count = zlib.crc32(block.tobytes(), checksum), count + len(block)
         if repeats and not varies:
             raise InputError(
                 "the frames are constant in time, so they say nothing about a coefficient; check the export"
             )
         return checksum, self.warnings + list(self.camera().faults() if self.grid else self._sensor_faults())
 
+    def _blocks(self) -> Iterable[Array]:
+        """Pictures one by one, each with a first axis of length 1, or else the whole table."""
+        return [self.table()] if self.sensors else (z[None] for _, z in self)
+
     def _sensor_faults(self) -> Iterator[str]:
         """On a line, the two outermost sensors usually supply the boundary values, unless they have never all read."""
         if not self.sensors:
             return
-        readings = np.array([z for _, z in self]).reshape(len(self), -1)
+        readings = self.table().reshape(len(self), -1)
         if readings.shape[1] != len(self.sensors):
             return
         x = np.array([place[0] if np.shape(place) == (1,) else np.nan for place in self.sensors.places])
@@ -144,10 +166,10 @@ class Recording:
         is_log = len(np.unique(x)) == len(x) > 2 and np.isfinite(readings).all(axis=1).mean() > 0.3
         yield from sensor_faults(self.times, readings, self.sensors.names, is_end & is_log)
 
-    def _readings(self, problem: Problem, sensors: Sensors) -> Iterator[tuple[float, Array]]:
+    def _readings(self, problem: Problem, sensors: Sensors) -> Array:
         """A boundary needs a value at all times, so the gaps of a sensor that supplies one are bridged."""
         supplies = SensorObservation(problem, sensors).supplies[: len(sensors)]
-        readings = np.array([z for _, z in self])
+        readings = self.table()
         if readings.shape[1:2] == supplies.shape:  # or else the estimator will say what is wrong
             by_channel = readings.reshape(len(self), len(sensors), -1)
             for sensor, channel in product(np.flatnonzero(supplies), range(by_channel.shape[2])):
@@ -155,7 +177,20 @@ class Recording:
                 if not (seen := ~np.isnan(series)).any():
                     raise InputError(f"sensor {sensors.names[sensor]} is on the boundary, but has no reading")
                 series[:] = np.interp(self.times, self.times[seen], series[seen])
-        return zip(self.times.tolist(), readings, strict=True)
+        return readings
+
+
+def _first(frames: Iterable[Any], count: int) -> Iterable[Any]:
+    return frames[:count] if isinstance(frames, np.ndarray) else islice(frames, count)
+
+
+def _ends(rows: Array) -> Array:
+    """The quantiles 0.002 and 0.998 of each row that has any values, (2, rows). NaN is sorted to the end."""
+    counts = (~np.isnan(rows)).sum(axis=1)
+    ascending, last = np.sort(rows[counts > 0], axis=1), counts[counts > 0, None] - 1
+    below, share = np.divmod(last * [0.002, 0.998], 1)
+    low, high = (np.take_along_axis(ascending, np.minimum(below + n, last).astype(int), axis=1) for n in (0, 1))
+    return np.asarray(low + share * (high - low)).T
 
 
 def _on_mesh(problem: Problem, frame: Array) -> Any:

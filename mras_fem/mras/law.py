@@ -91,8 +91,11 @@ class Scheme(ABC, Generic[M]):
     def outlook(self, memory: M, past: Sequence[Past], exposures: int) -> Outlook:
         """What a forecast starts from. A gradient law needs only the last two frames, for the time between them."""
         times, frames, states = map(np.array, zip(*past, strict=True))
-        names = np.array([self.problem.model.first])
-        return Outlook(names, memory.q[None], times, frames, exposures, states[0], memory.u, np.zeros(1))
+        names, q = np.array([self.problem.model.first]), memory.q
+        # Such a law may pass through negative diffusivities, with which no run is stable. They become its median.
+        if (diffuses := self.problem.model.k(q) > 0).any():
+            q = np.where(diffuses, q, np.median(q[diffuses]))
+        return Outlook(names, q[None], times, frames, exposures, states[0], memory.u, np.zeros(1))
 
     def reading(self, memory: M) -> Array:
         """What the state says that the last frame should have been."""

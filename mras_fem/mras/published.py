@@ -9,7 +9,7 @@ Here z_t = (z' - z)/dt, and f(q'; q, z) = f(0, z) + q' (f(q, z) - f(0, z))/q is 
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,12 +18,13 @@ from ..arrays import Array
 from ..assembly.kernels import add_scaled
 from ..assembly.sampling import triangle_means
 from ..errors import InputError
-from ..problems.operator import Operator
+from ..problems.operator import Operator, away_from_zero
 from ..problems.problem import Problem
 from ..solvers.block import BlockSystem
 from ..solvers.kernels import plus
 from ..solvers.solver import Solver, SolverOptions
 from ..validation import interval, non_negative, one_of, positive
+from . import fused
 from .groups import Groups
 from .law import Law, Memory, Scheme
 from .smoothing import Smoother, blend, filter_weight
@@ -69,7 +70,8 @@ class PublishedLaw(Law):
         groups = unknowns.only(self.name)
         if np.isfinite(unknowns.declared[0].bounds).any():
             raise InputError("the published law cannot keep an unknown within bounds; use another law")
-        return PublishedScheme(self, problem, groups, options)
+        is_local = groups.per_triangle and not self.smoothing_length
+        return (FusedScheme if is_local else PublishedScheme)(self, problem, groups, options)
 
 
 @dataclass(frozen=True)
@@ -173,15 +175,19 @@ class PublishedScheme(Scheme[PublishedMemory]):
 
     def _terms(self, old: PublishedMemory, t: float, z: Array) -> _Terms:
         """The terms of (a) and (b) that hold the new frame."""
+        z, rate, source = self._filtered(old, t, z)
+        f = Operator(self.problem, z)
+        return _Terms(z, rate, source, f, *f.secant(old.q, source))
+
+    def _filtered(self, old: PublishedMemory, t: float, z: Array) -> tuple[Array, Array, Array]:
+        """z', z_t and the moments of g'."""
         # z, z_t, r and g pass through the same filter. So they still satisfy the equation, and the lag is no bias.
         weight = filter_weight(t - old.t, old.elapsed, self.law.smoothing_time)
         rate = blend(old.filtered_rate, (z - old.z) * (1 / (t - old.t)), weight)
         source = blend(old.filtered_source, self.problem.source_moments(t), weight)
         if weight < 1 and self.problem.model.r_terms:
             source = source - self._curvature(old, z, weight)
-        z = blend(old.filtered_z, z, weight)
-        f = Operator(self.problem, z)
-        return _Terms(z, rate, source, f, *f.secant(old.q, source))
+        return blend(old.filtered_z, z, weight), rate, source
 
     def _curvature(self, old: PublishedMemory, z: Array, w: float) -> Array:
         """The moments of (the blend of r) - (r of the blend), which the filter must add where r is not linear in u.
@@ -220,3 +226,43 @@ class PublishedScheme(Scheme[PublishedMemory]):
         if abs(dt_C - self._dt_C) > 1e-10 * dt_C:  # times such as n · dt differ by round-off alone
             self.solver.set_matrix(plus(self._mass, dt_C, self._stiffness))
             self._dt_C = dt_C
+
+
+class FusedScheme(PublishedScheme):
+    """The same step, where (a) holds for each triangle alone. It calls the model's functions, and then fused.py."""
+
+    def step(self, old: PublishedMemory, t: float, z: Array) -> PublishedMemory:
+        dt, tables = t - old.t, self.forms.tables
+        filtered = new_z, rate, source = self._filtered(old, t, z)
+        sizes = (0,) * len(self.space.dofs), (0,) * len(self.forms.rule.weights), (0,) * len(tables[-1])
+        f, before = self._parts(new_z, away_from_zero(old.q)), (old.q, old.adjoint, old.excitation)
+        q, load, adjoint, excitation = fused.step(
+            tables, sizes, self.space.dofs, (new_z, rate, old.e), source, f, before, dt, self.sigma
+        )
+        self._set_matrix(dt * self.C(old.q))
+        new_e = self.solver.solve(load, guess=old.e)
+        return PublishedMemory(t, z, q, new_z + new_e, old.elapsed + dt, new_e, *filtered, adjoint, excitation)
+
+    def _parts(self, z: Array, q: Array) -> tuple[fused.Parts, fused.Parts, fused.Parts]:
+        """f(0, z), the slope (f(q, z) - f(0, z)) / q, and f_q(q~, z)."""
+        model, spread = self.problem.model, self.forms.spread
+        k_0, k_q = self._diffusivities
+        r_0 = r_slope = r_q = np.empty((0, 0))
+        if model.r_terms:
+            u = self.forms.at_points(self.space.gather(z))
+            at_zero = np.asarray(model.r(0 * q, u))
+            r_0 = spread(at_zero) if at_zero.any() else r_0
+        if model.in_reaction:
+            r_slope = spread((model.r(q, u) - r_0 if len(r_0) else model.r(q, u)) * (1 / q))
+        slope = fused.Parts((model.k(q) - k_0) / q, r_slope)
+        if self.affine:
+            return fused.Parts(k_0, r_0), slope, slope
+        if model.in_reaction:
+            r_q = spread(model.r_q(self.q_tilde, u))
+        return fused.Parts(k_0, r_0), slope, fused.Parts(k_q, r_q)
+
+    @cached_property
+    def _diffusivities(self) -> tuple[Array, Array]:
+        """k(0) and k_q(q~)."""
+        model = self.problem.model
+        return model.k(0 * self.q_tilde), model.k_q(self.q_tilde) if model.in_diffusivity else 0 * self.q_tilde

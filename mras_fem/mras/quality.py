@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -17,6 +18,7 @@ Triple = tuple[float, Array, Array]
 
 LEAST_EXPLAINED = 0.2  # of the variation: with less, an estimate may rest on chance
 MOST_SYSTEMATIC = 0.05  # of the variation: what a right model may leave, since a mesh never fits exactly
+BLOCK = 20_000  # numbers: small frames are judged many at a time
 
 
 @dataclass(frozen=True)
@@ -112,25 +114,42 @@ def sampled(triples: Iterable[Triple], numbers: Collection[int], samples: list[T
 
 def judge(observation: Observation, triples: Iterable[Triple]) -> Quality:
     """The quality of the states u against the frames z, from triples (t, u, z), in constant memory."""
+    stream, count = iter(triples), 1 + BLOCK // len(observation.weights)
+    batches = iter(lambda: list(islice(stream, count)), [])
+    return judge_blocks(observation, (map(np.array, zip(*batch, strict=True)) for batch in batches))
+
+
+def in_blocks(times: Array, states: Array, frames: Array) -> Iterator[Iterable[Array]]:
+    """Whole tables, as `judge_blocks` takes them."""
+    count = 1 + BLOCK // frames.shape[1]
+    return ([part[n : n + count] for part in (times, states, frames)] for n in range(0, len(times), count))
+
+
+def judge_blocks(observation: Observation, blocks: Iterable[Iterable[Array]]) -> Quality:
+    """The same from blocks of k frames: t (k,), and u and z (k, entries)."""
     weights = observation.weights
     counts, previous = np.zeros((2, len(weights)))
     means, variations = np.zeros((2, len(weights))), np.zeros(2)  # of the frames, and of the states
     error = lagged = scatter = last = 0.0
     squared_norms, worst = np.zeros(2), (0.0, 0.0)
     with np.errstate(over="ignore", invalid="ignore"):
-        for t, u, z in triples:
+        for t, u, z in blocks:
             seen = ~np.isnan(z)
             r = np.where(seen, u - z, 0.0)
-            deviation = np.where(seen, [z, u] - means, 0.0)
-            counts += seen
-            means += deviation / np.maximum(counts, 1)
-            variations += deviation**2 @ (weights * (1 - 1 / np.maximum(counts, 1)))  # Welford's update
-            error = error + (own := (weights * r * r).sum())
-            worst = max(worst, (own, t))
-            squared_norms += np.square([observation.norm(r), observation.norm(np.nan_to_num(z))])
-            product = (weights * r * previous).sum()
-            lagged, scatter = lagged + product, scatter + (product - last) ** 2 / 2
-            previous, last = r, product
+            # With d the deviations from the mean so far, the variation grows by Σ d² - (Σ d)² / the new count.
+            means = np.where(counts > 0, means, np.where(seen, [z, u], 0.0).sum(axis=1) / seen.sum(axis=0).clip(1))
+            deviations = np.where(seen, [z, u] - means[:, None], 0.0)
+            counts += seen.sum(axis=0)
+            shifts = deviations.sum(axis=1) / counts.clip(1)
+            variations += ((deviations**2).sum(axis=1) - counts * shifts**2) @ weights
+            means += shifts
+
+            own = r**2 @ weights
+            error, worst = error + own.sum(), max(worst, (own.max(), t[own.argmax()]))
+            squared_norms += observation.squared_norms(r), observation.squared_norms(np.where(seen, z, 0.0))
+            products = r * np.vstack([previous, r[:-1]]) @ weights
+            lagged, scatter = lagged + products.sum(), scatter + (np.diff(products, prepend=last) ** 2).sum() / 2
+            previous, last = r[-1], products[-1]
     if counts.max(initial=0) == 1:  # each place was read once, so only their differences vary
         read = np.flatnonzero(counts)
         variations = (means[:, read] - means[:, read].mean(axis=1, keepdims=True)) ** 2 @ weights[read]

@@ -31,7 +31,7 @@ def evidence_figure(result: Result) -> Figure:
     flow = [unknowns.pop(name) for name in VELOCITY if is_field]
     panels = (
         len(flow)
-        +         1
+        + 1
         + has_sensors
         + ("curve" in result.evidence)
         + sum(result.mesh.dimension if isinstance(one.value, Field) else 1 for one in unknowns.values())
@@ -129,7 +129,9 @@ def _flow(result: Result, along_x: Estimate, along_y: Estimate, free: Iterator[A
     _map(result, "velocity", speed, sd, iter(axes), unit_of(result, VELOCITY[0]))
     patches = Patches(result.mesh)
     arrows = [np.bincount(patches.labels, part) / np.bincount(patches.labels) for part in parts]
-    axes[0].quiver(*patches.middles.T, *arrows, angles="xy", pivot="middle", color="white", edgecolor="black", lw=0.3, width=0.008)
+    axes[0].quiver(
+        *patches.middles.T, *arrows, angles="xy", pivot="middle", color="white", edgecolor="black", lw=0.3, width=0.008
+    )
 
 
 def _course(result: Result, name: str, value: float, sd: float, ax: Any) -> None:

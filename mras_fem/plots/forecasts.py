@@ -49,7 +49,9 @@ def _courses(result: Result, times: Array, value: Array, sd: Array, truth: Array
                 ax.fill_between(times, middle - reach, middle + reach, color=colour, alpha=0.25, linewidth=0)
                 ax.plot(times, middle, color=colour, label="forecast ± 2 sd")
             else:
-                ax.errorbar(times, middle, np.nan_to_num(reach, posinf=0), fmt="o", color=colour, label="forecast ± 2 sd")
+                ax.errorbar(
+                    times, middle, np.nan_to_num(reach, posinf=0), fmt="o", color=colour, label="forecast ± 2 sd"
+                )
             if not np.isnan(truth).all():
                 ax.plot(times, truth[:, n, channel], "k.", ms=3, label="what came")
         ax.set_ylabel(f"sensor {name}", parse_math=False)

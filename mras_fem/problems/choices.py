@@ -143,9 +143,7 @@ def _diffusion(model: Model, unknowns: dict[str, Unknown], values: dict[str, flo
     return Model(
         _bound(lambda diffusivity: diffusivity, ("diffusivity",), values),
         r,
-        velocity=[_bound(lambda v: v, (name,), values) for name in VELOCITY]
-        if present & set(VELOCITY)
-        else None,
+        velocity=[_bound(lambda v: v, (name,), values) for name in VELOCITY] if present & set(VELOCITY) else None,
         unknowns=unknowns,
     )
 

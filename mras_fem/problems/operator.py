@@ -40,9 +40,7 @@ class Operator:
         forcing = g - f(0, u),        slope = (f(q, u) - f(0, u)) / q.
         """
         source = self._moments(None, None) if source is None else source
-        model, zero, sizes = self._model, np.zeros(len(q)), abs(q)
-        if sizes.min() < (least := 1e-9 * (sizes.max() or 1.0)):
-            q = np.where(sizes < least, least, q)
+        model, zero, q = self._model, np.zeros(len(q)), away_from_zero(q)
         k_0, r_0 = _unless_zero(model.k(zero)), _unless_zero(self._reaction(zero))
         k_change = _less(model.k(q), k_0) if model.in_diffusivity else None
         r_change = _less(self._reaction(q), r_0) if model.in_reaction else None
@@ -61,6 +59,13 @@ class Operator:
         if k is not None:
             moments = self._forms.diffusion_moments(self.local, k if times is None else times * k, moments)
         return np.zeros((len(self.local) + 1, self.local.shape[1])) if moments is None else moments
+
+
+def away_from_zero(q: Array) -> Array:
+    """A q by which a secant can divide."""
+    sizes = abs(q)
+    least = 1e-9 * (sizes.max() or 1.0)
+    return np.where(sizes < least, least, q) if sizes.min() < least else q
 
 
 def _unless_zero(part: Any) -> Array | None:

@@ -111,24 +111,27 @@ class Trajectory:
         """
         return self._through(lambda stages, start: self._recurrence.forward(stages, start, loads(stages)), restarts)
 
-    def fading(self, start: Array, read: Callable[[Array], Array]) -> Array:
-        """What becomes of c changes (size, c) of the first state alone, as `read` takes them: (frames, ..., c).
+    def fading(self, start: Array, read: Callable[[Array], Array]) -> tuple[Array, Array]:
+        """What becomes of c changes (size, c) of the first state: as `read` takes them, (frames, ..., c), and at last.
 
         Diffusion soon leaves few independent shapes of them. So only those are carried on, with their shares in each.
         """
-        reached, found = self.schedule.reached, [read(start[None])]
+        reached, first = self.schedule.reached, read(start[None])
+        found = np.zeros((len(reached), *first.shape[1:]))
+        found[0] = first[0]
         shapes, shares, size = start, np.eye(start.shape[1]), np.linalg.norm(start)
-        doubling = 2 ** np.arange(np.log2(len(reached) - 1)).astype(int)
-        for a, b in self.schedule.spans(np.r_[list(self._restarts), doubling], AT_A_TIME // (8 * len(start)) + 1):
+        quadrupling = 4 ** np.arange(np.log2(len(reached) - 1) / 2).astype(int)
+        for a, b in self.schedule.spans(np.r_[list(self._restarts), quadrupling], AT_A_TIME // (8 * len(start)) + 1):
             basis, sizes, mixing = np.linalg.svd(shapes, full_matrices=False)
-            matters = max(np.count_nonzero(sizes > FADED * size), 1)
+            if not (matters := np.count_nonzero(sizes > FADED * size)):
+                break
             shapes, shares = (basis * sizes)[:, :matters], mixing[:matters] @ shares
             loads = np.zeros((reached[b] - reached[a], *shapes.shape))
             states = self._recurrence.forward(slice(reached[a], reached[b]), shapes, loads)
             states = states[reached[a + 1 : b + 1] - reached[a] - 1]
             shapes = self._restart(b, states, dict.fromkeys(self._restarts, np.zeros(1)))
-            found.append(read(states) @ shares)
-        return np.concatenate(found)
+            found[a + 1 : b + 1] = read(states) @ shares
+        return found, shapes @ shares
 
     def rates(self) -> Array:
         """M u_t at every stage, (stages, size)."""

@@ -118,7 +118,8 @@ def read_boundary(
     parts: dict[Any, list[str]] = {}
     for part, condition in given.items():
         if not isinstance(condition, Condition):
-            raise InputError(f"a boundary condition is a Flux, Robin, Open, Bath, or one of {KINDS}; got {condition!r}")
+            kinds = f"a Flux, a Robin, an Open, a Bath, or one of {KINDS}"
+            raise InputError(f"a boundary condition is {kinds}; got {condition!r}")
         parts.setdefault(parsed.get(condition, condition), []).append(part)  # type: ignore[arg-type]
     edges = {
         condition: np.unique(np.concatenate([mesh.boundary(part) if part else mesh.boundary_edges for part in group]))
@@ -144,7 +145,9 @@ def read_boundary(
             if isinstance(value, Unknown):
                 if not isinstance(value, Number):
                     raise InputError(f"a wall's {kind} can be an unknown Number, but no Map")
-                name = kind if kinds.count(kind) == 1 and kind not in model.unknowns else f"{kind}_{parts[condition][0]}"
+                name = (
+                    kind if kinds.count(kind) == 1 and kind not in model.unknowns else f"{kind}_{parts[condition][0]}"
+                )
                 unknowns[name], terms[kind] = value, Term.of(name)
             else:
                 (terms[kind],) = named_terms(f"wall's {kind}", value, names)

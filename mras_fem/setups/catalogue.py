@@ -41,7 +41,7 @@ def identify_setup(setup: str | Setup, data: Any, **settings: Any) -> Result:
 
     Parameters
     ----------
-    setup : frap, flash, pumping, tracer, couple, release, permeation or nowcast; or your own function, or "file.py:name"
+    setup : frap, flash, pumping, tracer, couple, release, permeation or nowcast; your own function; or "file.py:name"
     data : a file, or several, or a Recording
     settings : those of `identify` and of `read_recording`, which come before the setup's own. `set` also takes what the
         setup needs to know.

@@ -9,6 +9,7 @@ transpose: given how some quantity depends on each U_s directly, it finds how it
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -72,7 +73,7 @@ class Bands:
     """The numbering in which a line's matrices are narrow bands, and where each of their entries then stands."""
 
     def __init__(self, mass: csr_array, fixed: Array) -> None:
-        self.order = reverse_cuthill_mckee(mass.copy(), symmetric_mode=True).astype(np.int64)
+        self.order = reverse_cuthill_mckee(mass.copy(), symmetric_mode=True).astype(np.uint32)
         place = np.argsort(self.order)
         rows = np.arange(len(place)).repeat(np.diff(mass.indptr))
         offsets = place[mass.indices] - place[rows]
@@ -103,14 +104,18 @@ class BandRecurrence(Recurrence):
         super().__init__(jacobians, lengths, weights)
         self._bands = bands
         self._J = np.array([bands.of(jacobian) for jacobian in jacobians])
+        self._reach = (0,) * (bands.mass.shape[1] // 2)
 
     def forward(self, stages: slice, start: Array, loads: Array) -> Array:
-        is_single = (True,) if start.shape[1] == 1 else ()
-        return band.forward(*self._matrices(stages), np.ascontiguousarray(start), loads, (False, *is_single))
+        matrices = self._bands.order, self._bands.mass, self._J
+        return band.forward(*matrices, *self._steps(stages), np.ascontiguousarray(start), loads)
 
     def backward(self, stages: slice, direct: Array) -> tuple[Array, Array]:
-        return band.backward(*self._matrices(stages), direct)
+        return band.backward(self._bands.order, *self._transposes, *self._steps(stages), direct)
 
-    def _matrices(self, stages: slice) -> tuple[Array, Array, Array, Array, Array, Array]:
-        bands = self._bands
-        return bands.order, bands.mass, self._J, self._which[stages], self._lengths[stages], self._weights[stages]
+    @cached_property
+    def _transposes(self) -> tuple[Array, Array]:
+        return band.transposed(self._bands.mass), band.transposed(self._J)
+
+    def _steps(self, stages: slice) -> tuple[Array, Array, Array, tuple[int, ...]]:
+        return self._which[stages], self._lengths[stages], self._weights[stages], self._reach

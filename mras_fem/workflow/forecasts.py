@@ -68,8 +68,8 @@ class Forecasts:
         result.summary["hold_out"] = plain(said)
         if said["error"] > TRUSTED * said["sd"]:
             result.summary["warnings"].append(
-                f"the frames that were held out are off by {said['error'] / said['sd']:.2g} times the claimed spread, so "
-                "the model does not carry over to them, and its error bars are too narrow"
+                f"the frames that were held out are off by {said['error'] / said['sd']:.2g} times the claimed spread, "
+                "so the model does not carry over to them, and its error bars are too narrow"
             )
 
     def _frames_at(self, times: Array) -> Array:

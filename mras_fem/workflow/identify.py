@@ -31,6 +31,7 @@ from .adaptive import AdaptiveJob, can_adapt
 from .domain import abrupt_ends, edge_length, mesh_for_pictures, mesh_for_sensors
 from .forecasts import Forecasts
 from .job import carry_out
+from .lines import LineJob, coarse_line
 from .methods import BatchJob, OnlineJob
 from .output import Output
 from .record import units_of
@@ -149,12 +150,15 @@ def identify(
         checksum, warnings = recording.survey()
 
         options: dict[str, Any] = {"substeps": substeps, "preconditioner": preconditioner}
-        is_batch = method == "batch" or (method == "auto" and _suits_a_batch_fit(recording, unknowns, law))
         # A run that was begun on one mesh is finished on it.
         may_adapt = h is None and not isinstance(domain, Mesh) and earlier.get("adaptive", not earlier)
-        adapts = is_batch and may_adapt and can_adapt(recording, unknowns)
+        line = coarse_line(recording, unknowns) if may_adapt else None
+        is_batch = method == "batch" or (method == "auto" and _suits_a_batch_fit(recording, unknowns, law, line))
+        adapts = is_batch and may_adapt and (line is not None or can_adapt(recording, unknowns))
         job: OnlineJob | BatchJob
-        if adapts:
+        if adapts and line:
+            job = LineJob(unknowns, law, recording, output.mesh or line, **options)
+        elif adapts:
             job = AdaptiveJob(experiment, law, recording, domain, output.mesh, **options)
         elif is_batch:
             job = BatchJob(BatchFit.of(experiment, recording.fields(experiment.problem), law, **options), recording)
@@ -238,7 +242,7 @@ def _law(given: Law | str, free_run: bool) -> Law:
     return replace(law, free_run=True)
 
 
-def _suits_a_batch_fit(recording: Recording, unknowns: Unknowns, law: Law) -> bool:
+def _suits_a_batch_fit(recording: Recording, unknowns: Unknowns, law: Law, line: Mesh | None) -> bool:
     """One small step a frame cannot learn from a few frames, so the robust law leaves those to least squares."""
     size = len(recording) * unknowns.observation.problem.space.size
     if isinstance(law, RobustLaw) and law.forgetting_time is None and not unknowns.beyond_the_article():
@@ -247,4 +251,4 @@ def _suits_a_batch_fit(recording: Recording, unknowns: Unknowns, law: Law) -> bo
         return False
     needs_all_frames = bool(unknowns.experiment.imposed) or unknowns.observation.instrument.pattern
     needs_all_frames |= getattr(unknowns.experiment.sensors, "delays", None) is not None
-    return isinstance(law, LeastSquaresLaw) and (size <= HELD or needs_all_frames)
+    return isinstance(law, LeastSquaresLaw) and (size <= HELD or line is not None or needs_all_frames)

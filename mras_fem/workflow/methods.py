@@ -208,7 +208,8 @@ class BatchJob(RecordingJob):
         return self.fit.steps
 
     def fields(self) -> dict[str, Field]:
-        return {"parameter": self.parameter(), "state": self.fit.states[-1]}
+        last = self.fit.minimum.run.trajectory.frames[-1].copy()  # a view would keep the whole run alive
+        return {"parameter": self.parameter(), "state": Field(self.problem.space, last)}
 
     @cached_property
     def review(self) -> Review:

@@ -46,6 +46,21 @@ KINDS = {
     "maps of a reaction and a flow": lambda: in_the_plane(
         mf.Model(0.2, lambda c, u: c * u**2, velocity=lambda v: (v, 0.3), unknowns={"c": mf.Map(1), "v": mf.Map(0.5)})
     ),
+    "a smooth wind that outruns the mesh, and an open wall": lambda: in_the_plane(
+        mf.Model(
+            lambda D: D,
+            velocity=lambda v, w: (v, w),
+            unknowns={"D": mf.Number(0.01, bounds=(0.005, 0.02)), "v": mf.Map(2, by="smooth", bounds=(1, 3)), "w": K},
+        ),
+        boundary={"left": "open:fit", "top": "open"},
+    ),
+    "a flow that depends on u and outruns the mesh": lambda: on_a_line(
+        mf.Model(0.002, velocity=lambda c, u: c * u, unknowns={"c": mf.Number(0.3, bounds=(0.2, 0.4))})
+    ),
+    "a model that is nudged": lambda: (
+        *in_the_plane(mf.Model(lambda D: D, storage=lambda s: s, unknowns={"D": D, "s": K}))[:2],
+        {"law": mf.LeastSquaresLaw(inexact=True)},
+    ),
     "growth, with restarts": lambda: in_the_plane(
         mf.Model(lambda D: D, lambda g, u: -g * u * (1 - u / 9), unknowns={"D": D, "g": mf.Number(6, bounds=(5, 7))})
     ),

@@ -106,16 +106,16 @@ def test_what_a_mask_hides_of_the_first_frame_is_fitted():
     assert abs(value - 40) < 2.5 * sd < 2
 
 
-@pytest.mark.parametrize(("h", "warned"), [(0.3, False), (4, True)])
-def test_a_column_where_flow_outweighs_diffusion(h, warned, capsys):
+@pytest.mark.parametrize("h", [0.3, 1])
+def test_a_column_where_flow_outweighs_diffusion(h, capsys):
     t = np.linspace(2, 7, 30)
     ahead, behind = ((10 + sign * 2.2 * t) / np.sqrt(4 * 0.12 * t) for sign in (-1, 1))
     curve = (erfc(ahead) + np.exp(-(ahead**2)) * erfcx(behind)) / 2  # Ogata and Banks
     np.savez("column.npz", positions=[10], times=[0, *t], readings=noisy(np.r_[0, curve])[:, None])
     words = "identify column.npz --domain 0:20 --uniform --fit velocity --boundary right=zero-flux --boundary-values 1"
     summary = command(capsys, *words.split(), "--initial-state", 0, "--h", h, "--json")
-    assert any("too coarse for the flow" in text for text in summary["warnings"]) == warned
-    assert warned or [one["value"] for one in summary["estimates"].values()] == pytest.approx([0.12, 2.2], rel=0.02)
+    assert not summary["warnings"]
+    assert [one["value"] for one in summary["estimates"].values()] == pytest.approx([0.12, 2.2], rel=0.02)
 
 
 def test_a_map_on_a_line_is_a_curve_with_a_band(capsys):

@@ -21,7 +21,11 @@ from .labelled import coordinates
 from .stack import IN_A_FRAME, Axis, Choice, Hints, Stack
 from .variables import Variable, choose_variable, open_variables
 
-COMPANIONS = {"t": ("times", "time", "t", "t-coordinate"), "x": ("x", "x-coordinate"), "y": ("y", "y-coordinate")}
+COMPANIONS = {
+    "t": ("times", "time", "t", "t-coordinate"),
+    "x": ("x", "x-coordinate", "lon", "longitude"),
+    "y": ("y", "y-coordinate", "lat", "latitude"),
+}
 MESH_KEYS = ("points", "triangles", "regions")
 LETTERS = {"t": "t", "y": "y", "x": "x", "v": "vertex", "c": "channel", "z": "z", "s": "series"}
 CF_KEYS = {

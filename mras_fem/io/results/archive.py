@@ -60,7 +60,9 @@ def mesh_from_arrays(content: Mapping[str, Any]) -> Mesh:
 
 def read_result(path: PathName) -> tuple[dict[str, Any], dict[str, Field]]:
     """All that a result.npz holds, and its "parameter" and "state" as Fields."""
-    stored = read_archive(path, "a result", ("points", "triangles", "order", "parameter", "state", "settings", "summary"))
+    stored = read_archive(
+        path, "a result", ("points", "triangles", "order", "parameter", "state", "settings", "summary")
+    )
     mesh = mesh_from_arrays(stored)
     parameter = Field(Space(mesh, 0), stored["parameter"], stored.get("determinacy"))
     state = Field(Space(mesh, stored["order"], list(map(str, stored.get("species", "u")))), stored["state"])

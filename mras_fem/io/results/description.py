@@ -103,7 +103,10 @@ def _forecasts(summary: dict[str, Any], time: str) -> Lines:
         count = f"the last {held['frames']} frames are" if held["frames"] > 1 else "the last frame is"
         yield "held out", f"{count} forecast with an error of {_number(held['error'], '.3g')} (root mean square)"
         if held["sd"] is not None:
-            yield "", f"the claimed spread is {held['sd']:.3g}, and twice that covers {held['covered']:.1%} of the readings"
+            yield (
+                "",
+                f"the claimed spread is {held['sd']:.3g}, and twice that covers {held['covered']:.1%} of the readings",
+            )
         yield "", f"'nothing changes' has an error of {_number(held['unchanged'], '.3g')}"
         yield from (("assumed", text) for text in held["assumed"])
     if ahead := summary.get("forecast"):

@@ -45,7 +45,7 @@ def stated(statement: Statement, recording: Recording, places: Places, outlook: 
     if not (first or callable(statement.initial_state) and statement.choices.keys() - set(outlook.names)):
         said["initial_state"] = None
     if sensors := recording.sensors:
-        said |= {"sensors": dict(zip(sensors.names, sensors.places, strict=True)) , "uncertain": sensors.uncertain}
+        said |= {"sensors": dict(zip(sensors.names, sensors.places, strict=True)), "uncertain": sensors.uncertain}
     found: dict[str, Any] = {"words": json.dumps({name: _encoded(value) for name, value in said.items()})}
     found |= {"span": vars(recording).get("span"), "check": _check(places, outlook)}
     if recording.grid:
@@ -60,7 +60,9 @@ def restated(stored: Mapping[str, Any], mesh: Mesh, outlook: Outlook, given: Giv
     """
     words = json.loads(stored["words"])
     for name in given.keys() - words.keys():
-        raise InputError(f"a forecast takes no {name}; it takes source and boundary_values, and the functions of the fit")
+        raise InputError(
+            f"a forecast takes no {name}; it takes source and boundary_values, and the functions of the fit"
+        )
     given = {name: one for name, one in spare.items() if _lacks(words[name]) and not words["setup"]} | dict(given)
     lacking = [name for name, value in words.items() if _lacks(value) and name not in given]
     said = {name: _decoded(value) for name, value in words.items()} | dict(given)
@@ -99,7 +101,9 @@ def _run_setup(reference: str, known: dict[str, Any], recording: Recording) -> d
 
 def _asking(names: list[str]) -> InputError:
     example = ", ".join(f"{name}=..." for name in names)
-    return InputError(f"a stored result cannot keep your {' and '.join(names)}; give it again, as forecast(times, {example})")
+    return InputError(
+        f"a stored result cannot keep your {' and '.join(names)}; give it again, as forecast(times, {example})"
+    )
 
 
 def _recording(stored: Mapping[str, Any], mesh: Mesh, outlook: Outlook, sensors: Any, uncertain: Any) -> Recording:
@@ -111,7 +115,7 @@ def _recording(stored: Mapping[str, Any], mesh: Mesh, outlook: Outlook, sensors:
     else:
         grid = PixelGrid(stored["x"], stored["y"]) if "x" in stored else None
         recording = Recording(lambda: (), outlook.times, grid, None if grid else mesh)
-    if "span" in stored:
+    if stored.get("span") is not None:
         recording.span = tuple(stored["span"])
     return recording
 

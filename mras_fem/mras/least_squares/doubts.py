@@ -4,32 +4,35 @@ With V = L Lᵀ, the columns of L are such changes. A few numbers keep theirs. O
 A change δ of θ has moved the state by S δ.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...arrays import Array
 from ...forecasting.outlook import Doubts
 from ..uncertainty import Findings
-from .course import Course
 from .posterior import VAGUE, Posterior
-from .rough import RoughSpace
 
 MEMBERS = 8  # random sums. They get a standard deviation right to a quarter, and it is seldom the largest part
 MOST_SPENT = 0.5
 
 
-def doubts_of(posterior: Posterior, findings: Findings, course: Course, rough: RoughSpace) -> Doubts:
-    """`findings` have the error bars as they are reported, which may be wider than V's."""
+def doubts_of(posterior: Posterior, findings: Findings, moved: Callable[[Array], Array]) -> Doubts:
+    """`findings` have the error bars as they are reported, which may be wider than V's.
+
+    `moved` takes changes (p, c) of θ and the extras to those of the last state, (size, c).
+    """
     coordinates, layout = posterior.coordinates, posterior.layout
     slopes, own = coordinates.slopes(posterior.theta), np.sqrt(posterior.V.diagonal())
     reported = layout.by_column(np.minimum(findings.sds / slopes, VAGUE * posterior.sizes[:, None]), 0.0)
     is_number = np.zeros(layout.size, bool)
-    is_number[[columns[0] for columns in layout.columns if not np.ptp(columns)]] = True
+    is_number[layout.columns[[len(groups.labels) == 1 for groups in coordinates.groups], 0]] = True
     correlations = posterior.V / np.outer(own, own) + 1e-9 * np.eye(layout.size)
     L = np.where(is_number, reported, own)[:, None] * np.linalg.cholesky(correlations)
     changes = (L @ _mixing(layout.size, layout.extras.start)).T
 
     values = np.array([coordinates.blended(slopes * change[layout.columns]) for change in changes])
-    states = coordinates.scales.amplitude * (rough.to_state @ (course.S[:, : layout.size] @ changes.T)).T
+    states = moved(changes.T).T
     offsets = changes[:, layout.extras] @ coordinates.nuisance.offsets.T
     spent = min(posterior.roughness.fitted / max(posterior.information.seen, 1), MOST_SPENT)
     return Doubts(values, states, offsets if offsets.size else np.zeros((len(changes), 1)), spent)

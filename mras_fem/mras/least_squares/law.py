@@ -10,13 +10,14 @@ It is our extension, and the article's convergence proof does not cover it.
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import ConvergenceError, DivergenceError, InputError
-from ...forecasting.outlook import Outlook, frames_kept
+from ...forecasting.outlook import MOST_KEPT, Outlook, frames_kept
 from ...instruments.reading import Reading
 from ...instruments.response import When
 from ...problems.problem import Problem
@@ -99,7 +100,8 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
 
     def __init__(self, learner: Learner) -> None:
         self.learner, self.problem, self._model = learner, learner.problem, learner.model
-        self.frames_kept = frames_kept(self.problem.space.size + len(learner.unknowns.observation.weights))
+        numbers = self.problem.space.size + len(learner.unknowns.observation.weights)
+        self.frames_kept = min(frames_kept(numbers), MOST_KEPT)
         self._in_use: Point | None = None  # the one that the parallel model has
         self._chosen: tuple[Array, Coordinates, Layout] | None = None
         self._restored: dict[str, Any] | None = None
@@ -212,7 +214,7 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
             last_state=course.u,
             offsets=offsets if offsets.size else np.zeros(1),
             substeps=self._model.substeps or 0,
-            doubts=doubts_of(posterior, memory.findings, course, self._model.rough),
+            doubts=doubts_of(posterior, memory.findings, partial(self._model.moved, course)),
         )
 
     def checkpoint(self) -> dict[str, Any]:

@@ -63,7 +63,11 @@ class Learner:
     def __init__(self, settings: Settings, unknowns: Unknowns, options: SolverOptions, substeps: int | None) -> None:
         self.problem = unknowns.observation.problem
         self.unknowns, self._settings = unknowns, (settings, options, substeps)
-        self.free_run, self.inexact, self.forgetting_time = settings.free_run, settings.inexact, settings.forgetting_time
+        self.free_run, self.inexact, self.forgetting_time = (
+            settings.free_run,
+            settings.inexact,
+            settings.forgetting_time,
+        )
         self.model = ParallelModel(unknowns, options, substeps, settings)
         if self.inexact and self.model.has_sensors:
             raise InputError("an inexact model is nudged by whole frames, and sensors give none; try a forgetting time")
@@ -195,7 +199,7 @@ class Learner:
     def findings(
         self, posterior: Posterior, point: Point, exact: Mapping[int, float] | None = None, lag: Array | float = 0.0
     ) -> Findings:
-        """The values at a point near the posterior's, with their error bars. 
+        """The values at a point near the posterior's, with their error bars.
 
         `exact` has better ones of θ, by row. `lag` (K, m) is how far a θ that drifts may have run ahead.
         """

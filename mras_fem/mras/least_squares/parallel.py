@@ -35,7 +35,7 @@ from .sensitivity import Sensitivity
 from .settings import Settings
 from .sight import Sight
 
-PIECE = 0.2  # of the forgetting time: the longest window
+PIECE = 0.1  # of the forgetting time: the longest window
 SUSPICIOUS = 32  # steps between two frames: before taking more, look for a pole, which no number of steps would resolve
 
 
@@ -169,9 +169,13 @@ class ParallelModel:
         course = replace(course, u=u, count=count, S=S, S_start=S, window=Window.empty(old.t, u, e))
         return course, self._evidence(course, seen_S, e, weights, window.seen)
 
+    def moved(self, course: Course, steps: Array) -> Array:
+        """S δ, by which a step δ (p,) would have moved the state. Several steps are columns."""
+        return self._amplitude * (self.rough.to_state @ (course.S[:, : len(steps)] @ steps.astype("f4")))
+
     def shift(self, course: Course, step: Array) -> Course:
         """The course as if the point had always been further on by `step` (p,): u += (S + ℓ) step."""
-        change = self._amplitude * (self.rough.to_state @ (course.S[:, : len(step)] @ step.astype("f4")))
+        change = self.moved(course, step)
         seeing = course.seeing
         if self._sight:
             change += seeing.lift @ step[self._sight.columns]

@@ -71,7 +71,9 @@ class Sensitivity:
         coordinates = self._coordinates
         layout = self._layout
         tiled = self._rough.space.tiled
-        for name, groups, columns, slope in zip(coordinates.names, layout.groups, layout.columns, self._slopes, strict=True):
+        for name, groups, columns, slope in zip(
+            coordinates.names, layout.groups, layout.columns, self._slopes, strict=True
+        ):
             if name not in coordinates.problem.in_equation:
                 continue
             moments = self.dynamics.regressor(name, u, t, confidence, size=slope.min())
@@ -80,7 +82,9 @@ class Sensitivity:
             else:
                 shares = tiled(groups.bells.T).T * factor * groups.mean(slope)
                 loads[:, columns.min() : columns.max() + 1] += self._rough.loads_by_triangle(moments) @ shares
-        candidates = candidate_regressors(self.dynamics, u, t, confidence, coordinates.scales)
+        problem = coordinates.problem
+        k = problem.forms.means(self.dynamics.diffusivity(u, t))
+        candidates = candidate_regressors(problem, problem.space.gather(u), k, confidence, coordinates.scales)
         # The S of an older checkpoint has fewer columns.
         for column, moments in zip(range(layout.size, loads.shape[1]), candidates, strict=False):
             self._rough.add_loads(loads, np.full(len(confidence), column), moments, factor + 0 * confidence)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...arrays import Array
-from ...problems.dynamics import Dynamics
+from ...problems.problem import Problem
 from .coordinates import Scales
 from .posterior import Posterior
 
@@ -32,16 +32,20 @@ WALL_SHIFT = 0.1  # of the domain's side: the δ that the walls' column stands f
 NOTICEABLE_SHIFT = 0.0025  # of the domain's side. A diffusivity goes with the length squared, so it moves by 1 %
 
 
-def candidate_regressors(dynamics: Dynamics, u: Array, t: float, confidence: Array, scales: Scales) -> Iterator[Array]:
-    """The moments of each of CANDIDATES, scaled to change the frames by about their amplitude."""
-    problem = dynamics.problem
-    forms, local = problem.forms, problem.space.gather(u)
+def candidate_regressors(
+    problem: Problem, local: Array, k: Array, confidence: Array, scales: Scales
+) -> Iterator[Array]:
+    """The moments of each of CANDIDATES, scaled to change the frames by about their amplitude.
+
+    `local` (n, m) is the state, and k (m,) the diffusivity.
+    """
+    forms = problem.forms
     state = forms.at_points(local)
     slopes = confidence * problem.gradients.of(local)
     flow = [*problem.mesh.side * slopes, 0 * state]  # a line has no y
     for values in state, scales.amplitude + 0 * state, state**2 / scales.amplitude, flow[0], flow[1]:
         yield forms.moments(values / scales.duration)
-    yield forms.diffusion_moments(confidence * local, k := forms.means(dynamics.diffusivity(u, t)))
+    yield forms.diffusion_moments(confidence * local, k)
     # If a closed wall lies further out by δ, then ∂u/∂n + δ ∂²u/∂n² = 0 where the mesh ends: δ k ∂²u/∂n² flows out.
     moments, closed = np.zeros((len(local) + 1, len(k))), problem.closed
     closed.add_moments(moments, WALL_SHIFT * problem.mesh.side * closed.curvature(confidence * k * local))
