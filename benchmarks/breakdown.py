@@ -13,9 +13,9 @@ from mras_fem.article.settings import Settings
 from mras_fem.article.trial import Setup, Trial
 
 PARTS = {
-    "substitution": ("forward_substitute", "back_substitute"),
+    "substitution": ("substitute",),
     "products with A": ("symmetric_product",),
-    "element kernels": ("_apply_tables", "gather", "scatter", "column_dots", "add_scaled"),
+    "element kernels": ("_apply_tables", "gather", "scatter", "column_dots", "add_scaled", "fused step"),
     "factorisation": ("_factorise",),
 }
 
@@ -27,8 +27,8 @@ def shares(name):
     frames = [(t, problem.field(u).values) for t, u in benchmark.states(0.001 * n for n in range(120))]
     profile.runcall(mf.Estimator(problem, benchmark.initial_guess, "published").run(frames[:20]).run, frames[20:])
     stats, spent = pstats.Stats(profile), Counter()
-    for (*_, function), (*_, inclusive, _) in stats.stats.items():
-        spent[function] += inclusive / stats.total_tt
+    for (file, _, function), (*_, inclusive, _) in stats.stats.items():
+        spent["fused step" if (file.endswith("fused.py")) else function] += inclusive / stats.total_tt
     found = {part: sum(spent[function] for function in functions) for part, functions in PARTS.items()}
     return found | {"source, model and the rest": 1 - sum(found.values())}
 

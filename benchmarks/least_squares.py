@@ -19,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.spatial import Delaunay
-from trials import TRIALS
+from trials import TRIALS, named
 
 import mras_fem as mf
 
@@ -39,7 +39,7 @@ def trial(name):
     """The file of a trial."""
     if not (path := FOLDER / f"{name}.npz").exists():
         FOLDER.mkdir(parents=True, exist_ok=True)
-        np.savez(path, **TRIALS[name].arrays())
+        np.savez(path, **named(name).arrays())
     return path
 
 

@@ -9,7 +9,10 @@ import sys
 import tempfile
 import time
 
-SMALL_RUN = "run darcy --h 0.2 --t-end 0.05 --overwrite"
+import numpy as np
+from table import log
+
+COMMANDS = "identify log.npz --uniform --fit velocity --overwrite", "run darcy --h 0.2 --t-end 0.05 --overwrite"
 
 
 def seconds(words, folder):
@@ -20,8 +23,10 @@ def seconds(words, folder):
     return time.perf_counter() - start
 
 
-with tempfile.TemporaryDirectory() as folder:
-    print("| command | cache | s |\n|---|---|---|")
-    print(f"| `mras-fem {SMALL_RUN}` | cold | {seconds(SMALL_RUN, folder):.1f} |")
-    for words in SMALL_RUN, "--help":
-        print(f"| `mras-fem {words}` | warm | {min(seconds(words, folder) for _ in range(5)):.2f} |")
+print("| command | cold, s | warm, s |\n|---|---|---|")
+for words in *COMMANDS, "--help":
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(f"{folder}/log.npz", **log(400))
+        print(
+            f"| `mras-fem {words}` | {seconds(words, folder):.2f} | {min(seconds(words, folder) for _ in range(5)):.2f} |"
+        )

@@ -15,16 +15,26 @@ from ..mras.least_squares.information import Information
 from ..mras.least_squares.learner import Path, Sweep
 from ..mras.least_squares.pace import Leg, as_legs
 from ..problems.stepper import GAMMA, Step
+from .data import Data
 from .misfit import Run
 
 
 def exact_information(run: Run) -> Information:
     """In the run's own layout. It takes the residual for white noise."""
     data, size = run.misfit.data, run.misfit.layout.size
-    J = run.columns.J
-    H = J.reshape(-1, size).T @ data.weigh(J).reshape(-1, size)
-    seen = run.misfit.samples
+    H, seen = normal_matrix(data, run.columns.parts), run.misfit.samples
     return replace(Information.empty(0, size, 0), H=H, b=run.downhill[:size], squares=run.squares, seen=seen)
+
+
+def normal_matrix(data: Data, parts: list[Array]) -> Array:
+    """Jᵀ W J, for the columns of J in parts (frames, entries, c), each of which is zero beyond its own frames."""
+
+    def block(left: Array, right: Array) -> Array:
+        count = min(len(left), len(right))
+        return np.tensordot(left[:count], right[:count], ((0, 1), (0, 1)))
+
+    weighted = list(map(data.weigh, parts))
+    return np.block([[block(left, right) for right in weighted] for left in parts])
 
 
 def rough_sweep(run: Run, layout: Layout) -> Sweep:

@@ -5,12 +5,14 @@ the terms that the model may lack (least_squares/verdict.py) come from the run's
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from ..arrays import Array
 from ..mras.least_squares.information import PERIODS, Information
 from ..mras.least_squares.verdict import candidate_regressors
+from .curvature import normal_matrix
 from .misfit import Run
 
 
@@ -31,14 +33,16 @@ def information_with_candidates(run: Run) -> Information:
         found[..., 2] = states**2 @ tables[2][1]  # the third candidate is u², which we take node by node
         return found
 
-    J = np.concatenate([run.columns.J, run.answers(loads, len(tables))], axis=2)
-    starts = np.unique(np.linspace(0, len(r), PERIODS, endpoint=False).astype(int))
-    pieces = zip(np.split(J, starts[1:]), np.split(r, starts[1:]), strict=True)
-    pulls = np.array([np.einsum("nic,ni->ic", *piece) for piece in pieces])  # (periods, entries, columns)
-    flat = J.reshape(-1, J.shape[2])
+    parts = [*run.columns.parts, run.answers(loads, len(tables))]
+    ends = np.linspace(0, len(r), PERIODS + 1).astype(int)
+
+    def pull(J: Array, frames: slice) -> Array:
+        return np.einsum("nic,ni->ic", J[frames], r[: len(J)][frames])
+
+    pulls = np.array([np.hstack([pull(J, slice(*period)) for J in parts]) for period in pairwise(ends)])
     return replace(
         Information.empty(0, 0, 0),
-        H=flat.T @ flat,
+        H=normal_matrix(data, parts),
         b=pulls.sum(axis=(0, 1)),
         by_place=np.eye(data.places.max() + 1)[data.places].T @ pulls.sum(axis=0),
         by_period=pulls.sum(axis=1),

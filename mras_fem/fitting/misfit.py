@@ -31,9 +31,12 @@ class Effect(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """For θ and the extras: those of J, (frames, entries of z, p), and the changes of the last state, (size, p)."""
+    """Those of J for θ and for the extras, each (frames, entries of z, c), and the changes of the last state, (size, p).
 
-    J: Array
+    A part may lack the later frames, where it is zero: a long run soon forgets its first state.
+    """
+
+    parts: list[Array]
     last: Array
 
 
@@ -110,12 +113,14 @@ class Run:
         layout, driving, count = self.misfit.layout, self._driving, self.misfit.layout.extras.start
         boundary, starts = (np.zeros((*part.shape, count)) for part in (driving.boundary, driving.starts))
         readings, last = self._changes(np.ones(layout.columns.shape), layout.columns, boundary, starts)
-        if layout.size > count:
-            of_modes, last_modes = self.trajectory.fading(self.misfit.modes, self.reading.gather)
-            of_extras = self._slope.forward(of_modes)
-            of_extras += self._offsets(np.eye(layout.size - count))
-            readings, last = np.concatenate([readings, of_extras], axis=2), np.hstack([last, last_modes])
-        return Columns(self._as_residual(readings), last)
+        if layout.size == count:
+            return Columns([self._as_residual(readings)], last)
+        of_modes, last_modes = self.trajectory.fading(self.misfit.modes, self.reading.gather)
+        offsets = self._offsets(np.eye(layout.size - count))
+        if self.reading.links_frames or self.misfit.weights.pattern < 1 or np.any(offsets):
+            of_modes = np.pad(of_modes, [(0, len(readings) - len(of_modes)), (0, 0), (0, 0), (0, 0)])
+        parts = readings, self._slope.forward(of_modes) + offsets
+        return Columns(list(map(self._as_residual, parts)), np.hstack([last, last_modes]))
 
     def answers(self, loads: Callable[[slice], Array], count: int) -> Array:
         """Further columns, for `count` terms that are added to the equation. `loads` gives theirs, (s, size, count)."""

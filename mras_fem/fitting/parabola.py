@@ -1,5 +1,6 @@
 """The cost near one point: what is learnt there of the noise and of the maps' roughness, and the step from there."""
 
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -16,6 +17,9 @@ from .misfit import Run
 
 EXACT_WORK = 100_000  # columns times nodes, up to which H is exact. It is never so for a map with a penalty
 ROUNDS = 4  # of learning the roughness at each point. They need no run of the model
+# A residual that lasts counts as more noise, which strengthens a map's penalty, which leaves a residual that lasts. So
+# that this cannot run away, the steps allow for no more than this correlation. The error bars allow for all of it.
+ALIKE = 0.8
 
 
 class Parabola:
@@ -36,6 +40,8 @@ class Parabola:
             self._layout = learner.shapes(misfit.coordinates, run.point.theta, has_detail=True)
         self.is_exact = not has_penalty and layout.size * learner.problem.space.size <= EXACT_WORK
         information = exact_information(run) if self.is_exact else self.sweep.information
+        if has_penalty:
+            information = replace(information, lagged=min(information.lagged, ALIKE * information.squares))
         self.posterior = learner.posterior(
             misfit.coordinates, self._layout, run.point, information, roughness, ROUNDS, radius
         )

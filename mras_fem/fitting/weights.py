@@ -42,10 +42,12 @@ class Weights:
         return np.asarray(self.kept / self.levels)
 
     def whiten(self, r: Array) -> Array:
-        """For r of the shape (frames, entries, c)."""
-        r = r * self.scale[..., None]
+        """For r of the shape (frames, entries, c). Without a pattern, the first few frames will do."""
+        frames = slice(len(r))
+        r = r * self.scale[frames, :, None]
         if self.flicker < 1:
-            r -= (1 - self.flicker) * self._picture[..., None] * np.einsum("ni,nic->nc", self._by_frame, r)[:, None]
+            gains = np.einsum("ni,nic->nc", self._by_frame[frames], r)
+            r -= (1 - self.flicker) * self._picture[frames, :, None] * gains[:, None]
         if self.pattern < 1:
             r -= (1 - self.pattern) * self._picture[..., None] * np.einsum("ni,nic->ic", self._by_place, r)
         return r

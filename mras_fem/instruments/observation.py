@@ -245,15 +245,19 @@ class SensorObservation(Observation):
 
     def state(self, z: Array) -> tuple[Array, Array]:
         """In one dimension, the straight lines between the readings."""
-        from scipy.interpolate import RBFInterpolator  # slow to import
-
         nodes, parts = self.problem.scalar_forms.space.nodes, []
         origin, length = nodes.min(axis=0), np.ptp(nodes, axis=0).max()
         for readings in z.reshape(-1, len(self.sensors)):
             seen = ~np.isnan(readings)
             if seen.sum() < 2:
                 parts.append(np.full(len(nodes), np.nansum(readings)))
+            elif nodes.shape[1] == 1:
+                places, twins = np.unique(self.positions[seen], return_inverse=True)
+                means = np.bincount(twins.ravel(), readings[seen]) / np.bincount(twins.ravel())
+                parts.append(np.interp(nodes[:, 0], places, means))
             else:
+                from scipy.interpolate import RBFInterpolator  # slow to import
+
                 spline = RBFInterpolator((self.positions[seen] - origin) / length, readings[seen], None, 1e-9, "linear")
                 parts.append(spline((nodes - origin) / length))
         return np.concatenate(parts), np.ones(self.problem.space.size, bool)

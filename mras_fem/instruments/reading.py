@@ -82,6 +82,11 @@ class Reading:
             table[:, :, places] = act(part.reshape(len(part), -1)).reshape(part.shape)
         return table
 
+    @property
+    def links_frames(self) -> bool:
+        """Whether a reading may depend on the states at other frames."""
+        return bool(self.timings) or self._sensors is not None and self._sensors.sensors.delays is not None
+
     @cached_property
     def timings(self) -> list[tuple[Timing, Array]]:
         """Each Timing that is not perfect, with the places that have it."""
@@ -114,15 +119,20 @@ class Slope:
             self._of_outflows = pointwise_slopes(self._outflow, self._for_outflows(gathered))
 
     def forward(self, gathered: Array) -> Array:
-        """The changes (frames, entries, c) of the readings, from gathered changes of the states."""
-        table = gathered
+        """The changes (frames, entries, c) of the readings, from gathered changes of the states.
+
+        Unless the reading links the frames, the first few will do.
+        """
+        table, count = gathered, len(gathered)
         if len(self._outflows):
             table = gathered[:, :, : -len(self._outflows)].copy()
-            table[:, :, self._outflows] = np.einsum("nijk,njkc->nikc", self._of_outflows, self._for_outflows(gathered))
+            table[:, :, self._outflows] = np.einsum(
+                "nijk,njkc->nikc", self._of_outflows[:count], self._for_outflows(gathered)
+            )
         table = self._reading.in_time(table)
         if self._of_response is not None:
-            table = np.einsum("nijk,njkc->nikc", self._of_response, table)
-        return table.reshape(self._frames, -1, table.shape[3])
+            table = np.einsum("nijk,njkc->nikc", self._of_response[:count], table)
+        return table.reshape(count, -1, table.shape[3])
 
     def backward(self, by_reading: Array) -> Array:
         """The derivatives (frames, size) by the states, from those by the readings."""

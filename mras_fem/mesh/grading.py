@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from .mesh import Mesh
 
@@ -23,7 +22,7 @@ def graded_line(ends: Sequence[float], near: Sequence[float], h: float, abrupt: 
     lengths = h + GROWTH * abs(x - np.clip(x, near[0], near[1]))
     for point in abrupt:
         lengths = np.minimum(lengths, FINEST * h + GROWTH * abs(x - point))
-    pieces = cumulative_trapezoid(1 / lengths, x, initial=0)
+    pieces = np.r_[0, np.cumsum(np.diff(x) * (1 / lengths[1:] + 1 / lengths[:-1]) / 2)]
     count = max(1, round(pieces[-1]))
     points = np.interp(np.linspace(0, pieces[-1], count + 1), pieces, x)
 

@@ -115,10 +115,9 @@ class Trajectory:
         """What becomes of c changes (size, c) of the first state: as `read` takes them, (frames, ..., c), and at last.
 
         Diffusion soon leaves few independent shapes of them. So only those are carried on, with their shares in each.
+        The frames end where none is left.
         """
-        reached, first = self.schedule.reached, read(start[None])
-        found = np.zeros((len(reached), *first.shape[1:]))
-        found[0] = first[0]
+        reached, found = self.schedule.reached, [read(start[None])]
         shapes, shares, size = start, np.eye(start.shape[1]), np.linalg.norm(start)
         quadrupling = 4 ** np.arange(np.log2(len(reached) - 1) / 2).astype(int)
         for a, b in self.schedule.spans(np.r_[list(self._restarts), quadrupling], AT_A_TIME // (8 * len(start)) + 1):
@@ -130,8 +129,8 @@ class Trajectory:
             states = self._recurrence.forward(slice(reached[a], reached[b]), shapes, loads)
             states = states[reached[a + 1 : b + 1] - reached[a] - 1]
             shapes = self._restart(b, states, dict.fromkeys(self._restarts, np.zeros(1)))
-            found[a + 1 : b + 1] = read(states) @ shares
-        return found, shapes @ shares
+            found.append(read(states) @ shares)
+        return np.concatenate(found), shapes @ shares
 
     def rates(self) -> Array:
         """M u_t at every stage, (stages, size)."""

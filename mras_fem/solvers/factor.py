@@ -121,6 +121,19 @@ def _doubled(rows: Array, L: Array) -> tuple[Array, Array]:
 
 
 @kernel
+def substitute(starts: Array, rows: Array, L: Array, inverse_D: Array, b: Array) -> Array:
+    """x = L⁻ᵀ D⁻¹ L⁻¹ b. The factor may have been padded beyond the length of b."""
+    x = np.zeros(len(inverse_D))
+    for i in range(len(b)):
+        x[i] = b[i]
+    forward_substitute(starts, rows, L, x)
+    for i in range(len(x)):
+        x[i] *= inverse_D[i]
+    back_substitute(starts, rows, L, x)
+    return x[: len(b)]
+
+
+@kernel
 def forward_substitute(starts: Array, rows: Array, L: Array, x: Array) -> None:
     """x <- L⁻¹ x."""
     for panel in range(len(starts) - 1):

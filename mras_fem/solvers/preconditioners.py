@@ -8,7 +8,7 @@ from scipy.sparse.linalg import spilu
 from ..arrays import Array
 from ..errors import ConvergenceError
 from . import kernels
-from .factor import PANEL, back_substitute, factorise, forward_substitute
+from .factor import PANEL, factorise, substitute
 from .symmetric import SymmetricMatrix
 
 # Without pivoting, the LU factors of a symmetric matrix are L and D Lᵀ.
@@ -46,12 +46,7 @@ class Factor:
         self._inverse_D = 1 / D
 
     def __call__(self, r: Array) -> Array:
-        x = np.zeros(len(self._inverse_D))
-        x[: len(r)] = r
-        forward_substitute(self._starts, self._rows, self._L, x)
-        x *= self._inverse_D
-        back_substitute(self._starts, self._rows, self._L, x)
-        return x[: len(r)]
+        return substitute(self._starts, self._rows, self._L, self._inverse_D, r)
 
     def round(self) -> None:
         """Keep L in single precision, which halves what is read. That is as good for a matrix that is only near A."""

@@ -8,7 +8,7 @@ transpose: given how some quantity depends on each U_s directly, it finds how it
 
 import copy
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..arrays import Array
 from . import band
+from .kernels import plus
 from .stages import StageSolver
 
 
@@ -46,27 +47,26 @@ class SparseRecurrence(Recurrence):
     def forward(self, stages: slice, start: Array, loads: Array) -> Array:
         states = np.empty_like(loads)
         for column in range(start.shape[1]):
-            before = last = start[:, column]
-            for row, s in enumerate(range(stages.start, stages.stop)):
-                tau, w = self._lengths[s], self._weights[s]
-                Y = w * last + (1 - w) * before
-                right = self._solver.free_mass(Y) / tau + loads[row, :, column]
-                before, last = last, self._solver.solve(self._jacobians[self._which[s]], tau, right, guess=Y)
+            before = last = start[:, column].copy()
+            for row, (jacobian, tau, w) in enumerate(self._steps(stages)):
+                Y = last if w == 1 else w * last + (1 - w) * before
+                before, last = last, self._solver.stage(jacobian, tau, Y, np.ascontiguousarray(loads[row, :, column]))
                 states[row, :, column] = last
         return states
 
     def backward(self, stages: slice, direct: Array) -> tuple[Array, Array]:
         by_load = np.empty_like(direct)
         by_last, by_before = np.zeros((2, direct.shape[1]))
-        later = np.zeros((2, direct.shape[1]))  # the last two solutions: good guesses for the like stages
-        for row, s in reversed(list(enumerate(range(stages.start, stages.stop)))):
-            tau, w = self._lengths[s], self._weights[s]
-            by_state = direct[row] + by_last
-            by_load[row] = self._solver.solve(self._jacobians[self._which[s]], tau, by_state, later[0], transposed=True)
-            later = np.array([later[1], by_load[row]])
-            by_Y = self._solver.free_mass(by_load[row], transposed=True) / tau
-            by_last, by_before = by_before + w * by_Y, (1 - w) * by_Y
+        for row, (jacobian, tau, w) in reversed(list(enumerate(self._steps(stages)))):
+            guess = by_load[row + 2] if row + 2 < len(by_load) else np.zeros(len(by_last))  # of the like stage
+            by_load[row] = self._solver.solve(jacobian, tau, direct[row] + by_last, guess, transposed=True)
+            by_Y = self._solver.free_mass(by_load[row], transposed=True)
+            by_last, by_before = plus(by_before, w / tau, by_Y), (1 - w) / tau * by_Y
         return by_last, by_load
+
+    def _steps(self, stages: slice) -> Iterator[tuple[csr_array, float, float]]:
+        jacobians = (self._jacobians[n] for n in self._which[stages].tolist())
+        return zip(jacobians, self._lengths[stages].tolist(), self._weights[stages].tolist(), strict=True)
 
 
 class Bands:

@@ -13,7 +13,9 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array
+from ..compilation import kernel
 from ..errors import ConvergenceError
+from .kernels import combine
 from .preconditioners import NO_PIVOTING, Factor, elimination_order
 from .symmetric import SymmetricMatrix
 
@@ -30,11 +32,12 @@ class Pattern:
         self._species = species
         self.mass, self.fixed = mass, np.flatnonzero(~free)
         nodes = np.flatnonzero(free)
-        self.free = nodes[elimination_order(mass[nodes][:, nodes])]
+        self.free = nodes[elimination_order(mass[nodes][:, nodes])].astype(np.uint32)
         self.mass_product = SymmetricMatrix.from_sparse(mass)
         # Number the entries, and see which numbers make up each block.
         rows = csr_array((np.arange(mass.nnz), mass.indices, mass.indptr))[self.free]
-        self.coupling = rows[:, self.fixed]
+        coupling = rows[:, self.fixed].tocoo()
+        self.coupling, self.links = coupling.data, np.array([coupling.row, self.fixed[coupling.col]], np.uint32)
         self.block = rows[:, self.free].tocsc()
         self.lower = SymmetricMatrix.from_sparse(self.block)
 
@@ -72,32 +75,50 @@ class StageFactor:
         entries = pattern.mass.data / tau + jacobian.data
         if not np.isfinite(entries).all():
             raise ConvergenceError("the model is not finite")
-        self._coupling = _filled(pattern.coupling, entries)
-        self._coupling_transposed = self._coupling.T
-        self._solve: Callable[[Array, bool], Array]
+        self._coupling = entries[pattern.coupling]
+        self._factor: Factor | None = None
         if symmetric and (balance := pattern.balance(entries)) is not None:
-            lower, rows = pattern.lower, balance[pattern.free]
+            lower, self._balance = pattern.lower, balance[pattern.free]
             balanced = entries * balance.repeat(np.diff(pattern.mass.indptr))
-            factor = Factor(SymmetricMatrix(lower.starts, lower.columns, balanced[lower.data]))
-            self._solve = lambda b, transposed: rows * factor(b) if transposed else factor(rows * b)
+            self._factor = Factor(SymmetricMatrix(lower.starts, lower.columns, balanced[lower.data]))
             return
         try:
-            lu = splu(_filled(pattern.block, entries), "NATURAL", **NO_PIVOTING)
+            self._lu = splu(_filled(pattern.block, entries), "NATURAL", **NO_PIVOTING)
         except RuntimeError as error:
             raise ConvergenceError(f"the matrix is singular ({error})") from None
-        self._solve = lambda b, transposed: lu.solve(b, "T" if transposed else "N")
 
     def __call__(self, b: Array, transposed: bool = False) -> Array:
-        free, fixed = self._pattern.free, self._pattern.fixed
-        x = b.copy()
-        if not len(fixed):
-            x[free] = self._solve(b[free], transposed)
+        pattern, coupling = self._pattern, self._coupling
+        inner = _at_free(b, pattern.free, pattern.links, coupling, not transposed)
+        if not self._factor:
+            inner = self._lu.solve(inner, "T" if transposed else "N")
         elif transposed:
-            x[free] = inner = self._solve(b[free], True)
-            x[fixed] -= self._coupling_transposed @ inner
+            inner = self._balance * self._factor(inner)
         else:
-            x[free] = self._solve(b[free] - self._coupling @ b[fixed], False)
-        return x
+            inner = self._factor(self._balance * inner)
+        return _with_fixed(inner, b, pattern.free, pattern.links, coupling, transposed)
+
+
+@kernel
+def _at_free(b: Array, free: Array, links: Array, coupling: Array, is_coupled: bool) -> Array:
+    """b at the free nodes, less what the fixed ones put there if it `is_coupled`."""
+    inner = np.empty(len(free))
+    for i in range(len(free)):
+        inner[i] = b[free[i]]
+    for k in range(len(coupling) if is_coupled else 0):
+        inner[links[0, k]] -= coupling[k] * b[links[1, k]]
+    return inner
+
+
+@kernel
+def _with_fixed(inner: Array, b: Array, free: Array, links: Array, coupling: Array, is_coupled: bool) -> Array:
+    """The transpose of that, added to b at the fixed nodes."""
+    x = b.copy()
+    for i in range(len(free)):
+        x[free[i]] = inner[i]
+    for k in range(len(coupling) if is_coupled else 0):
+        x[links[1, k]] -= coupling[k] * inner[links[0, k]]
+    return x
 
 
 class StageSolver:
@@ -111,7 +132,15 @@ class StageSolver:
         """M x, with zeros for the rows of the fixed nodes."""
         if transposed:
             return self._pattern.mass_product(self._without_fixed(x))
-        return self._without_fixed(self._pattern.mass_product(x))
+        product = self._pattern.mass_product(x)
+        product[self._pattern.fixed] = 0
+        return product
+
+    def stage(self, jacobian: csr_array, tau: float, Y: Array, load: Array) -> Array:
+        """U with (M / τ + J) U = M Y / τ + load, and U = load at the fixed nodes."""
+        right = self.free_mass(Y)
+        combine(1 / tau, right, 1.0, load)
+        return self.solve(jacobian, tau, right, guess=Y)
 
     def solve(self, jacobian: csr_array, tau: float, b: Array, guess: Array, transposed: bool = False) -> Array:
         """x with A x = b, or with Aᵀ x = b."""

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu, spsolve
 
 from ...arrays import Array
 from ...instruments.response import When
 from ...problems.dynamics import Dynamics
-from ...solvers.solver import Solver, SolverOptions
+from ...solvers.preconditioners import NO_PIVOTING
 from ..unknowns import Unknowns
 
 PAIRS = 24  # of frames in a row that are used, at most. Most are early, when the state changes fastest
@@ -50,15 +50,17 @@ class EquationError:
         """The values (K, m) that make the smoothed e least. Only these `rows` change, each as a whole."""
         forms, space = self._problem.forms, self._problem.space
         length = SMOOTHING * self._problem.mesh.side
-        smooth = Solver(forms.combination(1.0, length**2), self._problem.free, SolverOptions("factor")).solve
+        free = np.flatnonzero(self._problem.free)
+        smooth = splu(forms.combination(1.0, length**2)[free][:, free].tocsc(), "MMD_AT_PLUS_A", **NO_PIVOTING).solve
+        mass = forms.mass[free][:, free]
         for _ in rows:  # one may be a factor of another, as a loss is of its ambient level
             normal = np.zeros((len(rows) + 1, len(rows) + 1))
             for e, regressors in self._residuals(values):
                 loads = [*(space.scatter(regressors[row]) for row in rows), e]
                 if not np.isfinite(loads).all():
                     return values
-                smoothed = np.transpose(list(map(smooth, loads)))
-                normal += smoothed.T @ (forms.mass @ smoothed)
+                smoothed = smooth(np.transpose(loads)[free])
+                normal += smoothed.T @ (mass @ smoothed)
             A, b = normal[:-1, :-1], normal[:-1, -1]
             step = np.zeros(len(values))
             step[rows] = np.linalg.solve(A + np.diag(RIDGE * A.diagonal() + (A.diagonal() == 0)), -b)
