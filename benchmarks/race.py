@@ -4,7 +4,7 @@
     python benchmarks/race.py NAME ...      trials by name, or drawn ones by their seeds; also writes results/race.png
 
 Each side runs in a fresh process, and its clock leaves out the imports. The peer's covers compiling and 50 iterations.
-It runs once for each weight of its penalty, and keeps its least error and its least time. We keep the quicker of two runs.
+It runs once for each weight of its penalty, and keeps its least error and time. We keep the quicker of two runs.
 """
 
 import sys

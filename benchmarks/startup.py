@@ -27,6 +27,5 @@ print("| command | cold, s | warm, s |\n|---|---|---|")
 for words in *COMMANDS, "--help":
     with tempfile.TemporaryDirectory() as folder:
         np.savez(f"{folder}/log.npz", **log(400))
-        print(
-            f"| `mras-fem {words}` | {seconds(words, folder):.2f} | {min(seconds(words, folder) for _ in range(5)):.2f} |"
-        )
+        cold, *warm = (seconds(words, folder) for _ in range(6))
+        print(f"| `mras-fem {words}` | {cold:.2f} | {min(warm):.2f} |")

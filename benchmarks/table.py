@@ -2,8 +2,8 @@
 
     python benchmarks/table.py [ROWS ...]
 
-Both are warm, share one process and take turns. Our time is that of `identify`, with its error bars and its verdict, from no
-first guess. The peer is given a fair guess, needs even times, and has no error bars.
+Both are warm, share one process and take turns. Our time is that of `identify`, with its error bars and its verdict,
+from no first guess. The peer is given a fair guess, needs even times, and has no error bars.
 """
 
 import sys

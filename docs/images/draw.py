@@ -1,30 +1,35 @@
 """Draw the pictures of the README and of the accuracy page, from full-size runs. Name one to draw only that."""
 
 import sys
+from itertools import islice
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 import mras_fem as mf
-
-sys.path.append(str(Path(__file__).parents[2] / "benchmarks"))
-from trials import TRIALS
 
 HERE = Path(__file__).parent
 
 
 def overview():
-    trial = TRIALS["cooling-patches"]
-    data, figure = trial.arrays(), Figure((11.5, 2.7), layout="constrained")
-    result = mf.identify(mf.Recording(data["frames"], data["times"], mf.PixelGrid(data["x"], data["y"])), fit="loss")
-    axes, (value, sd) = figure.subplots(1, 5, sharex=True, sharey=True), result.estimates["diffusivity"]
-    for ax, number in zip(axes, (0, 40), strict=False):
-        ax.pcolormesh(data["x"], data["y"], data["frames"][number], cmap="inferno", vmin=0, vmax=2.2)
-        ax.set(title=f"in: frame {number + 1} of {len(data['times'])}", aspect="equal", xlabel="x", ylabel="y")
-    value.plot(axes[2], title=f"out: the diffusivity, and\nthe loss {result.estimates['loss']}", vmin=0.3, vmax=2.6)
-    sd.plot(axes[3], title="out: the map's error bar", cmap="magma", vmin=0, vmax=0.4)
-    truth = mf.Field(value.space, mf.Truth(result.mesh, trial.diffusivity).means)
-    truth.plot(axes[4], title=f"the truth,\nwith the loss {trial.numbers['loss']}", vmin=0.3, vmax=2.6)
+    """The README's own program, stopped now and then."""
+
+    def truth(x, y):
+        return 1 + (np.hypot(x - 0.4, y - 0.55) < 0.25)
+
+    plate = mf.Mesh.rectangle((0, 0), (1, 1), h=0.05)
+    problem = mf.Problem(
+        plate, mf.Darcy(), source=10, boundary_values=lambda x, y, t: 3 * (x * np.cos(3 * t) + y * np.sin(3 * t))
+    )
+    camera = mf.simulate(problem, truth, 0, np.arange(0, 10, 0.005))
+    estimator, figure = mf.Estimator(problem, 1.5, "published"), Figure((11.5, 2.5), layout="constrained")
+    axes, scale = figure.subplots(1, 5, sharex=True, sharey=True), {"vmin": 0.7, "vmax": 2.2}
+    for ax, count in zip(axes, (20, 100, 400, 2000), strict=False):
+        estimator.run(islice(camera, count - estimator.frames))
+        estimator.parameter.plot(ax, title=f"after {count} frames", **scale)
+    mf.Field(estimator.parameter.space, mf.Truth(plate, truth).means).plot(axes[4], title="the truth", **scale)
+    print(estimator.parameter(0.4, 0.55), estimator.parameter(0.9, 0.1))
     for ax in axes:
         ax.label_outer()
     return figure

@@ -121,19 +121,21 @@ def _synthetic_data(add: Any) -> None:
 
 def _inspect(parser: Parser) -> None:
     parser.add_argument("data", metavar="DATA", help=DATA)
-    _reading(parser)
+    _reading(parser, parser.add_argument_group("the usual flags").add_argument)
     parser.add_argument(
         "--out", metavar="DIR", help="where to write the contact sheet (default results/DATA-inspected)"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object instead")
 
 
-def _reading(parser: Parser) -> None:
+def _reading(parser: Parser, usual: Any) -> None:
+    usual("--dt", type=number, help="the time between frames, if the file does not say")
+    usual("--pixel-size", type=numbers, metavar="SIZE", help="a length, or WIDTH,HEIGHT (default: the file's, else 1)")
+    sensors = "which columns of a logger's table are sensors, and where; or X,X,... for all in order"
+    usual("--sensors", metavar="NAME=X[:Y],...|FILE", help=sensors)
+    usual("--frames", type=ranges, metavar="FIRST:END[:STEP]", help="the frames to keep, from 0; 1: skips the first")
     add = parser.add_argument_group("reading the frames").add_argument
     add("--times", metavar="LIST|FILE|names", help="the frames' times: 0,18,34, a file of them, or from the file names")
-    add("--dt", type=number, help="the time between frames, instead")
-    add("--frames", type=ranges, metavar="FIRST:END[:STEP]", help="the frames to keep, from 0; 1: skips the first")
-    add("--pixel-size", type=numbers, metavar="SIZE", help="a length, or WIDTH,HEIGHT (default: the file's, else 1)")
     add("--crop", type=ranges, metavar="TOP:BOTTOM,LEFT:RIGHT", help="the rows and columns to keep, from 0")
     add("--bin", type=int, dest="binning", metavar="N", help="average blocks of N x N pixels")
     add("--fill", type=number, metavar="VALUE", help="what NaN stands for, where it means empty and not missing")
@@ -141,11 +143,6 @@ def _reading(parser: Parser) -> None:
     add("--flat-field", metavar="FILE", help="a picture of the even background, to divide by")
     add("--normalise", action="store_true", help="divide each frame by the median of its rim, against bleaching")
     add("--mesh", metavar="FILE", help="a mesh whose vertices hold the values, or on which to fit pictures or sensors")
-    add(
-        "--sensors",
-        metavar="NAME=X[:Y],...|FILE",
-        help="which columns of a logger's table are sensors, and where; or X,X,... for all in order",
-    )
     add("--start", type=number, metavar="T", help="when the experiment began, if that is before the first reading")
     add("--profile", type=number, metavar="T", help="the table holds x and u, all measured at this time")
     add("--time-column", metavar="NAME", help="its column of times, if the header does not make that plain")
@@ -168,22 +165,29 @@ def _reading(parser: Parser) -> None:
 
 def _identify(parser: Parser) -> None:
     parser.add_argument("data", nargs="*", default=[], metavar="DATA", help=f"{DATA}; or a table for each sensor")
-    usual = "frap, flash, pumping, tracer, couple, release, permeation, nowcast, or FILE.py:NAME"
-    parser.add_argument("--setup", metavar="NAME", help=f"a usual experiment, which needs only --set: {usual}")
-    _reading(parser)
-    group = parser.add_argument_group("the equation")
-    add = group.add_argument
-    add("--model", metavar="NAME|FILE.py:NAME", help=f"{', '.join(PROBLEMS)}, or your own (default darcy: diffusion)")
+    parser.usage = "%(prog)s DATA [FLAG ...]"
+    common = parser.add_argument_group("the usual flags")
+    usual, unknown = common.add_argument, common.add_mutually_exclusive_group().add_argument
+    setups = "frap, flash, pumping, tracer, couple, release, permeation, nowcast, or FILE.py:NAME"
+    usual("--setup", metavar="NAME", help=f"a usual experiment, which needs only --set: {setups}")
+    uniform = "make the diffusivity, or the first unknown, one number and not a map"
+    unknown("--uniform", action="store_const", const="uniform", dest="unknown", help=uniform)
+    unknown("--regions", action="store_const", const="regions", dest="unknown", help="or one for each region of a mesh")
     listed: dict[str, Any] = {"type": terms, "action": "extend"}
     named = (
         "diffusivity, diffusivity_slope, loss, ambient, growth, capacity, velocity, storage, anisotropy, immobile, "
         "binding; of pictures, response, fading, dark, flicker, illumination, pattern; of sensors, lag, offsets, "
         "gain_NAME, place_NAME, clock_NAME, lag_NAME; a wall's unknown, or one of your own"
     )
-    add("--fit", **listed, metavar="NAME[=GUESS],...", help=f"estimate these too, as numbers: {named}")
+    usual("--fit", **listed, metavar="NAME[=GUESS],...", help=f"estimate these too, as numbers: {named}")
+    usual("--set", **listed, metavar="NAME=VALUE[+-SD],...", help="fix these, or say how well they are known")
+    _reading(parser, usual)
+    usual("--hold-out", type=int, metavar="N", help="fit without the last N frames, and say how well they are forecast")
+    usual("--forecast", type=numbers, metavar="T,T,...", help="so long after the last fitted frame")
+    add = parser.add_argument_group("the equation").add_argument
+    add("--model", metavar="NAME|FILE.py:NAME", help=f"{', '.join(PROBLEMS)}, or your own (default darcy: diffusion)")
     add("--map", **listed, metavar="NAME[=GUESS],...", help="estimate these as maps")
     add("--smooth", **listed, metavar="NAME[=GUESS],...", help="estimate these as smooth maps, with few unknowns")
-    add("--set", **listed, metavar="NAME=VALUE[+-SD],...", help="fix these, or say how well they are known")
     add("--instrument", metavar="FILE.py:NAME", help="an Instrument that stands between the state and the data")
     add("--no-suspects", action="store_false", dest="suspects", help="do not seek the cause of a poor fit")
     add("--source", type=number_or_file, metavar="G", help="a number, a file, FILE.py:NAME, or the word fit")
@@ -198,22 +202,6 @@ def _identify(parser: Parser) -> None:
         type=number_or_file,
         metavar="Q",
         help="a number, a file or FILE.py:NAME (default: from the data)",
-    )
-    unknown = group.add_mutually_exclusive_group().add_argument
-    unknown(
-        "--uniform",
-        action="store_const",
-        const="uniform",
-        dest="unknown",
-        help="make the diffusivity, or the first unknown, one number",
-    )
-    unknown(
-        "--regions", action="store_const", const="regions", dest="unknown", help="estimate one number a mesh region"
-    )
-    add = parser.add_argument_group("forecasts").add_argument
-    add("--forecast", type=numbers, metavar="T,T,...", help="so long after the last fitted frame; writes forecast.npz")
-    add(
-        "--hold-out", type=int, metavar="N", help="fit without the last N frames, and report how well they are forecast"
     )
     add = parser.add_argument_group("the discretisation").add_argument
     domain = "where the sample ends, on a line perhaps at inf (default: at the outermost pixels, or sensors on a line)"

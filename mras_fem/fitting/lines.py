@@ -64,6 +64,7 @@ def _candidate_tables(run: Run) -> list[tuple[Array, Array]]:
     at_zero = moments(0.0 * dofs)
     slopes = np.zeros((len(at_zero), problem.space.size, problem.space.size))
     for node, numbers in zip(np.eye(len(dofs)), dofs, strict=True):
-        np.add.at(slopes, (slice(None), numbers, dofs), moments(node[:, None] + 0.0 * dofs) - at_zero)
+        for slope, added in zip(slopes, moments(node[:, None] + 0.0 * dofs) - at_zero, strict=True):
+            np.add.at(slope, (numbers, dofs), added)
     slopes[2] = slopes[0] / scales.amplitude
     return [(problem.space.scatter(one), slope) for one, slope in zip(at_zero, slopes, strict=True)]

@@ -31,7 +31,7 @@ class Effect(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """Those of J for θ and for the extras, each (frames, entries of z, c), and the changes of the last state, (size, p).
+    """Those of J for θ and for the extras, each (frames, entries, c), and the changes of the last state, (size, p).
 
     A part may lack the later frames, where it is zero: a long run soon forgets its first state.
     """

@@ -80,8 +80,8 @@ def step(
                 rest[i, b] += areas[first + b] * _row(function_table, 0, i, r_0, first + b, points)
             for b in range(count if len(r_slope) else np.uint64(0)):
                 slope[i, b] += areas[first + b] * _row(function_table, 0, i, r_slope, first + b, points)
-            for t in range(first, first + count if len(r_q) else first):
-                adjoint[i, t] += areas[t] * _row(function_table, 0, i, r_q, t, points)
+            for b in range(count if len(r_q) else np.uint64(0)):
+                adjoint[i, first + b] += areas[first + b] * _row(function_table, 0, i, r_q, first + b, points)
 
         # (a), where the last row of moments is area · Π.
         for b in range(count):

@@ -51,7 +51,7 @@ def evidence_figure(result: Result) -> Figure:
     cells = (divmod(n, ROWS) for n in range(panels))
     free = (place(left - 0.9 + c * (width + 2.0), (ROWS - 1 - r) * (height + ROW_GAP), width, height) for c, r in cells)
     if flow:
-        _flow(result, *flow, free)
+        _flow(result, free, *flow)
     for name, (value, sd) in sorted(unknowns.items(), key=lambda item: not isinstance(item[1].value, Field)):
         if isinstance(value, Field):
             _map(result, name, value, sd, free, unit_of(result, name))
@@ -120,7 +120,7 @@ def _map(result: Result, name: str, value: Field, sd: Field, free: Iterator[Any]
     )
 
 
-def _flow(result: Result, along_x: Estimate, along_y: Estimate, free: Iterator[Any]) -> None:
+def _flow(result: Result, free: Iterator[Any], along_x: Estimate, along_y: Estimate) -> None:
     """A velocity as one field: its speed, with an arrow on each patch."""
     space, parts = along_x.value.space, np.array([along_x.value.values, along_y.value.values])
     known = np.minimum(along_x.value.determinacy, along_y.value.determinacy)

@@ -15,10 +15,9 @@ VANISHING = 1e-150  # ahead of a front the state falls to denormal numbers, whic
 
 
 @kernel
-def forward(
-    order: Array, M: Array, J: Array, which: Array, tau: Array, w: Array, reach: tuple, start: Array, loads: Array
-) -> Array:
-    """Recurrence.forward."""
+def forward(order: Array, reach: tuple, matrices: tuple, steps: tuple, start: Array, loads: Array) -> Array:
+    """Recurrence.forward. Stage s has the Jacobian J[which[s]]."""
+    (M, J), (which, tau, w) = matrices, steps
     size, b = len(M), len(reach)
     states, LU = np.empty_like(loads), np.empty_like(M)
     Y, U = np.zeros(size + 2 * b), np.zeros(size + 2 * b)
@@ -43,20 +42,19 @@ def forward(
                     total -= LU[i, k] * U[i + k]
                 U[b + i] = total
             for n in range(size):  # and the upper factor, from the last row
-                i = np.uint64(size - 1 - n)
-                total = U[np.uint64(b) + i] * LU[i, b]
+                row = np.uint64(size - 1 - n)
+                total = U[np.uint64(b) + row] * LU[row, b]
                 for k in range(b):
-                    total -= LU[i, 2 * b - k] * U[i + np.uint64(2 * b - k)]
-                U[np.uint64(b) + i] = total = 0.0 if abs(total) < VANISHING else total
-                before[c, i], last[c, i], states[s, order[i], c] = last[c, i], total, total
+                    total -= LU[row, 2 * b - k] * U[row + np.uint64(2 * b - k)]
+                U[np.uint64(b) + row] = total = 0.0 if abs(total) < VANISHING else total
+                before[c, row], last[c, row], states[s, order[row], c] = last[c, row], total, total
     return states
 
 
 @kernel
-def backward(
-    order: Array, M: Array, J: Array, which: Array, tau: Array, w: Array, reach: tuple, direct: Array
-) -> tuple:
-    """Recurrence.backward, for the transposes M and J: the stages of `forward` in the opposite order."""
+def backward(order: Array, reach: tuple, transposes: tuple, steps: tuple, direct: Array) -> tuple:
+    """Recurrence.backward: the stages of `forward` in the opposite order, with the transposes of its matrices."""
+    (M, J), (which, tau, w) = transposes, steps
     size, b = len(M), len(reach)
     by_load, LU = np.empty_like(direct), np.empty_like(M)
     by_last, by_before, x = np.zeros(size), np.zeros(size), np.zeros(size + 2 * b)
@@ -69,11 +67,11 @@ def backward(
                 total -= LU[i, k] * x[i + k]
             x[b + i] = total
         for n in range(size):
-            i = np.uint64(size - 1 - n)
-            total = x[np.uint64(b) + i] * LU[i, b]
+            row = np.uint64(size - 1 - n)
+            total = x[np.uint64(b) + row] * LU[row, b]
             for k in range(b):
-                total -= LU[i, 2 * b - k] * x[i + np.uint64(2 * b - k)]
-            x[np.uint64(b) + i] = by_load[s, order[i]] = 0.0 if abs(total) < VANISHING else total
+                total -= LU[row, 2 * b - k] * x[row + np.uint64(2 * b - k)]
+            x[np.uint64(b) + row] = by_load[s, order[row]] = 0.0 if abs(total) < VANISHING else total
 
         of_last, of_before = w[s] / tau[s], (1 - w[s]) / tau[s]
         for i in range(size):

@@ -107,15 +107,15 @@ class BandRecurrence(Recurrence):
         self._reach = (0,) * (bands.mass.shape[1] // 2)
 
     def forward(self, stages: slice, start: Array, loads: Array) -> Array:
-        matrices = self._bands.order, self._bands.mass, self._J
-        return band.forward(*matrices, *self._steps(stages), np.ascontiguousarray(start), loads)
+        start, matrices = np.ascontiguousarray(start), (self._bands.mass, self._J)
+        return band.forward(self._bands.order, self._reach, matrices, self._steps(stages), start, loads)
 
     def backward(self, stages: slice, direct: Array) -> tuple[Array, Array]:
-        return band.backward(self._bands.order, *self._transposes, *self._steps(stages), direct)
+        return band.backward(self._bands.order, self._reach, self._transposes, self._steps(stages), direct)
 
     @cached_property
     def _transposes(self) -> tuple[Array, Array]:
         return band.transposed(self._bands.mass), band.transposed(self._J)
 
-    def _steps(self, stages: slice) -> tuple[Array, Array, Array, tuple[int, ...]]:
-        return self._which[stages], self._lengths[stages], self._weights[stages], self._reach
+    def _steps(self, stages: slice) -> tuple[Array, Array, Array]:
+        return self._which[stages], self._lengths[stages], self._weights[stages]

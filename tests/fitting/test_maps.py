@@ -3,6 +3,7 @@
 import drawn
 import numpy as np
 from support import frames_of, heated, pictures, two_materials
+from trials import TRIALS
 
 import mras_fem as mf
 from mras_fem.mras.least_squares import grouping
@@ -44,7 +45,13 @@ def test_cut_triangles_are_corrected_and_doubted():
 def test_the_discrepancy_keeps_cut_triangles_from_growing_spikes():
     arrays, _, k = drawn.inclusions(np.random.default_rng(0))
     np.savez("inclusions.npz", **arrays)
-    assert scores(k, "inclusions.npz", h=0.06, boundary="dirichlet")[0] < 1.4
+    assert scores(k, "inclusions.npz", h=0.06, boundary="dirichlet", suspects=False)[0] < 1.4
+
+
+def test_a_strong_penalty_does_not_run_away_at_an_obstacle():
+    np.savez("obstacle.npz", **(trial := TRIALS["obstacle"]).arrays())
+    result = mf.identify("obstacle.npz")
+    assert mf.Truth(result.mesh, trial.diffusivity).error(result.parameter) < 0.09 and not result.summary["warnings"]
 
 
 def test_the_trend_keeps_a_slope_from_becoming_stairs():

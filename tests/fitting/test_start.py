@@ -57,4 +57,4 @@ def test_a_diffusivity_far_above_the_typical_one(capsys):
 
 def test_a_missing_loss_is_named_though_the_first_state_hides_some_of_it():
     np.savez("spot.npz", **TRIALS["cooling-spot"].arrays())
-    assert mf.identify("spot.npz", unknown="uniform", h=0.06).summary["missing_term"] == "loss"
+    assert mf.identify("spot.npz", unknown="uniform", h=0.06, suspects=False).summary["missing_term"] == "loss"

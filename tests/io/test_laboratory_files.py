@@ -82,7 +82,7 @@ def test_the_right_answer(case, words, diffusivity, capsys):
 
 @pytest.mark.parametrize(("case", "words", "cause"), WARNED)
 def test_a_warning_names_the_cause(case, words, cause, capsys):
-    assert any(cause in warning for warning in identify(capsys, case, words)["warnings"])
+    assert any(cause in warning for warning in identify(capsys, case, f"{words} --no-suspects")["warnings"])
     assert cause in command(capsys, "inspect", *words.replace("--uniform", "").split())
 
 

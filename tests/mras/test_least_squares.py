@@ -82,7 +82,9 @@ def test_error_bars_cover_the_truth_also_where_the_noise_is_correlated(smoothing
         noise = gaussian_filter(np.random.default_rng(seed).standard_normal((12, 32, 32)), smoothing, mode="wrap")
         return pictures(0, change=lambda z: z + 0.02 * noise / noise.std(), loss=40)
 
-    found = np.array([list(fit(noisy(seed), fit="loss", h=0.2).estimates.values()) for seed in range(14)])
+    found = np.array(
+        [list(fit(noisy(seed), fit="loss", h=0.2, suspects=False).estimates.values()) for seed in range(14)]
+    )
     errors, sds = found[..., 0] - [1, 40], found[..., 1]
     assert np.mean(abs(errors) < 2 * sds) > 0.85
     if not smoothing[0]:  # noise that lasts is partly nudged away, which the error bars do not count on

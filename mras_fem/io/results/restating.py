@@ -38,7 +38,7 @@ def stated(statement: Statement, recording: Recording, places: Places, outlook: 
     said = {one.name: getattr(statement, one.name) for one in fields(statement)}
     said |= {"initial_guess": None, "unknown": "uniform", "fit": {}, "map": {}, "set": {}}
     for name, (kind, value) in statement.choices.items():
-        flag = {Number: "fit", Map: "map", None: "set"}[kind]
+        flag = "set" if kind is None else "map" if kind is Map else "fit"
         said[flag][name] = value if _is_plain(value) else None
     if type(statement.model) is Darcy:
         said["model"] = "darcy"
@@ -71,7 +71,7 @@ def restated(stored: Mapping[str, Any], mesh: Mesh, outlook: Outlook, given: Giv
         raise _asking(["sensors"])
     recording = _recording(stored, mesh, outlook, sensors, uncertain)
     if lacking and said["setup"]:
-        own = _run_setup(*said["setup"], recording)
+        own = _run_setup(recording, *said["setup"])
         said |= {name: own[name] for name in lacking if name in own}
         lacking = [name for name in lacking if name not in own]
     if lacking:
@@ -93,7 +93,7 @@ def setup_reference(setup: Any, given: Any) -> str | None:
     return f"{module}:{setup.__name__}" if module.startswith(SETUPS) else None
 
 
-def _run_setup(reference: str, known: dict[str, Any], recording: Recording) -> dict[str, Any]:
+def _run_setup(recording: Recording, reference: str, known: dict[str, Any]) -> dict[str, Any]:
     module, _, name = reference.partition(":")
     setup = getattr(import_module(module), name) if module.startswith(SETUPS) else load_object(reference)
     return dict(setup(lambda **_: recording, **known))

@@ -164,8 +164,8 @@ class ParallelModel:
             count = count + window.seen
             weights = window.seen if old.forgetting.gain else window.seen * (1 - gain)
             if self._settings.inexact and gain.max() > 0:
-                last = {"unmoved": old.u, "share": float(gain.max()), "frames": window.frames}
-                course = replace(course, forgetting=replace(old.forgetting, **last))
+                forgetting = replace(old.forgetting, unmoved=old.u, share=float(gain.max()), frames=window.frames)
+                course = replace(course, forgetting=forgetting)
         course = replace(course, u=u, count=count, S=S, S_start=S, window=Window.empty(old.t, u, e))
         return course, self._evidence(course, seen_S, e, weights, window.seen)
 
