@@ -30,7 +30,10 @@ class Penalty:
     ----------
     pairs : (k, 2) the triangles that meet at each edge
     lengths : (k,) of the edges, over the mesh's spacing
+    strictness : how often least squares counts each direction that the data determine, when it learns λ
     """
+
+    strictness = 1.0
 
     def __init__(self, mesh: Mesh, kind: str, strength: float) -> None:
         self.pairs, lengths = mesh.neighbours

@@ -172,7 +172,7 @@ def test_a_change_in_a_file_that_the_model_imports_is_fitted_anew(fitted):
     for factor in 1, 0.25:
         Path("code/tables/water.py").write_text(f"FACTOR = {factor}")
         (row,) = mf.identify_each("runs/run2.npz", "code/model.py:model", **SETTINGS, out="out")
-        assert row.get("q") == pytest.approx(1 / factor, rel=0.02), row
+        assert row.get("q") == pytest.approx(1 / factor, rel=0.02), row["error"]
     sent = Parcel.of({"path": "runs/run2.npz", "model": "code/model.py:model"}).packed()
     shutil.rmtree("code")
     assert workers.fit(sent, with_files=False).error is None

@@ -43,7 +43,7 @@ class Forgetting:
         """From the next error e, and from how much the last move has changed its prediction."""
         g = moved / self.share
         products = KEPT * self.products + weights * (e + moved) @ g
-        squares = KEPT * self.squares + weights * g @ g
+        squares = KEPT * self.squares + float(weights * g @ g)
         of_window = float(np.clip(products / (squares or 1.0), 0, 1))
         gain = of_window / (of_window + self.frames * (1 - of_window))
         return replace(self, gain=gain, products=products, squares=squares, unmoved=np.empty(0))

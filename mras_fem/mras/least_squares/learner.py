@@ -39,7 +39,7 @@ from .start import Start
 # nothing against the materials on either side, so it does not make the triangle undetermined.
 CUT = 0.25
 # In the plane a triangle's jumps are not independent, as the rule for λ (prior.py) assumes, and that leaves a map too
-# rough. On drawn pictures, this much more penalty lowers its error by 2 to 9 %.
+# rough. On drawn pictures, counting each direction so often lowers its error by 2 to 9 %.
 STRICTER = 2.0
 
 
@@ -80,7 +80,7 @@ class Learner:
         self.penalties = [penalty_for(self.problem.mesh, one, kind, strength) for one in unknowns.groups]
         for penalty in self.penalties:
             if penalty and penalty.kind == "edges" and self.problem.mesh.dimension == 2 and not self.model.has_sensors:
-                penalty.strength *= STRICTER
+                penalty.strictness = STRICTER
         first, *others = unknowns.declared
         self._limits = np.array([first.limits(settings.bounds), *(one.limits() for one in others)])
 
