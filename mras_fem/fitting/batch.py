@@ -176,7 +176,12 @@ class BatchFit:
     @property
     def rests_on(self) -> dict[str, float]:
         """How far a first unknown that is a number moves if the lengths, the clock or a sensor's place are 1 % off."""
-        return self._concluded.rests_on
+        return self._concluded.rests_on.get(self.unknowns.names[0], {})
+
+    @property
+    def others_rest_on(self) -> dict[str, dict[str, float]]:
+        """The same for the next few numbers of the model, by name."""
+        return {name: moves for name, moves in self._concluded.rests_on.items() if name != self.unknowns.names[0]}
 
     @property
     def intervals(self) -> dict[str, list[float]]:

@@ -17,11 +17,21 @@ from ..mras.least_squares.posterior import Posterior
 from ..mras.least_squares.review import review_of, verdict_on
 from ..mras.quality import Review
 from ..mras.uncertainty import Findings
+from ..mras.unknowns import Unknowns
 from .error_bars import Influence, influence_on, variance_of_number
 from .lines import information_with_candidates, is_compiled
 from .parabola import Parabola
 from .reliance import reliance
 from .time_steps import is_hurried
+
+MOST_ANSWERS = 3
+
+
+def answers_of(unknowns: Unknowns) -> list[str]:
+    """What an experiment is made for: its first unknown, and the next few numbers of the model itself."""
+    model, pairs = unknowns.observation.problem.model, zip(unknowns.names, unknowns.groups, strict=True)
+    numbers = [name for name, groups in pairs if len(groups.labels) == 1 and name in model.uses]
+    return list(dict.fromkeys([unknowns.names[0], *numbers]))[:MOST_ANSWERS]
 
 
 class Conclusion:
@@ -41,10 +51,9 @@ class Conclusion:
         """A number's error bar is that of the cost itself. A map's comes from the rough regressor."""
         return self._findings(self._posterior, range(len(self._run.point.theta)))
 
-    @property
-    def brief_findings(self) -> Findings:
-        """The same for the first unknown. The others have error bars that cost nothing."""
-        return self._findings(self.here.posterior, [0])
+    def brief_findings(self, rows: Collection[int]) -> Findings:
+        """The same for some unknowns. The others have error bars that cost nothing."""
+        return self._findings(self.here.posterior, rows)
 
     @np.errstate(all="ignore")
     def _findings(self, posterior: Posterior, rows: Collection[int]) -> Findings:
@@ -84,13 +93,16 @@ class Conclusion:
 
     @cached_property
     @np.errstate(all="ignore")
-    def rests_on(self) -> dict[str, float]:
-        """How far the first unknown moves, in its own unit, for each error of reliance.py. It must be a number."""
-        run = self._run
+    def rests_on(self) -> dict[str, dict[str, float]]:
+        """How far each of the answers moves, in its own unit, for each error of reliance.py. All must be numbers."""
+        run, names = self._run, self._run.misfit.coordinates.names
         if len(run.misfit.layout.groups[0].labels) > 1:
             return {}
-        slope = float(run.misfit.coordinates.slopes(run.point.theta)[0, 0])
-        return {name: slope * move for name, move in reliance(run, self.influence(0).a).items()}
+        slopes, found = run.misfit.coordinates.slopes(run.point.theta)[:, 0].tolist(), {}
+        for row in map(names.index, answers_of(self._learner.unknowns) if self.here.is_exact else names[:1]):
+            moves = reliance(run, self.influence(row).a)
+            found[names[row]] = {cause: slopes[row] * move for cause, move in moves.items()}
+        return found
 
     @property
     @np.errstate(all="ignore")

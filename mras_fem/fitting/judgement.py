@@ -13,11 +13,12 @@ from .trial import Trial
 
 DECISIVE = 10.0  # a lead in Schwarz's criterion, which stands for odds of 150 to 1
 ROUGHLY = 0.003  # of what its last suspect removes: that is only roughly of the true form, so less is no lead
+FEW_ROWS = 0.01  # of all
 SAME_ANSWER = 0.01  # two answers that differ by less, relatively, are one
 
 
 class Judgement:
-    """Of a search that has run. An answer is the level of the first unknown."""
+    """Of a search that has run. The answers are the level of the first unknown, and the model's next few numbers."""
 
     def __init__(self, search: Search) -> None:
         self._search = search
@@ -34,7 +35,7 @@ class Judgement:
             return []
         margin = DECISIVE + 2 * best.leftover.systematic / search.variance
         margin += ROUGHLY * (search.score(search.before(best)) - search.score(best))
-        close = [trial for trial in self.trials if search.score(trial) < search.score(best) + margin]
+        close = [trial for trial in self.trials if self._lead(best, trial) < margin]
         return [trial for trial in close if trial is best or not self._adds_nothing(trial, close)]
 
     @cached_property
@@ -61,8 +62,14 @@ class Judgement:
         """
         if any(suspect.is_pliant for suspect in trial.suspects):
             return False
-        (value, sd), (other, _) = answer(self._search.stated), answer(trial)
+        (value, sd), (other, _) = (answer(one, trial.answers[0]) for one in (self._search.stated, trial))
         return not max(abs(other - value), sd) < SAME_ANSWER * abs(value)
+
+    def _lead(self, best: Trial, rival: Trial) -> float:
+        """In the score, but for the few rows that favour the best most. A true cause may miss a log's first rows."""
+        search, count = self._search, int(FEW_ROWS * len(best.by_frame))
+        largest = np.sort(rival.by_frame - best.by_frame)[::-1][:count]
+        return search.score(rival) - search.score(best) - largest.clip(0).sum() / search.variance
 
     def _is_common_ground(self, trial: Trial) -> bool:
         """Whether it mends the answer, and every better trial only adds something to it that changes no more."""
@@ -75,9 +82,9 @@ class Judgement:
         return any(set(other.suspects) < set(trial.suspects) and score(other) < score(trial) for other in others)
 
 
-def answer(trial: Trial) -> tuple[float, float]:
-    """The first unknown and its standard deviation. For a map, their medians."""
-    value, sd = next(iter(trial.estimates.values()))
+def answer(trial: Trial, name: str) -> tuple[float, float]:
+    """An unknown and its standard deviation. For a map, their medians."""
+    value, sd = trial.estimates[name]
     if isinstance(value, Field):
         return float(value.mesh.quantile(value.values)), float(value.mesh.quantile(sd.values))
     return value, sd
@@ -89,12 +96,15 @@ def _complexity(trial: Trial) -> tuple[int, int]:
 
 def _agree(one: Trial, other: Trial) -> bool:
     """Whether the answers could be the same, for all that both error bars say."""
-    (value, sd), (rival, rivals_sd) = answer(one), answer(other)
-    return bool(abs(rival - value) < 2 * np.hypot(sd, rivals_sd))
+    pairs = ((answer(one, name), answer(other, name)) for name in one.answers)
+    return all(abs(rival - value) < 2 * np.hypot(sd, rivals_sd) for (value, sd), (rival, rivals_sd) in pairs)
 
 
 def _differ(one: Trial, other: Trial) -> bool:
-    """By more than their error bars allow. A vague rival must not hide behind its own."""
-    (value, sd), (rival, rivals_sd) = answer(one), answer(other)
-    doubt = np.nan_to_num(np.hypot(sd, min(rivals_sd, 2 * sd)))
-    return bool(abs(rival - value) > max(2.5 * doubt, SAME_ANSWER * abs(value)))
+    """In any answer, by more than their error bars allow. A vague rival must not hide behind its own."""
+    for name in one.answers:
+        (value, sd), (rival, rivals_sd) = answer(one, name), answer(other, name)
+        doubt = np.nan_to_num(np.hypot(sd, min(rivals_sd, 2 * sd)))
+        if abs(rival - value) > max(2.5 * doubt, SAME_ANSWER * abs(value)):
+            return True
+    return False

@@ -12,7 +12,7 @@ from ..mras.uncertainty import Estimate, Estimates
 from ..mras.unknowns import Unknowns
 from ..problems.choices import FACTOR_OF
 from ..solvers.trust_region import FIRST_RADIUS
-from .conclusion import Conclusion
+from .conclusion import Conclusion, answers_of
 from .data import Data
 from .leftover import BEYOND_CHANCE, Leftover, leftover_of
 from .minimum import Minimum
@@ -34,8 +34,10 @@ class Trial:
     Attributes
     ----------
     squares, samples : Σ r · W r, and how many data are left for it
+    by_frame : the part of that sum which each frame holds
     freedom : how many values it has fitted, beside a first state, boundary values and gains
-    estimates : an error bar costs several runs, so of the numbers only the first has one
+    answers : the names by which trials are compared
+    estimates : an error bar costs several runs, so of the numbers only the answers have one
     has_answer : whether the first unknown is determined anywhere
     is_real : whether the frames agree that it is better than the stated fit
     position, values, readings, errors : where it has ended, for a later trial to start from
@@ -43,10 +45,12 @@ class Trial:
 
     suspects: Suspects
     squares: float
+    by_frame: Array
     samples: float
     freedom: float
     leftover: Leftover
     unknowns: Unknowns
+    answers: list[str]
     estimates: Estimates
     has_answer: bool
     is_real: bool
@@ -59,20 +63,25 @@ class Trial:
     def of(cls, minimum: Minimum, suspects: Suspects = (), stated: "Trial | None" = None) -> "Trial":
         """From a fit that has ended."""
         run, learner, misfit = minimum.run, minimum.data.learner, minimum.run.misfit
-        findings = Conclusion(minimum.parabola).brief_findings
-        first, *others = learner.unknowns.estimates(findings).items()
-        numbers = {name: Estimate(value, np.nan) for name, (value, _) in others if isinstance(value, float)}
+        answers = stated.answers if stated else answers_of(learner.unknowns)
+        findings = Conclusion(minimum.parabola).brief_findings(list(map(learner.unknowns.names.index, answers)))
+        estimates = learner.unknowns.estimates(findings)
+        for name, (value, _) in estimates.items():
+            if name not in answers and isinstance(value, float):
+                estimates[name] = Estimate(value, np.nan)
         freedom = float(misfit.layout.extras.start)
         if any(learner.penalties):
             freedom = minimum.parabola.posterior.roughness.fitted
         return cls(
             suspects,
             squares=run.squares,
+            by_frame=(run.residual * run.weighted).sum(axis=1),
             samples=misfit.samples,
             freedom=freedom + int(np.count_nonzero(misfit.coordinates.nuisance.offsets)),
             leftover=leftover_of(run),
             unknowns=learner.unknowns,
-            estimates=Estimates(dict([first, *others]) | numbers),
+            answers=answers,
+            estimates=Estimates(estimates),
             has_answer=bool((findings.determinacies[0] >= DETERMINED).any()),
             is_real=stated is None
             or _frames_agree(run, stated.errors, freedom - stated.freedom + stated.samples - misfit.samples),

@@ -7,7 +7,7 @@ errors (hindcasts.py).
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..problems.problem import Problem
 from ..problems.schedule import divide
 from ..validation import finite_array, increasing, real_array
 from .hindcasts import variances
-from .outlook import Outlook
+from .outlook import Doubts, Outlook
 from .places import Places
 from .replay import replay
 from .runs import MOST_STEPS, Runner, Supply
@@ -70,11 +70,16 @@ def forecast(outlook: Outlook, places: Places, times: Any, source: Any = None, b
         states, gain = replay(behind)
         ahead = Runner(problem, observation, outlook, supply)
         ahead.step = behind.step
-        value, variance = _run_on(ahead, places, states, wanted, with_state=not gain)
+        doubts = outlook.doubts and replace(outlook.doubts, states=outlook.doubts.states * (not gain))
+        value, variance = _run_on(ahead, places, states, wanted, doubts)
         if outlook.doubts:
             alike = Runner(observation.problem, observation, outlook, None) if ahead.is_held else behind
             alike.step = behind.step
-            variance += variances(alike, places, states, wanted - now, value) / (1 - outlook.doubts.spent)
+            of_the_past = variances(alike, places, states, wanted - now, value) / (1 - outlook.doubts.spent)
+            variance += of_the_past
+            if ahead.is_held and not gain:  # what nears the rim from inside may be new, so that no hindcast has met it
+                other = _run_on(ahead.let_go(), places, states, wanted, doubts=None)[0]
+                variance += np.fmax((other - value) ** 2 - of_the_past, 0)
     except ConvergenceError as error:
         raise DivergenceError(f"the forecast has blown up ({error}); ask for earlier times") from error
     value, sd = (places.like_the_data(table) for table in (value, np.sqrt(variance)))
@@ -101,7 +106,7 @@ def _future(outlook: Outlook, places: Places, times: Array, source: Any, given: 
     )
 
 
-def _run_on(runner: Runner, places: Places, states: Array, wanted: Array, with_state: bool) -> tuple[Array, Array]:
+def _run_on(runner: Runner, places: Places, states: Array, wanted: Array, doubts: Doubts | None) -> tuple[Array, Array]:
     """The forecast and the variance that the doubts cause, each (times, places, channels)."""
     outlook = runner.outlook
     times = np.union1d(outlook.times[-1], wanted)
@@ -116,10 +121,10 @@ def _run_on(runner: Runner, places: Places, states: Array, wanted: Array, with_s
         return places.table(runner.read(all_times, run, values)[np.searchsorted(all_times, wanted)] + offsets)
 
     value = readings(outlook.values, states[-1], outlook.offsets)
-    if not (doubts := outlook.doubts):
+    if not doubts:
         return value, np.nan * value
     variance = 0 * value
-    for values, u, offsets in zip(doubts.values, doubts.states * with_state, doubts.offsets, strict=True):
+    for values, u, offsets in zip(doubts.values, doubts.states, doubts.offsets, strict=True):
         other = readings(outlook.values + SMALL * values, states[-1] + SMALL * u, outlook.offsets + SMALL * offsets)
         variance += ((other - value) / SMALL) ** 2
     return value, variance

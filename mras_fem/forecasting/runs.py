@@ -66,6 +66,13 @@ class Runner:
         """Frames (N, entries) in the units of the state."""
         return self.observation.as_states(frames, self._when(times), self._numbers(values))
 
+    def let_go(self) -> "Runner":
+        """The same with no value held, so that the rim follows what is inside."""
+        other = copy.copy(self)
+        other.problem = self.problem.freed(self.problem.dirichlet_edges)
+        other._matrices = Matrices(other.problem, TOLERANCE)
+        return other
+
     def _schedule(self, times: Array) -> Schedule:
         span = times[0], times[-1]
         if span not in self._switches:

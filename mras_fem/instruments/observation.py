@@ -142,7 +142,7 @@ class SensorObservation(Observation):
         means = sensors.matrix(problem.scalar_forms)
         self.positions = means @ problem.scalar_forms.space.nodes
         self.outflows = np.flatnonzero([isinstance(place, Outflow) for place in sensors.places])
-        self.amounts = np.array([isinstance(place, Amount) for place in sensors.places])
+        self.amounts = np.array([isinstance(place, Amount) and not place.mean for place in sensors.places])
         body = problem.mesh.dimension + SHAPES.index(problem.mesh.shape)
         self.dimensions = body * self.amounts
         self.dimensions[self.outflows] = body - 1

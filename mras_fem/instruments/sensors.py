@@ -30,7 +30,9 @@ class Outflow:
 
 @dataclass(frozen=True)
 class Amount:
-    """How much the whole domain holds: ∫ u."""
+    """How much the whole domain holds: ∫ u. With `mean`, that is divided by its volume."""
+
+    mean: bool = False
 
 
 class Sensors:

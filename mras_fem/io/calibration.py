@@ -1,5 +1,6 @@
 """The one place where a stack's axes become times and pixel centres, from the file or from what the user says."""
 
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,8 +53,14 @@ def calibrate_times(where: object, axis: Axis, given: Axis | None, dt: float | N
     )
 
 
-def calibrate_pixels(x: Axis, y: Axis, pixel_size: Any, window: tuple[slice, ...] = np.s_[:, :]) -> Calibrated:
-    """Both axes get the unit of x. Degrees become kilometres, about the middle of the window that is kept."""
+def calibrate_pixels(
+    x: Axis,
+    y: Axis,
+    pixel_size: Any,
+    window: tuple[slice, ...] = np.s_[:, :],
+    frames: Callable[[], Iterable[Array]] = tuple,
+) -> Calibrated:
+    """Both axes get the unit of x. Degrees become kilometres, true where the window of the frames changes."""
     shape, warnings = (y.size, x.size), list[str]()
     if pixel_size is not None:
         is_one = np.size(pixel_size) == 1 and x.stretch * y.stretch != 1
@@ -61,7 +68,7 @@ def calibrate_pixels(x: Axis, y: Axis, pixel_size: Any, window: tuple[slice, ...
         unit = None
         source = "--pixel-size"
     elif is_geographic(x, y):
-        (grid, source, warnings), unit = in_kilometres(x, y, window), "km"
+        (grid, source, warnings), unit = in_kilometres(x, y, window, frames()), "km"
     elif x.values is not None and y.values is not None or x.step and y.step:
         unit = usual(x.unit or y.unit)
         source = x.source

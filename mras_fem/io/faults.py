@@ -1,5 +1,6 @@
 """A camera's faults, judged on the frames as the file holds them, each named with its cure."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -13,6 +14,7 @@ FULL_SCALE = {(2**bits - 1) << shift for bits in (8, 10, 11, 12, 13, 14, 15, 16)
 THUMBNAIL = 48  # blocks along the longer side, for the tests that must not see the noise
 STUCK = 0.05  # of the recording's range: how far a pixel that never changes must stand out from its neighbours
 BEYOND_CHANCE = 5  # frames: in fewer, a noisy pixel may well repeat its value
+FLICKERING = 0.01  # of the pixels. If half of the noise is cut off, an eighth of the background dips in each frame
 OFF_COLOUR = 0.05  # of the changes in time: how much may lie off the colour that changes most
 
 
@@ -27,6 +29,7 @@ class Survey:
         self._seen: Array = np.empty(0, np.int32)  # and how often it has had a value
         self._change: Array | float = 0.0
         self._rows: list[tuple[Any, ...]] = []
+        self._floors, self._dips = deque[Array](maxlen=2), list[float]()
         self._colours, self._flow = np.zeros((3, 3)), np.zeros((6, 6))
 
     def add(self, frame: Array) -> None:
@@ -53,8 +56,21 @@ class Survey:
         contrast = np.sqrt(
             np.mean(np.nan_to_num(small - np.nansum(small, (0, 1)) / np.maximum((small == small).sum((0, 1)), 1)) ** 2)
         )
+        self._count_dips(frame, low)
         self._rows.append((low, high, np.count_nonzero((frame == high).any(axis=2)), changed, jump, skip, contrast))
         self._last, self._small, self._pixels = frame, small, frame.size
+
+    def _count_dips(self, frame: Array, low: float) -> None:
+        """A pixel that is at the least value, above it, and at it again, has noise whose lower half was cut off."""
+        floor = frame == low
+        if len(self._floors) == 2 and self._last is not None and low == self._rows[-1][0] == self._rows[-2][0]:
+            heights = self._last[self._floors[0] & ~self._floors[1] & floor] - low
+            heights = heights[heights > 0]
+            # Counts of a few photons do so too, but are mostly a single step high.
+            self._dips.append(
+                len(heights) / frame.size if len(heights) and np.mean(heights > heights.min()) > 0.75 else 0
+            )
+        self._floors.append(floor)
 
     def faults(self) -> Iterator[str]:
         """A sentence for each."""
@@ -74,6 +90,11 @@ class Survey:
                     f"frame {first + n + 1} seems saturated at {high[n]:g}{where}, which biases the fit; "
                     "mask those pixels"
                 )
+        if np.median(self._dips or 0) > FLICKERING:
+            yield (
+                f"the noise seems cut off at {np.median(low):g}, as when a background is subtracted and nothing may be "
+                "negative. That biases the fit; export the values as they were"
+            )
         least = np.where(self._seen >= BEYOND_CHANCE, self._least, np.nan)
         if len(stuck := _stuck(least, self._most, STUCK * (np.fmax.reduce(high) - np.fmin.reduce(low)))):
             row, column = stuck[0]

@@ -1,4 +1,4 @@
-"""From longitude λ and latitude φ to kilometres, by the equirectangular projection about a region's middle:
+"""From longitude λ and latitude φ to kilometres, by the equirectangular projection about where things happen:
 
     x = R cos φ₀ · (λ - λ₀),        y = R (φ - φ₀).
 
@@ -6,6 +6,7 @@ It keeps the pixels a grid. Lengths from south to north are true, and those from
 """
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -26,8 +27,10 @@ def is_geographic(x: Axis, y: Axis) -> bool:
     return names[0] in ("lon", "longitude") and names[1] in ("lat", "latitude")
 
 
-def in_kilometres(x: Axis, y: Axis, window: tuple[slice, ...]) -> tuple[PixelGrid, str, list[str]]:
-    """The whole picture's grid, projected about the middle of a window (rows, columns). Also words and warnings."""
+def in_kilometres(
+    x: Axis, y: Axis, window: tuple[slice, ...], frames: Iterable[Array]
+) -> tuple[PixelGrid, str, list[str]]:
+    """The whole picture's grid, for a window (rows, columns) of these frames. Also words and warnings."""
     if x.values is None or y.values is None or not abs(y.values).max() <= 90:
         raise InputError("the pixels are in degrees, but the file gives no latitudes; give --pixel-size in kilometres")
     longitudes, latitudes = np.unwrap(np.radians(x.values, dtype=float)), np.radians(y.values, dtype=float)
@@ -39,15 +42,26 @@ def in_kilometres(x: Axis, y: Axis, window: tuple[slice, ...]) -> tuple[PixelGri
             f"the region, from the latitude {span}, is too large for a flat map: lengths would be off by {off:.0%}, "
             f"and the limit is {TOO_MUCH:.0%}. Keep fewer rows with --crop, or project the data first"
         )
+    north = _where_it_changes(latitudes[window[0]], (frame[window] for frame in frames))
     grid = PixelGrid(RADIUS * np.cos(north) * (longitudes - east), RADIUS * (latitudes - north))
     words = (
         f"latitude and longitude, by the equirectangular projection about {np.degrees(north):.4g}° N, "
-        f"{np.degrees(east):.4g}° E; lengths from west to east are off by up to {off:.1%}"
+        f"{np.degrees(east):.4g}° E; lengths from west to east change by {2 * off:.1%} across the region"
     )
     warning = (
         f"at the region's edges, lengths are off by {off:.0%} and a diffusivity by as much; keep fewer rows (--crop)"
     )
     return grid, words, [warning] if off > NOTICEABLE else []
+
+
+def _where_it_changes(latitudes: Array, frames: Iterable[Array]) -> float:
+    """The mean latitude, weighted by the variation of each row beyond that of the quietest, which is noise."""
+    first, squares = None, np.zeros(len(latitudes))
+    for frame in frames:
+        first = frame.astype(float) if first is None else first
+        squares += np.nansum((frame - first).reshape(len(frame), -1) ** 2, axis=1)
+    weights = squares - squares.min()
+    return float(weights @ latitudes / weights.sum()) if 0 < weights.sum() < np.inf else _middle(latitudes)
 
 
 def _middle(values: Array) -> float:

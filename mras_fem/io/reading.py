@@ -177,7 +177,7 @@ def read_recording(
             None, vertices.unit, f"values on {len(mesh.points)} vertices of {len(mesh.areas)} {mesh.pieces}", []
         )
         return _described(Recording(read, chosen_times, mesh=mesh, origin=origin), stack, clock, space)
-    space = calibrate_pixels(stack.axes["x"], stack.axes["y"], pixel_size, corrections.cropped)
+    space = calibrate_pixels(stack.axes["x"], stack.axes["y"], pixel_size, corrections.cropped, raw)
     y_down = pixel_size is not None or stack.axes["x"].values is None or stack.axes["y"].values is None
     recording = Recording(read, chosen_times, corrections.grid(space.value), mesh, y_down=y_down, origin=origin)
     recording.whole_picture = space.value

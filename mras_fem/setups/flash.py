@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..io.recording import Recording
+from ..problems.unknowns import Number
 from ..problems.walls import Flux
 from ..validation import positive
 
@@ -16,15 +17,17 @@ def flash(read: Callable[..., Recording], thickness: float, start: float = 0.0, 
     """It also finds the first temperature, and the `rise` that the pulse causes in the end."""
     recording = read(sensors=[positive("thickness", thickness)])
     pulse = positive("pulse", pulse or INSTANT * np.ptp(recording.times))
+    readings = recording.table().ravel()
+    sign = np.sign(np.nanmean(readings) - np.nanmean(readings[: 1 + len(readings) // 10]))  # a signal may fall
 
     def inflow(rise: Any, t: Any) -> Any:
-        return rise * thickness / pulse * ((start < t) & (t <= start + pulse))
+        return sign * rise * thickness / pulse * ((start < t) & (t <= start + pulse))
 
     return {
         "recording": recording.with_times([start, start + pulse / 2]),
         "domain": (0, thickness),
         "boundary": {"left": Flux(inflow), "right": "zero-flux"},
         "initial_state": "fit",
-        "fit": {"rise": np.ptp(recording.span)},
+        "fit": {"rise": Number(np.ptp(recording.span), positive=True)},
         "unknown": "uniform",
     }

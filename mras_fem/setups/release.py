@@ -7,20 +7,17 @@ from ..errors import InputError
 from ..instruments.instrument import Instrument
 from ..instruments.sensors import Amount
 from ..io.recording import Recording
-from ..mesh.mesh import Mesh
 from ..problems.unknowns import Number
 from ..problems.walls import Bath
 from ..validation import positive
 
 
-def release(
-    read: Callable[..., Recording], size: float, initial: float = 0.0, bath: float = 0.0, shape: str = "slab"
-) -> dict[str, Any]:
+def release(read: Callable[..., Recording], size: float, initial: float = 0.0, bath: float = 0.0) -> dict[str, Any]:
     """With a `bath`, its concentration is read. Else the amount released is, in any unit, whose `total` is found."""
     body = {"domain": (0, positive("size", size)), "unknown": "uniform"}
     if not bath:
-        recording, volume = read(sensors=[Amount()], start=0.0), Mesh.interval(0, size, size, shape).volumes.sum()
-        released = Instrument(lambda u, total: total * (1 - u / volume), unknowns={"total": Number(recording.span[1])})
+        recording = read(sensors=[Amount(mean=True)], start=0.0)
+        released = Instrument(lambda u, total: total * (1 - u), unknowns={"total": Number(recording.span[1])})
         return body | {
             "recording": recording,
             "boundary": {"left": "zero-flux"},

@@ -58,7 +58,7 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording, effec
     is_faint = size < noticeable(learner.unknowns)
     unexplained = f"the residual holds more than noise, {size:.1%} of the signal"
     if is_faint and not any(map(judgement.matters, [*judgement.alike, *judgement.moving])):
-        harmless = f"{unexplained}, but no simple cause changes the answer. A coarse mesh can cause as much"
+        harmless = f"{unexplained}, but no simple cause of that changes the answer. A coarse mesh can cause as much"
         return Diagnosis(suspects, remarks=[harmless] if size else [])
     if trial := judgement.advised:
         advice = _words(trial, statement)
@@ -105,7 +105,13 @@ def _words(trial: Trial, statement: Statement) -> list[str]:
 
 
 def _answer(trial: Trial) -> str:
-    return f"{next(iter(trial.estimates))} {with_error(*answer(trial))}"
+    """A map's is the median where it is determined, as in the summary."""
+    texts = []
+    for name in trial.answers:
+        brief = briefs(trial.estimates, trial.unknowns)[name]
+        value, sd = answer(trial, name) if brief["value"] is None else (brief["value"], brief["sd"])
+        texts.append(f"{name} {with_error(value, sd)}")
+    return " and ".join(texts)
 
 
 def _rivals(judgement: Judgement, statement: Statement) -> str:

@@ -37,6 +37,8 @@ ROUGHLY = (
     "the model is taken to be only roughly right. Its unknowns are those that predict each next frame best, and a "
     "diffusivity also stands for whatever cannot be foreseen; judge it by --hold-out"
 )
+# Warnings that mean nothing where the diffusivity only blurs a forecast.
+OF_A_MEASUREMENT = "the frames do not determine diffusivity", "the noise seems cut off"
 SHOWN = 0.15, 0.45, 1.0  # the frames that are kept as evidence, as shares of the recording
 SHOWN_READINGS = 2000, 500_000  # at most, of each sensor and of all
 
@@ -146,10 +148,10 @@ class RecordingJob(Job):
         if not (diagnosis.advice or self._is_inexact):
             is_amiss = bool(self.review.missing_term or diagnosis.warnings or diagnosis.remarks)
             doubts += guesses(self.parameter(), self.estimates(), self.review, is_amiss)
-        others = list(warnings(self.parameter(), fit.unknowns, self.review))
-        if self._is_inexact:  # such a diffusivity is no measurement
-            others = [text for text in others if not text.startswith("the frames do not determine diffusivity")]
+        others = warnings(self.parameter(), fit.unknowns, self.review)
         found["warnings"] = [*doubts, *others, *own_warnings]
+        if self._is_inexact:
+            found["warnings"] = [text for text in found["warnings"] if not text.startswith(OF_A_MEASUREMENT)]
         return found | {"suspects": diagnosis.suspects, "advice": diagnosis.advice}
 
 
@@ -178,13 +180,22 @@ class OnlineJob(RecordingJob):
         # A coefficient that drifts is judged on the frames that the law still remembers.
         times = self.recording.times
         remembered = getattr(self.estimator.law, "forgetting_time", None) or np.inf
-        start = min(int(np.searchsorted(times, times[-1] - remembered)), len(times) - 2)
-        shown = {number - start for number in self._shown}
+        first = min(int(np.searchsorted(times, times[-1] - remembered)), len(times) - 2)
+        start = first if isinstance(self.estimator.law, RobustLaw) else 0  # least squares run up to them
+        shown = {number - start for number in self._shown if number >= first}
         return self.estimator.review(lambda: self.recording.fields(self.problem, start), shown)
 
     def summary(self) -> dict[str, Any]:
         done = f"one pass of the {self.estimator.law.name} law over {self.estimator.frames} frames"
-        return {"method": "online", "description": done, "steps": self.estimator.frames - 1} | self._summary()
+        return {"method": "online", "description": done, "steps": self.estimator.frames - 1} | self._summary(
+            *self._forgets_at_once()
+        )
+
+    def _forgets_at_once(self) -> Iterator[str]:
+        remembered, gap = getattr(self.estimator.law, "forgetting_time", None), np.median(np.diff(self.recording.times))
+        if remembered and remembered < gap:
+            unit = self.recording.units.get("time") or "the data's own unit"
+            yield f"the forgetting time {remembered:g} is less than the {gap:g} between two frames; give it in {unit}"
 
 
 class BatchJob(RecordingJob):
@@ -244,7 +255,11 @@ class BatchJob(RecordingJob):
         counts = {"method": "batch", "description": done, "steps": fit.steps, "converged": fit.converged}
         summary: dict[str, Any] = counts | self._summary(*([] if fit.converged else [unsettled]))
         run = fit.minimum.run
-        summary |= noise_keys(run) | {"rests_on": fit.rests_on, "intervals": fit.intervals}
+        summary |= noise_keys(run) | {
+            "rests_on": fit.rests_on,
+            "others_rest_on": fit.others_rest_on,
+            "intervals": fit.intervals,
+        }
         summary["remarks"] += noise_remarks(run, summary["noise"], summary["outliers"])
         summary["warnings"] += lost_frames(run)
         if isinstance(fit.law, RobustLaw):

@@ -69,3 +69,28 @@ def test_what_the_answer_rests_on_against_a_second_fit(cause):
 
     moved = fit(0.005)["parameter"] - fit(-0.005)["parameter"]
     assert fit(0)["rests_on"][cause] == pytest.approx(moved, rel=0.1)
+
+
+def three_probes(late=0.0, depths=(0, 0.1, 0.2)):
+    """A streambed with D = 0.0025 and v = 0.02, whose middle probe's clock may be ahead."""
+    hours, s = np.arange(0, 120, 0.25)[:, None], 2j * np.pi / np.array([24, 12])[:, None, None]
+    decay = (0.02 - np.sqrt(0.02**2 + 0.01 * s)) / 0.005
+    waves = np.exp(s * np.maximum(hours - [0, late, 0], 0) + decay * np.array(depths)).real
+    readings = np.random.default_rng(1).normal(15 + 3 * waves[0] + 0.8 * waves[1], 0.02)
+    return mf.Recording(readings, hours[:, 0], sensors=[0, 0.1, 0.2])
+
+
+def test_rivals_that_differ_only_in_the_second_number_get_no_wrong_advice():
+    summary = mf.identify(three_probes(late=0.5), unknown="uniform", fit="velocity").summary
+    assert summary["advice"] in ([], ["--fit", "clock_1"])
+    assert "--fit clock_1" in summary["warnings"][0] and "and velocity_x" in summary["warnings"][0]
+
+
+def test_what_the_second_number_rests_on():
+    right, moved = (
+        mf.identify(three_probes(depths=(0, middle, 0.2)), unknown="uniform", fit="velocity", suspects=False)
+        for middle in (0.1, 0.098)
+    )
+    change = moved.estimates["velocity_x"].value - right.estimates["velocity_x"].value
+    assert right.summary["others_rest_on"]["velocity_x"]["place_1"] == pytest.approx(change, rel=0.1)
+    assert "velocity_x moves by" in str(right)

@@ -189,3 +189,24 @@ def test_a_flow_that_doubles_is_followed():
 def test_a_forgetting_time_runs_the_law_online():
     result = mf.identify(log(), unknown="uniform", law=mf.LeastSquaresLaw(forgetting_time=1))
     assert result.summary["method"] == "online" and result.estimates["q"].value == pytest.approx(0.8, rel=0.03)
+
+
+def test_a_forgetting_time_brings_no_false_warning_unless_it_is_shorter_than_a_frame():
+    long, short = (
+        mf.identify(log(), unknown="uniform", law=mf.LeastSquaresLaw(forgetting_time=T)) for T in (0.3, 0.01)
+    )
+    assert not long.summary["warnings"] and long.summary["explained"] > 0.99
+    assert "less than the 0.02 between two frames" in short.summary["warnings"][-1]
+
+
+def test_the_spread_allows_for_a_spot_that_will_reach_the_rim():
+    def frames(times):
+        t, (y, x) = np.array(times)[:, None, None], np.indices((24, 32))
+        return 6 / (6 + t) * np.exp(-((x - 8 - 0.8 * t) ** 2 + (y - 12) ** 2) / (12 + 2 * t))
+
+    times = np.arange(12.0)
+    recording = mf.Recording(
+        np.random.default_rng(0).normal(frames(times), 0.005), times, mf.PixelGrid.regular((24, 32))
+    )
+    value, sd = mf.identify(recording, unknown="uniform", fit="velocity").forecast([14, 26])
+    assert (abs(value - frames([14, 26])) < 4 * sd).all() and np.median(sd[0]) < 0.006

@@ -26,11 +26,16 @@ def test_a_plume_at_sixty_degrees_north(east, way):
     assert result.settings["units"]["parameter"] == "km²/h" and "equirectangular" in str(result)
 
 
+def test_a_plume_far_from_the_middle_of_the_region():
+    array = plume(np.linspace(57, 63, 49), np.linspace(21, 29, 41), north=58.6)
+    assert mf.identify(array, unknown="uniform").estimates["q"].value == pytest.approx(400, rel=0.02)
+
+
 def test_a_large_region_is_refused_until_it_is_cropped():
     array = plume(np.linspace(45, 75, 61), np.linspace(20, 30, 21))
     with pytest.raises(mf.InputError, match="too large for a flat map.*--crop"):
         mf.read_recording(array)
-    assert "about 60° N" in " ".join(mf.read_recording(array, crop=(26, 35, 0, 21)).notes)
+    assert "about 60.3" in " ".join(mf.read_recording(array, crop=(26, 35, 0, 21)).notes)
 
 
 def test_degrees_in_a_plain_file_and_in_a_geotiff():

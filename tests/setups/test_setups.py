@@ -129,3 +129,23 @@ def test_a_setup_of_ones_own_and_what_it_needs(capsys):
     assert_right(command(capsys, *words, "--set", "length=2", "--json"), {"diffusivity": 0.5})
     (row,) = mf.identify_each(["end.csv"], setup="mine.py:rod", set={"length": 2})
     assert row["diffusivity"] == pytest.approx(0.5, rel=0.01)
+
+
+@pytest.mark.parametrize(("baseline", "sign"), [(0, 1), (298, 1), (25, -1)])
+def test_a_flash_does_not_depend_on_its_baseline_or_its_sign(baseline, sign):
+    """Parker's series, with D = 4 and a thickness of 2, read 8 ms late."""
+    t, n = np.linspace(-0.05, 1.2, 200), np.arange(1, 200)[:, None]
+    rear = (t > 0.01) * (1 + 2 * ((-1.0) ** n * np.exp(-((n * np.pi) ** 2) * abs(t - 0.008))).sum(axis=0))
+    readings = np.random.default_rng(0).normal(baseline + 2 * sign * rear, 0.02)
+    result = mf.identify_setup(
+        "flash", mf.Recording(readings[:, None], t, sensors=[2]), set={"thickness": 2}, fit="lag"
+    )
+    value, sd = result.estimates["diffusivity"]
+    assert abs(value - 4) < 3 * sd < 0.2
+
+
+def test_a_release_rests_on_the_square_of_its_size():
+    t, n = np.linspace(0.01, 0.5, 40), np.arange(1, 100)[:, None] * np.pi
+    np.savetxt("bead.csv", np.transpose([t, 1 - 6 * (np.exp(-(n**2) * t) / n**2).sum(axis=0)]), delimiter=",")
+    summary = mf.identify_setup("release", "bead.csv", set={"size": 1}, shape="sphere", suspects=False).summary
+    assert summary["rests_on"]["length"] == pytest.approx(0.02, rel=0.02)

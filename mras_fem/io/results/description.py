@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...assembly.space import Space
-from ...mras.uncertainty import Estimates
+from ...mras.uncertainty import Estimate, Estimates
 from ...numerals import with_error
 
 Lines = Iterator[tuple[str, str]]
 
+SHOWN = 0.0005  # a smaller move would be printed as 0.0%
 MOST_SUSPECTS = 5  # the summary itself has all
 
 
@@ -63,7 +64,11 @@ def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, est
     yield from _estimates(summary, units, estimates)
     if not isinstance(estimates["q"].value, float):
         yield "determined", f"{summary['determined']:.0%} of the domain"
-    yield from _rests_on(summary.get("rests_on", {}), estimates)
+    for name, moves in {
+        next(iter(estimates)): summary.get("rests_on", {}),
+        **summary.get("others_rest_on", {}),
+    }.items():
+        yield from _rests_on(name, estimates[name], moves)
     yield from _fit(summary)
     yield from _forecasts(summary, time)
     yield from _suspects(summary.get("suspects", []))
@@ -73,11 +78,15 @@ def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, est
         yield "advice", f"run again with {shlex.join(summary['advice'])}"
 
 
-def _rests_on(moves: dict[str, float | None], estimates: Estimates) -> Lines:
-    name, (value, _) = next(iter(estimates.items()))
-    if not moves or None in moves.values() or not value:
+def _rests_on(name: str, estimate: Estimate, moves: dict[str, float | None]) -> Lines:
+    """Nothing for a number that may well be 0, of which a share would say nothing."""
+    value, sd = estimate
+    if not moves or None in moves.values() or not abs(value) > sd:
         return
     shares = {cause: (move or 0.0) / abs(value) for cause, move in moves.items()}
+    shares = {cause: share for cause, share in shares.items() if cause in ("length", "clock") or abs(share) >= SHOWN}
+    if max(map(abs, shares.values())) < SHOWN:
+        return
     length, clock = shares.pop("length"), shares.pop("clock")
     yield (
         "rests on",

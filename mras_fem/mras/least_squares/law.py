@@ -180,7 +180,8 @@ class LeastSquaresScheme(Scheme[LeastSquaresMemory]):
         coordinates, layout = self._setting(memory)
         self._in_use, self._restored = None, self.checkpoint()  # the pass borrows the parallel model
         try:
-            sweep = learner.sweep(coordinates, layout, point, frames(), shown)
+            since = memory.t - (learner.forgetting_time or np.inf)
+            sweep = learner.sweep(coordinates, layout, point, frames(), shown, since=since)
         except ConvergenceError:
             return Review(BLOWN_UP, [], baseless=True)
         posterior = learner.posterior(coordinates, layout, point, sweep.information, memory.roughness)

@@ -156,8 +156,12 @@ class Learner:
         frames: Frames,
         shown: Collection[int] = (),
         path: Path | None = None,
+        since: float = -np.inf,
     ) -> Sweep:
-        """Run the parallel model through the frames, or along a path. Raises ConvergenceError if it blows up."""
+        """Run the parallel model through the frames, or along a path. Raises ConvergenceError if it blows up.
+
+        Only the frames `since` that time count.
+        """
         model, stream, samples = self.model, iter(frames), list[Triple]()
         model.use(coordinates, layout, point)
         t0, z0 = next(stream)
@@ -165,7 +169,7 @@ class Learner:
         extremes = np.array([course.u, course.u])
 
         def courses() -> Iterator[tuple[Course, Array]]:
-            nonlocal course, information
+            nonlocal course, information, t0
             yield course, z0
             for number, (t, z) in enumerate(stream, 1):
                 course = model.predict(course, t, z, path.frame(number) if path else None)
@@ -173,15 +177,17 @@ class Learner:
                 yield course, z
                 if model.is_due(course, self.quickly):
                     course, evidence = model.close(course)
-                    information = information.add(evidence)
+                    information = information.add(evidence, retention=float(t0 >= since))
+                    t0 = t
             if course.window.frames:
                 course, evidence = model.close(course)
-                information = information.add(evidence)
+                information = information.add(evidence, retention=float(t0 >= since))
 
         if path:
             deque(courses(), maxlen=0)
         triples = ((one.t, model.reading(one), z) for one, z in courses())
-        quality = path.quality if path else judge(model.observation, sampled(triples, shown, samples))
+        judged = (triple for triple in sampled(triples, shown, samples) if triple[0] >= since)
+        quality = path.quality if path else judge(model.observation, judged)
         if not np.isfinite(information.squares + information.H.diagonal().sum()):
             raise ConvergenceError("the model's state has blown up")
         return Sweep(course, information, quality, samples, extremes)

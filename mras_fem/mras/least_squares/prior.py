@@ -117,7 +117,9 @@ class Prior:
         trend = float(np.clip(np.sqrt(c @ c / max(shown, 1e-9)), *TRENDS)) if self._trend else 0.0
         determined = max(self._count - 1 - w @ doubt, 0)
         spent = w @ (d := self._rough(jumps)) ** 2 / self._weight
-        weight = self._penalty.strength * (self._penalty.strictness * determined + HABIT) / (spent + HABIT * TYPICAL_JUMP)
+        weight = (
+            self._penalty.strength * (self._penalty.strictness * determined + HABIT) / (spent + HABIT * TYPICAL_JUMP)
+        )
         is_pooled = (a == b) & (self._own is None)
         return weight, np.where(is_pooled, TYPICAL_JUMP**2, np.maximum(d**2 + doubt, 1e-12)), trend
 

@@ -26,6 +26,11 @@ def _over(term: Any, storage: Any) -> Any:
     return term / np.asarray(storage) if isinstance(storage, float) else term / storage
 
 
+def _is_identity(term: Term) -> bool:
+    samples = np.array([0.7, 3.0])
+    return np.array_equal(term({term.arguments[0]: samples}), samples)
+
+
 class Probe:
     """The model's terms at a few states and times of the frames, with one number for each unknown."""
 
@@ -56,6 +61,13 @@ class Probe:
         # The data suggest no value for a part of the instrument, so it starts as its label has it.
         parts = self._of_instrument | self._observation.instrument.parts.keys()
         self.labelled = {name: self._observation.guesses[name] for name in parts & set(unknowns.names)}
+        # An unknown that is the whole first state starts as the first readings have it, however far from 0 that is.
+        self._at_first = {}
+        if len(earliest := self._states[~np.isnan(self._states).all(axis=1)]):
+            for row, term in unknowns.experiment.first.terms.items():
+                part = np.split(earliest[0], problem.space.copies)[row]
+                if len(term.arguments) == 1 and not np.isnan(part).all() and _is_identity(term):
+                    self._at_first[term.arguments[0]] = float(np.nanmean(part))
 
         self._model = problem.model
         self.values = dict[str, Any].fromkeys(unknowns.names, self.amplitude)
@@ -96,6 +108,8 @@ class Probe:
         for n, guess in enumerate(guesses):
             if guess is None and names[n] in self.labelled:
                 guess = np.full(self._triangles, self.labelled[names[n]])
+            if guess is None and names[n] in self._at_first:
+                guess = np.full(self._triangles, self._at_first[names[n]])
             if guess is not None and (usable := self.usable(names[n], guess) & ((guess > 0) | (not positive[n]))).any():
                 rows[n] = np.clip(np.where(usable, guess, guess[usable].mean()), *self._limits[n])
                 self.values[names[n]] = rows[n].mean()
