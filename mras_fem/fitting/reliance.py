@@ -18,7 +18,8 @@ SMALL = 1e-5  # the one by which a derivative is found
 def reliance(run: Run, influence: Array) -> dict[str, float]:
     """How far a row of θ moves if every length is larger by OFF, if every time is, and if a sensor lies further on.
 
-    The names are length, clock, and those of the sensors' coordinates.
+    The names are length, clock, and those of the sensors' coordinates. For sensors there are two more: `zero`, if all
+    read too high by OFF of their range, and `delay`, if all are late by the shortest time between two readings.
     """
     trajectory, observation = run.trajectory, run.misfit.data.observation
     by_load = trajectory.adjoint(run.by_state(influence)).by_load * observation.problem.free
@@ -27,6 +28,10 @@ def reliance(run: Run, influence: Array) -> dict[str, float]:
     slopes = {"length": np.vdot(by_load, trajectory.transports()), "clock": np.vdot(by_load, trajectory.rates())}
     if isinstance(observation, SensorObservation):
         slopes["length"] += np.vdot(by_reading, run.reading(states, 1 + SMALL) - readings) / SMALL
+        data = run.misfit.data
+        gap = np.diff(data.times[data.seen.any(axis=1)]).min(initial=np.ptp(data.times))
+        slopes["zero"] = by_reading.sum() * np.ptp(readings)
+        slopes["delay"] = -gap / OFF * np.vdot(by_reading, np.gradient(readings, data.times, axis=0))
         space, mesh = observation.problem.scalar_forms.space, observation.problem.mesh
         by_sensor = []
         share = min(SMALL, 0.01 * mesh.areas.min() ** (1 / mesh.dimension) / mesh.side)

@@ -23,7 +23,7 @@ from .weights import FREE, Weights
 
 FAR = 30.0  # the radius within which the first parabola is believed. It only says whether a fit is worth making
 STALLING = 0.1  # of what is left and is not noise: a cause is given up once its steps remove less, and ever less
-ENOUGH_ROWS = 400  # of a log, for a search
+ENOUGH_ROWS, ENOUGH_IN_A_ROW = 400, 1500  # of a log, for a search
 MOST_STEPS = 15  # of a trial. A true cause needs about five
 
 
@@ -128,11 +128,17 @@ def afresh(minimum: Minimum) -> Minimum:
 
 
 def thinned(minimum: Minimum) -> Minimum:
-    """The fit of a long log on fewer rows, which show a cause as well. One that supplies the model needs them all."""
+    """The fit of a long log on fewer rows, which show a cause as well."""
     old, run = minimum.data, minimum.run
-    if not old.has_sensors or len(old.observation.suppliers) or len(old.times) < 2 * ENOUGH_ROWS:
+    is_supplied = bool(len(old.observation.suppliers))
+    if not old.has_sensors or len(old.times) < 2 * (ENOUGH_IN_A_ROW if is_supplied else ENOUGH_ROWS):
         return minimum
-    rows = np.unique(np.linspace(0, len(old.times) - 1, ENOUGH_ROWS).round().astype(int))
+    if is_supplied:  # the boundary needs every row, so we take the stretch that fits worst, if it can begin there
+        sums = np.r_[0, np.cumsum((run.residual**2).sum(axis=1))]
+        worst = np.argmax(sums[ENOUGH_IN_A_ROW:] - sums[:-ENOUGH_IN_A_ROW])
+        rows = np.arange(ENOUGH_IN_A_ROW) + (worst if old.experiment.initial_state is None else 0)
+    else:
+        rows = np.unique(np.linspace(0, len(old.times) - 1, ENOUGH_ROWS).round().astype(int))
     data = Data(old.learner, old.times[rows], old.frames[rows], old.matrices.tolerance, old.free_run)
     other = Minimum(data, minimum.substeps)
     other.adopt(other.start_from(run.misfit.coordinates.values(run.point.theta), minimum.position.scales))

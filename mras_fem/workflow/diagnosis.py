@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..fitting.judgement import Judgement, answer
+from ..fitting.leftover import leftover_of
 from ..fitting.minimum import Minimum
 from ..fitting.search import Search
 from ..fitting.suspects import GROWTH, LOSS, Suspects
@@ -54,7 +55,9 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording, effec
     judgement = Judgement(search)
     trials = sorted(judgement.trials, key=lambda trial: trial is not judgement.advised)
     suspects = [_entry(trial, search, statement) for trial in trials]
-    size = search.stated.leftover.size or min(effect, 1.0)  # in a few frames, only that test can tell
+    is_thinned = len(search.stated.by_frame) < len(minimum.data.times)
+    size = (leftover_of(minimum.run) if is_thinned else search.stated.leftover).size
+    size = size or min(effect, 1.0)  # in a few frames, only that test can tell
     is_faint = size < noticeable(learner.unknowns)
     unexplained = f"the residual holds more than noise, {size:.1%} of the signal"
     if is_faint and not any(map(judgement.matters, [*judgement.alike, *judgement.moving])):

@@ -270,9 +270,16 @@ class BatchJob(RecordingJob):
         return summary
 
     def _diagnosis(self) -> Diagnosis:
-        if not self.suspects or not self._is_worth_a_search():
+        if not self._is_worth_a_search():
             return super()._diagnosis()
-        return diagnose(self.fit.minimum, self.statement, self.recording, self.review.effect)
+        if self.suspects:
+            return diagnose(self.fit.minimum, self.statement, self.recording, self.review.effect)
+        found, size = super()._diagnosis(), leftover_of(self.fit.minimum.run).size
+        if found.warnings or size < noticeable(self.fit.unknowns):
+            return found
+        return Diagnosis(
+            warnings=[f"the residual holds more than noise, {size:.1%} of the signal; no cause was sought"]
+        )
 
     @property
     def _is_inexact(self) -> bool:

@@ -85,3 +85,13 @@ def test_the_quality_does_not_depend_on_the_blocks(monkeypatch):
         variation, r = np.nansum((z - np.nanmean(z, axis=0)) ** 2), np.nan_to_num(u - z)
         assert quality.variation == pytest.approx(variation)
         assert quality.systematic == pytest.approx(np.vdot(r[1:], r[:-1]) / variation)
+
+
+@pytest.mark.parametrize("suspects", [True, False])
+def test_a_probe_that_drifts_in_a_long_log_is_warned_of(suspects):
+    arrays = table.log(4000)
+    arrays["readings"][:, 2] += np.linspace(0, 0.6, 4000)
+    recording = mf.Recording(arrays["readings"], arrays["times"], sensors=DEPTHS)
+    assert (
+        "noise" in mf.identify(recording, unknown="uniform", fit="velocity", suspects=suspects).summary["warnings"][0]
+    )

@@ -7,6 +7,7 @@ import numpy as np
 import ordinary
 import pytest
 from scipy.optimize import brentq, minimize_scalar
+from scipy.special import exp1
 from support import command
 
 import mras_fem as mf
@@ -149,3 +150,19 @@ def test_a_release_rests_on_the_square_of_its_size():
     np.savetxt("bead.csv", np.transpose([t, 1 - 6 * (np.exp(-(n**2) * t) / n**2).sum(axis=0)]), delimiter=",")
     summary = mf.identify_setup("release", "bead.csv", set={"size": 1}, shape="sphere", suspects=False).summary
     assert summary["rests_on"]["length"] == pytest.approx(0.02, rel=0.02)
+
+
+@pytest.mark.parametrize("cause", ["zero", "delay"])
+def test_what_a_well_rests_on_against_a_second_fit(cause):
+    t = np.geomspace(1, 500, 40)
+
+    def fit(zero=0.0, delay=0.0):
+        drawdown = 0.55 / (1.2 * np.pi) * exp1(900 * 2e-4 / (1.2 * (t - delay)))
+        readings = np.random.default_rng(0).normal(drawdown + zero * drawdown.max(), 0.003)
+        np.savetxt("well.csv", np.transpose([t, readings]), delimiter=",")
+        return mf.identify_setup("pumping", "well.csv", sensors=[30], set={"rate": 0.55}, suspects=False)
+
+    right, wrong = fit(), fit(**{cause: 0.001 if cause == "zero" else (t[1] - t[0]) / 10})
+    tenth = right.estimates["storage"].value - wrong.estimates["storage"].value
+    assert right.summary["others_rest_on"]["storage"][cause] == pytest.approx(10 * tenth, rel=0.15)
+    assert "all come one row late" in str(right)

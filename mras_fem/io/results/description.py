@@ -13,6 +13,7 @@ from ...numerals import with_error
 Lines = Iterator[tuple[str, str]]
 
 SHOWN = 0.0005  # a smaller move would be printed as 0.0%
+OF_ALL_SENSORS = {"zero": "all readings are too high by 1% of their range", "delay": "all come one row late"}
 MOST_SUSPECTS = 5  # the summary itself has all
 
 
@@ -92,6 +93,9 @@ def _rests_on(name: str, estimate: Estimate, moves: dict[str, float | None]) -> 
         "rests on",
         f"{name} moves by {length:+.1%} if all lengths are 1% longer, and by {clock:+.1%} if all times are",
     )
+    faults = [f"by {shares.pop(cause):+.1%} if {words}" for cause, words in OF_ALL_SENSORS.items() if cause in shares]
+    if faults:
+        yield "", "and " + ", and ".join(faults)
     if shares:
         place = max(shares, key=lambda place: abs(shares[place]))
         yield "", f"and by {shares[place]:+.1%} if {place}, which matters most, is larger by 1% of the domain"
@@ -126,7 +130,7 @@ def _forecasts(summary: dict[str, Any], time: str) -> Lines:
 
 
 def _suspects(suspects: list[dict[str, Any]]) -> Lines:
-    for number, suspect in enumerate(suspects[:MOST_SUSPECTS]):
+    for number, suspect in enumerate([one for one in suspects if one["removed"]][:MOST_SUSPECTS]):
         name, brief = next(iter(suspect["estimates"].items()))
         answer = "undetermined" if brief["value"] is None else with_error(brief["value"], brief["sd"] or np.inf)
         text = f"{suspect['cause']} ({shlex.join(suspect['flags'])}) removes {suspect['removed']:.0%}: {name} {answer}"
@@ -153,7 +157,9 @@ def _estimates(summary: dict[str, Any], units: dict[str, Any], estimates: Estima
             prefix = f"{name}, " if len(estimates) > 1 else ""
             yield from ((f"{prefix}region {label}", text(one, unit)) for label, one in brief["regions"].items())
         elif brief["value"] is not None:
-            yield title, f"median {text(brief, unit)}, from {brief['range'][0]:.4g} to {brief['range'][1]:.4g}"
+            ends = f"from {brief['range'][0]:.4g} to {brief['range'][1]:.4g}"
+            where = " where it is determined" if brief.get("determined", 1) < 1 else ""
+            yield title, f"median {text(brief, unit)}, {ends}{where}"
         else:
             yield title, "a map that is determined nowhere"
     has_map = any(not isinstance(value, float) for value, _ in estimates.values())
