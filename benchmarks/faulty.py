@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 from scipy.fft import dctn, idctn
-from scipy.linalg import expm
 
 SHEET, VIEW, PIXEL, FRAMES, DURATION = 96, 40, 0.1, 25, 0.25
 DEPTHS = np.array([0.0, 0.05, 0.1, 0.16, 0.25])
@@ -34,7 +33,9 @@ def spread(first, D, on, off, times):
     waves = (np.pi * np.arange(SHEET) / (SHEET * PIXEL)) ** 2
     squares, back = np.unique(waves[:, None] + waves, return_inverse=True)
     rates = np.array([[[-D * square - on, off], [on, -off]] for square in squares])
-    factors = (expm(t * rates).sum(axis=1) @ [off, on] / (on + off) for t in times)
+    speeds, modes = np.linalg.eig(rates)
+    shares = modes.sum(axis=1) * (np.linalg.inv(modes) @ [off, on]) / (on + off)
+    factors = ((shares * np.exp(t * speeds)).sum(axis=1).real for t in times)
     return np.array([idctn(dctn(first) * factor[back].reshape(first.shape)) for factor in factors])
 
 

@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 # Tests run side by side, one process a core.
 for name in "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS":
@@ -17,3 +18,10 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """For tests of what is read or fitted, where drawing would take most of the time."""
+    monkeypatch.setattr("mras_fem.plots.save", lambda _, path: Path(path).touch())
+    monkeypatch.setattr("mras_fem.plots.summary", lambda _: None)

@@ -88,9 +88,10 @@ def test_the_quality_does_not_depend_on_the_blocks(monkeypatch):
 
 
 @pytest.mark.parametrize("suspects", [True, False])
-def test_a_probe_that_drifts_in_a_long_log_is_warned_of(suspects):
-    arrays = table.log(4000)
-    arrays["readings"][:, 2] += np.linspace(0, 0.6, 4000)
+def test_a_probe_that_drifts_in_a_long_log_is_warned_of(suspects, monkeypatch):
+    monkeypatch.setattr("mras_fem.fitting.trial.ENOUGH_IN_A_ROW", 200)
+    arrays = table.log(1000)
+    arrays["readings"][:, 2] += np.linspace(0, 0.6, 1000)
     recording = mf.Recording(arrays["readings"], arrays["times"], sensors=DEPTHS)
     assert (
         "noise" in mf.identify(recording, unknown="uniform", fit="velocity", suspects=suspects).summary["warnings"][0]

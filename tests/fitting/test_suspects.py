@@ -7,6 +7,8 @@ from support import command
 
 import mras_fem as mf
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 
 def followed(capsys, arrays, truth):
     """The first summary. Its advice must end all warnings, with the answer that it has foretold."""

@@ -31,14 +31,12 @@ def runs(in_scratch_folder):
 
 
 @pytest.fixture
-def fitted(monkeypatch):
+def fitted(monkeypatch, no_figures):
     """The files that get fitted in this process."""
     files, fit = [], workers.fit
     monkeypatch.setattr(
         each, "fit", lambda one, with_files: files.append(one.arguments["path"]) or fit(one, with_files)
     )
-    monkeypatch.setattr(mf.plots, "save", lambda _, path: Path(path).touch())
-    monkeypatch.setattr(mf.plots, "summary", lambda _: None)
     return files
 
 

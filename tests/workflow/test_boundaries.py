@@ -8,6 +8,8 @@ from support import command, square
 import mras_fem as mf
 from mras_fem.instruments.curve import curve_matrix
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 PIXEL, SHAPE = 0.4, (24, 30)
 
 

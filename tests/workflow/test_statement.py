@@ -9,6 +9,8 @@ from support import command, method_of_lines
 
 import mras_fem as mf
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 TIMES, PLACES = np.linspace(0, 1, 73), np.linspace(0.1, 0.9, 5)
 CLOSED = "--domain 0:1 --boundary zero-flux"
 ON, OFF = 0.2137, 0.2391
