@@ -42,7 +42,7 @@ class Judgement:
     def advised(self) -> Trial | None:
         """The one to follow, if any. Of several with one answer, that is the simplest, and of twins the first."""
         search = self._search
-        if self.alike and not any(_differ(self.alike[0], rival) for rival in self.alike[1:]):
+        if self.alike and not any(map(self._contests, self.alike[1:])):
             fewest = min(map(_complexity, self.alike))
             simplest = [trial for trial in self.alike if _complexity(trial) == fewest]
             twins = [trial for trial in simplest if search.score(trial) < search.score(simplest[0]) + DECISIVE / 2]
@@ -64,6 +64,11 @@ class Judgement:
             return False
         (value, sd), (other, _) = (answer(one, trial.answers[0]) for one in (self._search.stated, trial))
         return not max(abs(other - value), sd) < SAME_ANSWER * abs(value)
+
+    def _contests(self, rival: Trial) -> bool:
+        """Whether it has another answer than the best. One that needs more unknowns must have another first one."""
+        best = self.alike[0]
+        return _differ(best, rival, first_only=_complexity(rival) > _complexity(best))
 
     def _lead(self, best: Trial, rival: Trial) -> float:
         """In the score, but for the few rows that favour the best most. A true cause may miss a log's first rows."""
@@ -100,9 +105,10 @@ def _agree(one: Trial, other: Trial) -> bool:
     return all(abs(rival - value) < 2 * np.hypot(sd, rivals_sd) for (value, sd), (rival, rivals_sd) in pairs)
 
 
-def _differ(one: Trial, other: Trial) -> bool:
+@np.errstate(over="ignore")
+def _differ(one: Trial, other: Trial, first_only: bool = False) -> bool:
     """In any answer, by more than their error bars allow. A vague rival must not hide behind its own."""
-    for name in one.answers:
+    for name in one.answers[:1] if first_only else one.answers:
         (value, sd), (rival, rivals_sd) = answer(one, name), answer(other, name)
         doubt = np.nan_to_num(np.hypot(sd, min(rivals_sd, 2 * sd)))
         if abs(rival - value) > max(2.5 * doubt, SAME_ANSWER * abs(value)):

@@ -67,7 +67,7 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording, effec
         advice = _words(trial, statement)
         outcome = f"Fitting that removes {search.removed(trial):.0%} of it, and gives {_answer(trial)}"
         warning = f"the residual is not noise, and points to {_cause(trial)}. {outcome}; add {shlex.join(advice)}"
-        same = f"these causes explain it alike, with the same answer: {_rivals(judgement, statement)}"
+        same = f"these causes explain it alike, with the same {trial.answers[0]}: {_rivals(judgement, statement)}"
         return Diagnosis(suspects, advice, [warning], [same] * (trial in judgement.alike and len(judgement.alike) > 1))
     if judgement.alike:
         warning = f"the residual is not noise, and these causes explain it alike: {_rivals(judgement, statement)}"

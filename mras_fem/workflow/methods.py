@@ -275,7 +275,7 @@ class BatchJob(RecordingJob):
         if self.suspects:
             return diagnose(self.fit.minimum, self.statement, self.recording, self.review.effect)
         found, size = super()._diagnosis(), leftover_of(self.fit.minimum.run).size
-        if found.warnings or size < noticeable(self.fit.unknowns):
+        if found.warnings or self.warnings or size < noticeable(self.fit.unknowns):
             return found
         return Diagnosis(
             warnings=[f"the residual holds more than noise, {size:.1%} of the signal; no cause was sought"]

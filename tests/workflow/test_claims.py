@@ -16,6 +16,7 @@ from mras_fem.io.claims import NumberedFolder
 def test_ten_runs_together_keep_ten_results():
     np.savez("spot.npz", **spot(times=(0, 1, 3), shape=(12, 12)))
     words = [*COMMAND, "identify", "spot.npz", "--uniform", "--initial-guess"]
+    subprocess.run([*words, "1", "--out", "first"], stdout=subprocess.DEVNULL)  # or each of the ten would compile
     runs = [subprocess.Popen([*words, str(guess)], stdout=subprocess.DEVNULL) for guess in range(1, 11)]
     assert [run.wait() for run in runs] == 10 * [0]
     guesses = [mf.Result.load(file).settings["initial_guess"] for file in Path("results").glob("*/result.npz")]
