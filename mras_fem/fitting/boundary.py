@@ -52,6 +52,7 @@ class Boundary:
         if self._kept.any() and not isinstance(observation, SensorObservation):
             self._find_waves(self._kept.sum(axis=0) > 0, diffusion)
             self._keep_signal(times, frames)
+        self._by_course = self._courses.T
         self.size = int(self._kept.sum())
         self._rims = self.values[:0]
 
@@ -76,14 +77,14 @@ class Boundary:
     def expand_transposed(self, by_value: Array) -> Array:
         """Derivatives by c, from those by the values."""
         by_gains = (by_value[: len(self._rims)] * self._rims).sum(axis=1)
-        return np.r_[(self._courses.T @ by_value @ self._waves)[self._kept], by_gains]
+        return np.r_[(self._by_course @ by_value @ self._waves)[self._kept], by_gains]
 
     def nearest(self, values: Array) -> Array:
         """The c that comes nearest to these values (N, fixed nodes)."""
         wanted, rims = np.nan_to_num(values - self.values) @ self._tests, self._rims @ self._tests
         gains = (wanted[: len(rims)] * rims).sum(axis=1)
         wanted[: len(rims)] -= gains[:, None] * rims
-        return np.r_[(self._courses.T @ wanted)[self._kept], gains]
+        return np.r_[(self._by_course @ wanted)[self._kept], gains]
 
     def depths(self, k: float) -> Array:
         """How much of a picture sees each c, where the diffusivity is k.

@@ -1,15 +1,18 @@
 """A finished recording as the cost sees it: what was read, where, and how a frame's entries are summed."""
 
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csc_array, csr_array, eye_array
 
 from ..arrays import Array
+from ..instruments.curve import curve_matrix
 from ..instruments.outliers import leaps
 from ..instruments.response import When
 from ..instruments.series import running_median
 from ..mras.least_squares.learner import Learner
+from ..problems.schedule import Schedule
 from ..problems.trajectory import Matrices
 from .boundary import Boundary
 from .diffusion import Diffusion
@@ -55,6 +58,7 @@ class Data:
         self.weights = Weights(kept, self.W.diagonal(), flicker=flicker, pattern=pattern)
         self.mended = self.with_stand_ins(frames, kept)
 
+        self._curves = WeakKeyDictionary[Schedule, tuple[csr_array, csc_array]]()
         self.matrices = Matrices(self.problem, tolerance)
         self.diffusion = Diffusion(self.problem, self.matrices.pattern)
         given = self.experiment.known_first_state
@@ -76,6 +80,13 @@ class Data:
         """Σ z · W z."""
         z = np.nan_to_num(self.mended)
         return float(np.vdot(z, self.weigh(z))) or 1.0
+
+    def curves(self, schedule: Schedule) -> tuple[csr_array, csc_array]:
+        """What takes boundary values from the frames' times to the first and to the stages', and its transpose."""
+        if schedule not in self._curves:
+            curve = curve_matrix(self.times, np.r_[self.times[0], schedule.t])
+            self._curves[schedule] = curve, curve.T
+        return self._curves[schedule]
 
     def weigh(self, readings: Array) -> Array:
         """W y, for y of the shape (k, entries) or (k, entries, c)."""

@@ -91,7 +91,7 @@ class Driving:
 
     def _in_time(self, values: Array, transposed: bool) -> Array:
         """From the frames' times to the first time and the stages', or back."""
-        found = (self._misfit.curve.T if transposed else self._misfit.curve) @ values
+        found = self._data.curves(self._misfit.schedule)[transposed] @ values
         for curve, columns in self._own_curves:
             found[:, columns] = (curve.T if transposed else curve) @ values[:, columns]
         return found

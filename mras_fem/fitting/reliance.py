@@ -25,7 +25,7 @@ def reliance(run: Run, influence: Array) -> dict[str, float]:
     by_load = trajectory.adjoint(run.by_state(influence)).by_load * observation.problem.free
     by_reading = run.by_reading(influence)
     states, readings = trajectory.frames, run.reading(trajectory.frames)
-    slopes = {"length": np.vdot(by_load, trajectory.transports()), "clock": np.vdot(by_load, trajectory.rates())}
+    slopes = {"length": np.vdot(by_load, trajectory.transports), "clock": np.vdot(by_load, trajectory.rates)}
     if isinstance(observation, SensorObservation):
         slopes["length"] += np.vdot(by_reading, run.reading(states, 1 + SMALL) - readings) / SMALL
         data = run.misfit.data

@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..arrays import Array
-from ..instruments.curve import curve_matrix
 from ..mras.least_squares.coordinates import Coordinates, Layout, Point
 from ..problems.schedule import Schedule
 from .data import Data
@@ -25,11 +23,6 @@ class Misfit:
     layout: Layout
     schedule: Schedule
     supplied: Supplied
-
-    @cached_property
-    def curve(self) -> csr_array:
-        """Takes boundary values from the frames' times to the first of them, and to those of the stages."""
-        return curve_matrix(self.data.times, np.r_[self.data.times[0], self.schedule.t])
 
     @cached_property
     def modes(self) -> Array:

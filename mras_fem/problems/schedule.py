@@ -1,6 +1,6 @@
 """The time steps of a run through a finished recording. They are fixed beforehand, so the run is smooth in θ."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -27,6 +27,7 @@ class Schedule:
 
     def __init__(self, problem: Problem, times: Array, knots: Array, order: int) -> None:
         self.problem, self.times, self.knots, self.order = problem, times, knots, order
+        self._spans: dict[tuple[bytes, int], list[tuple[int, int]]] = {}
         steps = _equalised(np.diff(knots))
         self.reached = order * np.searchsorted(knots, times)
         if order == 1:
@@ -43,10 +44,13 @@ class Schedule:
         """With each step cut into so many equal ones."""
         return Schedule(self.problem, self.times, divide(self.knots, pieces), self.order)
 
-    def spans(self, breaks: Array, longest: int) -> Iterator[tuple[int, int]]:
+    def spans(self, breaks: Array, longest: int) -> list[tuple[int, int]]:
         """Pairs (a, b) of frames that cover the run. They end at the `breaks`, and after about `longest` stages."""
-        full = 1 + np.flatnonzero(np.diff(self.reached // longest))
-        return pairwise(np.unique(np.r_[0, breaks, full, len(self.times) - 1]).astype(int).tolist())
+        if (key := (breaks.tobytes(), longest)) not in self._spans:
+            full = 1 + np.flatnonzero(np.diff(self.reached // longest))
+            ends = np.unique(np.r_[0, breaks, full, len(self.times) - 1]).astype(int)
+            self._spans[key] = list(pairwise(ends.tolist()))
+        return self._spans[key]
 
     @cached_property
     def source_loads(self) -> Array:

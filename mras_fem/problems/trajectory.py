@@ -132,6 +132,7 @@ class Trajectory:
             found.append(read(states) @ shares)
         return np.concatenate(found), shapes @ shares
 
+    @cached_property
     def rates(self) -> Array:
         """M u_t at every stage, (stages, size)."""
         return np.asarray(self._u_t() @ self._matrices.pattern.mass)
@@ -146,6 +147,7 @@ class Trajectory:
         Y = schedule.w[:, None] * last + (1 - schedule.w[:, None]) * np.roll(last, 1, axis=0)
         return np.asarray((self.stages - Y) / schedule.tau[:, None])
 
+    @cached_property
     def transports(self) -> Array:
         """Dynamics.transport at every stage, (stages, size). In a long linear run, it is found node by node."""
         dynamics, times, size = self.dynamics, self.schedule.t.tolist(), self._problem.space.size
@@ -220,7 +222,7 @@ class Trajectory:
 
     def _spans(self, columns: int) -> list[tuple[int, int]]:
         longest = max(1, AT_A_TIME // (columns * self._problem.space.size))
-        return list(self.schedule.spans(np.array(list(self._restarts)), longest))
+        return self.schedule.spans(np.array(list(self._restarts)), longest)
 
     def _march_linear(self, stages: slice, start: Array, boundary: Array) -> Array:
         """With F(U, t) = J U + F(0, t), the state obeys the same recurrence as its changes."""

@@ -20,6 +20,7 @@ from ...solvers.preconditioners import NO_PIVOTING
 from ..unknowns import Unknowns
 
 PAIRS = 24  # of frames in a row that are used, at most. Most are early, when the state changes fastest
+FOR_SENSORS = 8  # their states are only guessed, so more pairs would make the start no better
 SMOOTHING = 0.05  # of the domain's side: for numbers, e is smoothed over this length, which leaves little of the noise
 RIDGE = 1e-12  # of the normal matrix's diagonal, so that what the frames say nothing of stays as it is
 
@@ -35,8 +36,9 @@ class EquationError:
 
     def __init__(self, unknowns: Unknowns, times: Array, frames: Array, backward: bool) -> None:
         self._names, self._problem = unknowns.names, unknowns.observation.problem
-        later = np.unique(np.geomspace(1, len(times) - 1, PAIRS).round().astype(int))
-        later = np.arange(1, len(times)) if len(times) <= PAIRS else later
+        count = FOR_SENSORS if unknowns.observation.names else PAIRS
+        later = np.unique(np.geomspace(1, len(times) - 1, count).round().astype(int))
+        later = np.arange(1, len(times)) if len(times) <= count else later
         share = 1.0 if backward else 0.5
         self._pairs = []
         for n in later:
