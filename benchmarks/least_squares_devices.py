@@ -9,7 +9,7 @@ import faulty
 import numpy as np
 from families import fitted, judged, summary
 from least_squares import row, scores
-from trials import TRIALS
+from trials import TRIALS, named
 
 from mras_fem.fitting import boundary, error_bars, metric, minimum, noise, parabola, supplied
 from mras_fem.instruments import curve, outliers
@@ -51,7 +51,7 @@ DEVICES = {
     "the discrepancy": ("inclusions", EVEN, patch.object(posterior, "DISCREPANCY", 0)),
     "the correction at interfaces": ("inclusions", EVEN, patch.object(learner, "unmix", lambda k, q, pairs: q)),
     "the doubt in a cut triangle": ("inclusions", EVEN, patch.object(learner, "CUT", 0)),
-    "a stricter penalty on pictures": ("inclusions", "", patch.object(learner, "STRICTER", 1)),
+    "a stricter penalty on pictures": ("shapes", "", patch.object(learner, "STRICTER", 1)),
     "the limit on a residual's correlation": ("obstacles", "", patch.object(parabola, "ALIKE", 1)),
     "the trend": ("slopes", EVEN, patch.object(learner, "TREND", 0)),
     "what a map may hide": ("corner", EVEN, patch.object(errors, "_hidden", lambda *given: 0)),
@@ -71,6 +71,8 @@ def case(family, seed):
     if family in faulty.EXPERIMENTS:
         arrays, truth = faulty.EXPERIMENTS[family](np.random.default_rng(seed))
         return arrays, "", {"diffusivity": truth}
+    if family == "shapes":
+        return named(str(20 + seed)).arrays(), "", named(str(20 + seed)).diffusivity
     if family == "obstacles":
         return replace(TRIALS["obstacle"], seed=seed).arrays(), "", TRIALS["obstacle"].diffusivity
     return getattr(drawn, family)(np.random.default_rng(seed))

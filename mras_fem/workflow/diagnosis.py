@@ -61,7 +61,8 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording, effec
     is_faint = size < noticeable(learner.unknowns)
     unexplained = f"the residual holds more than noise, {size:.1%} of the signal"
     if is_faint and not any(map(judgement.matters, [*judgement.alike, *judgement.moving])):
-        harmless = f"{unexplained}, but no simple cause of that changes the answer. A coarse mesh can cause as much"
+        harmless = f"{unexplained}, and no simple cause of that changes the answer. A coarse mesh can cause as much, "
+        harmless += "but so can a fault that is no suspect"
         return Diagnosis(suspects, remarks=[harmless] if size else [])
     if trial := judgement.advised:
         advice = _words(trial, statement)
