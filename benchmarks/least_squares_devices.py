@@ -13,7 +13,7 @@ from trials import TRIALS, named
 
 from mras_fem.fitting import boundary, error_bars, metric, minimum, noise, parabola, supplied
 from mras_fem.instruments import curve, outliers
-from mras_fem.mras import agreement
+from mras_fem.mras import agreement, penalty
 from mras_fem.mras.least_squares import equation_error, errors, grouping, learner, posterior, start
 from mras_fem.workflow import adaptive
 
@@ -51,7 +51,8 @@ DEVICES = {
     "the discrepancy": ("inclusions", EVEN, patch.object(posterior, "DISCREPANCY", 0)),
     "the correction at interfaces": ("inclusions", EVEN, patch.object(learner, "unmix", lambda k, q, pairs: q)),
     "the doubt in a cut triangle": ("inclusions", EVEN, patch.object(learner, "CUT", 0)),
-    "a stricter penalty on pictures": ("shapes", "", patch.object(learner, "STRICTER", 1)),
+    "a stricter penalty on pictures": ("shapes", "", patch.object(penalty, "STRICTER", 1)),
+    "a sharper one": ("shapes", "", patch.object(penalty, "SHARPER", 1)),
     "the limit on a residual's correlation": ("obstacles", "", patch.object(parabola, "ALIKE", 1)),
     "the trend": ("slopes", EVEN, patch.object(learner, "TREND", 0)),
     "what a map may hide": ("corner", EVEN, patch.object(errors, "_hidden", lambda *given: 0)),

@@ -21,6 +21,17 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def unrendered_results(monkeypatch):
+    """A result's figure is put together, but not rendered. The tests of the plots and of the setups do that."""
+    from mras_fem.plots import save
+
+    def unless_of_a_result(figure, path, **options):
+        return Path(path).touch() if Path(path).name == "result.png" else save(figure, path, **options)
+
+    monkeypatch.setattr("mras_fem.plots.save", unless_of_a_result)
+
+
+@pytest.fixture
 def no_figures(monkeypatch):
     """For tests of what is read or fitted, where drawing would take most of the time."""
     monkeypatch.setattr("mras_fem.plots.save", lambda _, path: Path(path).touch())

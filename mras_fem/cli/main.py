@@ -16,12 +16,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options = vars(build_parser().parse_args(arguments))
-        # NumPy and SciPy each bring an OpenBLAS, whose idle threads would spin for 25 ms and crowd out the other's.
+        # Idle threads of a BLAS would spin for 25 ms, and take the time of other runs on this computer.
         os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "10")
+        is_first = f"{__package__}.commands" not in sys.modules
         gc.disable()  # the imports make many lasting objects, which the collector would search again and again
         from . import commands
 
-        if not gc.get_freeze_count():  # a second command in one process would freeze the garbage of the first
+        if is_first:  # a second command in one process would freeze the garbage of the first
             gc.freeze()
         gc.enable()
         with orderly_interrupts():

@@ -16,7 +16,7 @@ from .batch import BatchFit
 from .resolution import wanted_lengths
 
 COARSE = 300  # triangles of the mesh that all others refine
-SHARED = 550, 750  # and those that the maps' slopes share in each refinement. Most of the coarse ones remain too
+SHARED = 400, 750  # and those that the maps' slopes share in each refinement. Most of the coarse ones remain too
 FINEST = 0.8  # pixels: the shortest edge
 ROUGHLY = 1.5  # standard deviations: after a shorter step, a map is good enough to choose a mesh by
 
@@ -41,7 +41,8 @@ class Meshes:
     def after(self, fit: BatchFit, triangles: int) -> Mesh:
         """Fine enough for the pictures, and for the maps of a fit."""
         maps = [estimate for estimate in fit.estimates.values() if isinstance(estimate.value, Field)]
-        lengths = np.maximum(wanted_lengths(maps, triangles, self._usual), self._finest)
+        usual = self._usual * np.sqrt(SHARED[-1] / triangles)  # an earlier mesh is coarser throughout
+        lengths = np.maximum(wanted_lengths(maps, triangles, usual), self._finest)
         for_maps = _by_place(fit.problem.mesh, lengths)
         return refine(self._coarse, lambda points: np.minimum(for_maps(points), self._for_pictures(points)))
 

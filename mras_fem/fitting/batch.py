@@ -25,7 +25,7 @@ from ..mras.least_squares.law import LeastSquaresLaw
 from ..mras.least_squares.learner import Learner
 from ..mras.quality import Quality, Review
 from ..mras.robust.law import RobustLaw
-from ..mras.uncertainty import Estimates, Findings
+from ..mras.uncertainty import Estimate, Estimates, Findings
 from ..mras.unknowns import Unknowns
 from ..problems.experiment import Experiment
 from ..problems.problem import Problem
@@ -37,6 +37,7 @@ from .data import Data
 from .minimum import Minimum
 from .position import from_checkpoint, to_checkpoint
 from .profile import intervals
+from .suspects import Suspect
 
 Frames = Iterable[tuple[float, Any]]
 
@@ -184,6 +185,11 @@ class BatchFit:
         return {name: moves for name, moves in self._concluded.rests_on.items() if name != self.unknowns.names[0]}
 
     @property
+    def blind_spots(self) -> list[tuple[Suspect, dict[str, Estimate]]]:
+        """Some common faults, each with the numbers that would come out if it were fitted too, to first order."""
+        return self._concluded.blind_spots
+
+    @property
     def intervals(self) -> dict[str, list[float]]:
         """For a few numbers, the 95 % interval of each positive one with a wide error bar, from the cost's profile."""
         return dict(intervals(self.minimum, self._concluded))
@@ -249,9 +255,7 @@ class BatchFit:
         point = self._learner.coordinates(position.scales, self.times[0], self.minimum.data.mended[0]).point(
             np.array(means)
         )
-        # λ is for lengths in units of the mesh's spacing.
-        weights = posterior.roughness.weights * new.mesh.spacing / old.mesh.spacing
-        roughness = replace(self._learner.first_roughness(), weights=weights)
+        roughness = posterior.roughness.carried(old.mesh, new.mesh)
         position = replace(position, point=point, roughness=roughness, steps=position.steps + 1)
         position = replace(position, finished=False, converged=False, weights=None, reweighed=0)
         to_new = old.space.evaluation_matrix(new.nodes_by_species[0], OVERHANG)

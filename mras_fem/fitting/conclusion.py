@@ -16,21 +16,25 @@ from ..mras.least_squares.pace import ACCURACY
 from ..mras.least_squares.posterior import Posterior
 from ..mras.least_squares.review import review_of, verdict_on
 from ..mras.quality import Review
-from ..mras.uncertainty import Findings
+from ..mras.uncertainty import Estimate, Findings
 from ..mras.unknowns import Unknowns
+from .blind_spots import in_the_equation, in_the_sensors
 from .error_bars import Influence, influence_on, variance_of_number
 from .lines import information_with_candidates, is_compiled
 from .parabola import Parabola
 from .reliance import reliance
+from .suspects import Suspect
 from .time_steps import is_hurried
 
 MOST_ANSWERS = 3
 
 
 def answers_of(unknowns: Unknowns) -> list[str]:
-    """What an experiment is made for: its first unknown, and the next few numbers of the model itself."""
-    model, pairs = unknowns.observation.problem.model, zip(unknowns.names, unknowns.groups, strict=True)
-    numbers = [name for name, groups in pairs if len(groups.labels) == 1 and name in model.uses]
+    """What an experiment is made for: its first unknown, and the next few numbers of the model or its storage."""
+    problem, pairs = unknowns.observation.problem, zip(unknowns.names, unknowns.groups, strict=True)
+    numbers = [
+        name for name, groups in pairs if len(groups.labels) == 1 and name in problem.model.uses | problem.in_storage
+    ]
     return list(dict.fromkeys([unknowns.names[0], *numbers]))[:MOST_ANSWERS]
 
 
@@ -104,6 +108,22 @@ class Conclusion:
             found[names[row]] = {cause: slopes[row] * move for cause, move in moves.items()}
         return found
 
+    @cached_property
+    @np.errstate(all="ignore")
+    def blind_spots(self) -> list[tuple[Suspect, dict[str, Estimate]]]:
+        """For each common fault, the numbers that a fit of it would give, to first order. A map has none."""
+        if self._learner.has_shapes:
+            return []
+        coordinates, found = self._run.misfit.coordinates, []
+        theta, values, sds = self._run.point.theta, self.findings.values[:, 0], self.findings.sds[:, 0]
+        slopes = coordinates.slopes(theta)[:, 0]
+        of_steps = (ACCURACY * slopes * coordinates.magnitudes(theta)[:, 0]) ** 2  # that part does not grow
+        for suspect, shifts, growths in *in_the_equation(self._posterior), *in_the_sensors(self.here):
+            variances = growths * np.maximum(sds**2 - of_steps, 0) + of_steps
+            estimates = map(Estimate, (values + slopes * shifts).tolist(), np.sqrt(variances).tolist())
+            found.append((suspect, dict(zip(coordinates.names, estimates, strict=True))))
+        return found
+
     @property
     @np.errstate(all="ignore")
     def doubts(self) -> Doubts:
@@ -130,6 +150,11 @@ class Conclusion:
         return self._posterior_of(self.here.sweep.information)
 
     def _posterior_of(self, information: Information) -> Posterior:
-        """That of sums which also have columns for the terms that the model lacks."""
+        """That of sums which also have columns for the terms that the model lacks.
+
+        A penalty that is stricter than the data chose makes a better map, but must not make it look any surer.
+        """
         old = self.here.posterior
-        return self._learner.posterior(old.coordinates, old.layout, old.point, information, old.roughness)
+        strictness = [penalty.strictness if penalty else 1.0 for penalty in self._learner.penalties]
+        roughness = replace(old.roughness, weights=old.roughness.weights / strictness)
+        return self._learner.posterior(old.coordinates, old.layout, old.point, information, roughness)

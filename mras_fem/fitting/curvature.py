@@ -27,14 +27,18 @@ def exact_information(run: Run) -> Information:
 
 
 def normal_matrix(data: Data, parts: list[Array]) -> Array:
-    """Jᵀ W J, for the columns of J in parts (frames, entries, c), each of which is zero beyond its own frames."""
+    """Jᵀ W J, for the columns of J in parts."""
+    return overlap(parts, list(map(data.weigh, parts)))
+
+
+def overlap(lefts: list[Array], rights: list[Array]) -> Array:
+    """Aᵀ B, for their columns in parts (frames, entries, c), each of which is zero beyond its own frames."""
 
     def block(left: Array, right: Array) -> Array:
         count = min(len(left), len(right))
         return np.tensordot(left[:count], right[:count], ((0, 1), (0, 1)))
 
-    weighted = list(map(data.weigh, parts))
-    return np.block([[block(left, right) for right in weighted] for left in parts])
+    return np.block([[block(left, right) for right in rights] for left in lefts])
 
 
 def rough_sweep(run: Run, layout: Layout) -> Sweep:

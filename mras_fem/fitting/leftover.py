@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..instruments.series import typical_square
-from .misfit import Run
+from .data import Data
 
 BEYOND_CHANCE = 4.5  # standard deviations
 FAINT = 0.003  # of the signal's standard deviation in time: a mesh and its time steps leave as much
@@ -41,15 +41,14 @@ class Leftover(NamedTuple):
         return self.size <= FAINT
 
 
-def leftover_of(run: Run) -> Leftover:
-    """That of a run."""
-    data, patches = run.misfit.data, run.misfit.data.by_place(run.residual)
-    amounts, length = [_lasting(run.residual, run.weighted), _lasting(patches, patches)], 4
+def leftover_of(data: Data, residual: Array, weighted: Array, changes: Array) -> Leftover:
+    """From r and W r, and the model's readings less their mean in time, which are whitened like r."""
+    patches = data.by_place(residual)
+    amounts, length = [_lasting(residual, weighted), _lasting(patches, patches)], 4
     while len(patches) >= FEWEST_PERIODS * length:
         periods = np.add.reduceat(patches, np.arange(0, len(patches), length)) / np.sqrt(length)
         amounts.append(_lasting(periods, periods))
         length *= 4
-    changes = run.whiten(run.readings - run.readings.mean(axis=0))
     variance = float(np.mean(typical_square(np.diff(patches, axis=0) ** 2 / 2)))
     return Leftover(max(amounts), float(np.vdot(changes, data.weigh(changes))), variance)
 

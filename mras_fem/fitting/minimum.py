@@ -5,6 +5,7 @@ and how short the time steps must be. The fit ends when a step is lost in the er
 time steps would move the answer no further than that. Maps take their first step as levels, with one value each.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -105,18 +106,34 @@ class Minimum:
 
     def try_other_starts(self) -> None:
         """If the search may have ended in a false minimum, search again from elsewhere."""
-        if not self._learner.may_be_trapped(self.run.quality, self.parabola.posterior):
-            return
-        coordinates = self.run.misfit.coordinates
-        for values in self.start.others():
-            rival = Minimum(self.data, self.substeps, learns=False)
+        for position in self._other_starts():
             with suppress(DivergenceError, ConvergenceError):
-                rival.adopt(replace(self.start_from(values, coordinates.scales), weights=self.position.weights))
-                while not rival.position.finished:
-                    rival.step()
-                cost = self.parabola.cost
+                rival, cost = self._search(self.data, position), self.parabola.cost
                 if cost.of(rival.run) < cost.of(self.run) - self.parabola.posterior.negligible_fall:
                     self.adopt(replace(rival.position, steps=self.position.steps + rival.position.steps))
+
+    def _other_starts(self) -> Iterator[Position]:
+        old, scales = self.data, self.position.scales
+        if self._learner.may_be_trapped(self.run.quality, self.parabola.posterior):
+            yield from (self.start_from(values, scales) for values in self.start.others())
+        # A fault of a sensor can take the place of a term that is still far off. So the model is fitted first.
+        names, observation = self._learner.unknowns.names, old.observation
+        labels = {
+            row: observation.guesses[name] for row, name in enumerate(names) if name in observation.instrument.parts
+        }
+        if labels and not (old.is_picture or self._learner.has_shapes or self.run.leftover.is_noise):
+            data = Data(self._learner.holding(labels), old.times, old.frames, old.matrices.tolerance, old.free_run)
+            with suppress(DivergenceError, ConvergenceError):
+                labelled = self._search(data, None).run
+                yield self.start_from(labelled.misfit.coordinates.values(labelled.point.theta), scales)
+
+    def _search(self, data: Data, position: Position | None) -> "Minimum":
+        """Another whole search with the present weights, from there or from its own start."""
+        other = Minimum(data, self.substeps, learns=False)
+        other.adopt(replace(position or other.position, weights=self.position.weights))
+        while not other.position.finished:
+            other.step()
+        return other
 
     def start_from(self, values: Array, scales: Scales) -> Position:
         """A position with these values (K, m), and the longest time steps that end at every frame and every jump."""

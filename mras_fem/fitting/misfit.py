@@ -19,7 +19,9 @@ from ..mras.quality import Quality, in_blocks, judge_blocks
 from ..problems.dynamics import Dynamics
 from ..problems.trajectory import Trajectory
 from .driving import Driving
+from .leftover import Leftover, leftover_of
 from .setting import Misfit
+from .supplied import Corrections
 
 
 class Effect(NamedTuple):
@@ -84,6 +86,12 @@ class Run:
         frames = np.where(self.misfit.weights.kept, self.readings + self.plain_residual, np.nan)
         return judge_blocks(data.observation, in_blocks(data.times, self.readings, frames))
 
+    @cached_property
+    def leftover(self) -> Leftover:
+        """How much of the residual is not noise."""
+        changes = self.whiten(self.readings - self.readings.mean(axis=0))
+        return leftover_of(self._data, self.residual, self.weighted, changes)
+
     def whiten(self, change: Array) -> Array:
         """A change of the readings (frames, entries), with a last axis or without, as a change of r."""
         stack = change.reshape(*change.shape[:2], -1)
@@ -99,8 +107,21 @@ class Run:
     def forward(self, change: Array) -> Array:
         """J δx, shaped like the residual."""
         layout = self.misfit.layout
-        point = layout.point(change)
-        corrections = self.misfit.supplied.expand(self._amplitude * change[layout.size :])
+        return self._forward(layout.point(change), self.misfit.supplied.expand(self._amplitude * change[layout.size :]))
+
+    def misreading(self, change: Array) -> Array:
+        """What is left in the residual if sensors read too high by `change` (frames, entries).
+
+        The error of one that supplies a boundary value runs through the model.
+        """
+        supplied = change[:, self._data.observation.suppliers]
+        if not supplied.any():
+            return self.whiten(change)
+        nothing = self.misfit.layout.point(0 * self.x)
+        return self.whiten(change) - self._forward(nothing, Corrections(supplied, 0 * self._driving.starts))
+
+    def _forward(self, point: Point, corrections: Corrections) -> Array:
+        layout = self.misfit.layout
         boundary, starts = self._driving.forward(point.extras, corrections)
         readings = self._changes(point.theta, 0 * layout.columns, boundary[..., None], starts[..., None])[0][..., 0]
         if self._data.observation.has_timing:

@@ -19,7 +19,7 @@ def learn_weights(run: Run) -> Weights:
     """The run's own, if the residual says nothing new."""
     data, old = run.misfit.data, run.misfit.weights
     kept, levels = data.seen.copy(), np.ones(data.seen.shape)
-    picture = run.readings - np.tile(run.reading.response.dark, data.problem.space.copies)
+    picture = run.readings - np.tile(run.reading.response.zeros(data.when)[:, 0], data.problem.space.copies)
     model = _model(run)
     for part, found in zip(data.parts, levels_of(run), strict=True):
         kept[:, part] &= ~unexplained(data.frames[:, part], model[:, part], found.scatter)

@@ -16,7 +16,7 @@ from .metric import Metric
 from .misfit import Run
 
 EXACT_WORK = 100_000  # columns times nodes, up to which H is exact. It is never so for a map with a penalty
-ROUNDS = 4  # of learning the roughness at each point. They need no run of the model
+ROUNDS = 3  # of learning the roughness at each point. They need no run of the model
 # A residual that lasts counts as more noise, which strengthens a map's penalty, which leaves a residual that lasts. So
 # that this cannot run away, the steps allow for no more than this correlation. The error bars allow for all of it.
 ALIKE = 0.8

@@ -41,7 +41,7 @@ def _end(minimum: Minimum, row: int, step: float, rise: float) -> float:
     inner, outer = np.zeros(2), None  # each a step, and the root of its share of the rise
     for _ in range(ROUNDS):
         step = min(step, limit, key=abs)
-        held = fit(begin(minimum, stated, minimum.data.learner.holding(row, float(np.exp(best + step)))))
+        held = fit(begin(minimum, stated, minimum.data.learner.holding({row: float(np.exp(best + step))})))
         of_priors = 2 * minimum.parabola.cost.variance * (_prior(held) - _prior(minimum))
         share = np.sqrt(max(held.run.squares - stated.squares + of_priors, 0) / rise)
         if share < 1 and step == limit:

@@ -94,9 +94,10 @@ class Search:
     def explains(self, trial: Trial) -> bool:
         """Whether it removes most of what is not noise, and still has an answer.
 
-        A pair can imitate much that it is not, so it must leave nothing but noise.
+        A pair can imitate much that it is not, and a drift most of any slow error. So they must leave only noise.
         """
-        is_enough = len(trial.suspects) < 2 or trial.leftover.is_noise
+        imitates = len(trial.suspects) > 1 or any(suspect.is_drift for suspect in trial.suspects)
+        is_enough = trial.leftover.is_noise or not imitates
         return trial.has_answer and is_enough and self.removed(trial) >= MOST
 
     def _round(self, earlier: Trial, given: Suspects, most: int) -> None:

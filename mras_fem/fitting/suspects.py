@@ -28,17 +28,24 @@ class Suspect(NamedTuple):
         """Whether it has a value for each place, and so can imitate much."""
         return self.flag == "map" or "pattern" in self.names
 
+    @property
+    def is_drift(self) -> bool:
+        """Whether it is that of all sensors, or of one."""
+        return self.names[0].partition("_")[0] == "drift"
+
 
 Suspects = tuple[Suspect, ...]
 
 STILL = "a record of a sample that starts even"
 LOSS = Suspect("a loss", ("loss",), f"{STILL}, at another frame rate")
 GROWTH = Suspect("growth", ("growth",), STILL)  # which is a negative loss
+AMBIENT = Suspect("a loss towards an ambient level, or a source", ("loss", "ambient"), STILL)
+VELOCITY = Suspect("a velocity (or a drift of the sample)", ("velocity",), "a second run with the sample turned round")
 IN_THE_EQUATION = (
     LOSS,
-    Suspect("a loss towards an ambient level, or a source", ("loss", "ambient"), STILL),
+    AMBIENT,
     Suspect("growth towards a capacity", ("growth", "capacity"), STILL),
-    Suspect("a velocity (or a drift of the sample)", ("velocity",), "a second run with the sample turned round"),
+    VELOCITY,
     Suspect("a diffusivity that changes with u", ("diffusivity_slope",), "a second run with half the contrast"),
     Suspect(
         "a diffusivity that varies in space", ("diffusivity",), "a second run in another part of the sample", "map"
@@ -48,20 +55,23 @@ IN_THE_PLANE = (
     Suspect("a diffusivity that depends on the direction", ("anisotropy",), "a second run at a right angle"),
 )
 ON_A_LINE = tuple(Suspect(f"the shape of a {name}", (name,), "a look at the sample", "shape") for name in SHAPES)
+RESPONSE = Suspect("a response that is not linear", ("response",), "readings of a few known concentrations")
+BEND = RESPONSE._replace(names=("response_1",))  # its simplest form
+FADING = Suspect("fading with each exposure", ("fading",), f"{STILL}, at another frame rate")
 OF_PICTURES = (
     Suspect("a share that cannot move", ("immobile",), "a record that goes on until nothing changes"),
     Suspect("a share that binds and comes off", ("binding",), "a second run with a spot of another size"),
-    Suspect("a response that is not linear", ("response",), "pictures of a few known concentrations"),
-    Suspect("fading with each exposure", ("fading",), f"{STILL}, at another frame rate"),
+    RESPONSE,
+    FADING,
     Suspect("a dark level", ("dark",), "a picture with the light off"),
     Suspect("uneven illumination", ("illumination",), "a picture of an even sample"),
     Suspect("a pattern that stays put", ("pattern",), "a picture of the sample before the experiment"),
 )
 SIDE_BY_SIDE = "a record of the sensors side by side"
-OF_SENSORS = (
-    Suspect("a lag of the sensors", ("lag",), "a record of a sensor that is plunged into a bath"),
-    Suspect("offsets of the sensors", ("offsets",), SIDE_BY_SIDE),
-)
+LAG = Suspect("a lag of the sensors", ("lag",), "a record of a sensor that is plunged into a bath")
+DRIFT = Suspect("a drift of the zero, or of the surroundings", ("drift",), "a record of a sample at rest")
+OFFSET = Suspect("a wrong zero", ("offset",), DRIFT.check)
+OF_SENSORS = LAG, Suspect("offsets of the sensors", ("offsets",), SIDE_BY_SIDE), DRIFT
 
 
 def suspects_for(run: Run) -> Iterator[Suspect]:
@@ -75,13 +85,25 @@ def suspects_for(run: Run) -> Iterator[Suspect]:
     if not isinstance(observation, SensorObservation):
         return
     yield from OF_SENSORS
+    for _, suspects in of_each_sensor(run):
+        yield from suspects.values()
+
+
+def of_each_sensor(run: Run) -> Iterator[tuple[int, dict[str, Suspect]]]:
+    """The number of each suspected sensor, and its own suspects by their kind."""
+    observation = run.misfit.data.observation
+    assert isinstance(observation, SensorObservation)
     count = len(observation.names)
     lasting = (run.residual[1:] * run.residual[:-1]).sum(axis=0).reshape(-1, count).sum(axis=0)
     for number in sorted(np.argsort(-np.where(observation.supplies[:count], np.inf, lasting))[:MOST_SUSPECTED]):
         name = observation.names[number]
-        yield Suspect(f"the gain of sensor {name}", (f"gain_{name}",), SIDE_BY_SIDE)
-        yield Suspect(f"the clock of sensor {name}", (f"clock_{name}",), "a look at its logger's clock")
-        if count > 1:
-            yield Suspect(f"a lag of sensor {name}", (f"lag_{name}",), OF_SENSORS[0].check)
-        if places := [label for label, (own, _) in observation.sensors.coordinates.items() if own == number]:
-            yield Suspect(f"the place of sensor {name}", tuple(places), "a new measurement of that place")
+        own = {
+            "gain": Suspect(f"the gain of sensor {name}", (f"gain_{name}",), SIDE_BY_SIDE),
+            "clock": Suspect(f"the clock of sensor {name}", (f"clock_{name}",), "a look at its logger's clock"),
+        }
+        if count > 1:  # or else these are those of all
+            own["lag"] = Suspect(f"a lag of sensor {name}", (f"lag_{name}",), LAG.check)
+            own["drift"] = Suspect(f"a drift of sensor {name}", (f"drift_{name}",), SIDE_BY_SIDE)
+        if places := [label for label, (sensor, _) in observation.sensors.coordinates.items() if sensor == number]:
+            own["place"] = Suspect(f"the place of sensor {name}", tuple(places), "a new measurement of that place")
+        yield int(number), own

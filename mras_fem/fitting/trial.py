@@ -14,7 +14,7 @@ from ..problems.choices import FACTOR_OF
 from ..solvers.trust_region import FIRST_RADIUS
 from .conclusion import Conclusion, answers_of
 from .data import Data
-from .leftover import BEYOND_CHANCE, Leftover, leftover_of
+from .leftover import BEYOND_CHANCE, Leftover
 from .minimum import Minimum
 from .misfit import Run
 from .position import Position
@@ -78,7 +78,7 @@ class Trial:
             by_frame=(run.residual * run.weighted).sum(axis=1),
             samples=misfit.samples,
             freedom=freedom + int(np.count_nonzero(misfit.coordinates.nuisance.offsets)),
-            leftover=leftover_of(run),
+            leftover=run.leftover,
             unknowns=learner.unknowns,
             answers=answers,
             estimates=Estimates(estimates),
@@ -164,7 +164,7 @@ def fit(minimum: Minimum) -> Minimum:
             break
         if minimum.position.steps > steps:
             fall = squares - minimum.run.squares
-            if fall < min(last_fall, STALLING * leftover_of(minimum.run).systematic):
+            if fall < min(last_fall, STALLING * minimum.run.leftover.systematic):
                 break
             last_fall = fall
     return minimum

@@ -11,7 +11,7 @@ from ..problems.terms import Term
 from ..problems.unknowns import Number, Unknown
 from ..validation import finite, one_of
 
-PERFECT = {"gain": 1.0, "dark": 0.0, "offset": 0.0, "fading": 0.0, "lag": 0.0, "clock": 0.0}
+PERFECT = {"gain": 1.0, "dark": 0.0, "offset": 0.0, "drift": 0.0, "fading": 0.0, "lag": 0.0, "clock": 0.0}
 ILLUMINATION: dict[str, Callable[[Any, Any], Any]] = {  # the terms of the logarithm of a smooth gain
     "illumination_x": lambda x, y: x,
     "illumination_xx": lambda x, y: x * x,
@@ -24,11 +24,12 @@ BENDS = "response_1", "response_2", "response_3"  # of a smooth curve; see respo
 
 
 class Instrument:
-    """reading = dark + gain · exp(-fading · n) · response(the species), in the frame with the number n.
+    """reading = dark + drift · t + gain · exp(-fading · n) · response(the species), in the frame with the number n.
 
-    The gain, the dark level, the fading, the lag and the clock are each a number, or a Number to be estimated. With an
-    `sd` it is known to within that. For sensors, the gain, the offset, the lag and the clock may also be dictionaries
-    by the sensors' names, and are then called gain_NAME and so on. A Number may stand for a sensor's place too.
+    The gain, the dark level, the drift, the fading, the lag and the clock are each a number, or a Number to be
+    estimated. With an `sd` it is known to within that. For sensors, the gain, the offset, the drift, the lag and the
+    clock may also be dictionaries by the sensors' names, and are then called gain_NAME and so on. A Number may stand
+    for a sensor's place too.
 
     Parameters
     ----------
@@ -52,6 +53,7 @@ class Instrument:
         gain: Any = None,
         dark: Any = None,
         offset: Any = None,
+        drift: Any = None,
         fading: Any = None,
         lag: Any = None,
         clock: Any = None,
@@ -68,7 +70,8 @@ class Instrument:
         self.span: tuple[float, float] | None = None
         self.own = {name: _number(name, value) for name, value in (unknowns or {}).items()}
         self.parts: dict[str, Any] = {}
-        given = {"gain": gain, "dark": dark, "offset": offset, "fading": fading, "lag": lag, "clock": clock}
+        given = {"gain": gain, "dark": dark, "offset": offset, "drift": drift, "fading": fading}
+        given |= {"lag": lag, "clock": clock}
         for kind, value in given.items():
             if isinstance(value, Mapping):
                 self.parts |= {f"{kind}_{name}": _number(kind, one) for name, one in value.items()}

@@ -14,8 +14,8 @@ from .instrument import BENDS, ILLUMINATION, PERFECT, Instrument
 from .observation import Observation, SensorObservation
 from .sensors import Sensors
 
-OF_PICTURES = "gain", "dark", "offset", "fading", *ILLUMINATION, *BENDS
-OF_EACH_SENSOR = "gain", "offset", "lag", "clock"
+OF_PICTURES = "gain", "dark", "offset", "drift", "fading", *ILLUMINATION, *BENDS
+OF_EACH_SENSOR = "gain", "offset", "drift", "lag", "clock"
 
 
 def part_names(sensors: Sensors | None) -> list[str]:

@@ -1,6 +1,6 @@
 """The part of an instrument that acts at each place and time alone, with its slopes and its inverse:
 
-    z = dark + gain · curve(response(s)).
+    z = dark + drift · t + gain · curve(response(s)).
 
 s and z are tables (frames, species, places). Each channel of z stands in the row of one species. A species that no
 channel stands for passes through unchanged.
@@ -87,7 +87,7 @@ class Response:
         self.rows = list(channels)
         self.direction = np.eye(len(model.species))[:, self.rows]
         self.direction[len(model.moving) :] = self.direction[0]
-        self.dark = self.part("dark") + self.part("offset")
+        self._dark, self._drift = self.part("dark") + self.part("offset"), self.part("drift")
         self._gain = self.part("gain") * self._illumination()
 
     def part(self, kind: str) -> Array:
@@ -99,10 +99,16 @@ class Response:
                 found[place] = self._values[f"{kind}_{name}"]
         return found
 
+    def zeros(self, when: When, at: Any = EVERYWHERE) -> Array:
+        """What is read of no signal, in a shape that broadcasts with a table."""
+        if not self._drift.any():
+            return self._dark[None, None, at]
+        return self._dark[at] + self._drift[at] * when.times[:, None, None]
+
     def show(self, s: Array, when: When, at: Any = EVERYWHERE) -> Array:
         """z, for s at some of the places."""
         z = s.copy()
-        z[:, self.rows] = self.dark[at] + self._gains(when, at) * self._signal(s, when, at)
+        z[:, self.rows] = self.zeros(when, at) + self._gains(when, at) * self._signal(s, when, at)
         return z
 
     def slopes(self, s: Array, when: When, at: Any = EVERYWHERE) -> Array:
@@ -111,7 +117,7 @@ class Response:
 
     def undo(self, z: Array, when: When, at: Any = EVERYWHERE) -> Array:
         """The s that is shown as z. NaN stays NaN, and a species that is not seen counts as 0."""
-        signal = (z[:, self.rows] - self.dark[at]) / self._gains(when, at)
+        signal = (z[:, self.rows] - self.zeros(when, at)) / self._gains(when, at)
         unseen = np.nan_to_num(z) * ~self.direction.any(axis=1, keepdims=True)
 
         def state(channels: Array) -> Array:

@@ -63,7 +63,10 @@ def _of_five(table: Array, summary: Callable[[list[Array]], Array]) -> Array:
 
     def of_packed(_: Array, values: Array) -> Array:
         last = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0)
-        last = last[:1] if not np.ptp(last) else last
+        if not np.ptp(last):  # all are equally long, so that slices will do
+            mirrored = np.pad(values[: last[0] + 1], ((2, 2), (0, 0)), "reflect")
+            mirrored = np.pad(mirrored, ((0, len(values) - last[0] - 1), (0, 0)), "edge")
+            return summary([mirrored[shift : shift + len(values)] for shift in range(5)])
         rows = (abs(last - abs(last - abs(np.arange(len(values))[:, None] + shift))) for shift in range(-2, 3))
         return summary([np.take_along_axis(values, np.minimum(row, last), axis=0) for row in rows])
 

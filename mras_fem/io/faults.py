@@ -72,8 +72,8 @@ class Survey:
             )
         self._floors.append(floor)
 
-    def faults(self) -> Iterator[str]:
-        """A sentence for each."""
+    def faults(self, of_noise: bool = True) -> Iterator[str]:
+        """A sentence for each. Those `of_noise` mean nothing beside the error of a model that is not exact."""
         low, high, tops, changed, jump, skip, contrast = np.transpose(self._rows)
         pixels, first = self._pixels, self._first
         stretched = len(low) > 2 and (low == 0).all() and np.ptp(high) == 0 and high[0] in {1, *FULL_SCALE}
@@ -90,7 +90,7 @@ class Survey:
                     f"frame {first + n + 1} seems saturated at {high[n]:g}{where}, which biases the fit; "
                     "mask those pixels"
                 )
-        if np.median(self._dips or 0) > FLICKERING:
+        if of_noise and np.median(self._dips or 0) > FLICKERING:
             yield (
                 f"the noise seems cut off at {np.median(low):g}, as when a background is subtracted and nothing may be "
                 "negative. That biases the fit; export the values as they were"

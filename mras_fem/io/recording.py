@@ -15,6 +15,7 @@ from ..instruments.grid import PixelGrid
 from ..instruments.observation import SensorObservation
 from ..instruments.projection import ImageProjector
 from ..instruments.sensors import Sensors
+from ..instruments.series import running_median
 from ..mesh.mesh import Mesh
 from ..mras.frames import Rows
 from ..problems.problem import Problem
@@ -80,13 +81,11 @@ class Recording:
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        """The least and the largest value, but for a few wild ones."""
+        """The least and the largest value, but for wild ones: those that are far from all values that last."""
         lows, highs = np.hstack([_ends(block.reshape(len(block), -1)) for block in self._blocks()])
-        reach = 1.5 * (np.quantile(highs, 0.75) - np.quantile(lows, 0.25)) or np.inf
-        usual_lows, usual_highs = (
-            lows[lows > np.quantile(lows, 0.25) - reach],
-            highs[highs < np.quantile(highs, 0.75) + reach],
-        )
+        lasting = running_median(np.column_stack([lows, highs]))
+        reach = 1.5 * np.ptp(lasting) or np.inf
+        usual_lows, usual_highs = lows[lows > lasting.min() - reach], highs[highs < lasting.max() + reach]
         return float(usual_lows.min()), float(usual_highs.max())
 
     def __iter__(self) -> Iterator[tuple[float, Array]]:
@@ -125,7 +124,7 @@ class Recording:
         to_field = ImageProjector(self.grid, problem) if self.grid else partial(_on_mesh, problem)
         return ((t, to_field(frame)) for t, frame in islice(self, start, None))
 
-    def survey(self) -> tuple[int, list[str]]:
+    def survey(self, of_noise: bool = True) -> tuple[int, list[str]]:
         """Read every frame once, and refuse a recording that no run could use. Return a checksum, and warnings."""
         checksum, count, varies, repeats = zlib.crc32(self.times.tobytes()), 0, False, False
         first: Any = None  # the first value of each entry that is not missing
@@ -148,7 +147,7 @@ class Recording:
             raise InputError(
                 "the frames are constant in time, so they say nothing about a coefficient; check the export"
             )
-        return checksum, self.warnings + list(self.camera().faults() if self.grid else self._sensor_faults())
+        return checksum, self.warnings + list(self.camera().faults(of_noise) if self.grid else self._sensor_faults())
 
     def _blocks(self) -> Iterable[Array]:
         """Pictures one by one, each with a first axis of length 1, or else the whole table."""

@@ -145,4 +145,4 @@ def _further(recording: Recording) -> str:
     if not recording.sensors:
         return "Pictures may also have immobile, binding, response, fading, dark, flicker, illumination and pattern"
     name = recording.sensors.names[0]
-    return f"Sensors may also have lag, offsets, and each a gain, a place and a clock, as in gain_{name}"
+    return f"Sensors may also have lag, drift, offsets, and each a gain, a place and a clock, as in gain_{name}"

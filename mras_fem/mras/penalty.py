@@ -3,6 +3,10 @@
 For "edges", ψ(x) = |x|. That is total variation, which flattens small jumps and keeps large ones. For "smooth", ψ is a
 parabola that is as steep at a typical jump. The robust law takes R through `denoise`, and least squares through
 `weights`.
+
+Total variation costs the same whether a map rises in one jump or over several triangles, so where the data are weak it
+leaves an edge blurred. With ψ(x) = √|x| the one jump is cheaper. Least squares takes that for pictures, which say
+enough to keep it from the false minima of a ψ that is not convex.
 """
 
 from functools import cached_property
@@ -20,6 +24,10 @@ from .groups import Groups
 REGULARISATIONS = ("edges", "smooth", "none")
 TYPICAL_JUMP = 0.1  # relative to the map's size
 BELL = 1.5  # the width of a trend's bells, in distances between them: wide enough that their sum has no bumps
+SHARPER = 0.5  # the power of a jump in ψ, for pictures
+# In the plane a triangle's jumps are not independent, as the rule for λ (least_squares/prior.py) assumes, and that
+# leaves a map too rough. So for pictures each direction counts so often.
+STRICTER = 2.0
 SWEEPS = 30  # of `denoise`, which starts from where the last call ended
 
 
@@ -30,16 +38,18 @@ class Penalty:
     ----------
     pairs : (k, 2) the triangles that meet at each edge
     lengths : (k,) of the edges, over the mesh's spacing
+    power : of the jump in ψ
     strictness : how often least squares counts each direction that the data determine, when it learns λ
     """
 
-    strictness = 1.0
-
-    def __init__(self, mesh: Mesh, kind: str, strength: float) -> None:
+    def __init__(self, mesh: Mesh, kind: str, strength: float, of_pictures: bool = False) -> None:
         self.pairs, lengths = mesh.neighbours
         self.kind, self.strength, self._area = kind, strength, mesh.areas.mean()
         self.lengths = lengths / mesh.spacing ** (mesh.dimension - 1)
         self._mesh = mesh
+        self.power, self.strictness = (1.0 if kind == "edges" else 2.0), 1.0
+        if kind == "edges" and of_pictures:
+            self.power, self.strictness = SHARPER, STRICTER
 
     @cached_property
     def trends(self) -> Array:
@@ -67,7 +77,7 @@ class Penalty:
 
     def weights(self, weight: float, squares: Array) -> Array:
         """w (k,) such that ½ Σ w jump² touches R, with λ = `weight`, where the relative jumps have these squares."""
-        return weight * self.lengths / (np.sqrt(squares) if self.kind == "edges" else TYPICAL_JUMP)
+        return weight * self.lengths / TYPICAL_JUMP * (np.sqrt(squares) / TYPICAL_JUMP) ** (self.power - 2)
 
     def denoise(self, target: Array, weights: Array, slopes: Array, size: float, flows: Array) -> tuple[Array, Array]:
         """The q (m,) that minimises ½ Σ weights (q - target)² + R(q), and the flows to start from next time.
@@ -80,11 +90,11 @@ class Penalty:
         return denoise(target, weights, self.pairs, *terms, SWEEPS, flows), flows
 
 
-def penalty_for(mesh: Mesh, groups: Groups, kind: str, strength: float) -> Penalty | None:
+def penalty_for(mesh: Mesh, groups: Groups, kind: str, strength: float, of_pictures: bool = False) -> Penalty | None:
     """A map with a value for each triangle is penalised, and so are the values that a smooth one is blended from."""
     if kind == "none" or not strength or not (groups.per_triangle or groups.is_smooth):
         return None
-    return Penalty(mesh, "smooth" if groups.is_smooth else kind, strength)
+    return Penalty(mesh, "smooth" if groups.is_smooth else kind, strength, of_pictures)
 
 
 @kernel

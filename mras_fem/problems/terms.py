@@ -61,6 +61,14 @@ class Term:
         """The term, in a shape that broadcasts with the values of its arguments."""
         return self.function(*(values[name] for name in self.arguments))
 
+    @property
+    def alone(self) -> str | None:
+        """The name of its argument, if the term is just that."""
+        if len(self.arguments) != 1:
+            return None
+        samples = np.array([0.7, 3.0])
+        return self.arguments[0] if np.array_equal(self.function(samples), samples) else None
+
     def derivative(self, name: str, values: Mapping[str, Any], size: float = 0.0) -> Any:
         """∂term/∂name, by central differences. `size` is that of a large change, in case the value is near zero."""
         if name not in self.uses:

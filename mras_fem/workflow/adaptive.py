@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from ..fitting.adaptive import COARSE, SHARED, Meshes, has_taken_shape
-from ..fitting.batch import BatchFit
 from ..io.recording import Recording
 from ..mesh.mesh import Mesh
 from ..mras.law import Law
 from ..mras.unknowns import Unknowns
 from ..problems.experiment import Experiment
 from .domain import edge_length, mesh_for_pictures
-from .methods import BatchJob
+from .remeshing import RemeshingJob, unknowns_on
 
 
 def can_adapt(recording: Recording, unknowns: Unknowns) -> bool:
@@ -23,14 +21,10 @@ def can_adapt(recording: Recording, unknowns: Unknowns) -> bool:
         return False
     points = unknowns.observation.problem.mesh.points
     other = Mesh.rectangle(points.min(axis=0), points.max(axis=0), np.ptp(points, axis=0).max())
-    try:
-        Unknowns(unknowns.experiment.on(other))
-    except InputError:
-        return False
-    return True
+    return unknowns_on(other, unknowns.experiment) is not None
 
 
-class AdaptiveJob(BatchJob):
+class AdaptiveJob(RemeshingJob):
     """A resumed run has a `mesh`. The `options` are those of BatchFit."""
 
     def __init__(
@@ -42,9 +36,8 @@ class AdaptiveJob(BatchJob):
         coarse = coarse.changed(experiment.problem.mesh.shape)
         pictures = (picture for _, picture in recording)
         self._meshes = Meshes(pictures, len(recording), grid, experiment.problem.on(coarse), edge_length(grid, order))
-        self._experiment, self._law, self._options, self.recording = experiment, law, options, recording
         self._refinements = 0
-        super().__init__(self._pose(mesh or self._meshes.first()), recording)
+        super().__init__(experiment, law, recording, mesh or self._meshes.first(), **options)
 
     def steps(self) -> Iterator[int]:
         yield self.fit.steps
@@ -55,22 +48,17 @@ class AdaptiveJob(BatchJob):
                 self.fit.step()
             yield self.fit.steps
 
-    def _pose(self, mesh: Mesh) -> BatchFit:
-        experiment = self._experiment.on(mesh)
-        return BatchFit.of(experiment, self.recording.fields(experiment.problem), self._law, **self._options)
-
     def _refine(self) -> None:
+        """A map that is still vague may ask for no other mesh. Then it is asked again after a further step."""
         old = self.fit
-        mesh = self._meshes.after(self.fit, SHARED[self._refinements])
-        self._refinements += 1
-        if np.array_equal(mesh.points, self.problem.mesh.points):
-            self._refinements = len(SHARED)
+        mesh = self._meshes.after(old, SHARED[self._refinements])
+        if not np.array_equal(mesh.points, self.problem.mesh.points):
+            self._move_to(mesh)
+            self.fit.take_over(old)
+        elif not old.finished:
+            old.step()
             return
-        self.fit = self._fit = self._pose(mesh)
-        self.fit.take_over(old)
-        self.problem = self.fit.problem
-        vars(self).pop("mesh_settings", None)
-        self.history.carry(old.problem, self.problem)
+        self._refinements += 1
 
     def summary(self) -> dict[str, Any]:
         return super().summary() | {"adapted": True}

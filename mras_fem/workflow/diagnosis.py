@@ -7,7 +7,6 @@ from typing import Any
 
 from ..errors import InputError
 from ..fitting.judgement import Judgement, answer
-from ..fitting.leftover import leftover_of
 from ..fitting.minimum import Minimum
 from ..fitting.search import Search
 from ..fitting.suspects import GROWTH, LOSS, Suspects
@@ -56,10 +55,10 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording, effec
     trials = sorted(judgement.trials, key=lambda trial: trial is not judgement.advised)
     suspects = [_entry(trial, search, statement) for trial in trials]
     is_thinned = len(search.stated.by_frame) < len(minimum.data.times)
-    size = (leftover_of(minimum.run) if is_thinned else search.stated.leftover).size
+    size = (minimum.run.leftover if is_thinned else search.stated.leftover).size
     size = size or min(effect, 1.0)  # in a few frames, only that test can tell
     is_faint = size < noticeable(learner.unknowns)
-    unexplained = f"the residual holds more than noise, {size:.1%} of the signal"
+    unexplained = more_than_noise(size)
     if is_faint and not any(map(judgement.matters, [*judgement.alike, *judgement.moving])):
         harmless = f"{unexplained}, and no simple cause of that changes the answer. A coarse mesh can cause as much, "
         harmless += "but so can a fault that is no suspect"
@@ -77,6 +76,11 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording, effec
     partly = f"these explain a part: {_listed(judgement.moving, statement)}"
     warning = f"{unexplained}, and no known cause explains it all. So the estimates may be far off"
     return Diagnosis(suspects, warnings=[f"{warning}; {partly}" if judgement.moving else warning])
+
+
+def more_than_noise(size: float) -> str:
+    """In words, for a residual whose lasting part is this share of the signal."""
+    return f"the residual holds more than noise, {size:.1%} of the signal"
 
 
 def _entry(trial: Trial, search: Search, statement: Statement) -> dict[str, Any]:
@@ -110,9 +114,9 @@ def _words(trial: Trial, statement: Statement) -> list[str]:
 
 def _answer(trial: Trial) -> str:
     """A map's is the median where it is determined, as in the summary."""
-    texts = []
+    texts, by_name = [], briefs(trial.estimates, trial.unknowns)
     for name in trial.answers:
-        brief = briefs(trial.estimates, trial.unknowns)[name]
+        brief = by_name[name]
         value, sd = answer(trial, name) if brief["value"] is None else (brief["value"], brief["sd"])
         texts.append(f"{name} {with_error(value, sd)}")
     return " and ".join(texts)

@@ -96,8 +96,9 @@ def guesses(parameter: Field, estimates: Estimates, review: Review, is_amiss: bo
         )
 
 
-def warnings(parameter: Field, unknowns: Unknowns, review: Review) -> Iterator[str]:
-    """Every other reason to distrust the estimates."""
+def warnings(parameter: Field, unknowns: Unknowns, review: Review, is_measured: bool) -> Iterator[str]:
+    """Every other reason to distrust the estimates. A diffusivity that only blurs a forecast is not measured."""
+    blurring = () if is_measured else unknowns.observation.problem.model.k_uses
     if review.pole:
         yield f"neither the estimates nor their error bars hold, because {review.pole}"
     if review.biased:
@@ -105,13 +106,14 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review) -> Iterator[s
             f"the equation amplifies the noise, which biases {' and '.join(review.biased)} by more than two error "
             "bars; --method batch corrects that"
         )
-    if not (np.asarray(parameter.determinacy) >= DETERMINED).any():
+    if unknowns.names[0] not in blurring and not (np.asarray(parameter.determinacy) >= DETERMINED).any():
         if len(unknowns.groups[0].labels) > 1:
             yield f"the frames determine {unknowns.names[0]} nowhere; try fewer unknowns (--uniform, or a larger --h)"
         else:
             yield f"the frames do not determine {unknowns.names[0]}: it may be off by half of its value, or more"
     for name in review.undetermined:
-        yield f"the frames do not determine {name}; fix it with --set, or leave it out"
+        if name not in blurring:
+            yield f"the frames do not determine {name}; fix it with --set, or leave it out"
     for first, second, correlation in review.confounded:
         yield (
             f"the frames can hardly tell {first} from {second} (their errors have the correlation {correlation:+.3f}); "

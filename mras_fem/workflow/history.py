@@ -27,6 +27,10 @@ class History:
         self._clock = clock
         self._snapshot_steps = {*spread.round().astype(int).tolist(), *wanted}
         self._curve_steps = self._snapshot_steps | set(np.linspace(0, count - 1, CURVE_POINTS).round().tolist())
+        self.forget()
+
+    def forget(self) -> None:
+        """All that has been recorded."""
         self._rows: dict[str, dict[str, list[Any]]] = {"history": {}, "snapshots": {}}
 
     def record(
@@ -46,6 +50,8 @@ class History:
 
     def carry(self, old: Problem, new: Problem) -> None:
         """Move the snapshots so far to the mesh of another problem."""
+        if not self._rows["snapshots"]:
+            return
         by_triangle, by_node = (
             source.evaluation_matrix(target.nodes[: target.size // target.copies], OVERHANG)
             for source, target in ((old.parameter_space, new.parameter_space), (old.space, new.space))

@@ -26,6 +26,7 @@ from ..problems.model import Model
 from ..problems.problem import Problem
 from ..problems.unknowns import Map
 from ..problems.walls import Condition
+from ..solvers.threads import one_pool
 from ..validation import one_of, whole
 from .adaptive import AdaptiveJob, can_adapt
 from .domain import abrupt_ends, edge_length, mesh_for_pictures, mesh_for_sensors
@@ -137,17 +138,18 @@ def identify(
         setup=setup,
     )
     built_in = has_named_terms(statement.equation)
-    with Output(out, overwrite, resume) as output:
+    with Output(out, overwrite, resume) as output, one_pool():
         earlier = output.earlier_settings
         law = _law(law or output.earlier_law, free_run)
-        forecasts = Forecasts(recording, forecast, hold_out, is_exact=not getattr(law, "inexact", False))
+        is_exact = not getattr(law, "inexact", False)
+        forecasts = Forecasts(recording, forecast, hold_out, is_exact)
         recording = forecasts.fitted
         old_mesh = None if earlier.get("adaptive") else output.mesh
         mesh = _mesh(recording, domain, h, statement, old_mesh).changed(shape)
         experiment = statement.experiment(recording, mesh)
         unknowns = Unknowns(experiment)
         units = units_of(unknowns.experiment, built_in, recording, length_unit, time_unit)
-        checksum, warnings = recording.survey()
+        checksum, warnings = recording.survey(of_noise=is_exact)
 
         options: dict[str, Any] = {"substeps": substeps, "preconditioner": preconditioner}
         # A run that was begun on one mesh is finished on it.

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 from ..errors import DivergenceError, InputError
-from ..fitting.batch import BatchFit
 from ..fitting.mesh_error import is_fine_enough
 from ..instruments.observation import SensorObservation
 from ..io.recording import Recording
@@ -16,10 +15,10 @@ from ..mras.law import Law
 from ..mras.unknowns import Unknowns
 from ..problems.dynamics import Dynamics
 from .domain import INTERVALS
-from .methods import BatchJob
+from .remeshing import RemeshingJob, unknowns_on
 
 COARSE = 10  # intervals
-HELD = 20_000_000  # frames times nodes, of some 150 bytes each
+HELD = 20_000_000  # frames times nodes, of some 400 bytes each
 
 
 def coarse_line(recording: Recording, unknowns: Unknowns) -> Mesh | None:
@@ -33,19 +32,16 @@ def coarse_line(recording: Recording, unknowns: Unknowns) -> Mesh | None:
     if not Dynamics(problem, dict.fromkeys(unknowns.names, problem.mesh.areas)).is_linear:
         return None  # each stage then takes Newton's method in Python, however few the nodes are
     mesh = _with_intervals(problem.mesh, COARSE)
-    try:
-        size = Unknowns(experiment.on(mesh)).observation.problem.space.size
-    except InputError:  # something was given by interval or by node of the usual mesh
-        return None
-    return mesh if len(recording) * size <= HELD else None
+    coarse = unknowns_on(mesh, experiment)
+    return mesh if coarse and len(recording) * coarse.observation.problem.space.size <= HELD else None
 
 
-class LineJob(BatchJob):
+class LineJob(RemeshingJob):
     """Begins on `mesh`. The `unknowns` are those on the usual one, and the `options` those of BatchFit."""
 
     def __init__(self, unknowns: Unknowns, law: Law, recording: Recording, mesh: Mesh, **options: Any) -> None:
-        self._usual, self._law, self._options = unknowns, law, options
-        self._begin(mesh, recording)
+        self._usual = unknowns
+        super().__init__(unknowns.experiment, law, recording, mesh, **options)
 
     def steps(self) -> Iterator[int]:
         while len(self.problem.mesh.areas) < INTERVALS:
@@ -55,26 +51,21 @@ class LineJob(BatchJob):
                     return
             except DivergenceError:
                 pass  # a finer mesh may cure that
-            self._begin(self._finer(), self.recording)
+            self.history.forget()  # the fit starts anew
+            self._move_to(self._finer())
         yield from super().steps()
 
     def _finer(self) -> Mesh:
-        """The usual mesh, unless a run on that would not fit into memory."""
+        """The usual mesh, or twice as many intervals if a run on that would not fit into memory."""
         usual, intervals = self._usual.observation.problem, len(self.problem.mesh.areas)
-        if len(self.recording) * usual.space.size <= HELD or 2 * intervals >= INTERVALS:
+        if len(self.recording) * usual.space.size <= HELD:
             return usual.mesh
-        if len(self.recording) * self.problem.space.size > HELD:
+        if 2 * len(self.recording) * self.problem.space.size > HELD:
             raise InputError(
                 f"these readings need a mesh of over {intervals} intervals, and are too many for a batch fit on one; "
                 "give --method online, or keep fewer with --frames"
             )
         return _with_intervals(usual.mesh, 2 * intervals)
-
-    def _begin(self, mesh: Mesh, recording: Recording) -> None:
-        experiment = self._usual.experiment.on(mesh)
-        fit = BatchFit.of(experiment, recording.fields(experiment.problem), self._law, **self._options)
-        super().__init__(fit, recording)
-        vars(self).pop("mesh_settings", None)
 
 
 def _with_intervals(line: Mesh, count: int) -> Mesh:

@@ -11,7 +11,6 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..fitting.batch import BatchFit
-from ..fitting.leftover import leftover_of
 from ..forecasting.places import Places
 from ..instruments.observation import SensorObservation
 from ..io.recording import Recording
@@ -24,8 +23,9 @@ from ..mras.least_squares.posterior import MOST_STEPS
 from ..mras.quality import Review
 from ..mras.robust.law import RobustLaw
 from ..mras.uncertainty import Estimate, Estimates
+from .blind_spots import not_ruled_out
 from .curve import diffusivity_curve
-from .diagnosis import Diagnosis, diagnose
+from .diagnosis import Diagnosis, diagnose, more_than_noise
 from .findings import findings, guesses, noticeable, untried, warnings
 from .forecasts import Forecasts
 from .history import History
@@ -37,8 +37,6 @@ ROUGHLY = (
     "the model is taken to be only roughly right. Its unknowns are those that predict each next frame best, and a "
     "diffusivity also stands for whatever cannot be foreseen; judge it by --hold-out"
 )
-# Warnings that mean nothing where the diffusivity only blurs a forecast.
-OF_A_MEASUREMENT = "the frames do not determine diffusivity", "the noise seems cut off"
 SHOWN = 0.15, 0.45, 1.0  # the frames that are kept as evidence, as shares of the recording
 SHOWN_READINGS = 2000, 500_000  # at most, of each sensor and of all
 
@@ -148,10 +146,8 @@ class RecordingJob(Job):
         if not (diagnosis.advice or self._is_inexact):
             is_amiss = bool(self.review.missing_term or diagnosis.warnings or diagnosis.remarks)
             doubts += guesses(self.parameter(), self.estimates(), self.review, is_amiss)
-        others = warnings(self.parameter(), fit.unknowns, self.review)
+        others = warnings(self.parameter(), fit.unknowns, self.review, is_measured=not self._is_inexact)
         found["warnings"] = [*doubts, *others, *own_warnings]
-        if self._is_inexact:
-            found["warnings"] = [text for text in found["warnings"] if not text.startswith(OF_A_MEASUREMENT)]
         return found | {"suspects": diagnosis.suspects, "advice": diagnosis.advice}
 
 
@@ -259,6 +255,7 @@ class BatchJob(RecordingJob):
             "rests_on": fit.rests_on,
             "others_rest_on": fit.others_rest_on,
             "intervals": fit.intervals,
+            "not_ruled_out": [] if self._is_inexact else not_ruled_out(fit, self.statement.choices),
         }
         summary["remarks"] += noise_remarks(run, summary["noise"], summary["outliers"])
         summary["warnings"] += lost_frames(run)
@@ -274,12 +271,10 @@ class BatchJob(RecordingJob):
             return super()._diagnosis()
         if self.suspects:
             return diagnose(self.fit.minimum, self.statement, self.recording, self.review.effect)
-        found, size = super()._diagnosis(), leftover_of(self.fit.minimum.run).size
+        found, size = super()._diagnosis(), self.fit.minimum.run.leftover.size
         if found.warnings or self.warnings or size < noticeable(self.fit.unknowns):
             return found
-        return Diagnosis(
-            warnings=[f"the residual holds more than noise, {size:.1%} of the signal; no cause was sought"]
-        )
+        return Diagnosis(warnings=[f"{more_than_noise(size)}; no cause was sought"])
 
     @property
     def _is_inexact(self) -> bool:
@@ -294,7 +289,7 @@ class BatchJob(RecordingJob):
             return False
         if review.pole or review.hurried:  # no run of this model can be trusted
             return False
-        leftover = leftover_of(minimum.run)
+        leftover = minimum.run.leftover
         if minimum.data.learner.has_shapes:
             return max(leftover.size, review.effect) >= noticeable(self.fit.unknowns)
         return bool(review.missing_term) or not leftover.is_noise

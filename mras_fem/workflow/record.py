@@ -21,9 +21,9 @@ def units_of(
     length = choose_unit(length, recording.units.get("length"), "--pixel-size")
     time = choose_unit(time, recording.units.get("time"), "--dt")
     problem = experiment.problem
-    named, samples = {}, np.array([0.5, 2.0])
+    named = {}
     for name in experiment.unknowns if length and time else ():
-        if any(k.arguments == (name,) and np.array_equal(k({name: samples}), samples) for k in problem.model.k_terms):
+        if any(k.arguments == (name,) and k.alone for k in problem.model.k_terms):
             named[name] = f"{length}²/{time}"
         elif built_in and name in TERM_UNITS:
             named[name] = TERM_UNITS[name].format(length=length, time=time)

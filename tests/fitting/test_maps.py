@@ -38,7 +38,7 @@ def test_the_equations_residual_starts_clean_frames_at_the_answer():
 
 
 def test_cut_triangles_are_corrected_and_doubted():
-    error, offs = scores(obstacle, pictures(0.001, k=obstacle))
+    error, offs = scores(obstacle, pictures(0.001, k=obstacle), suspects=False)
     assert error < 1.35 and offs.max() < 4
 
 

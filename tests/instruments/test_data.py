@@ -42,3 +42,10 @@ def test_missing_pixels_stay_local():
     values, x = mf.ImageProjector(mf.PixelGrid(axis, axis), problem)(image).values, problem.space.nodes[:, 0]
     assert np.isnan(values[x < 0.27]).all()
     np.testing.assert_allclose(values[x > 0.33], 1)
+
+
+def test_the_span_holds_a_short_rise_and_no_glitch():
+    times = np.arange(200.0)
+    readings = np.random.default_rng(0).normal(1 - np.exp(-times / 8), 0.002)[:, None]
+    readings[100] = 85
+    assert mf.Recording(readings, times, sensors=[1.0]).span == pytest.approx((0, 1), abs=0.01)

@@ -70,6 +70,8 @@ def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, est
         **summary.get("others_rest_on", {}),
     }.items():
         yield from _rests_on(name, estimates[name], moves)
+    if not summary.get("advice"):  # a fault that has been found comes first
+        yield from _not_ruled_out(summary.get("not_ruled_out", []))
     yield from _fit(summary)
     yield from _forecasts(summary, time)
     yield from _suspects(summary.get("suspects", []))
@@ -99,6 +101,18 @@ def _rests_on(name: str, estimate: Estimate, moves: dict[str, float | None]) -> 
     if shares:
         place = max(shares, key=lambda place: abs(shares[place]))
         yield "", f"and by {shares[place]:+.1%} if {place}, which matters most, is larger by 1% of the domain"
+
+
+def _not_ruled_out(faults: list[dict[str, Any]]) -> Lines:
+    if faults:
+        yield "not ruled out", "these faults would hardly show in the data. If one may be present, the ± is too narrow:"
+    for fault in faults:
+        reaches = ", ".join(f"{name} by {_share(brief['reach'])}" for name, brief in fault["estimates"].items())
+        yield "", f"{fault['cause']} ({shlex.join(fault['flags'])}) could move {reaches}"
+
+
+def _share(share: float | None) -> str:
+    return f"{share:.0%}" if share is not None and share < 1 else "all of its value"
 
 
 def _fit(summary: dict[str, Any]) -> Lines:
@@ -163,7 +177,9 @@ def _estimates(summary: dict[str, Any], units: dict[str, Any], estimates: Estima
         else:
             yield title, "a map that is determined nowhere"
     has_map = any(not isinstance(value, float) for value, _ in estimates.values())
-    legend = "± is one standard deviation" + ("; beside a median, that of a typical triangle" if has_map else "")
+    legend = "± is one standard deviation, if the model is right" + (
+        "; beside a median, that of a typical triangle" if has_map else ""
+    )
     yield "", legend if has_bars else "this law has no error bars; --law least-squares has"
 
 

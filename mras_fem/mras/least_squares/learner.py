@@ -37,10 +37,7 @@ from .start import Start
 
 # How an interface cuts a triangle is not fitted, so its mean is uncertain by this share of its largest jump. That says
 # nothing against the materials on either side, so it does not make the triangle undetermined.
-CUT = 0.25
-# In the plane a triangle's jumps are not independent, as the rule for λ (prior.py) assumes, and that leaves a map too
-# rough. On drawn pictures, counting each direction so often lowers its error by 2 to 9 %.
-STRICTER = 2.0
+CUT = 0.3
 
 
 class Sweep(NamedTuple):
@@ -77,10 +74,8 @@ class Learner:
         self.has_shapes = any(len(groups.labels) > 1 for groups in unknowns.groups)
         self.quickly = self.has_shapes and not self.model.has_sensors  # whether a pass takes long windows
         kind, strength = settings.regularisation, settings.strength
-        self.penalties = [penalty_for(self.problem.mesh, one, kind, strength) for one in unknowns.groups]
-        for penalty in self.penalties:
-            if penalty and penalty.kind == "edges" and self.problem.mesh.dimension == 2 and not self.model.has_sensors:
-                penalty.strictness = STRICTER
+        of_pictures = self.problem.mesh.dimension == 2 and not self.model.has_sensors
+        self.penalties = [penalty_for(self.problem.mesh, one, kind, strength, of_pictures) for one in unknowns.groups]
         first, *others = unknowns.declared
         self._limits = np.array([first.limits(settings.bounds), *(one.limits() for one in others)])
 
@@ -89,11 +84,12 @@ class Learner:
         settings, options, substeps = self._settings
         return Learner(settings, Unknowns(experiment), options, substeps)
 
-    def holding(self, row: int, value: float) -> "Learner":
-        """The same with one positive number held at a value."""
+    def holding(self, values: Mapping[int, float]) -> "Learner":
+        """The same with some numbers held, by their rows."""
         other = copy.copy(self)
         other._limits = self._limits.copy()
-        other._limits[row] = value, value * (1 + 1e-9)
+        for row, value in values.items():
+            other._limits[row] = value, value + 1e-9 * abs(value)
         return other
 
     def start(self, times: Array, frames: Array) -> Start:

@@ -20,7 +20,7 @@ STEPS_A_LEG = 4  # S takes one step, a leg, for a window, or for so many of the 
 MOST_LEGS = 16  # between two frames. S may be rough, and each leg costs as much as a window
 
 GROWTH = 0.12  # a window holds at most this share of the frames so far
-QUICK_GROWTH = 0.2  # in a pass that fits maps to whole frames, where windows take most of the time
+QUICK_GROWTH = 0.5  # in a pass that fits maps to whole frames, where windows take most of the time
 LONGEST = 100  # frames, so that a live estimate is never far behind
 # It also ends when the state has left its mean by this share of its recent variance, as in a sixth of a period.
 TURNING = 0.3

@@ -11,6 +11,7 @@ way, so with them the first state is fitted instead. If the model is not exact, 
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -46,9 +47,8 @@ class ParallelModel:
         self._unknowns, self.substeps, self._settings = unknowns, substeps, settings
         self.observation = observation = unknowns.observation
         self.problem = problem = observation.problem
-        self.stepper = Stepper(problem, options.for_lasting_matrix(problem.space.size))
+        self._options = options.for_lasting_matrix(problem.space.size)
         self.rough, self.patches = RoughSpace(problem), Patches(problem.mesh)
-        self._test = GradientTest(problem, self.patches)
         self._weights = problem.forms.mass.diagonal()
         self.has_sensors = isinstance(observation, SensorObservation)
         if isinstance(observation, SensorObservation):
@@ -59,6 +59,15 @@ class ParallelModel:
             self._observe = SingleMatrix(self.rough.whiten)
             self.places = self.rough.by_node(problem.space.tiled(self.patches.labels))
             self.unit = self.rough.scale
+
+    @cached_property
+    def stepper(self) -> Stepper:
+        """That of the state. A batch fit seldom needs it."""
+        return Stepper(self.problem, self._options)
+
+    @cached_property
+    def _test(self) -> GradientTest:
+        return GradientTest(self.problem, self.patches)
 
     def use(self, coordinates: Coordinates, layout: Layout, point: Point) -> None:
         """Run with these unknowns from now on."""

@@ -6,7 +6,7 @@ With the jumps j of the map across the inner edges, and those, B c, of a trend w
 
 The weights make the sum a total variation, and the data choose them (variational Bayes). With d = j - B c,
 
-    w_e = λ length_e / √(d_e² + the variance of d_e),
+    w_e = λ length_e / √(d_e² + the variance of d_e),    or a higher power of that root (penalty.py),
     λ: so that Σ_e w_e d_e² equals the number of directions that the data determine,
     trend: so that |c|² / trend² equals the number of them among the c.
 
@@ -20,6 +20,8 @@ from scipy.linalg import blas
 from scipy.sparse import csr_array, diags_array
 
 from ...arrays import Array
+from ...assembly.sampling import OVERHANG
+from ...mesh.mesh import Mesh
 from ..penalty import TYPICAL_JUMP, Penalty
 
 HABIT = 3.0  # degrees of freedom that speak for typical jumps, so that λ stays finite while the data say little
@@ -44,6 +46,14 @@ class Roughness:
     def for_rows(self, rows: list[int]) -> "Roughness":
         """That of some of the unknowns, in this order."""
         return Roughness(self.weights[rows], self.squares[rows], self.fitted, (self.trends + 0 * self.weights)[rows])
+
+    def carried(self, old: Mesh, new: Mesh) -> "Roughness":
+        """On another mesh of the same domain. What was flat starts flat there, which saves a step of learning that."""
+        ends = old.neighbours[0].ravel()
+        by_triangle = np.array([np.bincount(ends, row.repeat(2)) for row in self.squares]) / np.bincount(ends)
+        beside = old.locate(new.centres, OVERHANG)[0][new.neighbours[0]]
+        weights = self.weights * new.spacing / old.spacing  # λ is for lengths in units of the mesh's spacing
+        return Roughness(weights, by_triangle[:, beside].mean(axis=2), 0.0, self.trends)
 
     def of(self, row: int) -> tuple[float, Array, float]:
         """The three for one unknown."""

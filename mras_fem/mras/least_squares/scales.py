@@ -26,11 +26,6 @@ def _over(term: Any, storage: Any) -> Any:
     return term / np.asarray(storage) if isinstance(storage, float) else term / storage
 
 
-def _is_identity(term: Term) -> bool:
-    samples = np.array([0.7, 3.0])
-    return np.array_equal(term({term.arguments[0]: samples}), samples)
-
-
 class Probe:
     """The model's terms at a few states and times of the frames, with one number for each unknown."""
 
@@ -49,7 +44,7 @@ class Probe:
         seen = seen[~np.isnan(seen)] if not np.isnan(seen).all() else np.zeros(1)
         self.amplitude = float(abs(seen).max()) or 1.0
         self.state = float(abs(seen).mean()) or 1.0
-        self._readings = frames[~np.isnan(frames)]
+        self._frames, self._readings = frames, frames[~np.isnan(frames)]
         self._gain = 1.0 if self._observation.is_perfect else abs(self._readings).max(initial=0) / self.amplitude or 1.0
         self.variation = float(np.ptp(seen)) or self.amplitude
         self.duration = float(np.ptp(first)) or 1.0
@@ -62,12 +57,12 @@ class Probe:
         parts = self._of_instrument | self._observation.instrument.parts.keys()
         self.labelled = {name: self._observation.guesses[name] for name in parts & set(unknowns.names)}
         # An unknown that is the whole first state starts as the first readings have it, however far from 0 that is.
-        self._at_first = {}
+        self._firsts = dict(self.labelled)
         if len(earliest := self._states[~np.isnan(self._states).all(axis=1)]):
             for row, term in unknowns.experiment.first.terms.items():
                 part = np.split(earliest[0], problem.space.copies)[row]
-                if len(term.arguments) == 1 and not np.isnan(part).all() and _is_identity(term):
-                    self._at_first[term.arguments[0]] = float(np.nanmean(part))
+                if (name := term.alone) and not np.isnan(part).all():
+                    self._firsts.setdefault(name, float(np.nanmean(part)))
 
         self._model = problem.model
         self.values = dict[str, Any].fromkeys(unknowns.names, self.amplitude)
@@ -106,10 +101,8 @@ class Probe:
         self.values = dict.fromkeys(names, self.amplitude)  # which is right for one that divides u, such as a capacity
         rows = {}
         for n, guess in enumerate(guesses):
-            if guess is None and names[n] in self.labelled:
-                guess = np.full(self._triangles, self.labelled[names[n]])
-            if guess is None and names[n] in self._at_first:
-                guess = np.full(self._triangles, self._at_first[names[n]])
+            if guess is None and names[n] in self._firsts:
+                guess = np.full(self._triangles, self._firsts[names[n]])
             if guess is not None and (usable := self.usable(names[n], guess) & ((guess > 0) | (not positive[n]))).any():
                 rows[n] = np.clip(np.where(usable, guess, guess[usable].mean()), *self._limits[n])
                 self.values[names[n]] = rows[n].mean()
@@ -222,8 +215,12 @@ class Probe:
         kind = name.split("_")[0] if name in observation.instrument.parts else None
         if kind in ("place", "lag", "clock"):
             return VISIBLE * (observation.problem.mesh.side if kind == "place" else self.duration)
-        chosen = np.unique(np.linspace(0, len(self._states) - 1, 5).astype(int))
-        table = np.nan_to_num(self._states[chosen], nan=self.state).reshape(len(chosen), len(self._model.species), -1)
+        # The part is tried on what the sensors have met, which for an outflow or an amount is not the state.
+        read = np.flatnonzero(~np.isnan(self._frames).all(axis=1))
+        chosen = read[np.unique(np.linspace(0, len(read) - 1, 5).astype(int))] if len(read) else np.zeros(1, int)
+        readings = self._frames[chosen].reshape(len(chosen), len(self._model.species), -1)
+        met = observation.response({}).undo(readings, self._when.of(chosen))
+        table = np.nan_to_num(met, nan=np.nanmedian(met) if len(read) else self.state)
 
         def shown(part: Any) -> Array:
             return observation.response({name: part}).show(table, self._when.of(chosen))

@@ -5,6 +5,7 @@ would be with one of them, with every unknown free to move as well. So a map tha
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,31 +53,63 @@ def candidate_regressors(
     yield moments
 
 
+class Addition(NamedTuple):
+    """What the normal equations expect of c more columns, with all p unknowns free to move too.
+
+    Attributes
+    ----------
+    step : (c,) the coefficients α of those columns
+    gain : by how much they would lower Σ r · r / σ²
+    shifts, variances : (p,) what they would add to each unknown, and to its variance
+    """
+
+    step: Array
+    gain: float
+    shifts: Array
+    variances: Array
+
+
+def adding(posterior: Posterior, own: Array, cross: Array, b: Array) -> Addition:
+    """For columns C with own = Cᵀ C (c, c), cross = Cᵀ J (c, p) and b = Cᵀ r (c,). With all three over σ²,
+
+    rest = own - cross V crossᵀ,      α = rest⁻¹ (b - cross δ),      θ moves by -V crossᵀ α.
+
+    `rest` is what the unknowns cannot imitate of the columns, a Schur complement. Its inverse is the covariance of α.
+    """
+    own, cross, b = (np.asarray(part, float) / posterior.variance for part in (own, cross, b))
+    imitation = posterior.V @ cross.T
+    rest = own - cross @ imitation + np.diag(1e-5 * own.diagonal() + 1e-12)  # the sums may have single precision
+    pull = b - cross @ posterior.step
+    step = np.linalg.solve(rest, pull)
+    variances = (imitation * np.linalg.solve(rest, imitation.T).T).sum(axis=1)
+    return Addition(step, float(step @ pull), -imitation @ step, np.maximum(variances, 0))
+
+
+def adding_candidates(posterior: Posterior, candidates: list[int]) -> Addition:
+    """The same for some of CANDIDATES, by their numbers."""
+    p, H = posterior.layout.size, posterior.information.H
+    columns = p + np.array(candidates)
+    return adding(posterior, H[np.ix_(columns, columns)], H[columns, :p], posterior.information.b[columns])
+
+
 def missing_term(posterior: Posterior, variation: float) -> tuple[str | None, float, float]:
     """One of TERMS or "growth", if the residual asks for it; how much of the frames' variation it makes; and δ.
 
     `variation` is in the units of Σ r · r.
     """
-    information = posterior.information
-    p = posterior.layout.size
-    variance = posterior.variance
-    own = information.H[p:, p:].astype(float) / variance
-    cross = information.H[p:, :p].astype(float) / variance
-    # What the unknowns cannot imitate of each candidate (a Schur complement), and the residual that is left for it.
-    rest = own - cross @ posterior.V @ cross.T + np.diag(1e-5 * own.diagonal() + 1e-12)
-    pull = information.b[p:] / variance - cross @ posterior.step
+    information, variance, coordinates = posterior.information, posterior.variance, posterior.coordinates
+    own = information.H[posterior.layout.size :, posterior.layout.size :].astype(float)
     gains, steps, effects = {}, {}, {}
-    coordinates = posterior.coordinates
     for name, columns in TERMS.items():
         if name == "diffusivity" and coordinates.diffusive.any():
             continue  # it is being estimated
-        block = np.ix_(columns, columns)
-        steps[name] = step = np.linalg.solve(rest[block], pull[columns])
-        effects[name] = float(np.sqrt(step @ own[block] @ step * variance / variation))
+        addition = adding_candidates(posterior, columns)
+        steps[name] = step = addition.step
+        effects[name] = float(np.sqrt(step @ own[np.ix_(columns, columns)] @ step / variation))
         # A wall acts on a thin strip, which a decay of the whole picture dwarfs. So its pull on θ counts too.
-        biases = name == "wall" and (abs(posterior.V @ (step @ cross[columns])) > BIASING).any()
+        biases = name == "wall" and (abs(addition.shifts) > BIASING).any()
         if effects[name] > FAINT or biases:
-            gains[name] = step @ pull[columns]
+            gains[name] = addition.gain
     best = max(gains.values(), default=0.0)
     # A missing term inflates σ², and with few readings would hide behind that. So the noise is what the term leaves.
     fitted, fall = posterior.roughness.fitted, best * variance
