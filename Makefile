@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: .venv/core
 	$(BIN)/mras-fem run darcy --law robust --noise 0.05 --out results/demo --overwrite
 
+# The tests start many processes, which must not each compile the package where Python is told to keep no bytecode.
 test: .venv/dev
+	$(BIN)/python -m compileall -q mras_fem
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/dev

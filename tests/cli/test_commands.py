@@ -15,6 +15,8 @@ from mras_fem.cli import parser
 from mras_fem.cli.main import main
 from mras_fem.mras.catalogue import LAWS
 
+pytestmark = pytest.mark.usefixtures("unrendered_results")
+
 SMALL = ["run", "allen-cahn", "--h", "0.6", "--dt", "0.1", "--t-end", "0.5"]
 
 
@@ -173,7 +175,7 @@ def test_named_terms_with_error_bars(capsys):
 )
 def test_a_laws_flag_selects_it(flags, law, capsys):
     np.savez("spot.npz", **spot())
-    summary = command(capsys, "identify", "spot.npz", "--h", 10, "--uniform", "--json", *flags.split())
+    summary = command(capsys, "identify", "spot.npz", "--h", 10, "--uniform", "--no-suspects", "--json", *flags.split())
     assert mf.Result.load(summary["result"]).settings["law"]["name"] == law
 
 

@@ -14,6 +14,8 @@ from support import command, frames_of, heated, pictures, two_materials
 
 import mras_fem as mf
 
+pytestmark = pytest.mark.usefixtures("unrendered_results")
+
 DEPTHS, TIMES = np.array([0, 0.2, 0.5, 1]), np.arange(0, 3, 0.02)
 
 

@@ -20,6 +20,8 @@ from support import command
 import mras_fem as mf
 from mras_fem.parallel.parcel import Parcel
 
+pytestmark = pytest.mark.usefixtures("unrendered_results")
+
 TIMES = 0.5 * np.arange(6)
 FRAMES = np.random.default_rng(0).integers(10, 250, (6, 8, 10)).astype("u1")
 TOLD = {  # the cases that no reading can mend

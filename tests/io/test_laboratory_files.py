@@ -76,8 +76,13 @@ def identify(capsys, case, words, **options):
 
 @pytest.mark.parametrize(("case", "words", "diffusivity"), RIGHT)
 def test_the_right_answer(case, words, diffusivity, capsys):
-    summary = identify(capsys, case, words)
+    summary = identify(capsys, case, f"{words} --no-suspects")
     assert summary["parameter"] == pytest.approx(diffusivity, rel=0.05) and not summary["warnings"]
+
+
+def test_the_error_of_linear_elements_is_blamed_on_no_suspect(capsys):
+    summary = identify(capsys, "vtu_version_2", MESH)
+    assert summary["suspects"] and not summary["warnings"]
 
 
 @pytest.mark.parametrize(("case", "words", "cause"), WARNED)

@@ -11,6 +11,8 @@ from support import command, finite_volumes, interrupt_at, method_of_lines, pict
 
 import mras_fem as mf
 
+pytestmark = pytest.mark.usefixtures("unrendered_results")
+
 TIMES, PLACES = np.linspace(0, 1, 41) ** 1.3, np.linspace(0.1, 0.9, 5)
 LINE = mf.Mesh.interval(0, 1, 0.05)
 

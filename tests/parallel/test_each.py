@@ -18,8 +18,8 @@ from mras_fem.parallel import each, workers
 from mras_fem.parallel.parcel import Parcel
 
 TRUTHS = {"runs/=2+$x^$.npz": 0.8, "runs/run2.npz": 1.0, "runs/run10.npz": 2.0}
-SETTINGS = {"unknown": "uniform", "h": 6}
-FLAGS = "--each runs/*.npz --uniform --h 6".split()
+SETTINGS = {"unknown": "uniform", "h": 6, "suspects": False}
+FLAGS = "--each runs/*.npz --uniform --h 6 --no-suspects".split()
 
 
 @pytest.fixture(autouse=True)

@@ -11,6 +11,8 @@ from support import command, lines, meshes
 import mras_fem as mf
 from mras_fem.mesh.grading import graded_line
 
+pytestmark = pytest.mark.usefixtures("unrendered_results")
+
 POSITIVE = mf.Number(positive=True)
 FIRST_MODES = {"cylinder": (j0, jn_zeros(0, 1)[0]), "sphere": (lambda s: np.sinc(s / np.pi), np.pi)}
 

@@ -13,6 +13,8 @@ from mras_fem.mesh.refinement import refine
 from mras_fem.mras.uncertainty import Estimate
 from mras_fem.workflow import adaptive
 
+pytestmark = pytest.mark.usefixtures("unrendered_results")
+
 
 def disc(x, y):
     return 1 + 1.5 * (np.hypot(x - 0.55, y - 0.45) < 0.22)

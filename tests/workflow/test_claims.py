@@ -7,18 +7,34 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import COMMAND, command, interrupt_at, spot
+from support import command, interrupt_at, python, spot
 
 import mras_fem as mf
 from mras_fem.io.claims import NumberedFolder
 
+# One run first, so that the ten are forked with their libraries and kernels loaded, and start at the same moment.
+TEN_RUNS = """
+import multiprocessing, sys
+from mras_fem.cli.main import main
 
+def run(*words):
+    sys.exit(main(["identify", "spot.npz", "--uniform", "--initial-guess", *words]))
+
+main("identify spot.npz --uniform --out first".split())
+sys.modules["mras_fem.plots"].save = lambda figure, path: path.touch()
+runs = [multiprocessing.get_context("fork").Process(target=run, args=[str(guess)]) for guess in range(1, 11)]
+for one in runs:
+    one.start()
+for one in runs:
+    one.join()
+assert [one.exitcode for one in runs] == 10 * [0]
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot fork")
 def test_ten_runs_together_keep_ten_results():
     np.savez("spot.npz", **spot(times=(0, 1, 3), shape=(12, 12)))
-    words = [*COMMAND, "identify", "spot.npz", "--uniform", "--initial-guess"]
-    subprocess.run([*words, "1", "--out", "first"], stdout=subprocess.DEVNULL)  # or each of the ten would compile
-    runs = [subprocess.Popen([*words, str(guess)], stdout=subprocess.DEVNULL) for guess in range(1, 11)]
-    assert [run.wait() for run in runs] == 10 * [0]
+    python("-c", TEN_RUNS)
     guesses = [mf.Result.load(file).settings["initial_guess"] for file in Path("results").glob("*/result.npz")]
     assert sorted(guesses) == list(range(1, 11))
 

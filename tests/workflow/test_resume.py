@@ -12,6 +12,8 @@ import mras_fem as mf
 from mras_fem.cli import commands
 from mras_fem.cli.main import main
 
+pytestmark = pytest.mark.usefixtures("unrendered_results")
+
 RUNS = {
     "published": lambda **o: mf.run_benchmark("fisher-kpp", h=0.5, dt=0.01, t_end=0.3, noise=0.05, stop=1e-9, **o),
     "robust": lambda **o: mf.run_benchmark("allen-cahn", law="robust", h=0.5, dt=0.01, t_end=0.3, noise=0.1, **o),
