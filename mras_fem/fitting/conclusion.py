@@ -102,9 +102,9 @@ class Conclusion:
         run, names = self._run, self._run.misfit.coordinates.names
         if len(run.misfit.layout.groups[0].labels) > 1:
             return {}
+        rows = list(map(names.index, answers_of(self._learner.unknowns) if self.here.is_exact else names[:1]))
         slopes, found = run.misfit.coordinates.slopes(run.point.theta)[:, 0].tolist(), {}
-        for row in map(names.index, answers_of(self._learner.unknowns) if self.here.is_exact else names[:1]):
-            moves = reliance(run, self.influence(row).a)
+        for row, moves in zip(rows, reliance(run, (self.influence(row).a for row in rows)), strict=True):
             found[names[row]] = {cause: slopes[row] * move for cause, move in moves.items()}
         return found
 

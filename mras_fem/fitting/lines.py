@@ -11,9 +11,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..mras.least_squares.information import PERIODS, Information
-from ..mras.least_squares.verdict import candidate_regressors
+from ..mras.least_squares.verdict import CANDIDATES, candidate_regressors
 from .curvature import normal_matrix
 from .misfit import Run
+
+SQUARE = CANDIDATES.index("u²")  # the one candidate that is not linear. We square node by node
 
 
 def is_compiled(run: Run) -> bool:
@@ -30,7 +32,7 @@ def information_with_candidates(run: Run) -> Information:
     def loads(stages: slice) -> Array:
         states = run.trajectory.stages[stages]
         found = np.stack([at_zero + states @ slopes for at_zero, slopes in tables], axis=2)
-        found[..., 2] = states**2 @ tables[2][1]  # the third candidate is u², which we take node by node
+        found[..., SQUARE] = states**2 @ tables[SQUARE][1]
         return found
 
     parts = [*run.columns.parts, run.answers(loads, len(tables))]
@@ -66,5 +68,5 @@ def _candidate_tables(run: Run) -> list[tuple[Array, Array]]:
     for node, numbers in zip(np.eye(len(dofs)), dofs, strict=True):
         for slope, added in zip(slopes, moments(node[:, None] + 0.0 * dofs) - at_zero, strict=True):
             np.add.at(slope, (numbers, dofs), added)
-    slopes[2] = slopes[0] / scales.amplitude
+    slopes[SQUARE] = slopes[CANDIDATES.index("u")] / scales.amplitude
     return [(problem.space.scatter(one), slope) for one, slope in zip(at_zero, slopes, strict=True)]

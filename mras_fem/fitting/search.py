@@ -13,7 +13,7 @@ from ..errors import ConvergenceError, DivergenceError, InputError
 from ..mras.least_squares.learner import Learner
 from .minimum import Minimum
 from .suspects import Suspect, Suspects, suspects_for
-from .trial import Trial, afresh, begin, fit, hope, thinned
+from .trial import Trial, afresh, begin, fit, hoped_fall, thinned
 
 LIKELIEST = 4, 3, 2  # so many suspects are fitted in earnest in each round, at most
 HOPEFUL = 0.3  # of the best hope for a fall: a suspect that hopes for less is not fitted
@@ -113,7 +113,7 @@ class Search:
                     shapes.append(suspects)
                     continue
                 with suppress(*FAILURES):
-                    falls[suspects] = max(0.0, earlier.squares - max(hope(self._begin(earlier, suspects)), 0))
+                    falls[suspects] = hoped_fall(earlier, self._begin(earlier, suspects))
         for suspects in sorted(falls, key=falls.__getitem__, reverse=True)[:most]:
             # It must come near the fall that has left only noise. A pair must come near leaving that itself.
             achieved = (earlier.squares - self.best.squares) * self.best.leftover.is_noise

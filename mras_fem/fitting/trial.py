@@ -147,10 +147,14 @@ def thinned(minimum: Minimum) -> Minimum:
     return other
 
 
-def hope(minimum: Minimum) -> float:
-    """The Σ r · W r that the first parabola foretells. That is the linear test of a suspect."""
-    here = minimum.parabola
-    return minimum.run.squares - 2 * here.cost.variance * here.step.promise
+def hoped_fall(earlier: Trial, minimum: Minimum) -> float:
+    """That of Σ r · W r, as the first parabola foretells it. That is the linear test of a suspect.
+
+    A pattern spends many data on its gains, and the noise that it takes out with those is no merit.
+    """
+    here, run = minimum.parabola, minimum.run
+    left = max(run.squares - 2 * here.cost.variance * here.step.promise, 0)
+    return max(earlier.squares - left * earlier.samples / run.misfit.samples, 0.0)
 
 
 def fit(minimum: Minimum) -> Minimum:

@@ -60,8 +60,8 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording, effec
     is_faint = size < noticeable(learner.unknowns)
     unexplained = more_than_noise(size)
     if is_faint and not any(map(judgement.matters, [*judgement.alike, *judgement.moving])):
-        harmless = f"{unexplained}, and no simple cause of that changes the answer. A coarse mesh can cause as much, "
-        harmless += "but so can a fault that is no suspect"
+        harmless = f"{unexplained}, and no simple cause of that changes the answer beyond its error bar. "
+        harmless += "A coarse mesh can cause as much, but so can a fault that is no suspect. A smaller --h tells which"
         return Diagnosis(suspects, remarks=[harmless] if size else [])
     if trial := judgement.advised:
         advice = _words(trial, statement)

@@ -16,6 +16,7 @@ from ..mras.unknowns import Unknowns
 
 NOTICEABLE = 0.025  # of the frames' variation: a missing term that changes them less is only remarked on
 NOTICEABLE_IF_LINEAR = 0.05  # since linear elements leave 2.6 % by themselves on a spot that is five triangles wide
+BEYOND_CHANCE = 4.0  # error bars
 TERMS = {  # what each missing term is
     "loss": "a loss",
     "ambient": "a loss towards an ambient level, or a source",
@@ -123,6 +124,17 @@ def warnings(parameter: Field, unknowns: Unknowns, review: Review, is_measured: 
         yield f"{name} rests on one of its bounds, where its error bar means little"
     if review.hurried:
         yield "no time step was short enough, so the estimates may be biased; is the source smooth in time?"
+
+
+def impossible(estimates: Estimates, unknowns: Unknowns) -> Iterator[str]:
+    """A fault with a sign that it cannot have stands for another. A lag is relative if sensors supply the boundary."""
+    names = ["loss", "fading"] if len(unknowns.observation.suppliers) else ["loss", "fading", "lag"]
+    for name, (value, sd) in estimates.items():
+        if name in names and isinstance(value, float) and value < -BEYOND_CHANCE * sd:
+            yield (
+                f"{name} comes out below zero. Unless you expect that, it stands for something that the model lacks, "
+                "and the other estimates may be far off"
+            )
 
 
 def _has_error_bars(parameter: Field, estimates: Estimates) -> bool:

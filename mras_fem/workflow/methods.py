@@ -26,7 +26,7 @@ from ..mras.uncertainty import Estimate, Estimates
 from .blind_spots import not_ruled_out
 from .curve import diffusivity_curve
 from .diagnosis import Diagnosis, diagnose, more_than_noise
-from .findings import findings, guesses, noticeable, untried, warnings
+from .findings import findings, guesses, impossible, noticeable, untried, warnings
 from .forecasts import Forecasts
 from .history import History
 from .job import Job
@@ -147,7 +147,7 @@ class RecordingJob(Job):
             is_amiss = bool(self.review.missing_term or diagnosis.warnings or diagnosis.remarks)
             doubts += guesses(self.parameter(), self.estimates(), self.review, is_amiss)
         others = warnings(self.parameter(), fit.unknowns, self.review, is_measured=not self._is_inexact)
-        found["warnings"] = [*doubts, *others, *own_warnings]
+        found["warnings"] = [*doubts, *others, *impossible(self.estimates(), fit.unknowns), *own_warnings]
         return found | {"suspects": diagnosis.suspects, "advice": diagnosis.advice}
 
 

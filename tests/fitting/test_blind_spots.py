@@ -42,7 +42,7 @@ def test_the_fault_of_a_sensor_that_supplies_the_boundary_runs_through_the_model
     assert foretold.sd == pytest.approx(found.sd, rel=0.3)
 
 
-@pytest.mark.parametrize(("case", "names"), [("a dead volume", "lag"), ("a reversible bleach", "loss,ambient")])
+@pytest.mark.parametrize(("case", "names"), [("a dead volume", "lag"), ("a sampled bath", "loss,ambient")])
 def test_a_fault_that_leaves_no_trace_is_listed_and_reaches_the_truth(capsys, case, names):
     arrays, flags, truth = unseen.EXPERIMENTS[case](np.random.default_rng(0))
     summary = summary_of(capsys, arrays, flags)
@@ -59,6 +59,12 @@ def test_a_fitted_fault_widens_the_error_bar(capsys, seed):
     arrays, flags, _ = apparatus.permeation(np.random.default_rng(seed))
     plain, bent = (summary_of(capsys, arrays, flags, *more) for more in ([], ["--fit", "response_1"]))
     assert bent["estimates"]["diffusivity"]["sd"] > 3 * plain["estimates"]["diffusivity"]["sd"]
+
+
+def test_dye_that_comes_back_is_listed_and_makes_the_fading_negative(capsys):
+    summary = summary_of(capsys, *unseen.reversible_bleach(np.random.default_rng(0))[:2])
+    assert listed(summary, "loss,ambient")["estimates"]["diffusivity"]["reach"] > 0.15
+    assert any(warning.startswith("fading comes out below zero") for warning in summary["warnings"])
 
 
 def test_what_the_user_has_spoken_of_is_not_listed(capsys):

@@ -1,5 +1,6 @@
 """Advice that has been tried, and what an answer rests on."""
 
+import apparatus
 import faulty
 import numpy as np
 import pytest
@@ -96,3 +97,12 @@ def test_what_the_second_number_rests_on():
     change = moved.estimates["velocity_x"].value - right.estimates["velocity_x"].value
     assert right.summary["others_rest_on"]["velocity_x"]["place_1"] == pytest.approx(change, rel=0.1)
     assert "velocity_x moves by" in str(right)
+
+
+def test_what_an_answer_owes_to_a_film():
+    """To first order, a film on each face of a membrane makes it so much thicker. D goes with the square of that."""
+    arrays, _, _ = apparatus.permeation(np.random.default_rng(0))
+    recording = mf.Recording(arrays["readings"], arrays["times"], sensors=[mf.Outflow("right")])
+    result = mf.identify_setup("permeation", recording, set={"thickness": 1.0})
+    assert result.summary["rests_on"]["film"] / result.summary["parameter"] == pytest.approx(0.04, rel=0.05)
+    assert "if a film or an unstirred layer" in str(result)

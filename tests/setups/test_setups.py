@@ -165,4 +165,4 @@ def test_what_a_well_rests_on_against_a_second_fit(cause):
     right, wrong = fit(), fit(**{cause: 0.001 if cause == "zero" else (t[1] - t[0]) / 10})
     tenth = right.estimates["storage"].value - wrong.estimates["storage"].value
     assert right.summary["others_rest_on"]["storage"][cause] == pytest.approx(10 * tenth, rel=0.15)
-    assert "all come one row late" in str(right)
+    assert "all come late by" in str(right)

@@ -13,7 +13,11 @@ from ...numerals import with_error
 Lines = Iterator[tuple[str, str]]
 
 SHOWN = 0.0005  # a smaller move would be printed as 0.0%
-OF_ALL_SENSORS = {"zero": "all readings are too high by 1% of their range", "delay": "all come one row late"}
+FURTHER = {
+    "zero": "all readings are too high by 1% of their range",
+    "delay": "all come late by the shortest time between two",
+    "film": "a film or an unstirred layer on the walls resists like 1% of the domain",
+}
 MOST_SUSPECTS = 5  # the summary itself has all
 
 
@@ -95,9 +99,9 @@ def _rests_on(name: str, estimate: Estimate, moves: dict[str, float | None]) -> 
         "rests on",
         f"{name} moves by {length:+.1%} if all lengths are 1% longer, and by {clock:+.1%} if all times are",
     )
-    faults = [f"by {shares.pop(cause):+.1%} if {words}" for cause, words in OF_ALL_SENSORS.items() if cause in shares]
-    if faults:
-        yield "", "and " + ", and ".join(faults)
+    for cause, words in FURTHER.items():
+        if cause in shares:
+            yield "", f"and by {shares.pop(cause):+.1%} if {words}"
     if shares:
         place = max(shares, key=lambda place: abs(shares[place]))
         yield "", f"and by {shares[place]:+.1%} if {place}, which matters most, is larger by 1% of the domain"
@@ -121,8 +125,8 @@ def _fit(summary: dict[str, Any]) -> Lines:
         yield "fit", f"the model explains {summary['explained']:.1%} of the variation in time; misfit {misfit}"
         yield "", f"{summary['systematic']:.1%} of that variation is left over and is not noise"
         return
-    yield "fit", f"the model explains {summary['explained']:.1%} of the signal; misfit {misfit}"
-    yield "", f"noise is {summary['noise_share']:.1%} of the data's variation in time"
+    yield "fit", f"the model explains {summary['explained']:.1%} of the signal's variance; misfit {misfit}"
+    yield "", f"noise is {summary['noise_share']:.1%} of the data's variance in time"
 
 
 def _forecasts(summary: dict[str, Any], time: str) -> Lines:

@@ -20,7 +20,7 @@ from ...solvers.preconditioners import NO_PIVOTING
 from ..unknowns import Unknowns
 
 PAIRS = 24  # of frames in a row that are used, at most. Most are early, when the state changes fastest
-FOR_SENSORS = 8  # their states are only guessed, so more pairs would make the start no better
+FOR_SENSORS = 8  # fewer, to save time. With sensors the start is also scanned (start.py)
 SMOOTHING = 0.05  # of the domain's side: for numbers, e is smoothed over this length, which leaves little of the noise
 RIDGE = 1e-12  # of the normal matrix's diagonal, so that what the frames say nothing of stays as it is
 

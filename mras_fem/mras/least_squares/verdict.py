@@ -44,8 +44,9 @@ def candidate_regressors(
     state = forms.at_points(local)
     slopes = confidence * problem.gradients.of(local)
     flow = [*problem.mesh.side * slopes, 0 * state]  # a line has no y
+    moves = np.arange(len(k)) < len(problem.model.moving) * len(problem.mesh.areas)  # no term acts on what is held
     for values in state, scales.amplitude + 0 * state, state**2 / scales.amplitude, flow[0], flow[1]:
-        yield forms.moments(values / scales.duration)
+        yield forms.moments(values * moves / scales.duration)
     yield forms.diffusion_moments(confidence * local, k)
     # If a closed wall lies further out by δ, then ∂u/∂n + δ ∂²u/∂n² = 0 where the mesh ends: δ k ∂²u/∂n² flows out.
     moments, closed = np.zeros((len(local) + 1, len(k))), problem.closed
