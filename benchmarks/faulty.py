@@ -75,12 +75,14 @@ def log(faults, rng):
         s = 2j * np.pi / period
         u += (height * np.exp(s * (times + period * rng.random()) - np.sqrt(s / D) * depths) / (1 + s * lags)).real
     readings = rng.normal(10 + u * (1 + of_one("gain", 0.03, 0.12)), 0.02 * (1 + abs(of_one("noisy", 5, 40))))
+    if "common" in faults:  # the logger's box warms by day
+        readings += rng.uniform(0.1, 0.3) * np.cos(2 * np.pi * (HOURS[:, None] / 24 + rng.random())).clip(-0.3)
     readings.flat[rng.choice(u.size, 6 * ("glitches" in faults), replace=False)] = rng.choice([-127, 0, 85])
     return {"positions": DEPTHS, "times": HOURS, "readings": readings}, D
 
 
 OF_FILMS = "plain photons flicker fading specks gamma absorbing immobile binding gamma+fading immobile+fading"
-OF_LOGS = "plain noisy glitches place gain lag clock place+clock gain+glitches"
+OF_LOGS = "plain noisy glitches place gain lag clock common place+clock gain+glitches"
 EXPERIMENTS = {
     f"{make.__name__}:{faults}": partial(make, faults.split("+"))
     for make, kinds in ((film, OF_FILMS), (log, OF_LOGS))

@@ -177,7 +177,7 @@ def _identify(parser: Parser) -> None:
     named = (
         "diffusivity, diffusivity_slope, loss, ambient, growth, capacity, velocity, storage, anisotropy, immobile, "
         "binding; of pictures, response, fading, dark, flicker, illumination, pattern; of sensors, lag, offsets, "
-        "drift, gain_NAME, place_NAME, clock_NAME, lag_NAME, drift_NAME; a wall's unknown, or one of your own"
+        "drift, common, gain_NAME, place_NAME, clock_NAME, lag_NAME, drift_NAME; a wall's unknown, or one of your own"
     )
     usual("--fit", **listed, metavar="NAME[=GUESS],...", help=f"estimate these too, as numbers: {named}")
     usual("--set", **listed, metavar="NAME=VALUE[+-SD],...", help="fix these, or say how well they are known")

@@ -54,7 +54,8 @@ class Data:
         kept = self.seen.copy()
         for part in self.parts:
             kept[:, part] &= ~leaps(times, frames[:, part], self.supplies[part])
-        flicker, pattern = np.where([observation.instrument.flicker, observation.instrument.pattern], FREE, 1.0)
+        instrument = observation.instrument
+        flicker, pattern = np.where([instrument.flicker or instrument.common, instrument.pattern], FREE, 1.0)
         self.weights = Weights(kept, self.W.diagonal(), flicker=flicker, pattern=pattern)
         self.mended = self.with_stand_ins(frames, kept)
 

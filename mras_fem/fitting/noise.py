@@ -20,6 +20,8 @@ def learn_weights(run: Run) -> Weights:
     data, old = run.misfit.data, run.misfit.weights
     kept, levels = data.seen.copy(), np.ones(data.seen.shape)
     picture = run.readings - np.tile(run.reading.response.zeros(data.when)[:, 0], data.problem.space.copies)
+    if data.observation.instrument.common:
+        picture = np.ones((1, 1))
     model = _model(run)
     for part, found in zip(data.parts, levels_of(run), strict=True):
         kept[:, part] &= ~unexplained(data.frames[:, part], model[:, part], found.scatter)
@@ -31,9 +33,11 @@ def learn_weights(run: Run) -> Weights:
         levels = old.levels
 
     new = replace(old, kept=kept, levels=levels, picture=picture)
-    new = replace(new, flicker=FREE if data.observation.instrument.flicker else _flicker(run, new))
+    new = replace(new, flicker=FREE if data.weights.flicker == FREE else _flicker(run, new))
     has_gains = min(new.flicker, new.pattern) < 1
-    has_moved = has_gains and np.std((picture - old.picture)[kept]) > MATERIAL**2 * np.std(picture[kept])
+    has_moved = (
+        has_gains and picture.size > 1 and np.std((picture - old.picture)[kept]) > MATERIAL**2 * np.std(picture[kept])
+    )
     is_alike = levels is old.levels or levels.size == old.levels.size == 1
     is_alike &= abs(np.log(new.flicker / old.flicker)) < 2 * MATERIAL
     changed = np.count_nonzero(kept != old.kept)

@@ -78,8 +78,9 @@ class Search:
 
     @property
     def variance(self) -> float:
-        """σ², of the noise alone."""
-        return min(trial.leftover.variance for trial in [self.stated, *self.trials]) or 1e-300
+        """σ², of the noise alone. A trial that spends data on gains has taken a share of that out."""
+        samples = self.stated.samples
+        return min(one.leftover.variance * samples / one.samples for one in [self.stated, *self.trials]) or 1e-300
 
     def before(self, trial: Trial) -> Trial:
         """The best of those that have only a part of its suspects."""

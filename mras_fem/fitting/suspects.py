@@ -36,7 +36,7 @@ class Suspect(NamedTuple):
 
 Suspects = tuple[Suspect, ...]
 
-STILL = "a record of a sample that starts even"
+STILL = "a record of an even sample that is left alone"
 LOSS = Suspect("a loss", ("loss",), f"{STILL}, at another frame rate")
 GROWTH = Suspect("growth", ("growth",), STILL)  # which is a negative loss
 AMBIENT = Suspect("a loss towards an ambient level, or a source", ("loss", "ambient"), STILL)
@@ -71,6 +71,7 @@ SIDE_BY_SIDE = "a record of the sensors side by side"
 LAG = Suspect("a lag of the sensors", ("lag",), "a record of a sensor that is plunged into a bath")
 DRIFT = Suspect("a drift of the zero, or of the surroundings", ("drift",), "a record of a sample at rest")
 OFFSET = Suspect("a wrong zero", ("offset",), DRIFT.check)
+COMMON = Suspect("an error that all sensors share, as from a cold junction", ("common",), "a sensor in a steady bath")
 OF_SENSORS = LAG, Suspect("offsets of the sensors", ("offsets",), SIDE_BY_SIDE), DRIFT
 
 
@@ -85,6 +86,8 @@ def suspects_for(run: Run) -> Iterator[Suspect]:
     if not isinstance(observation, SensorObservation):
         return
     yield from OF_SENSORS
+    if np.count_nonzero(~observation.supplies[: len(observation.names)]) > 1:  # or it would leave nothing to fit
+        yield COMMON
     for _, suspects in of_each_sensor(run):
         yield from suspects.values()
 

@@ -187,11 +187,14 @@ def _frames_agree(run: Run, earlier_errors: Array, freedom: float) -> bool:
 
 
 def _for(weights: Weights, data: Data, readings: Array) -> Weights:
-    """The same weights for data that may have more species, and a pattern."""
+    """The same weights for data that may have more species, a pattern, or a common error."""
     size, pattern = data.frames.shape[1], data.weights.pattern
     picture = readings if pattern == FREE and weights.pattern != FREE else weights.picture
+    flicker = weights.flicker
+    if data.observation.instrument.common:
+        picture, flicker = data.weights.picture, FREE
     levels, picture = (part if part.size == 1 else _widened(part, size, 1.0) for part in (weights.levels, picture))
-    return Weights(_widened(weights.kept, size, False), data.weights.masses, levels, picture, weights.flicker, pattern)
+    return Weights(_widened(weights.kept, size, False), data.weights.masses, levels, picture, flicker, pattern)
 
 
 def _widened(table: Array, size: int, filling: float) -> Array:

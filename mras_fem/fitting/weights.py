@@ -2,7 +2,8 @@
 
 1. Each entry is divided by the level of its noise, and one that is missing or set aside becomes 0.
 2. A frame whose gain is off has an error that looks like the picture itself. So with *flicker*, that one direction of
-   each frame is shortened, until it is no noisier than the others.
+   each frame is shortened, until it is no noisier than the others. An error that is *common* to all the sensors of
+   a row is the same with a picture of ones.
 3. Likewise, a place whose gain is off has an error that follows its own course in time. That is a fixed *pattern*.
 """
 

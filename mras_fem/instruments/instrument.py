@@ -20,6 +20,7 @@ ILLUMINATION: dict[str, Callable[[Any, Any], Any]] = {  # the terms of the logar
     "illumination_yy": lambda x, y: y * y,
     "illumination_r4": lambda x, y: (x * x + y * y) ** 2,  # as a lens has it
 }
+SWITCHES = "flicker", "pattern", "common"  # errors with a value for each frame or place, which the weights take out
 BENDS = "response_1", "response_2", "response_3"  # of a smooth curve; see response.py
 
 
@@ -38,6 +39,7 @@ class Instrument:
     clock : how far a sensor's clock is ahead
     illumination : whether the gain varies smoothly over the picture, in a way that is to be estimated
     flicker, pattern : whether each frame has an unknown gain of its own, and whether each place has
+    common : whether the sensors of each row share an unknown error, as from a logger's cold junction
     unknowns : a Number for each further name that the response asks for. A plain number fixes one.
 
     Attributes
@@ -60,6 +62,7 @@ class Instrument:
         illumination: bool = False,
         flicker: bool = False,
         pattern: bool = False,
+        common: bool = False,
         unknowns: Declared | None = None,
     ) -> None:
         if response is not None and not callable(response):
@@ -67,6 +70,7 @@ class Instrument:
         self.response: Any = response
         self.flicker = one_of("flicker", flicker, (False, True))
         self.pattern = one_of("pattern", pattern, (False, True))
+        self.common = one_of("common", common, (False, True))
         self.span: tuple[float, float] | None = None
         self.own = {name: _number(name, value) for name, value in (unknowns or {}).items()}
         self.parts: dict[str, Any] = {}
@@ -84,7 +88,12 @@ class Instrument:
 
     def __repr__(self) -> str:
         names = ["response"] * (self.response is not None) + [*self.own, *self.parts]
-        return f"Instrument({', '.join(names + ['flicker'] * self.flicker + ['pattern'] * self.pattern)})"
+        return f"Instrument({', '.join(names + self.switched_on)})"
+
+    @property
+    def switched_on(self) -> list[str]:
+        """Which of SWITCHES it has."""
+        return [name for name in SWITCHES if getattr(self, name)]
 
     @property
     def asked(self) -> list[str]:

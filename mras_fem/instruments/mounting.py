@@ -39,6 +39,8 @@ def mounted(experiment: Experiment) -> tuple[Experiment, Observation]:
         raise InputError(f"the instrument has a part {name}, but {owner}")
     for name in parts.keys() & experiment.problem.declared.keys() - (sensors.coordinates if sensors else {}).keys():
         raise InputError(f"{name} is both a part of the instrument and an unknown of the problem; rename that one")
+    if instrument.common and (len(sensors or ()) < 2 or len(instrument.switched_on) > 1):
+        raise InputError("an error that is common to a row needs several sensors, and neither flicker nor a pattern")
     if experiment.problem.mesh.dimension == 1:
         parts = {name: part for name, part in parts.items() if not (name in ILLUMINATION and "y" in name)}
     instrument = instrument.changed(parts={name: _with_guess(name, part, sensors) for name, part in parts.items()})

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..instruments.instrument import BENDS, ILLUMINATION, Instrument
+from ..instruments.instrument import BENDS, ILLUMINATION, SWITCHES, Instrument
 from ..instruments.mounting import part_names
 from ..instruments.observation import SensorObservation
 from ..instruments.sensors import Sensors
@@ -23,7 +23,7 @@ from ..problems.unknowns import Map, Number, Unknown
 from .recording import Recording
 
 TERMS = *ABSENT, "velocity"
-SWITCHES = "response", "illumination", "flicker", "pattern", "offsets"  # which take no value
+WITHOUT_VALUE = "response", "illumination", "offsets", *SWITCHES
 DECLARED = {
     "diffusivity_slope": Number(0.0),
     "immobile": Number(0.1, bounds=(0, 0.99)),
@@ -47,7 +47,7 @@ class Extensions:
 
     def __init__(self, choices: Mapping[str, Choice], recording: Recording) -> None:
         self._choices, self._recording = dict(choices), recording
-        for name in self._choices.keys() & SWITCHES:
+        for name in self._choices.keys() & WITHOUT_VALUE:
             if self._choices[name] != FITTED:
                 raise InputError(f"{name} takes no value; give --fit {name}")
         if self._choices.keys() & {"binding", "unbinding"}:
@@ -61,7 +61,7 @@ class Extensions:
     def names(model: Model, instrument: Instrument, sensors: Sensors | None) -> list[str]:
         """All that it can take."""
         of_model = [*TERMS, *DECLARED] if len(model.moving) == 1 else []
-        return [*of_model, *SWITCHES, *instrument.own, *part_names(sensors)]
+        return [*of_model, *WITHOUT_VALUE, *instrument.own, *part_names(sensors)]
 
     def model(self, model: Model, dimension: int) -> Model:
         """With the terms and the species that were chosen."""
@@ -108,7 +108,7 @@ class Extensions:
             parts = self._with_companions(parts, problem, sensors)
         span = self._recording.span if parts.keys() & BENDS else None
         parts = dict.fromkeys(BENDS if span else (), 0.0) | parts
-        switches = {name: getattr(given, name) or name in choices for name in ("flicker", "pattern")}
+        switches = {name: getattr(given, name) or name in choices for name in SWITCHES}
         return given.changed(own=own, parts=parts, span=span, response=self._response(given, problem), **switches)
 
     def _response(self, given: Instrument, problem: Problem) -> Any:

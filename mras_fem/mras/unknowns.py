@@ -60,7 +60,7 @@ class Unknowns:
     def beyond_the_article(self) -> str | None:
         """What only least squares can take here, if anything."""
         instrument = self.observation.instrument
-        if not instrument.is_perfect or instrument.flicker or instrument.pattern:
+        if not instrument.is_perfect or instrument.switched_on:
             return "an instrument"
         if isinstance(self.observation, SensorObservation):
             return "sensors"

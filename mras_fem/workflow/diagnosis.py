@@ -60,9 +60,7 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording, effec
     is_faint = size < noticeable(learner.unknowns)
     unexplained = more_than_noise(size)
     if is_faint and not any(map(judgement.matters, [*judgement.alike, *judgement.moving])):
-        harmless = f"{unexplained}, and no simple cause of that changes the answer beyond its error bar. "
-        harmless += "A coarse mesh can cause as much, but so can a fault that is no suspect. A smaller --h tells which"
-        return Diagnosis(suspects, remarks=[harmless] if size else [])
+        return Diagnosis(suspects, remarks=[faint(size, "no simple cause of that changes the answer")] if size else [])
     if trial := judgement.advised:
         advice = _words(trial, statement)
         outcome = f"Fitting that removes {search.removed(trial):.0%} of it, and gives {_answer(trial)}"
@@ -81,6 +79,14 @@ def diagnose(minimum: Minimum, statement: Statement, recording: Recording, effec
 def more_than_noise(size: float) -> str:
     """In words, for a residual whose lasting part is this share of the signal."""
     return f"the residual holds more than noise, {size:.1%} of the signal"
+
+
+def faint(size: float, found: str) -> str:
+    """The remark on a residual that a mesh alone could have left."""
+    return (
+        f"{more_than_noise(size)}, and {found}. A coarse mesh can cause as much. But if it stays with a smaller --h, "
+        "the model lacks something, and the answer may be off by five times that share, whatever its ± says"
+    )
 
 
 def _entry(trial: Trial, search: Search, statement: Statement) -> dict[str, Any]:
@@ -124,6 +130,7 @@ def _answer(trial: Trial) -> str:
 
 def _rivals(judgement: Judgement, statement: Statement) -> str:
     checks = dict.fromkeys(one.check for trial in judgement.alike[:MOST_LISTED] for one in trial.suspects)
+    checks = {check: None for check in checks if not any(other.startswith(f"{check},") for other in checks)}
     return f"{_listed(judgement.alike, statement)}. To tell them apart, take {', or '.join(checks)}"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..fitting.batch import BatchFit
-from ..instruments.instrument import Instrument
+from ..instruments.instrument import SWITCHES, Instrument
 from ..io.files import PathName
 from ..io.reading import read_recording
 from ..io.recording import Recording
@@ -232,7 +232,7 @@ def _boundary_warning(recording: Recording, problem: Problem) -> list[str]:
 
 def _described(instrument: Instrument) -> dict[str, Any]:
     known = {name: value for name, value in instrument.declared.items() if isinstance(value, float)}
-    return {"known": sorted(known.items()), "flicker": instrument.flicker, "pattern": instrument.pattern}
+    return {"known": sorted(known.items()), **{name: getattr(instrument, name) for name in SWITCHES}}
 
 
 def _law(given: Law | str, free_run: bool) -> Law:
@@ -251,6 +251,7 @@ def _suits_a_batch_fit(recording: Recording, unknowns: Unknowns, law: Law, line:
         return len(recording) <= (FAIRLY_SHORT if size <= SMALL else SHORT)
     if getattr(law, "forgetting_time", None):
         return False
-    needs_all_frames = bool(unknowns.experiment.imposed) or unknowns.observation.instrument.pattern
+    instrument = unknowns.observation.instrument
+    needs_all_frames = bool(unknowns.experiment.imposed) or instrument.pattern or instrument.common
     needs_all_frames |= getattr(unknowns.experiment.sensors, "delays", None) is not None
     return isinstance(law, LeastSquaresLaw) and (size <= HELD or line is not None or needs_all_frames)

@@ -6,6 +6,8 @@ What diffuses is smooth, so ten cubic intervals often serve as well as a hundred
 from collections.abc import Iterator
 from typing import Any, cast
 
+import numpy as np
+
 from ..errors import DivergenceError, InputError
 from ..fitting.mesh_error import is_fine_enough
 from ..instruments.observation import SensorObservation
@@ -21,6 +23,7 @@ COARSE = 10  # intervals
 HELD = 20_000_000  # frames times nodes, of some 400 bytes each
 
 
+@np.errstate(all="ignore")
 def coarse_line(recording: Recording, unknowns: Unknowns) -> Mesh | None:
     """The mesh to try first, if any. A first state that is given may be as sharp as it likes, and a map too."""
     experiment, problem = unknowns.experiment, unknowns.observation.problem

@@ -25,7 +25,7 @@ from ..mras.robust.law import RobustLaw
 from ..mras.uncertainty import Estimate, Estimates
 from .blind_spots import not_ruled_out
 from .curve import diffusivity_curve
-from .diagnosis import Diagnosis, diagnose, more_than_noise
+from .diagnosis import Diagnosis, diagnose, faint, more_than_noise
 from .findings import findings, guesses, impossible, noticeable, untried, warnings
 from .forecasts import Forecasts
 from .history import History
@@ -272,8 +272,10 @@ class BatchJob(RecordingJob):
         if self.suspects:
             return diagnose(self.fit.minimum, self.statement, self.recording, self.review.effect)
         found, size = super()._diagnosis(), self.fit.minimum.run.leftover.size
-        if found.warnings or self.warnings or size < noticeable(self.fit.unknowns):
+        if found.warnings or self.warnings or not size:
             return found
+        if size < noticeable(self.fit.unknowns):
+            return Diagnosis(remarks=[*found.remarks, faint(size, "no cause was sought")])
         return Diagnosis(warnings=[f"{more_than_noise(size)}; no cause was sought"])
 
     @property

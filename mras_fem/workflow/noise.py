@@ -24,7 +24,7 @@ def noise_keys(run: Run) -> dict[str, Any]:
     data, weights = run.misfit.data, run.misfit.weights
     found = levels_of(run)
     noise: dict[str, Any] = {"grows": any(levels.grows for levels in found), "flicker": 0.0}
-    if weights.flicker < 1:
+    if weights.flicker < 1 and not data.observation.instrument.common:
         noise["flicker"] = flicker_of(run, weights)
     if data.has_sensors:
         names = _entry_names(run)

@@ -99,3 +99,15 @@ def test_the_drift_of_one_sensor(method, sensor):
     found = mf.identify(recording, unknown="uniform", fit=f"drift_{sensor}", method=method).estimates
     assert found["diffusivity"].value == pytest.approx(truth, rel=0.02)
     assert found[f"drift_{sensor}"].value == pytest.approx(0.01, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [({"fit": "common,flicker"}, "neither flicker"), ({"fit": "common", "method": "online"}, "batch")],
+)
+def test_where_a_common_error_is_refused(options, cause):
+    recording = mf.Recording(
+        faulty.log([], np.random.default_rng(0))[0]["readings"], faulty.HOURS, sensors=faulty.DEPTHS
+    )
+    with pytest.raises(mf.InputError, match=cause):
+        mf.identify(recording, unknown="uniform", **options)

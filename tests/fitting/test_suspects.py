@@ -29,7 +29,7 @@ def test_faults_of_pictures(capsys, fault, name):
     assert followed(capsys, *faulty.film([fault], np.random.default_rng(3)))["advice"] == ["--fit", name]
 
 
-@pytest.mark.parametrize("faults", ["gain", "lag", "place+clock"])
+@pytest.mark.parametrize("faults", ["gain", "lag", "common", "place+clock"])
 def test_faults_of_sensors(capsys, faults):
     _, names = followed(capsys, *faulty.log(faults.split("+"), np.random.default_rng(2)))["advice"]
     assert {name.split("_")[0] for name in names.split(",")} == set(faults.split("+"))
@@ -51,6 +51,16 @@ def test_a_cause_that_is_no_suspect_gets_a_warning_and_no_advice():
         mf.Recording(arrays["readings"], faulty.HOURS, sensors=faulty.DEPTHS), unknown="uniform"
     ).summary
     assert "no known cause" in summary["warnings"][0] and not summary["advice"]
+
+
+@pytest.mark.parametrize("suspects", [True, False])
+def test_a_faint_residual_is_told_with_or_without_a_search(suspects):
+    """A middle probe's zero jumps by three times its noise."""
+    arrays, _ = faulty.log([], np.random.default_rng(0))
+    arrays["readings"][100:200, 2] += 0.06
+    recording = mf.Recording(arrays["readings"], faulty.HOURS, sensors=faulty.DEPTHS)
+    summary = mf.identify(recording, unknown="uniform", suspects=suspects).summary
+    assert any("if it stays with a smaller --h" in remark for remark in summary["remarks"]) and not summary["warnings"]
 
 
 def test_the_search_can_be_left_out(capsys):

@@ -72,6 +72,8 @@ class LeastSquaresLaw(Settings, Law):
                 f"{min(imposed)} stands in the boundary values or the first state, which one pass cannot go back to; "
                 "use a batch fit"
             )
+        if unknowns.observation.instrument.common:
+            raise InputError("a common error is told from the boundary values only by a batch fit; give --method batch")
         if unknowns.observation.instrument.pattern:
             raise InputError("a fixed pattern shows only in all the frames together; use a batch fit, or a flat field")
         return LeastSquaresScheme(Learner(self, unknowns, options, substeps))
