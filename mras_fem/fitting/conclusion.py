@@ -32,9 +32,8 @@ MOST_ANSWERS = 3
 def answers_of(unknowns: Unknowns) -> list[str]:
     """What an experiment is made for: its first unknown, and the next few numbers of the model or its storage."""
     problem, pairs = unknowns.observation.problem, zip(unknowns.names, unknowns.groups, strict=True)
-    numbers = [
-        name for name, groups in pairs if len(groups.labels) == 1 and name in problem.model.uses | problem.in_storage
-    ]
+    own = (problem.model.uses | problem.in_storage) - unknowns.observation.instrument.parts.keys()
+    numbers = [name for name, groups in pairs if len(groups.labels) == 1 and name in own]
     return list(dict.fromkeys([unknowns.names[0], *numbers]))[:MOST_ANSWERS]
 
 

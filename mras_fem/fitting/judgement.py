@@ -46,7 +46,7 @@ class Judgement:
             fewest = min(map(_complexity, self.alike))
             simplest = [trial for trial in self.alike if _complexity(trial) == fewest]
             twins = [trial for trial in simplest if search.score(trial) < search.score(simplest[0]) + DECISIVE / 2]
-            return min(twins, key=lambda trial: list(map(search.suspects.index, trial.suspects)))
+            return min(twins, key=lambda one: (_is_a_gain(one), list(map(search.suspects.index, one.suspects))))
         return next(filter(self._is_common_ground, self.trials), None)
 
     @property
@@ -93,6 +93,11 @@ def answer(trial: Trial, name: str) -> tuple[float, float]:
     if isinstance(value, Field):
         return float(value.mesh.quantile(value.values)), float(value.mesh.quantile(sd.values))
     return value, sd
+
+
+def _is_a_gain(trial: Trial) -> bool:
+    """Whether a loss or a fading has come out negative. A twin that needs no such thing is likelier."""
+    return any(answer(trial, name)[0] < 0 for name in trial.estimates.keys() & {"loss", "fading"})
 
 
 def _complexity(trial: Trial) -> tuple[int, int]:

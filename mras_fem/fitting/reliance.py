@@ -26,13 +26,16 @@ def reliance(run: Run, influences: Iterable[Array]) -> Iterator[dict[str, float]
     """
     trajectory, observation = run.trajectory, run.misfit.data.observation
     problem = observation.problem
-    changes = _changes_of_readings(run, observation) if isinstance(observation, SensorObservation) else {}
+    changes, misreadings = {}, {}
+    if isinstance(observation, SensorObservation):
+        changes, misreadings = _changes_of_readings(run, observation), _misreadings(run)
     for influence in influences:
         by_load = trajectory.adjoint(run.by_state(influence)).by_load
         by_boundary, by_load = by_load[:, problem.fixed], by_load * problem.free
         slopes = {"length": np.vdot(by_load, trajectory.transports), "clock": np.vdot(by_load, trajectory.rates)}
         if problem.mesh.dimension == 1 and problem.boundary_values is not None and len(problem.fixed):
             slopes["film"] = np.vdot(by_boundary, _behind_a_film(run))
+        slopes |= {name: np.vdot(influence, left) for name, left in misreadings.items()}
         by_reading = run.by_reading(influence)
         for name, (entries, change) in changes.items():
             slopes[name] = slopes.get(name, 0.0) + (by_reading[:, entries] * change[:, entries]).sum()
@@ -54,16 +57,21 @@ def _behind_a_film(run: Run) -> Array:
     return mesh.side * (inside - run.trajectory.stages[:, problem.fixed]) / step
 
 
+def _misreadings(run: Run) -> dict[str, Array]:
+    """What the two errors of all sensors leave in the residual, over OFF. The suppliers pass theirs on to the model."""
+    data, readings = run.misfit.data, run.readings
+    gap = np.diff(data.times[data.seen.any(axis=1)]).min(initial=np.ptp(data.times))
+    return {
+        "zero": run.misreading(np.full(readings.shape, np.ptp(readings))),
+        "delay": run.misreading(-gap / OFF * np.gradient(readings, data.times, axis=0)),
+    }
+
+
 def _changes_of_readings(run: Run, observation: SensorObservation) -> dict[str, tuple[slice, Array]]:
     """For each error, the entries that it changes while the states stay, and δh / OFF, (frames, entries)."""
     data, states = run.misfit.data, run.trajectory.frames
     readings, every = run.reading(states), slice(None)
-    gap = np.diff(data.times[data.seen.any(axis=1)]).min(initial=np.ptp(data.times))
-    changes = {
-        "length": (every, (run.reading(states, 1 + SMALL) - readings) / SMALL),
-        "zero": (every, np.broadcast_to(np.ptp(readings), readings.shape)),
-        "delay": (every, -gap / OFF * np.gradient(readings, data.times, axis=0)),
-    }
+    changes = {"length": (every, (run.reading(states, 1 + SMALL) - readings) / SMALL)}
 
     space, mesh = observation.problem.scalar_forms.space, observation.problem.mesh
     share, by_axis = min(SMALL, 0.01 * mesh.areas.min() ** (1 / mesh.dimension) / mesh.side), []
@@ -71,7 +79,8 @@ def _changes_of_readings(run: Run, observation: SensorObservation) -> dict[str, 
         moved = states.reshape(-1, space.size) @ space.evaluation_matrix(space.nodes + step, OVERHANG).T
         by_axis.append((run.reading(moved.reshape(states.shape)) - readings) / share)
     for name, (sensor, axis) in observation.sensors.coordinates.items():
+        is_fitted = name in run.misfit.coordinates.names  # then its doubt is in the error bar already
         # In a free run, a supplier's reading has no residual through which its place could act.
-        if not (data.free_run and observation.supplies[sensor]):
+        if not (is_fitted or data.free_run and observation.supplies[sensor]):
             changes[name] = slice(sensor, None, len(observation.names)), by_axis[axis]
     return changes

@@ -117,7 +117,7 @@ class Search:
                     falls[suspects] = hoped_fall(earlier, self._begin(earlier, suspects))
         for suspects in sorted(falls, key=falls.__getitem__, reverse=True)[:most]:
             # It must come near the fall that has left only noise. A pair must come near leaving that itself.
-            achieved = (earlier.squares - self.best.squares) * self.best.leftover.is_noise
+            achieved = earlier.fall_to(self.best.squares, self.best.samples) * self.best.leftover.is_noise
             needed = max(achieved, earlier.leftover.systematic * bool(given))
             if falls[suspects] > max(HOPEFUL * max(falls.values()), NEAR * needed):
                 self._try(earlier, suspects)

@@ -71,7 +71,7 @@ SIDE_BY_SIDE = "a record of the sensors side by side"
 LAG = Suspect("a lag of the sensors", ("lag",), "a record of a sensor that is plunged into a bath")
 DRIFT = Suspect("a drift of the zero, or of the surroundings", ("drift",), "a record of a sample at rest")
 OFFSET = Suspect("a wrong zero", ("offset",), DRIFT.check)
-COMMON = Suspect("an error that all sensors share, as from a cold junction", ("common",), "a sensor in a steady bath")
+COMMON = Suspect("an error that all sensors share", ("common",), "a further sensor where nothing changes")
 OF_SENSORS = LAG, Suspect("offsets of the sensors", ("offsets",), SIDE_BY_SIDE), DRIFT
 
 

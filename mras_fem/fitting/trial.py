@@ -91,6 +91,10 @@ class Trial:
             errors=run.plain_residual,
         )
 
+    def fall_to(self, squares: float, samples: float) -> float:
+        """That of Σ r · W r to another fit's, less the noise that goes with any data which that spends on gains."""
+        return self.squares - squares * self.samples / samples
+
 
 def begin(stated: Minimum, earlier: Trial, learner: Learner) -> Minimum:
     """The fit of the experiment that a learner has, at the point where an earlier trial has ended."""
@@ -148,13 +152,10 @@ def thinned(minimum: Minimum) -> Minimum:
 
 
 def hoped_fall(earlier: Trial, minimum: Minimum) -> float:
-    """That of Σ r · W r, as the first parabola foretells it. That is the linear test of a suspect.
-
-    A pattern spends many data on its gains, and the noise that it takes out with those is no merit.
-    """
+    """That of Σ r · W r, as the first parabola foretells it. That is the linear test of a suspect."""
     here, run = minimum.parabola, minimum.run
     left = max(run.squares - 2 * here.cost.variance * here.step.promise, 0)
-    return max(earlier.squares - left * earlier.samples / run.misfit.samples, 0.0)
+    return max(earlier.fall_to(left, run.misfit.samples), 0.0)
 
 
 def fit(minimum: Minimum) -> Minimum:

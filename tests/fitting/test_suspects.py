@@ -116,3 +116,10 @@ def test_what_an_answer_owes_to_a_film():
     result = mf.identify_setup("permeation", recording, set={"thickness": 1.0})
     assert result.summary["rests_on"]["film"] / result.summary["parameter"] == pytest.approx(0.04, rel=0.05)
     assert "if a film or an unstirred layer" in str(result)
+
+
+def test_a_zero_that_all_probes_share_moves_nothing_and_a_fitted_place_is_no_answer():
+    recording = three_probes()
+    summary = mf.identify(recording, unknown="uniform", fit="velocity", set={"place_0": mf.Number(0, sd=0.001)}).summary
+    assert abs(summary["rests_on"]["zero"]) < 0.0005 * summary["parameter"]
+    assert "place_0" not in summary["rests_on"] and list(summary["others_rest_on"]) == ["velocity_x"]

@@ -82,7 +82,7 @@ def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, est
     yield from (("remark", remark) for remark in summary.get("remarks", ()))
     yield from (("warning", warning) for warning in summary["warnings"])
     if summary.get("advice"):
-        yield "advice", f"run again with {shlex.join(summary['advice'])}"
+        yield "advice", f"run again with {shlex.join(summary['advice'])} added"
 
 
 def _rests_on(name: str, estimate: Estimate, moves: dict[str, float | None]) -> Lines:
