@@ -11,7 +11,7 @@ from families import fitted, judged, summary
 from least_squares import row, scores
 from trials import TRIALS, named
 
-from mras_fem.fitting import boundary, error_bars, metric, minimum, noise, parabola, supplied
+from mras_fem.fitting import boundary, error_bars, metric, minimum, noise, parabola, resolution, supplied
 from mras_fem.instruments import curve, outliers
 from mras_fem.mras import agreement, penalty
 from mras_fem.mras.least_squares import equation_error, errors, grouping, learner, posterior, start
@@ -53,6 +53,7 @@ DEVICES = {
     "the doubt in a cut triangle": ("inclusions", EVEN, patch.object(learner, "CUT", 0)),
     "a stricter penalty on pictures": ("shapes", "", patch.object(penalty, "STRICTER", 1)),
     "a sharper one": ("shapes", "", patch.object(penalty, "SHARPER", 1)),
+    "finer triangles at jumps": ("shapes", "", patch.object(resolution, "POWER", 0.5)),
     "the limit on a residual's correlation": ("obstacles", "", patch.object(parabola, "ALIKE", 1)),
     "the trend": ("slopes", EVEN, patch.object(learner, "TREND", 0)),
     "what a map may hide": ("corner", EVEN, patch.object(errors, "_hidden", lambda *given: 0)),

@@ -2,7 +2,8 @@
 
 One value a triangle misses a map of slope g by about g h. For a given number of triangles, the L² error is least if
 every triangle has the same share g² h⁴ of its square. That makes h ∝ 1 / √g. A jump counts as a slope across one
-triangle, so it gets steeper, and its triangles smaller, from one mesh to the next.
+triangle, so it gets steeper, and its triangles smaller, from one mesh to the next. But along a jump the error falls
+only with √h, and the same reasoning gives h ∝ 1 / g. A map has both, so we take a power in between.
 """
 
 from collections.abc import Iterable
@@ -13,6 +14,8 @@ from ..arrays import Array
 from ..assembly.field import Field
 from ..mesh.generation import TYPICAL_AREA
 from ..mras.uncertainty import Estimate
+
+POWER = 0.75  # h ∝ 1 / g to this power
 
 
 def wanted_lengths(maps: Iterable[Estimate], triangles: int, usual: float) -> Array:
@@ -27,9 +30,10 @@ def wanted_lengths(maps: Iterable[Estimate], triangles: int, usual: float) -> Ar
         with np.errstate(divide="ignore", over="ignore"):
             finest = np.minimum(finest, sd.values / g)
         total = total + g / (np.average(abs(value.values), weights=mesh.areas) or 1.0)
-    # A triangle has the area TYPICAL_AREA h². So with h² = τ / g, there are ∫ g / (TYPICAL_AREA τ) of them.
-    tau = mesh.areas @ total / (TYPICAL_AREA * triangles)
-    return np.maximum(np.minimum(np.sqrt(tau / total), usual), finest)
+    # A triangle has the area TYPICAL_AREA h². So with h² = τ / density, there are ∫ density / (TYPICAL_AREA τ) of them.
+    density = total ** (2 * POWER)
+    tau = mesh.areas @ density / (TYPICAL_AREA * triangles)
+    return np.maximum(np.minimum(np.sqrt(tau / density), usual), finest)
 
 
 def slopes(field: Field) -> Array:

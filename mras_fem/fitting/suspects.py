@@ -78,8 +78,9 @@ OF_SENSORS = LAG, Suspect("offsets of the sensors", ("offsets",), SIDE_BY_SIDE),
 def suspects_for(run: Run) -> Iterator[Suspect]:
     """Those for these data."""
     observation = run.misfit.data.observation
-    yield from IN_THE_EQUATION
     mesh = observation.problem.mesh
+    is_round = mesh.dimension == 1 and mesh.shape != "slab"  # no even flow runs along a radius
+    yield from (one for one in IN_THE_EQUATION if not (is_round and one == VELOCITY))
     yield from IN_THE_PLANE if mesh.dimension == 2 else (one for one in ON_A_LINE if mesh.shape not in one.names)
     if run.misfit.data.is_picture:
         yield from OF_PICTURES
