@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -15,6 +16,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    """The imports have made a million lasting objects, which the garbage collector need not search again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -26,7 +33,10 @@ def unrendered_results(monkeypatch):
     from mras_fem.plots import save
 
     def unless_of_a_result(figure, path, **options):
-        return Path(path).touch() if Path(path).name == "result.png" else save(figure, path, **options)
+        if Path(path).name != "result.png":
+            return save(figure, path, **options)
+        Path(path).touch()
+        return Path(path)
 
     monkeypatch.setattr("mras_fem.plots.save", unless_of_a_result)
 

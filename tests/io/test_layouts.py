@@ -202,8 +202,6 @@ def test_numpy_files_and_text_need_no_extra():
 import sys
 sys.modules.update(dict.fromkeys(["tifffile", "imagecodecs", "h5py", "meshio", "av", "xarray"]))
 import mras_fem as mf
-
-pytestmark = pytest.mark.usefixtures("unrendered_results")
 sys.exit(sum(len(list(mf.read_recording(name, dt=1))) for name in ("run", "a.npy")))
 """
     assert subprocess.run([sys.executable, "-c", program]).returncode == 12
