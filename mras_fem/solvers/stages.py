@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array
-from ..compilation import kernel
+from ..compilation import kernel, summing_kernel
 from ..errors import ConvergenceError
 from .kernels import combine
 from .preconditioners import NO_PIVOTING, Factor, elimination_order
@@ -31,6 +31,7 @@ class Pattern:
     def __init__(self, mass: csr_array, free: Array, species: int = 1) -> None:
         self._species = species
         self.mass, self.fixed = mass, np.flatnonzero(~free)
+        self.rows = mass.indptr.astype(np.uint32), mass.indices.astype(np.uint32), free
         nodes = np.flatnonzero(free)
         self.free = nodes[elimination_order(mass[nodes][:, nodes])].astype(np.uint32)
         self.mass_product = SymmetricMatrix.from_sparse(mass)
@@ -121,6 +122,33 @@ def _with_fixed(inner: Array, b: Array, free: Array, links: Array, coupling: Arr
     return x
 
 
+@summing_kernel
+def _product(starts: Array, columns: Array, free: Array, M: Array, rate: float, J: Array, x: Array) -> Array:
+    """A x, from the entries of M and J by rows, and the rate 1 / τ."""
+    y = x.copy()
+    for i in range(len(x)):
+        if free[i]:
+            total = 0.0
+            for k in range(starts[i], starts[i + 1]):
+                total += (rate * M[k] + J[k]) * x[columns[k]]
+            y[i] = total
+    return y
+
+
+@kernel
+def _transposed_product(starts: Array, columns: Array, free: Array, M: Array, rate: float, J: Array, x: Array) -> Array:
+    """Aᵀ x, likewise."""
+    y = np.zeros(len(x))
+    for i in range(len(x)):
+        x_i = x[i]
+        if not free[i]:
+            y[i] += x_i
+            continue
+        for k in range(starts[i], starts[i + 1]):
+            y[columns[k]] += (rate * M[k] + J[k]) * x_i
+    return y
+
+
 class StageSolver:
     """The stages of one run. `tolerance` is relative to the first correction of each solve."""
 
@@ -147,14 +175,10 @@ class StageSolver:
         factor = self._factor(tau, lambda: jacobian)
         if factor.jacobian is jacobian and factor.tau == tau:
             return factor(b, transposed)
-        fixed = self._pattern.fixed
-        operator = jacobian.T if transposed else jacobian
+        product = _transposed_product if transposed else _product
 
         def residual(x: Array) -> Array:
-            inner = self._without_fixed(x) if transposed else x
-            product = self._pattern.mass_product(inner) / tau + operator @ inner
-            product[fixed] = x[fixed] + transposed * product[fixed]
-            return b - product
+            return b - product(*self._pattern.rows, self._pattern.mass.data, 1 / tau, jacobian.data, x)
 
         return self.iterate(residual, lambda _: jacobian, tau, guess, transposed)
 
