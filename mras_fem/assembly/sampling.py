@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -41,14 +42,21 @@ def evaluate(name: str, function: Callable[..., Any], points: Sequence[Array] | 
 
 def coordinates_for(function: Callable[..., Any], points: Any, more: int) -> Any:
     """The points' coordinates. On a line, y = 0 is added if the function needs it beside x and `more` arguments."""
-    if len(points) == 1 and not isinstance(function, np.ufunc):
-        try:
-            inspect.signature(function).bind(*range(1 + more))
-        except TypeError:
-            return points[0], 0 * points[0]
-        except ValueError:  # it has no signature
-            pass
-    return points
+    if len(points) > 1 or isinstance(function, np.ufunc):
+        return points
+    accepts = _accepts if inspect.isfunction(function) else _accepts.__wrapped__  # other callables may have no hash
+    return points if accepts(function, 1 + more) else (points[0], 0 * points[0])
+
+
+@lru_cache(8)  # a signature takes longer to read than a boundary value to find
+def _accepts(function: Callable[..., Any], count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:  # it has no signature
+        pass
+    return True
 
 
 def by_species(name: str, given: Any, species: Sequence[str]) -> list[Any]:

@@ -225,6 +225,8 @@ def invert(function: Callable[[Array], Array], wanted: Array) -> Array:
         is_better = new_error < error
         s, error = np.where(is_better, s + share * step, s), np.minimum(new_error, error)
         share = np.where(is_better, np.minimum(2 * share, 1), share / 4)
+        if abs(step).max() <= 1e-10 * abs(s).max():  # readings of about 0 cannot be met within their own round-off
+            break
     is_found = (error <= 1e3 * enough) & ~is_missing
     if is_found.any():
         s = np.clip(s, s[is_found].min(), s[is_found].max())

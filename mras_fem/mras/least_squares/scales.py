@@ -190,12 +190,12 @@ class Probe:
         """|∂f/∂name| over the frames' variation, for a state that varies across the domain: a rate."""
         values = np.full(1, self.values[name]) if candidates is None else candidates
         step = 1e-5 * (abs(values) + (values == 0))
-        lengths = [length for _, length in self._rates]
-        pairs = zip(self._terms(name, values + step), self._terms(name, values - step), lengths, strict=True)
-        rates = sum(
-            np.nan_to_num(abs(above - below)).mean(axis=0) / (2 * step * length) for above, below, length in pairs
-        )
-        return float(rates[0]) if candidates is None else rates  # type: ignore[index]
+        rates = np.zeros(len(values))
+        for term, length in self._rates:
+            if name in term.uses:
+                change = self._term(term, name, values + step) - self._term(term, name, values - step)
+                rates += np.nan_to_num(abs(change)).mean(axis=0) / (2 * step * length)
+        return float(rates[0]) if candidates is None else rates
 
     def unit(self, name: str) -> float:
         """A change that counts as large: one that doubles k, or else alters the frames by their variation."""
@@ -234,12 +234,15 @@ class Probe:
 
     def _k(self, name: str, candidates: Array) -> Array:
         """The diffusivity that holds the unknown."""
-        return self._terms(name, candidates)[next(n for n, k in enumerate(self._k_terms) if name in k.uses)]
+        return self._term(next(k for k in self._k_terms if name in k.uses), name, candidates)
 
     def _terms(self, name: str, candidates: Array, **changes: Array) -> list[Array]:
+        return [self._term(term, name, candidates, **changes) for term, _ in self._rates]
+
+    def _term(self, term: Term, name: str, candidates: Array, /, **changes: Array) -> Array:
+        """At some places, for each of the values (c,) of one unknown: (places, c)."""
         arguments = self.values | self._variables | changes | {name: candidates}
-        nothing = 0 * arguments["x"] + np.zeros(len(candidates))
-        return [self._strongest(term, arguments) + nothing for term, _ in self._rates]
+        return np.asarray(self._strongest(term, arguments) + np.zeros((len(arguments["x"]), len(candidates))))
 
     def _strongest(self, term: Term, arguments: dict[str, Any]) -> Any:
         """A term at the time when it is largest. A heater may be off at any one moment."""
