@@ -40,7 +40,7 @@ def test_a_mesh_names_its_boundaries_as_they_are_written():
 
 
 def test_a_result_is_a_table_with_its_warnings_and_its_maps():
-    result = mf.identify(pictures(k=two_materials, loss=30), h=0.2, length_unit="<b>&$", time_unit="$")
+    result = mf.identify(pictures(k=two_materials, loss=30), h=0.2, length_unit="<b>&$", time_unit="$", suspects=False)
     shown = page(result)
     rows = [tuple("".join(cell.itertext()) for cell in row) for row in shown.iter("tr")]
     assert rows == result.description() and ("warning", result.summary["warnings"][0]) in rows

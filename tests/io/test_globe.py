@@ -21,14 +21,16 @@ def plume(latitudes, longitudes, north=60.3, east=25.0, D=400.0):
 @pytest.mark.parametrize(("east", "way"), [(25.0, 1), (180.0, -1)])
 def test_a_plume_at_sixty_degrees_north(east, way):
     longitudes = (east + np.linspace(-4, 4, 41) + 180) % 360 - 180
-    result = mf.identify(plume(np.linspace(58, 62, 41)[::way], longitudes, east=east), unknown="uniform")
+    result = mf.identify(
+        plume(np.linspace(58, 62, 41)[::way], longitudes, east=east), unknown="uniform", suspects=False
+    )
     assert result.estimates["q"].value == pytest.approx(400, rel=0.02)
     assert result.settings["units"]["parameter"] == "km²/h" and "equirectangular" in str(result)
 
 
 def test_a_plume_far_from_the_middle_of_the_region():
     array = plume(np.linspace(57, 63, 49), np.linspace(21, 29, 41), north=58.6)
-    assert mf.identify(array, unknown="uniform").estimates["q"].value == pytest.approx(400, rel=0.02)
+    assert mf.identify(array, unknown="uniform", suspects=False).estimates["q"].value == pytest.approx(400, rel=0.02)
 
 
 def test_a_large_region_is_refused_until_it_is_cropped():

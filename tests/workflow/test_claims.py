@@ -18,9 +18,9 @@ import multiprocessing, sys
 from mras_fem.cli.main import main
 
 def run(*words):
-    sys.exit(main(["identify", "spot.npz", "--uniform", "--initial-guess", *words]))
+    sys.exit(main(["identify", "spot.npz", "--uniform", "--no-suspects", "--initial-guess", *words]))
 
-main("identify spot.npz --uniform --out first".split())
+main("identify spot.npz --uniform --no-suspects --out first".split())
 sys.modules["mras_fem.plots"].save = lambda figure, path: path.touch()
 runs = [multiprocessing.get_context("fork").Process(target=run, args=[str(guess)]) for guess in range(1, 11)]
 for one in runs:
