@@ -242,7 +242,8 @@ class Probe:
     def _term(self, term: Term, name: str, candidates: Array, /, **changes: Array) -> Array:
         """At some places, for each of the values (c,) of one unknown: (places, c)."""
         arguments = self.values | self._variables | changes | {name: candidates}
-        return np.asarray(self._strongest(term, arguments) + np.zeros((len(arguments["x"]), len(candidates))))
+        nothing = 0 * arguments["x"] + np.zeros(len(candidates))
+        return np.asarray(self._strongest(term, arguments) + nothing)
 
     def _strongest(self, term: Term, arguments: dict[str, Any]) -> Any:
         """A term at the time when it is largest. A heater may be off at any one moment."""
