@@ -114,7 +114,7 @@ EXPERIMENTS = {
 
 
 def judged(arrays, flags, truth):
-    """The largest relative error, and whether the answer is right, warned of, reached by a listed fault, or untold."""
+    """The largest relative error, and whether the answer is right, warned of, reached by a listed fault, or beyond."""
     summary = fitted(arrays, f"--uniform {flags}")[0].summary
     names = [name for name in truth if name in ("diffusivity", "velocity", "transmissivity", "storage", "partition")]
     errors, untold = [], []
@@ -127,14 +127,14 @@ def judged(arrays, flags, truth):
         errors.append(error)
         if error > max(3.5 * sd, 0.01):
             untold.append(error > max(reaches, default=0))
-    verdict = "right" if not untold else "warned" if summary["warnings"] else "untold" if any(untold) else "reached"
+    verdict = "right" if not untold else "warned" if summary["warnings"] else "beyond" if any(untold) else "reached"
     return max(errors), verdict, len(summary["not_ruled_out"])
 
 
 if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
-    seeds, kinds = range(*map(int, sys.argv[1].split(":"))), ("right", "warned", "reached", "untold")
+    seeds, kinds = range(*map(int, sys.argv[1].split(":"))), ("right", "warned", "reached", "beyond")
     row("experiment", "median error", *kinds, "faults listed")
     for name in sys.argv[2:] or EXPERIMENTS:
         errors, verdicts, listed = zip(
