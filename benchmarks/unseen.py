@@ -117,7 +117,7 @@ def judged(arrays, flags, truth):
     """The largest relative error, and whether the answer is right, warned of, reached by a listed fault, or beyond."""
     summary = fitted(arrays, f"--uniform {flags}")[0].summary
     names = [name for name in truth if name in ("diffusivity", "velocity", "transmissivity", "storage", "partition")]
-    errors, untold = [], []
+    errors, beyond = [], []
     for name in names:
         found = summary["estimates"][name]
         error, sd = abs(truth[name] / found["value"] - 1), found["sd"] / found["value"]
@@ -126,8 +126,8 @@ def judged(arrays, flags, truth):
         ]
         errors.append(error)
         if error > max(3.5 * sd, 0.01):
-            untold.append(error > max(reaches, default=0))
-    verdict = "right" if not untold else "warned" if summary["warnings"] else "beyond" if any(untold) else "reached"
+            beyond.append(error > max(reaches, default=0))
+    verdict = "right" if not beyond else "warned" if summary["warnings"] else "beyond" if any(beyond) else "reached"
     return max(errors), verdict, len(summary["not_ruled_out"])
 
 

@@ -113,6 +113,5 @@ def test_a_gap_in_the_boundary_values_is_named(capsys, times, is_warned):
     t, y, x = np.meshgrid(times, axis, axis, indexing="ij")
     frames = np.exp(-((x - 1) ** 2 + y**2) / (2 + 3.2 * t)) / (1 + 1.6 * t)
     frames += 0.002 * np.random.default_rng(0).standard_normal(frames.shape)
-    arrays = {"frames": frames, "times": times, "x": axis, "y": axis}
-    warnings = fit(capsys, arrays, "--uniform", "--no-suspects")["warnings"]
+    warnings = fit(capsys, {"frames": frames, "times": times, "x": axis, "y": axis}, "--uniform")["warnings"]
     assert ["from t = 0 to 5 " in text for text in warnings] == [True] * is_warned
