@@ -1,4 +1,4 @@
-"""A drawn family for each setup, from closed forms, in units of any size. See families.py.
+"""A drawn family for each setup, from closed forms, in units of any size.
 
 Each takes a random generator, and returns the arrays of a file, the command's flags, and the truth.
 """

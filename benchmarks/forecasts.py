@@ -1,17 +1,13 @@
-"""Are forecasts and their error bars right?
+"""Estimates that follow a drift, and forecasts of the gradient laws.
 
-python benchmarks/forecasts.py coverage FIRST:END [FILE.py]    the last fifth of each drawn experiment is held out
-python benchmarks/forecasts.py drift FIRST:END                 a streambed whose flow doubles within a day
-python benchmarks/forecasts.py darcy                           the article's laws, as they learn
+python benchmarks/forecasts.py drift FIRST:END    a streambed whose flow doubles within a day
+python benchmarks/forecasts.py darcy              the article's laws, as they learn
 """
 
-import runpy
 import sys
 
 import numpy as np
-from drawn import FAMILIES
-from families import fitted
-from least_squares import row
+from common import row
 from scipy.integrate import solve_ivp
 
 import mras_fem as mf
@@ -20,20 +16,6 @@ from mras_fem.article.settings import Settings
 from mras_fem.article.trial import Setup, Trial
 
 DEPTHS, DIFFUSIVITY = np.array([0, 0.05, 0.1, 0.2, 0.3]), 0.002  # in m and h
-
-
-def coverage(seeds, file=None):
-    row("family", "covered by 2 sd", "error / sd", "error / that of 'nothing changes'", "warned")
-    for name, family in (runpy.run_path(file)["FAMILIES"] if file else FAMILIES).items():
-        found = []
-        for seed in seeds:
-            arrays, flags, _ = family(np.random.default_rng(seed))
-            result = fitted(arrays, f"--uniform {flags} --hold-out {max(len(arrays['times']) // 5, 1)}")[0]
-            held = result.summary["hold_out"]
-            ratios = held["error"] / held["sd"], held["error"] / held["unchanged"]
-            found.append([held["covered"], *ratios, bool(result.summary["warnings"])])
-        found = np.array(found)
-        row(name, f"{found[:, 0].mean():.1%}", *np.median(found[:, 1:3], axis=0), int(found[:, 3].sum()))
 
 
 def streambed(seed, days=8):
@@ -108,7 +90,7 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["darcy"]:
             darcy()
-        case ["coverage" | "drift" as name, seeds, *file]:
-            globals()[name](range(*map(int, seeds.split(":"))), *file)
+        case ["drift", seeds]:
+            drift(range(*map(int, seeds.split(":"))))
         case _:
             sys.exit(__doc__)

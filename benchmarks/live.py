@@ -8,7 +8,7 @@ import sys
 
 import nbclient
 import nbformat
-from least_squares import row, trial
+from common import row, trial
 
 ROUNDS = 3
 RUNS = {

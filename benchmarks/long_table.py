@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from least_squares import row
+from common import row
 
 import mras_fem as mf
 

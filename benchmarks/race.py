@@ -11,7 +11,7 @@ import sys
 import time
 
 import numpy as np
-from least_squares import row, trial
+from common import row, trial
 from matplotlib.figure import Figure
 from scaling import fresh
 from trials import PIXELS, named

@@ -1,6 +1,5 @@
 """The tables of docs/accuracy.md on sensors. The measured files belong to others, so bring your own copies.
 
-python benchmarks/sensors.py probes                 a map from 64 sensors
 python benchmarks/sensors.py others                 a wall, a shock and an unseen species, from finite volumes
 python benchmarks/sensors.py placement              eight placed sensors against twenty random sets
 python benchmarks/sensors.py scaling                ten times the readings
@@ -18,9 +17,9 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
-from least_squares import identify, row, scores, trial
+from common import identify, row
 from scipy.integrate import solve_ivp
-from trials import TRIALS, heaters
+from trials import heaters
 
 import mras_fem as mf
 
@@ -32,15 +31,6 @@ def positive(*names):
 def report(title, fit):
     print(title, *(f"{name} {value:.4g} ± {sd:.2g};" for name, (value, sd) in fit.estimates.items()), flush=True)
     print(*getattr(fit, "summary", {}).get("warnings", ()), sep="\n", end="\n")
-
-
-def probes():
-    source = Path(__file__).with_name("trials.py")
-    flags = f"--domain 0:1,0:1 --source {source}:heaters --initial-state 0 --boundary zero-flux"
-    row("method", "error", "best possible", "covered", "median sd", "s", "MB")
-    for method in "batch", "online":
-        result, *cost = identify(trial("probes"), f"{flags} --method {method}")
-        row(method, *scores(result, TRIALS["probes"].diffusivity), *cost)
 
 
 def others(cells=400, noise=0.005):
@@ -90,7 +80,7 @@ def others(cells=400, noise=0.005):
 
 
 def placement(noise=0.05):
-    """The plate of `probes` in four quarters of unknown diffusivity, from a uniform guess. Ten draws each."""
+    """The plate of the trial `probes` in four quarters of unknown diffusivity, from a uniform guess. Ten draws each."""
 
     def plate(h):
         corners, sides = [(0, 0), (1, 0), (1, 1), (0, 1)], int(1 / h)
@@ -192,7 +182,7 @@ def flash(path):
 
 if __name__ == "__main__":
     measured = scratch, cells, column, rod, membrane, flash
-    studies = {study.__name__: study for study in (probes, others, placement, scaling, *measured)}
+    studies = {study.__name__: study for study in (others, placement, scaling, *measured)}
     if len(sys.argv) < 2 or sys.argv[1] not in studies:
         sys.exit(__doc__)
     studies[sys.argv[1]](*sys.argv[2:])

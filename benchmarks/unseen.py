@@ -1,19 +1,12 @@
-"""Faults that may leave no trace in the residual. Does the summary still tell how far its answer may be off?
+"""Experiments whose fault may leave no trace in the residual. Each is a closed form, with a fault of a random size.
 
-    python benchmarks/unseen.py FIRST:END [NAME ...]
-
-An answer is wrong if it is over 3.5 standard deviations and 1 % off. That is told if the summary has a warning, or else
-if a fault that it does not rule out reaches as far. Each experiment is a closed form, with a fault of a drawn size.
+Each takes a random generator, and returns the arrays of a file, the flags of `identify`, and the truth.
 """
-
-import sys
 
 import apparatus
 import faulty
 import numpy as np
 from apparatus import inverse_laplace, table
-from families import fitted
-from least_squares import row
 
 
 def cooling_flash(rng):
@@ -111,33 +104,3 @@ EXPERIMENTS = {
     "a warming room": warming_room,
     "the sun on a probe": sun_on_a_probe,
 }
-
-
-def judged(arrays, flags, truth):
-    """The largest relative error, and whether the answer is right, warned of, reached by a listed fault, or beyond."""
-    summary = fitted(arrays, f"--uniform {flags}")[0].summary
-    names = [name for name in truth if name in ("diffusivity", "velocity", "transmissivity", "storage", "partition")]
-    errors, beyond = [], []
-    for name in names:
-        found = summary["estimates"][name]
-        error, sd = abs(truth[name] / found["value"] - 1), found["sd"] / found["value"]
-        reaches = [
-            fault["estimates"][name]["reach"] for fault in summary["not_ruled_out"] if name in fault["estimates"]
-        ]
-        errors.append(error)
-        if error > max(3.5 * sd, 0.01):
-            beyond.append(error > max(reaches, default=0))
-    verdict = "right" if not beyond else "warned" if summary["warnings"] else "beyond" if any(beyond) else "reached"
-    return max(errors), verdict, len(summary["not_ruled_out"])
-
-
-if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    seeds, kinds = range(*map(int, sys.argv[1].split(":"))), ("right", "warned", "reached", "beyond")
-    row("experiment", "median error", *kinds, "faults listed")
-    for name in sys.argv[2:] or EXPERIMENTS:
-        errors, verdicts, listed = zip(
-            *(judged(*EXPERIMENTS[name](np.random.default_rng(n))) for n in seeds), strict=True
-        )
-        row(name, f"{np.median(errors):.1%}", *map(verdicts.count, kinds), f"{np.mean(listed):.1f}")

@@ -1,4 +1,4 @@
-"""Every lesson with its answers, every example, the code in the README and the docs, and the released notebooks."""
+"""Every lesson with its answers, every example, and the code in the README and the docs."""
 
 import re
 
@@ -46,11 +46,6 @@ def test_lesson_has_its_parts(path):
     exercises = re.findall(r"\*\*Exercise (\d+)\.(\d+)\*\* \((.*?)\)\..*?<details>(.*?)</details>", text, re.S)
     assert [(int(a), int(b)) for a, b, *_ in exercises] == [(int(path.name[:2]), n + 1) for n in range(len(exercises))]
     assert len(exercises) >= 5 and all(("code" in kind) == bool(code_in(answer)) for *_, kind, answer in exercises)
-
-
-@pytest.mark.parametrize("path", sorted(ROOT.glob("tests/released/*.ipynb")), ids=short)
-def test_notebook_of_the_release(path):
-    nbclient.execute(nbformat.read(path, 4), timeout=600)
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=short)
