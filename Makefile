@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs notebooks clean
+.PHONY: demo test properties lint docs notebooks clean
 
 demo: .venv/core
 	$(BIN)/mras-fem run darcy --law robust --noise 0.05 --out results/demo --overwrite
@@ -10,6 +10,10 @@ demo: .venv/core
 test: .venv/dev
 	$(BIN)/python -m compileall -q mras_fem
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# The property tests, on many more cases and fresh ones.
+properties: .venv/dev
+	$(BIN)/pytest -n auto -m hypothesis --hypothesis-profile thorough
 
 lint: .venv/dev
 	$(BIN)/ruff check .

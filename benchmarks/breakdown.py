@@ -15,8 +15,8 @@ from mras_fem.article.trial import Setup, Trial
 PARTS = {
     "substitution": ("substitute",),
     "products with A": ("symmetric_product",),
-    "element kernels": ("_apply_tables", "gather", "scatter", "column_dots", "add_scaled", "fused step"),
-    "factorisation": ("_factorise",),
+    "element kernels": ("operator_vectors", "mass_load", "gather", "scatter", "scatter_scaled", "gathered_dots"),
+    "factorisation": ("factorise",),
 }
 
 
@@ -27,15 +27,15 @@ def shares(name):
     frames = [(t, problem.field(u).values) for t, u in benchmark.states(0.001 * n for n in range(120))]
     profile.runcall(mf.Estimator(problem, benchmark.initial_guess, "published").run(frames[:20]).run, frames[20:])
     stats, spent = pstats.Stats(profile), Counter()
-    for (file, _, function), (*_, inclusive, _) in stats.stats.items():
-        spent["fused step" if (file.endswith("fused.py")) else function] += inclusive / stats.total_tt
+    for (_, _, function), (_, _, own, *_) in stats.stats.items():
+        spent[function] += own / stats.total_tt
     found = {part: sum(spent[function] for function in functions) for part, functions in PARTS.items()}
     return found | {"source, model and the rest": 1 - sum(found.values())}
 
 
 def cost(name):
     """Milliseconds a frame over a whole run. The laws take turns frame by frame, so they meet the same machine."""
-    cells = [Settings(name, law, noise=0.05) for law in (mf.PublishedLaw(), "published", "robust")]
+    cells = [Settings(name, law, noise=0.05) for law in (mf.PublishedLaw(smoothing_time=0), "published", "robust")]
     benchmark = cells[0].benchmark()
     setup = Setup(benchmark, benchmark.domain(benchmark.h))
     trials = [Trial(cell, setup) for cell in cells]

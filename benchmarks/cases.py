@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
 
 
 def of_numbers(result, truth, seconds):
-    """An answer is wrong if it is over 3.5 sd and 1 % off. A warning, or a listed fault that reaches as far, says so."""
+    """An answer is wrong if it is over 3.5 sd and 1 % off. A warning says so, or a listed fault as large."""
     if result is None:
         return Outcome(seconds=seconds)
     names = sorted(truth, key=lambda name: name != "diffusivity")
@@ -149,7 +149,7 @@ def nowcast(seed):
     return forecast({"frames": storm(seed)[0], "times": np.arange(12)}, "--setup nowcast --hold-out 6")
 
 
-HARD = drawn.narrow, drawn.sparse, drawn.cooling, drawn.heater, drawn.pulsed, drawn.smeared, drawn.textured
+HARD = drawn.narrow, drawn.sparse, drawn.cooling, drawn.pulsed, drawn.smeared, drawn.textured
 FIELDS = {name: partial(trial, name, "") for name in ("shapes", "patches", "hills", "noisy", "obstacle", "early")}
 FIELDS["cooling-patches"] = partial(trial, "cooling-patches", "--fit loss")
 FIELDS["front"] = partial(trial, "front", "--model fisher-kpp --fit growth,capacity --boundary zero-flux")

@@ -1,4 +1,4 @@
-"""Time one step of the published law beside NGSolve, on the same meshes and data.
+"""Time one step of the published law, without smoothing, beside NGSolve, on the same meshes and data.
 
     pip install ngsolve
     python benchmarks/step.py [NAME ...]
@@ -21,7 +21,7 @@ DT, NOISE, ROUNDS = 1e-3, 0.05, 5
 
 
 def make_case(name):
-    """Our problem on the peer's mesh, the peer's first guess, and a generator of the peer's noisy frames."""
+    """Our problem on the peer's mesh, the peer's initial guess, and a generator of the peer's noisy frames."""
     theirs = peer.make_mesh(*peer.CASES[name][:2])
     mesh = mf.Mesh([v.point for v in theirs.vertices], [[v.nr for v in cell.vertices] for cell in theirs.Elements()])
     scale = abs(mesh.points).max()
@@ -42,7 +42,8 @@ def make_case(name):
 def time_ours(case, preconditioner, steps):
     """Seconds a step, leaving out the first two as the peer does, and the coefficient reached."""
     problem, guess, frames = case
-    estimator, seconds = mf.Estimator(problem, guess, "published", preconditioner=preconditioner), []
+    bare = mf.PublishedLaw(smoothing_time=0)
+    estimator, seconds = mf.Estimator(problem, guess, bare, preconditioner=preconditioner), []
     for t, z in list(frames(steps)):
         start = time.perf_counter()
         estimator.update(t, z)

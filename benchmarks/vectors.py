@@ -32,14 +32,14 @@ def measure(kind):
 
     if kind == "plain":
         exec(PLAIN, vars(vectors))
-    from least_squares import row
+    from common import row
 
     import mras_fem as mf
     from mras_fem.solvers.preconditioners import Factor
     from mras_fem.solvers.solver import Solver
 
     forms = mf.Problem(mf.Mesh.disk((0, 0), 3.14, 0.1), mf.Darcy()).forms
-    matrix = Solver(forms.combination(1.0, 1.0))._matrix
+    matrix = Solver(forms.combination(1.0, 1.0))._A
     double, single, b = Factor(matrix), Factor(matrix), matrix.diagonal()
     single.round()
     tasks = partial(Factor, matrix), partial(double, b), partial(single, b)

@@ -11,6 +11,7 @@ CONTENTS = {
         "docs/your-data",
         "docs/sensors",
         "docs/models",
+        "docs/own-law",
         "docs/bodies",
         "docs/instrument",
         "docs/suspects",
@@ -19,8 +20,15 @@ CONTENTS = {
         "docs/many-recordings",
         "docs/studies",
     ],
-    "Methods": ["docs/method", "docs/robust-law", "docs/least-squares", "docs/accuracy", "docs/performance"],
-    "Reference": ["docs/command-line", "docs/api", "docs/reference", "docs/results", "docs/code"],
+    "Methods": [
+        "docs/finite-elements",
+        "docs/method",
+        "docs/robust-law",
+        "docs/least-squares",
+        "docs/accuracy",
+        "docs/performance",
+    ],
+    "Reference": ["docs/command-line", "docs/api", "docs/reference", "docs/results", "docs/code", "CHANGELOG"],
 }
 
 project = html_title = "mras-fem"
@@ -30,8 +38,8 @@ html_theme, html_copy_source, smartquotes = "furo", False, False  # smart quotes
 
 # The source folder is the project's root, so that a link works alike in the plain files and in the manual.
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "notebooks/*.md", "notebooks/*.ipynb"]
-include_patterns += ["mras_fem/**.py", "examples/*.py"]
+include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "docs/*.rst", "notebooks/*.md", "notebooks/*.ipynb"]
+include_patterns += ["mras_fem/**.py", "examples/*.py", "tests/*/test_properties.py", "tests/*/test_operator.py"]
 source_suffix = {".md": "myst-nb", ".ipynb": "myst-nb", ".py": "myst-nb", ".rst": "restructuredtext"}
 
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3

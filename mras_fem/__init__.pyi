@@ -9,6 +9,7 @@ from .errors import ConvergenceError as ConvergenceError
 from .errors import DivergenceError as DivergenceError
 from .errors import InputError as InputError
 from .errors import RunError as RunError
+from .estimator import Estimator as Estimator
 from .fitting.batch import BatchFit as BatchFit
 from .fitting.placement import expected_errors as expected_errors
 from .fitting.placement import place_sensors as place_sensors
@@ -24,10 +25,11 @@ from .io.reading import read_recording as read_recording
 from .io.recording import Recording as Recording
 from .io.results.paraview import export_paraview as export_paraview
 from .io.results.result import Result as Result
+from .least_squares.law import LeastSquaresLaw as LeastSquaresLaw
 from .mesh.mesh import Mesh as Mesh
 from .mras.checking import check as check
-from .mras.estimator import Estimator as Estimator
-from .mras.least_squares.law import LeastSquaresLaw as LeastSquaresLaw
+from .mras.law import Law as Law
+from .mras.law import LawState as LawState
 from .mras.published import PublishedLaw as PublishedLaw
 from .mras.robust.law import RobustLaw as RobustLaw
 from .mras.stopping import StoppingRule as StoppingRule
@@ -49,6 +51,7 @@ from .problems.walls import Flux as Flux
 from .problems.walls import Open as Open
 from .problems.walls import Robin as Robin
 from .setups.catalogue import identify_setup as identify_setup
+from .solvers.cg import conjugate_gradients as conjugate_gradients
 from .workflow.identify import identify as identify
 
 __version__: str

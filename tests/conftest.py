@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, settings  # noqa: E402
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=15, suppress_health_check=list(HealthCheck)
 )
+settings.register_profile("thorough", settings.get_profile("seeded"), derandomize=False, max_examples=500)
 settings.load_profile("seeded")
 
 

@@ -12,6 +12,11 @@ import mras_fem as mf
 HERE = Path(__file__).parent
 
 
+def all_of(field):
+    """Without the grey of what has not settled."""
+    return mf.Field(field.space, field.values)
+
+
 def overview():
     """The README's own program, stopped now and then."""
 
@@ -27,7 +32,7 @@ def overview():
     axes, scale = figure.subplots(1, 5, sharex=True, sharey=True), {"vmin": 0.7, "vmax": 2.2}
     for ax, count in zip(axes, (20, 100, 400, 2000), strict=False):
         estimator.run(islice(camera, count - estimator.frames))
-        estimator.parameter.plot(ax, title=f"after {count} frames", **scale)
+        all_of(estimator.parameter).plot(ax, title=f"after {count} frames", **scale)
     mf.Field(estimator.parameter.space, mf.Truth(plate, truth).means).plot(axes[4], title="the truth", **scale)
     print(estimator.parameter(0.4, 0.55), estimator.parameter(0.9, 0.1))
     for ax in axes:
@@ -44,7 +49,8 @@ def laws():
         scale = {"vmin": truth.min(), "vmax": truth.max()}
         mf.Field(results[0].parameter.space, truth).plot(top, title=f"{name}: the truth", **scale)
         for ax, result in zip(below, results, strict=True):
-            result.parameter.plot(ax, title="{law}: error {parameter_error:.3f}".format(**result.summary), **scale)
+            title = "{law}: error {parameter_error:.3f}".format(**result.summary)
+            all_of(result.parameter).plot(ax, title=title, **scale)
     return figure
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ..problems.model import Model
 from ..problems.problem import Problem
 from ..problems.simulation import manufactured_source, simulate
 from ..problems.sources import SeparableSource, Source
+from ..problems.unknowns import by_unknown
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,38 @@ class Benchmark:
         """The same simulation with another truth, a matrix [y, x] of cells that fill the unit square."""
         y, x = ((np.arange(size) + 0.5) / size for size in matrix.shape)
         return replace(self, coefficient=PixelGrid(x, y).function(matrix, degree=0))
+
+
+@dataclass(frozen=True)
+class OwnBenchmark:
+    """A user's problem with a known answer.
+
+    So that no law is tested on data of its own making, they come from P4 elements and steps of second order.
+    """
+
+    given: Problem
+    truth: Any
+    initial_state: Any
+    initial_guess = exact_state = None
+
+    @property
+    def coefficient(self) -> Any:
+        """The truth of the first unknown."""
+        names = list(self.given.unknowns)
+        return by_unknown(names, self.truth)[names[0]]
+
+    def domain(self, h: None) -> Mesh:
+        """The problem's mesh."""
+        return self.given.mesh
+
+    def problem(self, mesh: Mesh) -> Problem:
+        """The problem, which has its mesh already."""
+        return self.given.copy()
+
+    def states(self, times: Iterator[float]) -> Iterator[tuple[float, Field]]:
+        """The clean state at each time."""
+        start = self.initial_state if callable(self.initial_state) else self.given.field(self.initial_state)
+        return simulate(self.given.on(self.given.mesh, order=4), self.truth, start, times, order=2)
 
 
 def darcy() -> Benchmark:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, as_completed
 from itertools import product
 from pathlib import Path
+from pickle import PicklingError
 from typing import Any
 
 from tqdm import tqdm
@@ -13,7 +14,7 @@ from tqdm import tqdm
 from ..errors import DivergenceError, InputError, RunError
 from ..io.files import PathName, atomically, writable_folder
 from ..io.results.archive import FORMAT_VERSION
-from ..io.results.plain import plain, to_json
+from ..io.results.plain import to_json
 from .settings import Settings
 from .trial import Setup, Trial
 
@@ -34,23 +35,25 @@ def study(
     ----------
     grid : settings of `run_benchmark`, in which each list is an axis; or several such dictionaries
     executor : any from concurrent.futures, or a Dask client's. By default the cells run here, in turn.
-    out : a folder in which finished cells are kept, and found again. Only this process writes there.
+    out : a folder in which finished cells are kept, and found again. Only this process writes there. A cell
+        with a law, a problem or a function of your own is always run anew, since its code may have changed.
     """
     cells = [Settings.of(cell) for cell in expand(grid)]
-    keys = [_key(cell) for cell in cells]
+    keys = [_key(cell) or str(number) for number, cell in enumerate(cells)]
     folder = None if out is None else writable_folder(Path(out, "cells"))
-    found = {key: stored for key in keys if folder and (stored := _load(folder / f"{key}.json"))}
+    files = {key: folder / f"{key}.json" for key, cell in zip(keys, cells, strict=True) if folder and _key(cell)}
+    found = {key: stored for key, file in files.items() if (stored := _load(file))}
     missing = {key: cell for key, cell in zip(keys, cells, strict=True) if key not in found}
+    key_of = {cell: key for key, cell in missing.items()}
     shown = None if progress else True
     with tqdm(total=len(found) + len(missing), initial=len(found), unit=" cells", leave=False, disable=shown) as bar:
         for group, outcomes in _run(_groups(missing.values()), executor):
             for cell, outcome in zip(group, outcomes, strict=True):
-                found[_key(cell)] = outcome
-                if folder:
-                    with atomically(folder / f"{_key(cell)}.json") as path:
-                        path.write_text(
-                            to_json({"format_version": FORMAT_VERSION, "settings": cell, "outcome": outcome})
-                        )
+                found[key_of[cell]] = outcome
+                if key_of[cell] in files:
+                    content = {"format_version": FORMAT_VERSION, "settings": cell.described(), "outcome": outcome}
+                    with atomically(files[key_of[cell]]) as path:
+                        path.write_text(to_json(content))
             bar.update(len(group))
     return [_row(cell) | found[key] for key, cell in zip(keys, cells, strict=True)]
 
@@ -80,6 +83,11 @@ def run_group(cells: Sequence[Settings]) -> list[Row]:
                 failures[trial] = str(error)
         if len(failures) == len(trials):
             break
+    for trial in trials:
+        try:
+            trial.estimator.loop.require_no_runaway()
+        except DivergenceError as error:
+            failures.setdefault(trial, str(error))
     lost = {"parameter_error": None, "state_error": None}
     return [
         trial.summary()
@@ -99,27 +107,37 @@ def _run(groups: list[list[Settings]], executor: Executor | None) -> Iterator[tu
             yield futures[future], future.result()
     except BrokenExecutor as error:
         raise RunError("a worker process died, perhaps for lack of memory; run the study again to go on") from error
+    except (PicklingError, AttributeError) as error:
+        if "pickle" not in str(error).lower() and not isinstance(error, PicklingError):
+            raise
+        raise InputError(f"a cell cannot be sent to another process ({error}); use def at the top of a file") from error
     finally:
         for future in futures:
             future.cancel()
 
 
 def _groups(cells: Iterable[Settings]) -> list[list[Settings]]:
-    """Cells with one simulated truth form a group. The dearest come first, so that the workers end together."""
-    shared: dict[str, list[Settings]] = {}
+    """Cells with one simulated truth form a group. The longest come first, so that the workers end together."""
+    shared: dict[Any, list[Settings]] = {}
     for cell in cells:
-        truth = cell if cell.benchmark().exact_state else [cell.problem, cell.dt, cell.t_end, cell.coefficient]
-        shared.setdefault(to_json(truth), []).append(cell)
+        truth: Any = to_json([cell.problem, cell.coefficient])
+        if cell.is_own:
+            truth = id(cell.problem), id(cell.coefficient), id(cell.initial_state)
+        elif cell.benchmark().exact_state:  # a formula costs nothing, so each cell can go to another worker
+            truth = id(cell)
+        shared.setdefault((truth, cell.dt, cell.t_end), []).append(cell)
     groups = [same[n : n + LARGEST_GROUP] for same in shared.values() for n in range(0, len(same), LARGEST_GROUP)]
-    return sorted(groups, key=lambda group: -sum(cell.steps / cell.h**2 for cell in group))
+    return sorted(
+        groups, key=lambda group: -sum(cell.steps / (cell.h or cell.problem.mesh.spacing) ** 2 for cell in group)
+    )
 
 
-def _key(cell: Settings) -> str:
-    if callable(cell.initial_guess) or callable(getattr(cell.law, "linearisation_point", None)):
-        raise InputError(
-            "a study stores its settings and sends them to workers, so they must be numbers, not functions"
-        )
-    return f"{cell.problem}-{hashlib.sha256(to_json(cell).encode()).hexdigest()[:16]}"
+def _key(cell: Settings) -> str | None:
+    """The name under which a cell is kept. One that holds the user's own code has none."""
+    has_function = callable(cell.initial_guess) or callable(getattr(cell.law, "linearisation_point", None))
+    if cell.is_own or has_function or not type(cell.law).__module__.startswith("mras_fem."):
+        return None
+    return f"{cell.problem}-{hashlib.sha256(to_json(cell.described()).encode()).hexdigest()[:16]}"
 
 
 def _load(path: Path) -> Row | None:
@@ -131,5 +149,5 @@ def _load(path: Path) -> Row | None:
 
 
 def _row(cell: Settings) -> Row:
-    settings = plain(cell)
+    settings = cell.described()
     return settings | {"law": settings["law"].pop("name"), "law_settings": settings["law"]}

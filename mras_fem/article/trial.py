@@ -8,10 +8,10 @@ import numpy as np
 from ..arrays import Array, SpaceFunction
 from ..assembly.field import Field
 from ..assembly.sampling import OVERHANG, Truth
+from ..estimator import Estimator
 from ..instruments.noise import Noise
 from ..mesh.mesh import Mesh
-from ..mras.estimator import Estimator
-from .benchmarks import Benchmark
+from .benchmarks import Benchmark, OwnBenchmark
 from .settings import Settings
 
 WARM_UP = 3  # frames that are not timed, since they compile and factorise
@@ -20,7 +20,7 @@ WARM_UP = 3  # frames that are not timed, since they compile and factorise
 class Setup:
     """A benchmark on one mesh. Any number of trials can share it."""
 
-    def __init__(self, benchmark: Benchmark, mesh: Mesh) -> None:
+    def __init__(self, benchmark: Benchmark | OwnBenchmark, mesh: Mesh) -> None:
         self.benchmark = benchmark
         self.problem = benchmark.problem(mesh)
         self.truth = Truth(mesh, benchmark.coefficient)
@@ -28,7 +28,7 @@ class Setup:
 
     def nodal_values(self, state: Field | SpaceFunction) -> Array:
         """The clean state at this mesh's nodes, shape (size,)."""
-        if not isinstance(state, Field):
+        if not isinstance(state, Field) or state.mesh is self.problem.mesh:
             return self.problem.field(state).values
         if self._from_fine is None:
             self._from_fine = state.space.evaluation_matrix(self.problem.space.nodes, OVERHANG)
@@ -48,7 +48,7 @@ class Trial:
 
     def take(self, t: float, clean: Array) -> None:
         """One frame."""
-        z = self.noise(clean)
+        z = self.noise(Field(self.setup.problem.space, clean))
         start = time.perf_counter()
         self.estimator.update(t, z)
         seconds = time.perf_counter() - start

@@ -23,6 +23,7 @@ class BoundaryForms:
     def __init__(self, forms: Forms, edges: Array) -> None:
         self.edges = edges
         self._forms = forms
+        self._others: dict[Forms, BoundaryForms] = {}
         space = forms.space
         mesh = forms.space.mesh
         owners, sides = np.nonzero(np.isin(mesh.triangle_edges, edges))
@@ -38,6 +39,15 @@ class BoundaryForms:
         self._basis = space.tiled(np.array(list(map(space.element.basis, on_sides)))[sides].transpose(1, 2, 0))
         self.owners = np.concatenate([owners + copy * len(mesh.areas) for copy in range(space.copies)])
 
+    def in_space_of(self, forms: Forms) -> "BoundaryForms":
+        """The same edges in another space on this mesh."""
+        if forms is self._forms:
+            return self
+        if forms not in self._others:
+            self._others[forms] = BoundaryForms(forms, self.edges)
+            self._others[forms].weights = self.weights
+        return self._others[forms]
+
     def at_points(self, local: Array) -> Array:
         """Σ_j u_j φ_j. (n, m) -> (p, b)."""
         return np.einsum("pib,ib->pb", self._basis, local[:, self.owners])
@@ -46,9 +56,9 @@ class BoundaryForms:
         """∂²u/∂n², the second derivative across the edges. (n, m) -> (p, b)."""
         return np.einsum("pib,ib->pb", self._curvatures, local[:, self.owners])
 
-    def add_moments(self, moments: Array, values: Array) -> None:
-        """Add ∫ f φ_i along each edge to the moments of its triangle."""
-        np.add.at(moments[:-1].T, self.owners, np.einsum("pb,pib->bi", self.weights * values, self._basis))
+    def add_vectors(self, vectors: Array, values: Array) -> None:
+        """Add ∫ f φ_i along each edge to the element vectors of its triangle."""
+        np.add.at(vectors[:-1].T, self.owners, np.einsum("pb,pib->bi", self.weights * values, self._basis))
 
     def mass_matrix(self, coefficient: Array) -> csr_array:
         """∫ c φ_i φ_j along the edges, in the pattern of the space's other matrices."""

@@ -1,5 +1,6 @@
 """Fields: members of a space, which evaluate and draw themselves."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -21,11 +22,11 @@ class Field:
     """u = Σ_i values_i φ_i. For order 0 there is one value a triangle, in the mesh's order.
 
     `determinacy`, one number from 0 to 1 a triangle, says how far the data support an estimate. Where it is low,
-    `plot` shows grey.
+    `plot` shows grey. It may be given as a function, which is called when it is first needed.
     """
 
-    def __init__(self, space: Space, values: Any, determinacy: Array | None = None) -> None:
-        self.space, self.determinacy = space, determinacy
+    def __init__(self, space: Space, values: Any, determinacy: Array | Callable[[], Array] | None = None) -> None:
+        self.space, self._determinacy = space, determinacy
         self.values = real_array("a field's values", values)
         if self.values.shape != (space.size,):
             raise InputError(f"a field in {space} needs {space.size} values, not an array of shape {self.values.shape}")
@@ -37,6 +38,16 @@ class Field:
         """In a notebook: a picture of each species."""
         titles = self.space.species if self.space.copies > 1 else [repr(self)]
         return png([partial(part.plot, title=title) for part, title in zip(self.parts, titles, strict=True)])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_determinacy": self.determinacy}
+
+    @property
+    def determinacy(self) -> Array | None:
+        """From 0 to 1 on each cell, or None for a field that is no estimate."""
+        if callable(self._determinacy):
+            self._determinacy = self._determinacy()
+        return self._determinacy
 
     @property
     def mesh(self) -> Mesh:

@@ -1,4 +1,4 @@
-"""Integrals over a space: matrices, and the moments of a function.
+"""Integrals over a space: matrices, and the element vectors of a function.
 
 Every integral over a triangle is a table, computed once on the reference triangle, times a few numbers that describe
 the triangle. For the mass that number is the area. For the stiffness, with J the Jacobian of the map from the reference
@@ -6,25 +6,30 @@ triangle, it is the metric G = area · J⁻¹ J⁻ᵀ:
 
     ∫ ∇φ_i · ∇φ_j = G_11 mean(∂ξφ_i ∂ξφ_j) + G_12 mean(∂ξφ_i ∂ηφ_j + ∂ηφ_i ∂ξφ_j) + G_22 mean(∂ηφ_i ∂ηφ_j)
 
-The *moments* of a function f are an array (n + 1, m). Row i < n holds ∫ f φ_i on each triangle, and the last row holds
-∫ f. They test f against the state's basis and against the piecewise constants at once.
+The *element vectors* of a function f are an array (n + 1, m). Row i < n holds ∫ f φ_i on each triangle, and the last
+row holds ∫ f. They test f against the state's basis and against the piecewise constants at once.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Array
 from . import kernels
+from .coupling import CouplingMatrix
 from .quadrature import Rule, triangle_rule
 from .space import Space
+
+_NONE = np.empty((0, 0))
 
 
 class Forms:
     """The integrals of one space, with n basis functions and p quadrature points on each of m triangles.
 
-    A coefficient is a number, one value a triangle (m,), or one value a quadrature point (p, m). Moments can be
+    A coefficient is a number, one value a triangle (m,), or one value a quadrature point (p, m). Element vectors can be
     added in place to an array `add_to`, which saves passes through memory.
     """
 
@@ -48,21 +53,18 @@ class Forms:
         self._mass_terms = _products(weights, phi, phi)[None]
         self._stiffness_terms = np.array([_products(weights, slopes[r], slopes[s]) for r, s in pairs])
 
-        # The tables of the moments. The last row of the diffusion's is the mean of -Δφ_j, split like the metric.
+        # The tables of the element vectors. The diffusion's last row is the mean of -Δφ_j, split like the metric.
         self._function_table = np.vstack([phi.T * weights, weights])[None].copy()
         self._field_table = self._function_table @ phi
         curvature = -weights @ np.array([element.basis(points, *(axes[r] + axes[s])) for r, s in pairs])
         self._diffusion_table = np.concatenate([self._stiffness_terms.sum(axis=1), curvature[:, None]], axis=1)
+        self._tables = self._field_table, self._function_table, self._diffusion_table, self.areas, self._metric
+        self._sizes = (0,) * phi.shape[1], (0,) * len(weights), (0,) * len(pairs)
 
     @cached_property
     def points(self) -> tuple[Array, ...]:
         """x, and y if there is one, of the quadrature points, each (p, m)."""
         return self.space.mesh.map_points(self.rule.points)
-
-    @property
-    def tables(self) -> tuple[Array, ...]:
-        """For a kernel: those of a field's, a function's and the diffusion's moments, the areas, and the metric."""
-        return self._field_table, self._function_table, self._diffusion_table, self.areas, self._metric
 
     def at_points(self, local: Array) -> Array:
         """Σ_j u_j φ_j at the quadrature points. (n, m) -> (p, m)."""
@@ -72,28 +74,45 @@ class Forms:
         """Π f, the mean over each triangle of a function given at the quadrature points. (p, m) -> (m,)."""
         return np.einsum("p,pt->t", self.rule.weights, self.spread(values))
 
-    def moments(self, values: Array | float, add_to: Array | None = None, times: Array | None = None) -> Array:
-        """The moments of a function given at the quadrature points, `times` (m,) if given. (p, m) -> (n + 1, m)."""
-        weights = self.areas if times is None else times * self.areas
-        return kernels.apply_tables(self._function_table, weights[None], self.spread(values), add_to)
+    def element_vectors(self, values: Array | float, add_to: Array | None = None) -> Array:
+        """Those of a function given at the quadrature points. (p, m) -> (n + 1, m)."""
+        return kernels.apply_tables(self._function_table, self.areas[None], self.spread(values), add_to)
 
-    def field_moments(self, local: Array) -> Array:
-        """The moments of Σ_j u_j φ_j. (n, m) -> (n + 1, m)."""
-        return kernels.apply_tables(self._field_table, self.areas[None], local)
+    def mass_vectors(self, local: Array, c: Array | float = 1.0, add_to: Array | None = None) -> Array:
+        """The element vectors of c Σ_j u_j φ_j. (n, m) -> (n + 1, m)."""
+        if np.ndim(c) == 2:
+            return self.element_vectors(c * self.at_points(local), add_to)
+        return kernels.apply_tables(self._field_table, (c * self.areas)[None], local, add_to)
 
-    def diffusion_moments(self, local: Array, k: Array | float = 1.0, add_to: Array | None = None) -> Array:
-        """The moments of -k Δu: ∫ k ∇u · ∇φ_i, and -∫ k Δu in the last row. (n, m) and k (m,) -> (n + 1, m)."""
-        return kernels.apply_tables(self._diffusion_table, k * self._metric, local, add_to)
+    def diffusion_moments(self, local: Array, k: Array | float = 1.0) -> Array:
+        """The element vectors of -k Δu: ∫ k ∇u · ∇φ_i, and -∫ k Δu in the last row. (n, m) and k (m,) -> (n + 1, m)."""
+        return kernels.apply_tables(self._diffusion_table, k * self._metric, local)
 
-    def pair(self, moments: Array, local: Array) -> Array:
-        """∫ f v over each triangle, from the moments of f and the local values of v. -> (m,)."""
-        return kernels.column_dots(moments, local)
+    def operator_vectors(
+        self, u: Array, rate: Array | None, sets: Sequence[tuple[Any, Any, Any]], g: Array | None = None
+    ) -> Array:
+        """The element vectors (S, n + 1, m) of storage · u_t - div(k ∇u) + r, for S sets (k, storage, r) at once.
 
-    def coupling_matrix(self, moments: Array) -> csr_array:
+        k and the storage are constant on each cell, and r may be None. `g` is subtracted from the first set's vectors.
+        """
+        k, storage = np.empty((2, len(sets), len(self.areas)))
+        for row, (own_k, own_storage, _) in enumerate(sets):
+            k[row], storage[row] = own_k, own_storage
+        r = tuple([_NONE if values is None else self.spread(values) for _, _, values in sets])
+        rate, g = _NONE if rate is None else rate, _NONE if g is None else g
+        return kernels.operator_vectors(self._tables, self._sizes, u, rate, k, storage, r, g)
+
+    def mass_load(self, u: Array, factor: float, vectors: Array) -> Array:
+        """M u + factor · ∫ f φ_i, for nodal values u and the element vectors of f. -> (size,)."""
+        return kernels.mass_load(self._field_table, self._sizes[0], self.areas, self.space.dofs, u, factor, vectors)
+
+    def pair(self, vectors: Array, local: Array) -> Array:
+        """∫ f v over each triangle, from the element vectors of f and the local values of v. -> (m,)."""
+        return kernels.column_dots(vectors, local)
+
+    def coupling_matrix(self, vectors: Array) -> csr_array:
         """B_it = ∫ f φ_i over triangle t: it takes a piecewise constant q to the load of q f. Shape (size, m)."""
-        dofs = self.space.dofs
-        triangles = np.broadcast_to(np.arange(dofs.shape[1]), dofs.shape)
-        return csr_array((moments[:-1].ravel(), (dofs.ravel(), triangles.ravel())), (self.space.size, dofs.shape[1]))
+        return CouplingMatrix(self.space, vectors[None]).tocsr()
 
     def mass_matrix(self, coefficient: Array | float = 1.0) -> csr_array:
         """M_ij = ∫ c φ_i φ_j. All the matrices of a space share one pattern, so their `data` can be added."""
@@ -122,7 +141,7 @@ class Forms:
     def norm(self, values: Array) -> float:
         """The L² norm √(uᵀ M u) of nodal values (size,)."""
         local = self.space.gather(values)
-        return float(np.sqrt(self.pair(self.field_moments(local), local).sum()))
+        return float(np.sqrt(self.pair(self.mass_vectors(local), local).sum()))
 
     def assemble(self, tables: Array, weights: Array) -> csr_array:
         """The matrix to which triangle t adds Σ_c weights[c, t] tables[c]. Shapes (c, n, n) and (c, m)."""
@@ -157,7 +176,9 @@ class Forms:
     def spread(self, values: Array | float) -> Array:
         """A coefficient at every quadrature point, (p, m)."""
         shape = (len(self.rule.weights), len(self.areas))
-        return np.ascontiguousarray(values if np.shape(values) == shape else np.full(shape, values), dtype=float)
+        return np.ascontiguousarray(
+            values if getattr(values, "shape", ()) == shape else np.full(shape, values), dtype=float
+        )
 
     def _matrix(self, terms: Array, geometry: Array, coefficient: Array | float) -> csr_array:
         if np.ndim(coefficient) == 2:

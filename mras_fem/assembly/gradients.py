@@ -27,7 +27,11 @@ class Gradients:
     def __init__(self, forms: Forms, slopes: Array | None = None) -> None:
         self.forms, (points, weights), element = forms, forms.rule, forms.space.element
         self._slopes = element.slopes(points) if slopes is None else slopes  # ∂_r φ_j: (d, p, n)
-        self._tests = np.einsum("p,rpi->irp", weights, self._slopes).reshape(self._slopes.shape[-1], -1)
+        tests = np.einsum("p,rpi->irp", weights, self._slopes)
+        # The divergence of a field that is known at the points is taken to be that of the nearest polynomial.
+        roots = np.sqrt(weights)
+        divergence = weights @ element.slopes(points) @ np.linalg.pinv(roots[:, None] * element.basis(points)) * roots
+        self._tests = np.concatenate([tests, -divergence[None]]).reshape(len(tests) + 1, -1)
         self._advection_terms = np.einsum("p,pi,rpj->rpij", weights, element.basis(points), self._slopes)
         self._inverse = forms.space.tiled(forms.space.mesh.inverse_jacobians)  # ∂ξ_r/∂x_d
 
@@ -44,7 +48,7 @@ class Gradients:
         return np.einsum("rdt,rpt->dpt", self._inverse, self._slopes @ local)
 
     def tested(self, vectors: Array) -> Array:
-        """∫ vectors · ∇φ_i on each triangle. (d, p, m) -> (n, m)."""
+        """The element vectors of -div(vectors), whose first n rows are ∫ vectors · ∇φ_i. (d, p, m) -> (n + 1, m)."""
         return self._tests @ self._on_reference(vectors)
 
     def stiffness_matrix(self, k: Array) -> csr_array:

@@ -4,6 +4,8 @@ The last axis of a local array runs over the m triangles. So a coefficient of sh
 the innermost loops below run along memory, several triangles to a vector instruction.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
@@ -42,11 +44,31 @@ def scatter_columns(local: Array, rows: Array, columns: Array, total: Array) -> 
 
 
 @kernel
-def add_scaled(total: Array, weight: Array, a: Array, less: Array) -> None:
-    """total[i, t] += weight[t] a[i, t] - less[i, t], in one pass and with no temporary array."""
-    for i in range(total.shape[0]):
-        for t in range(total.shape[1]):
-            total[i, t] += weight[t] * a[i, t] - less[i, t]
+def scatter_scaled(vectors: Array, q: Array, dofs: Array, size: int) -> Array:
+    """total[dofs[i, t]] += Σ_j q[j, cell of t] vectors[j, i, t], with q flat. Every species has a copy of the cells."""
+    total, cells = np.zeros(size), len(q) // len(vectors)
+    for j in range(len(vectors)):
+        weights = q[j * cells : (j + 1) * cells]
+        for first in range(0, dofs.shape[1], cells):
+            for i in range(len(dofs)):
+                nodes, entries = dofs[i, first : first + cells], vectors[j, i, first : first + cells]
+                for c in range(cells):
+                    total[nodes[c]] += weights[c] * entries[c]
+    return total
+
+
+@kernel
+def gathered_dots(vectors: Array, factor: float, values: Array, dofs: Array, cells: int) -> Array:
+    """out[j, cell of t] += factor Σ_i vectors[j, i, t] values[dofs[i, t]], the transpose of scatter_scaled."""
+    out = np.zeros(len(vectors) * cells)
+    for j in range(len(vectors)):
+        sums = out[j * cells : (j + 1) * cells]
+        for first in range(0, dofs.shape[1], cells):
+            for i in range(len(dofs)):
+                nodes, entries = dofs[i, first : first + cells], vectors[j, i, first : first + cells]
+                for c in range(cells):
+                    sums[c] += factor * entries[c] * values[nodes[c]]
+    return out
 
 
 def apply_tables(tables: Array, weights: Array, local: Array, out: Array | None = None) -> Array:
@@ -68,12 +90,85 @@ def _apply_tables(tables: Array, weights: Array, local: Array, out: Array, is_ne
         for c in range(tables.shape[0]):
             adds = c > 0 or not is_new
             for i in range(tables.shape[1]):
-                entries = tables[c, i]
                 for t in range(np.uint64(start), np.uint64(min(start + BLOCK, m))):
-                    total = 0.0
-                    for j in range(len(rows)):
-                        total += entries[j] * local[j, t]
-                    out[i, t] = (out[i, t] if adds else 0.0) + weights[c, t] * total
+                    out[i, t] = (out[i, t] if adds else 0.0) + weights[c, t] * _row(tables, c, i, local, t, rows)
+
+
+@kernel
+def operator_vectors(
+    tables: tuple[Array, ...],
+    sizes: tuple[tuple, tuple, tuple],
+    u: Array,
+    rate: Array,
+    k: Array,
+    storage: Array,
+    r: tuple[Array, ...],
+    g: Array,
+) -> Array:
+    """The element vectors (S, n + 1, m) of storage · u_t - div(k ∇u) + r, for S sets of coefficients in one pass.
+
+    An array that has no rows stands for zero.
+
+    Parameters
+    ----------
+    tables : those of the mass, of a function and of the diffusion; the areas; and the metric
+    sizes : tuples as long as a cell has nodes, quadrature points and entries of its metric
+    u, rate : (n, m)
+    k, storage : (S, m)
+    r : S arrays (p, m)
+    g : element vectors to subtract from the first set's
+    """
+    mass_table, function_table, diffusion_table, areas, metric = tables
+    nodes, points, pairs = sizes
+    m = len(areas)
+    out = np.empty((len(k), len(nodes) + 1, m))
+    diffusion, mass = np.empty(BLOCK), np.zeros(BLOCK)
+    # Cell t is number b of its block. Unsigned numbers spare a test for negative ones.
+    for start in range(0, m, BLOCK):
+        first, count, none = np.uint64(start), np.uint64(min(BLOCK, m - start)), np.uint64(0)
+        for i in range(len(nodes) + 1):
+            for b in range(count):
+                total = 0.0
+                for c in range(len(pairs)):
+                    total += metric[c, first + b] * _row(diffusion_table, c, i, u, first + b, nodes)
+                diffusion[b] = total
+            for b in range(count if len(rate) else none):
+                mass[b] = areas[first + b] * _row(mass_table, 0, i, rate, first + b, nodes)
+            for s in range(len(k)):
+                for b in range(count):
+                    out[s, i, first + b] = k[s, first + b] * diffusion[b] + storage[s, first + b] * mass[b]
+                values = r[s]
+                for b in range(count if len(values) else none):
+                    out[s, i, first + b] += areas[first + b] * _row(function_table, 0, i, values, first + b, points)
+            for b in range(count if len(g) else none):
+                out[0, i, first + b] -= g[i, first + b]
+    return out
+
+
+@kernel
+def mass_load(table: Array, nodes: tuple, areas: Array, dofs: Array, u: Array, factor: float, vectors: Array) -> Array:
+    """M u + factor · (the assembled element vectors), cell by cell. (size,) and (n + 1, m) -> (size,)."""
+    load, local, row = np.zeros(len(u)), np.empty((len(nodes), BLOCK)), np.empty(BLOCK)
+    for start in range(0, len(areas), BLOCK):
+        first, count = np.uint64(start), np.uint64(min(BLOCK, len(areas) - start))
+        for i in range(len(nodes)):
+            for b in range(count):
+                local[i, b] = u[dofs[i, first + b]]
+        for i in range(len(nodes)):
+            for b in range(count):
+                row[b] = areas[first + b] * _row(table, 0, i, local, b, nodes) + factor * vectors[i, first + b]
+            for b in range(count):
+                load[dofs[i, first + b]] += row[b]
+    return load
+
+
+@kernel
+def _row(tables: Array, c: int, i: int, local: Array, t: Any, columns: tuple) -> float:
+    """Σ_j tables[c, i, j] local[j, t]."""
+    total = 0.0
+    for j in range(len(columns)):
+        total += tables[c, i, j] * local[j, t]
+    return total
 
 
 @kernel
@@ -133,20 +228,20 @@ def apply_to_states(tables: Array, offsets: Array, nodes: Array, states: Array) 
 
 
 @kernel
-def scatter_stages(moments: Array, dofs: Array, factors: Array, columns: Array, loads: Array) -> None:
-    """loads[s, dofs[i, t], columns[t]] += factors[t] moments[s, i, t]."""
-    for s in range(len(moments)):
+def scatter_stages(vectors: Array, dofs: Array, factors: Array, columns: Array, loads: Array) -> None:
+    """loads[s, dofs[i, t], columns[t]] += factors[t] vectors[s, i, t]."""
+    for s in range(len(vectors)):
         for i in range(dofs.shape[0]):
             for t in range(dofs.shape[1]):
-                loads[s, dofs[i, t], columns[t]] += factors[t] * moments[s, i, t]
+                loads[s, dofs[i, t], columns[t]] += factors[t] * vectors[s, i, t]
 
 
 @kernel
-def pair_stages(moments: Array, dofs: Array, states: Array) -> Array:
-    """out[t] = Σ_s Σ_i moments[s, i, t] states[s, dofs[i, t]], the transpose of scatter_stages."""
+def pair_stages(vectors: Array, dofs: Array, states: Array) -> Array:
+    """out[t] = Σ_s Σ_i vectors[s, i, t] states[s, dofs[i, t]], the transpose of scatter_stages."""
     out = np.zeros(dofs.shape[1])
-    for s in range(len(moments)):
+    for s in range(len(vectors)):
         for i in range(dofs.shape[0]):
             for t in range(dofs.shape[1]):
-                out[t] += moments[s, i, t] * states[s, dofs[i, t]]
+                out[t] += vectors[s, i, t] * states[s, dofs[i, t]]
     return out

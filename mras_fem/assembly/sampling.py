@@ -152,7 +152,7 @@ class Truth:
     """A known coefficient q†, against which piecewise constant estimates are measured.
 
     Since Π is an orthogonal projection, ‖q - q†‖² = ‖q - Π q†‖² + ‖Π q† - q†‖². The second term is integrated finely,
-    once. It is the error of the best possible estimate on this mesh.
+    once. It is the best approximation error on this mesh.
     """
 
     def __init__(self, mesh: Mesh, coefficient: SpaceFunction | Array | float) -> None:

@@ -64,6 +64,10 @@ class Space:
         """Values along a last axis, such as those by triangle, repeated for every species."""
         return values if self.copies == 1 else np.tile(values, self.copies)
 
+    def summed(self, values: Array) -> Array:
+        """The transpose of `tiled`: the sum over the species."""
+        return values if self.copies == 1 else values.reshape(self.copies, -1).sum(axis=0)
+
     def gather(self, values: Array) -> Array:
         """Nodal values (size,) triangle by triangle, (n, m)."""
         return kernels.gather(values, self.dofs)

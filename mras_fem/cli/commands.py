@@ -24,7 +24,7 @@ from ..io.results.plain import to_json
 from ..io.results.result import Result
 from ..io.results.tables import markdown_table, write_csv
 from ..io.units import choose_unit
-from ..mras.catalogue import LAWS, as_law
+from ..laws import LAWS, as_law
 from ..mras.law import Law
 from ..parallel.executors import dask_cluster, local_processes
 from ..problems.unknowns import Number
@@ -38,9 +38,7 @@ Options = dict[str, Any]
 
 def run(options: Options) -> None:
     """mras-fem run"""
-    options.setdefault("law", "published")
-    default = Settings(**{name: options[name] for name in ("problem", "law", "noise", "h") if name in options}).law
-    options["law"] = _law(default, options)
+    options["law"] = _law(as_law(options.get("law", "published")), options)
     _carry_out(run_benchmark, options, options["problem"])
 
 
@@ -239,7 +237,7 @@ def _law_to_resume(options: Options, name: str) -> str:
 
 def _choose_law(options: Options, default: str) -> None:
     """Without --law, the default gives way only to a law that has more of the settings that are given."""
-    counts = {name: len(options.keys() & _settings_of(name)) for name in [default, *LAWS]}
+    counts = {name: len(options.keys() & _settings_of(name)) for name in [default, "robust", *LAWS]}
     if "law" in options or any(counts.values()):
         options["law"] = _law(as_law(options.get("law", max(counts, key=counts.__getitem__))), options)
 
@@ -254,7 +252,7 @@ def _law(law: Law, options: Options) -> Law:
 
 
 def _settings_of(law: str) -> list[str]:
-    return [field.name for field in fields(LAWS[law])]
+    return [field.name for field in fields(as_law(law))]  # type: ignore[arg-type]
 
 
 def _once_each(flag: str, pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -13,21 +13,22 @@ from ..errors import InputError
 from ..forecasting.forecast import Forecast, forecast
 from ..forecasting.outlook import Outlook, frames_kept
 from ..forecasting.places import Places
+from ..instruments.experiment import Experiment
+from ..instruments.frames import accept_all
 from ..instruments.grid import PixelGrid
 from ..instruments.instrument import Instrument
 from ..instruments.sensors import Sensors
+from ..laws import as_law
+from ..least_squares.findings import Findings
+from ..least_squares.law import LeastSquaresLaw
+from ..least_squares.learner import Learner
+from ..least_squares.quality import Quality, Review
+from ..least_squares.unknowns import Unknowns
 from ..live.scenes import Glimpse
 from ..live.view import LiveView
-from ..mras.catalogue import as_law
-from ..mras.frames import accept_all
+from ..mras.estimates import Estimate, Estimates
 from ..mras.law import Law
-from ..mras.least_squares.law import LeastSquaresLaw
-from ..mras.least_squares.learner import Learner
-from ..mras.quality import Quality, Review
 from ..mras.robust.law import RobustLaw
-from ..mras.uncertainty import Estimate, Estimates, Findings
-from ..mras.unknowns import Unknowns
-from ..problems.experiment import Experiment
 from ..problems.problem import Problem
 from ..solvers.solver import SolverOptions
 from ..validation import whole

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..mras.least_squares.posterior import Posterior
-from ..mras.least_squares.verdict import TERMS, Addition, adding, adding_candidates
+from ..least_squares.posterior import Posterior
+from ..least_squares.verdict import TERMS, Addition, adding, adding_candidates
 from .curvature import overlap
 from .misfit import Run
 from .parabola import Parabola

@@ -10,14 +10,15 @@ import numpy as np
 from ..errors import ConvergenceError
 from ..forecasting.outlook import Doubts
 from ..instruments.curve import find_leap
-from ..mras.least_squares.doubts import doubts_of
-from ..mras.least_squares.information import Information
-from ..mras.least_squares.pace import ACCURACY
-from ..mras.least_squares.posterior import Posterior
-from ..mras.least_squares.review import review_of, verdict_on
-from ..mras.quality import Review
-from ..mras.uncertainty import Estimate, Findings
-from ..mras.unknowns import Unknowns
+from ..least_squares.doubts import doubts_of
+from ..least_squares.findings import Findings
+from ..least_squares.information import Information
+from ..least_squares.pace import ACCURACY
+from ..least_squares.posterior import Posterior
+from ..least_squares.quality import Review
+from ..least_squares.review import review_of, verdict_on
+from ..least_squares.unknowns import Unknowns
+from ..mras.estimates import Estimate
 from .blind_spots import in_the_equation, in_the_sensors
 from .error_bars import Influence, influence_on, variance_of_number
 from .lines import information_with_candidates, is_compiled

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError
-from ..mras.least_squares.beliefs import Beliefs
-from ..mras.least_squares.coordinates import Point
+from ..least_squares.beliefs import Beliefs
+from ..least_squares.coordinates import Point
 from .misfit import Run
 from .setting import Misfit
 

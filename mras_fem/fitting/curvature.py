@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array
-from ..mras.least_squares.coordinates import Layout
-from ..mras.least_squares.course import Known
-from ..mras.least_squares.information import Information
-from ..mras.least_squares.learner import Path, Sweep
-from ..mras.least_squares.pace import Leg, as_legs
+from ..least_squares.coordinates import Layout
+from ..least_squares.course import Known
+from ..least_squares.information import Information
+from ..least_squares.learner import Path, Sweep
+from ..least_squares.pace import Leg, as_legs
 from ..problems.stepper import GAMMA, Step
 from .data import Data
 from .misfit import Run

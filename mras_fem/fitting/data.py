@@ -11,7 +11,7 @@ from ..instruments.curve import curve_matrix
 from ..instruments.outliers import leaps
 from ..instruments.response import When
 from ..instruments.series import running_median
-from ..mras.least_squares.learner import Learner
+from ..least_squares.learner import Learner
 from ..problems.schedule import Schedule
 from ..problems.trajectory import Matrices
 from .boundary import Boundary

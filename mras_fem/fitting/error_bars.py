@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..mras.least_squares.posterior import VAGUE
-from ..solvers.trust_region import lower_parabola
+from ..least_squares.posterior import VAGUE
+from ..least_squares.trust_region import lower_parabola
 from .parabola import Parabola
 
 

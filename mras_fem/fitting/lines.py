@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Array
-from ..mras.least_squares.information import PERIODS, Information
-from ..mras.least_squares.verdict import CANDIDATES, candidate_regressors
+from ..least_squares.information import PERIODS, Information
+from ..least_squares.verdict import CANDIDATES, candidate_regressors
 from .curvature import normal_matrix
 from .misfit import Run
 
@@ -60,13 +60,13 @@ def _candidate_tables(run: Run) -> list[tuple[Array, Array]]:
     dofs, scales = problem.space.dofs, run.misfit.coordinates.scales
     k = problem.forms.means(dynamics.diffusivity(run.trajectory.frames[0], run.misfit.data.times[0]))
 
-    def moments(local: Array) -> Array:
+    def vectors(local: Array) -> Array:
         return -np.array(list(candidate_regressors(problem, local, k, 1 + 0 * k, scales)))[:, :-1]
 
-    at_zero = moments(0.0 * dofs)
+    at_zero = vectors(0.0 * dofs)
     slopes = np.zeros((len(at_zero), problem.space.size, problem.space.size))
     for node, numbers in zip(np.eye(len(dofs)), dofs, strict=True):
-        for slope, added in zip(slopes, moments(node[:, None] + 0.0 * dofs) - at_zero, strict=True):
+        for slope, added in zip(slopes, vectors(node[:, None] + 0.0 * dofs) - at_zero, strict=True):
             np.add.at(slope, (numbers, dofs), added)
     slopes[SQUARE] = slopes[CANDIDATES.index("u")] / scales.amplitude
     return [(problem.space.scatter(one), slope) for one, slope in zip(at_zero, slopes, strict=True)]

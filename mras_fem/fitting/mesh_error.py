@@ -8,7 +8,7 @@ from ..errors import ConvergenceError
 from ..instruments.observation import SensorObservation
 from ..instruments.reading import Reading
 from ..instruments.response import When
-from ..mras.least_squares.pace import ACCURACY
+from ..least_squares.pace import ACCURACY
 from ..problems.dynamics import Dynamics
 from ..problems.schedule import Schedule
 from ..problems.trajectory import Matrices, Restart, Trajectory

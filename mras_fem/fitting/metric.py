@@ -12,8 +12,8 @@ from scipy.sparse import eye_array
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array
-from ..mras.least_squares.posterior import SINGLE, Posterior
-from ..solvers.bounded import holding
+from ..least_squares.bounded import holding
+from ..least_squares.posterior import SINGLE, Posterior
 from ..solvers.stages import StageFactor
 from .curvature import coarse_columns
 from .misfit import Run

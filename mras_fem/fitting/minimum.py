@@ -14,13 +14,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError, DivergenceError
-from ..mras.least_squares.coordinates import Coordinates, Layout, Point, Scales
-from ..mras.least_squares.posterior import MOST_STEPS
-from ..mras.least_squares.start import Start
-from ..mras.quality import MOST_SYSTEMATIC
+from ..least_squares.coordinates import Coordinates, Layout, Point, Scales
+from ..least_squares.posterior import MOST_STEPS
+from ..least_squares.quality import MOST_SYSTEMATIC
+from ..least_squares.start import Start
+from ..least_squares.trust_region import FIRST_RADIUS, descend
 from ..problems.jumps import switching_times
 from ..problems.schedule import Schedule, divide
-from ..solvers.trust_region import FIRST_RADIUS, descend
 from .data import Data
 from .misfit import Run
 from .noise import learn_weights

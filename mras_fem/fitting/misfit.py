@@ -14,8 +14,8 @@ import numpy as np
 from ..arrays import Array
 from ..assembly import kernels
 from ..instruments.reading import Reading, Slope
-from ..mras.least_squares.coordinates import NUDGE, Point
-from ..mras.quality import Quality, in_blocks, judge_blocks
+from ..least_squares.coordinates import NUDGE, Point
+from ..least_squares.quality import Quality, in_blocks, judge_blocks
 from ..problems.dynamics import Dynamics
 from ..problems.trajectory import Trajectory
 from .driving import Driving

@@ -6,10 +6,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..arrays import Array
-from ..mras.least_squares.learner import Sweep
-from ..mras.least_squares.prior import Roughness
-from ..mras.least_squares.products import bent
-from ..solvers.trust_region import Step, lower_parabola
+from ..least_squares.learner import Sweep
+from ..least_squares.prior import Roughness
+from ..least_squares.products import bent
+from ..least_squares.trust_region import Step, lower_parabola
 from .cost import Cost
 from .curvature import exact_information, rough_sweep
 from .metric import Metric

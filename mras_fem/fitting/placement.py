@@ -13,15 +13,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..instruments.experiment import Experiment
 from ..instruments.sensors import Sensors
+from ..least_squares.information import Information
+from ..least_squares.law import LeastSquaresLaw
+from ..least_squares.learner import Learner
+from ..least_squares.posterior import Posterior
+from ..least_squares.unknowns import Unknowns
 from ..mesh.partition import partition
-from ..mras.least_squares.information import Information
-from ..mras.least_squares.law import LeastSquaresLaw
-from ..mras.least_squares.learner import Learner
-from ..mras.least_squares.posterior import Posterior
-from ..mras.uncertainty import Estimates
-from ..mras.unknowns import Unknowns
-from ..problems.experiment import Experiment
+from ..mras.estimates import Estimates
 from ..problems.problem import Problem
 from ..problems.simulation import simulate
 from ..solvers.solver import SolverOptions

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..mras.least_squares.coordinates import Point, Scales
-from ..mras.least_squares.prior import Roughness
-from ..solvers.trust_region import FIRST_RADIUS
+from ..least_squares.coordinates import Point, Scales
+from ..least_squares.prior import Roughness
+from ..least_squares.trust_region import FIRST_RADIUS
 from .weights import Weights
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..mesh.generation import TYPICAL_AREA
-from ..mras.uncertainty import Estimate
+from ..mras.estimates import Estimate
 
 POWER = 0.75  # h ∝ 1 / g to this power
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..errors import ConvergenceError, DivergenceError, InputError
-from ..mras.least_squares.learner import Learner
+from ..least_squares.learner import Learner
 from .minimum import Minimum
 from .suspects import Suspect, Suspects, suspects_for
 from .trial import Trial, afresh, begin, fit, hoped_fall, thinned

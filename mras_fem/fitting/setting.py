@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..mras.least_squares.coordinates import Coordinates, Layout, Point
+from ..least_squares.coordinates import Coordinates, Layout, Point
 from ..problems.schedule import Schedule
 from .data import Data
 from .supplied import Supplied

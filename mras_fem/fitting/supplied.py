@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..least_squares.linearisation import growth_rate
 from ..problems.dynamics import Dynamics
 from .data import Data
 from .weights import Weights
@@ -87,7 +88,7 @@ def restarts_for(data: Data, values: Mapping[str, Array]) -> Array:
     dynamics, times, observation = Dynamics(data.problem, values), data.times, data.observation
     chosen = np.array([0, len(times) // 2, -1])
     states = observation.as_states(data.mended[chosen], data.when.of(chosen))
-    growth = max(dynamics.growth(observation.state(z)[0], t) for z, t in zip(states, times[chosen], strict=True))
+    growth = max(growth_rate(dynamics, observation.state(z)[0], t) for z, t in zip(states, times[chosen], strict=True))
     wanted = min(max(growth * np.ptp(times) / AMPLIFICATION, 1), len(times))
     runs = 2 ** math.ceil(math.log2(wanted))
     restarts = [0]

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError
-from ..mras.least_squares.pace import MOST_STEPS
-from ..problems.poles import find_pole
+from ..least_squares.pace import MOST_STEPS
+from ..least_squares.poles import find_pole
 from ..problems.schedule import divide
 from .misfit import Run
 from .parabola import Parabola

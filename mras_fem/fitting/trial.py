@@ -6,12 +6,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..assembly.drawing import DETERMINED
-from ..mras.least_squares.coordinates import Point
-from ..mras.least_squares.learner import Learner
-from ..mras.uncertainty import Estimate, Estimates
-from ..mras.unknowns import Unknowns
+from ..least_squares.coordinates import Point
+from ..least_squares.learner import Learner
+from ..least_squares.trust_region import FIRST_RADIUS
+from ..least_squares.unknowns import Unknowns
+from ..mras.estimates import Estimate, Estimates
 from ..problems.choices import FACTOR_OF
-from ..solvers.trust_region import FIRST_RADIUS
 from .conclusion import Conclusion, answers_of
 from .data import Data
 from .leftover import BEYOND_CHANCE, Leftover

@@ -113,7 +113,13 @@ def _opened(problem: Problem, outlook: Outlook) -> Problem:
         return problem
     dynamics = Dynamics(problem, dict(zip(outlook.names, outlook.values, strict=True)))
     rim = BoundaryForms(problem.forms, problem.dirichlet_edges)
-    return problem.freed(rim.in_order[dynamics.crossing(rim, outlook.last_state, outlook.times[-1]) > 1])
+    u, t, means = outlook.last_state, outlook.times[-1], problem.forms.means
+    cells = rim.owners[: len(rim.normals)]
+    velocity = dynamics.operator(u, t).coefficients(dynamics.values).v
+    leaving = sum(means(v)[cells] * n for v, n in zip(velocity, rim.normals.T, strict=False))
+    # Above a Péclet number of 1, the flow leaves faster than a boundary value can diffuse back.
+    peclet = leaving * problem.node_spacing[cells] / np.maximum(2 * means(dynamics.diffusivity(u, t))[cells], 1e-300)
+    return problem.freed(rim.in_order[peclet > 1])
 
 
 def _without_delays(observation: Observation) -> Observation:

@@ -10,7 +10,7 @@ from ..arrays import Array, SpaceFunction
 from ..assembly.forms import Forms
 from ..errors import InputError
 from ..mesh.mesh import Mesh
-from ..problems.sources import MomentsInTime, Source
+from ..problems.sources import Source, VectorsInTime
 from ..validation import finite_array, increasing, positive, real_array
 
 
@@ -76,10 +76,10 @@ class GridSource(Source):
     def __init__(self, grid: PixelGrid, image_at: Callable[[float], Array]) -> None:
         self.grid, self.image_at = grid, image_at
 
-    def bind(self, forms: Forms) -> MomentsInTime:
+    def bind(self, forms: Forms) -> VectorsInTime:
         x, y = forms.points
         matrix = self.grid.interpolation_matrix(x, y)
-        return lambda t: forms.moments((matrix @ self.grid.checked(self.image_at(t)).ravel()).reshape(x.shape))
+        return lambda t: forms.element_vectors((matrix @ self.grid.checked(self.image_at(t)).ravel()).reshape(x.shape))
 
 
 def lagrange_weights(axis: Array, points: Array, degree: int, extrapolate: bool = False) -> tuple[Array, Array]:

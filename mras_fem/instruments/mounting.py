@@ -7,9 +7,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..problems.additions import stretched
-from ..problems.experiment import Experiment
 from ..problems.terms import Term
 from ..problems.unknowns import Map, Number
+from .experiment import Experiment
 from .instrument import BENDS, ILLUMINATION, PERFECT, Instrument
 from .observation import Observation, SensorObservation
 from .sensors import Sensors

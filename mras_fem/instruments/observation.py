@@ -10,6 +10,7 @@ from scipy.sparse import block_diag, csr_array, diags_array, vstack
 from ..arrays import Array
 from ..assembly.boundary import BoundaryForms
 from ..assembly.field import Field
+from ..assembly.missing import fill_missing
 from ..assembly.sampling import by_species, nodal_values
 from ..errors import ConvergenceError, InputError
 from ..mesh.mesh import SHAPES
@@ -17,7 +18,6 @@ from ..problems.problem import Problem
 from ..problems.unknowns import Unknown
 from ..validation import real_array
 from .instrument import Instrument
-from .missing import fill_missing
 from .response import Response, When, channels_of
 from .sensors import Amount, Outflow, Sensors, at_points
 from .timing import Delays

@@ -15,7 +15,7 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..problems.model import Model
-from ..problems.terms import COORDINATES, Term, named_terms
+from ..problems.terms import COORDINATES, Names, Term, named_terms
 from .instrument import BENDS, ILLUMINATION, PERFECT, Instrument
 
 EVERYWHERE = slice(None)
@@ -47,7 +47,7 @@ def channels_of(instrument: Instrument, model: Model, values: Mapping[str, Any])
     """The response of each channel, by its row: that of the first species that it answers to."""
     if instrument.response is None:
         return {row: Term.of(name) for row, name in enumerate(model.moving)}
-    terms = named_terms("response", instrument.response, [*values, *model.species, *COORDINATES])
+    terms = named_terms("response", instrument.response, Names([*values, *model.species, *COORDINATES]))
     if len(terms) > len(model.moving):
         raise InputError(f"the response has {len(terms)} channels, but the species are {', '.join(model.moving)}")
     sample = {**values, **dict.fromkeys((*model.species, *COORDINATES), np.geomspace(1e-3, 1e3, 7))}

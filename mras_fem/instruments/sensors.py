@@ -141,13 +141,13 @@ def _check_point(space: Space, name: str, place: Array) -> None:
 def _mean(forms: Forms, name: str, place: Any) -> csr_array:
     space, mesh = forms.space, forms.space.mesh
     if isinstance(place, str | Outflow):
-        moments = np.zeros((len(space.dofs) + 1, len(mesh.areas)))
+        vectors = np.zeros((len(space.dofs) + 1, len(mesh.areas)))
         part = BoundaryForms(forms, mesh.boundary(place if isinstance(place, str) else place.part))
-        part.add_moments(moments, np.ones(1))
+        part.add_vectors(vectors, np.ones(1))
     else:
         fine = forms_of(space, fine_rule(mesh))
         weight = 1.0 if isinstance(place, Amount) else place
-        moments = fine.moments(values_at(f"sensor {name}", mesh, weight, fine.rule.points))
-    if not (weights := space.scatter(moments)).sum() > 0:
+        vectors = fine.element_vectors(values_at(f"sensor {name}", mesh, weight, fine.rule.points))
+    if not (weights := space.scatter(vectors)).sum() > 0:
         raise InputError(f"sensor {name} covers nothing of the domain; check it and its unit")
     return csr_array(weights[None] / weights.sum())

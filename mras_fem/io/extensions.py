@@ -18,7 +18,7 @@ from ..problems.choices import ABSENT, Choice, choose_terms
 from ..problems.equations import Darcy
 from ..problems.model import Model
 from ..problems.problem import Problem
-from ..problems.terms import COORDINATES, Term, named_terms
+from ..problems.terms import COORDINATES, Names, Term, named_terms
 from ..problems.unknowns import Map, Number, Unknown
 from .recording import Recording
 
@@ -119,7 +119,9 @@ class Extensions:
         whole = additions.whole_amount(model).fixing(self._declared(*self._choices.keys() & DECLARED.keys()))
         if given.response is None:
             return whole
-        (own,) = named_terms("response", given.response, [*given.own, *problem.declared, *model.species, *COORDINATES])
+        (own,) = named_terms(
+            "response", given.response, Names([*given.own, *problem.declared, *model.species, *COORDINATES])
+        )
         return Term.made_of(own.function, *(whole if name == model.species[0] else name for name in own.arguments))
 
     def _with_companions(self, parts: dict[str, Any], problem: Problem, sensors: Sensors) -> dict[str, Any]:

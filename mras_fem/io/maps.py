@@ -14,7 +14,7 @@ from ..assembly.sampling import nodal_values, values_at
 from ..assembly.space import Space
 from ..errors import InputError
 from ..mesh.mesh import Mesh
-from ..problems.sources import MomentsInTime, SeparableSource, Source
+from ..problems.sources import SeparableSource, Source, VectorsInTime
 from ..validation import finite_array
 from .files import existing
 from .readers.formats import open_frames, read_array
@@ -58,12 +58,12 @@ class RecordedSource(Source):
     def __init__(self, name: str, stack: Stack, recording: Recording) -> None:
         self._name, self._stack, self._recording = name, stack, recording
 
-    def bind(self, forms: Forms) -> MomentsInTime:
+    def bind(self, forms: Forms) -> VectorsInTime:
         times, mesh = self._recording.times, forms.space.mesh
         stream: Iterator[tuple[int, Array]] = iter(())
         held: dict[int, Array] = {}
 
-        def moments_of(number: int) -> Array:
+        def vectors_of(number: int) -> Array:
             nonlocal stream
             if number not in held:
                 if number < max(held, default=np.inf):
@@ -71,16 +71,16 @@ class RecordedSource(Source):
                     held.clear()
                 frame = next(frame for index, frame in stream if index == number)
                 shape = _as_map(self._name, frame, self._recording, mesh)
-                held[number] = forms.moments(values_at("the source", mesh, shape, forms.rule.points))
+                held[number] = forms.element_vectors(values_at("the source", mesh, shape, forms.rule.points))
                 held.pop(number - 2, None)
             return held[number]
 
-        def moments(t: float) -> Array:
+        def vectors(t: float) -> Array:
             after = int(np.clip(np.searchsorted(times, t), 1, len(times) - 1))
             share = (t - times[after - 1]) / (times[after] - times[after - 1])
-            return (1 - share) * moments_of(after - 1) + share * moments_of(after)
+            return (1 - share) * vectors_of(after - 1) + share * vectors_of(after)
 
-        return moments
+        return vectors
 
 
 def _read_field(given: Any, recording: Recording, mesh: Mesh, of_result: str) -> Any:

@@ -11,13 +11,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..instruments.frames import Rows
 from ..instruments.grid import PixelGrid
 from ..instruments.observation import SensorObservation
 from ..instruments.projection import ImageProjector
 from ..instruments.sensors import Sensors
 from ..instruments.series import running_median
 from ..mesh.mesh import Mesh
-from ..mras.frames import Rows
 from ..problems.problem import Problem
 from ..validation import increasing, real_array
 from .faults import Survey, survey_of

@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any
 
 from ..errors import InputError
+from ..instruments.experiment import Experiment
 from ..instruments.instrument import Instrument
 from ..mesh.mesh import Mesh
 from ..problems.choices import Choice, Names, choose_terms, read_choices, term_names
-from ..problems.experiment import Experiment
 from ..problems.inputs import required_arguments
 from ..problems.model import Model
 from ..problems.problem import Problem

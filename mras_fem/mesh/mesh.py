@@ -126,6 +126,8 @@ class Mesh:
     def changed(self, shape: str | None = None, near: Array | None = None) -> "Mesh":
         """The same triangles with another shape, or another near part."""
         other = copy.copy(self)
+        for outdated in "spacing", "volumes", "box":
+            vars(other).pop(outdated, None)
         other.shape, other.near = self._checked(shape or self.shape), self.near if near is None else near
         return other
 
@@ -133,13 +135,13 @@ class Mesh:
         """The size of the circle or the sphere that a point stands for, or 1 in a slab."""
         return {"slab": 1 + 0 * x, "cylinder": 2 * np.pi * x, "sphere": 4 * np.pi * x**2}[self.shape]
 
-    @property
+    @cached_property
     def volumes(self) -> Array:
         """∫ weight over each triangle, (m,). For a sphere, that is Simpson's rule."""
         x = self.corners[..., 0]
         return self.areas * (self.weight(x).mean(axis=1) + 2 * self.weight(x.mean(axis=1))) / 3
 
-    @property
+    @cached_property
     def box(self) -> Array:
         """The least and the largest coordinates of the near part, (2, dimension)."""
         corners = self.corners[self.near]
@@ -187,7 +189,7 @@ class Mesh:
         """That of a square with the near part's area, or its length on a line."""
         return float(self.areas[self.near].sum() ** (1 / self.dimension))
 
-    @property
+    @cached_property
     def spacing(self) -> float:
         """The same for a triangle of the mean area."""
         return float(self.areas[self.near].mean() ** (1 / self.dimension))

@@ -5,6 +5,7 @@ seen yet tells them apart: c = ∫ ∇u · ∇z is positive where the gradient i
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import block_diag, csr_array
@@ -28,11 +29,10 @@ class Agreement:
 class GradientTest:
     """Gathers the agreement, and pools it over patches, since one triangle alone has too little of it."""
 
-    def __init__(self, problem: Problem, patches: Patches) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._shapes = csr_array(block_diag([patches.shapes] * problem.space.copies))
         # Where the frames give the boundary values, u shares their noise, and would agree with it.
-        inner = np.asarray(problem.free[problem.space.dofs].all(axis=0))
+        inner = problem.inner_cells
         self._counts = inner if problem.boundary_values is None and inner.any() else np.ones(len(inner), bool)
 
     def start(self) -> Agreement:
@@ -59,3 +59,7 @@ class GradientTest:
         variance = agreement.variance @ self._shapes**2
         score = np.divide(total, np.sqrt(variance), out=np.zeros(len(total)), where=variance > 0)
         return self._shapes**2 @ np.where(variance > 0, np.interp(score, SIGNIFICANT, (0, 1)), untested)
+
+    @cached_property
+    def _shapes(self) -> csr_array:
+        return csr_array(block_diag([Patches(self._problem.mesh).shapes] * self._problem.space.copies))

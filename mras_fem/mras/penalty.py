@@ -1,10 +1,10 @@
-"""The penalty on a map's jumps across the inner edges of the mesh: R(q) = λ Σ_e length_e ψ(jump_e).
+"""The penalty on a field's jumps across the inner edges of the mesh: R(q) = λ Σ_e length_e ψ(jump_e).
 
 For "edges", ψ(x) = |x|. That is total variation, which flattens small jumps and keeps large ones. For "smooth", ψ is a
 parabola that is as steep at a typical jump. The robust law takes R through `denoise`, and least squares through
 `weights`.
 
-Total variation costs the same whether a map rises in one jump or over several triangles, so where the data are weak it
+Total variation costs the same whether a field rises in one jump or over several cells, so where the data are weak it
 leaves an edge blurred. With ψ(x) = √|x| the one jump is cheaper. Least squares takes that for pictures, which say
 enough to keep it from the false minima of a ψ that is not convex.
 """
@@ -19,14 +19,14 @@ from ..arrays import Array
 from ..compilation import kernel
 from ..mesh.mesh import Mesh
 from ..mesh.partition import Patches
-from .groups import Groups
+from ..problems.groups import Groups
 
 REGULARISATIONS = ("edges", "smooth", "none")
-TYPICAL_JUMP = 0.1  # relative to the map's size
+TYPICAL_JUMP = 0.1  # relative to the field's size
 BELL = 1.5  # the width of a trend's bells, in distances between them: wide enough that their sum has no bumps
 SHARPER = 0.5  # the power of a jump in ψ, for pictures
 # In the plane a triangle's jumps are not independent, as the rule for λ (least_squares/prior.py) assumes, and that
-# leaves a map too rough. So for pictures each direction counts so often.
+# leaves a field too rough. So for pictures each direction counts so often.
 STRICTER = 2.0
 SWEEPS = 30  # of `denoise`, which starts from where the last call ended
 
@@ -53,7 +53,7 @@ class Penalty:
 
     @cached_property
     def trends(self) -> Array:
-        """The jumps (k, r) of r broad bells that cover the domain. A sum of them is a smooth map."""
+        """The jumps (k, r) of r broad bells that cover the domain. A sum of them is a smooth field."""
         mesh, middles = self._mesh, Patches(self._mesh).middles
         width = BELL * mesh.side / len(middles) ** (1 / mesh.dimension)
         bells = np.exp(-cdist(mesh.centres, middles, "sqeuclidean") / (2 * width**2))
@@ -82,7 +82,7 @@ class Penalty:
     def denoise(self, target: Array, weights: Array, slopes: Array, size: float, flows: Array) -> tuple[Array, Array]:
         """The q (m,) that minimises ½ Σ weights (q - target)² + R(q), and the flows to start from next time.
 
-        `slopes` (m,) is λ for each triangle, and `size` is the map's.
+        `slopes` (m,) is λ for each triangle, and `size` is the field's.
         """
         limits = self.strength * self._area * self.lengths * slopes[self.pairs].mean(axis=1)
         flows = flows.copy()
@@ -91,7 +91,7 @@ class Penalty:
 
 
 def penalty_for(mesh: Mesh, groups: Groups, kind: str, strength: float, of_pictures: bool = False) -> Penalty | None:
-    """A map with a value for each triangle is penalised, and so are the values that a smooth one is blended from."""
+    """A field with a value for each triangle is penalised, and so are the values that a smooth one is blended from."""
     if kind == "none" or not strength or not (groups.per_triangle or groups.is_smooth):
         return None
     return Penalty(mesh, "smooth" if groups.is_smooth else kind, strength, of_pictures)

@@ -1,268 +1,219 @@
 """The adaptive law of the article.
 
-With e = u - z, which is zero on the Dirichlet boundary, Π the mean over a triangle and a prime for the new time:
+With e = u - z, which is zero on the Dirichlet boundary, Π the mean over a cell and a prime for the new time:
 
-    (q' - q)/dt + σ Π[z_t + f(q'; q, z') - g'] = Π[f_q(q~, z)* e]                          (a)
-    ((e' - e)/dt, v) + C (∇e', ∇v) + <z_t + f(q'; q, z') - g', v> = 0     for all v         (b)
+    (q' - q)/dt = γ Π[f_q(q~, z)* e - σ (z_t + f(q'; q, z') - g')]                           (a)
+    ((e' - e)/dt, v) + C (∇e', ∇v) + <z_t + f(q'; q, z') - g', v> = 0     for all v          (b)
 
-Here z_t = (z' - z)/dt, and f(q'; q, z) = f(0, z) + q' (f(q, z) - f(0, z))/q is linear in q'.
+Here z_t = (z' - z)/dt, and f(q'; q, z) is a straight line in q' through f(q, z). So the residual of the data is
+
+    z_t + f(q'; q, z') - g' = offset + slope · q',
+
+and the step is one linear system for q' and e'.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..arrays import Array
-from ..assembly.kernels import add_scaled
+from ..assembly.coupling import CouplingMatrix
 from ..assembly.sampling import triangle_means
 from ..errors import InputError
-from ..problems.operator import Operator, away_from_zero
+from ..problems.linearity import is_curved
 from ..problems.problem import Problem
+from ..problems.unknowns import by_unknown
 from ..solvers.block import BlockSystem
-from ..solvers.kernels import plus
-from ..solvers.solver import Solver, SolverOptions
 from ..validation import interval, non_negative, one_of, positive
-from . import fused
-from .groups import Groups
-from .law import Law, Memory, Scheme
-from .smoothing import Smoother, blend, filter_weight
-from .uncertainty import determinacy, doubt_from_excitation
-from .unknowns import Unknowns
+from .filter import DataTerms, Filter
+from .law import Law, LawState
+from .smoothing import smooth_frame, smooth_load
+
+
+@dataclass(frozen=True)
+class PublishedState(LawState):
+    """With σ, and with the filtered data. u is the filtered frame plus e."""
+
+    sigma: int
+    filter: Filter
+    initial_guess: Array
+
+    @property
+    def e(self) -> Array:
+        """The error of the state, (n,)."""
+        return self.u - self.filter.terms.z
 
 
 @dataclass(frozen=True)
 class PublishedLaw(Law):
-    """The settings of the article's law. Its gain is 1, so it expects data, lengths and times of order 1.
+    """The article's law. With its own gain and feedback, it expects data, lengths and times of order 1.
 
     Parameters
     ----------
     state_bounds : (z_min, z_max), bounds on the state. They and the next enter C when σ = 1.
     norm_bound : B, a bound on the L² norm of the true coefficient
-    linearisation_point : q~, a number, a function or an array
-    sigma : 0 or 1; by default 0 if f is affine in q, else 1
-    smoothing_time : the time constant of the causal filter that z, z_t and g all pass through
-    smoothing_length : ℓ, over which the signal that drives q is averaged: the residual if σ = 1, else the error e
+    linearisation_point : q~, a number, a function or an array. By default it is 0 if σ = 1, and else the present q.
+    sigma : 0 or 1. By default it is 1 for a single unknown in the reaction, if that is not affine in it.
+    smoothing_time : the time constant of the filter for noisy data. By default it follows the noise; 0 is the bare law.
+    smoothing_length : ℓ, over which what drives q is averaged: the residual if σ = 1, else the error e. By default it
+        follows the noise if the smoothing time does, and is 0 otherwise.
+    gain : γ, a number, or a dictionary with one for each unknown
+    feedback : C. By default it is the article's.
+    data_smoothing_length : over which each frame itself is averaged, as in the article. That also blurs the signal.
+    units : those of each unknown over that of the state, in which γ is meant. `identify` finds them from a recording.
     """
 
     state_bounds: tuple[float, float] = (1.0, 3.0)
     norm_bound: float = 10.0
-    linearisation_point: Any = 0.0
+    linearisation_point: Any = None
     sigma: int | None = None
-    smoothing_time: float = 0.0
-    smoothing_length: float = 0.0
+    smoothing_time: float | None = None
+    smoothing_length: float | None = None
+    gain: float | Mapping[str, float] = 1.0
+    feedback: float | None = None
+    data_smoothing_length: float = 0.0
+    units: float | Mapping[str, float] = 1.0
 
     name: ClassVar[str] = "published"
-    accepts_missing: ClassVar[bool] = False
-    advice: ClassVar[str] = "Use a smaller time step, scale the data to about 1, smooth them, or use the robust law"
+    advice: ClassVar[str] = "Use a lower gain or a smaller time step, test the model with check, or use the robust law"
 
     def __post_init__(self) -> None:
         for bound in interval("state_bounds", self.state_bounds):
             positive("each of state_bounds", bound)
-        for name in "norm_bound", "smoothing_time", "smoothing_length":
+        for name in "norm_bound", "data_smoothing_length":
             non_negative(name, getattr(self, name))
+        for name, require in (
+            ("smoothing_time", non_negative),
+            ("smoothing_length", non_negative),
+            ("feedback", positive),
+        ):
+            if getattr(self, name) is not None:
+                require(name, getattr(self, name))
+        for name in "gain", "units":
+            given = getattr(self, name)
+            for value in given.values() if isinstance(given, Mapping) else [given]:
+                positive(name, value)
         one_of("sigma", self.sigma, (None, 0, 1))
 
-    def discretise(
-        self, problem: Problem, unknowns: Unknowns, options: SolverOptions, substeps: int | None
-    ) -> "PublishedScheme":
-        groups = unknowns.only(self.name)
-        if np.isfinite(unknowns.declared[0].bounds).any():
-            raise InputError("the published law cannot keep an unknown within bounds; use another law")
-        is_local = groups.per_triangle and not self.smoothing_length
-        return (FusedScheme if is_local else PublishedScheme)(self, problem, groups, options)
-
-
-@dataclass(frozen=True)
-class PublishedMemory(Memory):
-    """What the published law carries to the next step. The filtered quantities are the raw ones without smoothing."""
-
-    elapsed: float
-    e: Array  # (size,)
-    filtered_z: Array  # (size,)
-    filtered_rate: Array  # (size,) z_t
-    filtered_source: Array  # the moments of g
-    adjoint: Array  # the moments of f_q(q~, z)
-    excitation: Array  # (m,) ∫ |f_q(q~, z)* z| dt
-
-
-@dataclass(frozen=True)
-class _Terms:
-    """The filtered frame, and the moments that make up f(q'; q, z') - g' = q' slope - forcing."""
-
-    z: Array
-    rate: Array
-    source: Array
-    f: Operator
-    forcing: Array
-    slope: Array
-
-
-class PublishedScheme(Scheme[PublishedMemory]):
-    """Equations (a) and (b) on one problem."""
-
-    memory_type = PublishedMemory
-
-    def __init__(self, law: PublishedLaw, problem: Problem, groups: Groups, options: SolverOptions) -> None:
-        self.law, self.problem, self.groups = law, problem, groups
-        self.space, self.forms = problem.space, problem.forms
-        self.affine = problem.model.is_affine()
-        self.sigma = int(not self.affine) if law.sigma is None else law.sigma
-        self.q_tilde = triangle_means("linearisation_point", problem.mesh, law.linearisation_point)
-        self.solver = Solver(self.forms.mass, problem.free, options)
-        self._mass, self._stiffness = map(self.solver.pack, (self.forms.mass, self.forms.stiffness))
-        self._dt_C = 0.0
-        self._smoother = Smoother(problem, law.smoothing_length, options) if law.smoothing_length else None
-
-    def start(self, t: float, z: Array, q: Array | None) -> PublishedMemory:
-        f = Operator(self.problem, z)
-        q = self.groups.pool(self.q_tilde) if q is None else q
-        adjoint = f.derivative(self.q_tilde)
-        if not np.isfinite(adjoint + sum(f.secant(q))).all():
+    def start(self, problem: Problem, t: float, z: Array, q: Array, u: Array) -> PublishedState:
+        sigma = self.switch(problem)
+        data = self.data_terms(problem, q, sigma, t, 0 * z, z)
+        if not all(np.isfinite(vectors).all() for vectors in (data.offset, *data.slopes)):
             raise InputError(
-                "the published law needs the model to be finite at q = 0, at the first guess and at the "
-                "linearisation point; change those, or use the robust law"
+                "the published law needs the model to be finite at the initial guess, and with σ = 1 at q = 0; "
+                "change the guess, set sigma=0, or use the robust law"
             )
-        return PublishedMemory(t, z, q, z, 0.0, 0 * z, z, 0 * z, 0 * adjoint, adjoint, 0 * q)
+        return PublishedState(t, z, q, data.z + (u - z), sigma, Filter(data, before=z), q)
 
-    def step(self, old: PublishedMemory, t: float, z: Array) -> PublishedMemory:
-        dt, terms = t - old.t, self._terms(old, t, z)
+    def step(self, problem: Problem, old: PublishedState, t: float, z: Array) -> PublishedState:
+        """Filter the new frame's terms, form the block system of (a) and (b), and solve it."""
+        filtered = self.filtered(problem, old, t, z)
+        system = self.block_system(problem, old, t, filtered)
+        q, e = system.solve(guess=old.e)
+        u = filtered.terms.z + system.A.extended(e)
+        return PublishedState(t, z, q, u, old.sigma, filtered, old.initial_guess)
 
-        # (a) is diagonal in q'.
-        drive, damping = self._parameter_equation(old, dt, terms)
-        q = old.q + drive / damping
+    def block_system(self, problem: Problem, old: PublishedState, t: float, filtered: Filter) -> BlockSystem:
+        """(a) is D q' = a, and (b) is dt · slope q' + (M + dt C K) e' = M e - dt · offset."""
+        dt, data, e = t - old.t, filtered.terms, old.e
+        q = old.initial_guess if filtered.has_just_found_noise else old.q  # take back the unfiltered steps
+        D, a = self.parameter_equation(problem, old, q, e, dt, filtered)
+        A = problem.helmholtz(dt * self.C(problem, q, old.sigma))
+        B = CouplingMatrix(problem.space, data.slopes, factor=dt)
+        b = problem.forms.mass_load(e, -dt, data.offset)
+        return BlockSystem(D=D, B=B, A=A, a=a, b=b, project=problem.admissible.project)
 
-        # (b) is (M + dt C K) e' = M e - dt (z_t + f(q'; q, z') - g').
-        self._set_matrix(dt * self.C(old.q))
-        new_e = self.solver.solve(self._load(dt, terms, old.e, q), guess=old.e)
+    def parameter_equation(
+        self, problem: Problem, old: PublishedState, q: Array, e: Array, dt: float, filtered: Filter
+    ) -> tuple[Array, Array]:
+        """D and a, (m,) each, from D (q' - q) = dt γ drive / volume.
 
-        # The next step needs f_q(q~, z'). The excitation only decides which triangles are drawn grey.
-        adjoint = terms.slope if self.affine else terms.f.derivative(self.q_tilde)
-        excitation = old.excitation + dt * abs(self.forms.pair(adjoint, terms.f.local))
-        filtered = terms.z, terms.rate, terms.source
-        return PublishedMemory(t, z, q, terms.z + new_e, old.elapsed + dt, new_e, *filtered, adjoint, excitation)
+        The last row of element vectors is the cell's volume times Π.
+        """
+        space, forms, admissible, data = problem.space, problem.forms, problem.admissible, filtered.terms
+        gain, units = self.gains(problem)
+        length = self.smoothing_length
+        if length is None:
+            length = filtered.noise.smoothing_length(problem, filtered.leak, old.sigma)
 
-    def C(self, q: Array) -> float:
-        """1 if σ = 0, else 1 + 2 (z_max² / z_min) (‖q‖^(2/3) + B^(2/3) + ‖q~‖^(2/3))² with L² norms."""
-        if not self.sigma:
-            return 1.0
-        (z_min, z_max), areas = self.law.state_bounds, self.forms.areas
-        squared_norms = (areas * q**2).sum(), self.law.norm_bound**2, (areas * self.q_tilde**2).sum()
+        if length and not old.sigma:
+            e = smooth_load(problem, forms.mass @ e, length)
+        drive = units**2 * CouplingMatrix(space, old.filter.terms.derivatives).transposed(e)
+        D = np.ones(len(drive))
+        if old.sigma:
+            residual = data.offset + space.tiled(q) * data.slopes[0]
+            if length:
+                residual = forms.mass_vectors(space.gather(smooth_load(problem, space.scatter(residual), length)))
+            drive -= units * space.summed(residual[-1])
+            D += admissible.pool(dt * gain * units * space.summed(data.slopes[0][-1]) / admissible.volumes)
+        return D, D * q + dt * gain * drive / admissible.volumes
+
+    def filtered(self, problem: Problem, old: PublishedState, t: float, z: Array) -> Filter:
+        """The filter, after it has taken the new frame."""
+        dt = t - old.t
+        terms_of = partial(self.data_terms, problem, old.q, old.sigma, t, (z - old.z) * (1 / dt))
+        return old.filter.add(problem, terms_of, old.z, z, dt, self.smoothing_time)
+
+    def C(self, problem: Problem, q: Array, sigma: int) -> float:
+        """The feedback: 1 if σ = 0, else 1 + 2 (z_max² / z_min) (‖q‖^(2/3) + B^(2/3) + ‖q~‖^(2/3))² with L² norms."""
+        if self.feedback or not sigma:
+            return self.feedback or 1.0
+        (z_min, z_max), volumes = self.state_bounds, problem.admissible.volumes
+        q_tilde = self.q_tilde(problem, q, sigma)
+        squared_norms = (volumes * q**2).sum(), self.norm_bound**2, (volumes * q_tilde**2).sum()
         return float(1 + 2 * z_max**2 / z_min * np.cbrt(squared_norms).sum() ** 2)
 
-    def block_system(self, old: PublishedMemory, t: float, z: Array) -> BlockSystem:
-        """The same step as one sparse system for (q', e')."""
-        dt, terms, free = t - old.t, self._terms(old, t, z), self.problem.free
-        drive, damping = self._parameter_equation(old, dt, terms)
-        load = self._load(dt, terms, old.e, 0 * old.q)
-        A = (self.forms.mass + dt * self.C(old.q) * self.forms.stiffness)[free][:, free]
-        return BlockSystem(
-            damping, dt * self.forms.coupling_matrix(terms.slope)[free], A, damping * old.q + drive, load[free]
+    def gains(self, problem: Problem) -> tuple[Array | float, Array | float]:
+        """γ and the units, for each value of q."""
+        return _for_each_value(problem, self.gain), _for_each_value(problem, self.units)
+
+    def q_tilde(self, problem: Problem, q: Array, sigma: int) -> Array:
+        """The linearisation point."""
+        if self.linearisation_point is None:
+            return 0 * q if sigma else q
+        given = self.linearisation_point
+        named = (
+            by_unknown(list(problem.unknowns), given)
+            if isinstance(given, Mapping)
+            else dict.fromkeys(problem.unknowns, given)
+        )
+        return np.concatenate(
+            [triangle_means("linearisation_point", problem.mesh, named[name]) for name in problem.unknowns]
         )
 
-    def determinacy(self, memory: PublishedMemory) -> Array:
-        areas = self.forms.areas
-        round_off = 1e-12 * memory.elapsed * (memory.z**2).max() * abs(self.problem.model.k_q(self.q_tilde))
-        return determinacy(doubt_from_excitation(self.groups.pool(memory.excitation / areas), areas, round_off / areas))
+    def switch(self, problem: Problem) -> int:
+        """σ. By default it is 1 where the article's is, if f can then grow with q on each cell, as (A2) asks."""
+        if self.sigma and len(problem.unknowns) > 1:
+            raise InputError("σ = 1 is for a single unknown, since (a) has one residual for each cell; leave sigma out")
+        if self.sigma is not None:
+            return self.sigma
+        name, *others = problem.unknowns
+        if others or not problem.only_reacts(name):
+            return 0
+        return int(any(is_curved(term, name) for term in (*problem.model.r_terms, *problem.g_terms)))
 
-    def checkpoint(self) -> dict[str, Any]:
-        return {"dt_C": self._dt_C, "solver": self.solver.checkpoint()}
-
-    def restore(self, checkpoint: dict[str, Any]) -> None:
-        self._dt_C = float(checkpoint["dt_C"])
-        self.solver.restore(checkpoint["solver"])
-
-    def _terms(self, old: PublishedMemory, t: float, z: Array) -> _Terms:
-        """The terms of (a) and (b) that hold the new frame."""
-        z, rate, source = self._filtered(old, t, z)
-        f = Operator(self.problem, z)
-        return _Terms(z, rate, source, f, *f.secant(old.q, source))
-
-    def _filtered(self, old: PublishedMemory, t: float, z: Array) -> tuple[Array, Array, Array]:
-        """z', z_t and the moments of g'."""
-        # z, z_t, r and g pass through the same filter. So they still satisfy the equation, and the lag is no bias.
-        weight = filter_weight(t - old.t, old.elapsed, self.law.smoothing_time)
-        rate = blend(old.filtered_rate, (z - old.z) * (1 / (t - old.t)), weight)
-        source = blend(old.filtered_source, self.problem.source_moments(t), weight)
-        if weight < 1 and self.problem.model.r_terms:
-            source = source - self._curvature(old, z, weight)
-        return blend(old.filtered_z, z, weight), rate, source
-
-    def _curvature(self, old: PublishedMemory, z: Array, w: float) -> Array:
-        """The moments of (the blend of r) - (r of the blend), which the filter must add where r is not linear in u.
-
-        Noise makes such a gap too, by w (1 - w) r_uu σ² / 2. The gap between two frames in a row measures that.
-        """
-        filtered, last, new = (self.forms.at_points(self.space.gather(u)) for u in (old.filtered_z, old.z, z))
-        r = partial(self.problem.model.r, old.q)
-        gap, noise = (blend(r(u), r(new), share) - r(blend(u, new, share)) for u, share in ((filtered, w), (last, 0.5)))
-        return self.forms.moments(gap - 2 * w * (1 - w) * noise)
-
-    def _load(self, dt: float, terms: _Terms, e: Array, q: Array) -> Array:
-        """The right-hand side of (b), shape (size,)."""
-        return -dt * self.space.scatter(self._residual(plus(terms.rate, -1 / dt, e), terms, q))
-
-    def _residual(self, rate: Array, terms: _Terms, q: Array) -> Array:
-        """The moments of rate + f(q; old q, z') - g'."""
-        moments = self.forms.field_moments(self.space.gather(rate))
-        add_scaled(moments, q, terms.slope, terms.forcing)
-        return moments
-
-    def _parameter_equation(self, old: PublishedMemory, dt: float, terms: _Terms) -> tuple[Array, Array]:
-        """Equation (a) as damping · (q' - q) = drive, both of shape (m,). The last row of moments is area · Π."""
-        forms, e = self.forms, self.space.gather(old.e)
-        if self._smoother and not self.sigma:
-            e = self._smoother(forms.field_moments(e))
-        # drive = dt Π[f_q(q~, z)* e - σ (z_t + f(q; q, z') - g')],    damping = 1 + σ dt Π[slope].
-        drive, damping = forms.pair(old.adjoint, e), np.ones(len(old.q))
-        if self.sigma:
-            residual = self._residual(terms.rate, terms, old.q)
-            drive -= (forms.field_moments(self._smoother(residual)) if self._smoother else residual)[-1]
-            damping += dt * terms.slope[-1] / forms.areas
-        return self.groups.pool(dt * drive / forms.areas), self.groups.pool(damping)
-
-    def _set_matrix(self, dt_C: float) -> None:
-        if abs(dt_C - self._dt_C) > 1e-10 * dt_C:  # times such as n · dt differ by round-off alone
-            self.solver.set_matrix(plus(self._mass, dt_C, self._stiffness))
-            self._dt_C = dt_C
+    def data_terms(self, problem: Problem, q: Array, sigma: int, t: float, rate: Array, z: Array) -> DataTerms:
+        """Those of one frame. If σ = 1 the slope is that of the secant through q = 0, and otherwise f_q."""
+        if self.data_smoothing_length:
+            z, rate = (smooth_frame(problem, one, self.data_smoothing_length) for one in (z, rate))
+        f, values = problem.operator(z, t, rate), problem.named(q)
+        line = f.secant(values) if sigma else f.tangent(values)
+        q_tilde = self.q_tilde(problem, q, sigma)
+        derivatives = [] if q_tilde is q else [f.slopes(problem.named(q_tilde), name) for name in values]
+        vectors = f.integrate_all(line + derivatives, problem.source_vectors(t))
+        if sigma and problem.space.order == 1:
+            vectors[0, -1] += f.diffusion_at_vertices(line[0].k)
+        slopes = vectors[1 : len(line)]
+        return DataTerms(z, vectors[0], slopes, vectors[len(line) :] if derivatives else slopes)
 
 
-class FusedScheme(PublishedScheme):
-    """The same step, where (a) holds for each triangle alone. It calls the model's functions, and then fused.py."""
-
-    def step(self, old: PublishedMemory, t: float, z: Array) -> PublishedMemory:
-        dt, tables = t - old.t, self.forms.tables
-        filtered = new_z, rate, source = self._filtered(old, t, z)
-        sizes = (0,) * len(self.space.dofs), (0,) * len(self.forms.rule.weights), (0,) * len(tables[-1])
-        f, before = self._parts(new_z, away_from_zero(old.q)), (old.q, old.adjoint, old.excitation)
-        q, load, adjoint, excitation = fused.step(
-            tables, sizes, self.space.dofs, (new_z, rate, old.e), source, f, before, dt, self.sigma
-        )
-        self._set_matrix(dt * self.C(old.q))
-        new_e = self.solver.solve(load, guess=old.e)
-        return PublishedMemory(t, z, q, new_z + new_e, old.elapsed + dt, new_e, *filtered, adjoint, excitation)
-
-    def _parts(self, z: Array, q: Array) -> tuple[fused.Parts, fused.Parts, fused.Parts]:
-        """f(0, z), the slope (f(q, z) - f(0, z)) / q, and f_q(q~, z)."""
-        model, spread = self.problem.model, self.forms.spread
-        k_0, k_q = self._diffusivities
-        r_0 = r_slope = r_q = np.empty((0, 0))
-        if model.r_terms:
-            u = self.forms.at_points(self.space.gather(z))
-            at_zero = np.asarray(model.r(0 * q, u))
-            r_0 = spread(at_zero) if at_zero.any() else r_0
-        if model.in_reaction:
-            r_slope = spread((model.r(q, u) - r_0 if len(r_0) else model.r(q, u)) * (1 / q))
-        slope = fused.Parts((model.k(q) - k_0) / q, r_slope)
-        if self.affine:
-            return fused.Parts(k_0, r_0), slope, slope
-        if model.in_reaction:
-            r_q = spread(model.r_q(self.q_tilde, u))
-        return fused.Parts(k_0, r_0), slope, fused.Parts(k_q, r_q)
-
-    @cached_property
-    def _diffusivities(self) -> tuple[Array, Array]:
-        """k(0) and k_q(q~)."""
-        model = self.problem.model
-        return model.k(0 * self.q_tilde), model.k_q(self.q_tilde) if model.in_diffusivity else 0 * self.q_tilde
+def _for_each_value(problem: Problem, given: float | Mapping[str, float]) -> Array | float:
+    """A setting that may differ from one unknown to the next, for each value of q."""
+    if not isinstance(given, Mapping):
+        return given
+    for name in given:
+        one_of("the name of an unknown", name, problem.unknowns)
+    return np.repeat([given.get(name, 1.0) for name in problem.unknowns], len(problem.mesh.areas))

@@ -1,49 +1,45 @@
-"""Keep a coefficient where the model makes sense, with no assumption on the units or the sign of q."""
+"""Keep the unknowns (K, cells) where the model makes sense, with no assumption on their units or their signs."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..problems.model import Model
+from ..problems.cells import CellModel
 
 LEAST_CONTRAST = 1e-3  # no diffusivity is pushed below this share of the median
 
 
-@np.errstate(all="ignore")
-def usable(model: Model, q: Array, u: Array) -> Array:
-    """Where the model is finite and diffuses, for q (m,) and the state u (m,)."""
-    k = model.k(q)
-    return np.isfinite(k + model.r(q, u) + model.r_q(q, u)) & ((k > 0) if model.in_diffusivity else (k >= 0))
+def usable(cells: CellModel, q: Array) -> Array:
+    """Where the model is finite and stores, and where each diffusivity with an unknown in it diffuses. (cells,)."""
+    k = cells.k(q)
+    must_diffuse = np.array([[not term.uses.isdisjoint(cells.names)] for term in cells.model.k_terms])
+    is_finite = np.isfinite(k + cells.r(q))
+    return (is_finite & (cells.storage(q) > 0) & np.where(must_diffuse, k > 0, k >= 0)).all(axis=0)
 
 
-@np.errstate(all="ignore")
-def admissible_guess(
-    model: Model, guess: Array | None, u: Array, diffusivity: float, bounds: tuple[float, float]
-) -> Array:
-    """A usable first guess (m,) within the bounds.
+def usable_guess(cells: CellModel, q: Array, is_guessed: Array, diffusivity: float, limits: Array) -> Array:
+    """An initial guess with which the model can run, within the limits (K, 2).
 
-    A guess is mended where it is not usable. Without one, q = 0 serves a reaction, and otherwise we search for the q
-    whose diffusivity is nearest the one given.
+    A guess that is usable somewhere gets its mean elsewhere. Without one, an unknown in a diffusivity is chosen to
+    make that as near as it can to the one given, and any other that must be positive starts at 1.
     """
-    q = np.clip(_mended(model, guess, u, diffusivity), *bounds)
-    if not usable(model, q, u).all():
-        raise InputError(f"at the bounds {bounds} the model is not finite or does not diffuse; widen them")
+    q = q.copy()
+    for row, name in enumerate(cells.names):
+        if name in cells.model.k_uses and not (is_guessed[row] and (cells.k_of(q, row, q[row]) > 0).any()):
+            if (found := search(partial(cells.typical_k, q, row), diffusivity)) is None:
+                raise InputError(f"the diffusivity is positive for no {name} that was tried; give an initial guess")
+            q[row] = found
+        elif not is_guessed[row] and (limits[row, 0] > 0 or any(name in one.uses for one in cells.model.storage_terms)):
+            q[row] = 1.0
+    if (good := usable(cells, q)).any():
+        q = np.where(good, q, q[:, good].mean(axis=1, keepdims=True))
+    q = np.clip(q, limits[:, :1], limits[:, 1:])
+    if not usable(cells, q).all():
+        raise InputError("at the initial guess, or within the bounds, the model is not finite or does not diffuse")
     return q
-
-
-def _mended(model: Model, guess: Array | None, u: Array, diffusivity: float) -> Array:
-    if guess is not None and (good := usable(model, guess, u)).any():
-        return np.where(good, guess, guess[good].mean())
-    if model.in_diffusivity:
-        if (found := search(model.k, diffusivity)) is None:
-            raise InputError("the diffusivity is positive for no q that was tried; give a first guess at which it is")
-        return np.full(len(u), found)
-    for value in 0.0, 1.0:
-        if usable(model, q := np.full(len(u), value), u).all():
-            return q
-    raise InputError("the reaction is not finite at the first guess, at q = 0 or at q = 1; give a guess at which it is")
 
 
 def search(function: Callable[[Array], Array], target: float) -> float | None:
@@ -64,30 +60,24 @@ def search(function: Callable[[Array], Array], target: float) -> float | None:
     return float(best)
 
 
-@np.errstate(all="ignore")
-def trusted_step(model: Model, q: Array, step: Array, u: Array, growth: float = np.inf) -> Array:
-    """Shorten the step (m,), triangle by triangle, until the linearisation at the state u (m,) can be trusted.
+def trusted_step(cells: CellModel, q: Array, step: Array, growth: float) -> Array:
+    """Shorten the step, cell by cell, until the linearisation can be trusted.
 
-    The diffusivity may at most halve or double, and the reaction may change by at most twice what its slope predicts.
-    The rate -r_u at which the model amplifies errors may rise by at most `growth`.
+    A diffusivity or a storage may at most halve or double, and the reaction may change by at most twice what its slope
+    predicts. The rate -r_u at which the model amplifies errors may rise by at most `growth`.
     """
-    k, r, r_q = model.k(q), model.r(q, u), model.r_q(q, u)
-    lowest = np.clip(LEAST_CONTRAST * np.median(k), k / 2, k)
-    least_damping = np.minimum(model.r_u(q, u), 0) - growth
+    k, r, storage = cells.k(q), cells.r(q), cells.storage(q)
+    lowest = np.clip(LEAST_CONTRAST * np.median(k, axis=1, keepdims=True), k / 2, k)
+    predicted = abs(cells.r_change(q, step))
+    least_damping = np.minimum(cells.damping(q), 0) - growth
+    share = np.ones(q.shape[1])
     for _ in range(60):
-        new_k, change = model.k(q + step), abs(model.r(q + step, u) - r)
-        trusted = (new_k >= lowest) & (new_k <= 2 * k) & (change <= 2 * abs(r_q * step) + 1e-3 * np.abs(r).max())
-        trusted &= model.r_u(q + step, u) >= least_damping
-        if trusted.all():
+        new = q + share * step
+        new_k, ratio = cells.k(new), cells.storage(new) / storage
+        holds = (new_k >= lowest) & (new_k <= 2 * k) & (ratio >= 0.5) & (ratio <= 2)
+        holds &= abs(cells.r(new) - r) <= 2 * share * predicted + 1e-3 * abs(r).max()
+        holds &= cells.damping(new) >= least_damping
+        if (trusted := holds.all(axis=0)).all():
             break
-        step = np.where(trusted, step, 0.7 * step)
-    return np.where(trusted, step, 0.0)
-
-
-def natural_size(model: Model, q: Array) -> Array:
-    """A change of q that counts as large, shape (m,): one that doubles the diffusivity, else the typical |q|."""
-    typical = np.sqrt(np.mean(q * q)) or 1.0
-    if not model.in_diffusivity:
-        return np.full(len(q), typical)
-    k, slope = model.k(q), abs(model.k_q(q))
-    return k / np.maximum(slope, 1e-6 * slope.max() or 1.0)
+        share = np.where(trusted, share, 0.7 * share)
+    return np.where(trusted, share * step, 0.0)

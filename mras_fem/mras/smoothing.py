@@ -4,7 +4,6 @@ from typing import TypeVar
 
 from ..arrays import Array
 from ..problems.problem import Problem
-from ..solvers.solver import Solver, SolverOptions
 
 Value = TypeVar("Value", float, Array)
 
@@ -22,14 +21,11 @@ def filter_weight(dt: float, elapsed: float, time_constant: float) -> float:
     return dt / (dt + min(elapsed, time_constant))
 
 
-class Smoother:
-    """f -> ρ with (M + ℓ² K) ρ = ∫ f φ_i and ρ = 0 on the Dirichlet boundary: f averaged over a distance of about ℓ."""
+def smooth_load(problem: Problem, load: Array, length: float) -> Array:
+    """ρ with (M + ℓ² K) ρ = ∫ f φ_i, and ρ = 0 on the Dirichlet boundary: f averaged over a distance of about ℓ."""
+    return problem.helmholtz(length**2).solve(load)
 
-    def __init__(self, problem: Problem, length: float, options: SolverOptions) -> None:
-        self._space = problem.space
-        matrix = problem.forms.combination(1.0, length**2)
-        self._solver = Solver(matrix, problem.free, options.for_lasting_matrix(problem.space.size))
 
-    def __call__(self, moments: Array) -> Array:
-        """The local values (n, m) of ρ, from the moments of f."""
-        return self._space.gather(self._solver.solve(self._space.scatter(moments)))
+def smooth_frame(problem: Problem, z: Array, length: float) -> Array:
+    """The same for a frame, which keeps its values on the Dirichlet boundary: (M + ℓ² K) ρ = M z."""
+    return z - smooth_load(problem, length**2 * (problem.stiffness @ z), length)

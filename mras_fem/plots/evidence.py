@@ -10,7 +10,7 @@ from ..assembly.drawing import DETERMINED, along
 from ..assembly.field import Field
 from ..io.results.result import Result
 from ..mesh.partition import Patches
-from ..mras.uncertainty import Estimate
+from ..mras.estimates import Estimate
 from ..numerals import with_error
 from ..problems.choices import VELOCITY
 from .comparison import ROW_GAP, ROWS, Comparison

@@ -13,7 +13,7 @@ from ..errors import InputError
 from .inputs import Declared
 from .model import Model
 from .tensor import Tensor, stretching, tensor_terms
-from .terms import Term
+from .terms import Names, Term
 from .unknowns import Unknown
 
 NOTHING = Term.constant(0)
@@ -45,7 +45,7 @@ def with_anisotropy(model: Model, declared: Declared) -> Model:
 
     if model.tensor:
         raise InputError("the model's diffusivity is a tensor already")
-    tensor = tensor_terms("anisotropy", by_angle if "angle" in declared else by_entries, declared)
+    tensor = tensor_terms("anisotropy", by_angle if "angle" in declared else by_entries, Names(declared))
     return _changed(model, declared, tensor=tensor)
 
 

@@ -29,7 +29,7 @@ def has_named_terms(model: Model) -> bool:
 
 
 class Choice(NamedTuple):
-    """What is to become of a name: a Number or a Map with the first guess `value`, or for no `kind` that value.
+    """What is to become of a name: a Number or a Map with the initial guess `value`, or for no `kind` that value.
 
     The value may also be a whole Number or Map, which is how a prior is given.
     """
@@ -52,12 +52,12 @@ class Choice(NamedTuple):
 def read_choices(
     numbers: Names = None, maps: Names = None, fixed: Mapping[str, Any] | None = None
 ) -> dict[str, Choice]:
-    """`numbers` and `maps` are names, or a first guess or None for each name."""
+    """`numbers` and `maps` are names, or an initial guess or None for each name."""
     choices: dict[str, Choice] = {}
     for kind, names in (Number, numbers), (Map, maps), (None, fixed):
         for name, value in as_dictionary(names).items():
             if kind is Map and isinstance(value, Number):
-                raise InputError(f"{name} is a map, which takes a first guess but no standard deviation")
+                raise InputError(f"{name} is a map, which takes an initial guess but no standard deviation")
             if kind is None and not isinstance(value, Unknown):
                 value = finite(name, value)
             _add(choices, name, Choice(kind, value))

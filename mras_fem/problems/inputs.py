@@ -1,4 +1,4 @@
-"""Unknowns in what drives the equation from outside: its source, its boundary values and its first state."""
+"""Unknowns in what drives the equation from outside: its source, its boundary values and its initial state."""
 
 import inspect
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..errors import InputError
-from .terms import Term, named_terms
+from .terms import Names, Term, named_terms
 from .unknowns import Unknown
 
 Declared = Mapping[str, Unknown | float]  # a number in place of an unknown fixes it
@@ -50,7 +50,7 @@ def read_input(role: str, given: Any, species: tuple[str, ...], declared: Declar
 
     With several species it may also be a tuple or a dictionary of such.
     """
-    names = [*declared, "x", "y", "t"]
+    names = Names([*declared, "x", "y", "t"])
     if _asks_by_name(given, declared):
         found = named_terms(role, given, names)
         if len(found) != len(species):
@@ -78,7 +78,7 @@ def read_input(role: str, given: Any, species: tuple[str, ...], declared: Declar
 
 
 def with_own(declared: Declared, own: Mapping[str, Unknown]) -> dict[str, Unknown | float]:
-    """Both together. Declaring the name of an input's own unknown gives that a first guess or a prior, or fixes it."""
+    """Both together. Declaring the name of an input's own unknown gives that a guess or a prior, or fixes it."""
     found = {**declared}
     for name, unknown in own.items():
         other = found.setdefault(name, unknown)

@@ -13,7 +13,6 @@ from ..arrays import Array
 from ..assembly.forms import Forms
 from ..assembly.quadrature import Rule
 from ..assembly.space import Space
-from .dynamics import Dynamics
 from .problem import Problem
 from .terms import Term
 
@@ -74,8 +73,8 @@ def _signals(problem: Problem, values: Mapping[str, float], state: float) -> Ite
     arguments = {**values, **dict.fromkeys(("u", *problem.model.species), np.array([state]))}
     arguments |= dict(zip("xy", mesh.points.T, strict=False))
 
-    def of_source(moments: Callable[[float], Array], t: float) -> float:
-        return _blend(moments(t)[-1])
+    def of_source(vectors: Callable[[float], Array], t: float) -> float:
+        return _blend(vectors(t)[-1])
 
     def of_term(term: Term, t: float) -> float:
         return _blend(term(arguments | {"t": t}))
@@ -87,7 +86,7 @@ def _signals(problem: Problem, values: Mapping[str, float], state: float) -> Ite
     for source in problem.sources:
         if not source.is_steady:
             yield partial(of_source, source.bind(at_centres))
-    for term in Dynamics(problem, values).timed_terms:
+    for term in problem.timed_terms:
         yield partial(of_term, term)
     if problem.boundary_values_vary:
         yield of_boundary

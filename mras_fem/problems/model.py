@@ -1,25 +1,22 @@
 """The equation storage · u_t + v · ∇u - div(k ∇u) + r = g, from plain NumPy functions."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
-
-from ..arrays import Array
 from ..errors import InputError
 from ..validation import non_negative, positive
-from .tensor import Tensor, split, tensor_terms
-from .terms import COORDINATES, Function, Term, central_difference, named_terms, positional_term
+from .tensor import split, tensor_terms
+from .terms import COORDINATES, Function, Names, Term, as_it_varies, named_terms
 from .unknowns import Map, Unknown
 
 
 class Model:
     """The operator f = v · ∇u - div(k ∇u) + r, and what is unknown in it.
 
-    Each function gets what its arguments name: an unknown, u, x, y or t. Without `unknowns` there is one unknown map
-    q, and the functions are k(q) and r(q, u), whatever their arguments are called. They get arrays that broadcast
-    against each other, and must act entry by entry.
+    An argument of a function gets what it names: an unknown, u, x, y or t. Without `unknowns` there is one unknown
+    field, and any other name stands for it. The functions get arrays that broadcast, and must act entry by entry.
 
     Parameters
     ----------
@@ -32,8 +29,8 @@ class Model:
     species : their names, which then stand for u. k and r are tuples with a part for each; k may be one for all.
         The velocity carries them all, unless it is a tuple of pairs.
     held : the last of the species, if they are held in place, as bound dye is. They have no source and no boundary
-        conditions, and start equal to the first species unless their first state is given.
-    diffusivity_dq, reaction_dq, reaction_du : derivatives of k(q) and r(q, u), a little faster than differences
+        conditions, and start equal to the first species unless their initial state is given.
+    diffusivity_dq, reaction_dq, reaction_du : derivatives of k and r, a little faster than differences
     name : what q is called in the results
 
     Attributes
@@ -43,8 +40,18 @@ class Model:
     named : the unknowns that the user has named. A problem's walls, source and boundary values may use them too.
     k_terms, r_terms, v_terms : a Term for each species, or none; for the velocity, such a list for each axis
     storage_terms, tensor : likewise for the storage; and xx, yy and xy of the anisotropy, or none
-    in_diffusivity, in_reaction : whether q appears in k, and in r
     """
+
+    _remake: Callable[[], "Model"]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
+        model = super().__new__(cls)
+        model._remake = partial(cls, *arguments, **keywords)
+        return model
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process makes it anew from its arguments."""
+        return self._remake, (), {"has_one_flow": self.has_one_flow}
 
     def __init__(
         self,
@@ -67,29 +74,27 @@ class Model:
         self.moving = self.species[: len(self.species) - len(self.held)]
         if not self.moving or self.moving + self.held != self.species:
             raise InputError(f"the held species must be the last of {', '.join(self.species)}, and not all of them")
-        is_positional = unknowns is None and self.species == ("u",)
-        if is_positional and isinstance(diffusivity, Tensor):
-            raise InputError("a diffusivity that is a Tensor needs the model's unknowns by name; give unknowns=")
-        if is_positional and not callable(diffusivity):
-            constant = non_negative("diffusivity", diffusivity)
-            diffusivity = lambda q: constant  # noqa: E731
-        self.diffusivity, self.reaction, self.velocity = diffusivity, reaction, velocity
-        self.diffusivity_dq, self.reaction_dq, self.reaction_du = diffusivity_dq, reaction_dq, reaction_du
         self.unknowns: dict[str, Unknown] = {name: Map()} if unknowns is None else _checked(unknowns, self.species)
         self.first = next(iter(self.unknowns), "")
-        names = [*self.unknowns, *self.species, *COORDINATES]
-        if is_positional:
-            self.k_terms = [positional_term("diffusivity", diffusivity, (name,))]
-            self.r_terms = [] if reaction is None else [positional_term("reaction", reaction, (name, "u"))]
-        else:
-            if entries := tensor_terms("diffusivity", diffusivity, names):
-                diffusivity, anisotropy = split(entries)
-            self.k_terms = self._for_each("diffusivity", named_terms("diffusivity", diffusivity, names), shared=True)
-            self.r_terms = (
-                [] if reaction is None else self._for_each("reaction", named_terms("reaction", reaction, names))
-            )
-            for term in self.k_terms:
-                non_negative("diffusivity", 0 if term.arguments else term({}))
+        names = Names(
+            known=[*self.unknowns, *self.species, *COORDINATES],
+            other=name if unknowns is None else None,
+            nameless=(self.first, *self.species) if len(self.unknowns) == 1 else (),
+        )
+        of_k = names._replace(nameless=names.nameless[:1])
+        if entries := tensor_terms("diffusivity", diffusivity, of_k):
+            diffusivity, anisotropy = split(entries)
+        self.k_terms = self._for_each("diffusivity", named_terms("diffusivity", diffusivity, of_k), shared=True)
+        self.r_terms = [] if reaction is None else self._for_each("reaction", named_terms("reaction", reaction, names))
+        for term in self.k_terms:
+            non_negative("diffusivity", 0 if term.arguments else term({}))
+        if unknowns is None:
+            self.k_terms = [as_it_varies(term, name) for term in self.k_terms]
+            self.r_terms = [as_it_varies(term, name) for term in self.r_terms]
+        self.k_terms = _with_derivative(self.k_terms, self.first, "diffusivity_dq", diffusivity_dq, of_k)
+        self.r_terms = _with_derivative(self.r_terms, self.first, "reaction_dq", reaction_dq, names)
+        self.r_terms = _with_derivative(self.r_terms, "u", "reaction_du", reaction_du, names)
+
         flows = [] if velocity is None else named_terms("velocity", velocity, names)
         flows = flows if flows and isinstance(flows[0], list) else [flows]
         self.v_terms = [self._for_each("velocity", list(axis), shared=True) for axis in zip(*flows, strict=True)]
@@ -100,12 +105,7 @@ class Model:
         self.storage_terms = [] if storage is None else self._storage(named_terms("storage", storage, names))
         if len(self.v_terms) > 2:
             raise InputError("the velocity must have 2 parts, given as a tuple, or one on a line")
-        for role, arguments in ("diffusivity_dq", ("q",)), ("reaction_dq", ("q", "u")), ("reaction_du", ("q", "u")):
-            if getattr(self, role) is not None:
-                positional_term(role, getattr(self, role), arguments)
         self.named = frozenset(unknowns or ())
-        self.in_diffusivity = self.first in self.k_uses
-        self.in_reaction = any(self.first in r.uses for r in self.r_terms)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
@@ -127,6 +127,11 @@ class Model:
         return frozenset().union(*(term.uses for term in self.k_terms))
 
     @cached_property
+    def diffusing(self) -> frozenset[str]:
+        """Those that a diffusivity or its anisotropy depends on."""
+        return self.k_uses.union(*(term.uses for term in self.tensor))
+
+    @cached_property
     def carrying(self) -> frozenset[str]:
         """Those that a diffusivity or a velocity depends on."""
         return self.k_uses.union(*(term.uses for axis in self.v_terms for term in axis))
@@ -137,48 +142,11 @@ class Model:
             return given
         return {self.moving[0]: given}
 
-    def beyond_the_article(self) -> str | None:
-        """What keeps f from the article's form -div(k(q) ∇u) + r(q, u), which the methods below assume."""
-        if len(self.unknowns) > 1:
-            return f"the unknowns {', '.join(self.unknowns)}"
-        if self.species != ("u",):
-            return f"the species {', '.join(self.species)}"
-        if self.v_terms:
-            return "a velocity"
-        if self.storage_terms or self.tensor:
-            return "a storage coefficient" if self.storage_terms else "a diffusivity that is a tensor"
-        extra = self.uses & {"x", "y", "t"} | self.k_uses & {"u"}
-        return f"a coefficient that depends on {' and '.join(sorted(extra))}" if extra else None
-
-    def k(self, q: Array) -> Array:
-        """k(q), in the shape of q."""
-        return self.k_terms[0]({self.first: q}) + np.zeros(np.shape(q))
-
-    def k_q(self, q: Array) -> Array:
-        """dk/dq, in the shape of q."""
-        return central_difference(self.k, q) if self.diffusivity_dq is None else self.diffusivity_dq(q) + 0 * q
-
-    def r(self, q: Array, u: Array) -> Any:
-        """r(q, u), in a shape that broadcasts with q and u."""
-        return self.r_terms[0]({self.first: q, "u": u}) if self.r_terms else 0.0
-
-    def r_q(self, q: Array, u: Array) -> Any:
-        """∂r/∂q."""
-        return central_difference(lambda q: self.r(q, u), q) if self.reaction_dq is None else self.reaction_dq(q, u)
-
-    def r_u(self, q: Array, u: Array) -> Any:
-        """∂r/∂u."""
-        return central_difference(lambda u: self.r(q, u), u) if self.reaction_du is None else self.reaction_du(q, u)
-
-    def is_affine(self) -> bool:
-        """Whether f is affine in q, judged by its curvature at samples of q from 1e-6 to 1e6, of either sign."""
-        q = np.outer([1, -1], np.logspace(-6, 6, 13)).reshape(-1, 1)
-        with np.errstate(all="ignore"):
-            for function in self.k, lambda q: self.r(q, np.array([0.3, 1.7])):
-                a, b, c = function(0 * q), function(q), function(2 * q)
-                if not np.all(abs(a - 2 * b + c) <= 1e-10 * (abs(a) + abs(c))):
-                    return False
-        return True
+    @property
+    def has_standard_form(self) -> bool:
+        """Whether f = -div(k(q) ∇u) + r(q, u), as in the article's examples."""
+        has_more = self.v_terms or self.storage_terms or self.tensor or self.uses & {*COORDINATES} or "u" in self.k_uses
+        return len(self.unknowns) <= 1 and self.species == ("u",) and not has_more
 
     def _storage(self, terms: list[Any]) -> list[Term]:
         terms = self._for_each("storage", terms * len(self.species) if len(terms) == 1 else terms)
@@ -194,6 +162,17 @@ class Model:
         if len(terms) != len(self.species) or not all(isinstance(term, Term) for term in terms):
             raise InputError(f"the {role} has {len(terms)} parts, but the species are {', '.join(self.species)}")
         return terms
+
+
+def _with_derivative(terms: list[Term], by: str, role: str, given: Function | None, names: Names) -> list[Term]:
+    if given is None:
+        return terms
+    derivatives = named_terms(role, given, names)
+    if len(derivatives) != len(terms):
+        raise InputError(f"{role} has {len(derivatives)} parts, but the function that it belongs to has {len(terms)}")
+    return [
+        replace(term, derivatives={**term.derivatives, by: one}) for term, one in zip(terms, derivatives, strict=True)
+    ]
 
 
 def _species(given: Any) -> tuple[str, ...]:

@@ -58,7 +58,7 @@ class Schedule:
         problem = self.problem
         is_steady = all(source.is_steady for source in problem.sources)
         times = self.t[:1] if is_steady else self.t
-        loads = np.array([problem.space.scatter(problem.source_moments(t)) for t in times.tolist()])
+        loads = np.array([problem.space.scatter(problem.source_vectors(t)) for t in times.tolist()])
         return np.broadcast_to(loads, (len(self), problem.space.size))
 
     def boundary_values(self, unknowns: Mapping[str, Any]) -> Array:

@@ -1,6 +1,6 @@
 """The forward problem: frames from a known coefficient, or the source that makes a chosen state exact."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import product
 from typing import Any
 
@@ -8,48 +8,43 @@ import numpy as np
 
 from ..arrays import Array, SpaceTimeFunction
 from ..assembly.field import Field
-from ..assembly.sampling import coordinates_for, evaluate, nodal_values, values_at
+from ..assembly.sampling import coordinates_for, evaluate, nodal_values
 from ..errors import ConvergenceError, DivergenceError, InputError
-from ..validation import finite, finite_array, positive
-from .dynamics import Dynamics
+from ..validation import finite, finite_array, one_of, positive
 from .model import Model
 from .problem import Problem
-from .stepper import Stepper
+from .stepper import Stepper, dirichlet_values
+from .unknowns import by_unknown
 
 
 def simulate(
-    problem: Problem, coefficient: Any, initial_state: Any, times: Iterable[float]
+    problem: Problem, coefficient: Any, initial_state: Any, times: Iterable[float], order: int = 1
 ) -> Iterator[tuple[float, Field]]:
-    """Yield (t, u) at each time, one linearly implicit Euler step apart, starting with the initial state.
+    """Yield (t, u) at each time, starting with the initial state. From one to the next is one `problem.step`.
 
     `coefficient` is the value of the model's unknown or, if it has several, a dictionary of them. A function of (x, y)
-    is sampled at the quadrature points, so it may jump inside a triangle. Dirichlet nodes take the problem's boundary
-    values, or else keep their initial ones.
+    is sampled at the quadrature points, so it may jump inside a cell. Dirichlet nodes take the problem's boundary
+    values, or else keep their initial ones. `order` is 1 for backward Euler, or 2.
     """
-    given = _by_name(list(problem.unknowns), coefficient)
-    points = problem.forms.rule.points
-    values = {name: values_at("the coefficient", problem.mesh, value, points) for name, value in given.items()}
-    dynamics = Dynamics(problem, values)
-    stepper = Stepper(problem)
-    space = problem.space
-    u = finite_array("the initial state", nodal_values("the initial state", space, initial_state))
+    one_of("order", order, (1, 2))
+    dynamics = problem.dynamics(coefficient)
+    stepper = Stepper(problem, problem.options)
+    u = finite_array("the initial state", nodal_values("the initial state", problem.space, initial_state))
+    boundary = dirichlet_values(problem, dynamics, u)
     previous = None
     for t in times:
-        t, boundary = finite("a time", t), u.copy()
-        problem.impose_boundary_values(t, boundary, values)
+        t = finite("a time", t)
         if previous is None:
-            u = boundary
-            if not (dynamics.diffusivity(u, t) >= 0).all():
-                raise InputError("the coefficient makes the diffusivity negative or undefined; there is no solution")
+            u[problem.fixed] = boundary(t)
+            dynamics.require_diffusion(u, t)
         else:
             dt = positive(f"the time step that ends at t = {t:g}", t - previous)
             try:
-                with np.errstate(all="ignore"):
-                    u = stepper.euler(dynamics, u, t, dt, boundary)
+                u = stepper.step(dynamics, u, previous, dt, boundary, order).end
             except ConvergenceError as error:
                 raise DivergenceError(f"the simulation blew up at t = {t:g}; take smaller steps ({error})") from error
         previous = t
-        yield t, Field(space, u)
+        yield t, Field(problem.space, u)
 
 
 def manufactured_source(
@@ -62,7 +57,7 @@ def manufactured_source(
     """
     h = 2e-4 * positive("length", length)
     dt = 1e-5 * positive("duration", duration)
-    given = _by_name([name for name in model.unknowns if name in model.uses], coefficient)
+    given = by_unknown([name for name in model.unknowns if name in model.uses], coefficient)
 
     if len(model.species) > 1:
         raise InputError("a manufactured source is for one species")
@@ -85,10 +80,3 @@ def manufactured_source(
         return g + sum(term(here) for term in model.r_terms)
 
     return source
-
-
-def _by_name(names: list[str], coefficient: Any) -> Mapping[str, Any]:
-    given = coefficient if isinstance(coefficient, Mapping) else dict.fromkeys(names[:1], coefficient)
-    if set(given) != set(names):
-        raise InputError(f"the coefficient must be a dictionary with a value for each of {', '.join(names)}")
-    return given

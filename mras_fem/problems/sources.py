@@ -1,4 +1,4 @@
-"""The source g(x, y, t). A time loop needs only its moments, and a source with structure can give them cheaply."""
+"""The source g(x, y, t). A time loop needs only its element vectors, which a source with structure gives cheaply."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from ..assembly.forms import Forms
 from ..assembly.sampling import coordinates_for, evaluate, values_at
 from ..errors import InputError
 
-MomentsInTime = Callable[[float], Array]
+VectorsInTime = Callable[[float], Array]
 
 
 class Source(ABC):
@@ -21,8 +21,8 @@ class Source(ABC):
     is_steady = False  # whether it is known not to change in time
 
     @abstractmethod
-    def bind(self, forms: Forms) -> MomentsInTime:
-        """Do the work that does not depend on time, and return t -> the moments of g(·, t), shape (n + 1, m)."""
+    def bind(self, forms: Forms) -> VectorsInTime:
+        """Do the work that does not depend on time, and return t -> the element vectors of g(·, t), (n + 1, m)."""
 
 
 class FunctionSource(Source):
@@ -31,8 +31,8 @@ class FunctionSource(Source):
     def __init__(self, function: SpaceTimeFunction) -> None:
         self.function = function
 
-    def bind(self, forms: Forms) -> MomentsInTime:
-        return lambda t: forms.moments(evaluate("the source", self.function, forms.points, t))
+    def bind(self, forms: Forms) -> VectorsInTime:
+        return lambda t: forms.element_vectors(evaluate("the source", self.function, forms.points, t))
 
 
 class SeparableSource(Source):
@@ -56,9 +56,11 @@ class SeparableSource(Source):
 
         return cls(*map(term, times))
 
-    def bind(self, forms: Forms) -> MomentsInTime:
+    def bind(self, forms: Forms) -> VectorsInTime:
         mesh, points = forms.space.mesh, forms.rule.points
-        shapes = np.stack([forms.moments(values_at("the source", mesh, shape, points)) for shape in self.shapes])
+        shapes = np.stack(
+            [forms.element_vectors(values_at("the source", mesh, shape, points)) for shape in self.shapes]
+        )
         return lambda t: np.einsum("j,jit->it", np.array([amplitude(t) for amplitude in self.amplitudes]), shapes)
 
 

@@ -1,34 +1,33 @@
-"""Steps of the equation itself. The simulator, the parallel models and the replay all take them here.
+"""The time stepper, and the steady solver that is its limit for an infinite step.
 
-Everything is built from the backward Euler stage of length τ from a start y,
+Everything is built from the backward Euler stage of length τ from a start Y,
 
-    M (u' - y) / τ + F(u') = 0,        F(u) = ∫ (f(u) - g) φ_i,
+    M (U - Y) / τ + F(U, t) = 0,
 
-and a stage is solved by Newton steps with the matrix A = M / τ + K(k) + M(s), where s ≥ 0 bounds r_u, with
-the like for a Robin wall. The matrix decides how fast they converge, not where to. So k and s may be a little out of
-date, and one factorisation serves many steps. A is symmetric, as conjugate gradients need, so the coupling of species
-and a flow that depends on u or t are left to the Newton steps, and limit the length of a step. Any other flow stands
-in A, which is then factorised as it is. M holds the storage, if there is one.
+which Newton's method solves with the matrix M / τ + J. That matrix decides how fast the method converges, not where
+to. So it may be a little out of date, and one factorisation serves many steps.
+
+A step of order 1 is one stage. A step of order 2 is Alexander's L-stable method: two stages of the length γ dt.
 """
 
-import copy
 import math
-from collections.abc import Iterator
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..arrays import Array
-from ..solvers.solver import Solver, SolverOptions
-from ..solvers.stages import Pattern, StageFactor
+from ..errors import ConvergenceError
+from ..solvers.solver import SolverOptions
+from ..solvers.stages import Pattern, StageSolver
+from .discretisation import Discretisation
 from .dynamics import Dynamics
-from .problem import Problem
 
-GAMMA = 1 - math.sqrt(0.5)  # two stages of length γ dt make the L-stable method of second order with one matrix
-LARGEST_DRIFT = 0.3  # how far the kept matrix may be from the true one, relative to it, before it is renewed
-KEPT_SOLVERS = 6  # each for stages of about one length
+GAMMA = 1 - math.sqrt(0.5)
+MOST_HALVINGS = 10  # of a step in which Newton's method fails
+MOST_PSEUDO_STEPS = 100  # towards a steady state
+
+Boundary = Callable[[float], Array]  # t -> the values at the Dirichlet nodes
 
 
 class Step(NamedTuple):
@@ -38,163 +37,100 @@ class Step(NamedTuple):
     mean: Array
 
 
-class _Flowing:
-    """Stages of a linear equation with a flow, with its own matrix M / τ + J. They are stable at any length."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._dynamics: Dynamics | None = None
-
-    @staticmethod
-    def suits(dynamics: Dynamics) -> bool:
-        return bool(dynamics.problem.damping) and dynamics.is_linear
-
-    def stage(self, dynamics: Dynamics, tau: float, y: Array, t: float, boundary: Array) -> Array:
-        """One Newton step from y is exact."""
-        problem = self._problem
-        if dynamics is not self._dynamics:
-            self._dynamics, self._factors = dynamics, dict[float, StageFactor]()
-            self._jacobian = dynamics.jacobian(problem.gradients, [wall.forms for wall in problem.walls], 1 + 0 * y, t)
-        tau = float(f"{tau:.12g}")  # stages that differ by round-off share a factor
-        if tau not in self._factors:
-            pattern = self._pattern.with_mass(dynamics.stage_mass()) if problem.storing else self._pattern
-            self._factors = dict(list(self._factors.items())[-KEPT_SOLVERS:])
-            self._factors[tau] = StageFactor(pattern, self._jacobian, tau, symmetric=False)
-        right = -dynamics.load(y, t)
-        right[problem.fixed] = (boundary - y)[problem.fixed]
-        return y + self._factors[tau](right)
-
-    @cached_property
-    def _pattern(self) -> Pattern:
-        return Pattern(self._problem.forms.coupled(self._problem.forms.mass), self._problem.free)
-
-
 class Stepper:
-    """Steps on one problem. A `boundary` is an array of nodal values, of which those at Dirichlet nodes count."""
+    """Steps on one problem. It keeps its factorisations from one call to the next."""
 
-    def __init__(self, problem: Problem, options: SolverOptions | None = None) -> None:
-        self._problem, self._fixed = problem, problem.fixed
-        self._template = Solver(problem.forms.mass, problem.free, options)
-        self._use_mass(problem.forms.mass)
-        self._solvers: dict[int, tuple[float, Solver]] = {}
-        self._parts: dict[str, Array] = {}
-        self._flowing = _Flowing(problem)
+    def __init__(self, problem: Discretisation, options: SolverOptions, pattern: Pattern | None = None) -> None:
+        self._problem = problem
+        self._pattern = pattern or problem.stage_pattern()
+        self.solver = StageSolver(self._pattern, problem.is_symmetric, options)
+        self._mass = problem.forms.mass
 
-    def euler(self, dynamics: Dynamics, u: Array, t: float, dt: float, boundary: Array) -> Array:
-        """The state at t from that at t - dt, by one Newton step. For plain diffusion that is backward Euler."""
-        if _Flowing.suits(dynamics):
-            return self._flowing.stage(dynamics, dt, u, t, boundary)
-        self._prepare(dt, dynamics.stiff_parts(u, t))
-        return self._newton_step(dt, u, dynamics.load(u, t), boundary)
+    @np.errstate(all="ignore")
+    def step(
+        self, dynamics: Dynamics, u: Array, t: float, dt: float, boundary: Boundary, order: int = 1, halvings: int = 0
+    ) -> Step:
+        """From the state u at t to that at t + dt. If Newton's method fails, two steps of half the length are tried."""
+        try:
+            return self._step(dynamics, u, t, dt, boundary, order)
+        except ConvergenceError:
+            if halvings == MOST_HALVINGS:
+                raise
+        first = self.step(dynamics, u, t, dt / 2, boundary, order, halvings + 1)
+        second = self.step(dynamics, first.end, t + dt / 2, dt / 2, boundary, order, halvings + 1)
+        return Step(second.end, (first.mean + second.mean) / 2)
 
-    def march(
-        self,
-        dynamics: Dynamics,
-        u: Array,
-        start: tuple[float, Array],
-        end: tuple[float, Array],
-        steps: int,
-        order: int,
-    ) -> Iterator[Step]:
-        """Equal steps of order 1 or 2 between two pairs (t, boundary), whose values are joined by a straight line.
+    def stage(self, dynamics: Dynamics, Y: Array, tau: float, t: float, guess: Array, source: Array) -> Array:
+        """U, from a guess that has the right values at the Dirichlet nodes. `source` is the known part of ∫ g φ_i."""
+        if dynamics.mass is not self._mass:
+            self._mass = dynamics.mass
+            self.solver.use_mass(self._problem.forms.coupled(dynamics.mass))
 
-        Boundary values that the problem was given take their place.
+        def residual(U: Array) -> Array:
+            left = source - dynamics.load_without_source(U, t) - self.solver.free_mass(U - Y) / tau
+            left[self._problem.fixed] = 0
+            return left
+
+        linear = dynamics if dynamics.is_linear else None
+        return self.solver.newton(residual, lambda U: dynamics.jacobian(U, t), tau, guess, linear)
+
+    @np.errstate(all="ignore")
+    def steady_state(self, dynamics: Dynamics, u: Array, t: float) -> Array:
+        """The state with F = 0, by Newton's method from u, whose values at the Dirichlet nodes stay.
+
+        If that fails, or there are no such nodes, ever longer steps in time lead to it (pseudo-transient continuation).
         """
-        (t0, z0), (t1, z1) = start, end
-        dt = (t1 - t0) / steps
-
-        def at(step: float) -> tuple[float, Array]:
-            share = step / steps
-            t, boundary = (1 - share) * t0 + share * t1, z0 + share * (z1 - z0)
-            self._problem.impose_boundary_values(t, boundary)
-            return t, boundary
-
-        for step in range(steps):
-            t, boundary = at(step + 1)
-            if order == 1:
-                u = self.euler(dynamics, u, t, dt, boundary)
-                yield Step(u, u)
+        source = self._source(t)
+        if len(self._problem.fixed):
+            try:
+                return self.stage(dynamics, u, math.inf, t, u, source)
+            except ConvergenceError:
+                pass
+        tau = dynamics.mass.trace() / (abs(dynamics.jacobian(u, t).diagonal()).sum() or 1.0)
+        last_change = 0.0
+        for _ in range(MOST_PSEUDO_STEPS):
+            try:
+                new = self.stage(dynamics, u, tau, t, u, source)
+            except ConvergenceError:
+                tau /= 4
                 continue
-            if not _Flowing.suits(dynamics):
-                self._prepare(GAMMA * dt, dynamics.stiff_parts(u, t))
-            inner = self._stage(dynamics, GAMMA * dt, u, u, *at(step + GAMMA))
-            u = self._stage(dynamics, GAMMA * dt, u + (1 - GAMMA) / GAMMA * (inner - u), inner, t, boundary)
-            yield Step(u, (1 - GAMMA) * inner + GAMMA * u)
+            change = abs(new - u).max()
+            if change <= min(1e-9 * abs(new).max(), last_change):
+                return new
+            u, tau, last_change = new, 4 * tau, change
+        raise ConvergenceError(
+            "no steady state was found; does more enter than can leave, or does the state oscillate?"
+        )
 
-    def forget(self) -> None:
-        """Make the matrix anew at the next step, however little the coefficients have changed."""
-        self._parts = {}
+    def _step(self, dynamics: Dynamics, u: Array, t: float, dt: float, boundary: Boundary, order: int) -> Step:
+        def stage(Y: Array, tau: float, time: float, near: Array) -> Array:
+            guess = near.copy()
+            guess[self._problem.fixed] = boundary(time)
+            return self.stage(dynamics, Y, tau, time, guess, self._source(time))
 
-    def checkpoint(self) -> dict[str, Any]:
-        """What `restore` needs to continue to the last bit."""
-        stored = enumerate(self._solvers.values())
-        solvers = {str(n): {"dt": tau, "solver": solver.checkpoint()} for n, (tau, solver) in stored}
-        return {"k": np.empty(0), **self._parts, "solvers": solvers}
+        if order == 1:
+            end = stage(u, dt, t + dt, near=u)
+            return Step(end, end)
+        inner = stage(u, GAMMA * dt, t + GAMMA * dt, near=u)
+        end = stage(u + (1 - GAMMA) / GAMMA * (inner - u), GAMMA * dt, t + dt, near=inner)
+        return Step(end, (1 - GAMMA) * inner + GAMMA * end)
 
-    def restore(self, checkpoint: dict[str, Any]) -> None:
-        """Continue from a checkpoint. One of format 1 has a single solver, at its top."""
-        self.forget()
-        if checkpoint["k"].size:
-            self._assemble({name: checkpoint[name] for name in checkpoint if name not in ("dt", "solver", "solvers")})
-            for stored in checkpoint.get("solvers", {"0": checkpoint}).values():
-                self._solver(float(stored["dt"])).restore(stored["solver"])
+    def _source(self, t: float) -> Array:
+        return self._problem.space.scatter(self._problem.source_vectors(t))
 
-    def _stage(self, dynamics: Dynamics, tau: float, y: Array, u: Array, t: float, boundary: Array) -> Array:
-        """Solve a stage, starting from u. Each Newton step gains an order in τ, so two are enough."""
-        if _Flowing.suits(dynamics):
-            return self._flowing.stage(dynamics, tau, y, t, boundary)
-        if dynamics.is_plain_diffusion:
-            return self._newton_step(tau, y, dynamics.load(y, t), boundary)
-        for _ in range(2):
-            u = self._newton_step(tau, u, dynamics.inertia((u - y) / tau) + dynamics.load(u, t), boundary)
-        return u
 
-    def _newton_step(self, tau: float, u: Array, residual: Array, boundary: Array) -> Array:
-        """u' with A (u' - u) = -residual at the free nodes, and the boundary's values at the others."""
-        lift = boundary[self._fixed] - u[self._fixed]
-        if lift.any():
-            residual = residual + self._fixed_mass @ (lift / tau) + self._fixed_operator @ lift
-        new = u - self._solver(tau).solve(residual)
-        new[self._fixed] = boundary[self._fixed]
-        return new
+def dirichlet_values(problem: Discretisation, dynamics: Dynamics, u: Array) -> Boundary:
+    """Those that the problem was given, or else those of the state u at all times."""
 
-    def _prepare(self, tau: float, parts: dict[str, Array]) -> None:
-        if not self._parts or any(
-            new.shape != (old := self._parts.get(name, np.empty(0))).shape
-            or (abs(new - old) > LARGEST_DRIFT * (abs(old) + self._beside(name, tau))).any()
-            for name, new in parts.items()
-        ):
-            self._assemble(parts)
+    def at(t: float) -> Array:
+        values = u.copy()
+        problem.impose_boundary_values(t, values, dynamics.values)
+        return values[problem.fixed]
 
-    def _beside(self, name: str, tau: float) -> Any:
-        """What else a part's place in the matrix holds."""
-        if name == "fine" and self._parts["k"].ndim == 1:
-            return self._parts["k"]
-        return (name == "s") / tau
+    return at
 
-    def _assemble(self, parts: dict[str, Array]) -> None:
-        forms = self._problem.forms
-        if "mass" in parts:
-            self._use_mass(csr_array((parts["mass"], forms.mass.indices, forms.mass.indptr)))
-        operator = self._problem.gradients.stiffness_matrix(parts["k"])
-        operator.data += forms.mass_matrix(parts["s"]).data
-        if np.any(parts.get("fine", 0)):
-            operator.data += self._problem.gradients.finest.pointwise_stiffness_matrix(forms.spread(parts["fine"])).data
-        for number, wall in enumerate(self._problem.walls):
-            operator.data += wall.forms.mass_matrix(parts[f"wall{number}"]).data
-        self._parts, self._packed = parts, self._template.pack(operator)
-        self._fixed_operator, self._solvers = operator[self._fixed].T, {}
 
-    def _use_mass(self, mass: csr_array) -> None:
-        self._mass, self._fixed_mass = self._template.pack(mass), mass[self._fixed].T
-
-    def _solver(self, tau: float) -> Solver:
-        """The solver for A. Stages of about one length share it, and so its factorisation."""
-        key = round(math.log2(tau))
-        known, solver = self._solvers.get(key) or (0.0, copy.copy(self._template))
-        if abs(tau - known) > 1e-9 * tau:
-            solver.set_matrix(self._mass / tau + self._packed)
-            self._solvers[key] = tau, solver
-            if len(self._solvers) > KEPT_SOLVERS:
-                del self._solvers[next(iter(self._solvers))]
-        return solver
+def interpolated(problem: Discretisation, t0: float, u0: Array, t1: float, u1: Array) -> Boundary:
+    """The straight line between those of two states."""
+    first, last = u0[problem.fixed], u1[problem.fixed]
+    return lambda t: last + (t1 - t) / (t1 - t0) * (first - last)

@@ -1,12 +1,11 @@
 """A diffusivity that depends on the direction, as in fibres and crystals."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from .terms import Term, by_name, named_terms
+from .terms import Names, Term, by_name, named_terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +17,7 @@ class Tensor:
     xy: Any = 0.0
 
 
-def tensor_terms(role: str, given: Any, names: Collection[str]) -> list[Term]:
+def tensor_terms(role: str, given: Any, names: Names) -> list[Term]:
     """xx, yy and xy, for a Tensor or a function that returns one. For anything else, none."""
     if isinstance(given, Tensor):
         return [named_terms(role, getattr(given, entry.name), names)[0] for entry in fields(Tensor)]

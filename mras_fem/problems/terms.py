@@ -2,9 +2,9 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,11 +19,12 @@ ENTRY_BY_ENTRY = "that acts on NumPy arrays entry by entry (use np.exp and np.wh
 
 @dataclass(frozen=True)
 class Term:
-    """A function, the names of its arguments in order, and those of them that it depends on."""
+    """A function, the names of its arguments in order, those of them that it depends on, and any given derivatives."""
 
     function: Function
     arguments: tuple[str, ...]
     uses: frozenset[str]
+    derivatives: Mapping[str, "Term"] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, name: str) -> "Term":
@@ -59,7 +60,7 @@ class Term:
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """The term, in a shape that broadcasts with the values of its arguments."""
-        return self.function(*(values[name] for name in self.arguments))
+        return self.function(*map(values.__getitem__, self.arguments))
 
     @property
     def alone(self) -> str | None:
@@ -70,10 +71,33 @@ class Term:
         return self.arguments[0] if np.array_equal(self.function(samples), samples) else None
 
     def derivative(self, name: str, values: Mapping[str, Any], size: float = 0.0) -> Any:
-        """∂term/∂name, by central differences. `size` is that of a large change, in case the value is near zero."""
+        """∂term/∂name as given, or else by central differences. Where there is none, as for √u at 0, it counts as zero.
+
+        `size` is that of a large change, in case the value is near zero.
+        """
         if name not in self.uses:
             return 0.0
-        return central_difference(lambda x: self({**values, name: x}), values[name], size)
+        if name in self.derivatives:
+            slope = self.derivatives[name](values)
+        else:
+            slope = central_difference(lambda x: self({**values, name: x}), values[name], size)
+        return (
+            slope if isinstance(slope, float) or np.isfinite(np.sum(slope)) else np.where(np.isfinite(slope), slope, 0)
+        )
+
+
+class Names(NamedTuple):
+    """What the arguments of a function may name.
+
+    Attributes
+    ----------
+    other : the unknown that any other name stands for, if there is one
+    nameless : what a function such as np.exp gets, whose arguments have no names
+    """
+
+    known: Collection[str]
+    other: str | None = None
+    nameless: tuple[str, ...] = ()
 
 
 def central_difference(function: Callable[[Array], Any], x: Array, size: float = 0.0) -> Array:
@@ -82,7 +106,7 @@ def central_difference(function: Callable[[Array], Any], x: Array, size: float =
     return (function(x + step) - function(x - step)) / (2 * step)
 
 
-def named_terms(role: str, given: Any, names: Collection[str]) -> list[Any]:
+def named_terms(role: str, given: Any, names: Names) -> list[Any]:
     """A Term for a constant, or for a function whose arguments are among `names`, in a list.
 
     For a tuple of them, or a function that returns a tuple, the list has an entry for each part. An entry for a part
@@ -104,35 +128,50 @@ def named_terms(role: str, given: Any, names: Collection[str]) -> list[Any]:
     return found if isinstance(found := terms(function), list) else [found]
 
 
-def positional_term(role: str, function: Function, arguments: tuple[str, ...]) -> Term:
-    """The term of a function of q or (q, u), whatever it calls them. It uses q if its values change with q."""
-    _try(role, function, arguments)
+def as_it_varies(term: Term, unknown: str) -> Term:
+    """A term of an unknown and u, such as lambda q, u: u - u**2, uses the unknown only if its values change with it."""
+    if unknown not in term.uses or not term.uses <= {unknown, "u"}:
+        return term
     q = np.outer([1, -1], np.r_[np.logspace(-12, 12, 9), 0.3, 0.7, 2, 9]).ravel()
     u = np.outer([1, -1], np.logspace(-9, 9, 2000)).reshape(-1, 1)
-    for samples in ([0.5, 1.0, 1.5], [[0.4], [0.9]]), (q, u):  # a few values settle it for almost every function
+    few = {unknown: np.array([0.5, 1.0, 1.5]), "u": np.array([[0.4], [0.9]])}  # enough for almost every function
+    for samples in few, {unknown: q, "u": u}:
         with np.errstate(all="ignore"):
-            values = np.atleast_1d(function(*map(np.array, samples[: len(arguments)]))).astype(float)
+            values = np.atleast_1d(term(samples)).astype(float)
         if (np.fmax.reduce(values, axis=-1) > np.fmin.reduce(values, axis=-1)).any():
-            return Term(function, arguments, frozenset(arguments))
-    return Term(function, arguments, frozenset(arguments[1:]))
+            return term
+    return Term(term.function, term.arguments, term.uses - {unknown})
 
 
-def by_name(role: str, function: Function, names: Collection[str]) -> tuple[tuple[str, ...], Function]:
+def by_name(role: str, function: Function, names: Names) -> tuple[tuple[str, ...], Function]:
     """The arguments that we supply, and a function that takes just those, in order."""
     try:
-        parameters = inspect.signature(function).parameters.values()
+        parameters = None if isinstance(function, np.ufunc) else inspect.signature(function).parameters.values()
     except ValueError:
         parameters = None
     if parameters is None or any(one.kind in (one.POSITIONAL_ONLY, one.VAR_POSITIONAL) for one in parameters):
-        raise InputError(f"the arguments of the {role} need names; wrap it, as in lambda D: np.exp(D)")
-    for one in parameters:
-        if one.name not in names and one.default is one.empty:
-            raise InputError(
-                f"the {role} has an argument {one.name!r}, which is none of {', '.join(names)}. "
-                "Add it to the model's unknowns, or write its value into the function"
-            )
-    arguments = tuple(one.name for one in parameters if one.name in names)
-    return arguments, lambda *values: function(**dict(zip(arguments, values, strict=True)))
+        if not names.nameless:
+            raise InputError(f"the arguments of the {role} need names; wrap it, as in lambda D: np.exp(D)")
+        return names.nameless[: getattr(function, "nin", None)], function
+
+    parameters_in_use = [one for one in parameters if one.kind != one.VAR_KEYWORD]
+    wanted = [one.name for one in parameters_in_use if one.name in names.known or one.default is one.empty]
+    others = [name for name in wanted if name not in names.known]
+    if others and (names.other is None or "u" in others):
+        raise InputError(
+            f"the {role} has an argument {others[0]!r}, which is none of {', '.join(names.known)}. "
+            "Add it to the model's unknowns, or write its value into the function"
+        )
+    arguments = tuple(names.other if names.other and name in others else name for name in wanted)
+    if len(set(arguments)) < len(arguments):
+        both = [name for name, argument in zip(wanted, arguments, strict=True) if argument == names.other]
+        raise InputError(
+            f"the {role} has the arguments {' and '.join(both)}, and only one can be the unknown. "
+            "Call the state u, or declare several with unknowns="
+        )
+    if all(one.name == name and one.kind != one.KEYWORD_ONLY for one, name in zip(parameters, wanted, strict=False)):
+        return arguments, function
+    return arguments, lambda *values: function(**dict(zip(wanted, values, strict=True)))
 
 
 def _try(role: str, function: Function, arguments: tuple[str, ...], tuples: bool = False) -> int | None:

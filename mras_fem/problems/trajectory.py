@@ -20,10 +20,12 @@ from ..arrays import Array
 from ..assembly import kernels
 from ..errors import ConvergenceError
 from ..solvers.recurrence import BandRecurrence, Bands, Recurrence, SparseRecurrence
-from ..solvers.stages import Pattern, StageSolver
+from ..solvers.solver import SolverOptions
 from .dynamics import Dynamics
+from .operator import Operator
 from .problem import Problem
 from .schedule import Schedule
+from .stepper import Stepper
 
 FADED = 1e-7  # of its first size: a change of the state that is no longer carried on
 AT_A_TIME = 500_000  # numbers: stages are taken in batches that stay in the processor's cache
@@ -33,16 +35,15 @@ class Matrices:
     """What all runs of one problem share. A stage is solved to `tolerance`, relative to the change that it makes."""
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
-        mass = problem.forms.coupled(problem.forms.mass)
         self.tolerance = tolerance
-        self.pattern = Pattern(mass, problem.free, problem.space.copies)
-        self.bands = Bands(mass, problem.fixed) if problem.mesh.dimension == 1 else None
+        self.pattern = problem.stage_pattern()
+        self.bands = Bands(self.pattern.mass, problem.fixed) if problem.mesh.dimension == 1 else None
 
     def storing(self, dynamics: Dynamics) -> "Matrices":
         """With the storage of one run in M."""
-        if not np.all(dynamics.storage() > 0):
+        if not np.all(dynamics.storage > 0):
             raise ConvergenceError("the storage is not positive")
-        other, mass = copy.copy(self), dynamics.stage_mass()
+        other, mass = copy.copy(self), dynamics.problem.forms.coupled(dynamics.mass)
         other.pattern, other.bands = self.pattern.with_mass(mass), self.bands and self.bands.with_mass(mass)
         return other
 
@@ -86,7 +87,7 @@ class Trajectory:
         matrices = matrices.storing(dynamics) if schedule.problem.storing else matrices
         self._problem, self._matrices = schedule.problem, matrices
         self._restarts = restarts
-        self._solver = StageSolver(matrices.pattern, dynamics.is_symmetric, matrices.tolerance)
+        self._stepper = Stepper(self._problem, SolverOptions("factor", matrices.tolerance), matrices.pattern)
         self._regressors: dict[str, Array] = {}
         # A linear term has one slope, and differences find it best at a state as large as the run's.
         self._height = abs(np.r_[restarts[0].values, boundary.ravel()]).max() or 1.0
@@ -112,7 +113,7 @@ class Trajectory:
         return self._through(lambda stages, start: self._recurrence.forward(stages, start, loads(stages)), restarts)
 
     def fading(self, start: Array, read: Callable[[Array], Array]) -> tuple[Array, Array]:
-        """What becomes of c changes (size, c) of the first state: as `read` takes them, (frames, ..., c), and at last.
+        """What c changes (size, c) of the initial state become: as `read` takes them, (frames, ..., c), and at last.
 
         Diffusion soon leaves few independent shapes of them. So only those are carried on, with their shares in each.
         The frames end where none is left.
@@ -149,12 +150,12 @@ class Trajectory:
 
     @cached_property
     def transports(self) -> Array:
-        """Dynamics.transport at every stage, (stages, size). In a long linear run, it is found node by node."""
+        """-L ∂F/∂L at every stage, (stages, size). In a long linear run, it is found node by node."""
         dynamics, times, size = self.dynamics, self.schedule.t.tolist(), self._problem.space.size
-        if len(times) <= size or dynamics.timed_terms or not dynamics.is_linear:
-            return np.array(list(map(dynamics.transport, self.stages, times)))
-        at_zero = dynamics.transport(np.zeros(size), times[0])
-        slopes = [dynamics.transport(self._height * node, times[0]) - at_zero for node in np.eye(size)]
+        if len(times) <= size or self._problem.timed_terms or not dynamics.is_linear:
+            return np.array(list(map(self._transport, self.stages, times)))
+        at_zero = self._transport(np.zeros(size), times[0])
+        slopes = [self._transport(self._height * node, times[0]) - at_zero for node in np.eye(size)]
         return np.asarray(self.stages @ csr_array(slopes) / self._height + at_zero)
 
     def adjoint(self, by_frame: Array) -> Adjoint:
@@ -226,7 +227,7 @@ class Trajectory:
 
     def _march_linear(self, stages: slice, start: Array, boundary: Array) -> Array:
         """With F(U, t) = J U + F(0, t), the state obeys the same recurrence as its changes."""
-        times = self.schedule.t[stages] if self.dynamics.timed_terms else self.schedule.t[:1]
+        times = self.schedule.t[stages] if self._problem.timed_terms else self.schedule.t[:1]
         at_zero = np.array([self.dynamics.load_without_source(0 * start, t) for t in times.tolist()])
         loads = self.schedule.source_loads[stages] - at_zero
         loads[:, self._problem.fixed] = boundary
@@ -239,49 +240,47 @@ class Trajectory:
             Y = w * states[-1] + (1 - w) * states[-2]
             guess = states[-1].copy()
             guess[self._problem.fixed] = imposed
-            states.append(self._solve_stage(s, Y, guess))
+            t, tau, source = float(self.schedule.t[s]), self.schedule.tau[s], self.schedule.source_loads[s]
+            states.append(self._stepper.stage(self.dynamics, Y, tau, t, guess, source))
         return np.array(states[2:])
 
-    def _solve_stage(self, s: int, Y: Array, guess: Array) -> Array:
-        t, tau, source = float(self.schedule.t[s]), self.schedule.tau[s], self.schedule.source_loads[s]
+    def _transport(self, u: Array, t: float) -> Array:
+        """-L ∂F/∂L, if every length grew in proportion to L: twice the diffusion, the advection, and the fluxes."""
+        f = self.dynamics.operator(u, t)
+        here = f.coefficients(self.dynamics.values)
+        return self._problem.space.scatter(f.integrate(here._replace(k=2 * here.k, r=0.0)))
 
-        def residual(U: Array) -> Array:
-            left = self._solver.free_mass(Y - U) / tau + source - self.dynamics.load_without_source(U, t)
-            left[self._problem.fixed] = 0
-            return left
-
-        return self._solver.iterate(residual, lambda U: self._jacobian(U, t), tau, guess)
-
-    def _jacobian(self, u: Array, t: float) -> csr_array:
-        problem = self._problem
-        return self.dynamics.jacobian(problem.gradients, [wall.forms for wall in problem.walls], u, t)
+    def _derivative(self, name: str, size: float, local: Array, t: float, rate: Array | None = None) -> Array:
+        """F_θ on each cell, (n, m), for a state that is given cell by cell. With a rate, it is M_θ u_t instead."""
+        f = Operator(self._problem, local, t, rate)
+        slopes = f.slopes(self.dynamics.values, name, size)
+        if rate is not None:
+            slopes = slopes._replace(k=0.0, r=0.0, v=[], k_fine=0.0, outflows=[0.0] * len(slopes.outflows))
+        return f.integrate(slopes)[:-1]
 
     @cached_property
     def _recurrence(self) -> Recurrence:
         schedule = self.schedule
         if self.dynamics.is_linear:
-            jacobians = [self._jacobian(np.full(self._problem.space.size, self._height), float(schedule.t[0]))]
+            jacobians = [self.dynamics.jacobian(np.full(self._problem.space.size, self._height), float(schedule.t[0]))]
         else:
-            jacobians = list(map(self._jacobian, self.stages, schedule.t.tolist()))
+            jacobians = list(map(self.dynamics.jacobian, self.stages, schedule.t.tolist()))
         if self._matrices.bands:
             return BandRecurrence(self._matrices.bands, jacobians, schedule.tau, schedule.w)
-        return SparseRecurrence(self._solver, jacobians, schedule.tau, schedule.w)
+        return SparseRecurrence(self._stepper.solver, jacobians, schedule.tau, schedule.w)
 
     def _regressor_by_stage(self, name: str, size: float) -> Array:
-        moments = np.empty((len(self.stages), *self._problem.space.dofs.shape))
+        vectors = np.empty((len(self.stages), *self._problem.space.dofs.shape))
         for s, t in enumerate(self.schedule.t.tolist()):
-            moments[s] = self.dynamics.local_regressor(name, self._problem.space.gather(self.stages[s]), t, size=size)[
-                :-1
-            ]
-        return moments
+            vectors[s] = self._derivative(name, size, self._problem.space.gather(self.stages[s]), t)
+        return vectors
 
     def _storing_regressor(self, name: str, size: float) -> Array:
         """M_θ u_t, from its values for a rate at each node of a triangle alone."""
         dofs = self._problem.space.dofs
-        slopes = [
-            self.dynamics.storing(name, np.outer(node, np.ones(dofs.shape[1])), size) for node in np.eye(len(dofs))
-        ]
-        return kernels.apply_to_states(np.array(slopes)[:, :-1].copy(), np.zeros((1, *dofs.shape)), dofs, self._u_t())
+        state, t = self._problem.space.gather(self.frames[0]), float(self.schedule.t[0])
+        slopes = [self._derivative(name, size, state, t, node[:, None] + 0.0 * dofs) for node in np.eye(len(dofs))]
+        return kernels.apply_to_states(np.array(slopes), np.zeros((1, *dofs.shape)), dofs, self._u_t())
 
     def _linear_regressor(self, name: str, size: float) -> Array:
         """F_θ is linear in U too. So its values at 0, and at each node of a triangle alone, give it at every state."""
@@ -290,9 +289,9 @@ class Trajectory:
         height = abs(self.frames).max() or 1.0
 
         def at(local: Array, t: float) -> Array:
-            return self.dynamics.local_regressor(name, local, t, size=size)[:-1]
+            return self._derivative(name, size, local, t)
 
-        is_timed = any(name in term.uses for term in self.dynamics.timed_terms)
+        is_timed = any(name in term.uses for term in self._problem.timed_terms)
         at_zero = np.array([at(zero, t) for t in (times if is_timed else times[:1])])
         slopes = []
         for species in np.eye(space.copies).repeat(len(self._problem.mesh.areas), axis=1):

@@ -1,6 +1,7 @@
-"""What a model leaves unknown: numbers and maps."""
+"""What a model leaves unknown: numbers and fields."""
 
 import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -22,10 +23,10 @@ class Unknown:
         if self.positive and high <= 0:
             raise InputError(f"a positive unknown cannot lie within the bounds {self.bounds}")
         if isinstance(self.guess, int | float | str):
-            if not low <= finite("a first guess", self.guess) <= high:
-                raise InputError(f"the first guess {self.guess} lies outside the bounds {self.bounds}")
+            if not low <= finite("an initial guess", self.guess) <= high:
+                raise InputError(f"the initial guess {self.guess} lies outside the bounds {self.bounds}")
             if self.positive and float(self.guess) <= 0:
-                raise InputError(f"the first guess of a positive unknown must be positive, not {self.guess}")
+                raise InputError(f"the initial guess of a positive unknown must be positive, not {self.guess}")
 
     def within(self, other: "Unknown") -> "Unknown":
         """This one, kept to what the other may be as well."""
@@ -58,7 +59,7 @@ class Number(Unknown):
 
     def __post_init__(self) -> None:
         if self.guess is not None:
-            finite("the first guess of a Number", self.guess)
+            finite("the initial guess of a Number", self.guess)
         if self.sd is not None:
             positive("the standard deviation of a Number", self.sd)
             if self.guess is None:
@@ -75,8 +76,25 @@ class Map(Unknown):
     guess : a number, a function of (x, y), a Field, or one value a triangle
     positive, bounds : as for Number
     by : what has a value of its own: "triangles", the mesh's "regions", or those of a label for each triangle.
-        A "smooth" map is a blend of a few dozen values.
+        A "smooth" field is a blend of a few dozen values.
     """
 
     _: KW_ONLY
     by: Any = "triangles"
+
+
+def by_unknown(names: Sequence[str], coefficient: Any) -> Mapping[str, Any]:
+    """The value of each unknown, from a dictionary, or from the value of the only one."""
+    given = coefficient if isinstance(coefficient, Mapping) else dict.fromkeys(names[:1], coefficient)
+    if set(given) != set(names):
+        raise InputError(f"the coefficient must be a dictionary with a value for each of {', '.join(names) or 'none'}")
+    return given
+
+
+def require_unknowns(found: Collection[str], declared: Iterable[str]) -> None:
+    """Refuse to estimate nothing, or an unknown that is declared and stands nowhere."""
+    for name in declared:
+        if name not in found:
+            raise InputError(f"the unknown {name!r} is an argument of no function, so it cannot be estimated")
+    if not found:
+        raise InputError("the model does not depend on q or another unknown, so there is nothing to estimate")

@@ -19,7 +19,7 @@ from ..numerals import number
 from ..validation import positive
 from .inputs import Declared
 from .model import Model
-from .terms import Term, named_terms
+from .terms import Names, Term, named_terms
 from .unknowns import Number, Unknown
 
 KINDS = (
@@ -110,7 +110,7 @@ def read_boundary(
 
     A wall's own unknown is named after its kind, and after its part too if that name is the model's or not its alone.
     """
-    names = [*declared, *"uxyt"]
+    names = Names([*declared, *"uxyt"])
     mesh: Mesh = forms.space.mesh
     given = boundary if isinstance(boundary, Mapping) else {"": boundary}
     parsed = {text: _parse(text) for text in given.values() if isinstance(text, str)}

@@ -16,7 +16,7 @@ from ..io.recording import Recording
 from ..io.results.restating import setup_reference
 from ..io.results.result import Result
 from ..io.user_code import load_object, names_code
-from ..mras.least_squares.law import LeastSquaresLaw
+from ..least_squares.law import LeastSquaresLaw
 from ..problems.choices import as_dictionary
 from ..validation import finite, one_of
 from ..workflow.identify import identify

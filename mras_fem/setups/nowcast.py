@@ -5,7 +5,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..io.recording import Recording
-from ..mras.least_squares.law import LeastSquaresLaw
+from ..least_squares.law import LeastSquaresLaw
 
 
 def nowcast(read: Callable[..., Recording]) -> dict[str, Any]:

@@ -32,7 +32,6 @@ def conjugate_gradients(
     guess: Array | None = None,
     tolerance: float = 1e-8,
     max_iterations: int | None = None,
-    must_converge: bool = True,
 ) -> Solution:
     """Solve A x = b for a symmetric positive definite A, until ‖b - A x‖ ≤ tolerance · ‖b‖.
 
@@ -40,7 +39,7 @@ def conjugate_gradients(
     ----------
     multiply : v -> A v
     precondition : r -> a new array near A⁻¹ r. It must be symmetric positive definite too.
-    max_iterations : by default 10 n + 100. Reaching it raises ConvergenceError, if `must_converge`.
+    max_iterations : by default 10 n + 100. Reaching it raises ConvergenceError.
     """
     size = math.sqrt(dot(b, b))
     if not math.isfinite(size):
@@ -65,7 +64,7 @@ def conjugate_gradients(
         combine(1.0, x, rho / curvature, p)  # x = x + α p
         combine(1.0, r, -rho / curvature, Ap)  # r = r - α A p
         residuals.append(math.sqrt(dot(r, r)) / size)
-    if must_converge and not residuals[-1] <= tolerance:
+    if not residuals[-1] <= tolerance:
         raise ConvergenceError(
             f"conjugate gradients did not converge: the residual is {residuals[-1]:.1e} after {len(residuals) - 1} "
             f"iterations and the tolerance is {tolerance:g}. Use the factor preconditioner, or a looser tolerance"

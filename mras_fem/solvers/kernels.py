@@ -16,6 +16,15 @@ def dot(a: Array, b: Array) -> float:
 
 
 @kernel
+def largest(x: Array) -> float:
+    """max |x_i|, which is NaN if any of them is. The bits of positive numbers are in their order, with NaN above."""
+    bits, most = x.view(np.int64), 0
+    for i in range(len(bits)):
+        most = max(most, bits[i] & 0x7FFF_FFFF_FFFF_FFFF)
+    return np.array([most]).view(np.float64)[0]
+
+
+@kernel
 def combine(a: float, x: Array, b: float, y: Array) -> None:
     """x <- a x + b y, in place."""
     for i in range(len(x)):
@@ -29,6 +38,24 @@ def plus(x: Array, b: float, y: Array) -> Array:
     for i in range(len(x)):
         total[i] = x[i] + b * y[i]
     return total
+
+
+@kernel
+def take(x: Array, places: Array) -> Array:
+    """x[places]."""
+    found = np.empty(len(places))
+    for i in range(len(places)):
+        found[i] = x[places[i]]
+    return found
+
+
+@kernel
+def put(x: Array, places: Array, size: int) -> Array:
+    """The transpose of take: a vector that has x at these places, and zeros elsewhere."""
+    whole = np.zeros(size)
+    for i in range(len(places)):
+        whole[places[i]] = x[i]
+    return whole
 
 
 @kernel

@@ -1,5 +1,8 @@
 """Preconditioners: cheap maps r -> about A⁻¹ r."""
 
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
 import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array
 from scipy.sparse.csgraph import depth_first_order
@@ -13,6 +16,12 @@ from .symmetric import SymmetricMatrix
 
 # Without pivoting, the LU factors of a symmetric matrix are L and D Lᵀ.
 NO_PIVOTING = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
+
+# Work is counted in iterations rather than seconds, so that a run repeats exactly.
+FRESH_ITERATIONS = 2  # what a new factor would hardly improve on
+FACTORISATION = 100  # the cost of making one, in those of conjugate gradients
+
+AnyFactor = TypeVar("AnyFactor")
 
 
 class Jacobi:
@@ -34,6 +43,7 @@ class Factor:
     """
 
     def __init__(self, matrix: SymmetricMatrix) -> None:
+        self.matrix = matrix
         lower = matrix.lower().tocsc()
         padding = np.arange(lower.shape[0], lower.shape[0] + -lower.shape[0] % PANEL)  # with the identity
         starts = np.append(lower.indptr, lower.nnz + 1 + np.arange(len(padding)))
@@ -51,6 +61,24 @@ class Factor:
     def round(self) -> None:
         """Keep L in single precision, which halves what is read. That is as good for a matrix that is only near A."""
         self._L = self._L.astype(np.float32, copy=False)
+
+
+class KeptFactor(Generic[AnyFactor]):
+    """The factor of one matrix serves the next ones, until their extra iterations have cost as much as a new one."""
+
+    def __init__(self, cost: int = FACTORISATION) -> None:
+        self._factor: AnyFactor | None = None
+        self._extra, self._cost = 0, cost
+
+    def get(self, factorise: Callable[[], AnyFactor], renew: bool = False) -> AnyFactor:
+        """The kept factor, or a new one."""
+        if renew or self._factor is None or self._extra > self._cost:
+            self._factor, self._extra = factorise(), 0
+        return self._factor
+
+    def count(self, iterations: int) -> None:
+        """Note how many iterations a solve has taken."""
+        self._extra += max(0, iterations - FRESH_ITERATIONS)
 
 
 def elimination_order(pattern: csr_array) -> Array:

@@ -1,6 +1,6 @@
 """Solve with the matrix A = M / τ + J of a stage, whose rows at the fixed nodes are those of the identity.
 
-A factorisation costs dozens of solves. So one is kept for the stages of about one length, and serves for a matrix that
+A factorisation costs many solves. So one is kept for the stages of about one length, and serves for a matrix that
 is only near its own, by x += (its inverse) (b - A x), for as long as that converges quickly.
 """
 
@@ -15,13 +15,17 @@ from scipy.sparse.linalg import splu
 from ..arrays import Array
 from ..compilation import kernel, summing_kernel
 from ..errors import ConvergenceError
+from .cg import Operator, conjugate_gradients
 from .kernels import combine
-from .preconditioners import NO_PIVOTING, Factor, elimination_order
+from .preconditioners import NO_PIVOTING, Factor, Jacobi, KeptFactor, elimination_order
+from .solver import SolverOptions
 from .symmetric import SymmetricMatrix
 
 ALIKE = 0.1  # stages whose lengths have logarithms this close share a factorisation
 SLOW = 0.25  # an iteration that leaves more of the error than this asks for a new one
 MOST_ITERATIONS = 40
+FACTORISATION = 10  # its cost in iterations, each of which also evaluates the operator
+KEPT_UNKNOWNS = 1_000_000  # of all factors together, beyond which the least recently used is dropped
 SYMMETRIC = 1e-9  # of a row: differences leave so much of an asymmetry in a Jacobian
 
 
@@ -68,20 +72,23 @@ class Pattern:
 class StageFactor:
     """A⁻¹ and A⁻ᵀ. `symmetric` says whether J is so within each species.
 
-    If A can be made symmetric, our own factorisation serves, which solves three times as fast as SuperLU's.
+    If A can be made symmetric, our own factorisation serves, which solves three times as fast as SuperLU's. Where the
+    options allow no factor, Jacobi-preconditioned conjugate gradients stand in for it.
     """
 
-    def __init__(self, pattern: Pattern, jacobian: csr_array, tau: float, symmetric: bool) -> None:
+    def __init__(
+        self, pattern: Pattern, jacobian: csr_array, tau: float, symmetric: bool, options: SolverOptions | None = None
+    ) -> None:
         self.jacobian, self.tau, self._pattern = jacobian, tau, pattern
         entries = pattern.mass.data / tau + jacobian.data
         if not np.isfinite(entries).all():
             raise ConvergenceError("the model is not finite")
         self._coupling = entries[pattern.coupling]
-        self._factor: Factor | None = None
+        self._factor: Operator | None = None
         if symmetric and (balance := pattern.balance(entries)) is not None:
             lower, self._balance = pattern.lower, balance[pattern.free]
             balanced = entries * balance.repeat(np.diff(pattern.mass.indptr))
-            self._factor = Factor(SymmetricMatrix(lower.starts, lower.columns, balanced[lower.data]))
+            self._factor = _inverse(lower.with_entries(balanced[lower.data]), options or SolverOptions())
             return
         try:
             self._lu = splu(_filled(pattern.block, entries), "NATURAL", **NO_PIVOTING)
@@ -98,6 +105,13 @@ class StageFactor:
         else:
             inner = self._factor(self._balance * inner)
         return _with_fixed(inner, b, pattern.free, pattern.links, coupling, transposed)
+
+
+def _inverse(A: SymmetricMatrix, options: SolverOptions) -> Operator:
+    if options.uses_factor(len(A.starts) - 1):
+        return Factor(A)
+    jacobi = Jacobi(A.diagonal())
+    return lambda b: conjugate_gradients(A, b, jacobi, tolerance=options.tolerance).x
 
 
 @kernel
@@ -150,11 +164,15 @@ def _transposed_product(starts: Array, columns: Array, free: Array, M: Array, ra
 
 
 class StageSolver:
-    """The stages of one run. `tolerance` is relative to the first correction of each solve."""
+    """The stages of one run. The tolerance of the `options` is relative to the first correction of each solve."""
 
-    def __init__(self, pattern: Pattern, symmetric: bool, tolerance: float) -> None:
-        self._pattern, self._symmetric, self._tolerance = pattern, symmetric, tolerance
-        self._factors: dict[int, StageFactor] = {}
+    def __init__(self, pattern: Pattern, symmetric: bool, options: SolverOptions) -> None:
+        self._pattern, self._symmetric, self._options = pattern, symmetric, options
+        self._kept: dict[float, KeptFactor[tuple[StageFactor, object]]] = {}
+
+    def use_mass(self, mass: csr_array) -> None:
+        """Go on with another M."""
+        self._pattern = self._pattern.with_mass(mass)
 
     def free_mass(self, x: Array, transposed: bool = False) -> Array:
         """M x, with zeros for the rows of the fixed nodes."""
@@ -172,7 +190,8 @@ class StageSolver:
 
     def solve(self, jacobian: csr_array, tau: float, b: Array, guess: Array, transposed: bool = False) -> Array:
         """x with A x = b, or with Aᵀ x = b."""
-        factor = self._factor(tau, lambda: jacobian)
+        kept = self._kept_for(tau)
+        factor, _ = kept.get(lambda: (self._factorise(jacobian, tau), None))
         if factor.jacobian is jacobian and factor.tau == tau:
             return factor(b, transposed)
         product = _transposed_product if transposed else _product
@@ -180,53 +199,64 @@ class StageSolver:
         def residual(x: Array) -> Array:
             return b - product(*self._pattern.rows, self._pattern.mass.data, 1 / tau, jacobian.data, x)
 
-        return self.iterate(residual, lambda _: jacobian, tau, guess, transposed)
+        return self.newton(residual, lambda _: jacobian, tau, guess, transposed=transposed)
 
-    def iterate(
+    def newton(
         self,
         residual: Callable[[Array], Array],
         jacobian: Callable[[Array], csr_array],
         tau: float,
         x: Array,
+        linear: object = None,
         transposed: bool = False,
     ) -> Array:
-        """Newton's method for residual(x) = 0, where -A is the residual's derivative, with the kept factorisation."""
-        factor = self._factor(tau, lambda: jacobian(x))
+        """Newton's method for residual(x) = 0, where -A is the residual's derivative, with the kept factorisation.
+
+        If the equation is `linear`, that is an object which stands for it. With its own factor, one step is exact.
+        """
+
+        def factorise() -> tuple[StageFactor, object]:
+            return self._factorise(jacobian(x), tau), linear
+
+        kept = self._kept_for(tau)
+        factor, owner = kept.get(factorise)
         wanted, last = 0.0, math.inf
-        for iteration in range(MOST_ITERATIONS):
+        for iteration in range(1, MOST_ITERATIONS + 1):
             right = residual(x)
             correction = factor(right, transposed)
             size = abs(correction).max()
             if not size < SLOW * last:
-                factor = self._renew(tau, jacobian(x))
+                factor, owner = kept.get(factorise, renew=True)
                 correction = factor(right, transposed)
                 size = abs(correction).max()
             if not math.isfinite(size):
                 break
             x = x + correction
-            if iteration == 0:
-                wanted = max(self._tolerance * size, 1e-13 * abs(x).max())
+            if linear and linear is owner and math.isclose(tau, factor.tau, rel_tol=self._options.tolerance):
+                return x
+            if iteration == 1:
+                wanted = max(self._options.tolerance * size, 1e-13 * abs(x).max())
             # The error that is left is about the next correction, which is smaller by the same ratio as this one.
-            if size <= wanted or iteration and size * size / last <= wanted:
+            if size <= wanted or iteration > 1 and size * size / last <= wanted:
+                kept.count(iteration)
                 return x
             last = size
         raise ConvergenceError("a time step has no solution")
 
-    def _factor(self, tau: float, jacobian: Callable[[], csr_array]) -> StageFactor:
-        return self._factors.get(_class_of(tau)) or self._renew(tau, jacobian())
+    def _kept_for(self, tau: float) -> KeptFactor[tuple[StageFactor, object]]:
+        length = round(math.log(tau) / ALIKE, 0)
+        kept = self._kept[length] = self._kept.pop(length, KeptFactor(FACTORISATION))
+        if len(self._kept) > max(1, KEPT_UNKNOWNS / self._pattern.mass.shape[0]):
+            del self._kept[next(iter(self._kept))]
+        return kept
 
-    def _renew(self, tau: float, jacobian: csr_array) -> StageFactor:
-        factor = self._factors[_class_of(tau)] = StageFactor(self._pattern, jacobian, tau, self._symmetric)
-        return factor
+    def _factorise(self, jacobian: csr_array, tau: float) -> StageFactor:
+        return StageFactor(self._pattern, jacobian, tau, self._symmetric, self._options)
 
     def _without_fixed(self, x: Array) -> Array:
         x = x.copy()
         x[self._pattern.fixed] = 0
         return x
-
-
-def _class_of(tau: float) -> int:
-    return round(math.log(tau) / ALIKE)
 
 
 def _filled(numbered: csr_array, entries: Array) -> csr_array:

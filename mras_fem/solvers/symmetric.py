@@ -1,7 +1,7 @@
-"""Symmetric matrices stored as their lower triangle, and the elimination of unknowns that do not touch each other."""
+"""Symmetric matrices stored as their lower triangle."""
 
 import numpy as np
-from scipy.sparse import csr_array, tril
+from scipy.sparse import csr_array, diags_array, tril
 
 from ..arrays import Array
 from . import kernels
@@ -19,6 +19,10 @@ class SymmetricMatrix:
         lower = tril(matrix, format="csr").sorted_indices()
         return cls(lower.indptr.astype(np.uint32), lower.indices.astype(np.uint32), lower.data)
 
+    def with_entries(self, data: Array) -> "SymmetricMatrix":
+        """Another matrix with this pattern."""
+        return SymmetricMatrix(self.starts, self.columns, data)
+
     def __call__(self, x: Array) -> Array:
         """A x."""
         return kernels.symmetric_product(self.starts, self.columns, self.data, x)
@@ -32,49 +36,6 @@ class SymmetricMatrix:
         size = len(self.starts) - 1
         return csr_array((self.data, self.columns.view(np.int32), self.starts.view(np.int32)), shape=(size, size))
 
-
-class Condensation:
-    """Static condensation. Unknowns with no neighbour numbered before them have a diagonal block D:
-
-        | D  Cᵀ | | x_inner |   | b_inner |
-        | C  E  | | x_outer | = | b_outer |      so      (E - C D⁻¹ Cᵀ) x_outer = b_outer - C D⁻¹ b_inner.
-
-    In an elimination order for P3 they are the nodes inside the triangles. Without them, Jacobi iterations are a
-    quarter cheaper and a fifth fewer.
-    """
-
-    def __init__(self, pattern: SymmetricMatrix) -> None:
-        """Work out, once, which entries of A go into each entry of E - C D⁻¹ Cᵀ."""
-        alone = np.diff(pattern.starts) == 1
-        self.inner, self.outer = np.flatnonzero(alone), np.flatnonzero(~alone)
-        numbered = SymmetricMatrix(pattern.starts, pattern.columns, np.arange(len(pattern.data)))
-        rows, size = numbered.lower()[self.outer], len(self.outer)
-        E = rows[:, self.outer].tocoo()
-        C = rows[:, self.inner].sorted_indices().tocoo()
-        # Every two entries in one column of C meet in one product.
-        by_column = csr_array((np.ones(C.nnz, bool), (np.arange(C.nnz), C.col)), (C.nnz, len(self.inner)))
-        a, b = tril(by_column @ by_column.T).nonzero()
-        places = np.concatenate([E.row, C.row[a]]).astype(int) * size + np.concatenate([E.col, C.row[b]])
-        places, self._slots = np.unique(places, return_inverse=True)
-        starts = np.searchsorted(places, size * np.arange(size + 1))
-        self._layout = starts.astype(np.uint32), (places % max(size, 1)).astype(np.uint32)
-        self._entries = (numbered.diagonal()[self.inner], C.tocsr(), E.data)
-        self._pairs = (a, b)
-
-    def set_matrix(self, data: Array) -> None:
-        """Condense the matrix with these entries."""
-        (D, C, E), (a, b) = self._entries, self._pairs
-        self._D = data[D]
-        self._C = csr_array((data[C.data], C.indices, C.indptr), C.shape)
-        products = (-self._C.data / self._D[C.indices])[a] * self._C.data[b]
-        self.matrix = SymmetricMatrix(*self._layout, np.bincount(self._slots, np.concatenate([data[E], products])))
-
-    def reduce(self, b: Array) -> Array:
-        """The right-hand side for x_outer."""
-        return b[self.outer] - self._C @ (b[self.inner] / self._D)
-
-    def expand(self, x_outer: Array, b: Array) -> Array:
-        """The whole of x."""
-        x = np.empty(len(b))
-        x[self.outer], x[self.inner] = x_outer, (b[self.inner] - self._C.T @ x_outer) / self._D
-        return x
+    def to_sparse(self) -> csr_array:
+        """The whole as a SciPy matrix."""
+        return csr_array(self.lower() + self.lower().T - diags_array(self.diagonal()))

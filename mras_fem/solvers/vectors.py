@@ -1,8 +1,7 @@
 """The product of a 4 x 4 block and four numbers, in vector instructions. You need not read past its definition.
 
 numba uses vector instructions only for long loops, so this one product is spelt out in the language of its compiler,
-LLVM. benchmarks/vectors.py measures what that gains over plain loops. After editing this file, delete the
-__pycache__ beside it, since numba does not notice that factor.py depends on it.
+LLVM. benchmarks/vectors.py measures what that gains over plain loops.
 """
 
 from collections.abc import Callable

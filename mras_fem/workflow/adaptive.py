@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..fitting.adaptive import COARSE, SHARED, Meshes, has_taken_shape
+from ..instruments.experiment import Experiment
 from ..io.recording import Recording
+from ..least_squares.unknowns import Unknowns
 from ..mesh.mesh import Mesh
 from ..mras.law import Law
-from ..mras.unknowns import Unknowns
-from ..problems.experiment import Experiment
 from .domain import edge_length, mesh_for_pictures
 from .remeshing import RemeshingJob, unknowns_on
 

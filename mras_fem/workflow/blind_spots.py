@@ -8,7 +8,7 @@ import numpy as np
 from ..fitting.batch import BatchFit
 from ..fitting.conclusion import answers_of
 from ..fitting.judgement import SAME_ANSWER
-from ..mras.uncertainty import Estimate
+from ..mras.estimates import Estimate
 
 
 def not_ruled_out(fit: BatchFit, spoken_of: Collection[str]) -> list[dict[str, Any]]:

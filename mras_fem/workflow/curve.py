@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..mras.uncertainty import Estimates
+from ..mras.estimates import Estimates
 from ..problems.model import Model
 
 POINTS = 41

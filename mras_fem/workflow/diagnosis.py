@@ -13,7 +13,7 @@ from ..fitting.suspects import GROWTH, LOSS, Suspects
 from ..fitting.trial import Trial
 from ..io.recording import Recording
 from ..io.statement import Statement
-from ..mras.least_squares.learner import Learner
+from ..least_squares.learner import Learner
 from ..numerals import with_error
 from ..problems.choices import Choice
 from ..problems.unknowns import Map, Number

@@ -9,10 +9,10 @@ import numpy as np
 from ..assembly.drawing import DETERMINED
 from ..assembly.field import Field
 from ..instruments.observation import SensorObservation
-from ..mras.groups import Groups
-from ..mras.quality import Review
-from ..mras.uncertainty import Estimate, Estimates
-from ..mras.unknowns import Unknowns
+from ..least_squares.quality import Review
+from ..least_squares.unknowns import Unknowns
+from ..mras.estimates import Estimate, Estimates
+from ..problems.groups import Groups
 
 NOTICEABLE = 0.025  # of the frames' variation: a missing term that changes them less is only remarked on
 NOTICEABLE_IF_LINEAR = 0.05  # since linear elements leave 2.6 % by themselves on a spot that is five triangles wide

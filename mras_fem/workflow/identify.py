@@ -12,15 +12,15 @@ from ..instruments.instrument import SWITCHES, Instrument
 from ..io.files import PathName
 from ..io.reading import read_recording
 from ..io.recording import Recording
+from ..io.results.migrations import resumed_law
 from ..io.results.result import Result
 from ..io.statement import Statement
+from ..laws import as_law
+from ..least_squares.law import LeastSquaresLaw
+from ..least_squares.unknowns import Unknowns
 from ..mesh.mesh import Mesh
-from ..mras.catalogue import as_law
-from ..mras.estimator import Estimator
 from ..mras.law import Law
-from ..mras.least_squares.law import LeastSquaresLaw
 from ..mras.robust.law import RobustLaw
-from ..mras.unknowns import Unknowns
 from ..problems.choices import Names, as_dictionary, has_named_terms
 from ..problems.model import Model
 from ..problems.problem import Problem
@@ -34,6 +34,7 @@ from .forecasts import Forecasts
 from .job import carry_out
 from .lines import LineJob, coarse_line
 from .methods import BatchJob, OnlineJob
+from .online import estimator_for
 from .output import Output
 from .record import units_of
 
@@ -140,7 +141,7 @@ def identify(
     built_in = has_named_terms(statement.equation)
     with Output(out, overwrite, resume) as output, one_pool():
         earlier = output.earlier_settings
-        law = _law(law or output.earlier_law, free_run)
+        law = resumed_law(_law(law or output.earlier_law, free_run), earlier.get("law", {}))
         is_exact = not getattr(law, "inexact", False)
         forecasts = Forecasts(recording, forecast, hold_out, is_exact)
         recording = forecasts.fitted
@@ -165,7 +166,7 @@ def identify(
         elif is_batch:
             job = BatchJob(BatchFit.of(experiment, recording.fields(experiment.problem), law, **options), recording)
         else:
-            job = OnlineJob(Estimator.of(experiment, law, **options), recording)
+            job = OnlineJob(estimator_for(recording, experiment, law, **options), recording)
         job.warnings = warnings + _boundary_warning(recording, job.problem)
         job.derived, job.statement, job.forecasts = statement.derived, statement, forecasts
         if isinstance(job, BatchJob):
@@ -247,7 +248,7 @@ def _law(given: Law | str, free_run: bool) -> Law:
 def _suits_a_batch_fit(recording: Recording, unknowns: Unknowns, law: Law, line: Mesh | None) -> bool:
     """One small step a frame cannot learn from a few frames, so the robust law leaves those to least squares."""
     size = len(recording) * unknowns.observation.problem.space.size
-    if isinstance(law, RobustLaw) and law.forgetting_time is None and not unknowns.beyond_the_article():
+    if isinstance(law, RobustLaw) and law.forgetting_time is None and not recording.sensors:
         return len(recording) <= (FAIRLY_SHORT if size <= SMALL else SHORT)
     if getattr(law, "forgetting_time", None):
         return False

@@ -15,7 +15,7 @@ from ..io.results.plain import plain
 from ..io.results.result import Result
 from ..live.scenes import Glimpse
 from ..live.view import LiveView
-from ..mras.uncertainty import Estimates
+from ..mras.estimates import Estimates
 from ..problems.problem import Problem
 from .history import History
 from .output import Output

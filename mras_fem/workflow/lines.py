@@ -12,9 +12,9 @@ from ..errors import DivergenceError, InputError
 from ..fitting.mesh_error import is_fine_enough
 from ..instruments.observation import SensorObservation
 from ..io.recording import Recording
+from ..least_squares.unknowns import Unknowns
 from ..mesh.mesh import Mesh
 from ..mras.law import Law
-from ..mras.unknowns import Unknowns
 from ..problems.dynamics import Dynamics
 from .domain import INTERVALS
 from .remeshing import RemeshingJob, unknowns_on

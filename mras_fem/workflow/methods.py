@@ -10,19 +10,21 @@ import numpy as np
 
 from ..arrays import Array
 from ..assembly.field import Field
+from ..estimator import Estimator
 from ..fitting.batch import BatchFit
+from ..forecasting.outlook import Outlook
 from ..forecasting.places import Places
 from ..instruments.observation import SensorObservation
 from ..io.recording import Recording
 from ..io.results.restating import stated
 from ..io.results.result import Result
 from ..io.statement import Statement
+from ..least_squares.law import LeastSquaresLaw
+from ..least_squares.posterior import MOST_STEPS
+from ..least_squares.quality import Review
 from ..live.scenes import Glimpse
-from ..mras.estimator import Estimator
-from ..mras.least_squares.posterior import MOST_STEPS
-from ..mras.quality import Review
+from ..mras.estimates import Estimate, Estimates
 from ..mras.robust.law import RobustLaw
-from ..mras.uncertainty import Estimate, Estimates
 from .blind_spots import not_ruled_out
 from .curve import diffusivity_curve
 from .diagnosis import Diagnosis, diagnose, faint, more_than_noise
@@ -74,7 +76,7 @@ class RecordingJob(Job):
         picture = deque(recording, maxlen=1)[0][1] if recording.grid else None
         result.known_places = Places(observation, recording.grid, picture, not (recording.grid or recording.sensors))
         if self._has_run and not result.summary["diverged"]:
-            result.outlook = self._fit.outlook()
+            result.outlook = self.outlook()
             in_first_state = bool(self._fit.unknowns.experiment.first.uses & set(self._fit.unknowns.names))
             result.stated = stated(self.statement, recording, result.known_places, result.outlook, in_first_state)
         return self.forecasts.add_to(result)
@@ -90,8 +92,9 @@ class RecordingJob(Job):
         found.update({name: found.derived(function) for name, function in self.derived.items()})
         return found
 
-    def glimpse(self) -> Glimpse:
-        return self._fit.glimpse()._replace(estimates=self.estimates())
+    @abstractmethod
+    def outlook(self) -> Outlook:
+        """What a forecast starts from."""
 
     def numbers(self) -> dict[str, float]:
         mean = float(np.average(self._fit.parameter.values, weights=self.problem.mesh.areas))
@@ -118,7 +121,7 @@ class RecordingJob(Job):
 
     def _trusted(self, estimate: Field) -> Field:
         """An estimate that the review has found baseless is determined nowhere."""
-        return Field(estimate.space, estimate.values, self._trust * np.asarray(estimate.determinacy))
+        return Field(estimate.space, estimate.values, lambda: self._trust * np.asarray(estimate.determinacy))
 
     @property
     def _is_inexact(self) -> bool:
@@ -164,9 +167,16 @@ class OnlineJob(RecordingJob):
         for t, z in self.recording.fields(self.problem, self.estimator.frames):
             self.estimator.update(t, z)
             yield self.estimator.frames - 1
+        self.estimator.loop.require_no_runaway()
 
     def clock(self) -> float:
         return self.estimator.time
+
+    def glimpse(self) -> Glimpse:
+        return self.estimator.reports.glimpse(self.estimates(), self.estimator.misfit)
+
+    def outlook(self) -> Outlook:
+        return self.estimator.reports.outlook()
 
     def fields(self) -> dict[str, Field]:
         return {"parameter": self.parameter(), "state": self.estimator.state}
@@ -177,9 +187,9 @@ class OnlineJob(RecordingJob):
         times = self.recording.times
         remembered = getattr(self.estimator.law, "forgetting_time", None) or np.inf
         first = min(int(np.searchsorted(times, times[-1] - remembered)), len(times) - 2)
-        start = first if isinstance(self.estimator.law, RobustLaw) else 0  # least squares run up to them
+        start = 0 if isinstance(self.estimator.law, LeastSquaresLaw) else first  # least squares run up to them
         shown = {number - start for number in self._shown if number >= first}
-        return self.estimator.review(lambda: self.recording.fields(self.problem, start), shown)
+        return self.estimator.reports.review(lambda: self.recording.fields(self.problem, start), shown)
 
     def summary(self) -> dict[str, Any]:
         done = f"one pass of the {self.estimator.law.name} law over {self.estimator.frames} frames"
@@ -213,6 +223,12 @@ class BatchJob(RecordingJob):
 
     def clock(self) -> float:
         return self.fit.steps
+
+    def glimpse(self) -> Glimpse:
+        return self.fit.glimpse()._replace(estimates=self.estimates())
+
+    def outlook(self) -> Outlook:
+        return self.fit.outlook()
 
     def fields(self) -> dict[str, Field]:
         last = self.fit.minimum.run.trajectory.frames[-1].copy()  # a view would keep the whole run alive

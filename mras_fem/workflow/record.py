@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..instruments.experiment import Experiment
 from ..io.recording import Recording
 from ..io.units import choose_unit
-from ..mras.unknowns import Unknowns
-from ..problems.experiment import Experiment
+from ..least_squares.unknowns import Unknowns
 
 RATE, SPEED = "1/{time}", "{length}/{time}"
 TERM_UNITS = {"loss": RATE, "growth": RATE, "velocity_x": SPEED, "velocity_y": SPEED, "transfer": SPEED}
@@ -46,7 +46,7 @@ def fingerprint(unknowns: Unknowns, recording: Recording) -> Array:
     numbers += [np.linalg.norm(values) for values in unknowns.guesses if values is not None]
     for t in recording.times[[0, len(recording) // 2, -1]]:
         problem.impose_boundary_values(t, boundary := np.zeros(problem.space.size))
-        numbers += [np.linalg.norm(problem.source_moments(t)[-1]), np.linalg.norm(boundary)]
+        numbers += [np.linalg.norm(problem.source_vectors(t)[-1]), np.linalg.norm(boundary)]
     numbers += [observation.of(np.exp(problem.space.nodes / mesh.side % 1).sum(axis=1))] if recording.sensors else []
     for one in problem.source, problem.dirichlet, unknowns.experiment.first:
         numbers += [term(arguments) + np.zeros(2) for term in one.terms.values() if term.uses & set(unknowns.names)]

@@ -4,11 +4,11 @@ from typing import Any
 
 from ..errors import InputError
 from ..fitting.batch import BatchFit
+from ..instruments.experiment import Experiment
 from ..io.recording import Recording
+from ..least_squares.unknowns import Unknowns
 from ..mesh.mesh import Mesh
 from ..mras.law import Law
-from ..mras.unknowns import Unknowns
-from ..problems.experiment import Experiment
 from .methods import BatchJob
 
 

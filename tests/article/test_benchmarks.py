@@ -39,7 +39,9 @@ def test_the_clean_potential_is_the_best_possible():
 @pytest.mark.parametrize("model", ["white", "smooth"])
 def test_noise_switches_the_smoothing_on(model):
     options = {"noise": 0.05, "noise_model": model, "h": 0.3, "dt": 0.005}
-    smoothed, bare = (mf.run_benchmark("potential", law=law, **options) for law in ("published", mf.PublishedLaw()))
+    smoothed, bare = (
+        mf.run_benchmark("potential", law=law, **options) for law in ("published", mf.PublishedLaw(smoothing_time=0))
+    )
     assert smoothed.summary["parameter_error"] < bare.summary["parameter_error"] / 2
 
 

@@ -80,14 +80,14 @@ def test_an_interrupted_study_runs_only_what_is_missing(serial, monkeypatch):
 
 
 def test_a_diverged_cell_is_recorded_and_the_rest_go_on():
-    laws = [mf.PublishedLaw(), "robust"]
+    laws = [mf.PublishedLaw(smoothing_time=0), "robust"]
     lost, kept = mf.study({"problem": "fisher-kpp", "law": laws, "noise": 0.9, "dt": 0.2, "h": 0.3})
     assert lost["diverged"] and lost["parameter_error"] is None and "t = " in lost["failure"]
     assert not kept["diverged"] and kept["steps"] == 50
 
 
 @pytest.mark.parametrize(
-    ("axis", "cause"), [({"nois": 0.1}, "noise"), ({"dt": [0.1, -1]}, "dt"), ({"initial_guess": max}, "numbers")]
+    ("axis", "cause"), [({"nois": 0.1}, "noise"), ({"dt": [0.1, -1]}, "dt"), ({"initial_guess": "one"}, "number")]
 )
 def test_a_bad_grid_is_refused_before_any_work(axis, cause):
     with pytest.raises(mf.InputError, match=cause):

@@ -15,9 +15,9 @@ def exact(x, y):
 def poisson_errors(h, order):
     problem = mf.Problem(square(h), mf.Darcy(), order=order)
     space, fine = problem.space, Forms(problem.space, subdivided(triangle_rule(8), 3))
-    load = space.scatter(fine.moments(5 * np.pi**2 * exact(*fine.points)))
+    load = space.scatter(fine.element_vectors(5 * np.pi**2 * exact(*fine.points)))
     u = Solver(problem.forms.stiffness, problem.free, SolverOptions("factor", 1e-13)).solve(load)
-    in_l2 = fine.moments((fine.at_points(space.gather(u)) - exact(*fine.points)) ** 2)[-1].sum()
+    in_l2 = fine.element_vectors((fine.at_points(space.gather(u)) - exact(*fine.points)) ** 2)[-1].sum()
     in_h1 = 5 * np.pi**2 / 4 - 2 * u @ load + u @ problem.forms.stiffness @ u  # by Green's formula
     return np.sqrt([problem.mesh.areas.mean(), in_l2, in_h1])
 

@@ -31,9 +31,9 @@ def test_rates_in_space(order):
         problem = mf.Problem(mf.Mesh.interval(0, 1, h), mf.Darcy(), order=order)
         space, fine = problem.space, Forms(problem.space, subdivided(triangle_rule(8, 1), 3))
         exact = np.sin(3 * np.pi * fine.points[0])
-        load = space.scatter(fine.moments(9 * np.pi**2 * exact))
+        load = space.scatter(fine.element_vectors(9 * np.pi**2 * exact))
         u = Solver(problem.forms.stiffness, problem.free, SolverOptions("factor", 1e-13)).solve(load)
-        in_l2 = fine.moments((fine.at_points(space.gather(u)) - exact) ** 2)[-1].sum()
+        in_l2 = fine.element_vectors((fine.at_points(space.gather(u)) - exact) ** 2)[-1].sum()
         return np.sqrt([in_l2, 9 * np.pi**2 / 2 - 2 * u @ load + u @ problem.forms.stiffness @ u])
 
     assert np.log2(errors(1 / 10) / errors(1 / 20)) == pytest.approx([order + 1, order], abs=0.1)
@@ -51,7 +51,7 @@ def test_every_law_finds_a_map_on_a_line(law):
 def test_functions_on_a_line_may_take_y_or_not():
     mesh = mf.Mesh.interval(1, 2, 0.25)
     short, long = (mf.Problem(mesh, mf.Darcy(), g) for g in (lambda x, t: x * t, lambda x, y, t: x * t + y))
-    assert short.source_moments(2)[-1].sum() == long.source_moments(2)[-1].sum() == pytest.approx(3)
+    assert short.source_vectors(2)[-1].sum() == long.source_vectors(2)[-1].sum() == pytest.approx(3)
     assert [mesh.points[mesh.edges[mesh.boundary(end)]].item() for end in ("left", "right")] == [1, 2]
 
 

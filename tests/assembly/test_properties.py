@@ -1,4 +1,4 @@
-"""What must hold on every mesh, at every order."""
+"""What must hold for the elements and the forms, on every mesh and at every order. One property a test."""
 
 from math import factorial
 
@@ -6,107 +6,229 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import lines, meshes, shuffled
+from scipy.sparse.linalg import spsolve
+from strategies import coefficients, meshes, mild_meshes, orders, planes, powers_of_ten, renumbered, values
 
 import mras_fem as mf
+from mras_fem.assembly.boundary import BoundaryForms
+from mras_fem.assembly.element import LagrangeElement
 from mras_fem.assembly.forms import Forms
+from mras_fem.assembly.gradients import Gradients
 from mras_fem.assembly.quadrature import triangle_rule
 from mras_fem.assembly.space import Space
-from mras_fem.problems.operator import Operator
 
-orders = st.integers(1, 4)
+spaces = st.builds(Space, meshes, orders)
+dimensions = st.integers(1, 2)
 
 
-def random(*shape):
-    return np.random.default_rng(len(shape)).uniform(0.5, 2, shape)
+def assert_close(found, expected, size=None, tolerance=1e-9):
+    """Relative to the size of the terms, so that it means the same at every scale."""
+    found, expected = (one.toarray() if hasattr(one, "toarray") else one for one in (found, expected))
+    assert np.max(abs(found - expected)) <= tolerance * (np.max(np.abs(expected)) if size is None else size)
+
+
+def polynomial(data, mesh, degree):
+    """A power of an affine function that is of order 1 on the mesh: p(points), and ∇p(points) along a last axis."""
+    centre, direction = mesh.points.mean(axis=0), data.draw(values((mesh.dimension,), 0.2, 1)) / mesh.side
+
+    def base(points):
+        return 2 + (points - centre) @ direction
+
+    return lambda x: base(x) ** degree, lambda x: degree * base(x)[..., None] ** (degree - 1) * direction
 
 
 @pytest.mark.parametrize("degree", range(9))
 def test_quadrature_is_exact(degree):
+    """The mean of ξ^a η^b over the reference triangle is 2 a! b! / (a + b + 2)!."""
     points, weights = triangle_rule(degree)
     for a in range(degree + 1):
         exact = 2 * factorial(a) * factorial(degree - a) / factorial(degree + 2)
         assert weights @ (points[:, 1] ** a * points[:, 2] ** (degree - a)) == pytest.approx(exact, rel=1e-12)
 
 
-@given(meshes() | lines(), orders)
-def test_matrices_are_symmetric_and_definite(mesh, order):
-    forms, c = Forms(Space(mesh, order)), random(len(mesh.areas))
-    M, K = forms.mass_matrix(c).toarray(), forms.stiffness_matrix(c).toarray()
-    np.testing.assert_allclose(M, M.T, atol=1e-14)
-    np.testing.assert_allclose(K, K.T, atol=1e-12)
-    assert np.linalg.eigvalsh(M)[0] > 0
-    first, second = np.linalg.eigvalsh(K)[:2]
-    assert abs(first) < 1e-10 < 1e-4 < second
-    np.testing.assert_allclose(K.sum(axis=1), 0, atol=1e-10)
-    assert forms.mass.sum() == pytest.approx(mesh.points[:, 0].max(), rel=1e-12)
+@given(spaces)
+def test_kronecker_property(space):
+    """φ_i is 1 at node i and 0 at the others. So the unknowns of a field are its values at the nodes."""
+    assert_close(space.evaluation_matrix(space.nodes), np.eye(space.size))
 
 
-@given(meshes(), orders, st.integers(0, 4))
-def test_polynomials_are_integrated_exactly(mesh, order, a):
-    a = min(a, order)
-    b, width, forms = order - a, mesh.points[:, 0].max(), Forms(Space(mesh, order))
-    x, y = forms.space.nodes.T
-    u = x**a * y**b
-
-    def integral(i, j):
-        return width ** (i + 1) / (i + 1) / (j + 1) if min(i, j) >= 0 else 0
-
-    assert u @ forms.mass @ u == pytest.approx(integral(2 * a, 2 * b))
-    assert u @ forms.stiffness @ u == pytest.approx(
-        a * a * integral(2 * a - 2, 2 * b) + b * b * integral(2 * a, 2 * b - 2)
-    )
-    laplacian = a * (a - 1) * integral(a - 2, b) + b * (b - 1) * integral(a, b - 2)
-    assert forms.diffusion_moments(forms.space.gather(u))[-1].sum() == pytest.approx(-laplacian, abs=1e-8)
-    assert mf.Field(forms.space, u)(0.21, 0.77) == pytest.approx(0.21**a * 0.77**b)
+@given(orders, dimensions, st.data())
+def test_partition_of_unity(order, dimension, data):
+    """The basis functions sum to 1 everywhere."""
+    weights = data.draw(values((5, dimension + 1), 0.01, 1))
+    basis = LagrangeElement(order, dimension).basis(weights / weights.sum(axis=1, keepdims=True))
+    assert_close(basis.sum(axis=1), 1.0)
 
 
-@given(meshes(), orders)
-def test_fields_are_continuous_across_edges(mesh, order):
-    space, pairs = Space(mesh, order), mesh.neighbours[0]
-    field = mf.Field(space, random(space.size))
-    ends = mesh.points[[np.intersect1d(*mesh.triangles[pair]) for pair in pairs]]
-    on_edge = 0.3 * ends[:, 0] + 0.7 * ends[:, 1]
-    left, right = (field(*(on_edge + 1e-9 * (mesh.centres[side] - on_edge)).T) for side in pairs.T)
-    np.testing.assert_allclose(left, right, atol=1e-6)
+@given(spaces, st.data())
+def test_polynomials_are_reproduced(space, data):
+    """The space holds every polynomial of its order, so interpolating one makes no error."""
+    p, _ = polynomial(data, space.mesh, space.order)
+    centres = space.mesh.centres
+    assert_close(mf.Field(space, p(space.nodes))(*centres.T), p(centres))
 
 
-@given(meshes(), orders, st.floats(0, 7), st.booleans())
-def test_renumbering_and_rigid_motion_change_no_eigenvalue(mesh, order, angle, mirror):
-    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) * [1, -1 if mirror else 1]
-    moved, c = shuffled(mf.Mesh(mesh.points @ turn + [5, -3], mesh.triangles), 1), random(len(mesh.areas))
+@given(st.builds(Space, planes(), orders), st.data())
+def test_fields_are_continuous(space, data):
+    """The two cells at an edge give the same value there, however their corners are numbered."""
+    mesh, u = space.mesh, data.draw(values((space.size,)))
+    for pair in mesh.neighbours[0]:
+        a, b = np.intersect1d(*mesh.triangles[pair])
+        points = 0.3 * (mesh.triangles[pair] == a) + 0.7 * (mesh.triangles[pair] == b)
+        left, right = (space.element.basis(points) * u[space.dofs.T[pair]]).sum(axis=1)
+        assert_close(left, right, size=1)
+
+
+@given(spaces, st.data())
+def test_the_matrices_are_symmetric(space, data):
+    """M and K come from symmetric forms. Conjugate gradients rely on that."""
+    forms, c = Forms(space), data.draw(coefficients(space.mesh))
+    for matrix in forms.mass_matrix(c), forms.stiffness_matrix(c):
+        assert_close(matrix.T, matrix)
+
+
+@given(spaces, st.data())
+def test_the_mass_matrix_is_well_conditioned(space, data):
+    """Divided by its diagonal, M has eigenvalues near 1 on any mesh and for any coefficient (Wathen's bound)."""
+    M = Forms(space).mass_matrix(data.draw(coefficients(space.mesh))).toarray()
+    eigenvalues = np.linalg.eigvalsh(M / np.sqrt(np.outer(M.diagonal(), M.diagonal())))
+    assert eigenvalues[0] > 0.1 and eigenvalues[-1] < 3
+
+
+@given(spaces, st.data())
+def test_only_constants_have_no_energy(space, data):
+    """K is positive semidefinite, and on a connected mesh its null space is one-dimensional."""
+    K = Forms(space).stiffness_matrix(data.draw(coefficients(space.mesh))).toarray()
+    eigenvalues = np.linalg.eigvalsh(K / np.sqrt(np.outer(K.diagonal(), K.diagonal())))
+    assert abs(eigenvalues[0]) < 1e-11 < eigenvalues[1]
+    assert_close(K.sum(axis=1), 0, size=K.max())
+
+
+@given(spaces, st.data())
+def test_the_mass_matrix_integrates(space, data):
+    """By the partition of unity, the entries of M(c) sum to ∫ c."""
+    c = data.draw(coefficients(space.mesh))
+    assert_close(Forms(space).mass_matrix(c).sum(), space.mesh.areas @ c)
+
+
+@given(spaces, st.floats(-3, 3), st.data())
+def test_linearity_in_the_coefficient(space, factor, data):
+    """K(a + s b) = K(a) + s K(b), and likewise M. That is why the Darcy problem is affine in q."""
+    forms, a, b = Forms(space), data.draw(coefficients(space.mesh)), data.draw(coefficients(space.mesh))
+    for matrix in forms.mass_matrix, forms.stiffness_matrix:
+        assert_close(matrix(a + factor * b), matrix(a) + factor * matrix(b), size=matrix(a + 3 * b).max())
+
+
+@given(spaces, powers_of_ten(-6, 6))
+def test_scaling(space, factor):
+    """If every length grows by the factor s, then M grows by s^d, and K by s^(d - 2)."""
+    mesh, forms = space.mesh, Forms(space)
+    scaled = Forms(Space(mf.Mesh(factor * mesh.points, mesh.triangles), space.order))
+    assert_close(scaled.mass, factor**mesh.dimension * forms.mass)
+    assert_close(scaled.stiffness, factor ** (mesh.dimension - 2.0) * forms.stiffness)
+
+
+@given(st.builds(Space, planes(), orders), st.floats(0, 7), st.booleans(), st.data())
+def test_invariance(space, angle, is_mirrored, data):
+    """Turning, mirroring and renumbering a mesh change no eigenvalue of M or K."""
+    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) * [1, -1 if is_mirrored else 1]
+    moved = Space(data.draw(renumbered(space.mesh.points @ turn, space.mesh.triangles)), space.order)
+    c = data.draw(coefficients(space.mesh))
     for matrix in Forms.mass_matrix, Forms.stiffness_matrix:
-        before, after = (np.linalg.eigvalsh(matrix(Forms(Space(m, order)), c).toarray()) for m in (mesh, moved))
-        np.testing.assert_allclose(after, before, atol=1e-9 * before.max())
+        assert_close(*(np.linalg.eigvalsh(matrix(Forms(one), c).toarray()) for one in (space, moved)))
 
 
-@given(meshes() | lines(), orders)
-def test_adjoint_identity(mesh, order):
-    """<f_q(q, z) p, e> = (p, f_q(q, z)* e), with the left side from assembled matrices."""
-    problem = mf.Problem(mesh, mf.Model(lambda q: 3 * q, lambda q, u: q * u), order=order)
-    forms, (z, e), (p, q) = problem.forms, random(2, problem.space.size), random(2, len(mesh.areas))
-    moments = Operator(problem, z).derivative(q)
-    left = e @ (3 * forms.stiffness_matrix(p) + forms.mass_matrix(p)) @ z
-    assert p @ forms.pair(moments, problem.space.gather(e)) == pytest.approx(left, abs=1e-6)
-    assert e @ forms.coupling_matrix(moments) @ p == pytest.approx(left, abs=1e-6)
+@given(meshes, orders, st.data())
+def test_patch_test(mesh, order, data):
+    """With the boundary values of an affine function and no source, the solution is that function."""
+    p, _ = polynomial(data, mesh, 1)
+    problem = mf.Problem(mesh, mf.Darcy(), order=order)
+    exact = p(problem.space.nodes)
+    found = problem.steady_state(data.draw(powers_of_ten(-6, 6)), initial_state=np.where(problem.free, 0, exact))
+    assert_close(found.values, exact, tolerance=1e-8)
 
 
-@given(meshes() | lines(), orders)
-def test_kernels_equal_plain_numpy(mesh, order):
-    space = Space(mesh, order)
-    forms, basis = Forms(space), space.element.basis
-    points, weights = forms.rule
-    c, u = random(len(weights), len(mesh.areas)), random(space.size)
-    M, K, load = np.zeros((space.size, space.size)), np.zeros((space.size, space.size)), np.zeros(space.size)
-    for t, (corners, dofs) in enumerate(zip(mesh.corners, space.dofs.T, strict=True)):
+@given(meshes, st.integers(1, 3), st.data())
+def test_galerkin_orthogonality(mesh, order, data):
+    """The error of the finite element solution is orthogonal, in the energy, to every function of its space.
+
+    The exact solution is a field of a higher order here, so all integrals are exact.
+    """
+    coarse, fine = (mf.Problem(mesh, mf.Darcy(), order=one) for one in (order, order + 1))
+    k, free = data.draw(coefficients(mesh)), coarse.free
+    exact = fine.free * data.draw(values((fine.space.size,)))
+    K, embedding = fine.forms.stiffness_matrix(k), coarse.space.evaluation_matrix(fine.space.nodes)
+    u = np.zeros(coarse.space.size)
+    if free.any():
+        u[free] = spsolve(coarse.forms.stiffness_matrix(k)[free][:, free], (embedding.T @ K @ exact)[free])
+    error = exact - embedding @ u
+    assert_close(free * (embedding.T @ K @ error), 0, size=K.max(), tolerance=1e-8)
+
+
+@given(spaces, st.data())
+def test_the_boundary_form(space, data):
+    """By the divergence theorem, ∮ u n = ∫ ∇u. That tests the weights, the normals and the basis on the boundary."""
+    forms, u = Forms(space), space.gather(data.draw(values((space.size,))))
+    boundary = BoundaryForms(forms, space.mesh.boundary_edges)
+    outward = (boundary.weights * boundary.at_points(u)).sum(axis=0) @ boundary.normals
+    inside = [forms.element_vectors(slope)[-1].sum() for slope in Gradients(forms).of(u)]
+    assert_close(outward, np.array(inside), size=boundary.weights.sum())
+
+
+@given(spaces, st.data())
+def test_the_advection_form(space, data):
+    """For a constant velocity, integrating by parts gives A + Aᵀ = ∮ (v · n) φ_i φ_j. Inside, it conserves energy."""
+    forms, velocity = Forms(space), data.draw(values((space.mesh.dimension,), 0.1, 1))
+    A = Gradients(forms).advection_matrix(np.array([forms.spread(part) for part in velocity]))
+    boundary = BoundaryForms(forms, space.mesh.boundary_edges)
+    assert_close(A + A.T, boundary.mass_matrix(boundary.normals @ velocity))
+
+
+@given(st.builds(Space, planes(), orders), values((3,), 0.3, 2))
+def test_the_tensor_form(space, entries):
+    """Diffusion with the tensor S Sᵀ is plain diffusion in the coordinates S⁻¹ x."""
+    S, forms = np.array([[entries[0], 0], [entries[1] - 1, entries[2]]]), Forms(space)
+    tensor = np.array([forms.spread((S @ S.T)[place]) for place in ((0, 0), (1, 1), (0, 1))])
+    stretched = Space(mf.Mesh(space.mesh.points @ np.linalg.inv(S).T, space.mesh.triangles), space.order)
+    assert_close(Gradients(forms).stiffness_matrix(tensor), np.linalg.det(S) * Forms(stretched).stiffness)
+
+
+@given(spaces, st.data())
+def test_the_last_row_is_the_strong_form(space, data):
+    """The law for q needs -∫ Δu over each cell. For u = b^n with an affine b, Δu = n (n - 1) b^(n-2) |∇b|²."""
+    forms, n = Forms(space), space.order
+    b, slope = polynomial(data, space.mesh, 1)
+    points = np.stack(forms.points, axis=-1)
+    expected = -forms.areas * forms.means(n * (n - 1) * b(points) ** (n - 2) * (slope(points) ** 2).sum(axis=-1))
+    local, gradients = space.gather(b(space.nodes) ** n), Gradients(forms)
+    for vectors in forms.diffusion_moments(local), gradients.tested(gradients.of(local)):
+        assert_close(vectors[-1], expected, size=abs(vectors).max(), tolerance=1e-7)
+
+
+@given(st.builds(Space, mild_meshes, orders), st.data())
+def test_the_kernels_equal_a_plain_loop(space, data):
+    """The compiled tables give what a loop over the cells and the quadrature points gives."""
+    mesh, forms = space.mesh, Forms(space)
+    (points, weights), basis = forms.rule, space.element.basis(forms.rule.points)
+    c = data.draw(values((len(weights), len(mesh.areas)), 0.5, 2))
+    M, K = np.zeros((2, space.size, space.size))
+    for cell, (corners, nodes) in enumerate(zip(mesh.corners, space.dofs.T, strict=True)):
         jacobian = (corners[1:] - corners[0]).T
         gradients = space.element.slopes(points).transpose(1, 2, 0) @ np.linalg.inv(jacobian)
-        w = weights * c[:, t] * abs(np.linalg.det(jacobian)) / mesh.dimension
-        M[np.ix_(dofs, dofs)] += np.einsum("p,pi,pj->ij", w, basis(points), basis(points))
-        K[np.ix_(dofs, dofs)] += np.einsum("p,pid,pjd->ij", w, gradients, gradients)
-        load[dofs] += w @ basis(points)
-    np.testing.assert_allclose(forms.mass_matrix(c).toarray(), M, atol=1e-13)
-    np.testing.assert_allclose(forms.stiffness_matrix(c).toarray(), K, atol=1e-10)
-    np.testing.assert_allclose(space.scatter(forms.moments(c)), load, atol=1e-13)
-    np.testing.assert_allclose(space.scatter(forms.field_moments(space.gather(u))), forms.mass @ u, atol=1e-13)
-    np.testing.assert_allclose(space.scatter(forms.diffusion_moments(space.gather(u))), forms.stiffness @ u, atol=1e-9)
+        w = weights * c[:, cell] * abs(np.linalg.det(jacobian)) / mesh.dimension
+        M[np.ix_(nodes, nodes)] += np.einsum("p,pi,pj->ij", w, basis, basis)
+        K[np.ix_(nodes, nodes)] += np.einsum("p,pid,pjd->ij", w, gradients, gradients)
+    assert_close(forms.mass_matrix(c), M)
+    assert_close(forms.stiffness_matrix(c), K)
+
+
+@given(spaces, st.data())
+def test_element_vectors_equal_matrices_times_vectors(space, data):
+    """The operator's one pass over the cells gives M(s) u_t + K(k) u + M r without a matrix."""
+    forms, (u, rate, r) = Forms(space), data.draw(values((3, space.size)))
+    k, storage = data.draw(coefficients(space.mesh)), data.draw(coefficients(space.mesh))
+    sets = [(k, 0.0, None), (0.0, storage, forms.at_points(space.gather(r)))]
+    first, second = forms.operator_vectors(space.gather(u), space.gather(rate), sets)
+    K, M = forms.stiffness_matrix(k), forms.mass_matrix(storage + 1)
+    assert_close(space.scatter(first), K @ u, size=K.max())
+    assert_close(forms.mass_load(u, 2.0, second), forms.mass @ (u + 2 * r - 2 * rate) + 2 * M @ rate, size=M.max())

@@ -13,7 +13,7 @@ from mras_fem.article.benchmarks import BENCHMARKS
 from mras_fem.article.tables import VARIED
 from mras_fem.cli import parser
 from mras_fem.cli.main import main
-from mras_fem.mras.catalogue import LAWS
+from mras_fem.laws import LAWS
 
 pytestmark = pytest.mark.usefixtures("unrendered_results")
 
@@ -105,7 +105,7 @@ def test_study(capsys):
         ("run darcy --noise 5", "write 0.05"),
         ("run darcy --noise nan", "finite"),
         ("run darcy --h 1e-5", "exhaust memory"),
-        ("run darcy --gain 2", "--law robust"),
+        ("run darcy --strength 2", "--law robust"),
         ("run heat", "invalid choice"),
         ("run darcy --out good.npz/below", "cannot write"),
         ("run potential --coefficient good.npz", "only darcy"),
@@ -116,7 +116,7 @@ def test_study(capsys):
         ("identify good.npz --dt 1/0", "invalid number"),
         ("identify good.npz --set loss", "needs a value"),
         ("identify good.npz --fit loss --fit loss", "twice"),
-        ("identify good.npz --fit loss --law robust", "least-squares"),
+        ("identify good.npz --fit fading --law robust", "least-squares"),
         ("identify good.npz --free-run --gain 2", "is a setting of"),
         ("identify good.npz --regions", "no regions"),
         ("identify good.npz --crop 0:99,0:9", "crop"),

@@ -4,7 +4,7 @@ from support import distance, frames_of, heated, square, two_materials
 
 import mras_fem as mf
 from mras_fem.instruments.observation import Observation
-from mras_fem.mras.quality import judge, replay
+from mras_fem.least_squares.quality import judge, replay
 
 
 @pytest.mark.parametrize("model", [mf.Darcy(), mf.NonlinearPotential()])

@@ -8,7 +8,7 @@ from support import interrupt_at
 import mras_fem as mf
 from mras_fem.fitting.lines import information_with_candidates
 from mras_fem.instruments.observation import SensorObservation
-from mras_fem.mras.quality import judge
+from mras_fem.least_squares.quality import judge
 
 DEPTHS, HOURS = table.DEPTHS, np.arange(200) / 4
 
@@ -80,7 +80,7 @@ def test_the_quality_does_not_depend_on_the_blocks(monkeypatch):
     z[:30, 2] = np.nan
     problem = mf.Problem(mf.Mesh.interval(0, 0.3, 0.1), mf.Darcy(), boundary="zero-flux")
     for block in 1, 33, 10_000:
-        monkeypatch.setattr("mras_fem.mras.quality.BLOCK", block)
+        monkeypatch.setattr("mras_fem.least_squares.quality.BLOCK", block)
         quality = judge(SensorObservation(problem, mf.Sensors(DEPTHS)), zip(HOURS, u, z, strict=True))
         variation, r = np.nansum((z - np.nanmean(z, axis=0)) ** 2), np.nan_to_num(u - z)
         assert quality.variation == pytest.approx(variation)

@@ -6,7 +6,7 @@ from support import frames_of, heated, pictures, two_materials
 from trials import TRIALS
 
 import mras_fem as mf
-from mras_fem.mras.least_squares import grouping
+from mras_fem.least_squares import grouping
 
 
 def obstacle(x, y):

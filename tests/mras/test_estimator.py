@@ -41,12 +41,13 @@ def test_refused_frames_leave_the_estimator_as_it_was(case, law):
 
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize("stop", [1, 4, 23])
-def test_a_stored_snapshot_continues_to_the_last_bit(case, law, stop):
+def test_a_stored_snapshot_continues_to_the_solvers_tolerance(case, law, stop):
     problem, frames, _ = case
     write_archive("state.npz", mf.Estimator(problem, 0.7, law).run(frames[:stop]).checkpoint())
     resumed, unbroken = mf.Estimator(problem, 0.7, law), mf.Estimator(problem, 0.7, law).run(frames)
     resumed.restore(read_archive("state.npz", "a snapshot", ()))
-    np.testing.assert_array_equal(resumed.run(frames[stop:]).parameter.values, unbroken.parameter.values)
+    assert distance(resumed.run(frames[stop:]).parameter, unbroken.parameter.values) < 1e-6
+    np.testing.assert_allclose(resumed.determinacy.values, unbroken.determinacy.values, atol=1e-4)
 
 
 @pytest.mark.parametrize("law", LAWS)

@@ -7,9 +7,9 @@ from support import distance, finite_volumes, frames_of, heated, pictures, squar
 
 import mras_fem as mf
 from mras_fem.fitting import minimum
+from mras_fem.least_squares import grouping
+from mras_fem.least_squares.columns import SingleFactor
 from mras_fem.mesh.partition import partition
-from mras_fem.mras.least_squares import grouping
-from mras_fem.solvers.columns import SingleFactor
 
 
 def fit(recording, model="darcy", **options):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.linalg import expm
 from support import distance, frames_of, heated, square, two_materials
 
 import mras_fem as mf
@@ -8,7 +9,7 @@ from mras_fem.mras.stopping import Watch
 
 def steady(model, q, u=2.0):
     """A uniform state that a uniform source holds still."""
-    return mf.Problem(square(0.4), model, float(model.r(np.array(q), np.array(u))), boundary="zero-flux"), u
+    return mf.Problem(square(0.4), model, float(model.r_terms[0]({"q": q, "u": u})), boundary="zero-flux"), u
 
 
 def test_the_error_follows_its_ordinary_differential_equation():
@@ -16,6 +17,25 @@ def test_the_error_follows_its_ordinary_differential_equation():
     problem, z = steady(mf.Model(1, lambda q, u: q * u), 1.0)
     estimator = mf.Estimator(problem, 1.5, "published").run((t, z) for t in np.linspace(0, 1, 1001))
     np.testing.assert_allclose(estimator.parameter.values, 1 + 0.5 * np.cos(2), atol=1e-3)
+
+
+@pytest.mark.parametrize(("gain", "feedback"), [(9.0, 0.1), (0.25, 0.02), (100.0, 1.0)])
+def test_the_gain_and_the_feedback_are_those_of_the_equations(gain, feedback):
+    # An error p = cos πx of a source obeys p' = -γ e and e' = p - C π² e.
+    problem = mf.Problem(mf.Mesh.interval(0, 1, 0.02), mf.Model(1.0, lambda q: -q), boundary="zero-flux")
+    law = mf.PublishedLaw(gain=gain, feedback=feedback)
+    estimator = mf.Estimator(problem, lambda x: np.cos(np.pi * x), law).run((t, 0.0) for t in np.linspace(0, 0.5, 2001))
+    left = expm(0.5 * np.array([[0, -gain], [1, -feedback * np.pi**2]]))[0, 0]
+    np.testing.assert_allclose(estimator.parameter.values, left * np.cos(np.pi * problem.mesh.centres[:, 0]), atol=2e-3)
+
+
+def test_the_gain_stands_before_the_residual_too():
+    # With f = q u, z = 2 and σ = 1, p' = γ (2 e - 2 p) and e' = -2 p.
+    problem, z = steady(mf.Model(1, lambda q, u: q * u), 1.0)
+    estimator = mf.Estimator(problem, 1.5, mf.PublishedLaw(sigma=1, gain=3)).run(
+        (t, z) for t in np.linspace(0, 0.3, 601)
+    )
+    np.testing.assert_allclose(estimator.parameter.values, 1 + 0.5 * expm([[-1.8, 1.8], [-0.6, 0]])[0, 0], atol=1e-3)
 
 
 @pytest.mark.parametrize("point", [0.0, 1.0])

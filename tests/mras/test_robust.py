@@ -8,6 +8,7 @@ import mras_fem as mf
 from mras_fem.mras.interfaces import unmix
 from mras_fem.mras.penalty import denoise
 
+BARE = mf.PublishedLaw(smoothing_time=0)
 MODELS = {
     "darcy": mf.Darcy(),
     "potential": mf.NonlinearPotential(),
@@ -56,12 +57,13 @@ def test_a_small_spot_on_a_noisy_background_gets_no_ring(model, guess):
         (t, add_noise(1 - 0.003 / v * np.exp(-squared_radius / 2 / v))) for t, v in variances.items()
     )
     known = estimator.determinacy.values >= 0.5
-    assert 0.2 < known.mean() < 0.7 and distance(model.k(estimator.parameter.values[known]), 0.01) < 0.1
+    k = model.k_terms[0]({model.first: estimator.parameter.values[known]})
+    assert 0.2 < known.mean() < 0.7 and distance(k, 0.01) < 0.1
 
 
-def test_noise_ruins_the_published_law_but_not_this_one(case):
+def test_noise_ruins_the_bare_published_law_but_not_this_one(case):
     problem, frames, truth = case
-    robust, published = (mf.Estimator(problem, 0.7, law).run(frames) for law in ("robust", "published"))
+    robust, published = (mf.Estimator(problem, 0.7, law).run(frames) for law in ("robust", BARE))
     assert distance(robust.parameter, truth) < 0.15 < 0.5 < distance(published.parameter, truth)
     clean = frames_of(problem, two_materials, 400)[0][-1][1]
     assert distance(robust.state, clean) < 0.2 * distance(frames[-1][1], clean)
@@ -170,5 +172,5 @@ def test_the_regularising_step_on_two_triangles(limit, stiffness, jump):
 
 def test_unmixing_changes_only_the_cut_triangle():
     # As a harmonic mean of 1 and 9, 1.8 is half and half, with the mean 5.
-    q = unmix(mf.Darcy().k, np.array([1, 1, 1.8, 9, 9]), np.array([[0, 1], [1, 2], [2, 3], [3, 4]]))
+    q = unmix(lambda q: q, np.array([1, 1, 1.8, 9, 9]), np.array([[0, 1], [1, 2], [2, 3], [3, 4]]))
     np.testing.assert_allclose(q, [1, 1, (1.8 + 5) / 2, 9, 9])

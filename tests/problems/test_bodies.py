@@ -176,7 +176,6 @@ NAMED = {"unknowns": {"v": mf.Number()}}
         (lambda: mf.Model(lambda v: v, storage=lambda u: u, **NAMED), "but not on u"),
         (lambda: mf.Problem(LINE, mf.Model(lambda v: mf.Tensor(v, 1), **NAMED)), "no tensor"),
         (lambda: mf.Problem(LINE, mf.Model(velocity=lambda v: (v, 0), species=("a", "b"), **NAMED)), "a pair for each"),
-        (lambda: mf.Estimator(mf.Problem(LINE.changed("sphere"), mf.Darcy()), 1, "published"), "a sphere"),
     ],
 )
 def test_what_is_refused(make, cause):

@@ -5,8 +5,8 @@ import pytest
 from support import square
 
 import mras_fem as mf
+from mras_fem.least_squares.poles import find_pole
 from mras_fem.problems.dynamics import Dynamics
-from mras_fem.problems.poles import find_pole
 
 
 def pole(reaction, low=-0.1, high=1.0):

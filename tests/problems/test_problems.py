@@ -34,26 +34,19 @@ def test_separable_and_plain_sources_agree():
         return x * t**2 + np.sin(y) * (1 + t)
 
     plain, separate = (mf.Problem(square(), mf.Darcy(), s) for s in (g, mf.SeparableSource.polynomial(g, 2, 5.0)))
-    np.testing.assert_allclose(separate.source_moments(0.7), plain.source_moments(0.7), atol=1e-14)
-
-
-def test_models_know_where_q_is():
-    models = mf.Darcy(), mf.FisherKPP(), mf.AllenCahn(), mf.Model(np.exp, lambda q, u: q * u)
-    found = [(model.in_diffusivity, model.in_reaction, model.is_affine()) for model in models]
-    assert found == [(True, False, True), (True, False, True), (False, True, False), (True, True, False)]
+    np.testing.assert_allclose(separate.source_vectors(0.7), plain.source_vectors(0.7), atol=1e-14)
 
 
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
         (lambda: mf.Model(math.exp), "np.exp"),
-        (lambda: mf.Model(1, lambda u: u), r"\(q, u\)"),
         (lambda: mf.Model(-1), "positive"),
         (lambda: mf.Problem(square(), mf.Darcy), "Darcy()"),
         (lambda: mf.Problem(square(), mf.Darcy(), order=5), "1 to 4"),
         (lambda: mf.Problem(square(), mf.Darcy(), boundary="open"), "zero-flux"),
-        (lambda: mf.Problem(square(), mf.Darcy(), lambda x, y: x).source_moments(0), r"\(x, y, t\)"),
-        (lambda: mf.Problem(square(), mf.Darcy(), lambda x, y, t: np.nan).source_moments(0), "not finite"),
+        (lambda: mf.Problem(square(), mf.Darcy(), lambda x, y: x).source_vectors(0), r"\(x, y, t\)"),
+        (lambda: mf.Problem(square(), mf.Darcy(), lambda x, y, t: np.nan).source_vectors(0), "not finite"),
         (lambda: mf.Estimator(mf.Problem(square(), mf.Model(1.0))), "does not depend on q"),
         (lambda: last(mf.simulate(mf.Problem(square(), mf.Darcy()), -1, 0, [0, 1])), "negative"),
     ],

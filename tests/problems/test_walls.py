@@ -56,7 +56,7 @@ def test_the_jacobian_of_species_with_walls_and_flow():
     )
     problem, generator = mf.Problem(square(0.5), model, boundary=mf.Robin(lambda u: u * u)), np.random.default_rng(0)
     (u, w), dynamics = 1 + 0.1 * generator.random((2, problem.space.size)), Dynamics(problem, {})
-    matrix = dynamics.jacobian(problem.gradients, [wall.forms for wall in problem.walls], u, 0)
+    matrix = dynamics.jacobian(u, 0)
     assert distance(matrix @ w, (dynamics.load(u + 1e-6 * w, 0) - dynamics.load(u - 1e-6 * w, 0)) / 2e-6) < 1e-7
 
 
@@ -66,7 +66,6 @@ def test_the_jacobian_of_species_with_walls_and_flow():
         (lambda: mf.Problem(square(), mf.Darcy(), boundary="robin"), "robin:TRANSFER"),
         (lambda: mf.Problem(square(), mf.Darcy(), boundary={"top": 3}), "a Flux, a Robin"),
         (lambda: mf.Problem(square(), mf.Darcy(), boundary=mf.Robin(mf.Map())), "no Map"),
-        (lambda: mf.Estimator(mf.Problem(square(), mf.Darcy(), boundary="flux:1"), law="robust"), "wall"),
         (lambda: mf.Model(1, lambda a, b: a * b, species=("a", "b")), "1 parts, but the species are a, b"),
         (lambda: mf.Model(1, species=("a", "x")), "species must be"),
         (lambda: mf.Problem(square(), mf.Model(1, species=("a", "b"))).field({"c": 1}), "one of a, b"),

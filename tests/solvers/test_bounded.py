@@ -6,7 +6,7 @@ from scipy.optimize import lsq_linear
 from support import method_of_lines
 
 import mras_fem as mf
-from mras_fem.solvers.bounded import within
+from mras_fem.least_squares.bounded import within
 
 
 @pytest.mark.parametrize("size", [2, 5, 30])

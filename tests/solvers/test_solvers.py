@@ -5,7 +5,7 @@ from support import frames_of, heated, two_materials
 
 import mras_fem as mf
 from mras_fem.solvers.cg import conjugate_gradients
-from mras_fem.solvers.preconditioners import Jacobi
+from mras_fem.solvers.preconditioners import Jacobi, KeptFactor
 from mras_fem.solvers.solver import Solver, SolverOptions
 
 
@@ -37,30 +37,26 @@ def test_a_drifting_sequence_of_systems(preconditioner, order):
     forms, free, b = problem.forms, problem.free, np.random.default_rng(0).standard_normal(problem.space.size)
     solver = Solver(forms.mass, free, SolverOptions(preconditioner, 1e-11))
     for c in np.geomspace(1e-3, 10, 12):
-        solver.set_matrix(solver.pack(forms.mass) + c * solver.pack(forms.stiffness))
+        solver = solver.with_entries(solver.entries(forms.combination(1.0, c)), is_similar=True)
         x, expected = solver.solve(b), spsolve((forms.mass + c * forms.stiffness)[free][:, free], b[free])
         np.testing.assert_allclose(x[free], expected, atol=1e-8 * abs(expected).max())
         assert not x[~free].any()
 
 
-def test_a_stale_factor_is_renewed():
-    problem = heated()
-    solver = Solver(problem.forms.mass, problem.free, SolverOptions("factor"))
-    b, counts = np.ones(problem.space.size), []
-    solver.solve(b)
-    solver.set_matrix(solver.pack(problem.forms.stiffness))
-    for _ in range(8):
-        solver.solve(b)
-        counts.append(solver.iterations)
-    assert counts[0] > 20 and counts[-1] == 1
+def test_a_stale_factor_is_renewed_once_it_has_cost_as_much_as_a_new_one():
+    kept, made = KeptFactor(), []
+    for iterations in [2] * 500 + [12] * 25:
+        kept.get(lambda: made.append(iterations) or True)  # noqa: B023
+        kept.count(iterations)
+    assert made == [2, 12, 12]
 
 
 @pytest.mark.parametrize("smoothing", [0, 0.1])
 @pytest.mark.parametrize("model", [mf.Darcy(), mf.FisherKPP(), mf.NonlinearPotential(), mf.AllenCahn()])
-def test_the_block_system_is_the_fast_step(model, smoothing):
+def test_the_block_system_is_the_next_step(model, smoothing):
     problem = heated(model, h=0.3)
     *earlier, (t, z) = frames_of(problem, two_materials, 6, noise=0.01)[0]
-    law = mf.PublishedLaw(smoothing_length=smoothing)
+    law = mf.PublishedLaw(smoothing_time=0, smoothing_length=smoothing)
     estimator = mf.Estimator(problem, 0.7, law, tolerance=1e-13).run(earlier)
     system = estimator.block_system(t, z)
     estimator.update(t, z)

@@ -10,7 +10,7 @@ from mras_fem.assembly.space import Space
 from mras_fem.fitting.resolution import slopes, wanted_lengths
 from mras_fem.instruments.detail import lengths_for_frames
 from mras_fem.mesh.refinement import refine
-from mras_fem.mras.uncertainty import Estimate
+from mras_fem.mras.estimates import Estimate
 from mras_fem.workflow import adaptive
 
 pytestmark = pytest.mark.usefixtures("unrendered_results")

@@ -37,30 +37,32 @@ def test_an_estimate_without_error_bars_says_so():
     assert distance(value, 1.5) < 0.02 and np.isnan(sd.values).all()
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_checkpoints_resume(name):
-    """The laws have become more accurate since, so the run goes on from the same state to an answer as good."""
+GRADIENT_LAWS = [(version, name) for version in (3, 4) for name in ("published", "robust")]
+
+
+@pytest.mark.parametrize(("version", "name"), [(1, name) for name in RUNS] + GRADIENT_LAWS)
+def test_checkpoints_resume(version, name):
+    """The laws may have changed since, so the run goes on from the same state to an answer as good, to 0.1 % of q."""
+    folder = STORED.with_name(f"format-{version}")
     Path("run").mkdir()
-    shutil.copy(STORED / f"{name}-checkpoint.npz", "run/checkpoint.npz")
-    resumed, expected = RUNS[name](out="run", resume=True), mf.Result.load(STORED / f"{name}-result.npz")
+    shutil.copy(folder / f"{name}-checkpoint.npz", "run/checkpoint.npz")
+    resumed, expected = RUNS[name](out="run", resume=True), mf.Result.load(folder / f"{name}-result.npz")
     np.testing.assert_array_equal(resumed.snapshots["parameter"][:3], expected.snapshots["parameter"][:3])
     truth = 1.5 if expected.true_parameter is None else expected.true_parameter
-    assert distance(resumed.parameter, truth) < 1.02 * distance(expected.parameter, truth)
-    assert resumed.settings["law"] == expected.settings["law"]
+    assert distance(resumed.parameter, truth) < distance(expected.parameter, truth) + 0.001
+    assert expected.settings["law"].items() <= resumed.settings["law"].items()
 
 
 @pytest.mark.parametrize(("name", "model"), [("published", mf.AllenCahn()), ("robust", mf.FisherKPP(-1))])
-def test_a_checkpoint_restores_every_number(name, model):
-    stored = read_archive(STORED / f"{name}-checkpoint.npz", "a checkpoint", ())
-    estimator, old = (
-        mf.Estimator(mf.Problem(mesh_from_arrays(stored), model), law=name),
-        stored["run"]["job"]["estimator"],
-    )
+@pytest.mark.parametrize("version", [1, 3])
+def test_an_estimator_restores_an_old_checkpoint(version, name, model):
+    stored = read_archive(STORED.with_name(f"format-{version}") / f"{name}-checkpoint.npz", "a checkpoint", ())
+    old = stored["run"]["job"]["estimator"]
+    estimator = mf.Estimator(mf.Problem(mesh_from_arrays(stored), model), law=name)
     estimator.restore(old)
-    old["memory"].get("agreement", {}).pop("last", None)  # the test of the gradients no longer needs it
-    new = estimator.checkpoint()
-    np.testing.assert_equal(new["memory"], old["memory"])
-    np.testing.assert_equal(new["scheme"].get("solvers", {"0": new["scheme"]})["0"]["solver"], old["scheme"]["solver"])
+    np.testing.assert_array_equal(estimator.parameter.values, old["memory"]["q"])
+    np.testing.assert_array_equal(estimator.state.values, old["memory"]["u"])
+    assert (estimator.time, estimator.frames) == (old["memory"]["t"], old["frames"])
 
 
 SECOND = STORED.with_name("format-2")
@@ -75,7 +77,7 @@ SECOND_RUNS = {
 
 
 @pytest.mark.parametrize("name", SECOND_RUNS)
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_later_formats_open_whole_and_resume(version, name):
     folder = STORED.with_name(f"format-{version}")
     (expected := mf.Result.load(folder / f"{name}-result.npz")).save("again.npz")

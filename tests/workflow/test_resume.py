@@ -35,7 +35,10 @@ def test_a_resumed_run_equals_an_unbroken_one(name):
     with pytest.raises(mf.InputError, match="--resume"):
         RUNS[name](out="run")
     resumed, unbroken = RUNS[name](out="run", resume=True), RUNS[name]()
-    np.testing.assert_equal((resumed.history, resumed.snapshots), (unbroken.history, unbroken.snapshots))
+    for ours, theirs in (resumed.history, unbroken.history), (resumed.snapshots, unbroken.snapshots):
+        assert ours.keys() == theirs.keys()
+        for key in ours:  # the factorisations are made anew, so the two differ by the solvers' tolerance
+            np.testing.assert_allclose(ours[key], theirs[key], rtol=1e-5, atol=1e-6)
     assert sorted(path.name for path in Path("run").iterdir()) == ["result.npz", "result.png"]
     assert RUNS[name](out="run", resume=True).summary == resumed.summary
 
@@ -70,7 +73,7 @@ def test_ctrl_c_and_kill(sent, status, capsys):
         time.sleep(0.01)
     process.send_signal(sent)
     assert "Traceback" not in process.communicate()[1] and process.returncode == status
-    assert command(capsys, *words, "--resume")["parameter_error"] == unbroken["parameter_error"]
+    assert command(capsys, *words, "--resume")["parameter_error"] == pytest.approx(unbroken["parameter_error"])
 
 
 def test_ctrl_c_is_not_lost_while_a_kernel_loads(monkeypatch, capsys):

@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...mesh.mesh import Mesh
 from ..files import PathName, atomically, existing, reading
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def write_archive(path: PathName, content: Mapping[str, Any]) -> None:

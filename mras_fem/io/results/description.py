@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...assembly.space import Space
-from ...mras.uncertainty import Estimate, Estimates
+from ...mras.estimates import Estimate, Estimates
 from ...numerals import with_error
 
 Lines = Iterator[tuple[str, str]]

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from ...mras.law import Law
+
 
 def to_json(value: Any) -> str:
     """Strict JSON: a number that is not finite becomes null."""
@@ -34,4 +36,6 @@ def plain(value: Any) -> Any:
     if is_dataclass(value):
         named = {"name": value.name} if hasattr(value, "name") else {}
         return plain(named | {entry.name: getattr(value, entry.name) for entry in fields(value)})
+    if isinstance(value, Law):
+        return plain({"name": value.name} | vars(value))
     return str(value) if isinstance(value, os.PathLike) else getattr(value, "__name__", type(value).__name__)

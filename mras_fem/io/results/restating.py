@@ -125,7 +125,7 @@ def _check(places: Places, outlook: Outlook) -> Any:
     problem = places.observation.problem
     dynamics = Dynamics(problem, dict(zip(outlook.names, outlook.values, strict=True)))
     u = outlook.last_state * (1.1 + np.cos(np.arange(problem.space.size)) / 10)
-    return np.linalg.norm([dynamics.load(u, outlook.times[-1]), dynamics.inertia(u)], axis=1)
+    return np.linalg.norm([dynamics.load(u, outlook.times[-1]), dynamics.mass @ u], axis=1)
 
 
 def _is_plain(value: Any) -> bool:

@@ -17,7 +17,7 @@ from ...forecasting.forecast import Forecast, forecast
 from ...forecasting.outlook import Outlook
 from ...forecasting.places import Places
 from ...mesh.mesh import Mesh
-from ...mras.uncertainty import Estimate, Estimates
+from ...mras.estimates import Estimate, Estimates
 from ...notebook import picture, png, table
 from ..files import RESULT, PathName
 from .archive import mesh_to_arrays, read_result, write_archive

@@ -1,69 +1,76 @@
-"""How the robust law moves q on the evidence of one window."""
+"""How the robust law moves q on the evidence of one window. Arrays have a row for each of the K unknowns."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from ...arrays import Array
+from ...problems.cells import CellModel
 from ...problems.problem import Problem
-from ..groups import Groups
+from ..determinacy import lack_of_excitation
 from ..interfaces import unmix
-from ..penalty import Penalty
-from ..safeguards import natural_size, trusted_step
+from ..penalty import penalty_for
+from ..safeguards import trusted_step
 from ..smoothing import blend
-from ..uncertainty import doubt_from_excitation
 from .evidence import Evidence
 
 GAIN = 50.0  # where the excitation is good, the error falls like frames^-GAIN until it meets the noise
 FLOOR = 0.01  # of the mean excitation, added everywhere so that no step divides by almost nothing
-SCALING_FLOOR = 0.05  # likewise, for the step that scales the whole map
+SCALING_FLOOR = 0.05  # likewise, for the step that moves a field as a whole
 NOISE_PENALTY = 1.2  # standard deviations of the noise
 LEAST_PENALTY = 0.0006  # of the mean excitation: what is left of the penalty on clean data
-ONSET = 16  # windows, until the triangles of a diffusivity move at full speed
-POWER = 3  # the average weighs an iterate by frames^POWER, so it soon forgets the first guess
+ONSET = 16  # windows, until the cells of a diffusivity move at full speed
+POWER = 3  # the average weighs an iterate by frames^POWER, so it soon forgets the initial guess
 GROWTH = 0.1  # of μ: how much faster one step of q may make the model amplify its errors
 
 
 @dataclass(frozen=True)
 class Learnt:
-    """What the evidence so far has taught. Arrays have shape (m,), but `flows` has one entry an inner edge."""
+    """What the evidence so far has taught. Arrays have the shape (K, cells), unless another is given."""
 
     windows: int
     q: Array  # what the parallel model runs with
     raw: Array  # q before regularisation
-    flows: Array  # where the regularisation starts from next time
+    flows: Array  # (K, inner edges) where the regularisation starts from next time
     excitation: Array  # the mean of E
     variance: Array  # of one frame's G
-    curvature: float  # the mean of the excitation of a scaling of the whole map
+    hessian: Array  # (K, K) the mean excitation of moving each field as a whole
     average: Array  # of the iterates q
-    weight: float  # the total behind that average
+    weight: Array  # (K, 1) the total behind that average
     estimate: Array  # the average, corrected at interfaces
+    scale: Array  # (K, 1) the typical size of the estimate, in the units of the evidence
+
+    @classmethod
+    def start(cls, problem: Problem, q: Array) -> "Learnt":
+        """Nothing but an initial guess."""
+        flows, column = np.zeros((len(q), len(problem.mesh.neighbours[0]))), np.zeros((len(q), 1))
+        return cls(0, q, q, flows, 0 * q, 0 * q, np.zeros((len(q), len(q))), q, column, q, column)
 
 
 class Adaptation:
     """A normalised gradient step, a regularising step, and an average of the iterates."""
 
-    def __init__(
-        self, problem: Problem, groups: Groups, gain: float, penalty: Penalty | None, bounds: tuple[float, float]
-    ) -> None:
-        self._model = problem.model
-        self._areas = problem.mesh.areas
-        self._pairs = problem.mesh.neighbours[0]
-        self._groups, self._gain, self._penalty, self._bounds = groups, gain, penalty, bounds
-
-    def start(self, q: Array) -> Learnt:
-        """Nothing but a first guess."""
-        return Learnt(0, q, q, np.zeros(len(self._pairs)), 0 * q, 0 * q, 0.0, q, 0.0, q)
+    def __init__(self, problem: Problem, gain: float, regularisation: str, strength: float, limits: Array) -> None:
+        self._problem, self._gain = problem, gain
+        self._low, self._high = limits[:, :1], limits[:, 1:]
+        self._volumes = problem.mesh.volumes
+        self._penalties = [
+            penalty_for(problem.mesh, groups, regularisation, strength) if groups.per_triangle else None
+            for groups in problem.admissible.groups
+        ]
+        self._diffuses = np.array([[name in problem.model.diffusing] for name in problem.unknowns])
 
     def update(self, old: Learnt, evidence: Evidence, count: float, retention: float) -> Learnt:
         """Learn from the latest window of `count` frames in all. `retention` is the share of the past that is left."""
-        slope, pool = self._slope(old.q), self._groups.pool
-        gradient = pool(evidence.gradient) / slope
-        noise = pool(evidence.noise) / slope
-        latest = pool(evidence.excitation) / slope**2  # this window's E
-        if not self._mean(latest) > 0:
+        cells, frames = evidence.cells, evidence.frames
+        slope = self._slopes(cells, old.q)
+        gradient = self._pool(evidence.gradient) / slope
+        noise = self._pool(evidence.noise) / slope
+        latest = self._pool(evidence.excitation) / slope**2  # this window's E
+        if not (self._mean(latest) > 0).any():
             return old
-        frames, share = evidence.frames, min(1.0, evidence.frames / count)
+        share = min(1.0, frames / count)
         excitation = blend(old.excitation, latest, share)
         variance = blend(old.variance, frames * noise**2, share)
         weight = frames * self._mean(latest) * count**POWER
@@ -72,68 +79,106 @@ class Adaptation:
         # The norm is the excitation that has built up, so a weak window moves q little.
         latest = latest + FLOOR * self._mean(latest)
         norm = np.maximum(latest, excitation + FLOOR * self._mean(excitation))
-        step = (gradient / slope + latest * (old.q - old.raw)) / norm
-        curvature = 0.0
-        if self._model.in_diffusivity:
-            step, curvature = self._with_scaling(step, old, evidence, norm, share)
-        raw = old.raw + min(1.0, self._gain * GAIN * share) * step
+        norm = np.where(norm > 0, norm, 1.0)
+        onset = np.where(self._diffuses, min(1.0, (old.windows + 1) / ONSET) ** 4, 1.0) / len(old.q)
+        step = onset * (gradient / slope + latest * (old.q - old.raw)) / norm
+        levels, hessian = self._newton_step(old, evidence, slope, norm, onset, share)
+        raw = old.raw + min(1.0, self._gain * GAIN * share) * (step + levels)
 
         # The penalty on jumps is as strong as the noise that is left in the mean of G, so it fades as frames arrive.
         least = LEAST_PENALTY * self._mean(excitation)
-        penalty = abs(slope) * (NOISE_PENALTY * np.sqrt(variance / count) + self._scale(old.q) * least)
-        wanted, flows = raw, old.flows
-        if self._penalty:
-            size = self._size(natural_size(self._model, raw))
-            wanted, flows = self._penalty.denoise(raw, norm * slope**2 * self._areas, penalty, size, flows)
+        penalty = abs(slope) * (NOISE_PENALTY * np.sqrt(variance / count) + self._scale(cells, old.q) * least)
+        wanted, flows = self._regularised(cells, raw, norm * slope**2 * self._volumes, penalty, old.flows)
 
         # Take as much of the step as can be trusted. The estimate is a weighted mean of all the q so far.
-        step = np.clip(wanted, *self._bounds) - old.q
-        q = old.q + pool(trusted_step(self._model, old.q, step, evidence.state, GROWTH * evidence.nudging))
+        step = np.clip(wanted, self._low, self._high) - old.q
+        q = old.q + self._pool(trusted_step(cells, old.q, step, GROWTH * evidence.nudging))
+        q = self._problem.admissible.project(q.ravel()).reshape(q.shape)
         total = retention ** (POWER + 1) * old.weight + weight
-        average = blend(old.average, q, weight / total)
-        estimate = (
-            unmix(self._model.k, average, self._pairs) if self._penalty and self._penalty.kind == "edges" else average
-        )
+        average = old.average + np.divide(weight, total, out=0 * total, where=total > 0) * (q - old.average)
         return Learnt(
-            old.windows + 1, q, raw + q - wanted, flows, excitation, variance, curvature, average, total, estimate
+            windows=old.windows + 1,
+            q=q,
+            raw=raw + q - wanted,
+            flows=flows,
+            excitation=excitation,
+            variance=variance,
+            hessian=hessian,
+            average=average,
+            weight=total,
+            estimate=self._unmixed(cells, average),
+            scale=self._scale(cells, average),
         )
 
-    def doubt(self, learnt: Learnt, count: float) -> Array:
-        """1 where the noise alone could move q by its own typical size."""
-        noise = np.sqrt(learnt.variance / max(count, 1)) / (self._scale(learnt.average) or 1.0)
-        return doubt_from_excitation(learnt.excitation, self._areas, noise)
+    def uncertainty(self, learnt: Learnt, count: float) -> Array:
+        """1 where the noise alone could move q by its own typical size. A field that has yet to move is unknown."""
+        noise = np.sqrt(learnt.variance / max(count, 1)) / np.where(learnt.scale > 0, learnt.scale, 1.0)
+        pairs = zip(learnt.excitation, noise, strict=True)
+        found = np.array([lack_of_excitation(excitation, self._volumes, one) for excitation, one in pairs])
+        is_field = np.array([[len(groups.labels) > 1] for groups in self._problem.admissible.groups])
+        return np.where(self._diffuses & is_field & (learnt.windows < ONSET), np.inf, found)
 
-    def _with_scaling(
-        self, step: Array, old: Learnt, evidence: Evidence, norm: Array, share: float
-    ) -> tuple[Array, float]:
-        """Make the step a Newton step along d, which scales the diffusivity everywhere. Return it, and the curvature.
+    def _newton_step(
+        self, old: Learnt, evidence: Evidence, slope: Array, norm: Array, onset: Array, share: float
+    ) -> tuple[Array, Array]:
+        """What makes the step a Newton step in the K directions d that move each field as a whole, and their Hessian.
 
-        A state near equilibrium answers to such a scaling far less than E says, so the gradient step would creep. And
-        the first windows move little but that scale, so that the parts which the data hardly reach lose the first guess
-        along with the rest.
+        A state near equilibrium answers to such a move far less than E says, and one unknown may imitate another. So
+        the gradient step would creep. The first windows move little else, so that the parts which the data hardly
+        reach lose the initial guess along with the rest.
         """
-        d = natural_size(self._model, old.q)
-        onset = min(1.0, (old.windows + 1) / ONSET) ** 4
-        squares = (d * self._slope(old.q)) ** 2
-        present = self._mean(d * evidence.scaling_response)
-        assumed = self._mean(squares * norm)
-        curvature = blend(old.curvature, present / self._mean(squares), share)
-        actual = max(present, curvature * self._mean(squares)) + SCALING_FLOOR * assumed
-        d = d * ((old.q > self._bounds[0]) & (old.q < self._bounds[1]))  # what is at a bound has no say
-        scaling = self._mean(d * evidence.gradient) * max(0, 1 / actual - onset / assumed)
-        return onset * step + np.clip(scaling, -0.5, 1) * d, curvature
+        d = evidence.sizes
+        squares = (d * slope) ** 2
+        lengths = np.sqrt(self._mean(squares))
+        present = self._mean(d * evidence.responses)[..., 0].T / (lengths * lengths.T)
+        hessian = blend(old.hessian, present, share)
+        assumed = self._mean(squares * norm)[:, 0]
+        larger = present if np.trace(present / assumed) > np.trace(hessian / assumed) else hessian
+        actual = larger * lengths * lengths.T + np.diag(SCALING_FLOOR * assumed)
 
-    def _slope(self, q: Array) -> Array:
-        """k_q, if q acts through k alone. Evidence is kept per unit of k, so that it stays valid while q moves."""
-        slope = np.ones(len(q)) if self._model.in_reaction else self._model.k_q(q)
-        return np.where(slope == 0, 1.0, slope)
+        d = d * ((old.q > self._low) & (old.q < self._high))  # what is at a bound has no say
+        gradient = self._mean(d * evidence.gradient)[:, 0]
+        amounts = (np.linalg.solve(actual, gradient) - onset[:, 0] * gradient / assumed)[:, None]
+        return np.where(self._diffuses, np.clip(amounts, -0.5, 1), amounts) * d, hessian
 
-    def _scale(self, q: Array) -> float:
+    def _regularised(
+        self, cells: CellModel, raw: Array, weights: Array, slopes: Array, flows: Array
+    ) -> tuple[Array, Array]:
+        """The proximal step of each field's penalty."""
+        wanted, flows, sizes = raw.copy(), flows.copy(), self._size(cells.sizes(raw))
+        for row, penalty in enumerate(self._penalties):
+            if penalty:
+                wanted[row], flows[row] = penalty.denoise(
+                    raw[row], weights[row], slopes[row], sizes[row, 0], flows[row]
+                )
+        return wanted, flows
+
+    def _unmixed(self, cells: CellModel, q: Array) -> Array:
+        estimate = q.copy()
+        for row, (name, penalty) in enumerate(zip(cells.names, self._penalties, strict=True)):
+            if penalty and penalty.kind == "edges" and name in cells.model.k_uses:
+                estimate[row] = unmix(partial(cells.k_of, q, row), q[row], penalty.pairs)
+        return estimate
+
+    def _slopes(self, cells: CellModel, q: Array) -> Array:
+        """k_q, where q acts through k alone. Evidence is kept per unit of k, so that it stays valid while q moves."""
+        slopes = np.ones(q.shape)
+        for row, name in enumerate(cells.names):
+            if self._problem.only_diffuses(name):
+                slopes[row] = cells.k_slope(q, row)
+        return np.where(slopes == 0, 1.0, slopes)
+
+    def _scale(self, cells: CellModel, q: Array) -> Array:
         """The typical size of q, in the units of the evidence."""
-        return self._size(q if self._model.in_reaction else self._model.k(q))
+        names = enumerate(cells.names)
+        rows = [cells.k_of(q, row, q[row]) if self._problem.only_diffuses(name) else q[row] for row, name in names]
+        return self._size(np.array(rows))
 
-    def _mean(self, values: Array) -> float:
-        return float((self._areas * values).sum() / self._areas.sum())
+    def _pool(self, values: Array) -> Array:
+        return self._problem.admissible.pool(values.ravel()).reshape(values.shape)
 
-    def _size(self, q: Array) -> float:
-        return float(np.sqrt(self._mean(q * q)))
+    def _mean(self, values: Array) -> Array:
+        return (self._volumes * values).sum(axis=-1, keepdims=True) / self._volumes.sum()
+
+    def _size(self, q: Array) -> Array:
+        return np.sqrt(self._mean(q * q))

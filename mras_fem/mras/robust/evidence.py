@@ -1,9 +1,9 @@
 """What a window of frames says about q.
 
-If q is off by δq, the parallel model's error e settles where (μ + r_u - k Δ) e = -f_q(q, u) δq. So the left side,
-smoothed by S and paired with the regressor f_q(q, u), points from q towards the truth:
+If q is off by δq, the parallel model's error e settles where (μ + f_u) e = -f_q(q, u) δq. So the left side is a
+residual, which regressor.py turns into a direction from q towards the truth:
 
-    G = Π[f_q(q, u)* S (μ + r_u - k Δ) e] ≈ -E δq,        E = k_q² Π|∇u|² / L² + Π r_q².
+    G = Π[f_q(q, u)* S (μ + f_u) e] ≈ -E δq.
 
 The regressor comes from the model's state, never from the data. Noise therefore enters G linearly and averages out.
 """
@@ -13,75 +13,66 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...instruments.missing import fill_missing
-from ...mesh.geometry import extent
-from ...problems.operator import Operator
+from ...assembly.missing import fill_missing
+from ...problems.cells import CellModel
 from ...problems.problem import Problem
-from ...solvers.solver import SolverOptions
-from ..safeguards import natural_size
-from ..smoothing import Smoother
+from ..regressor import Regressor
 from .window import Window
-
-FINE = 0.8  # a smoothing length, in sides of a square with a triangle's mean area
-COARSE = 0.2  # a smoothing length, in diagonals of the domain
 
 
 class Evidence(NamedTuple):
-    """What one window says. The arrays have shape (m,)."""
+    """What one window says about K unknowns. The arrays have the shape (K, cells).
 
-    gradient: Array  # G
-    noise: Array  # a sample of the noise in G
-    excitation: Array  # E
-    scaling_response: Array  # how G falls when the diffusivity doubles everywhere
-    state: Array  # about Π u
-    frames: int
-    nudging: float  # μ
-
-
-class EvidenceReader:
-    """Turns windows into evidence. S smooths twice: over a fraction of a triangle, and over the length L.
-
-    For a reaction L is as short. A diffusivity enters under two derivatives, and a long L undoes them, so that fine
-    and coarse errors in q shrink at the same rate.
+    Attributes
+    ----------
+    gradient, noise, excitation : G, a sample of the noise in it, and E
+    sizes : of the unknowns; see CellModel
+    responses : (K, K, cells), how the G of each unknown falls if one grows by its size everywhere
+    cells : the model at the window's mean state
+    nudging : μ
     """
 
-    def __init__(self, problem: Problem, options: SolverOptions) -> None:
-        self._problem, fine = problem, FINE * problem.mesh.spacing
-        self._length = COARSE * extent(problem.mesh.points) if problem.model.in_diffusivity else fine
-        self._first = Smoother(problem, fine, options)
-        self._second = self._first if self._length == fine else Smoother(problem, self._length, options)
+    gradient: Array
+    noise: Array
+    excitation: Array
+    sizes: Array
+    responses: Array
+    cells: CellModel
+    frames: int
+    nudging: float
 
-    def __call__(self, window: Window, q: Array, nudging: float) -> Evidence:
-        """The evidence of a window in which the model ran with q and was nudged at the rate μ."""
-        model = self._problem.model
-        forms = self._problem.forms
-        space = self._problem.space
-        f = Operator(self._problem, window.state / window.frames)
-        seen = window.frames - window.missed
-        regressor = f.derivative(q)
-        k = model.k(q)
-        damping = nudging + model.r_u(q, f.at_points)
-        visible = space.gather(np.minimum(seen, 1))
-        weight = visible.mean(axis=0) / forms.areas
 
-        def pull_back(residual: Array) -> Array:
-            smoothed = self._second(forms.field_moments(self._first(residual * visible.any(axis=0))))
-            return weight * forms.pair(regressor, smoothed)
+def evidence_of(problem: Problem, window: Window, q: Array, t: float, nudging: float) -> Evidence:
+    """Of a window that ends at t, in which the model ran with q (K, cells) and was nudged at the rate μ."""
+    space, values = problem.space, problem.named(q.ravel())
+    u, middle = window.state / window.frames, t - window.duration * (window.frames - 1) / (2 * window.frames)
+    f = problem.operator(u, middle, rate=window.change / window.duration)
+    regressors = [Regressor(problem, f, values, name) for name in values]
+    cells = CellModel(problem, u, middle)
+    sizes = cells.sizes(q)
+    seen = window.frames - window.missed
+    visible = space.gather(np.minimum(seen, 1))
+    weight = space.summed(visible.mean(axis=0)) / space.copies
 
-        def gradient(total: Array) -> Array:
-            e = Operator(self._problem, fill_missing(space, total / seen))
-            return pull_back(forms.diffusion_moments(e.local, k, forms.moments(damping * e.at_points)))
+    def gradients(residual: Array) -> Array:
+        return weight * np.array([one.gradient(residual * visible.any(axis=0)) for one in regressors])
 
-        scaling_response = pull_back(natural_size(model, q) * regressor) if model.in_diffusivity else 0 * q
-        steepness = np.maximum(forms.pair(forms.diffusion_moments(f.local), f.local), 0)
-        sensitivity = forms.areas * forms.means(model.r_q(q, f.at_points) ** 2)
-        excitation = weight * (model.k_q(q) ** 2 * steepness / self._length**2 + sensitivity)
-        return Evidence(
-            gradient(window.error),
-            gradient(window.probe),
-            excitation,
-            scaling_response,
-            f.local.mean(axis=0),
-            window.frames,
-            nudging,
-        )
+    def residual_of(total: Array) -> Array:
+        """(μ + f_u) e for the mean of the errors, by a difference."""
+        e = fill_missing(space, total / seen)
+        small = 1e-6 * (abs(u).max() / abs(e).max() if e.any() and u.any() else 1.0)
+        moved = problem.operator(u + small * e, middle, rate=small * nudging * e)
+        return (moved.integrate(moved.coefficients(values)) - here) / small
+
+    still = problem.operator(u, middle)
+    here = still.integrate(still.coefficients(values))
+    return Evidence(
+        gradient=gradients(residual_of(window.error)),
+        noise=gradients(residual_of(window.probe)),
+        excitation=weight * np.array([one.excitation(one) for one in regressors]),
+        sizes=sizes,
+        responses=np.array([gradients(one.times(size)) for one, size in zip(regressors, sizes, strict=True)]),
+        cells=cells,
+        frames=window.frames,
+        nudging=nudging,
+    )

@@ -1,0 +1,204 @@
+"""The public front of the time loop. What it needs beyond the core is imported only when it is used."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from .assembly.field import Field
+from .errors import InputError
+from .laws import as_law, beyond_whole_frames, default_law
+from .mras.estimates import Estimates
+from .mras.law import Law
+from .mras.loop import TimeLoop
+from .mras.published import PublishedLaw, PublishedState
+from .mras.stopping import StoppingRule, Watch
+from .problems.admissible import AdmissibleSet
+from .problems.problem import Problem
+from .problems.unknowns import require_unknowns
+from .solvers.block import BlockSystem
+from .solvers.solver import SolverOptions
+from .validation import whole
+
+if TYPE_CHECKING:
+    from .forecasting.forecast import Forecast
+    from .instruments.grid import PixelGrid
+    from .instruments.instrument import Instrument
+    from .instruments.sensors import Sensors
+    from .least_squares.reports import Reports
+    from .least_squares.unknowns import Unknowns
+
+
+class Estimator:
+    """Estimates the unknowns and the state while frames arrive, in constant memory.
+
+    Parameters
+    ----------
+    initial_guess : a number, a function of (x, y), a Field, or one value a cell; or a dictionary of such by name.
+        By default it is the model's, or else the law chooses.
+    law : "robust", "published", "least-squares", such a law with settings, or a Law of your own. The default is the
+        robust law for one unknown in -div(k(q) ∇u) + r(q, u), and otherwise least squares.
+    unknown : for the first unknown, "triangles", "regions", "uniform", or a label for each cell
+    sensors : where readings are taken, if `update` gets those and no whole frames
+    initial_state : the state at the first update, if it is known. With species, a dictionary may give some of them.
+    instrument : what stands between the state and the data, if they are not its plain values
+    substeps : backward Euler steps between two frames. By default 1, but least squares choose steps of second order.
+    preconditioner, tolerance : of conjugate gradients; see SolverOptions
+    live : show the frame, the model, the estimate and the misfit as they change, in a notebook or a window
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        initial_guess: Any = None,
+        law: Law | str | None = None,
+        *,
+        unknown: Any = "triangles",
+        sensors: "Sensors | None" = None,
+        initial_state: Any = None,
+        instrument: "Instrument | None" = None,
+        substeps: int | None = None,
+        preconditioner: str = "auto",
+        tolerance: float = 1e-8,
+        live: bool = False,
+    ) -> None:
+        self.problem = problem
+        self._stated = {
+            "unknown": unknown,
+            "sensors": sensors,
+            "initial_state": initial_state,
+            "instrument": instrument,
+        }
+        self._initial_guess = initial_guess
+        self.law = as_law(law or default_law(problem, **self._stated))
+        options = SolverOptions(preconditioner, tolerance)
+        substeps = None if substeps is None else whole("substeps", substeps, 1, 10_000)
+        if self.law.name == "least-squares":
+            from .least_squares.loop import LeastSquaresLoop
+
+            self.loop: TimeLoop = LeastSquaresLoop(self.law, self.unknowns, options, substeps)
+        else:
+            if lacking := beyond_whole_frames(problem, sensors, initial_state, instrument):
+                raise InputError(f"the {self.law.name} law cannot take {lacking}; use the least-squares law")
+            require_unknowns(problem.unknowns, problem.insisted)
+            admissible = AdmissibleSet(problem.mesh, problem.unknowns, initial_guess, unknown)
+            self.loop = TimeLoop(problem.copy(options, admissible), self.law, substeps or 1, initial_state)
+        self._view = None
+        if live:
+            from .live.view import LiveView
+
+            self._view = LiveView(lambda: self.reports.glimpse(self.estimates, self.misfit))
+
+    def update(self, t: float, z: Any) -> None:
+        """Take the frame z at time t: a function of (x, y), a Field, or nodal values. The first sets the state.
+
+        With sensors, z holds a reading for each, and NaN where one has none. Species add a last axis.
+
+        A frame that is refused (InputError) or that blows the run up (DivergenceError) changes nothing.
+        """
+        self.loop.update(t, z)
+        if self._view:
+            self._view.offer()
+
+    def run(
+        self,
+        frames: Iterable[tuple[float, Any]],
+        stop: StoppingRule | None = None,
+        callback: Callable[["Estimator"], object] | None = None,
+    ) -> "Estimator":
+        """Update with every pair (t, z), or until the stopping rule holds. Return the estimator.
+
+        The callback gets the estimator after each frame.
+        """
+        watch = Watch()
+        for t, z in frames:
+            self.update(t, z)
+            if callback is not None:
+                callback(self)
+            if stop is not None and watch.stops(stop, self.misfit):
+                break
+        if self._view:
+            self._view.finish()
+        self.loop.require_no_runaway()
+        return self
+
+    @property
+    def frames(self) -> int:
+        """How many have been taken."""
+        return self.loop.frames
+
+    @property
+    def time(self) -> float:
+        """The time of the last frame."""
+        return self.loop.current.t
+
+    @property
+    def parameter(self) -> Field:
+        """The first unknown, one value a cell. Its plot is grey where the data have not determined it."""
+        if not self.frames and (guess := self.loop.admissible.guesses[0]) is not None:
+            return Field(self.problem.parameter_space, guess)
+        return self.loop.field(0)
+
+    @property
+    def estimates(self) -> Estimates:
+        """The value and the standard deviation of each unknown, by name. Only least squares give the second."""
+        return self.loop.estimates()
+
+    @property
+    def determinacy(self) -> Field:
+        """How well the frames so far determine the first unknown on each cell, from 0 (not at all) to 1."""
+        return Field(self.problem.parameter_space, self.loop.field(0).determinacy)
+
+    @property
+    def state(self) -> Field:
+        """The model's state u at the last frame."""
+        return Field(self.problem.space, self.loop.current.u)
+
+    @property
+    def misfit(self) -> float:
+        """‖u - z‖ / ‖z‖ in L² at the last frame, with missing nodes counted as zero in both."""
+        return self.loop.misfit()
+
+    def block_system(self, t: float, z: Any) -> BlockSystem:
+        """The sparse system for (q', u' - z') that the published law's next step would solve. Nothing changes."""
+        loop, old = self.loop, self.loop.current
+        if not isinstance(self.law, PublishedLaw) or not isinstance(old, PublishedState) or loop.substeps > 1:
+            raise InputError("only a step of the published law, without substeps, is one block system")
+        t, z = loop.accept(t, z)
+        return self.law.block_system(loop.problem, old, t, self.law.filtered(loop.problem, old, t, z))
+
+    def forecast(
+        self, times: Any, *, source: Any = None, boundary_values: Any = None, grid: "PixelGrid | None" = None
+    ) -> "Forecast":
+        """What the instrument will read at later times, as `value, sd`. Nothing changes. See Result.forecast.
+
+        Whole frames come as nodal values, or as pictures on a `grid`. Only least squares give an `sd`.
+        """
+        from .forecasting.forecast import forecast
+        from .forecasting.places import Places
+
+        return forecast(self.reports.outlook(), Places(self.unknowns.observation, grid), times, source, boundary_values)
+
+    def checkpoint(self) -> dict[str, Any]:
+        """Everything that has been learnt, as nested dictionaries of numbers and arrays."""
+        return self.loop.checkpoint()
+
+    def restore(self, checkpoint: Mapping[str, Any]) -> None:
+        """Continue from the checkpoint of an estimator with the same problem and settings."""
+        from .io.results.migrations import current_checkpoint
+
+        self.loop.restore(current_checkpoint(checkpoint, self.loop))
+
+    @cached_property
+    def unknowns(self) -> "Unknowns":
+        """The unknowns and the observation, as the estimation code above the core has them."""
+        from .instruments.experiment import Experiment
+        from .least_squares.unknowns import Unknowns
+
+        return Unknowns(Experiment(self.problem, self._initial_guess, **self._stated))
+
+    @cached_property
+    def reports(self) -> "Reports":
+        """What forecasts, the live view and `identify` ask of the run."""
+        from .least_squares.reports import reports_on
+
+        return reports_on(self.loop, self.unknowns)
