@@ -67,7 +67,8 @@ def not_excited(problem: Problem, q: Array, samples: list[Sample]) -> Array:
             own[row] += (first.excitation(first) + second.excitation(second)) / 2
     found = []
     for groups, real, whole in zip(problem.admissible.groups, shared, own, strict=True):
-        noise = groups.around(whole - real) / np.sqrt(max(len(samples), 1))
+        # One sample cannot tell noise from a change.
+        noise = groups.around(whole - real) / np.sqrt(len(samples)) if len(samples) > 1 else 0.0
         found.append(lack_of_excitation(groups.around(real), problem.mesh.areas, noise))
     return np.concatenate(found)
 

@@ -41,6 +41,7 @@ class Filter:
     Attributes
     ----------
     terms : what has come out of it
+    frame : z alone, through a shorter filter, so that the state which is built on it lags little
     before, frames : the last frame but one, and how many there have been
     elapsed, delay : the time since the first frame, and the mean age of what the terms hold
     leak : the share of one frame's noise, by its variance, that is left in them
@@ -48,6 +49,7 @@ class Filter:
     """
 
     terms: DataTerms
+    frame: Array
     before: Array
     frames: int = 1
     noise: NoiseEstimate = NoiseEstimate()
@@ -78,7 +80,9 @@ class Filter:
             # Noise shifts a term that is curved in u, and by half as much in the mean of two frames. So going from the
             # last frame through that mean to the new one takes the shift off (the jackknife).
             terms = terms_of(last).towards(terms_of((last + z) / 2), 2.0)
+        frame = blend(self.frame, terms.z, filter_weight(dt, self.elapsed, min(time_constant, noise.state_time(dt))))
+        terms = self.terms.towards(terms, weight)
         delay = (1 - weight) * (self.delay + dt)
         leak = (1 - weight) ** 2 * self.leak + weight**2
         is_news = leak < self.leak == 1 and noise.ratio > 0 and frames <= INTERVAL
-        return Filter(self.terms.towards(terms, weight), last, frames, noise, self.elapsed + dt, delay, leak, is_news)
+        return Filter(terms, frame, last, frames, noise, self.elapsed + dt, delay, leak, is_news)

@@ -91,6 +91,13 @@ class NoiseEstimate:
         lifetime = math.sqrt(self.signal / self.signal_rate) if self.signal_rate > 0 else math.inf
         return min(wanted, lifetime, YOUNGEST * elapsed)
 
+    def state_time(self, dt: float) -> float:
+        """The τ that leaves the frame itself most accurate: it makes (τ ‖z_t‖)² + ‖η‖² dt / 2τ least.
+
+        If noise has made the measured ‖z_t‖² negative, the true one may be as large.
+        """
+        return (self.noise * dt / (4 * abs(self.signal_rate))) ** (1 / 3) if self.signal_rate else math.inf
+
     def smoothing_length(self, problem: Problem, leak: float, sigma: int) -> float:
         """ℓ, which moves in steps of a fifth, so that its matrix lasts.
 

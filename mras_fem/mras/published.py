@@ -44,7 +44,7 @@ class PublishedState(LawState):
     @property
     def e(self) -> Array:
         """The error of the state, (n,)."""
-        return self.u - self.filter.terms.z
+        return self.u - self.filter.frame
 
 
 @dataclass(frozen=True)
@@ -106,14 +106,14 @@ class PublishedLaw(Law):
                 "the published law needs the model to be finite at the initial guess, and with σ = 1 at q = 0; "
                 "change the guess, set sigma=0, or use the robust law"
             )
-        return PublishedState(t, z, q, data.z + (u - z), sigma, Filter(data, before=z), q)
+        return PublishedState(t, z, q, data.z + (u - z), sigma, Filter(data, frame=data.z, before=z), q)
 
     def step(self, problem: Problem, old: PublishedState, t: float, z: Array) -> PublishedState:
         """Filter the new frame's terms, form the block system of (a) and (b), and solve it."""
         filtered = self.filtered(problem, old, t, z)
         system = self.block_system(problem, old, t, filtered)
         q, e = system.solve(guess=old.e)
-        u = filtered.terms.z + system.A.extended(e)
+        u = filtered.frame + system.A.extended(e)
         return PublishedState(t, z, q, u, old.sigma, filtered, old.initial_guess)
 
     def block_system(self, problem: Problem, old: PublishedState, t: float, filtered: Filter) -> BlockSystem:

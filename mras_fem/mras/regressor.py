@@ -60,10 +60,9 @@ class Regressor:
 
     @cached_property
     def _mean(self) -> Array:
-        """Π of all that is no diffusion. The basis functions sum to 1, whose gradient is zero."""
-        total = self.vectors[:-1].sum(axis=0)
-        total[abs(total) < 1e-9 * abs(self.vectors[:-1]).sum(axis=0)] = 0
-        return total / self._problem.space.tiled(self._problem.mesh.volumes)
+        """Π of all that is no diffusion."""
+        vectors = self._f.integrate(self._slopes._replace(k=0.0, k_fine=0.0))
+        return vectors[:-1].sum(axis=0) / self._problem.space.tiled(self._problem.mesh.volumes)
 
 
 def fine_length(problem: Problem) -> float:

@@ -19,7 +19,7 @@ NO_PIVOTING = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 1, "options": {
 
 # Work is counted in iterations rather than seconds, so that a run repeats exactly.
 FRESH_ITERATIONS = 2  # what a new factor would hardly improve on
-FACTORISATION = 100  # the cost of making one, in those of conjugate gradients
+FACTORISATION = 100  # the cost of making one
 
 AnyFactor = TypeVar("AnyFactor")
 
@@ -66,13 +66,13 @@ class Factor:
 class KeptFactor(Generic[AnyFactor]):
     """The factor of one matrix serves the next ones, until their extra iterations have cost as much as a new one."""
 
-    def __init__(self, cost: int = FACTORISATION) -> None:
+    def __init__(self) -> None:
         self._factor: AnyFactor | None = None
-        self._extra, self._cost = 0, cost
+        self._extra = 0
 
     def get(self, factorise: Callable[[], AnyFactor], renew: bool = False) -> AnyFactor:
         """The kept factor, or a new one."""
-        if renew or self._factor is None or self._extra > self._cost:
+        if renew or self._factor is None or self._extra > FACTORISATION:
             self._factor, self._extra = factorise(), 0
         return self._factor
 

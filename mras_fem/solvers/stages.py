@@ -24,7 +24,6 @@ from .symmetric import SymmetricMatrix
 ALIKE = 0.1  # stages whose lengths have logarithms this close share a factorisation
 SLOW = 0.25  # an iteration that leaves more of the error than this asks for a new one
 MOST_ITERATIONS = 40
-FACTORISATION = 10  # its cost in iterations, each of which also evaluates the operator
 KEPT_UNKNOWNS = 1_000_000  # of all factors together, beyond which the least recently used is dropped
 SYMMETRIC = 1e-9  # of a row: differences leave so much of an asymmetry in a Jacobian
 
@@ -245,7 +244,7 @@ class StageSolver:
 
     def _kept_for(self, tau: float) -> KeptFactor[tuple[StageFactor, object]]:
         length = round(math.log(tau) / ALIKE, 0)
-        kept = self._kept[length] = self._kept.pop(length, KeptFactor(FACTORISATION))
+        kept = self._kept[length] = self._kept.pop(length, KeptFactor())
         if len(self._kept) > max(1, KEPT_UNKNOWNS / self._pattern.mass.shape[0]):
             del self._kept[next(iter(self._kept))]
         return kept

@@ -116,7 +116,7 @@ def test_study(capsys):
         ("identify good.npz --dt 1/0", "invalid number"),
         ("identify good.npz --set loss", "needs a value"),
         ("identify good.npz --fit loss --fit loss", "twice"),
-        ("identify good.npz --fit fading --law robust", "least-squares"),
+        ("identify good.npz --fit fading --law robust --method online", "least-squares"),
         ("identify good.npz --free-run --gain 2", "is a setting of"),
         ("identify good.npz --regions", "no regions"),
         ("identify good.npz --crop 0:99,0:9", "crop"),

@@ -151,3 +151,8 @@ def test_an_estimate_that_still_creeps_is_not_determined_though_noise_hides_its_
     frames = [(t, add(u)) for t, u in mf.simulate(problem, 1.6, 4, 0.01 * np.arange(50), order=2)]
     estimator = mf.Estimator(problem, 1.0, "published").run(frames)
     assert estimator.parameter.values.mean() < 1.2 and (estimator.determinacy.values < 0.5).all()
+
+
+def test_the_state_does_not_lag_by_the_filters_time():
+    summary = mf.run_benchmark("potential", h=0.8, dt=0.005, noise=0.05).summary
+    assert summary["state_error"] < 0.05 / 2

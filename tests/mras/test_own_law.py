@@ -136,9 +136,10 @@ def test_a_study_tells_laws_and_problems_of_the_same_name_apart():
 
 
 def test_a_users_law_runs_the_articles_benchmarks():
-    grid = {"problem": "darcy", "law": [ImplicitLaw(gain=30), "published"], "h": 0.1, "dt": 0.01, "t_end": 0.5}
+    """With the same gain, the two laws differ only by terms of the order dt."""
+    grid = {"problem": "darcy", "law": [ImplicitLaw(gain=1), "published"], "h": 0.1, "dt": 0.01, "t_end": 0.5}
     own, published = (row["parameter_error"] for row in mf.study(grid))
-    assert own < 0.7 * published
+    assert own == pytest.approx(published, rel=0.05) and own != published
 
 
 @pytest.mark.parametrize(("change", "cause"), [({"t_end": None}, "t_end"), ({"h": 0.1}, "has its mesh")])

@@ -50,7 +50,7 @@ def _published(old: Mapping[str, Any], loop: TimeLoop, frames: int) -> dict[str,
     terms = law.data_terms(problem, q, state.sigma, t, old["filtered_rate"], old["filtered_z"])
     offset = terms.offset + problem.source_vectors(t) - old["filtered_source"]
     terms = DataTerms(old["filtered_z"], offset, terms.slopes, old["adjoint"][None])
-    filtered = replace(state.filter, terms=terms, frames=frames, elapsed=old["elapsed"])
+    filtered = replace(state.filter, terms=terms, frame=terms.z, frames=frames, elapsed=old["elapsed"])
     return asdict(replace(state, u=old["u"], filter=filtered))
 
 
