@@ -1,6 +1,5 @@
-"""Draw the pictures of the README and of the accuracy page, from full-size runs. Name one to draw only that."""
+"""Draw the README's picture."""
 
-import sys
 from itertools import islice
 from pathlib import Path
 
@@ -40,20 +39,4 @@ def overview():
     return figure
 
 
-def laws():
-    figure = Figure((12, 7.6), layout="constrained")
-    problems = {"darcy": None, "fisher-kpp": None, "potential": 0.2, "allen-cahn": None}
-    for (top, *below), (name, h) in zip(figure.subplots(3, 4).T, problems.items(), strict=True):
-        results = [mf.run_benchmark(name, law=law, noise=0.2, h=h) for law in ("published", "robust")]
-        truth = results[0].true_parameter
-        scale = {"vmin": truth.min(), "vmax": truth.max()}
-        mf.Field(results[0].parameter.space, truth).plot(top, title=f"{name}: the truth", **scale)
-        for ax, result in zip(below, results, strict=True):
-            title = "{law}: error {parameter_error:.3f}".format(**result.summary)
-            all_of(result.parameter).plot(ax, title=title, **scale)
-    return figure
-
-
-for draw in overview, laws:
-    if draw.__name__ in sys.argv[1:] or not sys.argv[1:]:
-        mf.plots.save(draw(), HERE / f"{draw.__name__}.png", dpi=80)
+mf.plots.save(overview(), HERE / "overview.png", dpi=80)
