@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from .assembly.field import Field
 from .errors import InputError
@@ -24,8 +24,9 @@ if TYPE_CHECKING:
     from .instruments.grid import PixelGrid
     from .instruments.instrument import Instrument
     from .instruments.sensors import Sensors
-    from .least_squares.reports import Reports
-    from .least_squares.unknowns import Unknowns
+    from .inverse.experiment import Experiment
+    from .inverse.outlook import Outlook
+    from .live.scenes import Glimpse
 
 
 class Estimator:
@@ -33,6 +34,7 @@ class Estimator:
 
     Parameters
     ----------
+    problem : a Problem, or an Experiment, which may also hold the next arguments but for the law
     initial_guess : a number, a function of (x, y), a Field, or one value a cell; or a dictionary of such by name.
         By default it is the model's, or else the law chooses.
     law : "robust", "published", "least-squares", such a law with settings, or a Law of your own. The default is the
@@ -48,7 +50,7 @@ class Estimator:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: "Problem | Experiment",
         initial_guess: Any = None,
         law: Law | str | None = None,
         *,
@@ -61,32 +63,36 @@ class Estimator:
         tolerance: float = 1e-8,
         live: bool = False,
     ) -> None:
-        self.problem = problem
-        self._stated = {
+        self._given = problem
+        self._stated = stated = {
+            "initial_guess": initial_guess,
             "unknown": unknown,
             "sensors": sensors,
             "initial_state": initial_state,
             "instrument": instrument,
         }
-        self._initial_guess = initial_guess
-        self.law = as_law(law or default_law(problem, **self._stated))
+        if not isinstance(problem, Problem):
+            problem, stated = self.experiment.problem, {name: getattr(self.experiment, name) for name in stated}
+        observed = {name: stated[name] for name in ("sensors", "initial_state", "instrument")}
+        self.problem = problem
+        self.law = as_law(law or default_law(problem, stated["unknown"], **observed))
         options = SolverOptions(preconditioner, tolerance)
         substeps = None if substeps is None else whole("substeps", substeps, 1, 10_000)
         if self.law.name == "least-squares":
-            from .least_squares.loop import LeastSquaresLoop
+            from .inverse.online import OnlineFit
 
-            self.loop: TimeLoop = LeastSquaresLoop(self.law, self.unknowns, options, substeps)
+            self.loop: TimeLoop | OnlineFit = OnlineFit(self.experiment, cast(Any, self.law), substeps, tolerance)
         else:
-            if lacking := beyond_whole_frames(problem, sensors, initial_state, instrument):
+            if lacking := beyond_whole_frames(problem, **observed):
                 raise InputError(f"the {self.law.name} law cannot take {lacking}; use the least-squares law")
             require_unknowns(problem.unknowns, problem.insisted)
-            admissible = AdmissibleSet(problem.mesh, problem.unknowns, initial_guess, unknown)
-            self.loop = TimeLoop(problem.copy(options, admissible), self.law, substeps or 1, initial_state)
+            admissible = AdmissibleSet(problem.mesh, problem.unknowns, stated["initial_guess"], stated["unknown"])
+            self.loop = TimeLoop(problem.copy(options, admissible), self.law, substeps or 1, stated["initial_state"])
         self._view = None
         if live:
             from .live.view import LiveView
 
-            self._view = LiveView(lambda: self.reports.glimpse(self.estimates, self.misfit))
+            self._view = LiveView(self.glimpse)
 
     def update(self, t: float, z: Any) -> None:
         """Take the frame z at time t: a function of (x, y), a Field, or nodal values. The first sets the state.
@@ -116,9 +122,9 @@ class Estimator:
                 callback(self)
             if stop is not None and watch.stops(stop, self.misfit):
                 break
+        self.loop.finish()
         if self._view:
             self._view.finish()
-        self.loop.require_no_runaway()
         return self
 
     @property
@@ -129,7 +135,7 @@ class Estimator:
     @property
     def time(self) -> float:
         """The time of the last frame."""
-        return self.loop.current.t
+        return self.loop.time
 
     @property
     def parameter(self) -> Field:
@@ -146,12 +152,12 @@ class Estimator:
     @property
     def determinacy(self) -> Field:
         """How well the frames so far determine the first unknown on each cell, from 0 (not at all) to 1."""
-        return Field(self.problem.parameter_space, self.loop.field(0).determinacy)
+        return Field(self.loop.problem.parameter_space, self.loop.field(0).determinacy)
 
     @property
     def state(self) -> Field:
         """The model's state u at the last frame."""
-        return Field(self.problem.space, self.loop.current.u)
+        return Field(self.loop.problem.space, self.loop.current.u)
 
     @property
     def misfit(self) -> float:
@@ -161,9 +167,9 @@ class Estimator:
     def block_system(self, t: float, z: Any) -> BlockSystem:
         """The sparse system for (q', u' - z') that the published law's next step would solve. Nothing changes."""
         loop, old = self.loop, self.loop.current
-        if not isinstance(self.law, PublishedLaw) or not isinstance(old, PublishedState) or loop.substeps > 1:
+        if not isinstance(self.law, PublishedLaw) or not isinstance(old, PublishedState) or loop.substeps != 1:
             raise InputError("only a step of the published law, without substeps, is one block system")
-        t, z = loop.accept(t, z)
+        t, z = cast(TimeLoop, loop).accept(t, z)
         return self.law.block_system(loop.problem, old, t, self.law.filtered(loop.problem, old, t, z))
 
     def forecast(
@@ -176,7 +182,7 @@ class Estimator:
         from .forecasting.forecast import forecast
         from .forecasting.places import Places
 
-        return forecast(self.reports.outlook(), Places(self.unknowns.observation, grid), times, source, boundary_values)
+        return forecast(self.outlook(), Places(self.experiment, grid), times, source, boundary_values)
 
     def checkpoint(self) -> dict[str, Any]:
         """Everything that has been learnt, as nested dictionaries of numbers and arrays."""
@@ -189,16 +195,24 @@ class Estimator:
         self.loop.restore(current_checkpoint(checkpoint, self.loop))
 
     @cached_property
-    def unknowns(self) -> "Unknowns":
-        """The unknowns and the observation, as the estimation code above the core has them."""
-        from .instruments.experiment import Experiment
-        from .least_squares.unknowns import Unknowns
+    def experiment(self) -> "Experiment":
+        """All that was said of it."""
+        from .inverse.experiment import as_experiment
 
-        return Unknowns(Experiment(self.problem, self._initial_guess, **self._stated))
+        return as_experiment(self._given, **self._stated)
 
-    @cached_property
-    def reports(self) -> "Reports":
-        """What forecasts, the live view and `identify` ask of the run."""
-        from .least_squares.reports import reports_on
+    def outlook(self) -> "Outlook":
+        """What a forecast starts from."""
+        from .inverse.outlook import outlook_of_loop
 
-        return reports_on(self.loop, self.unknowns)
+        return outlook_of_loop(self.loop) if isinstance(self.loop, TimeLoop) else self.loop.outlook()
+
+    def glimpse(self) -> "Glimpse":
+        """What a live view shows of the last frame."""
+        from .live.scenes import Glimpse
+
+        loop, now = self.loop, self.loop.current
+        experiment, expected = (
+            (self.experiment, now.u) if isinstance(loop, TimeLoop) else (loop.experiment, loop.readings())
+        )
+        return Glimpse(experiment.observation, now.t, now.z, now.u, expected, self.estimates, self.misfit)

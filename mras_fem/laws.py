@@ -13,7 +13,7 @@ from .problems.unknowns import Map
 LAWS = {
     "published": (".mras.published", "PublishedLaw"),
     "robust": (".mras.robust.law", "RobustLaw"),
-    "least-squares": (".least_squares.law", "LeastSquaresLaw"),
+    "least-squares": (".inverse.law", "LeastSquaresLaw"),
 }
 
 

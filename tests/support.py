@@ -16,7 +16,8 @@ from scipy.spatial import Delaunay
 
 import mras_fem as mf
 from mras_fem.cli.main import main
-from mras_fem.workflow import job
+from mras_fem.inverse.replay import joined, replay
+from mras_fem.workflow import following
 from mras_fem.workflow.output import Output
 
 ROOT = Path(__file__).parents[1]
@@ -68,6 +69,13 @@ def frames_of(problem, coefficient, count=201, dt=0.01, noise=0.0, seed=0):
     means, add_noise = mf.Truth(problem.mesh, coefficient).means, mf.Noise(problem, noise, seed=seed)
     states = mf.simulate(problem, means, lambda x, y: waves(x, y, 0), dt * np.arange(count))
     return [(t, add_noise(u.values)) for t, u in states], means
+
+
+def replayed(problem, q, frames, **keywords):
+    """The residual of a free run with backward Euler steps."""
+    experiment = mf.Experiment(problem, **keywords)
+    values = dict.fromkeys(experiment.unknowns, q)
+    return joined(replay(experiment, mf.LeastSquaresLaw("none"), values, frames, 1, (0, frames[0][0])), len(frames))[0]
 
 
 def distance(estimate, truth):
@@ -164,6 +172,6 @@ def interrupt_at(number):
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Output, "save_checkpoint", save_and_count)
-        patch.setattr(job, "CHECKPOINT_SECONDS", 0)
-        patch.setattr(job, "CHECKPOINT_COST", np.inf)
+        patch.setattr(following, "CHECKPOINT_SECONDS", 0)
+        patch.setattr(following, "CHECKPOINT_COST", np.inf)
         yield

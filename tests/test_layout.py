@@ -12,10 +12,8 @@ import mras_fem as mf
 from mras_fem.compilation import kernel
 
 CORE = "mesh assembly solvers problems mras".split()
-LAYERS = (
-    CORE + "instruments forecasting live least_squares fitting io plots workflow setups parallel article cli".split()
-)
-FRONTS = "estimator", "laws"
+LAYERS = CORE + "instruments inverse forecasting live io plots workflow setups parallel article cli".split()
+FRONTS = "estimator", "batch", "laws"
 
 
 def imports():

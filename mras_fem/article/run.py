@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
-from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -13,14 +12,11 @@ from ..errors import InputError
 from ..io.files import PathName
 from ..io.results.migrations import resumed_law
 from ..io.results.result import Result
-from ..live.scenes import Glimpse
-from ..mesh.mesh import Mesh
-from ..mras.estimates import Estimates
 from ..mras.stopping import StoppingRule, Watch
 from ..problems.problem import Problem
 from ..validation import non_negative
+from ..workflow.following import Probes, follow, result_of, unless_diverged
 from ..workflow.history import History
-from ..workflow.job import Job, carry_out
 from ..workflow.output import Output
 from .settings import Choices, Settings
 from .trial import Setup, Trial
@@ -64,86 +60,56 @@ def run_benchmark(
     rule = None if stop is None else StoppingRule(stop)
     with Output(out, overwrite, resume) as output:
         chosen = replace(chosen, law=resumed_law(chosen.law, output.earlier_settings.get("law", {})))
-        job = BenchmarkJob(chosen, output.mesh, rule, snapshot_times)
-        return carry_out(job, chosen.described() | {"stop": stop}, output, progress, live)
-
-
-class BenchmarkJob(Job):
-    """A trial from start to end. After a resume the truth is simulated again, up to where it was."""
-
-    def __init__(
-        self, settings: Settings, mesh: Mesh | None, stop: StoppingRule | None, times: Sequence[float]
-    ) -> None:
-        benchmark = settings.benchmark()
-        self.settings = settings
-        self.stop = stop
-        self.setup = Setup(benchmark, mesh if mesh and not settings.is_own else benchmark.domain(settings.h))
-        self.trial, self.problem = Trial(settings, self.setup), self.setup.problem
-        self.estimator = self.trial.estimator
-        self.total = settings.steps + 1
-        self.true_parameter = self.setup.truth.means
-        self.watch = Watch()
-        self.history = History("time", self.total, self.problem.space.size, [round(t / settings.dt) for t in times])
-
-    @cached_property
-    def mesh_settings(self) -> dict[str, Any]:
-        """Settings can only name a user's functions. So some numbers stand for them, by which a resume knows them."""
-        if not self.settings.is_own:
-            return {}
-        problem, settings = self.problem, self.settings
-        u = problem.field(settings.initial_state).values
-        parts = (
-            u,
-            self.setup.truth.means,
-            problem.step(settings.coefficient, u + 1, settings.t_end / 3, settings.t_end / 3),
+        benchmark = chosen.benchmark()
+        trial = Trial(
+            chosen, Setup(benchmark, output.mesh if output.mesh and not chosen.is_own else benchmark.domain(chosen.h))
         )
-        return {"fingerprint": [float(np.linalg.norm(part)) for part in parts]}
+        estimator, space, watch = trial.estimator, trial.setup.problem.space, Watch()
+        history = History("time", chosen.steps + 1, space.size, [round(t / chosen.dt) for t in snapshot_times])
+        described = chosen.described() | {"stop": stop} | _fingerprint(chosen, trial.setup)
+        if earlier := output.earlier_run(described):
+            trial.restore(earlier["job"])
+            watch = Watch(**earlier["job"]["watch"])
+            history.restore(earlier["history"], space)
+        if output.finished:
+            return unless_diverged(output.finished)
+        probes = Probes(
+            clock=lambda: estimator.time,
+            numbers=lambda: {"misfit": estimator.misfit, **trial.errors()},
+            fields=lambda: {
+                "parameter": estimator.parameter,
+                "state": estimator.state,
+                "true_state": Field(space, trial.clean),
+            },
+            glimpse=estimator.glimpse,
+            checkpoint=lambda: trial.checkpoint() | {"watch": asdict(watch)},
+            settings=lambda: described,
+        )
+        failure = follow(_steps(trial, chosen, rule, watch), probes, history, output, progress, live)
+        summary = {"problem": described["problem"], "law": chosen.law.name, "noise": chosen.noise}
+        summary |= trial.summary() | {"time": estimator.time}
+        result = result_of(
+            probes, history, summary, failure, true_parameter=trial.setup.truth.means, estimates=estimator.estimates
+        )
+        output.save_result(result)
+        return unless_diverged(result)
 
-    def steps(self) -> Iterator[int]:
-        for t, state in islice(self.setup.benchmark.states(self.settings.times()), self.estimator.frames, None):
-            self.trial.take(t, self.setup.nodal_values(state))
-            if self.stop and self.watch.stops(self.stop, self.estimator.misfit):
-                return
-            yield self.estimator.frames - 1
-        self.estimator.loop.require_no_runaway()
 
-    def clock(self) -> float:
-        return self.estimator.time
+def _steps(trial: Trial, settings: Settings, stop: StoppingRule | None, watch: Watch) -> Iterator[int]:
+    """After a resume, the truth is simulated again up to where it was."""
+    setup, estimator = trial.setup, trial.estimator
+    for t, state in islice(setup.benchmark.states(settings.times()), estimator.frames, None):
+        trial.take(t, setup.nodal_values(state))
+        if stop and watch.stops(stop, estimator.misfit):
+            return
+        yield estimator.frames - 1
+    estimator.loop.finish()
 
-    def numbers(self) -> dict[str, float]:
-        return {"misfit": self.estimator.misfit, **self.trial.errors()}
 
-    def fields(self) -> dict[str, Field]:
-        clean = Field(self.problem.space, self.trial.clean)
-        return {"parameter": self.estimator.parameter, "state": self.estimator.state, "true_state": clean}
-
-    def estimates(self) -> Estimates:
-        return self.estimator.estimates
-
-    def glimpse(self) -> Glimpse:
-        return self.estimator.reports.glimpse(self.estimator.estimates, self.estimator.misfit)
-
-    def summary(self) -> dict[str, Any]:
-        named = {
-            "problem": self.settings.described()["problem"],
-            "law": self.settings.law.name,
-            "noise": self.settings.noise,
-        }
-        return named | self.trial.summary() | {"time": self.estimator.time}
-
-    def checkpoint(self) -> dict[str, Any]:
-        trial = self.trial
-        rest = {
-            "noise": trial.noise.checkpoint(),
-            "clean": trial.clean,
-            "seconds": trial.seconds,
-            "watch": asdict(self.watch),
-        }
-        return {"estimator": self.estimator.checkpoint(), **rest}
-
-    def restore(self, checkpoint: dict[str, Any]) -> None:
-        self.estimator.restore(checkpoint["estimator"])
-        self.trial.noise.restore(checkpoint["noise"])
-        self.trial.clean = checkpoint["clean"]
-        self.trial.seconds = checkpoint["seconds"]
-        self.watch = Watch(**checkpoint["watch"])
+def _fingerprint(settings: Settings, setup: Setup) -> dict[str, Any]:
+    """Settings can only name a user's functions. So some numbers stand for them, by which a resume knows them."""
+    if not settings.is_own:
+        return {}
+    u = setup.problem.field(settings.initial_state).values
+    later = setup.problem.step(settings.coefficient, u + 1, settings.t_end / 3, settings.t_end / 3)
+    return {"fingerprint": [float(np.linalg.norm(part)) for part in (u, setup.truth.means, later)]}

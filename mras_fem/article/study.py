@@ -85,7 +85,7 @@ def run_group(cells: Sequence[Settings]) -> list[Row]:
             break
     for trial in trials:
         try:
-            trial.estimator.loop.require_no_runaway()
+            trial.estimator.loop.finish()
         except DivergenceError as error:
             failures.setdefault(trial, str(error))
     lost = {"parameter_error": None, "state_error": None}

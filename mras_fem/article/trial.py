@@ -54,6 +54,17 @@ class Trial:
         seconds = time.perf_counter() - start
         self.clean, self.seconds = clean, seconds + self.seconds * (self.estimator.frames > WARM_UP + 1)
 
+    def checkpoint(self) -> dict[str, Any]:
+        """What `restore` needs to continue."""
+        own = {"noise": self.noise.checkpoint(), "clean": self.clean, "seconds": self.seconds}
+        return own | {"estimator": self.estimator.checkpoint()}
+
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        """Continue from a checkpoint."""
+        self.estimator.restore(checkpoint["estimator"])
+        self.noise.restore(checkpoint["noise"])
+        self.clean, self.seconds = checkpoint["clean"], checkpoint["seconds"]
+
     def errors(self) -> dict[str, float]:
         """The relative L² errors of q and of u, at the last frame."""
         norm = self.setup.problem.forms.norm

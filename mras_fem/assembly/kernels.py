@@ -35,15 +35,6 @@ def scatter(local: Array, dofs: Array, size: int) -> Array:
 
 
 @kernel
-def scatter_columns(local: Array, rows: Array, columns: Array, total: Array) -> None:
-    """total[rows[i, t], columns[t]] += local[i, t]. Rows past the end of `total` are left out."""
-    for t in range(local.shape[1]):
-        for i in range(local.shape[0]):
-            if rows[i, t] < len(total):
-                total[rows[i, t], columns[t]] += local[i, t]
-
-
-@kernel
 def scatter_scaled(vectors: Array, q: Array, dofs: Array, size: int) -> Array:
     """total[dofs[i, t]] += Σ_j q[j, cell of t] vectors[j, i, t], with q flat. Every species has a copy of the cells."""
     total, cells = np.zeros(size), len(q) // len(vectors)

@@ -1,9 +1,9 @@
 """A forecast is the fitted model, run on and read through the instrument. The variance of a future reading is
 
-    Σ_j (∂ reading / ∂ doubt_j)²  +  the variance of like forecasts of the last frames.
+    Σ_j (∂ reading / ∂ deviation_j)²  +  the variance of like forecasts of the last frames.
 
-The first part is the doubt in the unknowns and the state (outlook.py). The second holds the noise and the model's own
-errors (hindcasts.py).
+The first part is the uncertainty of the unknowns and the state (inverse/outlook.py). The second holds the noise and the
+model's own errors (hindcasts.py).
 """
 
 from collections.abc import Iterator
@@ -14,16 +14,17 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError, DivergenceError, InputError
-from ..problems.problem import Problem
-from ..problems.schedule import divide
+from ..inverse.experiment import Experiment
+from ..inverse.forward import Run
+from ..inverse.grid import Grid
+from ..inverse.outlook import Deviations, Outlook
+from ..inverse.verification import resolved
 from ..validation import finite_array, increasing, real_array
 from .hindcasts import variances
-from .outlook import Doubts, Outlook
 from .places import Places
-from .replay import replay
-from .runs import MOST_STEPS, Runner, Supply
+from .runs import Runner
 
-SMALL = 1e-3  # of a doubt: the change from which its effect is found
+SMALL = 1e-3  # of a deviation: the change from which its effect is found
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,77 +64,98 @@ def forecast(outlook: Outlook, places: Places, times: Any, source: Any = None, b
         raise InputError(
             f"the last frame is at t = {now:g}, so t = {wanted[0]:g} is no forecast; give times on the data's own clock"
         )
-    observation, past = places.observation, Supply(outlook.times, outlook.frames)
-    problem, supply = _future(outlook, places, wanted, source, boundary_values)
+    if len(outlook.times) < 2:
+        raise InputError("a forecast needs at least 2 frames")
+    experiment, later = _future(outlook, places, wanted, source, boundary_values)
+    typical = {name: row.mean() or 1.0 for name, row in zip(outlook.names.tolist(), outlook.values, strict=True)}
+    grid = Grid(experiment, experiment)
+    grid = grid if outlook.substeps else resolved(grid, typical, np.r_[now, wanted[[0, -1]]])
+    outlook = _on_grid(outlook, grid)
     try:
-        behind = Runner(observation.problem, observation, outlook, past)
-        states, gain = replay(behind)
-        ahead = Runner(problem, observation, outlook, supply)
-        ahead.step = behind.step
-        doubts = outlook.doubts and replace(outlook.doubts, states=outlook.doubts.states * (not gain))
-        value, variance = _run_on(ahead, places, states, wanted, doubts)
-        if outlook.doubts:
-            alike = Runner(observation.problem, observation, outlook, None) if ahead.is_held else behind
-            alike.step = behind.step
-            of_the_past = variances(alike, places, states, wanted - now, value) / (1 - outlook.doubts.spent)
+        so_far = places.experiment if grid.fine is experiment else places.experiment.on(grid.problem.mesh)
+        behind, past, states, gain = Runner(so_far, outlook).replayed()
+        is_held = later is None and bool(len(grid.fine.observation.boundary_nodes))
+        ahead = Runner(grid.fine, outlook, behind.step)
+        ahead = ahead.held() if is_held else ahead
+        deviations = outlook.deviations and replace(outlook.deviations, states=outlook.deviations.states * (not gain))
+        value, variance = _run_on(ahead, places, past, states[-1], wanted, later, deviations)
+        if outlook.deviations:
+            alike = behind.held() if is_held else behind
+            of_the_past = variances(alike, places, past, states, wanted - now, value) / (1 - outlook.deviations.spent)
             variance += of_the_past
-            if ahead.is_held and not gain:  # what nears the rim from inside may be new, so that no hindcast has met it
-                other = _run_on(ahead.let_go(), places, states, wanted, doubts=None)[0]
-                variance += np.fmax((other - value) ** 2 - of_the_past, 0)
+            if is_held and not gain:  # what nears the boundary from inside may be new, so that no hindcast has met it
+                free = ahead.freed(ahead.experiment.problem.dirichlet_edges)
+                variance += np.fmax(
+                    (_run_on(free, places, past, states[-1], wanted, None, None)[0] - value) ** 2 - of_the_past, 0
+                )
     except ConvergenceError as error:
         raise DivergenceError(f"the forecast has blown up ({error}); ask for earlier times") from error
     value, sd = (places.like_the_data(table) for table in (value, np.sqrt(variance)))
-    assumed = _assumed(ahead, gain, source, wanted[-1] - now)
+    assumed = _assumed(ahead, grid, gain, source, wanted[-1] - now)
     return Forecast(wanted, value, sd, assumed) if np.ndim(times) else Forecast(wanted, value[0], sd[0], assumed)
 
 
-def _future(outlook: Outlook, places: Places, times: Array, source: Any, given: Any) -> tuple[Problem, Supply | None]:
-    problem = places.observation.problem
+def _future(outlook: Outlook, places: Places, times: Array, source: Any, given: Any) -> tuple[Experiment, Array | None]:
+    """The experiment as it goes on, and any later frames that give its boundary values."""
+    problem, later = places.experiment.problem, None
     if given is not None and not len(problem.fixed):
         raise InputError("no part of the boundary takes values, so leave them out")
-    if not isinstance(given, np.ndarray | list):
-        return problem.driven(source, given), None
-    data = real_array("the boundary values", given)
-    if problem.boundary_values is not None or np.ndim(data) < 2 or len(data) != len(times):
-        raise InputError(
-            "future boundary values are a number or a function. If the data have supplied them so far, they may also "
-            f"be laid out like the data, with a row for each of the {len(times)} times"
-        )
-    later = times > outlook.times[-1]
-    frames = [places.frame(t, frame) for t, frame in zip(times[later], data[later], strict=True)]
-    return problem.driven(source, None), Supply(
-        np.r_[outlook.times, times[later]], np.vstack([outlook.frames, *frames])
+    if isinstance(given, np.ndarray | list):
+        data, given = real_array("the boundary values", given), None
+        if problem.boundary_values is not None or np.ndim(data) < 2 or len(data) != len(times):
+            raise InputError(
+                "future boundary values are a number or a function. If the data have given them so far, they may also "
+                f"be laid out like the data, with a row for each of the {len(times)} times"
+            )
+        later = np.array([places.frame(t, frame) for t, frame in zip(times, data, strict=True)])
+    driven = problem.driven(source, given)
+    return places.experiment if driven is problem else replace(places.experiment, problem=driven), later
+
+
+def _on_grid(outlook: Outlook, grid: Grid) -> Outlook:
+    P, cells, deviations = grid.prolongation, grid.parents, outlook.deviations
+    deviations = deviations and replace(
+        deviations, values=deviations.values[..., cells], states=deviations.states @ P.T
     )
+    states = {"first_state": P @ outlook.first_state, "last_state": P @ outlook.last_state}
+    return replace(outlook, values=outlook.values[:, cells], deviations=deviations, **states)
 
 
-def _run_on(runner: Runner, places: Places, states: Array, wanted: Array, doubts: Doubts | None) -> tuple[Array, Array]:
-    """The forecast and the variance that the doubts cause, each (times, places, channels)."""
+def _run_on(
+    runner: Runner,
+    places: Places,
+    past: Run,
+    u: Array,
+    wanted: Array,
+    later: Array | None,
+    deviations: Deviations | None,
+) -> tuple[Array, Array]:
+    """The forecast and the variance that the deviations cause, each (times, places, channels)."""
     outlook = runner.outlook
-    times = np.union1d(outlook.times[-1], wanted)
-    before = slice(0, 0)
-    if runner.observation.has_timing:  # a sensor that lags needs the states before, and those in between
-        step = max(runner.interval, np.ptp(times) / MOST_STEPS)
-        times, before = divide(times, np.ceil(np.diff(times) / step - 1e-6).astype(int).clip(1)), slice(0, -1)
-    all_times = np.r_[outlook.times[before], times]
+    now = outlook.times[-1]
+    times = runner.between(np.union1d([now, max(wanted[-1], now + 1e-3 * runner.interval)], wanted))
+    frames = None
+    if later is not None:
+        frames = np.full((len(times), later.shape[1]), np.nan)
+        frames[np.searchsorted(times, wanted)] = later
+        frames[0] = np.where(np.isnan(outlook.frames[-1]), past.readings[-1], outlook.frames[-1])
 
-    def readings(values: Array, u: Array, offsets: Array) -> Array:
-        run = np.vstack([states[before], runner.states(times, u, values)])
-        return places.table(runner.read(all_times, run, values)[np.searchsorted(all_times, wanted)] + offsets)
+    def readings(values: Array, state: Array) -> Array:
+        return places.table(runner.run(times, state, frames, values, past).readings[np.searchsorted(times, wanted)])
 
-    value = readings(outlook.values, states[-1], outlook.offsets)
-    if not doubts:
+    value = readings(outlook.values, u)
+    if not deviations:
         return value, np.nan * value
     variance = 0 * value
-    for values, u, offsets in zip(doubts.values, doubts.states, doubts.offsets, strict=True):
-        other = readings(outlook.values + SMALL * values, states[-1] + SMALL * u, outlook.offsets + SMALL * offsets)
-        variance += ((other - value) / SMALL) ** 2
+    for values, state in zip(deviations.values, deviations.states, strict=True):
+        variance += ((readings(outlook.values + SMALL * values, u + SMALL * state) - value) / SMALL) ** 2
     return value, variance
 
 
-def _assumed(runner: Runner, gain: float, source: Any, lead: float) -> list[str]:
-    outlook, problem, said = runner.outlook, runner.problem, []
+def _assumed(runner: Runner, grid: Grid, gain: float, source: Any, lead: float) -> list[str]:
+    outlook, problem, said = runner.outlook, runner.experiment.problem, []
     if runner.is_held:
-        opened = len(problem.fixed) < len(runner.observation.problem.fixed)
+        opened = len(problem.fixed) < len(grid.problem.fixed)
         said.append("the boundary values stay as they were last" + (", but where the flow leaves" if opened else ""))
     elif problem.boundary_values is None and len(problem.fixed):
         said.append("the boundary values are those of the later data")
@@ -145,7 +167,7 @@ def _assumed(runner: Runner, gain: float, source: Any, lead: float) -> list[str]
         said.append(
             f"the model is not exact, so each of the last frames has moved its state by {gain:.0%} of the error"
         )
-    if outlook.doubts and lead > 2 * np.ptp(outlook.times):
+    if outlook.deviations and lead > 2 * np.ptp(outlook.times):
         said.append(
             "the model stays as good as it was, although this looks further ahead than the last frames reach back"
         )

@@ -16,11 +16,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..instruments.series import roughness, typical_square
+from ..inverse.data import FEW_SENSORS
+from ..inverse.forward import Run
 from .places import Places
 from .runs import Runner
 
 STARTS = 8  # at most
-FEW_SENSORS = 16  # more are treated like a picture
 RANGES = 8  # of the values, with about as many data in each
 SAMPLE = 20_000  # places, at most
 INDEPENDENT = 200  # errors, at most, that one range of one frame is worth
@@ -59,17 +60,17 @@ class Growth:
         return best
 
 
-def variances(runner: Runner, places: Places, states: Array, leads: Array, expected: Array) -> Array:
+def variances(runner: Runner, places: Places, past: Run, states: Array, leads: Array, expected: Array) -> Array:
     """Those of forecasts `expected` (k, places, channels) at the leads (k,). `states` are those of the last frames."""
     outlook = runner.outlook
-    if len(states) < 2:
-        return np.full(expected.shape, np.inf)
     times, every = outlook.times, 1 + expected.shape[1] // SAMPLE
     starts = np.unique(np.linspace(0, len(times) - 1, STARTS, endpoint=False).astype(int))
     frames = np.concatenate([np.arange(start + 1, len(times)) for start in starts])
     past_leads = np.concatenate([times[start + 1 :] - times[start] for start in starts])
     shares = 1 / np.bincount(frames)[frames]  # each frame counts once
-    hindcasts = [_hindcast(runner, states, start) for start in starts]
+    hindcasts = [
+        runner.run(times[n:], states[n], _known(outlook.frames, past)[n:], past=past).readings[1:] for n in starts
+    ]
     shown = np.concatenate([places.table(readings)[:, ::every] for readings in hindcasts])
     squares = (shown - places.table(outlook.frames)[:, ::every][frames]) ** 2
 
@@ -81,16 +82,14 @@ def variances(runner: Runner, places: Places, states: Array, leads: Array, expec
         else:
             parts = shown[..., channel], squares[..., channel], expected[..., channel]
             found[..., channel] = _by_value(past_leads, shares, leads, *parts)
-    return np.fmax(found, _of_suppliers(places, runner)) + _of_detail(
+    return np.fmax(found, _of_boundary_sensors(places, runner)) + _of_detail(
         places, outlook.frames[-1], hindcasts[-1][-1], expected
     )
 
 
-def _hindcast(runner: Runner, states: Array, start: int) -> Array:
-    """The readings after one of the frames. A sensor that lags also needs the states before."""
-    outlook = runner.outlook
-    run = runner.states(outlook.times[start:], states[start], outlook.values)
-    return runner.read(outlook.times, np.vstack([states[:start], run]), outlook.values)[start + 1 :] + outlook.offsets
+def _known(frames: Array, past: Run) -> Array:
+    """A run that starts in the gap of a sensor on the boundary needs a value there."""
+    return np.where(np.isnan(frames) & past.model.data.observation.is_on_boundary, past.readings, frames)
 
 
 def _growth(leads: Array, squares: Array, shares: Array) -> Growth:
@@ -119,12 +118,12 @@ def _ranges(values: Array) -> tuple[Array, Array]:
     return np.bincount(numbers[known], values[known]) / np.bincount(numbers[known]), numbers
 
 
-def _of_suppliers(places: Places, runner: Runner) -> Array:
-    """A sensor that supplies the boundary shows no error, but its next reading is as noisy as ever."""
+def _of_boundary_sensors(places: Places, runner: Runner) -> Array:
+    """A sensor that gives a boundary value shows no error, but its next reading is as noisy as ever."""
     outlook, variances = runner.outlook, np.zeros(runner.outlook.frames.shape[1])
     if places.has_sensors:
-        suppliers = places.observation.suppliers
-        variances[suppliers] = typical_square(roughness(outlook.times, outlook.frames[:, suppliers], 2) ** 2)
+        ends = places.observation.is_on_boundary
+        variances[ends] = typical_square(roughness(outlook.times, outlook.frames[:, ends], 2) ** 2)
     return np.nan_to_num(places.table(variances[None]))
 
 

@@ -1,5 +1,7 @@
 """From readings as the fit holds them to readings laid out like the data, and back."""
 
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,8 +10,8 @@ from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..instruments.grid import PixelGrid
-from ..instruments.observation import Observation, SensorObservation
-from ..instruments.projection import ImageProjector
+from ..instruments.pixels import Pixels
+from ..inverse.experiment import Experiment
 
 MARGIN = 1e-3  # of a triangle: a pixel that lies further outside the mesh has no forecast
 
@@ -19,14 +21,22 @@ class Places:
 
     Attributes
     ----------
+    experiment : the same with pictures as nodal values, and with all sensors read at the same times
     picture : the last frame as it was read, if it was a picture
     """
 
     def __init__(
-        self, observation: Observation, grid: PixelGrid | None = None, picture: Any = None, vertices: bool = False
+        self, experiment: Experiment, grid: PixelGrid | None = None, picture: Any = None, vertices: bool = False
     ) -> None:
-        self.observation, self.grid, self.picture, self._vertices = observation, grid, picture, vertices
-        self.has_sensors = isinstance(observation, SensorObservation)
+        if isinstance(places := experiment.places, Pixels):
+            grid, experiment = grid or places.grid, replace(experiment, sensors=None)
+        elif getattr(places, "delays", None) is not None:
+            places = copy(places)
+            places.delays = None
+            experiment = replace(experiment, sensors=places)
+        self.experiment, self.observation = experiment, experiment.observation
+        self.grid, self.picture, self._vertices = grid, picture, vertices
+        self.has_sensors = bool(self.observation.sensors)
 
     def table(self, readings: Array) -> Array:
         """(N, entries) -> (N, places, channels)."""
@@ -54,17 +64,22 @@ class Places:
 
     def frame(self, t: float, data: Any) -> Array:
         """(entries,) from one frame that is laid out like the data."""
-        return self.observation.values(t, self._projector(data) if self.grid else data)
+        if not self.grid:
+            return self.observation.frame(t, data)
+        pictures = self._of_pictures.observation
+        return np.asarray(pictures.as_fields(pictures.frame(t, data)[None])[0])
 
     @cached_property
-    def _projector(self) -> ImageProjector:
-        assert self.grid
-        return ImageProjector(self.grid, self.observation.problem)
+    def _of_pictures(self) -> Experiment:
+        return replace(self.experiment, sensors=self.grid)
 
     @cached_property
     def _at_pixels(self) -> tuple[Array, csr_array]:
         assert self.grid
         space = self.observation.problem.scalar_forms.space
+        if (pixels := Pixels(self.grid, space.size)).shape == self.grid.shape:  # or they are far smaller than the cells
+            means = pixels.matrix(space)
+            return (inside := np.diff(means.indptr) > 0), means[inside]
         points = np.column_stack([axis.ravel() for axis in np.meshgrid(self.grid.x, self.grid.y)])
         inside = space.mesh.find(points, MARGIN)[0] >= 0
         return inside, space.evaluation_matrix(points[inside], MARGIN)

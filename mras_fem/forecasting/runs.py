@@ -1,131 +1,143 @@
-"""Runs of the fitted model, through its last frames or beyond them."""
+"""Runs of the fitted model, through its last frames or beyond them.
 
-import copy
-from typing import NamedTuple
+The fit's own state is the best start for an exact model. For another, the latest frames know better. So the frames
+nudge the state with several gains, u += gain · (z - u), and the gain that predicts each next frame best is taken.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..arrays import Array
 from ..assembly.boundary import BoundaryForms
-from ..instruments.curve import curve_matrix
-from ..instruments.observation import Observation, SensorObservation
-from ..instruments.reading import Reading
+from ..instruments.curve import divide
 from ..instruments.response import When
+from ..inverse.data import Data
+from ..inverse.experiment import Experiment
+from ..inverse.forward import ForwardModel, Inputs, Run
+from ..inverse.grid import Grid
+from ..inverse.outlook import Outlook
+from ..inverse.verification import first_model, sufficient_step, with_longest_step
 from ..problems.dynamics import Dynamics
-from ..problems.jumps import switching_times
-from ..problems.problem import Problem
-from ..problems.schedule import Schedule, divide
-from ..problems.trajectory import Matrices, Restart, Trajectory
-from .outlook import Outlook
 
-TOLERANCE = 1e-10  # of a stage, so that the difference of two runs is their derivative
+TOLERANCE = 1e-10  # of a time step, so that the difference of two runs is their derivative
 MOST_STEPS = 4000  # of one run
+GAINS = 1.0, 0.5, 0.25
+BETTER = 0.9  # of the squared errors: by less, a gain may win by chance
 
 
-class Supply(NamedTuple):
-    """Frames (N, entries) at `times`, whose rim or outer sensors give the boundary values."""
-
-    times: Array
-    frames: Array
-
-
+@dataclass(frozen=True, eq=False)
 class Runner:
-    """For the problem as it goes on. With no `supply`, boundary values that are not given stay as they are at first.
+    """For the experiment as it goes on, and an outlook on its mesh.
 
     Attributes
     ----------
     step : the longest time step
+    is_held : whether Dirichlet values that are not given stay as they are at first
     """
 
-    def __init__(self, problem: Problem, observation: Observation, outlook: Outlook, supply: Supply | None) -> None:
-        self.outlook, self._supply = outlook, supply
-        self.observation = _without_delays(observation)
-        gaps = np.diff(outlook.times)
-        self.interval = float(np.median(gaps)) if len(gaps) else np.inf
-        self.step = self.interval / (outlook.substeps or 1)
-        self.is_held = problem.boundary_values is None and supply is None and bool(len(problem.fixed))
-        self.problem = _opened(problem, outlook) if self.is_held else problem
-        self._matrices = Matrices(self.problem, TOLERANCE)
-        self._typical = {name: row.mean() or 1.0 for name, row in zip(outlook.names, outlook.values, strict=True)}
-        self._switches: dict[tuple[float, float], Array] = {}
+    experiment: Experiment
+    outlook: Outlook
+    step: float = np.inf
+    is_held: bool = False
 
-    def states(self, times: Array, u: Array, values: Array, restarts: dict[int, Restart] | None = None) -> Array:
-        """(N, size) from the state u at the first of the times, for values (K, m)."""
-        if len(times) == 1:
-            return u[None]
-        schedule, named = self._schedule(times), dict(zip(self.outlook.names, values, strict=True))
-        first = {0: Restart(np.ones(len(u)), u)}
-        dynamics, boundary = Dynamics(self.problem, named), self._boundary(schedule, u, values)
-        return Trajectory(self._matrices, schedule, dynamics, boundary, first | (restarts or {})).frames
+    def run(
+        self,
+        times: Array,
+        u: Array,
+        frames: Array | None = None,
+        values: Array | None = None,
+        past: Run | None = None,
+        gain: float = 0.0,
+    ) -> Run:
+        """From the state u at the first time. `frames` give the boundary values, and sensors remember a `past` run."""
+        model = self._model(times, u, frames, gain)
+        if past and self.experiment.observation.instrument.has_timing:
+            before = past.model.data.times < times[0]
+            model = replace(model, earlier=(past.model.data.times[before], past.reading.met(past.gathered)[before]))
+        if not self.outlook.substeps:
+            model = with_longest_step(model, max(self.step, np.ptp(times) / MOST_STEPS))
+        return Run(model, self._inputs(values))
 
-    def read(self, times: Array, states: Array, values: Array) -> Array:
-        """What the instrument shows of states (N, size), but for the offsets."""
-        return Reading(self.observation, self._numbers(values), self._when(times))(states)
+    def replayed(self) -> tuple["Runner", Run, Array, float]:
+        """With steps that are short enough. Also the run through the last frames, its states, and its gain."""
+        outlook, runner = self.outlook, self
+        times, frames = outlook.times, outlook.frames
+        nudges = not self.experiment.observation.sensors and len(times) > 2
+        if not outlook.substeps:
+            model = self._model(times, outlook.first_state, frames, gain=1.0 * nudges)
+            runner = replace(self, step=min(sufficient_step(model, self._inputs(None), np.inf, 0.0)[1], self.interval))
+        runs = {gain: runner.run(times, outlook.first_state, frames, gain=gain) for gain in (0.0, *GAINS * nudges)}
+        gain = min(
+            runs, key=lambda gain: np.nansum((runs[gain].readings - frames)[2:] ** 2) * (1.0 if gain else BETTER)
+        )
+        run = runs[gain]
+        if not gain:
+            return runner, run, np.vstack([run.states[:-1], outlook.last_state]), 0.0
+        data = run.model.data
+        seen = data.observation.at_nodes(data.kept) & self.experiment.problem.free
+        return runner, run, run.states + gain * seen * (data.states(slice(None), run.numbers) - run.states), gain
 
-    def undone(self, times: Array, frames: Array, values: Array) -> Array:
-        """Frames (N, entries) in the units of the state."""
-        return self.observation.as_states(frames, self._when(times), self._numbers(values))
+    def held(self) -> "Runner":
+        """With the Dirichlet values held. One that a fast flow passes outwards would only dam it up, and is let go."""
+        problem, outlook = self.experiment.observation.problem, self.outlook
+        if not problem.model.v_terms:
+            return replace(self, is_held=True)
+        dynamics, rim = (
+            Dynamics(problem, self._inputs(None).values),
+            BoundaryForms(problem.forms, problem.dirichlet_edges),
+        )
+        u, t, means = outlook.last_state, outlook.times[-1], problem.forms.means
+        cells = rim.owners[: len(rim.normals)]
+        velocity = dynamics.operator(u, t).coefficients(dynamics.values).v
+        leaving = sum(means(v)[cells] * n for v, n in zip(velocity, rim.normals.T, strict=False))
+        # Above a Péclet number of 1, the flow leaves faster than a boundary value can diffuse back.
+        peclet = (
+            leaving * problem.node_spacing[cells] / np.maximum(2 * means(dynamics.diffusivity(u, t))[cells], 1e-300)
+        )
+        return self.freed(rim.in_order[peclet > 1])
 
-    def let_go(self) -> "Runner":
-        """The same with no value held, so that the rim follows what is inside."""
-        other = copy.copy(self)
-        other.problem = self.problem.freed(self.problem.dirichlet_edges)
-        other._matrices = Matrices(other.problem, TOLERANCE)
-        return other
+    def freed(self, edges: Array) -> "Runner":
+        """With no value held on some edges, so that the state there follows what is inside."""
+        experiment = replace(self.experiment, problem=self.experiment.problem.freed(edges))
+        return replace(self, experiment=experiment, is_held=True)
 
-    def _schedule(self, times: Array) -> Schedule:
-        span = times[0], times[-1]
-        if span not in self._switches:
-            self._switches[span] = switching_times(
-                self.problem, self._typical, abs(self.outlook.last_state).max(), times
-            )
-        knots = np.union1d(times, self._switches[span])
-        step = max(self.step, np.ptp(times) / MOST_STEPS)
-        pieces = np.maximum(np.ceil(np.diff(knots) / step - 1e-6), 1).astype(int)
-        return Schedule(self.problem, times, divide(knots, pieces), 1 if self.outlook.substeps else 2)
+    def between(self, times: Array) -> Array:
+        """With more times, if a sensor that lags needs the states in between."""
+        if not self.experiment.observation.instrument.has_timing:
+            return times
+        step = max(self.interval, np.ptp(times) / MOST_STEPS)
+        return divide(times, np.ceil(np.diff(times) / step - 1e-6).astype(int).clip(1))
 
-    def _boundary(self, schedule: Schedule, u: Array, values: Array) -> Array:
-        if self.problem.boundary_values is not None:
-            return schedule.boundary_values(self._numbers(values))
-        rim = np.broadcast_to(u[self.problem.fixed], (len(schedule), len(self.problem.fixed)))
-        if self._supply is None or not rim.size:
-            return rim
-        times = self._supply.times
-        table = self.undone(times, self._supply.frames, values)[:, self.observation.suppliers]
-        for column in np.flatnonzero(np.isnan(table).any(axis=0)):
-            seen = ~np.isnan(table[:, column])
-            table[:, column] = np.interp(times, times[seen], table[seen, column]) if seen.any() else rim[0, column]
-        return np.asarray(curve_matrix(times, schedule.t) @ table)
+    @property
+    def interval(self) -> float:
+        """Between two frames."""
+        return float(np.median(np.diff(self.outlook.times)))
 
-    def _numbers(self, values: Array) -> dict[str, float]:
-        return dict(zip(self.outlook.names, values[:, 0].tolist(), strict=True))
+    @cached_property
+    def _grid(self) -> Grid:
+        return Grid(self.experiment, self.experiment, TOLERANCE)
 
-    def _when(self, times: Array) -> When:
+    def _inputs(self, values: Array | None) -> Inputs:
+        return Inputs(
+            dict(zip(self.outlook.names.tolist(), self.outlook.values if values is None else values, strict=True))
+        )
+
+    def _model(self, times: Array, u: Array, frames: Array | None, gain: float) -> ForwardModel:
         """The camera is taken to go on at its pace."""
-        past = self.outlook.times
-        later = np.maximum(times - past[-1], 0) / self.interval
-        return When(times, self.outlook.exposures + np.interp(times, past, np.arange(len(past))) + later)
-
-
-def _opened(problem: Problem, outlook: Outlook) -> Problem:
-    """A value that is held where a fast flow leaves would only dam it up."""
-    if not problem.model.v_terms:
-        return problem
-    dynamics = Dynamics(problem, dict(zip(outlook.names, outlook.values, strict=True)))
-    rim = BoundaryForms(problem.forms, problem.dirichlet_edges)
-    u, t, means = outlook.last_state, outlook.times[-1], problem.forms.means
-    cells = rim.owners[: len(rim.normals)]
-    velocity = dynamics.operator(u, t).coefficients(dynamics.values).v
-    leaving = sum(means(v)[cells] * n for v, n in zip(velocity, rim.normals.T, strict=False))
-    # Above a Péclet number of 1, the flow leaves faster than a boundary value can diffuse back.
-    peclet = leaving * problem.node_spacing[cells] / np.maximum(2 * means(dynamics.diffusivity(u, t))[cells], 1e-300)
-    return problem.freed(rim.in_order[peclet > 1])
-
-
-def _without_delays(observation: Observation) -> Observation:
-    """A forecast reads all sensors at the same times."""
-    if isinstance(observation, SensorObservation) and observation.sensors.delays is not None:
-        observation = copy.copy(observation)
-        observation.sensors = copy.copy(observation.sensors)
-        observation.sensors.delays = None
-    return observation
+        outlook = self.outlook
+        exposures = np.interp(times, outlook.times, np.arange(len(outlook.times)))
+        exposures += outlook.exposures + np.maximum(times - outlook.times[-1], 0) / self.interval
+        frames = np.tile(outlook.frames[-1], (len(times), 1)) if frames is None else frames
+        data = Data(
+            self.experiment, When(times, exposures, outlook.origin), frames, np.zeros(frames.shape, bool), as_read=True
+        )
+        typical = {name: row.mean() or 1.0 for name, row in self._inputs(None).values.items()}
+        model = first_model(data, self._grid, None, typical, samples=256 + 8 * len(times))
+        if outlook.substeps:
+            model = with_longest_step(
+                replace(model, knots=times, order=1), max(self.interval / outlook.substeps, np.ptp(times) / MOST_STEPS)
+            )
+        restarts = np.arange(len(times) - 1 if gain else 1)
+        return replace(model, start=u, holds_boundary=self.is_held, restarts=restarts, gain=gain)

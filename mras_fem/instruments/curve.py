@@ -40,6 +40,14 @@ def curve_matrix(times: Array, at: Array) -> csr_array:
     return matrix
 
 
+def divide(knots: Array, pieces: Array | int) -> Array:
+    """The knots, with each interval cut into so many equal ones, as far as floating point numbers allow."""
+    pieces = np.broadcast_to(pieces, len(knots) - 1)
+    interval = np.arange(len(pieces)).repeat(pieces)
+    within = np.arange(len(interval)) - (np.cumsum(pieces) - pieces)[interval]
+    return np.union1d(knots, knots[interval] + within * (np.diff(knots) / pieces)[interval])
+
+
 def find_leap(times: Array, values: Array, variation: float) -> tuple[float, float] | None:
     """The ends of the piece in which values (N, k) change most, if that is much. `variation` is Σ_n (z_n - the mean)².
 

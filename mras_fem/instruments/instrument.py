@@ -25,7 +25,7 @@ BENDS = "response_1", "response_2", "response_3"  # of a smooth curve; see respo
 
 
 class Instrument:
-    """reading = dark + drift · t + gain · exp(-fading · n) · response(the species), in the frame with the number n.
+    """reading = dark + drift · (t - t_0) + gain · exp(-fading · n) · response(the species), in frame number n.
 
     The gain, the dark level, the drift, the fading, the lag and the clock are each a number, or a Number to be
     estimated. With an `sd` it is known to within that. For sensors, the gain, the offset, the drift, the lag and the
@@ -46,6 +46,7 @@ class Instrument:
     ----------
     parts : the gain, the lag and their like by name, as far as they are not perfect
     span : the least and the largest reading, if the response is bent by a smooth curve between those
+    references : by the mean of how many frames the pictures were divided. Its noise is a fixed pattern in them.
     """
 
     def __init__(
@@ -72,6 +73,7 @@ class Instrument:
         self.pattern = one_of("pattern", pattern, (False, True))
         self.common = one_of("common", common, (False, True))
         self.span: tuple[float, float] | None = None
+        self.references = 0
         self.own = {name: _number(name, value) for name, value in (unknowns or {}).items()}
         self.parts: dict[str, Any] = {}
         given = {"gain": gain, "dark": dark, "offset": offset, "drift": drift, "fading": fading}
@@ -107,6 +109,11 @@ class Instrument:
     def declared(self) -> dict[str, Any]:
         """Each of its names, with a Number or a value."""
         return self.own | self.parts
+
+    @property
+    def has_timing(self) -> bool:
+        """Whether a sensor may have a lag, or a clock that is off."""
+        return any(name.split("_")[0] in ("lag", "clock") for name in self.parts)
 
     @property
     def is_perfect(self) -> bool:

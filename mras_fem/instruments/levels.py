@@ -22,60 +22,46 @@ SAMPLE = 100_000  # values, at most, by which that is judged
 
 
 class Levels(NamedTuple):
-    """Standard deviations (frames, places).
+    """The standard deviations (frames, places), and whether they grow with the signal."""
 
-    Attributes
-    ----------
-    scatter : that of each entry, at least a typical one's
-    noise : that of the instrument. A picture's nodes differ in scatter only because the mesh does.
-    grows : whether it grows with the signal
-    """
-
-    scatter: Array
-    noise: Array
+    sd: Array
     grows: bool
 
 
-def learn_levels(times: Array, z: Array, model: Array, sizes: Array | None, supplies: Array) -> Levels:
-    """For data and the model's readings (frames, places). `sizes` are the nodes' masses, or None for sensors.
+def learn_levels(times: Array, z: Array, model: Array, by_place: bool, on_boundary: Array) -> Levels:
+    """For data and the model's readings (frames, places). Sensors each have a level, `by_place`, and pixels share one.
 
-    The model follows a sensor that `supplies` it, so that one's residual says little.
+    The model follows a sensor that is `on_boundary`, so that one's residual says little.
     """
-    masses = np.ones(z.shape[1]) if sizes is None else sizes / sizes.mean()
     span = np.nanmax(z) - np.nanmin(z) or 1.0
-    squares = (roughness(times, z - model) ** 2 + (EXACT * span) ** 2) * masses
-    squares[:, supplies] = np.nan
+    squares = roughness(times, z - model) ** 2 + (EXACT * span) ** 2
+    squares[:, on_boundary] = np.nan
     if np.isnan(squares).all():
-        unknown = np.full(z.shape, span)
-        return Levels(unknown, unknown, False)
-    signal = np.clip((model - np.nanmin(z)) / span, 0, 1)
-    growth = _growth(squares, signal)
+        return Levels(np.full(z.shape, span), False)
+    growth = _growth(squares, np.clip((model - np.nanmin(z)) / span, 0, 1), by_place)
     own = typical_square(squares / growth)
-    typical = np.nanmedian(own)
-    if sizes is None:
+    variances = typical = np.nanmedian(own)
+    if by_place:
         alone = _without_model(times, z, growth)
         # Fitted boundary values take up some of a neighbour's noise too, which must not make that look quiet.
         own = np.fmax(own, np.minimum(alone, typical))
-        own[supplies] = np.where(alone > 0, alone, typical)[supplies]
+        own[on_boundary] = np.where(alone > 0, alone, typical)[on_boundary]
         counts = (~np.isnan(z)).sum(axis=0) - 2
         variances = np.maximum(typical * _shrunk(own / typical, counts), typical / QUIETEST**2)
-        noise = np.sqrt(variances * growth)
-        return Levels(np.maximum(noise, np.sqrt(typical * growth)), noise, bool(np.ptp(growth)))
-    scatter = np.sqrt(np.fmax(own, typical) * growth / masses)
-    return Levels(scatter, np.sqrt(typical * growth), bool(np.ptp(growth)))
+    return Levels(np.sqrt(variances * growth), bool(np.ptp(growth)))
 
 
-def _growth(squares: Array, signal: Array) -> Array:
-    """The likeliest (floor + signal)^power. Each place has a level of its own, so only changes in time count."""
+def _growth(squares: Array, signal: Array, by_place: bool) -> Array:
+    """The likeliest (floor + signal)^power. If each place has a level of its own, only changes in time count."""
     counted = np.flatnonzero(~np.isnan(squares).all(axis=0))
     counted = counted[:: 1 + len(counted) * len(squares) // SAMPLE]
     sample = np.minimum(squares[:, counted], 30 * typical_square(squares[:, counted]))
-    is_seen = ~np.isnan(sample)
-    sample, counts = np.nan_to_num(sample), is_seen.sum(axis=0)
+    is_seen, axis = ~np.isnan(sample), 0 if by_place else None
+    sample, counts = np.nan_to_num(sample), is_seen.sum(axis=axis)
 
     def deviance(floor: float, power: int) -> float:
         factors = (floor + signal[:, counted]) ** power
-        return float(counts @ np.log((sample / factors).sum(axis=0)) + np.log(factors[is_seen]).sum())
+        return float(np.sum(counts * np.log((sample / factors).sum(axis=axis))) + np.log(factors[is_seen]).sum())
 
     floor, power = min(product(FLOORS, (1, 2)), key=lambda pair: deviance(*pair))
     is_real = deviance(floor, power) < deviance(1, 0) - CONVINCING

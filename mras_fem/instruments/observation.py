@@ -1,210 +1,243 @@
-"""What is seen of the state: whole frames, or the readings of sensors, each through an instrument."""
+"""What is seen of the state: a sparse matrix C takes it to the places, and the instrument's response acts there.
+
+The places are sensors, pixels, or the nodes of whole frames. A frame z has an entry for each species and place, which
+is NaN where nothing is read.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import block_diag, csr_array, diags_array, vstack
+from scipy.sparse import csr_array, diags_array, eye_array, vstack
+from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..assembly.boundary import BoundaryForms
 from ..assembly.field import Field
+from ..assembly.forms import Forms
 from ..assembly.missing import fill_missing
-from ..assembly.sampling import by_species, nodal_values
+from ..assembly.sampling import OVERHANG, by_species, nodal_values
+from ..assembly.space import Space
 from ..errors import ConvergenceError, InputError
 from ..mesh.mesh import SHAPES
 from ..problems.problem import Problem
 from ..problems.unknowns import Unknown
+from ..solvers.solver import Solver, SolverOptions
 from ..validation import real_array
+from .curve import curve_matrix
 from .instrument import Instrument
-from .response import Response, When, channels_of
+from .pixels import Pixels
+from .response import Response, channels_of
 from .sensors import Amount, Outflow, Sensors, at_points
-from .timing import Delays
+
+SMOOTHING = 0.1  # of the distance between two pixels: the length below which an image is taken to be smooth
 
 
 class Observation:
-    """Whole frames, as nodal values. A frame z has a part for each species, which is NaN if no channel stands for it.
+    """Whole frames, as values at the nodes of a space.
 
     Attributes
     ----------
-    positions : (places, dimension) where the entries of each part are read
-    weights : how much each entry of z counts in a sum of squares
-    suppliers : the entry of z that gives each Dirichlet node its value, unless those are given
-    guesses : a first value for each name that the instrument may ask for
+    matrix : C (places, nodes), for one species
+    positions : (places, dimension)
+    channels : the response of each species that is seen, by its number
+    guesses : a value for each name that the instrument may ask for
+    sensors, names : for sensors
     """
 
-    names: list[str] = []  # of the places
+    sensors: Sensors | None = None
+    names: list[str] = []
+    outflows: Array = np.empty(0, int)
+    dimensions: Array = np.empty(0, int)
 
-    def __init__(self, problem: Problem, instrument: Instrument | None = None) -> None:
-        self.problem, self.weights = problem, problem.forms.mass.diagonal()
-        self.suppliers = problem.fixed if problem.boundary_values is None else np.empty(0, int)
-        self.positions = problem.scalar_forms.space.nodes
-        self.instrument = instrument or Instrument()
-        declared = self.instrument.declared | problem.declared | problem.unknowns
+    def __init__(self, problem: Problem, places: Any, instrument: Instrument) -> None:
+        self.problem, self.places, self.instrument = problem, places, instrument
+        self.space = problem.scalar_forms.space
+        declared = instrument.declared | problem.declared | problem.unknowns
         self.guesses = {name: _first_value(one) for name, one in declared.items()}
-        self.channels = channels_of(self.instrument, problem.model, self.guesses)
+        self.channels = channels_of(instrument, problem.model, self.guesses)
+        self.matrix, self.positions = self._located()
+        self._smoothers: dict[tuple[bytes, float], Solver] = {}
 
     @property
-    def is_perfect(self) -> bool:
-        """Whether the data are values or means of the state."""
-        return self.instrument.is_perfect
+    def shape(self) -> tuple[int, int]:
+        """The species and the places of a frame."""
+        return self.problem.space.copies, len(self.positions)
 
     @cached_property
-    def has_timing(self) -> bool:
-        """Whether a sensor may have a lag, or a clock that is off."""
-        return any(name.split("_")[0] in ("lag", "clock") for name in self.instrument.parts)
+    def reads_state(self) -> Array:
+        """(places,) whether each reads a value or a mean of the state."""
+        return np.diff(self.matrix.indptr) > 0
+
+    @cached_property
+    def boundary_nodes(self) -> Array:
+        """The Dirichlet nodes of one species, if their values are taken from the data."""
+        fixed = self.problem.fixed
+        return fixed[fixed < self.space.size] if self.problem.boundary_values is None else fixed[:0]
+
+    @cached_property
+    def is_on_boundary(self) -> Array:
+        """(entries,) whether each is a sensor that gives a Dirichlet value."""
+        return np.zeros(np.prod(self.shape), bool)
+
+    def nearest(self, nodes: Any = slice(None)) -> Array:
+        """The place that is nearest each of some nodes."""
+        used = np.flatnonzero(self.reads_state)
+        return used[KDTree(self.positions[used]).query(self.space.nodes[nodes])[1]]
+
+    def frame(self, t: float, given: Any) -> Array:
+        """z from what a user gives, which has a part for each channel."""
+        name = f"the frame at t = {t:g}"
+        z = np.full(self.shape, np.nan)
+        for row, part in self._parts(name, given).items():
+            z[row] = self._values(name, part)
+        if np.isinf(z).any() or np.isnan(z).all() and not self.sensors:
+            raise InputError(f"{name} has infinite values or no finite ones; write NaN where a value is missing")
+        return z.ravel()
+
+    def state(self, z: Array) -> Array:
+        """Nodal values (size,) that agree with z, which is in the state's units. A species that is not seen is 0."""
+        parts = np.where(self.reads_state, z.reshape(self.shape), np.nan)
+        nothing = np.zeros(self.space.size)
+        return np.concatenate([nothing if np.isnan(part).all() else self._interpolated(part) for part in parts])
+
+    def at_nodes(self, table: Array) -> Array:
+        """For a table (frames, entries), the entry that is nearest each node. Shape (frames, size)."""
+        return table.reshape(len(table), *self.shape)[:, :, self._nearest_each].reshape(len(table), -1)
+
+    def as_fields(self, frames: Array) -> Array:
+        """Frames (N, entries) as nodal values (N, size), with NaN where they are missing."""
+        return np.where(np.isnan(self.at_nodes(frames)), np.nan, list(map(self.state, frames)))
+
+    def rows(self, values: Mapping[str, float]) -> csr_array:
+        """C, for these values of the unknowns. Further rows follow for the gradients that outflows need."""
+        return self.matrix
 
     def response(self, values: Mapping[str, float]) -> Response:
         """The instrument's, with these values in place of the guesses."""
         model = self.problem.model
         return Response(self.instrument, model, self.channels, self.positions, self.names, {**self.guesses, **values})
 
-    def as_states(self, frames: Array, when: When, values: Mapping[str, float] | None = None) -> Array:
-        """The frames (N, entries) in the units of the state, as far as each entry alone can tell."""
-        if self.is_perfect and not self.problem.model.held:
-            return frames
-        table = frames.reshape(len(frames), self.problem.space.copies, -1)
-        return self.response(values or {}).undo(table, when).reshape(frames.shape)
+    def roughness(self, length: float) -> csr_array:
+        """ε K, with the ε for which Cᵀ C + ε K smooths over this length."""
+        forms = self.problem.scalar_forms if self.problem.mesh.shape == "slab" else Forms(self.space)
+        return csr_array(forms.combination(1e-9, length**2) / self.spacing**self.problem.mesh.dimension)
 
-    def values(self, t: float, given: Any) -> Array:
-        """z from what a user gives, which has a part for each channel. NaN is missing."""
-        name = f"the frame at t = {t:g}"
-        if list(self.channels) == list(range(self.problem.space.copies)):
-            z = nodal_values(name, self.problem.space, given)
-        else:
-            z = np.concatenate(
-                [nodal_values(name, self.problem.scalar_forms.space, p) for p in self._parts(name, given)]
-            )
-        if not np.isfinite(z).all() and (np.isinf(z).any() or np.isnan(z).all()):
-            raise InputError(f"{name} has infinite values or no finite ones; mend it or leave it out")
-        return z
+    def smoother(self, seen: Array, length: float) -> Solver:
+        """The solver for Cᵀ C + ε K at the places that are `seen`."""
+        if (key := (seen.tobytes(), length)) not in self._smoothers:
+            C = self.matrix[np.flatnonzero(seen)]
+            matrix = csr_array(C.T @ C + self.roughness(length))
+            solver = Solver(matrix, options=SolverOptions("factor", 1e-6))
+            self._smoothers = dict([*self._smoothers.items(), (key, solver)][-4:])
+        return self._smoothers[key]
 
-    def impose(self, t: float, z: Array) -> None:
-        """Write the given boundary values into a frame that shows the state itself."""
-        if self.is_perfect:
-            self.problem.impose_boundary_values(t, z)
+    @cached_property
+    def spacing(self) -> float:
+        """The typical distance between two places."""
+        mesh = self.problem.mesh
+        return float(mesh.side / self.reads_state.sum() ** (1 / mesh.dimension))
 
-    def count_suppliers(self) -> None:
-        """Let the entries of z that supply boundary values count as evidence too. Those of whole frames always do."""
+    @cached_property
+    def _nearest_each(self) -> Array:
+        return self.nearest()
 
-    def of(self, u: Array) -> Array:
-        """What each place meets of a state, before the instrument."""
-        return u
+    def _located(self) -> tuple[csr_array, Array]:
+        places: Space = self.places
+        if places.mesh is self.problem.mesh and places.order == self.space.order:
+            return eye_array(places.size, format="csr"), places.nodes
+        return self.space.evaluation_matrix(places.nodes, OVERHANG), places.nodes
 
-    def norm(self, z: Array) -> float:
-        """The L² norm."""
-        return self.problem.forms.norm(z)
+    def _values(self, name: str, part: Any) -> Array:
+        return nodal_values(name, self.places, part)
 
-    def squared_norms(self, frames: Array) -> float:
-        """Their sum over frames (k, entries)."""
-        return sum(self.norm(z) ** 2 for z in frames)
+    def _interpolated(self, part: Array) -> Array:
+        return nodal_values("a frame", self.space, Field(self.places, fill_missing(self.places, part)))
 
-    def state(self, z: Array) -> tuple[Array, Array]:
-        """A state that agrees with z, which is in its units, and booleans (size,) for where that is a guess."""
-        return fill_missing(self.problem.space, z), np.isnan(z)
-
-    def boundary(self, z: Array, last: Array) -> Array:
-        """Nodal values that hold what z says of the Dirichlet nodes. `last` is the answer for the z before."""
-        if not np.isnan(z[self.problem.fixed]).any():
-            return z
-        unseen = np.array([np.isnan(part).all() for part in np.split(z, self.problem.space.copies)])
-        return np.where(unseen.repeat(len(z) // len(unseen)), last, fill_missing(self.problem.space, z))
-
-    def _parts(self, name: str, given: Any) -> list[Any]:
-        """A part for each species, from one for each channel."""
+    def _parts(self, name: str, given: Any) -> dict[int, Any]:
+        """What is given of each species, by its number."""
         species = self.problem.model.species
         if isinstance(given, Field) and given.space.copies == len(species):
-            return given.parts
-        parts = by_species(name, given, [species[row] for row in self.channels])
-        by_row = dict(zip(self.channels, parts, strict=True))
-        return [by_row.get(row, np.nan) for row in range(len(species))]
+            return dict(enumerate(given.parts))
+        return dict(zip(self.channels, by_species(name, given, [species[row] for row in self.channels]), strict=True))
+
+
+class PixelObservation(Observation):
+    """Pictures."""
+
+    places: Pixels
+
+    def _located(self) -> tuple[csr_array, Array]:
+        return self.places.matrix(self.space), self.places.positions
+
+    def _values(self, name: str, part: Any) -> Array:
+        return self.places.binned(np.squeeze(part) if np.ndim(part) else np.full(self.places.grid.shape, part))
+
+    def _interpolated(self, part: Array) -> Array:
+        """The u that minimises |C u - z|² + ε |∇u|². A second round gives back most of what ε has smoothed away."""
+        seen = ~np.isnan(part)
+        smoother = self.smoother(seen, SMOOTHING * self.spacing)
+        u = np.full(self.space.size, part[seen].mean())
+        for _ in range(2):
+            u += smoother.solve(np.nan_to_num(part - self.matrix @ u) @ self.matrix)
+        return u
 
 
 class SensorObservation(Observation):
-    """Readings: those of all k sensors for one species, and then for the next.
-
-    A sensor at an end of an interval whose value is not given supplies that value. Its reading is then no evidence,
-    unless that value is fitted too.
+    """Readings. A sensor at an end of an interval whose value is not given provides that value.
 
     Attributes
     ----------
-    C : (readings, size) which takes a state to its mean where each sensor is said to be, or to its amount
-    positions : (k, dimension) the centre of what each sensor reads
-    supplies : for each reading, whether it gives a boundary value
     outflows : the numbers of the sensors that read one
     dimensions : (k,) that of the set over which each sensor sums, or 0 if it reads a value or a mean
     """
 
-    def __init__(self, problem: Problem, sensors: Sensors, instrument: Instrument | None = None) -> None:
-        super().__init__(problem, instrument)
-        self.sensors, self.names, space = sensors, sensors.names, problem.space
-        means = sensors.matrix(problem.scalar_forms)
-        self.positions = means @ problem.scalar_forms.space.nodes
-        self.outflows = np.flatnonzero([isinstance(place, Outflow) for place in sensors.places])
-        self.amounts = np.array([isinstance(place, Amount) and not place.mean for place in sensors.places])
+    sensors: Sensors
+
+    def __init__(self, problem: Problem, places: Sensors, instrument: Instrument) -> None:
+        self.sensors, self.names = places, places.names
+        self.outflows = np.flatnonzero([isinstance(place, Outflow) for place in places.places])
+        self._amounts = np.array([isinstance(place, Amount) and not place.mean for place in places.places])
         body = problem.mesh.dimension + SHAPES.index(problem.mesh.shape)
-        self.dimensions = body * self.amounts
+        self.dimensions = body * self._amounts
         self.dimensions[self.outflows] = body - 1
-        self._rows = csr_array(diags_array(np.where(self.amounts, problem.mesh.volumes.sum(), 1.0)) @ means)
-        self.C = csr_array(block_diag([self._rows] * space.copies))
-        self._reads_state = space.tiled(~self.amounts & ~np.isin(np.arange(len(sensors)), self.outflows))
-        self.supplies = np.zeros(self.C.shape[0], bool)
-        self.suppliers = np.empty(0, int)
-        if problem.boundary_values is None and len(problem.fixed):
-            on_node = (self.C[:, problem.fixed].toarray() > 1 - 1e-6) & self._reads_state[:, None]
-            if not on_node.any(axis=0).all():
-                raise InputError(
-                    "the sensors cannot supply the values on the Dirichlet boundary; give --boundary-values, or "
-                    "another condition such as --boundary zero-flux"
-                )
-            self.suppliers = on_node.argmax(axis=0)
-            self.supplies[self.suppliers] = True
-        if self.supplies.reshape(space.copies, -1)[list(self.channels)].all():
-            raise InputError("every sensor supplies a boundary value, so none is left to fit; add one in between")
-        self.weights = 1.0 * ~self.supplies
-        self._delays: tuple[Array, Delays] | None = None
+        super().__init__(problem, places, instrument)
+        if self.is_on_boundary.reshape(self.shape)[list(self.channels)].all():
+            raise InputError("every sensor gives a boundary value, so none is left to fit; add one in between")
 
-    @property
-    def is_perfect(self) -> bool:
-        return self.instrument.is_perfect and bool(self._reads_state.all())
+    @cached_property
+    def reads_state(self) -> Array:
+        return ~self._amounts & ~np.isin(np.arange(len(self.sensors)), self.outflows)
 
-    def as_states(self, frames: Array, when: When, values: Mapping[str, float] | None = None) -> Array:
-        return np.where(self._reads_state, super().as_states(frames, when, values), np.nan)
+    @cached_property
+    def is_on_boundary(self) -> Array:
+        on_node = (self.matrix[:, self.boundary_nodes].toarray() > 1 - 1e-6) & self.reads_state[:, None]
+        if not on_node.any(axis=0).all():
+            raise InputError(
+                "the sensors cannot supply the values on the Dirichlet boundary; give --boundary-values, or "
+                "another condition such as --boundary zero-flux"
+            )
+        found = np.zeros(self.shape, bool)
+        found[: len(self.problem.model.moving), on_node.argmax(axis=0)] = True
+        return found.ravel()
 
-    def probes(self, values: Mapping[str, float]) -> csr_array:
-        """The rows of C for one species, with each sensor where `values` put it. Then -∫ ∂u/∂n for each outflow."""
-        rows, points = self._rows, self.points(values)
+    def nearest(self, nodes: Any = slice(None)) -> Array:
+        """Of several sensors at one point, the first."""
+        squares = ((self.space.nodes[nodes][:, None] - self.positions) ** 2).sum(axis=2)
+        return np.where(self.reads_state, squares, np.inf).argmin(axis=1)
+
+    def rows(self, values: Mapping[str, float]) -> csr_array:
+        rows, points = self.matrix, self._points(values)
         if len(moved := np.flatnonzero((points != self.positions).any(axis=1))):
             try:
-                new = at_points(self.problem.scalar_forms.space, points[moved])
+                new = at_points(self.space, points[moved])
             except InputError:
                 raise ConvergenceError("a sensor has left the domain") from None
             order = np.arange(len(points))
             order[moved] = len(points) + np.arange(len(moved))
             rows = vstack([rows, new], format="csr")[order]
         return csr_array(vstack([rows, self._gradients], format="csr")) if len(self.outflows) else rows
-
-    def delays(self, times: Array) -> Delays:
-        """Those of the sensors, for frames at these times. The last is kept."""
-        assert self.sensors.delays is not None
-        if self._delays is None or self._delays[0] is not times:
-            self._delays = times, Delays(times, self.sensors.delays, self.problem.space.copies)
-        return self._delays[1]
-
-    def points(self, values: Mapping[str, float]) -> Array:
-        """Where the sensors are on the mesh, (k, dimension). One that supplies an end takes the line along."""
-        points, known = self.positions.copy(), {**self.guesses, **values}
-        for name, (sensor, axis) in self._movable.items():
-            points[sensor, axis] = known[name]
-        low, high = self.problem.mesh.points.min(axis=0), self.problem.mesh.points.max(axis=0)
-        ends = np.array([low, high])
-        for sensor, _ in self._movable.values():
-            if self.supplies[sensor]:
-                ends[int(self.positions[sensor, 0] > ends[:, 0].mean())] = points[sensor]
-        if (ends != [low, high]).any():
-            points = low + (points - ends[0]) * (high - low) / (ends[1] - ends[0])
-        return np.clip(points, low, high) if self._movable else points
 
     def outflow(self, means: Array, gradients: Array, values: Mapping[str, float], times: Array) -> Array:
         """k · gradient + (v · ∫ n) · mean, with k and v at the means. All are tables (frames, species, outflows)."""
@@ -218,61 +251,49 @@ class SensorObservation(Observation):
             flows[:, row] = k(arguments) * gradients[:, row] + speed * means[:, row]
         return flows
 
-    def values(self, t: float, given: Any) -> Array:
-        name, count = f"the readings at t = {t:g}", len(self.sensors)
-        parts = [real_array(name, part).ravel() for part in self._parts(name, given)]
-        for part in parts:
-            if len(part) != count and not (len(part) == 1 and np.isnan(part[0])):
-                raise InputError(f"there are {count} sensors but {len(part)} readings at t = {t:g}; give one for each")
-        if np.isinf(z := np.concatenate([np.resize(part, count) for part in parts])).any():
-            raise InputError(f"{name} are infinite; write NaN where a sensor has none")
-        return z
+    def _located(self) -> tuple[csr_array, Array]:
+        means = self.sensors.matrix(self.problem.scalar_forms)
+        sizes = np.where(self._amounts, self.problem.mesh.volumes.sum(), 1.0)
+        return csr_array(diags_array(sizes) @ means), means @ self.space.nodes
 
-    def impose(self, t: float, z: Array) -> None:
-        """Readings stay as they are."""
+    def _values(self, name: str, part: Any) -> Array:
+        readings, count = real_array(name, part).ravel(), len(self.sensors)
+        if len(readings) != count and not (len(readings) == 1 and np.isnan(readings[0])):
+            raise InputError(f"there are {count} sensors but {len(readings)} readings in {name}; give one for each")
+        return readings
 
-    def count_suppliers(self) -> None:
-        self.weights = np.ones(len(self.supplies))
+    def _interpolated(self, part: Array) -> Array:
+        """On a line, the cubics of curve.py through the readings."""
+        nodes, seen = self.space.nodes, ~np.isnan(part)
+        places, same = np.unique(self.positions[seen], axis=0, return_inverse=True)
+        means = np.bincount(same.ravel(), part[seen]) / np.bincount(same.ravel())
+        if len(means) == 1:
+            return np.full(len(nodes), means[0])
+        if nodes.shape[1] == 1:
+            return curve_matrix(places[:, 0], np.clip(nodes[:, 0], *places[[0, -1], 0])) @ means
+        from scipy.interpolate import RBFInterpolator  # slow to import
 
-    def of(self, u: Array) -> Array:
-        return self.C @ u
+        origin, length = nodes.min(axis=0), self.problem.mesh.side
+        return RBFInterpolator((places - origin) / length, means, None, 1e-9, "linear")((nodes - origin) / length)
 
-    def norm(self, z: Array) -> float:
-        return float(np.sqrt(self.weights @ z**2))
-
-    def squared_norms(self, frames: Array) -> float:
-        return float((frames**2 @ self.weights).sum())
-
-    def state(self, z: Array) -> tuple[Array, Array]:
-        """In one dimension, the straight lines between the readings."""
-        nodes, parts = self.problem.scalar_forms.space.nodes, []
-        origin, length = nodes.min(axis=0), np.ptp(nodes, axis=0).max()
-        for readings in z.reshape(-1, len(self.sensors)):
-            seen = ~np.isnan(readings)
-            if seen.sum() < 2:
-                parts.append(np.full(len(nodes), np.nansum(readings)))
-            elif nodes.shape[1] == 1:
-                places, twins = np.unique(self.positions[seen], return_inverse=True)
-                means = np.bincount(twins.ravel(), readings[seen]) / np.bincount(twins.ravel())
-                parts.append(np.interp(nodes[:, 0], places, means))
-            else:
-                from scipy.interpolate import RBFInterpolator  # slow to import
-
-                spline = RBFInterpolator((self.positions[seen] - origin) / length, readings[seen], None, 1e-9, "linear")
-                parts.append(spline((nodes - origin) / length))
-        return np.concatenate(parts), np.ones(self.problem.space.size, bool)
-
-    def boundary(self, z: Array, last: Array) -> Array:
-        """A sensor that has no reading keeps its last one."""
-        if not len(self.suppliers):
-            return last
-        boundary, readings = last.copy(), z[self.suppliers]
-        boundary[self.problem.fixed] = np.where(np.isnan(readings), last[self.problem.fixed], readings)
-        return boundary
+    def _points(self, values: Mapping[str, float]) -> Array:
+        """Where the sensors are on the mesh, (k, dimension). One that gives a boundary value takes its end along."""
+        points, known = self.positions.copy(), {**self.guesses, **values}
+        movable = {name: where for name, where in self._coordinates.items() if name in self.instrument.parts}
+        if not movable:
+            return points
+        for name, (sensor, axis) in movable.items():
+            points[sensor, axis] = known[name]
+        low, high = self.problem.mesh.points.min(axis=0), self.problem.mesh.points.max(axis=0)
+        ends = np.array([low, high])
+        for sensor, _ in movable.values():
+            if self.is_on_boundary[sensor]:
+                ends[int(self.positions[sensor, 0] > ends[:, 0].mean())] = points[sensor]
+        return np.clip(low + (points - ends[0]) * (high - low) / (ends[1] - ends[0]), low, high)
 
     @cached_property
-    def _movable(self) -> dict[str, tuple[int, int]]:
-        return {name: where for name, where in self.sensors.coordinates.items() if name in self.instrument.parts}
+    def _coordinates(self) -> dict[str, tuple[int, int]]:
+        return self.sensors.coordinates
 
     @cached_property
     def _parts_of_outflows(self) -> list[BoundaryForms]:
@@ -281,7 +302,15 @@ class SensorObservation(Observation):
 
     @cached_property
     def _gradients(self) -> csr_array:
+        """-∫ ∂u/∂n for each outflow."""
         return csr_array(-np.array([part.outward_slope() for part in self._parts_of_outflows]))
+
+
+def observation_of(problem: Problem, places: Sensors | Pixels | Space, instrument: Instrument) -> Observation:
+    """That for this kind of places."""
+    if isinstance(places, Sensors):
+        return SensorObservation(problem, places, instrument)
+    return (PixelObservation if isinstance(places, Pixels) else Observation)(problem, places, instrument)
 
 
 def _first_value(given: Unknown | float) -> float:

@@ -1,8 +1,8 @@
 """The way from a run's states to the data, for one value of each unknown, and its derivative.
 
-    states  →  what each sensor meets  →  its lag and clock (timing.py)  →  the response (response.py)  →  readings
+    states  →  C u  →  each sensor's lag and clock (timing.py)  →  the response (response.py)  →  readings
 
-Whole frames have only the last step. Between the steps, values are tables (frames, species, places).
+Between the steps, values are tables (frames, species, places).
 """
 
 from collections.abc import Mapping
@@ -10,133 +10,137 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array, eye_array, kron
 
 from ..arrays import Array
 from .observation import Observation, SensorObservation
-from .response import When, pointwise_slopes
+from .response import EVERYWHERE, When, pointwise_slopes
 from .timing import Delays, Timing
 
 
 class Reading:
     """`values` has a number for each unknown. Readings have the shape (frames, entries), as the data do.
 
-    One that is not `timed` leaves out lags and clocks.
+    `earlier` are some times before the first frame, and the table that the sensors met then. A lag remembers those.
     """
 
-    def __init__(self, observation: Observation, values: Mapping[str, float], when: When, timed: bool = True) -> None:
-        self.observation, self.values, self.when, self._timed = observation, values, when, timed
+    def __init__(
+        self,
+        observation: Observation,
+        values: Mapping[str, float],
+        when: When,
+        earlier: tuple[Array, Array] | None = None,
+    ) -> None:
+        self.observation, self.values, self.when = observation, values, when
         self.response = observation.response(values)
-        self._species = observation.problem.space.copies
-        self._sensors = observation if isinstance(observation, SensorObservation) else None
+        self.earlier = earlier or (np.empty(0), np.empty((0, *observation.shape)))
 
-    def __call__(self, states: Array, size: float = 1.0) -> Array:
-        """The readings of the states (frames, nodes), in a sample whose lengths are `size` times the mesh's."""
-        if self.observation.is_perfect and not self._sensors:
-            return states
-        return self.response.show(self.followed(states, size), self.when).reshape(len(states), -1)
+    def __call__(self, states: Array) -> Array:
+        """The readings of the states (frames, size)."""
+        return self.shown(self.gather(states[..., None])[..., 0])
 
-    def followed(self, states: Array, size: float = 1.0) -> Array:
-        """What the response acts on."""
-        gathered = self.gather(states[..., None])[..., 0]
-        if size == 1 or not self._sensors:
-            return self.in_time(self.met(gathered))
-        gathered[..., len(self._sensors.names) :] /= size  # the gradients of the outflows
-        return self.in_time(self.met(gathered) * size**self._sensors.dimensions)
+    def shown(self, gathered: Array) -> Array:
+        """The readings, from what `gather` gives for one run."""
+        table = self.in_time(self.met(gathered), self.earlier[1])
+        if not self.observation.instrument.is_perfect:
+            table = self.response.show(table, self.when)
+        return table.reshape(len(table), -1)
+
+    def undone(self, table: Array, at: Any = EVERYWHERE) -> Array:
+        """Readings (frames, species, the places `at`) in the units of the state, as far as each alone can tell."""
+        states = self.response.undo(table, self.when, at)
+        for timing, places in self._timings(self.when.times) if len(table) > 1 else ():
+            own = np.isin(np.arange(len(self.observation.positions))[at], places)
+            part = states[:, :, own]
+            states[:, :, own] = timing.undone(part.reshape(len(part), -1)).reshape(part.shape)
+        return states
 
     def gather(self, states: Array) -> Array:
-        """The part that is linear in each frame: (frames, size, c) -> (frames, species, rows of the probes, c)."""
-        by_species = states.reshape(len(states), self._species, -1, states.shape[2])
-        if not self._sensors:
-            return by_species
-        touched, rows = self._probes
-        side_by_side = by_species[:, :, touched].transpose(2, 0, 1, 3).reshape(len(touched), -1)
-        return (rows @ side_by_side).reshape(-1, len(states), self._species, states.shape[2]).transpose(1, 2, 0, 3)
+        """C u for c runs: (frames, size, c) -> (frames, species, rows of C, c)."""
+        frames, species, count = len(states), self.observation.shape[0], states.shape[2]
+        side_by_side = states.reshape(frames * species, -1, count).swapaxes(0, 1).reshape(self.rows.shape[1], -1)
+        return (self.rows @ side_by_side).reshape(-1, frames, species, count).transpose(1, 2, 0, 3)
 
     def scatter(self, by_row: Array) -> Array:
-        """The transpose of `gather`: (frames, species, rows of the probes) -> (frames, size)."""
-        if not self._sensors:
-            return by_row.reshape(len(by_row), -1)
-        touched, rows = self._probes
-        by_state = np.zeros((len(by_row) * self._species, self.observation.problem.scalar_forms.space.size))
-        by_state[:, touched] = by_row.reshape(len(by_state), -1) @ rows
-        return by_state.reshape(len(by_row), -1)
+        """The transpose of `gather`: (frames, species, rows of C) -> (frames, size)."""
+        return (by_row.reshape(-1, by_row.shape[2]) @ self.rows).reshape(len(by_row), -1)
 
     def met(self, gathered: Array) -> Array:
-        """What each sensor meets. Only an outflow is not just its row."""
-        if not self._sensors or not len(outflows := self._sensors.outflows):
+        """What each sensor meets. Only an outflow is not just its row of C u."""
+        observation = self.observation
+        if not isinstance(observation, SensorObservation) or not len(outflows := observation.outflows):
             return gathered
         met, gradients = np.split(gathered.copy(), [-len(outflows)], axis=2)
-        met[..., outflows] = self._sensors.outflow(met[..., outflows], gradients, self.values, self.when.times)
+        met[..., outflows] = observation.outflow(met[..., outflows], gradients, self.values, self.when.times)
         return met
 
-    def in_time(self, table: Array, transposed: bool = False) -> Array:
+    def in_time(self, table: Array, earlier: Any = 0.0, transposed: bool = False) -> Array:
         """A table (frames, species, places, ...) after each sensor's Timing, or its transpose, has acted."""
-        steps: list[tuple[Timing | Delays, Any]] = [*self.timings]
-        if self._timed and self._sensors and self._sensors.sensors.delays is not None:
-            steps.append((self._sensors.delays(self.when.times), slice(None)))
-        table = table.copy() if steps else table
-        for timing, places in reversed(steps) if transposed else steps:
+        if not self._steps:
+            return table
+        count = len(self.earlier[0])
+        table = np.concatenate([earlier + np.zeros((count, *table.shape[1:])), table])
+        for timing, places in reversed(self._steps) if transposed else self._steps:
             part = table[:, :, places]
             act = timing.transposed if transposed else timing
             table[:, :, places] = act(part.reshape(len(part), -1)).reshape(part.shape)
-        return table
-
-    @property
-    def links_frames(self) -> bool:
-        """Whether a reading may depend on the states at other frames."""
-        return bool(self.timings) or self._sensors is not None and self._sensors.sensors.delays is not None
+        return table[count:]
 
     @cached_property
-    def timings(self) -> list[tuple[Timing, Array]]:
+    def _steps(self) -> list[tuple[Timing | Delays, Any]]:
+        times, sensors = np.r_[self.earlier[0], self.when.times], self.observation.sensors
+        if sensors is None or len(times) < 2:
+            return []
+        steps: list[tuple[Timing | Delays, Any]] = [*self._timings(times)]
+        if sensors.delays is not None:
+            steps.append((Delays(times, sensors.delays, self.observation.shape[0]), EVERYWHERE))
+        return steps
+
+    def _timings(self, times: Array) -> list[tuple[Timing, Array]]:
         """Each Timing that is not perfect, with the places that have it."""
-        if not (self._timed and self.observation.has_timing):
+        if not self.observation.instrument.has_timing:
             return []
         pairs = np.column_stack([self.response.part("lag"), self.response.part("clock")])
         kinds = [pair for pair in np.unique(pairs, axis=0) if pair.any()]
-        return [(Timing(self.when.times, *pair), np.flatnonzero((pairs == pair).all(axis=1))) for pair in kinds]
+        return [(Timing(times, *pair), np.flatnonzero((pairs == pair).all(axis=1))) for pair in kinds]
 
     @cached_property
-    def _probes(self) -> tuple[Array, csr_array]:
-        assert self._sensors
-        rows = self._sensors.probes(self.values)
-        touched = np.unique(rows.indices)
-        return touched, rows[:, touched]
+    def rows(self) -> csr_array:
+        """C."""
+        return self.observation.rows(self.values)
 
 
 class Slope:
-    """The derivative of a Reading by the states, at the states (frames, size) of a run."""
+    """The derivative of a Reading by the states, where `gather` has given this table (frames, species, rows of C)."""
 
-    def __init__(self, reading: Reading, states: Array) -> None:
-        self._reading, self._frames = reading, len(states)
-        observation = reading.observation
-        self._outflows = getattr(observation, "outflows", ())
+    def __init__(self, reading: Reading, gathered: Array) -> None:
+        self._reading, self._outflows = reading, reading.observation.outflows
         self._of_response: Any = None
-        if not observation.instrument.is_perfect:
-            self._of_response = reading.response.slopes(reading.followed(states), reading.when)
+        if not reading.observation.instrument.is_perfect:
+            followed = reading.in_time(reading.met(gathered), reading.earlier[1])
+            self._of_response = reading.response.slopes(followed, reading.when)
         if len(self._outflows):
-            gathered = reading.gather(states[..., None])[..., 0]
             self._of_outflows = pointwise_slopes(self._outflow, self._for_outflows(gathered))
 
-    def forward(self, gathered: Array) -> Array:
-        """The changes (frames, entries, c) of the readings, from gathered changes of the states.
+    @property
+    def is_constant(self) -> bool:
+        """Whether it is the same in every frame."""
+        return self._of_response is None and not len(self._outflows)
 
-        Unless the reading links the frames, the first few will do.
-        """
-        table, count = gathered, len(gathered)
+    def forward(self, gathered: Array) -> Array:
+        """The changes (frames, entries, c) of the readings, from gathered changes of the states."""
+        table = gathered
         if len(self._outflows):
             table = gathered[:, :, : -len(self._outflows)].copy()
-            table[:, :, self._outflows] = np.einsum(
-                "nijk,njkc->nikc", self._of_outflows[:count], self._for_outflows(gathered)
-            )
+            table[:, :, self._outflows] = np.einsum("nijk,njkc->nikc", self._of_outflows, self._for_outflows(gathered))
         table = self._reading.in_time(table)
         if self._of_response is not None:
-            table = np.einsum("nijk,njkc->nikc", self._of_response[:count], table)
-        return table.reshape(count, -1, table.shape[3])
+            table = np.einsum("nijk,njkc->nikc", self._of_response, table)
+        return table.reshape(len(table), -1, table.shape[3])
 
     def backward(self, by_reading: Array) -> Array:
         """The derivatives (frames, size) by the states, from those by the readings."""
-        table = by_reading.reshape(self._frames, self._reading.observation.problem.space.copies, -1)
+        table = by_reading.reshape(len(by_reading), *self._reading.observation.shape)
         if self._of_response is not None:
             table = np.einsum("nijk,nik->njk", self._of_response, table)
         table = self._reading.in_time(table, transposed=True)
@@ -147,6 +151,30 @@ class Slope:
             table[:, :, self._outflows] = by_mean
         return self._reading.scatter(table)
 
+    @cached_property
+    def gains(self) -> Array:
+        """(frames, entries) how each reading answers if all species rise alike."""
+        if self._of_response is None:
+            return np.ones((len(self._reading.when.times), np.prod(self._reading.observation.shape)))
+        gains = self._of_response.sum(axis=2).reshape(len(self._of_response), -1)
+        return np.where(gains == 0, np.inf, gains)
+
+    def at_frame(self, frame: int) -> csr_array:
+        """As a matrix (entries, size) for one frame, without lags and clocks."""
+        species, places = self._reading.observation.shape
+        gathering = kron(eye_array(species), self._reading.rows, format="csr")
+        rows = np.arange(gathering.shape[0]).reshape(species, -1)
+        matrix = gathering[rows[:, :places].ravel()]
+        if len(self._outflows):
+            entries = np.arange(species * places).reshape(species, places)[:, self._outflows]
+            others = diags_array(1.0 * ~np.isin(np.arange(species * places), entries))
+            outflows = _pointwise(self._of_outflows[frame], entries, self._for_outflows(rows[None])[0], rows.size)
+            matrix = others @ matrix + outflows[: species * places] @ gathering
+        if self._of_response is not None:
+            entries = np.arange(species * places).reshape(species, places)
+            matrix = _pointwise(self._of_response[frame], entries, entries, entries.size) @ matrix
+        return csr_array(matrix)
+
     def _for_outflows(self, gathered: Array) -> Array:
         """Each outflow's mean of every species, and then its gradients."""
         return np.concatenate([gathered[:, :, self._outflows], gathered[:, :, -len(self._outflows) :]], axis=1)
@@ -156,3 +184,9 @@ class Slope:
         assert isinstance(reading.observation, SensorObservation)
         means, gradients = np.split(table, 2, axis=1)
         return reading.observation.outflow(means, gradients, reading.values, reading.when.times)
+
+
+def _pointwise(slopes: Array, rows: Array, columns: Array, size: int) -> csr_array:
+    """The square matrix with slopes[i, j, k] at (rows[i, k], columns[j, k])."""
+    rows, columns = np.broadcast_arrays(rows[:, None], columns[None])
+    return csr_array((slopes.ravel(), (rows.ravel(), columns.ravel())), (size, size))

@@ -1,6 +1,6 @@
 """The part of an instrument that acts at each place and time alone, with its slopes and its inverse:
 
-    z = dark + drift · t + gain · curve(response(s)).
+    z = dark + drift · (t - the first time) + gain · curve(response(s)).
 
 s and z are tables (frames, species, places). Each channel of z stands in the row of one species. A species that no
 channel stands for passes through unchanged.
@@ -23,24 +23,20 @@ NEWTON_STEPS = 40  # at most, of the inverse
 
 
 class When(NamedTuple):
-    """The times of some frames, and how many exposures came before each."""
+    """The times of some frames, how many exposures came before each, and the time of the very first."""
 
     times: Array
     exposures: Array
+    origin: float
 
     @classmethod
     def all(cls, times: Array) -> "When":
         """For a whole recording."""
-        return cls(times, np.arange(len(times)))
+        return cls(times, np.arange(len(times)), float(times[0]))
 
-    @classmethod
-    def once(cls, t: float, exposures: float) -> "When":
-        """For a single frame."""
-        return cls(np.array([t]), np.array([exposures]))
-
-    def of(self, frames: Array) -> "When":
+    def of(self, frames: Any) -> "When":
         """For the frames with these numbers."""
-        return When(self.times[frames], self.exposures[frames])
+        return When(self.times[frames], self.exposures[frames], self.origin)
 
 
 def channels_of(instrument: Instrument, model: Model, values: Mapping[str, Any]) -> dict[int, Term]:
@@ -87,23 +83,25 @@ class Response:
         self.rows = list(channels)
         self.direction = np.eye(len(model.species))[:, self.rows]
         self.direction[len(model.moving) :] = self.direction[0]
-        self._dark, self._drift = self.part("dark") + self.part("offset"), self.part("drift")
+        self._dark = np.array([self.part("dark") + self.part("offset", model.species[row]) for row in self.rows])
+        self._drift = self.part("drift")
         self._gain = self.part("gain") * self._illumination()
 
-    def part(self, kind: str) -> Array:
+    def part(self, kind: str, species: str = "") -> Array:
         """The gain, the lag or their like at each place, (places,). A sensor's own comes before the common one."""
         parts = self._instrument.parts
         found = np.full(len(self._positions), self._values[kind] if kind in parts else PERFECT[kind])
         for place, name in enumerate(self._names):
-            if f"{kind}_{name}" in parts:
-                found[place] = self._values[f"{kind}_{name}"]
+            for own in f"{kind}_{name}", f"{kind}_{name}_{species}":
+                if own in parts:
+                    found[place] = self._values[own]
         return found
 
     def zeros(self, when: When, at: Any = EVERYWHERE) -> Array:
         """What is read of no signal, in a shape that broadcasts with a table."""
         if not self._drift.any():
-            return self._dark[None, None, at]
-        return self._dark[at] + self._drift[at] * when.times[:, None, None]
+            return self._dark[None, :, at]
+        return self._dark[:, at] + self._drift[at] * (when.times - when.origin)[:, None, None]
 
     def show(self, s: Array, when: When, at: Any = EVERYWHERE) -> Array:
         """z, for s at some of the places."""
@@ -117,6 +115,8 @@ class Response:
 
     def undo(self, z: Array, when: When, at: Any = EVERYWHERE) -> Array:
         """The s that is shown as z. NaN stays NaN, and a species that is not seen counts as 0."""
+        if self._instrument.is_perfect:
+            return z
         signal = (z[:, self.rows] - self.zeros(when, at)) / self._gains(when, at)
         unseen = np.nan_to_num(z) * ~self.direction.any(axis=1, keepdims=True)
 
@@ -128,13 +128,6 @@ class Response:
         for row, channel in zip(*np.nonzero(self.direction), strict=True):
             s[:, row] = channels[:, channel]
         return s
-
-    def inverse_slopes(self, s: Array, when: When, at: Any = EVERYWHERE) -> Array:
-        """∂s/∂z of `undo`, at the s that it has given. (frames, species, rows of z, places)."""
-        by_channel = np.einsum("ncjk,jd->ncdk", self.slopes(np.nan_to_num(s), when, at)[:, self.rows], self.direction)
-        found = np.zeros((*s.shape[:2], *s.shape[1:]))
-        found[:, :, self.rows] = np.einsum("jc,ncdk->njdk", self.direction, _inverses(by_channel))
-        return found
 
     def _signal(self, s: Array, when: When, at: Any) -> Array:
         arguments = {**self._values, **dict(zip(self._species, s.swapaxes(0, 1), strict=True))}

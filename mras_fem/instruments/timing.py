@@ -12,8 +12,7 @@ from scipy.linalg import solve_banded
 from scipy.sparse import csr_array, diags_array
 
 from ..arrays import Array
-from ..problems.schedule import divide
-from .curve import curve_matrix
+from .curve import curve_matrix, divide
 
 PIECES = 4  # of the time between two frames, in each of which s is taken to be straight
 
@@ -22,7 +21,7 @@ class Timing:
     """For one lag and one clock, and series (frames, any number) at `times`. The sensor starts in balance."""
 
     def __init__(self, times: Array, lag: float, clock: float) -> None:
-        self._times, self._lag, self._clock = times, lag, clock
+        self._times, self._lag, self._clock = times - times[0], lag, clock
 
     def __call__(self, s: Array) -> Array:
         """The readings."""
@@ -42,14 +41,12 @@ class Timing:
         by_inflow = solve_banded((0, 1), [np.roll(bands[1], 1), bands[0]], spread, check_finite=False)
         return by_y + np.sign(self._lag) * (inflow.T @ by_inflow - by_y)
 
-    def undoing(self, at: Array) -> csr_array:
-        """The matrix that takes the readings to s at the times `at`: s(t) = y(t) + τ y'(t)."""
-        times, at = self._times, at + self._clock
-        if not self._lag:
-            return curve_matrix(times, at)
-        step = 1e-4 * np.diff(times).min()
-        rates = (curve_matrix(times, at + step) - curve_matrix(times, at - step)) / (2 * step)
-        return curve_matrix(times, at) + self._lag * rates
+    def undone(self, y: Array) -> Array:
+        """s from the readings: s(t) = y(t + c) + τ y'(t + c)."""
+        times, at = self._times, self._times + self._clock
+        step = 1e-3 * np.diff(times).min()
+        rates = (curve_matrix(times, at + step) @ y - curve_matrix(times, at - step) @ y) / (2 * step)
+        return curve_matrix(times, at) @ y + self._lag * rates
 
     @cached_property
     def _shift(self) -> csr_array:

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import ndimage
-from scipy.fft import dctn, idctn
 
 from ..arrays import Array
 from ..errors import InputError
@@ -32,7 +31,7 @@ def after_the_bleach(recording: Recording, dark: float) -> Recording:
 
     labels = ndimage.label(drop > drop.max() / 2)[0]
     spot = labels == labels.flat[drop.argmax()]
-    before = _without_noise(frames[:first])
+    before = frames[:first].mean(axis=0)
     if not (light := before[spot].mean()) > 0:
         raise InputError(f"the frames before the bleach are no brighter than the dark level {dark:g}; check that")
     shares = np.where(is_missing | (before < DIM * light), np.nan, frames / np.maximum(before, DIM * light))
@@ -41,6 +40,7 @@ def after_the_bleach(recording: Recording, dark: float) -> Recording:
     grid = PixelGrid(recording.grid.x[columns], recording.grid.y[rows])
     after = Recording(shares[first:, rows, columns], recording.times[first:], grid, y_down=recording.y_down)
     after.origin, after.units, after.warnings = recording.origin, recording.units, recording.warnings
+    after.references = first
     where = f"x = {grid.x.mean():.4g}, y = {grid.y.mean():.4g}"
     after.notes = [
         *recording.notes,
@@ -52,15 +52,3 @@ def after_the_bleach(recording: Recording, dark: float) -> Recording:
 def _around(indices: Array) -> slice:
     middle, radius = (indices[0] + indices[-1] + 1) / 2, (indices[-1] - indices[0] + 1) / 2
     return slice(max(round(middle - REACH * radius), 0), round(middle + REACH * radius))
-
-
-def _without_noise(frames: Array) -> Array:
-    """Their mean, with each wave kept as far as it stands above the noise (Wiener's filter).
-
-    Noise in the divisor would stay put in every frame, and so pass for dye that cannot move.
-    """
-    waves = dctn(frames.mean(axis=0), norm="ortho")
-    power = ndimage.gaussian_filter(waves**2, 3)
-    noise = frames.var(axis=0, ddof=1).mean() / len(frames) if len(frames) > 1 else np.inf
-    noise = min(noise, np.median(power[len(power) // 2 :, power.shape[1] // 2 :]))
-    return np.asarray(idctn(waves * np.clip(1 - 1.5 * noise / (power + 1e-300), 0, 1), norm="ortho"))

@@ -10,8 +10,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..instruments.instrument import BENDS, ILLUMINATION, SWITCHES, Instrument
-from ..instruments.mounting import part_names
 from ..instruments.observation import SensorObservation
+from ..instruments.parts import part_names
 from ..instruments.sensors import Sensors
 from ..problems import additions
 from ..problems.choices import ABSENT, Choice, choose_terms
@@ -109,7 +109,8 @@ class Extensions:
         span = self._recording.span if parts.keys() & BENDS else None
         parts = dict.fromkeys(BENDS if span else (), 0.0) | parts
         switches = {name: getattr(given, name) or name in choices for name in SWITCHES}
-        return given.changed(own=own, parts=parts, span=span, response=self._response(given, problem), **switches)
+        response, references = self._response(given, problem), self._recording.references
+        return given.changed(own=own, parts=parts, span=span, response=response, references=references, **switches)
 
     def _response(self, given: Instrument, problem: Problem) -> Any:
         """The picture shows the dye that is held too."""
@@ -131,7 +132,10 @@ class Extensions:
         for name in () if sensors.offsets else sensors.names:
             if _is_free(parts.get(f"gain_{name}")):
                 more[f"offset_{name}"] = Number()
-        if _is_free(parts.get("lag")) and (supplies := SensorObservation(problem, sensors).supplies).any():
+        if (
+            _is_free(parts.get("lag"))
+            and (supplies := SensorObservation(problem, sensors, Instrument()).is_on_boundary).any()
+        ):
             changes = np.nanstd(self._frames.reshape(len(self._frames), len(sensors), -1)[..., 0], axis=0)
             more[f"lag_{sensors.names[np.nanargmax(changes * supplies[: len(sensors)])]}"] = 0.0
         return parts | {name: part for name, part in more.items() if name not in parts}

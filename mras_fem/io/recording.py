@@ -3,17 +3,15 @@
 import copy
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property, partial
-from itertools import islice, product
+from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..instruments.frames import Rows
 from ..instruments.grid import PixelGrid
-from ..instruments.observation import SensorObservation
 from ..instruments.projection import ImageProjector
 from ..instruments.sensors import Sensors
 from ..instruments.series import running_median
@@ -63,6 +61,7 @@ class Recording:
         self.units: dict[str, str | None] = {}  # of "length" and "time", where the file says
         self.notes: list[str] = []  # how the file was understood
         self.warnings: list[str] = []  # what its reader has against it
+        self.references = 0  # how many frames the pictures were divided by the mean of
         self.camera: Callable[[], Survey] = lambda: survey_of((z for _, z in self), False, 0)  # before any correction
         self._read: Callable[[], Iterable[Any]] = frames if callable(frames) else lambda: frames
         check_counts(len(self.times) if callable(frames) else len(frames), len(self.times))
@@ -118,11 +117,17 @@ class Recording:
         return other
 
     def fields(self, problem: Problem, start: int = 0) -> Iterator[tuple[float, Any]]:
-        """Pairs (t, z) for an estimator, from frame `start` on."""
-        if self.sensors:
-            return Rows(self.times[start:], self._readings(problem, self.sensors)[start:])
-        to_field = ImageProjector(self.grid, problem) if self.grid else partial(_on_mesh, problem)
+        """Pairs (t, z) for an estimator, from frame `start` on. Pictures are projected onto the problem's elements."""
+        if not self.grid:
+            return self.frames(problem, start)
+        to_field = ImageProjector(self.grid, problem)
         return ((t, to_field(frame)) for t, frame in islice(self, start, None))
+
+    def frames(self, problem: Problem, start: int = 0) -> Iterator[tuple[float, Any]]:
+        """The same with pictures as they are."""
+        if self.sensors:
+            return zip(self.times[start:].tolist(), self.table()[start:], strict=True)
+        return ((t, frame if self.grid else _on_mesh(problem, frame)) for t, frame in islice(self, start, None))
 
     def survey(self, of_noise: bool = True) -> tuple[int, list[str]]:
         """Read every frame once, and refuse a recording that no run could use. Return a checksum, and warnings."""
@@ -164,19 +169,6 @@ class Recording:
         is_end = (x == np.fmin.reduce(x)) | (x == np.fmax.reduce(x))
         is_log = len(np.unique(x)) == len(x) > 2 and np.isfinite(readings).all(axis=1).mean() > 0.3
         yield from sensor_faults(self.times, readings, self.sensors.names, is_end & is_log)
-
-    def _readings(self, problem: Problem, sensors: Sensors) -> Array:
-        """A boundary needs a value at all times, so the gaps of a sensor that supplies one are bridged."""
-        supplies = SensorObservation(problem, sensors).supplies[: len(sensors)]
-        readings = self.table()
-        if readings.shape[1:2] == supplies.shape:  # or else the estimator will say what is wrong
-            by_channel = readings.reshape(len(self), len(sensors), -1)
-            for sensor, channel in product(np.flatnonzero(supplies), range(by_channel.shape[2])):
-                series = by_channel[:, sensor, channel]
-                if not (seen := ~np.isnan(series)).any():
-                    raise InputError(f"sensor {sensors.names[sensor]} is on the boundary, but has no reading")
-                series[:] = np.interp(self.times, self.times[seen], series[seen])
-        return readings
 
 
 def _first(frames: Iterable[Any], count: int) -> Iterable[Any]:

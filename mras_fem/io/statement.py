@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from ..errors import InputError
-from ..instruments.experiment import Experiment
 from ..instruments.instrument import Instrument
+from ..inverse.experiment import Experiment
 from ..mesh.mesh import Mesh
 from ..problems.choices import Choice, Names, choose_terms, read_choices, term_names
 from ..problems.inputs import required_arguments

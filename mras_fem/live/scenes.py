@@ -120,6 +120,7 @@ class Scenes:
             lines = [(numbers, z, "ko", "reading"), (numbers, self._glimpse.expected, "C1x", "model")]
             model = self._state(f"model{species}", u[:size], _limits(u[:size]))
             return [Curves(f"readings at {time}", "sensor", lines), model]
+        z = observation.as_fields(z[None])[0]
         limits = _limits(z[:size] if np.isfinite(z[:size]).any() else u[:size])
         return [self._state(f"frame{species} at {time}", z[:size], limits), self._state("model", u[:size], limits)]
 

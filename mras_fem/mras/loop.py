@@ -83,6 +83,11 @@ class TimeLoop:
         return self.state
 
     @property
+    def time(self) -> float:
+        """That of the last frame."""
+        return self.current.t
+
+    @property
     def admissible(self) -> AdmissibleSet:
         """The unknowns."""
         return self.problem.admissible
@@ -114,8 +119,8 @@ class TimeLoop:
         state, norm = self.current, self.problem.forms.norm
         return norm(np.nan_to_num(state.u - state.z)) / (norm(np.nan_to_num(state.z)) or self.amplitude or 1.0)
 
-    def require_no_runaway(self) -> None:
-        """Raise DivergenceError if q has run away since the last test."""
+    def finish(self) -> None:
+        """The end of a run. Raise DivergenceError if q has run away since the last test."""
         if self.state and (reason := self._runaway(self.state.q)):
             raise self._divergence(self.state.t, self.frames, reason)
 

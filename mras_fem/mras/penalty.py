@@ -25,7 +25,7 @@ REGULARISATIONS = ("edges", "smooth", "none")
 TYPICAL_JUMP = 0.1  # relative to the field's size
 BELL = 1.5  # the width of a trend's bells, in distances between them: wide enough that their sum has no bumps
 SHARPER = 0.5  # the power of a jump in ψ, for pictures
-# In the plane a triangle's jumps are not independent, as the rule for λ (least_squares/prior.py) assumes, and that
+# In the plane a triangle's jumps are not independent, as the rule for λ (inverse/priors.py) assumes, and that
 # leaves a field too rough. So for pictures each direction counts so often.
 STRICTER = 2.0
 SWEEPS = 30  # of `denoise`, which starts from where the last call ended
@@ -63,11 +63,12 @@ class Penalty:
         """(m,) -> (k,)."""
         return q[self.pairs[:, 0]] - q[self.pairs[:, 1]]
 
-    def jump_matrix(self, slopes: Array, columns: Array, size: int) -> csr_array:
-        """The matrix (k, size) of the jumps of q = slopes · x[columns], for slopes and columns of shape (m,)."""
-        entries = slopes[self.pairs] * [1, -1]
-        rows = np.arange(len(self.pairs)).repeat(2)
-        return csr_array((entries.ravel(), (rows, columns[self.pairs].ravel())), (len(self.pairs), size))
+    @cached_property
+    def jump_matrix(self) -> csr_array:
+        """The same as a matrix (k, m)."""
+        count = len(self.pairs)
+        entries, rows = np.tile([1.0, -1.0], count), np.arange(count).repeat(2)
+        return csr_array((entries, (rows, self.pairs.ravel())), (count, len(self._mesh.areas)))
 
     def largest_jumps(self, q: Array) -> Array:
         """For each triangle, the largest difference to a neighbour. (m,) -> (m,)."""

@@ -102,8 +102,8 @@ def _map(result: Result, name: str, value: Field, sd: Field, free: Iterator[Any]
     if result.mesh.dimension == 1:
         (x, middle), band = along(value.space, value.values), 2 * along(sd.space, np.minimum(sd.values, 1e30))[1]
         limits = np.r_[ax.get_ylim(), (value.values - 2 * sd.values)[known], (value.values + 2 * sd.values)[known]]
-        ax.fill_between(x, middle - band, middle + band, alpha=0.25, linewidth=0)
-        ax.set_ylim(np.nanmin(limits), np.nanmax(limits))
+        ax.set_ylim(ends := (np.nanmin(limits), np.nanmax(limits)))
+        ax.fill_between(x, np.clip(middle - band, *ends), np.clip(middle + band, *ends), alpha=0.25, linewidth=0)
         ax.set_ylabel(f"{unit or name} ± 2 sd", parse_math=False)
         return
     if np.isnan(sd.values).all():  # the law has no error bars
@@ -142,11 +142,11 @@ def _course(result: Result, name: str, value: float, sd: float, ax: Any) -> None
     ax.plot(clock, values, marker="." if len(clock) < 50 else "")
     # The first values may be far off, and must not flatten the rest.
     later = slice(len(clock) // 2, None)
-    reach = np.r_[abs(values[later] - value), 2 * np.nanmin(band, initial=np.inf), 0.001 * abs(value)]
+    reach = np.r_[abs(values[later] - value), band[-1], 2 * np.nanmin(band, initial=np.inf), 0.001 * abs(value)]
     reach = 2 * reach[np.isfinite(reach)].max() or 1.0
-    band = np.minimum(band, 1e3 * reach)
-    ax.fill_between(clock, values - band, values + band, alpha=0.25, linewidth=0)
-    ax.set_ylim(max(value - reach, 0) if (values > 0).all() else value - reach, value + reach)
+    limits = max(value - reach, 0) if (values > 0).all() else value - reach, value + reach
+    ax.fill_between(clock, np.clip(values - band, *limits), np.clip(values + band, *limits), alpha=0.25, linewidth=0)
+    ax.set_ylim(limits)
     ax.ticklabel_format(axis="y", useOffset=False)
     ax.set_title(
         f"{name} = {with_error(value, sd)} {unit_of(result, name)}".strip(), fontsize="medium", parse_math=False

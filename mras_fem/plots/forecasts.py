@@ -35,8 +35,7 @@ def forecast_plot(result: Result, forecast: Forecast | None = None, truth: Any =
 
 
 def _courses(result: Result, times: Array, value: Array, sd: Array, truth: Array) -> Figure:
-    places, outlook = result.places(), result.outlook
-    assert outlook
+    places, outlook = result.places(), result.starting_point()
     recent = outlook.times >= outlook.times[-1] - 3 * (times[-1] - outlook.times[-1])
     past = places.table(outlook.frames[recent])
     figure = Figure((8, 1.0 + 1.6 * value.shape[1]), layout="constrained")

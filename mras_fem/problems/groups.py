@@ -26,7 +26,7 @@ class Groups:
     """
 
     def __init__(self, mesh: Mesh, choice: Any = "triangles") -> None:
-        self._mesh, self._areas, count = mesh, mesh.areas, len(mesh.areas)
+        self.mesh, self._areas, count = mesh, mesh.areas, len(mesh.areas)
         self.bells: Array | None = None
         if isinstance(choice, str) and choice == "smooth":
             self.bells, choice = _bells(mesh)
@@ -70,7 +70,7 @@ class Groups:
         """Give each triangle the sum over its group or, if it is alone, over it and its neighbours. (m,) -> (m,)."""
         if not self.per_triangle:
             return self.sum(values)[self.groups]
-        pairs = self._mesh.neighbours[0]
+        pairs = self.mesh.neighbours[0]
         return values + np.bincount(pairs.ravel(), values[pairs[:, ::-1]].ravel(), len(values))
 
 

@@ -127,6 +127,11 @@ class Model:
         return frozenset().union(*(term.uses for term in self.k_terms))
 
     @cached_property
+    def storage_uses(self) -> frozenset[str]:
+        """Those that the storage depends on."""
+        return frozenset().union(*(term.uses for term in self.storage_terms))
+
+    @cached_property
     def diffusing(self) -> frozenset[str]:
         """Those that a diffusivity or its anisotropy depends on."""
         return self.k_uses.union(*(term.uses for term in self.tensor))

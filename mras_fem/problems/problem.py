@@ -167,7 +167,9 @@ class Problem(Discretisation):
 
     def on(self, mesh: Mesh, order: int | None = None) -> "Problem":
         """The same on another mesh, or with elements of another order."""
-        return self._remade(mesh=mesh, order=order or self.space.order)
+        source = self._given["source"]
+        source = Field(self.parameter_space, source) if isinstance(source, np.ndarray) and source.ndim else source
+        return self._remade(mesh=mesh, order=order or self.space.order, source=source)
 
     def with_model(self, model: Model) -> "Problem":
         """The same with another model."""

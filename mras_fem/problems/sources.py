@@ -19,6 +19,7 @@ class Source(ABC):
     """A source that can prepare itself for one space."""
 
     is_steady = False  # whether it is known not to change in time
+    is_function = False  # whether it is given by functions of the coordinates, which may be narrower than a cell
 
     @abstractmethod
     def bind(self, forms: Forms) -> VectorsInTime:
@@ -27,6 +28,8 @@ class Source(ABC):
 
 class FunctionSource(Source):
     """Any function g(x, y, t), called at every quadrature point at every step."""
+
+    is_function = True
 
     def __init__(self, function: SpaceTimeFunction) -> None:
         self.function = function
@@ -42,6 +45,7 @@ class SeparableSource(Source):
         if not terms or not all(isinstance(term, tuple) and len(term) == 2 and callable(term[1]) for term in terms):
             raise InputError("SeparableSource takes pairs (function of (x, y), function of t)")
         self.shapes, self.amplitudes = zip(*terms, strict=True)
+        self.is_function = any(callable(shape) and not isinstance(shape, Field) for shape in self.shapes)
 
     @classmethod
     def polynomial(cls, function: SpaceTimeFunction, degree: int, t_end: float) -> "SeparableSource":

@@ -44,11 +44,13 @@ class Flux:
 class Robin:
     """An exchange with the surroundings, as in Newton's law of cooling: -k ∂u/∂n = transfer · (u - ambient).
 
-    Each is what the inflow of a Flux may be. As Numbers they are called transfer and wall_ambient.
+    An `inflow` is added as by a Flux, and each value is what that may be. As Numbers they are called transfer and
+    wall_ambient.
     """
 
     transfer: Any
     ambient: Any = 0.0
+    inflow: Any = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +98,7 @@ class Wall(NamedTuple):
     capacity: Term | None = None
     first: Term | None = None
     entering: Term | None = None
+    is_exchange: bool = False  # whether the flux depends on u
 
     @property
     def flux(self) -> Term:
@@ -157,7 +160,8 @@ def read_boundary(
         slopes = [term for kind, term in terms.items() if kind == "transfer" or "u" in term.uses]
         is_steady = not any("t" in term.uses for term in slopes)
         entering = _entering(model, mesh.dimension) if isinstance(condition, Open) else None
-        walls.append(Wall(BoundaryForms(forms, where), _outflow(terms).fixing(declared), is_steady, entering=entering))
+        outflow = _outflow(terms).fixing(declared)
+        walls.append(Wall(BoundaryForms(forms, where), outflow, is_steady, entering=entering, is_exchange=bool(slopes)))
     return dirichlet.astype(int), walls, unknowns
 
 
@@ -221,10 +225,10 @@ def _outflow(terms: dict[str, Term]) -> Term:
 
     def outflow(*given: Any) -> Any:
         values = dict(zip(arguments, given, strict=True))
-        if "inflow" in terms:
-            return -terms["inflow"](values)
         if "incoming" in terms:
             return values["u"] - terms["incoming"](values)
-        return terms["transfer"](values) * (values["u"] - terms["wall_ambient"](values))
+        if "transfer" not in terms:
+            return -terms["inflow"](values)
+        return terms["transfer"](values) * (values["u"] - terms["wall_ambient"](values)) - terms["inflow"](values)
 
     return Term(outflow, arguments, frozenset(arguments))

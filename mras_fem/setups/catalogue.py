@@ -11,12 +11,12 @@ from inspect import signature
 from typing import Any
 
 from ..errors import InputError
+from ..inverse.law import LeastSquaresLaw
 from ..io.reading import read_recording
 from ..io.recording import Recording
 from ..io.results.restating import setup_reference
 from ..io.results.result import Result
 from ..io.user_code import load_object, names_code
-from ..least_squares.law import LeastSquaresLaw
 from ..problems.choices import as_dictionary
 from ..validation import finite, one_of
 from ..workflow.identify import identify

@@ -41,4 +41,5 @@ def couple(read: Callable[..., Recording], duration: float) -> dict[str, Any]:
         "h": 2 * h,
         "initial_state": joined,
         "fit": {"interface": x[np.argmin(abs(u - middle))], "left": u[0], "right": u[-1]},
+        "alternatives": [],
     }

@@ -13,4 +13,9 @@ def frap(read: Callable[..., Recording], dark: float = 0.0) -> dict[str, Any]:
     recording = read()
     if not recording.grid:
         raise InputError("this setup needs a movie")
-    return {"recording": after_the_bleach(recording, dark), "fit": ["immobile", "fading"], "unknown": "uniform"}
+    return {
+        "recording": after_the_bleach(recording, dark),
+        "fit": ["immobile", "fading"],
+        "unknown": "uniform",
+        "alternatives": ["loss", "ambient", "binding", "velocity", "anisotropy", "map", "response"],
+    }

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import InputError
+from ..inverse.law import LeastSquaresLaw
 from ..io.recording import Recording
-from ..least_squares.law import LeastSquaresLaw
 
 
 def nowcast(read: Callable[..., Recording]) -> dict[str, Any]:

@@ -28,4 +28,15 @@ def permeation(read: Callable[..., Recording], thickness: float) -> dict[str, An
         "boundary_values": lambda x, t: 1.0 * (x < thickness / 2),
         "initial_state": 0.0,
         "instrument": Instrument(shown, unknowns={"steady": Number(recording.span[1])}),
+        "alternatives": [
+            "diffusivity_slope",
+            "loss",
+            "ambient",
+            "lag",
+            "clock",
+            "drift",
+            "offset",
+            "fading",
+            "response",
+        ],
     }

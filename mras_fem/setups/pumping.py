@@ -34,4 +34,5 @@ def pumping(read: Callable[..., Recording], rate: float, well: float = 0.0) -> d
         "domain": (well, np.inf),
         "boundary": {"left": Flux(rate / (2 * np.pi * well))},
         "initial_state": 0.0,
+        "alternatives": ["loss", "map", "offset", "offsets", "drift", "common", "gain", "lag", "clock", "place"],
     }

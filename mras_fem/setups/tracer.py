@@ -49,4 +49,5 @@ def tracer(
         "boundary_values": at_the_inlet,
         "initial_state": 0.0,
         "set": {"retardation": 1.0},
+        "alternatives": ["loss", "ambient", "offset", "offsets", "drift", "gain", "response", "lag", "clock", "place"],
     }

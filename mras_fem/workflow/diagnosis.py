@@ -1,23 +1,26 @@
-"""What a summary says of a residual that is not noise: the causes that were fitted, and advice if one is the best."""
+"""What a summary says of the alternative models: those that were fitted, and those that the data cannot rule out."""
 
 import shlex
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
-from ..fitting.judgement import Judgement, answer
-from ..fitting.minimum import Minimum
-from ..fitting.search import Search
-from ..fitting.suspects import GROWTH, LOSS, Suspects
-from ..fitting.trial import Trial
-from ..io.recording import Recording
-from ..io.statement import Statement
-from ..least_squares.learner import Learner
+from ..instruments.pixels import Pixels
+from ..inverse.alternatives import GROWTH, LOSS
+from ..inverse.experiment import Experiment
+from ..inverse.point import Point
+from ..inverse.selection import SAME_ANSWER, Alternatives, Candidate, Selection
+from ..inverse.systematic import MissingTerm, SystematicErrors, answers_of
+from ..mras.estimates import Estimate
 from ..numerals import with_error
 from ..problems.choices import Choice
 from ..problems.unknowns import Map, Number
-from .findings import briefs, noticeable
+from .cautions import INEXACT, noticeable, on_missing_term, on_model
+from .summary import briefs
+from .task import Task
 
 MOST_LISTED = 4  # rivals in one warning
 
@@ -32,108 +35,140 @@ class Diagnosis:
     remarks: list[str] = field(default_factory=list)
 
 
-def diagnose(minimum: Minimum, statement: Statement, recording: Recording, effect: float) -> Diagnosis:
-    """Put the suspects on trial, after a fit of what was stated. `effect` is what the linear test has found."""
-    learner = minimum.data.learner
+def diagnose(task: Task, point: Point, missing: MissingTerm) -> Diagnosis:
+    """After a batch fit. `missing` is what the linear test has found."""
+    experiment, residual = point.data.experiment, point.residual
+    if point.cost.model.gain:
+        return Diagnosis(remarks=[INEXACT])
+    size = (0.0 if residual.is_noise else residual.size) or missing.effect  # in a few frames, only that test can tell
+    is_faint = max(size, missing.effect) < noticeable(experiment)
+    warnings, remarks = on_missing_term(missing, experiment, "no cause was sought")
+    has_fields = len(point.parameters.numbers) < len(point.parameters.coefficients)
+    # A field takes long to fit. And no alternative changes what was given, or mends a model that cannot be run.
+    if not size or has_fields and is_faint or missing.name in ("wall", "diffusivity") or any(on_model(point)):
+        return Diagnosis(warnings=warnings, remarks=remarks)
+    if task.seeks_causes:
+        return _of_selection(task, Selection(point, lambda more: _with(task, experiment, more), task.offers), size)
+    if warnings or task.warnings:
+        return Diagnosis(warnings=warnings, remarks=remarks)
+    if is_faint:
+        return Diagnosis(remarks=[*remarks, _faint(size, "no cause was sought")])
+    return Diagnosis(warnings=[f"{_more_than_noise(size)}; no cause was sought"])
 
-    def learner_for(suspects: Suspects) -> Learner:
-        names = {name: one.flag for one in suspects for name in one.names if name not in statement.choices}
-        if any(names.keys().isdisjoint(one.names) for one in suspects):
-            raise InputError("the user has spoken of that")
-        shapes = [name for name, flag in names.items() if flag == "shape"]
-        if len(shapes) > 1 or shapes and statement.shape:
-            raise InputError("the shape has been said")
-        more = {name: Choice(Map if flag == "map" else Number, None) for name, flag in names.items() if flag != "shape"}
-        other = learner.of(
-            statement.experiment(recording, learner.problem.mesh.changed(min(shapes, default=None)), more)
+
+def not_ruled_out(task: Task, errors: SystematicErrors) -> list[dict[str, Any]]:
+    """The faults that would hardly show, but matter. The worst comes first, and stands for that of every sensor."""
+    experiment, stated = task.experiment, errors.estimates
+    fixed = {*task.statement.choices, *experiment.observation.instrument.parts} - experiment.unknowns.keys()
+    answers = [name for name in answers_of(experiment) if _is_a_measurement(stated[name])]
+    entries: list[tuple[float, Any, dict[str, Any]]] = []
+    for fault, estimates in errors.undetectable if answers else ():
+        names = [name for name in fault.names if name not in experiment.unknowns]
+        moved = {
+            name: _moved(stated[name], estimates[name]) for name in answers if _matters(stated[name], estimates[name])
+        }
+        if names and moved and fixed.isdisjoint(names) and task.offers(fault):
+            entry = {"cause": fault.cause, "flags": ["--fit", ",".join(names)], "estimates": moved}
+            entries.append((max(one["reach"] for one in moved.values()), (fault.kind, "_" in names[0]), entry))
+    by_kind: dict[Any, dict[str, Any]] = {}
+    for _, kind, entry in sorted(entries, key=lambda one: -one[0]):
+        by_kind.setdefault(kind, entry)
+    return list(by_kind.values())
+
+
+def _with(task: Task, experiment: Experiment, alternatives: Alternatives) -> Experiment:
+    statement = task.statement
+    names = {name: one.flag for one in alternatives for name in one.names if name not in statement.choices}
+    if any(names.keys().isdisjoint(one.names) for one in alternatives):
+        raise InputError("the user has spoken of that")
+    shapes = [name for name, flag in names.items() if flag == "shape"]
+    if len(shapes) > 1 or shapes and statement.shape:
+        raise InputError("the shape has been said")
+    more = {name: Choice(Map if flag == "map" else Number, None) for name, flag in names.items() if flag != "shape"}
+    other = statement.experiment(task.recording, experiment.problem.mesh.changed(min(shapes, default=None)), more)
+    return replace(other, sensors=experiment.places) if isinstance(experiment.places, Pixels) else other
+
+
+def _of_selection(task: Task, selection: Selection, size: float) -> Diagnosis:
+    advised, alike, partial = selection.advised, selection.alike, selection.partial
+
+    def flags(candidate: Candidate) -> list[str]:
+        words = []
+        for flag in "fit", "map", "shape":
+            names = dict.fromkeys(name for one in _named(candidate) if one.flag == flag for name in one.names)
+            if new := [name for name in names if name not in task.statement.choices]:
+                words += [f"--{flag}", ",".join(new)]
+        return words
+
+    def answer(candidate: Candidate) -> str:
+        return " and ".join(f"{name} {with_error(*candidate.answer(name))}" for name in selection.answers)
+
+    def listed(candidates: list[Candidate]) -> str:
+        return "; ".join(
+            f"{_cause(one)} ({shlex.join(flags(one))}) gives {answer(one)}" for one in candidates[:MOST_LISTED]
         )
-        other.unknowns.observation.count_suppliers()
-        return other
 
-    search = Search(minimum, learner_for).run()
-    judgement = Judgement(search)
-    trials = sorted(judgement.trials, key=lambda trial: trial is not judgement.advised)
-    suspects = [_entry(trial, search, statement) for trial in trials]
-    is_thinned = len(search.stated.by_frame) < len(minimum.data.times)
-    size = (minimum.run.leftover if is_thinned else search.stated.leftover).size
-    size = size or min(effect, 1.0)  # in a few frames, only that test can tell
-    is_faint = size < noticeable(learner.unknowns)
-    unexplained = more_than_noise(size)
-    if is_faint and not any(map(judgement.matters, [*judgement.alike, *judgement.moving])):
-        return Diagnosis(suspects, remarks=[faint(size, "no simple cause of that changes the answer")] if size else [])
-    if trial := judgement.advised:
-        advice = _words(trial, statement)
-        outcome = f"Fitting that removes {search.removed(trial):.0%} of it, and gives {_answer(trial)}"
-        warning = f"the residual is not noise, and points to {_cause(trial)}. {outcome}; add {shlex.join(advice)}"
-        same = f"these causes explain it alike, with the same {trial.answers[0]}: {_rivals(judgement, statement)}"
-        return Diagnosis(suspects, advice, [warning], [same] * (trial in judgement.alike and len(judgement.alike) > 1))
-    if judgement.alike:
-        warning = f"the residual is not noise, and these causes explain it alike: {_rivals(judgement, statement)}"
-        return Diagnosis(suspects, warnings=[warning])
-
-    partly = f"these explain a part: {_listed(judgement.moving, statement)}"
-    warning = f"{unexplained}, and no known cause explains it all. So the estimates may be far off"
-    return Diagnosis(suspects, warnings=[f"{warning}; {partly}" if judgement.moving else warning])
+    suspects = [
+        {
+            "cause": _cause(one),
+            "flags": flags(one),
+            "removed": selection.removed(one),
+            "estimates": briefs(one.point.data.experiment, one.estimates),
+        }
+        for one in sorted(selection.candidates, key=lambda one: one is not advised)
+    ]
+    if size < noticeable(task.experiment) and not any(map(selection.matters, alike or partial)):
+        return Diagnosis(suspects, remarks=[_faint(size, "no simple cause of that changes the answer")])
+    rivals = f"{listed(alike)}. To tell them apart, take {', or '.join(_checks(alike[:MOST_LISTED]))}"
+    if advised:
+        outcome = f"Fitting that removes {selection.removed(advised):.0%} of it, and gives {answer(advised)}"
+        warning = (
+            f"the residual is not noise, and points to {_cause(advised)}. {outcome}; add {shlex.join(flags(advised))}"
+        )
+        same = f"these causes explain it alike, with the same {selection.answers[0]}: {rivals}"
+        return Diagnosis(suspects, flags(advised), [warning], [same] if len(alike) > 1 else [])
+    if alike:
+        return Diagnosis(suspects, warnings=[f"the residual is not noise, and these causes explain it alike: {rivals}"])
+    warning = f"{_more_than_noise(size)}, and no known cause explains it all. So the estimates may be far off"
+    return Diagnosis(suspects, warnings=[f"{warning}; these explain a part: {listed(partial)}" if partial else warning])
 
 
-def more_than_noise(size: float) -> str:
-    """In words, for a residual whose lasting part is this share of the signal."""
+def _more_than_noise(size: float) -> str:
     return f"the residual holds more than noise, {size:.1%} of the signal"
 
 
-def faint(size: float, found: str) -> str:
-    """The remark on a residual that a mesh alone could have left."""
+def _faint(size: float, found: str) -> str:
     return (
-        f"{more_than_noise(size)}, and {found}. A coarse mesh can cause as much. But if it stays with a smaller --h, "
+        f"{_more_than_noise(size)}, and {found}. A coarse mesh can cause as much. But if it stays with a smaller --h, "
         "the model lacks something, and the answer may be off by five times that share, whatever its ± says"
     )
 
 
-def _entry(trial: Trial, search: Search, statement: Statement) -> dict[str, Any]:
-    return {
-        "cause": _cause(trial),
-        "flags": _words(trial, statement),
-        "removed": search.removed(trial),
-        "estimates": briefs(trial.estimates, trial.unknowns),
-    }
-
-
-def _named(trial: Trial) -> Suspects:
+def _named(candidate: Candidate) -> Alternatives:
     """A negative loss is growth."""
-    is_growth = LOSS in trial.suspects and trial.estimates["loss"].value < 0
-    return tuple(GROWTH if one == LOSS and is_growth else one for one in trial.suspects)
+    is_growth = LOSS in candidate.alternatives and candidate.point.run.numbers["loss"] < 0
+    return tuple(GROWTH if one == LOSS and is_growth else one for one in candidate.alternatives)
 
 
-def _cause(trial: Trial) -> str:
-    return " and ".join(one.cause for one in _named(trial))
+def _cause(candidate: Candidate) -> str:
+    return " and ".join(one.cause for one in _named(candidate))
 
 
-def _words(trial: Trial, statement: Statement) -> list[str]:
-    """What to add to the command."""
-    words = []
-    for flag in "fit", "map", "shape":
-        names = dict.fromkeys(name for one in _named(trial) if one.flag == flag for name in one.names)
-        if new := [name for name in names if name not in statement.choices]:
-            words += [f"--{flag}", ",".join(new)]
-    return words
+def _checks(candidates: Iterable[Candidate]) -> list[str]:
+    checks = dict.fromkeys(one.check for candidate in candidates for one in candidate.alternatives)
+    return [check for check in checks if not any(other.startswith(f"{check},") for other in checks)]
 
 
-def _answer(trial: Trial) -> str:
-    """A map's is the median where it is determined, as in the summary."""
-    texts, by_name = [], briefs(trial.estimates, trial.unknowns)
-    for name in trial.answers:
-        brief = by_name[name]
-        value, sd = answer(trial, name) if brief["value"] is None else (brief["value"], brief["sd"])
-        texts.append(f"{name} {with_error(value, sd)}")
-    return " and ".join(texts)
+def _is_a_measurement(estimate: Estimate) -> bool:
+    """A number that may well be 0 has no share to lose."""
+    return isinstance(estimate.value, float) and abs(estimate.value) > 2 * estimate.sd
 
 
-def _rivals(judgement: Judgement, statement: Statement) -> str:
-    checks = dict.fromkeys(one.check for trial in judgement.alike[:MOST_LISTED] for one in trial.suspects)
-    checks = {check: None for check in checks if not any(other.startswith(f"{check},") for other in checks)}
-    return f"{_listed(judgement.alike, statement)}. To tell them apart, take {', or '.join(checks)}"
+def _matters(stated: Estimate, other: Estimate) -> bool:
+    """Whether the error that the other expects of the stated value is beyond what that admits."""
+    expected = np.hypot(other.value - stated.value, other.sd)
+    return bool(expected > max(2 * stated.sd, SAME_ANSWER * abs(stated.value)))
 
 
-def _listed(trials: Iterable[Trial], statement: Statement) -> str:
-    texts = [f"{_cause(trial)} ({shlex.join(_words(trial, statement))}) gives {_answer(trial)}" for trial in trials]
-    return "; ".join(texts[:MOST_LISTED])
+def _moved(stated: Estimate, other: Estimate) -> dict[str, float]:
+    return other._asdict() | {"reach": (abs(other.value - stated.value) + 2 * other.sd) / abs(stated.value)}

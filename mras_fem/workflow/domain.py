@@ -9,26 +9,21 @@ from ..arrays import Array
 from ..errors import InputError
 from ..instruments.grid import PixelGrid, pixel_size
 from ..instruments.sensors import Sensors
+from ..inverse.adaptation import USUAL
 from ..io.places import as_domain
 from ..mesh.generation import TYPICAL_AREA
 from ..mesh.grading import graded_line
 from ..mesh.mesh import Mesh
 from ..validation import positive
 
-TRIANGLES = 1500  # in the plane, if the pictures have the pixels for so many
 INTERVALS = 100  # on a line
+FINEST = 1e-8  # of a unit: the shortest interval of a line that has no length to go by
 
 
 def abrupt_ends(boundary: Any, initial_state: Any) -> list[str]:
     """Those of a line at which something may start at once: any that is open, if the first state is given."""
     by_end = {end: boundary.get(end) if isinstance(boundary, Mapping) else boundary for end in ("left", "right")}
     return [end for end, condition in by_end.items() if condition != "zero-flux" and initial_state is not None]
-
-
-def edge_length(grid: PixelGrid, order: int, triangles: int = TRIANGLES) -> float:
-    """For about so many triangles. But the nodes are no closer than the pixels, and each side has two edges or more."""
-    sides = np.array([np.ptp(grid.x), np.ptp(grid.y)])
-    return min(max(np.sqrt(sides.prod() / TYPICAL_AREA / triangles), 0.9 * order * pixel_size(grid)), sides.min() / 2)
 
 
 def mesh_for_pictures(grid: PixelGrid, h: float, boundary: Any, domain: Any = None) -> Mesh:
@@ -49,6 +44,12 @@ def mesh_for_pictures(grid: PixelGrid, h: float, boundary: Any, domain: Any = No
     return Mesh.rectangle(corners[0], corners[1], h)
 
 
+def boundary_sd(grid: PixelGrid) -> float:
+    """How uncertain the place of the sides is. Unless the coordinates say so, they may be half a pixel further out."""
+    whole = grid.unbinned or grid
+    return pixel_size(whole) / 2 if np.array_equal(_walls(whole), _corners(whole)) else 0.0
+
+
 def _corners(grid: PixelGrid) -> Array:
     return np.array([[grid.x.min(), grid.y.min()], [grid.x.max(), grid.y.max()]])
 
@@ -61,7 +62,9 @@ def _walls(grid: PixelGrid) -> Array:
     return np.array([low - margin, high + margin])
 
 
-def mesh_for_sensors(sensors: Sensors, domain: Any, h: float | None, abrupt: Collection[str] = ()) -> Mesh:
+def mesh_for_sensors(
+    sensors: Sensors, domain: Any, h: float | None, abrupt: Collection[str] = (), is_radius: bool = False
+) -> Mesh:
     """An interval or a rectangle. Without a domain, sensors on a line span the interval between the outermost two.
 
     A line is graded towards the ends that are named as `abrupt`, and towards one at infinity.
@@ -74,8 +77,10 @@ def mesh_for_sensors(sensors: Sensors, domain: Any, h: float | None, abrupt: Col
     whole = ends = as_domain(domain)
     if np.isinf(whole).any():
         inside = np.concatenate([whole[np.isfinite(whole)], *sensors.points])
-        if not inside.size or not np.ptp(inside):
-            raise InputError("a line that reaches to infinity needs a sensor at a point, away from its other end")
+        if not inside.size:
+            raise InputError("a line without any end needs a sensor at a point")
+        if not np.ptp(inside):
+            return _from_one_point(whole[0], float(inside[0]), is_radius)
         ends = np.where(np.isinf(whole), [inside.min(), inside.max()], whole)
     sides = ends[:, 1] - ends[:, 0]
     if h is not None and positive("h", h) > sides.max():
@@ -88,5 +93,12 @@ def mesh_for_sensors(sensors: Sensors, domain: Any, h: float | None, abrupt: Col
     if len(ends) == 1:
         return Mesh.interval(ends[0, 0], ends[0, 1], h or sides[0] / INTERVALS)
     return Mesh.rectangle(
-        ends[:, 0], ends[:, 1], h or min(np.sqrt(sides.prod() / TYPICAL_AREA / TRIANGLES), sides.min() / 2)
+        ends[:, 0], ends[:, 1], h or min(np.sqrt(sides.prod() / TYPICAL_AREA / USUAL), sides.min() / 2)
     )
+
+
+def _from_one_point(ends: Array, point: float, is_radius: bool) -> Mesh:
+    """All that is known lies at one point. So the intervals grow in proportion to their distance from there."""
+    length = 10 * point if is_radius and point else 1.0
+    near = np.clip([point - length, point + length], *ends)
+    return graded_line(ends, near, length, [point], finest=max(FINEST, 1e-10 * abs(point)) if length == 1 else 1e-4)

@@ -50,12 +50,12 @@ class Forecasts:
         """The later data supply the boundary values, as a test of the model needs. Weather has to do without."""
         times = self._whole.times[-self._count :]
         truth, places = self._frames_at(times), result.places()
-        is_supplied = self._is_exact and len(places.observation.suppliers)
+        is_supplied = self._is_exact and len(places.observation.boundary_nodes)
         result.predicted = value, sd = result.forecast(times, boundary_values=truth if is_supplied else None)
         result.later = truth = places.comparable(truth)
         if is_supplied and places.has_sensors:
             truth = truth.copy()
-            truth[:, places.observation.suppliers % truth.shape[1]] = np.nan
+            truth[:, np.flatnonzero(places.observation.is_on_boundary) % truth.shape[1]] = np.nan
         errors, unchanged = truth - value, truth - places.comparable(self._last_readings()[None])
         seen = ~np.isnan(errors)
         if not seen.any():

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..assembly.sampling import OVERHANG
-from ..problems.problem import Problem
+from ..assembly.space import Space
 
 CURVE_POINTS = 500  # about the pixels across a figure's panel
 SNAPSHOTS = 40  # enough for an animation
@@ -19,6 +19,7 @@ class History:
     """Numbers at up to CURVE_POINTS of `count` steps, and fields at a few of those, more closely spaced early on.
 
     `clock` is "time" or "step". `size` is that of the state, and `wanted` lists steps that must have a snapshot.
+    The `total` of a batch fit's steps is not known beforehand.
     """
 
     def __init__(self, clock: str, count: int, size: int, wanted: Iterable[int] = ()) -> None:
@@ -27,11 +28,9 @@ class History:
         self._clock = clock
         self._snapshot_steps = {*spread.round().astype(int).tolist(), *wanted}
         self._curve_steps = self._snapshot_steps | set(np.linspace(0, count - 1, CURVE_POINTS).round().tolist())
-        self.forget()
-
-    def forget(self) -> None:
-        """All that has been recorded."""
         self._rows: dict[str, dict[str, list[Any]]] = {"history": {}, "snapshots": {}}
+        self._space: Space | None = None
+        self.total = count if clock == "time" else None
 
     def record(
         self,
@@ -45,32 +44,36 @@ class History:
             self._append("history", when, numbers())
         if step is None or step in self._snapshot_steps:
             named = fields()
+            self._move_to(named["state"].space)
             values = {name: field.values for name, field in named.items()}
             self._append("snapshots", when, values | {"determinacy": named["parameter"].determinacy})
 
-    def carry(self, old: Problem, new: Problem) -> None:
-        """Move the snapshots so far to the mesh of another problem."""
-        if not self._rows["snapshots"]:
-            return
-        by_triangle, by_node = (
-            source.evaluation_matrix(target.nodes[: target.size // target.copies], OVERHANG)
-            for source, target in ((old.parameter_space, new.parameter_space), (old.space, new.space))
-        )
-        for name, rows in self._rows["snapshots"].items():
-            if name != self._clock:
-                rows[:] = [(by_node if name == "state" else by_triangle) @ row for row in rows]
-
-    def checkpoint(self) -> dict[str, dict[str, Array]]:
-        """The history and the snapshots, as a Result holds them."""
+    def checkpoint(self, space: Space) -> dict[str, dict[str, Array]]:
+        """The history and the snapshots, as a Result holds them, for states in this space."""
+        self._move_to(space)
         return {part: {name: np.array(rows) for name, rows in named.items()} for part, named in self._rows.items()}
 
-    def restore(self, checkpoint: dict[str, dict[str, Array]]) -> None:
+    def restore(self, checkpoint: dict[str, dict[str, Array]], space: Space) -> None:
         """Continue from a checkpoint."""
         self._rows = {part: {name: list(rows) for name, rows in named.items()} for part, named in checkpoint.items()}
+        self._space = space
+
+    def _move_to(self, new: Space) -> None:
+        """A mesh may adapt, and the snapshots so far go along."""
+        old, self._space = self._space or new, new
+        if old.mesh is new.mesh:
+            return
+        by_node = old.evaluation_matrix(np.clip(new.nodes[: new.size // new.copies], *old.mesh.box), OVERHANG)
+        cells = old.mesh.locate(np.clip(new.mesh.centres, *old.mesh.box), OVERHANG)[0]
+        for name, rows in self._rows["snapshots"].items():
+            if name != self._clock:
+                rows[:] = [by_node @ row if name == "state" else row[cells] for row in rows]
 
     def _append(self, part: str, when: float, row: dict[str, Any]) -> None:
         rows = self._rows[part]
         count = len(rows.get(self._clock, []))
+        if count and rows[self._clock][-1] > when:  # a resumed run may go through its first frames again
+            return
         count -= count > 0 and rows[self._clock][-1] == when  # a later word on the same moment replaces the earlier
         for name, value in {self._clock: when, **row}.items():
             rows.setdefault(name, [np.nan] * count)[count:] = [value]  # an earlier release may not have kept this curve

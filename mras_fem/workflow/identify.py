@@ -1,23 +1,29 @@
 """From a recording to a coefficient map in one call."""
 
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..fitting.batch import BatchFit
+from ..forecasting.places import Places
 from ..instruments.instrument import SWITCHES, Instrument
+from ..inverse.adaptation import edge_length
+from ..inverse.data import FEW_SENSORS
+from ..inverse.experiment import Experiment
+from ..inverse.law import LeastSquaresLaw
+from ..inverse.outlook import Outlook
 from ..io.files import PathName
 from ..io.reading import read_recording
 from ..io.recording import Recording
 from ..io.results.migrations import resumed_law
+from ..io.results.restating import stated
 from ..io.results.result import Result
 from ..io.statement import Statement
 from ..laws import as_law
-from ..least_squares.law import LeastSquaresLaw
-from ..least_squares.unknowns import Unknowns
 from ..mesh.mesh import Mesh
 from ..mras.law import Law
 from ..mras.robust.law import RobustLaw
@@ -28,17 +34,17 @@ from ..problems.unknowns import Map
 from ..problems.walls import Condition
 from ..solvers.threads import one_pool
 from ..validation import one_of, whole
-from .adaptive import AdaptiveJob, can_adapt
-from .domain import abrupt_ends, edge_length, mesh_for_pictures, mesh_for_sensors
+from .batch import fit_in_a_batch
+from .domain import abrupt_ends, boundary_sd, mesh_for_pictures, mesh_for_sensors
+from .following import unless_diverged
 from .forecasts import Forecasts
-from .job import carry_out
-from .lines import LineJob, coarse_line
-from .methods import BatchJob, OnlineJob
-from .online import estimator_for
+from .online import fit_online
 from .output import Output
 from .record import units_of
+from .task import Task
 
 METHODS = ("auto", "online", "batch")
+COARSE = 10  # intervals, on which a batch fit of numbers on a line begins
 HELD = 10_000_000  # frames times nodes, of some 200 to 500 bytes each in a batch fit. A longer recording is left online
 SHORT = 30  # frames: with no more, the robust law gives way to a batch fit
 FAIRLY_SHORT = 100  # and with no more than these, if that is cheap:
@@ -65,6 +71,7 @@ def identify(
     boundary_values: Any = None,
     instrument: Instrument | str | None = None,
     suspects: bool = True,
+    alternatives: Collection[str] | None = None,
     unknown: Any = "triangles",
     method: str = "auto",
     substeps: int | None = None,
@@ -105,6 +112,7 @@ def identify(
         may also be "fit", for one unknown number.
     instrument : an Instrument, or "file.py:name". fit and set may name its parts, such as response, fading or lag.
     suspects : whether a batch fit seeks the cause of a residual that is not noise, by fitting the likely ones
+    alternatives : the kinds of fault that make sense, such as ["lag", "drift"]. No other is tried or listed.
     unknown, substeps, preconditioner : see Estimator and BatchFit
     method : "online" is one pass of the law and "batch" a BatchFit. "auto" is the second, but for the published law,
         for the robust law on a long recording, and for a recording too long to hold in memory.
@@ -146,42 +154,33 @@ def identify(
         forecasts = Forecasts(recording, forecast, hold_out, is_exact)
         recording = forecasts.fitted
         old_mesh = None if earlier.get("adaptive") else output.mesh
-        mesh = _mesh(recording, domain, h, statement, old_mesh).changed(shape)
-        experiment = statement.experiment(recording, mesh)
-        unknowns = Unknowns(experiment)
-        units = units_of(unknowns.experiment, built_in, recording, length_unit, time_unit)
+        experiment = statement.experiment(recording, _mesh(recording, domain, h, statement, old_mesh).changed(shape))
         checksum, warnings = recording.survey(of_noise=is_exact)
 
-        options: dict[str, Any] = {"substeps": substeps, "preconditioner": preconditioner}
         # A run that was begun on one mesh is finished on it.
-        may_adapt = h is None and not isinstance(domain, Mesh) and earlier.get("adaptive", not earlier)
-        line = coarse_line(recording, unknowns) if may_adapt else None
-        is_batch = method == "batch" or (method == "auto" and _suits_a_batch_fit(recording, unknowns, law, line))
-        adapts = is_batch and may_adapt and (line is not None or can_adapt(recording, unknowns))
-        job: OnlineJob | BatchJob
-        if adapts and line:
-            job = LineJob(unknowns, law, recording, output.mesh or line, **options)
-        elif adapts:
-            job = AdaptiveJob(experiment, law, recording, domain, output.mesh, **options)
-        elif is_batch:
-            job = BatchJob(BatchFit.of(experiment, recording.fields(experiment.problem), law, **options), recording)
-        else:
-            job = OnlineJob(estimator_for(recording, experiment, law, **options), recording)
-        job.warnings = warnings + _boundary_warning(recording, job.problem)
-        job.derived, job.statement, job.forecasts = statement.derived, statement, forecasts
-        if isinstance(job, BatchJob):
-            job.suspects = suspects
+        may_adapt = (
+            h is None and not (isinstance(domain, Mesh) or recording.mesh) and earlier.get("adaptive", not earlier)
+        )
+        line = _on_a_coarse_line(experiment) if may_adapt else None
+        is_batch = method == "batch" or method == "auto" and _suits_a_batch_fit(recording, line or experiment, law)
+        if recording.grid and (is_batch or isinstance(law, LeastSquaresLaw)):
+            is_placed = domain is not None or recording.mesh
+            experiment = replace(
+                experiment, sensors=recording.grid, boundary_sd=0.0 if is_placed else boundary_sd(recording.grid)
+            )
+        adapts = bool(is_batch and may_adapt and (line or _can_adapt(experiment)))
+        if adapts and output.mesh:
+            experiment = experiment.on(output.mesh)
+        elif adapts and line:
+            experiment = line
 
         settings = {
             "data": recording.origin,
             "data_checksum": checksum,
             "model": model if isinstance(model, str) else repr(model),
-            "unknowns": {
-                name: {"kind": type(one).__name__} | vars(one)
-                for name, one in zip(unknowns.names, unknowns.declared, strict=True)
-            },
-            "offsets": bool(experiment.sensors and experiment.sensors.offsets),
-            "instrument": _described(unknowns.observation.instrument),
+            "unknowns": {name: {"kind": type(one).__name__} | vars(one) for name, one in experiment.unknowns.items()},
+            "offsets": bool(recording.sensors and experiment.places.offsets),
+            "instrument": _described(experiment.observation.instrument),
             "domain": domain,
             "shape": shape,
             "initial_state": initial_state,
@@ -197,10 +196,69 @@ def identify(
             "substeps": substeps,
             "preconditioner": preconditioner,
             "y_down": recording.y_down,
-            "units": units,
+            "units": units_of(experiment, built_in, recording, length_unit, time_unit),
             "adaptive": adapts,
         }
-        return carry_out(job, settings, output, progress, live)
+        options = {"substeps": substeps, "preconditioner": preconditioner}
+        warnings += _boundary_warning(recording, experiment.problem)
+        task = Task(recording, statement, experiment, law, options, settings, warnings, suspects, alternatives)
+        checkpoint = output.earlier_run(task.settings_on(experiment.problem.mesh))
+        if output.finished:
+            result = output.finished
+        elif is_batch:
+            result = fit_in_a_batch(task, adapts and not line, checkpoint, output, progress=progress, live=live)
+        else:
+            result = fit_online(task, checkpoint, output, progress=progress, live=live)
+        is_new = not output.finished
+        try:
+            _add_places(result, task, is_new)
+            is_new |= forecasts.add_to(result)
+        finally:  # a forecast that fails must not lose the fit
+            if is_new:
+                output.save_result(result)
+        return unless_diverged(result)
+
+
+def _add_places(result: Result, task: Task, is_new: bool) -> None:
+    """What a forecast needs to know of the experiment."""
+    recording, experiment = task.recording, task.experiment
+    if result.mesh is not experiment.problem.mesh:
+        experiment = experiment.on(result.mesh)
+    picture = deque(recording, maxlen=1)[0][1] if recording.grid else None
+    experiment = replace(experiment, sensors=experiment.sensors if recording.grid or recording.sensors else None)
+    result.known_places = Places(experiment, recording.grid, picture, not (recording.grid or recording.sensors))
+    if is_new and result.outlook:
+        in_initial_state = any(term.uses & experiment.unknowns.keys() for term in experiment.initial_terms)
+        outlook = Outlook.from_arrays(result.outlook)
+        result.stated = stated(task.statement, recording, result.known_places, outlook, in_initial_state)
+
+
+def _on_a_coarse_line(experiment: Experiment) -> Experiment | None:
+    """What diffuses is smooth, so a few sensors and numbers seldom need more. The fit refines it if they do."""
+    mesh, observation = experiment.problem.mesh, experiment.observation
+    is_even_line = mesh.dimension == 1 and mesh.areas.std() < 1e-6 * mesh.areas.mean()
+    if not is_even_line or len(observation.names) > FEW_SENSORS or experiment.initial_state is not None:
+        return None
+    if not experiment.problem.is_linear or any(len(groups.labels) > 1 for groups in experiment.admissible.groups):
+        return None
+    return _moved(experiment, Mesh.interval(mesh.box.min(), mesh.box.max(), mesh.side / COARSE, shape=mesh.shape))
+
+
+def _can_adapt(experiment: Experiment) -> bool:
+    """Whether there is a field to fit to pictures."""
+    mesh = experiment.problem.mesh
+    if experiment.observation.sensors or not any(groups.per_triangle for groups in experiment.admissible.groups):
+        return False
+    return _moved(experiment, Mesh.rectangle(mesh.box[0], mesh.box[1], mesh.side)) is not None
+
+
+def _moved(experiment: Experiment, mesh: Mesh) -> Experiment | None:
+    """None if something was given by cell or by node of its own mesh."""
+    with suppress(InputError):
+        other = experiment.on(mesh)
+        _ = other.admissible, other.known_state
+        return other
+    return None
 
 
 def _mesh(recording: Recording, domain: Any, h: float | None, statement: Statement, earlier: Mesh | None) -> Mesh:
@@ -211,9 +269,11 @@ def _mesh(recording: Recording, domain: Any, h: float | None, statement: Stateme
             raise InputError("the recording has a mesh of its own, so h has no effect; leave it out")
         return own
     if recording.sensors:
-        return earlier or mesh_for_sensors(
-            recording.sensors, domain, h, abrupt_ends(statement.boundary, statement.initial_state)
+        abrupt, is_radius = (
+            abrupt_ends(statement.boundary, statement.initial_state),
+            statement.shape not in (None, "slab"),
         )
+        return earlier or mesh_for_sensors(recording.sensors, domain, h, abrupt, is_radius)
     assert recording.grid
     h = edge_length(recording.grid, statement.order) if h is None else h
     return earlier or mesh_for_pictures(recording.grid, h, statement.boundary, domain)
@@ -245,14 +305,14 @@ def _law(given: Law | str, free_run: bool) -> Law:
     return replace(law, free_run=True)
 
 
-def _suits_a_batch_fit(recording: Recording, unknowns: Unknowns, law: Law, line: Mesh | None) -> bool:
+def _suits_a_batch_fit(recording: Recording, experiment: Experiment, law: Law) -> bool:
     """One small step a frame cannot learn from a few frames, so the robust law leaves those to least squares."""
-    size = len(recording) * unknowns.observation.problem.space.size
+    size = len(recording) * experiment.problem.space.size
     if isinstance(law, RobustLaw) and law.forgetting_time is None and not recording.sensors:
         return len(recording) <= (FAIRLY_SHORT if size <= SMALL else SHORT)
-    if getattr(law, "forgetting_time", None):
+    if not isinstance(law, LeastSquaresLaw) or law.forgetting_time:
         return False
-    instrument = unknowns.observation.instrument
-    needs_all_frames = bool(unknowns.experiment.imposed) or instrument.pattern or instrument.common
-    needs_all_frames |= getattr(unknowns.experiment.sensors, "delays", None) is not None
-    return isinstance(law, LeastSquaresLaw) and (size <= HELD or line is not None or needs_all_frames)
+    instrument = experiment.observation.instrument
+    needs_all_frames = bool(experiment.imposed & experiment.unknowns.keys()) or instrument.pattern or instrument.common
+    needs_all_frames |= getattr(experiment.sensors, "delays", None) is not None or bool(recording.references)
+    return needs_all_frames or size <= HELD * (2 if experiment.problem.mesh.dimension == 1 else 1)

@@ -10,10 +10,11 @@ import numpy as np
 from ..errors import InputError
 from ..io.claims import NumberedFolder, insist_on
 from ..io.files import CHECKPOINT, FIGURE, FORECAST, FORECAST_FIGURE, RESULT, PathName, writable_folder
-from ..io.results.archive import mesh_from_arrays, mesh_to_arrays, read_archive, write_archive
+from ..io.results.archive import read_archive, write_archive
 from ..io.results.plain import plain, to_json
 from ..io.results.result import Result
 from ..mesh.mesh import Mesh
+from ..mesh.storage import mesh_from_arrays, mesh_to_arrays
 
 DIGESTS = {  # what a user has changed, if one of these settings differs
     "fingerprint": "another model, source, boundary, first guess or scale",

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..instruments.experiment import Experiment
+from ..instruments.parts import offset_names
+from ..inverse.experiment import Experiment
 from ..io.recording import Recording
 from ..io.units import choose_unit
-from ..least_squares.unknowns import Unknowns
 
 RATE, SPEED = "1/{time}", "{length}/{time}"
 TERM_UNITS = {"loss": RATE, "growth": RATE, "velocity_x": SPEED, "velocity_y": SPEED, "transfer": SPEED}
@@ -31,26 +31,28 @@ def units_of(
 
 
 @np.errstate(all="ignore")
-def fingerprint(unknowns: Unknowns, recording: Recording) -> Array:
+def fingerprint(experiment: Experiment, recording: Recording) -> Array:
     """Numbers that change with what the other settings can only name: functions, and the geometry."""
-    observation, problem = unknowns.observation, unknowns.observation.problem
+    observation, problem = experiment.observation, experiment.observation.problem
     model, mesh, states = problem.model, problem.mesh, np.array([0.6, 2.3])
-    arguments = {
-        name: np.array([0.37, 1.9]) + n for n, name in enumerate(model.unknowns | unknowns.experiment.unknowns)
-    }
+    arguments = {name: np.array([0.37, 1.9]) + n for n, name in enumerate(model.unknowns | experiment.unknowns)}
     arguments |= {"u": states} | {name: states + n for n, name in enumerate(model.species)}
     arguments |= dict(zip("xy", mesh.centres[[0, -1]].T, strict=False)) | {"t": recording.times.mean()}
     k, *others = (term(arguments) + np.zeros(2) for term in [*model.terms, *(wall.outflow for wall in problem.walls)])
     numbers = [k, *(others or [np.zeros(2)]), mesh.areas.sum(), problem.free.sum()]
     numbers += [np.ptp(recording.grid.x), np.ptp(recording.grid.y)] if recording.grid else []
-    numbers += [np.linalg.norm(values) for values in unknowns.guesses if values is not None]
+    guesses = zip(experiment.admissible.names, experiment.admissible.guesses, strict=True)
+    offsets = offset_names(observation).values()
+    numbers += [np.linalg.norm(values) for name, values in guesses if values is not None and name not in offsets]
     for t in recording.times[[0, len(recording) // 2, -1]]:
         problem.impose_boundary_values(t, boundary := np.zeros(problem.space.size))
         numbers += [np.linalg.norm(problem.source_vectors(t)[-1]), np.linalg.norm(boundary)]
-    numbers += [observation.of(np.exp(problem.space.nodes / mesh.side % 1).sum(axis=1))] if recording.sensors else []
-    for one in problem.source, problem.dirichlet, unknowns.experiment.first:
-        numbers += [term(arguments) + np.zeros(2) for term in one.terms.values() if term.uses & set(unknowns.names)]
+    if recording.sensors:
+        state = np.exp(problem.space.nodes / mesh.side % 1).sum(axis=1).reshape(problem.space.copies, -1)
+        numbers.append((state @ observation.matrix.T).ravel())
+    for term in *problem.source.terms.values(), *problem.dirichlet.terms.values(), *experiment.initial_terms:
+        numbers += [term(arguments) + np.zeros(2)] if term.uses & experiment.unknowns.keys() else []
     if observation.instrument.response is not None:
         numbers += [term(observation.guesses | arguments) + np.zeros(2) for term in observation.channels.values()]
-    given = unknowns.initial_state[~np.isnan(unknowns.initial_state)]
+    given = experiment.known_state[~np.isnan(experiment.known_state)]
     return np.hstack(numbers + ([np.linalg.norm(given)] if given.size else []))

@@ -56,7 +56,7 @@ def test_identify_from_images_with_ones_own_model(capsys):
     summary = command(capsys, *words.split(), "--model", "mine.py:slow", "--json")
     assert summary["parameter"] == pytest.approx(1.5 * 2**2 * 2, rel=0.02)
     text = command(capsys, *words.split(), "--length-unit", "µm", "--time-unit", "s", "--boundary", "top=zero-flux")
-    assert "µm²/s" in text and "Gauss-Newton" in text and "explains" in text
+    assert "µm²/s" in text and "frames at once" in text and "explains" in text
 
 
 def test_plot(capsys):

@@ -21,7 +21,7 @@ def test_a_result_opens_with_plain_numpy_and_comes_back_whole(result):
     result.save("result.npz")
     with np.load("result.npz", allow_pickle=False) as archive:
         stored = dict(archive)
-    assert stored["format_version"] == 4 and json.loads(str(stored["settings"]))["h"] == 0.5
+    assert stored["format_version"] == 5 and json.loads(str(stored["settings"]))["h"] == 0.5
     assert stored["parameter"].shape == stored["triangles"].shape[:1] and stored["points"].shape[1] == 2
     loaded = mf.Result.load("result.npz")
     assert (loaded.settings, loaded.summary) == (result.settings, result.summary)

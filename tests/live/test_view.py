@@ -68,7 +68,8 @@ def test_an_estimator_shows_its_frame_model_estimate_and_misfit_and_is_not_chang
     plain, watched = (mf.Estimator(problem, 0.7, law, live=live).run(frames) for live in (False, True))
     np.testing.assert_array_equal(watched.parameter.values, plain.parameter.values)
     np.testing.assert_array_equal(watched.state.values, plain.state.values)
-    problem.impose_boundary_values(*frames[-1])
+    if law != "least-squares":  # which leaves the frames as they are
+        problem.impose_boundary_values(*frames[-1])
     frame, model, estimate, misfit = scenes[-1].panels
     assert len(scenes) == 26 and scenes[-1].title == "t = 0.24"
     for image, field in (frame, problem.field(frames[-1][1])), (model, plain.state), (estimate, plain.parameter):

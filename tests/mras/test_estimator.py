@@ -57,7 +57,8 @@ def test_frames_and_results_are_copied(case, law):
     for t, buffer[:] in frames:  # a camera that reuses its buffer
         estimator.update(t, buffer)
         estimator.parameter.values[:] = estimator.state.values[:] = 0
-    np.testing.assert_array_equal(estimator.state.values, mf.Estimator(problem, 0.7, law).run(frames).state.values)
+    untouched = mf.Estimator(problem, 0.7, law).run(frames)
+    np.testing.assert_array_equal(estimator.run([]).state.values, untouched.state.values)
 
 
 @pytest.mark.parametrize("law", ["published", "robust", "least-squares"])

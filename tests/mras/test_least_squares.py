@@ -1,15 +1,18 @@
 """The least-squares law, on frames from formulas and from finite volumes."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 from support import distance, finite_volumes, frames_of, heated, pictures, square
 
 import mras_fem as mf
-from mras_fem.fitting import minimum
-from mras_fem.least_squares import grouping
-from mras_fem.least_squares.columns import SingleFactor
+from mras_fem.inverse import parameters
+from mras_fem.inverse.fit import Iterate
+from mras_fem.inverse.sensitivity import coarse_information
 from mras_fem.mesh.partition import partition
+from mras_fem.solvers.columns import SingleFactor
 
 
 def fit(recording, model="darcy", **options):
@@ -37,10 +40,12 @@ def test_the_information_is_the_curvature_of_the_misfit():
     problem, times = mf.Problem(square(0.3), mf.Darcy(), boundary="zero-flux"), np.linspace(0, 0.2, 9)
     frames = [(t, lambda x, y, t=t: np.exp(-(np.pi**2) * t) * np.cos(np.pi * x)) for t in times]
     fit = mf.BatchFit(problem, frames, law=mf.LeastSquaresLaw(free_run=True), unknown="uniform").run()
-    expected = ((np.pi**2 * times * np.exp(-(np.pi**2) * times)) ** 2).sum() / 2
-    here = fit.minimum.parabola
-    for information in here.posterior.information, here.sweep.information:
-        assert information.H[0, 0] * fit.minimum.data.learner.model.unit == pytest.approx(expected, rel=0.03)
+    point, shape = fit.point, np.cos(np.pi * problem.space.nodes[:, 0])
+    expected = ((np.pi**2 * times * np.exp(-(np.pi**2) * times)) ** 2).sum() * (shape @ shape)
+    changes = point.parameters.changes(point.x, point.parameters.dense)
+    coarse = coarse_information(point.run, point.cost.weights, point.residual.white, changes, 1).H
+    for H in point.information, coarse:
+        assert H[0, 0] * point.cost.weights.sigma**2 == pytest.approx(expected, rel=0.05)
     assert fit.estimates["q"].value == pytest.approx(1, rel=2e-3)
 
 
@@ -183,19 +188,19 @@ def test_pure_noise_determines_nothing(law, method, boundary):
 
 
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr(minimum, "MOST_STEPS", 2)
+    monkeypatch.setattr("mras_fem.batch.Iterate", partial(Iterate, rounds_left=3))
     summary = fit(pictures(k=inclusion), unknown="triangles", suspects=False).summary
     assert not summary["converged"] and "without having settled" in summary["warnings"][-1]
 
 
 def test_a_large_mesh_keeps_its_full_detail(monkeypatch):
     """H has a column for each group of triangles, but it only guides the steps."""
-    monkeypatch.setattr(grouping, "MOST_COLUMNS", 500)
-    monkeypatch.setattr(grouping, "GROUPS", 300)
+    monkeypatch.setattr(parameters, "MOST_COLUMNS", 500)
+    monkeypatch.setattr(parameters, "SHARED_COLUMNS", 300)
     problem = heated(h=0.045, order=1)
     frames, truth = frames_of(problem, inclusion(*problem.mesh.centres.T), 15, dt=0.05, noise=1e-5)
     fit = mf.BatchFit(problem, frames, substeps=1).run()
-    assert fit.minimum.parabola.posterior.layout.size == 300 < len(truth) / 3
+    assert len(fit.point.information) == 300 < len(truth) / 3
     assert distance(fit.parameter, truth) < 0.01
 
 

@@ -5,7 +5,7 @@ import pytest
 from support import square
 
 import mras_fem as mf
-from mras_fem.least_squares.poles import find_pole
+from mras_fem.inverse.poles import find_pole
 from mras_fem.problems.dynamics import Dynamics
 
 

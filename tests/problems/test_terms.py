@@ -2,11 +2,9 @@
 
 import numpy as np
 import pytest
-from support import square
+from support import replayed, square
 
 import mras_fem as mf
-from mras_fem.instruments.observation import Observation
-from mras_fem.least_squares.quality import judge, replay
 from mras_fem.problems.choices import choose_terms, read_choices
 
 EVERYTHING = mf.Model(
@@ -25,10 +23,7 @@ def chosen(model, *names, **more):
 def test_a_replay_follows_a_damping_that_grows():
     problem = mf.Problem(square(0.4), mf.Model(1, lambda q, u: q * u**3), 3000.0, boundary="zero-flux")
     frames = [(t, u.values) for t, u in mf.simulate(problem, 3, 0, 0.003 * np.arange(60))]
-    assert (
-        judge(Observation(problem), replay(problem, np.full(len(problem.mesh.areas), 3.0), frames, 1)).explained
-        > 0.9999
-    )
+    assert replayed(problem, np.full(len(problem.mesh.areas), 3.0), frames).misfit < 1e-3
 
 
 @pytest.mark.parametrize(

@@ -30,11 +30,11 @@ def fit(capsys, data, *flags):
 
 
 @pytest.mark.parametrize("flags", [["--uniform"], []], ids=["number", "map"])
-def test_misplaced_walls_are_named_and_a_domain_mends_them(capsys, flags):
+def test_walls_beyond_the_outer_pixels_are_found_or_given(capsys, flags):
     data, flags = in_a_closed_box(0.2 * np.arange(16)), [*flags, "--boundary", "zero-flux"]
     summary = fit(capsys, data, *flags)
-    words = next(text for text in summary["warnings"] if "closed walls" in text).split()
-    assert summary["missing_term"] == "wall" and float(words[6]) == pytest.approx(0.2, abs=0.05) and words[8] == "out"
+    assert summary["parameter_median"] == pytest.approx(0.5, rel=0.01) and not summary["warnings"]
+    assert mf.Result.load("out").mesh.box[0] == pytest.approx([-0.2, -0.2], abs=0.05)
     summary = fit(capsys, data, *flags, "--domain", "-0.2:11.8,-0.2:9.4")
     assert summary["parameter_median"] == pytest.approx(0.5, rel=0.01)
     assert not summary["warnings"] and not summary["remarks"]
@@ -81,8 +81,8 @@ def test_the_curve_is_exact_for_a_parabola_and_straight_beside_a_gap():
 def test_a_loss_does_not_hide_misplaced_walls(capsys):
     data = in_a_closed_box(0.5 * np.arange(16))
     data["frames"] = (data["frames"] + 3) * np.exp(-0.3 * data["times"])[:, None, None]
-    summary = fit(capsys, data, "--uniform", "--fit", "loss", "--boundary", "zero-flux")
-    assert "closed walls" in summary["warnings"][0]
+    summary = fit(capsys, data, "--uniform", "--fit", "loss", "--boundary", "zero-flux", "--domain", "0:11.6,0:9.2")
+    assert summary["missing_term"] == "wall" and "further out" in summary["warnings"][0]
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ from support import distance
 
 import mras_fem as mf
 from mras_fem.cli.printing import describe
-from mras_fem.io.results.archive import mesh_from_arrays, read_archive
+from mras_fem.io.results.archive import read_archive
+from mras_fem.mesh.storage import mesh_from_arrays
 
 pytestmark = pytest.mark.usefixtures("unrendered_results")
 
@@ -87,8 +88,8 @@ def test_later_formats_open_whole_and_resume(version, name):
     Path("run").mkdir()
     shutil.copy(folder / f"{name}-checkpoint.npz", "run/checkpoint.npz")
     resumed = SECOND_RUNS[name](out="run", resume=True).parameter
-    if name == "pictures-batch":  # it ends at today's minimum, whose penalty is not that of the stored result
-        assert (abs(resumed.values - expected.parameter.values) < expected.estimates["q"].sd.values).all()
+    if name.startswith("pictures"):  # today's cost is on the pixels, and on four cells that is not the stored one
+        assert distance(resumed, 1.5) < distance(expected.parameter, 1.5)
         expected = SECOND_RUNS[name]()
     assert distance(resumed, expected.parameter.values) < 0.01
 

@@ -91,7 +91,7 @@ def test_a_square_pulse_of_unknown_power_takes_few_time_steps():
     frames = zip(TIMES, readings, strict=True)
     found = mf.BatchFit(problem, frames, unknown="uniform", sensors=PLACES, initial_state=0).run()
     assert [value for value, _ in found.estimates.values()] == pytest.approx([0.2, 40], rel=0.003)
-    assert len(found.minimum.position.knots) < len(TIMES) + 10
+    assert len(found.cost.model.knots) < len(TIMES) + 10
 
 
 def test_a_function_in_a_file_asks_for_its_unknown(capsys):

@@ -9,10 +9,10 @@ import numpy as np
 from ...assembly.field import Field
 from ...assembly.space import Space
 from ...errors import InputError
-from ...mesh.mesh import Mesh
+from ...mesh.storage import mesh_from_arrays
 from ..files import PathName, atomically, existing, reading
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def write_archive(path: PathName, content: Mapping[str, Any]) -> None:
@@ -39,23 +39,6 @@ def read_archive(name: PathName, kind: str, required: Sequence[str]) -> dict[str
     if missing := set(required) - set(content):
         raise InputError(f"{path} is not {kind}: it has no {min(missing)}")
     return content
-
-
-def mesh_to_arrays(mesh: Mesh) -> dict[str, Any]:
-    """A mesh as `write_archive` takes it. Boundaries are numbered, since a name may hold a slash."""
-    parts = {
-        str(n): {"name": name, "edges": mesh.edges[edges]} for n, (name, edges) in enumerate(mesh.boundaries.items())
-    }
-    regions = None if mesh.regions is None else np.array(mesh.regions.tolist())
-    labels = {"regions": regions, "boundaries": parts, "shape": mesh.shape, "near": mesh.near}
-    return {"points": mesh.points, "triangles": mesh.triangles} | labels
-
-
-def mesh_from_arrays(content: Mapping[str, Any]) -> Mesh:
-    """The inverse of `mesh_to_arrays`."""
-    boundaries = {part["name"]: part["edges"] for part in content.get("boundaries", {}).values()}
-    mesh = Mesh(content["points"], content["triangles"], boundaries, content.get("regions"))
-    return mesh.changed(content.get("shape"), content.get("near"))
 
 
 def read_result(path: PathName) -> tuple[dict[str, Any], dict[str, Field]]:

@@ -16,7 +16,7 @@ SHOWN = 0.0005  # a smaller move would be printed as 0.0%
 FURTHER = {
     "zero": "all readings are too high by 1% of their range",
     "delay": "all come late by the shortest time between two",
-    "film": "a film or an unstirred layer on the walls resists like 1% of the domain",
+    "film": "a film or an unstirred layer at the boundary resists like 1% of the domain",
 }
 MOST_SUSPECTS = 5  # the summary itself has all
 
@@ -57,25 +57,20 @@ def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, est
         if "sensors" in summary
         else "frames"
     )
-    yield (
-        "data",
-        f"{summary['frames']} {kind} from t = {start:g} to {end:g}{time}, over {sides}{length}",
-    )
-    yield from (("read as", note) for note in summary.get("reading", ()))
-    adapted = ", adapted to the map" if summary.get("adapted", False) else ""
-    body = "" if space.mesh.shape == "slab" else f", of a {space.mesh.shape}"
-    yield "method", summary["description"]
-    yield "mesh", f"{summary['triangles']} {space.mesh.pieces}, order {space.order}{adapted}{body}"
     yield from _estimates(summary, units, estimates)
     if not isinstance(estimates["q"].value, float):
         yield "determined", f"{summary['determined']:.0%} of the domain"
-    for name, moves in {
-        next(iter(estimates)): summary.get("rests_on", {}),
-        **summary.get("others_rest_on", {}),
-    }.items():
-        yield from _rests_on(name, estimates[name], moves)
+    sensitivities = {next(iter(estimates)): summary.get("rests_on", {}), **summary.get("others_rest_on", {})}
+    for name, moves in sensitivities.items():
+        yield from _sensitivity(name, estimates[name], moves)
     if not summary.get("advice"):  # a fault that has been found comes first
         yield from _not_ruled_out(summary.get("not_ruled_out", []))
+    yield "data", f"{summary['frames']} {kind} from t = {start:g} to {end:g}{time}, over {sides}{length}"
+    yield from (("read as", note) for note in summary.get("reading", ()))
+    adapted = ", adapted to the field" if summary.get("adapted", False) else ""
+    body = "" if space.mesh.shape == "slab" else f", of a {space.mesh.shape}"
+    yield "method", summary["description"]
+    yield "mesh", f"{summary['triangles']} {space.mesh.pieces}, order {space.order}{adapted}{body}"
     yield from _fit(summary)
     yield from _forecasts(summary, time)
     yield from _suspects(summary.get("suspects", []))
@@ -85,10 +80,10 @@ def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, est
         yield "advice", f"run again with {shlex.join(summary['advice'])} added"
 
 
-def _rests_on(name: str, estimate: Estimate, moves: dict[str, float | None]) -> Lines:
+def _sensitivity(name: str, estimate: Estimate, moves: dict[str, float | None]) -> Lines:
     """Nothing for a number that may well be 0, of which a share would say nothing."""
     value, sd = estimate
-    if not moves or None in moves.values() or not abs(value) > sd:
+    if not moves or None in moves.values() or not abs(value) > 2 * sd:
         return
     shares = {cause: (move or 0.0) / abs(value) for cause, move in moves.items()}
     shares = {cause: share for cause, share in shares.items() if cause in ("length", "clock") or abs(share) >= SHOWN}
@@ -96,15 +91,20 @@ def _rests_on(name: str, estimate: Estimate, moves: dict[str, float | None]) -> 
         return
     length, clock = shares.pop("length"), shares.pop("clock")
     yield (
-        "rests on",
-        f"{name} moves by {length:+.1%} if all lengths are 1% longer, and by {clock:+.1%} if all times are",
+        "sensitivity",
+        f"{name} moves by {_move(length)} if all lengths are 1% longer, and by {_move(clock)} if all times are",
     )
     for cause, words in FURTHER.items():
         if cause in shares:
-            yield "", f"and by {shares.pop(cause):+.1%} if {words}"
+            yield "", f"and by {_move(shares.pop(cause))} if {words}"
     if shares:
         place = max(shares, key=lambda place: abs(shares[place]))
-        yield "", f"and by {shares[place]:+.1%} if {place}, which matters most, is larger by 1% of the domain"
+        yield "", f"and by {_move(shares[place])} if {place}, which matters most, is larger by 1% of the domain"
+
+
+def _move(share: float) -> str:
+    """A first-order estimate says nothing of a move that large."""
+    return f"{share:+.1%}" if abs(share) < 1 else "all of its value"
 
 
 def _not_ruled_out(faults: list[dict[str, Any]]) -> Lines:
@@ -152,7 +152,7 @@ def _suspects(suspects: list[dict[str, Any]]) -> Lines:
         name, brief = next(iter(suspect["estimates"].items()))
         answer = "undetermined" if brief["value"] is None else with_error(brief["value"], brief["sd"] or np.inf)
         text = f"{suspect['cause']} ({shlex.join(suspect['flags'])}) removes {suspect['removed']:.0%}: {name} {answer}"
-        yield "" if number else "suspects", text
+        yield "" if number else "alternatives", text
 
 
 def _estimates(summary: dict[str, Any], units: dict[str, Any], estimates: Estimates) -> Lines:
@@ -179,10 +179,10 @@ def _estimates(summary: dict[str, Any], units: dict[str, Any], estimates: Estima
             where = " where it is determined" if brief.get("determined", 1) < 1 else ""
             yield title, f"median {text(brief, unit)}, {ends}{where}"
         else:
-            yield title, "a map that is determined nowhere"
+            yield title, "a field that is determined nowhere"
     has_map = any(not isinstance(value, float) for value, _ in estimates.values())
     legend = "± is one standard deviation, if the model is right" + (
-        "; beside a median, that of a typical triangle" if has_map else ""
+        "; beside a median, that of a typical cell" if has_map else ""
     )
     yield "", legend if has_bars else "this law has no error bars; --law least-squares has"
 

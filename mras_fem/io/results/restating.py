@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...forecasting.outlook import Outlook
 from ...forecasting.places import Places
 from ...instruments.grid import PixelGrid
-from ...instruments.mounting import mounted
 from ...instruments.sensors import Amount, Outflow, Sensors
+from ...inverse.outlook import Outlook
 from ...mesh.mesh import Mesh
 from ...problems.dynamics import Dynamics
 from ...problems.equations import Darcy
@@ -25,6 +24,7 @@ from ...problems.walls import Bath, Flux, Open, Robin
 from ..recording import Recording
 from ..statement import Statement
 from ..user_code import load_object, names_code
+from .migrations import current_setup
 
 Given = Mapping[str, Any]
 
@@ -71,14 +71,14 @@ def restated(stored: Mapping[str, Any], mesh: Mesh, outlook: Outlook, given: Giv
         raise _asking(["sensors"])
     recording = _recording(stored, mesh, outlook, sensors, uncertain)
     if lacking and said["setup"]:
-        own = _run_setup(recording, *said["setup"])
+        own = _run_setup(recording, *current_setup(*said["setup"]))
         said |= {name: own[name] for name in lacking if name in own}
         lacking = [name for name in lacking if name not in own]
     if lacking:
         raise _asking(lacking)
-    observation = mounted(Statement(**said).experiment(recording, mesh))[1]
-    places = Places(observation, recording.grid, stored.get("picture"), vertices=not (recording.grid or sensors))
-    if not set(outlook.names) >= observation.problem.unknowns.keys() or not (
+    experiment = Statement(**said).experiment(recording, mesh)
+    places = Places(experiment, recording.grid, stored.get("picture"), vertices=not (recording.grid or sensors))
+    if not set(outlook.names) >= places.observation.problem.unknowns.keys() or not (
         "source" in given or np.allclose(_check(places, outlook), stored["check"], rtol=1e-6, atol=0)
     ):
         raise InputError("the equation is not the one that was fitted; give its functions as they were then")

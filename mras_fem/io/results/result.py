@@ -14,14 +14,16 @@ from ...assembly.field import Field
 from ...assembly.space import Space
 from ...errors import InputError
 from ...forecasting.forecast import Forecast, forecast
-from ...forecasting.outlook import Outlook
 from ...forecasting.places import Places
+from ...inverse.outlook import Outlook
 from ...mesh.mesh import Mesh
+from ...mesh.storage import mesh_to_arrays
 from ...mras.estimates import Estimate, Estimates
 from ...notebook import picture, png, table
 from ..files import RESULT, PathName
-from .archive import mesh_to_arrays, read_result, write_archive
+from .archive import read_result, write_archive
 from .description import aligned, describe
+from .migrations import current_outlook
 from .plain import to_json
 from .restating import restated
 
@@ -40,7 +42,7 @@ class Result:
     estimates : the value and the standard deviation of each unknown, by name. `parameter` is the first.
     evidence : for a recording, the "data" and the "model" at a few values of "time", a row for each; for
         sensors also their "positions" and "names"
-    outlook, stated : what a forecast starts from, and what was said of the experiment
+    outlook, stated : what a forecast starts from, and what was said of the experiment, both as they are stored
     predicted, later : the Forecast that `identify` was asked for, and the frames that were held out at its times
     """
 
@@ -53,7 +55,7 @@ class Result:
     true_parameter: Array | None = None
     estimates: Estimates = field(default_factory=Estimates)
     evidence: dict[str, Array] = field(default_factory=dict)
-    outlook: Outlook | None = None
+    outlook: dict[str, Any] = field(default_factory=dict)
     stated: dict[str, Any] = field(default_factory=dict)
     predicted: Forecast | None = None
     later: Array | None = None
@@ -105,18 +107,21 @@ class Result:
         if self.known_places is None or functions:
             inputs = {"source": source, "boundary_values": boundary_values}
             self.places({name: one for name, one in inputs.items() if one is not None}, **functions)
-        assert self.outlook
-        return forecast(self.outlook, self.places(), times, source, boundary_values)
+        return forecast(self.starting_point(), self.places(), times, source, boundary_values)
+
+    def starting_point(self) -> Outlook:
+        """That of a forecast."""
+        return current_outlook(self.outlook, self.places().observation)
 
     def places(self, spare: dict[str, Any] | None = None, **functions: Any) -> Places:
         """Where the data are, and the experiment that is seen there. A `spare` function serves if one is lacking."""
-        if self.outlook is None:
+        if not self.outlook:
             raise InputError(
                 "this result cannot forecast, since it comes from a benchmark, an earlier release or a run that "
                 "diverged; fit the recording again, or use Estimator.forecast"
             )
         if self.known_places is None or functions:
-            self.known_places = restated(self.stated, self.mesh, self.outlook, functions, spare or {})
+            self.known_places = restated(self.stated, self.mesh, current_outlook(self.outlook), functions, spare or {})
         return self.known_places
 
     def description(self) -> list[tuple[str, str]]:
@@ -146,7 +151,7 @@ class Result:
             "evidence": self.evidence,
             "history": self.history,
             "snapshots": self.snapshots,
-            "outlook": self.outlook and self.outlook.to_arrays(),
+            "outlook": self.outlook,
             "stated": self.stated,
         }
         write_archive(path, {**geometry, **values, **text, **named})
@@ -163,7 +168,7 @@ class Result:
             {name: _from_arrays(parameter.space, one) for name, one in stored.get("estimates", {}).items()}
         )
         truth, evidence = stored.get("true_parameter"), stored.get("evidence", {})
-        outlook = Outlook.from_arrays(stored["outlook"]) if "outlook" in stored else None
+        outlook = stored.get("outlook", {})
         return cls(parameter, state, *text, *history, truth, estimates, evidence, outlook, stored.get("stated", {}))
 
 

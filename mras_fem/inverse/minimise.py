@@ -1,0 +1,97 @@
+"""The inner loop of a fit: lower a fixed cost. A few unknowns go to SciPy, and many take Gauss-Newton steps."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from ..arrays import Array
+from ..errors import ConvergenceError
+from .point import Point
+
+PRECISE = 0.02  # standard deviations: where a step is cheap, the last one is shorter than this
+MOST_EVALUATIONS = 60
+MOST_HALVINGS = 6  # of a step that does not lower the cost
+LONGEST = 1.5  # sizes of a coefficient, in one step
+
+
+class _Converged(Exception):
+    """Ends SciPy's loop by our rule."""
+
+
+def minimise(point: Point, most: int = MOST_EVALUATIONS) -> tuple[Point, int]:
+    """A point of lower cost, or the same if there is none, and the number of steps that led there.
+
+    A field takes one step only, since its prior is learnt anew after each.
+    """
+    if point.is_dense and not point.parameters.regularised:
+        return _by_trust_region(point, most)
+    if point.is_converged():
+        return point, 0
+    new = gauss_newton_step(point)
+    return new, int(new is not point)
+
+
+def gauss_newton_step(point: Point) -> Point:
+    """As far as the quadratic model can be trusted."""
+    step = point.step.copy()
+    for block in point.parameters.regularised:
+        if block.positive:  # the prior is quadratic in the values, and a long step in their logarithms would overshoot
+            where = point.parameters.slices[block.name]
+            step[where] = np.sign(step[where]) * np.log1p(abs(step[where]))
+    step *= min(1, LONGEST / max(point.relative(step), 1e-300))
+    return descend(point, step, Point.moved)
+
+
+def descend(point: Point, step: Array, move: Callable[[Point, Array], Point]) -> Point:
+    """Halve the step until the cost falls."""
+    for halvings in range(MOST_HALVINGS + 1):
+        with suppress(ConvergenceError):
+            if (new := move(point, step / 2**halvings)).value < point.value:
+                return new
+    return point
+
+
+def _by_trust_region(start: Point, most: int) -> tuple[Point, int]:
+    """SciPy's variables are the changes of the free coordinates, in units of their sizes."""
+    low, high = (start.parameters.bounds - start.x) / start.sizes
+    free = low < high
+    last = best = start
+    steps = 0
+
+    def at(change: Array) -> Point:
+        nonlocal last
+        x = start.x.copy()
+        x[free] += start.sizes[free] * change
+        last = last if np.array_equal(x, last.x) else Point.at(start.cost, x)
+        return last
+
+    def residual(change: Array) -> Array:
+        """Those of the data, and then of the priors, which are Gaussian."""
+        try:
+            point = at(change)
+        except ConvergenceError:
+            return np.full(rows.sum() + len(free), np.inf)
+        roots = np.sqrt(point.prior.matrix.diagonal())
+        return np.r_[-point.residual.white.ravel()[rows], point.prior.gradient / np.where(roots > 0, roots, 1)]
+
+    def jacobian(change: Array) -> Array:
+        nonlocal best, steps
+        point = at(change)
+        if point.value < best.value:
+            best, steps = point, steps + 1
+        noise = np.sqrt(point.residual.squares / point.residual.freedom)  # since the weights may be out of date
+        if not np.isfinite(point.columns).all() or point.is_converged(
+            noise * (PRECISE if point.parameters.is_whole else 1)
+        ):
+            raise _Converged
+        return (np.vstack([point.columns[rows], np.diag(np.sqrt(point.prior.matrix.diagonal()))]) * start.sizes)[
+            :, free
+        ]
+
+    rows = start.data.kept.ravel()
+    bounds = np.minimum(low, -1e-9)[free], np.maximum(high, 1e-9)[free]
+    with suppress(_Converged, ConvergenceError), np.errstate(all="ignore"):
+        least_squares(residual, np.zeros(free.sum()), jacobian, bounds, ftol=1e-7, xtol=1e-6, gtol=None, max_nfev=most)
+    return best, steps

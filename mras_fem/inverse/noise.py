@@ -1,0 +1,137 @@
+"""Learn the weights (weights.py) from a residual: the outliers, the levels of the noise, and how the gains vary."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Array
+from ..instruments.levels import EXACT, Levels, learn_levels
+from ..instruments.outliers import unexplained
+from ..instruments.pixels import Pixels
+from ..instruments.series import roughness, typical_square
+from .data import Data
+from .grid import FEW_NODES
+from .parameters import Parameters
+from .point import Point
+from .priors import FieldPrior
+from .weights import Weights
+
+MATERIAL = 0.2  # a smaller spread of the levels' logarithms would narrow no error bar by 5 %
+FEWEST_FRAMES = 10  # in fewer, the model's own error is rough enough to pass for flicker
+ROUND_OFF = 1e-7  # of the readings' range: the least σ
+LASTING = 0.3  # of the squares that are not noise, which count as noise in a field's directions
+CUT = 0.05  # of the squares that moving each interface by one cell would make, which count so too,
+UNSEEN = 7.0  # up to so many times the first
+UNKNOWN_GAIN = 0.3  # the standard deviation of a gain of which nothing is known
+
+
+def first_weights(data: Data) -> Weights:
+    """Before any model has been fitted, every datum is taken to be good to 1 % of the range."""
+    instrument = data.observation.instrument
+    weights = Weights(0.01 * data.span, np.where(data.kept, 1.0, np.inf))
+    if instrument.common:
+        return replace(weights, flicker=10 * data.span)
+    signal = np.nan_to_num(data.z) if instrument.switched_on or data.references else weights.signal
+    return replace(weights, signal=signal, flicker=0.01 * instrument.flicker, pattern=UNKNOWN_GAIN * instrument.pattern)
+
+
+def levels_of(point: Point) -> list[Levels]:
+    """Those of each species that is seen."""
+    data, model = point.data, _model(point)
+    by_place, on_boundary = bool(data.observation.sensors), data.observation.is_on_boundary
+    return [
+        learn_levels(data.times, data.z[:, part], model[:, part], by_place, on_boundary[part]) for part in data.parts
+    ]
+
+
+def learn_noise(point: Point) -> Point:
+    """The same x with the weights, and the outliers, that its residual shows."""
+    data, old, model = point.data, point.cost.weights, _model(point)
+    outliers, sd = np.zeros(data.seen.shape, bool), np.ones(data.seen.shape)
+    for part, levels in zip(data.parts, levels_of(point), strict=True):
+        scatter = np.maximum(levels.sd, np.median(levels.sd, axis=1, keepdims=True))
+        outliers[:, part] = unexplained(np.where(data.seen, data.frames, np.nan)[:, part], model[:, part], scatter)
+        sd[:, part] = levels.sd
+    # A datum on the verge of being an outlier could come and go for ever, so a few changes are not followed.
+    if np.count_nonzero(outliers != data.outliers) > MATERIAL**2 * np.count_nonzero(outliers):
+        point = point.with_model(data=(data := replace(data, outliers=outliers)))
+    logarithms = np.log(sd[data.kept])
+    relative = sd / np.exp(logarithms.mean()) if logarithms.std() > MATERIAL else 1.0
+    weights = Weights(float(np.exp(logarithms.mean())), np.where(data.kept, relative, np.inf), flicker=old.flicker)
+    if not data.observation.instrument.common:
+        weights = _with_gains(point, weights)
+    if np.array_equal(weights.levels, old.levels) and not (weights.flicker or weights.pattern or old.flicker):
+        return point
+    return learn_variance(Point(replace(point.cost, weights=weights), point.prediction))
+
+
+def learn_variance(point: Point) -> Point:
+    """The same x with the σ that its residual shows."""
+    residual, weights = point.residual, point.cost.weights
+    variance = residual.squares / residual.freedom
+    if point.parameters.regularised:
+        variance = for_fields(
+            residual.squares,
+            residual.lasting,
+            residual.freedom,
+            point.parameters,
+            point.x,
+            point.information.diagonal(),
+            point.data.frames.shape[1],
+        )
+        variance **= 0.5 if 0.4 < variance < 2.5 else 1.0  # σ and the field's jumps could chase each other for ever
+    is_fine_detail = point.parameters.regularised and isinstance(point.data.experiment.places, Pixels)
+    least = point.data.span * (EXACT if is_fine_detail else ROUND_OFF)
+    return point.with_sigma(max(weights.sigma * float(np.sqrt(variance)), least))
+
+
+def for_fields(
+    squares: float, lasting: float, freedom: float, parameters: Parameters, x: Array, information: Array, places: int
+) -> float:
+    """σ², in units of the present one. No value is right for a cell that an interface cuts, so no field fits exactly.
+
+    Trusting the data beyond that would make spikes. So a share of what moving each interface by one cell would change
+    counts as noise too. Where the mesh follows the interfaces, nothing lasts in the residual, and that share is 0.
+    """
+    by_coordinate = parameters.dense @ (information / parameters.dense.sum(axis=0) ** 2)
+    moved = 0.0
+    for block in parameters.regularised:
+        assert isinstance(block.prior, FieldPrior)
+        if block.groups.per_triangle:
+            where = parameters.slices[block.name]
+            moved += by_coordinate[where] @ block.prior.penalty.largest_jumps(x[where]) ** 2
+    noise = max(squares - lasting, 0.1 * squares) / freedom
+    return float(noise + (LASTING * lasting + min(CUT * moved, UNSEEN * lasting)) / min(places, FEW_NODES))
+
+
+def _with_gains(point: Point, weights: Weights) -> Weights:
+    """Flicker counts if it was asked for, or if it makes a frame's gain twice as uncertain as the noise does."""
+    data, instrument, run = point.data, point.data.observation.instrument, point.run
+    seeks_flicker = instrument.flicker or data.shows_state and len(data.times) >= FEWEST_FRAMES
+    if not (seeks_flicker or instrument.pattern or data.references):
+        return weights
+    signal = run.readings - np.tile(run.reading.response.zeros(data.when)[:, 0], data.observation.shape[0])
+    pattern = weights.sigma / np.sqrt(data.references) if data.references else UNKNOWN_GAIN * instrument.pattern
+    flicker = 0.0
+    if seeks_flicker:
+        white = weights.scale * signal
+        squares = np.maximum((white**2).sum(axis=1), 1e-300)
+        gains = (white * weights.scale * point.prediction.errors).sum(axis=1) / squares
+        variance = np.nan_to_num(typical_square(roughness(data.times, gains[:, None]) ** 2)[0], nan=1e-4)
+        steady = Point(
+            replace(point.cost, weights=replace(weights, signal=signal, flicker=UNKNOWN_GAIN)), point.prediction
+        )
+        by_chance = max(steady.residual.noise_variance, 1) / np.median(squares)
+        if instrument.flicker or variance > 4 * by_chance:
+            flicker = float(np.sqrt(max(variance - by_chance, 0)))
+    return (
+        replace(weights, signal=signal, flicker=flicker, pattern=pattern)
+        if flicker or pattern
+        else replace(weights, flicker=0.0)
+    )
+
+
+def _model(point: Point) -> Array:
+    """Its readings, with the gains that flicker and a pattern have."""
+    errors = point.prediction.errors
+    return point.run.readings + errors - point.cost.weights.without_gains(errors)

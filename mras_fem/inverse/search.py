@@ -1,0 +1,163 @@
+"""Where a fit starts. The search knows no physics: it tries values, and gives the best to the minimiser.
+
+It works on the cheapest form of the problem, in which each field is a constant and the data are taken as read.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ConvergenceError, DivergenceError
+from .cost import Cost
+from .equation_error import least_equation_error
+from .minimise import minimise
+from .parameters import Coefficient
+from .point import Point
+from .verification import with_restarts
+
+DECADES = 8  # on either side of a positive unknown's typical value
+SCANNED = np.array([-2.0, -1, 1, 2])  # decades that are tried first
+SAMPLES, STARTS = 128, 8  # at most
+WORK = 1.5e7  # stages times nodes that the samples may take. A stage of a nonlinear equation counts like NEWTON nodes
+NEWTON = 10_000
+POOR = 0.01  # of the signal: a fit that leaves more, beyond noise, may be in a false minimum
+
+
+def best_start(cost: Cost) -> Point:
+    """The minimum that the best of a few guesses leads to. Raises DivergenceError if the model blows up at all."""
+    guesses = list(_first_guesses(cost))
+    cost = with_restarts(cost, guesses[-1])[0] if len(cost.parameters.corrections) == 0 else cost
+    starts = [point for x in guesses if (point := _tried(cost, x))]
+    best = min(starts, key=_value, default=None)
+    if best is None or not cost.model.data.shows_state:
+        best = _scanned(cost, best) or min(_sampled(cost), key=_value, default=None)
+    if best is None:
+        raise DivergenceError("the model blows up for every value that was tried; check it, or give initial guesses")
+    return minimise(best)[0]
+
+
+def search_globally(best: Point) -> Point:
+    """A lower minimum, if this one may be false and there is one. The best samples are given to the minimiser."""
+    if not may_be_false(best):
+        return best
+    samples, confirmed = sorted(_sampled(best.cost), key=_value), 0
+    for start in samples[: max(len(samples) * STARTS // SAMPLES, 1)]:
+        other = minimise(start, most=25)[0]
+        confirmed += abs(other.value - best.value) < 0.01 * best.value
+        best = other if other.value < 0.99 * best.value else best
+        if confirmed == 3 or not may_be_false(best):
+            break
+    return best
+
+
+def _value(point: Point) -> float:
+    return point.value
+
+
+def first_point(cost: Cost) -> Point:
+    """That of the user's guesses, or of the typical values. Raises ConvergenceError if the model blows up there."""
+    return Point.at(*with_restarts(cost, next(_first_guesses(cost))))
+
+
+def may_be_false(point: Point) -> bool:
+    """Whether a minimum leaves much that is not noise, or has an unknown on a bound or on a plateau."""
+    residual = point.residual
+    if residual.lagged > max(0.3 * residual.squares, POOR**2 * residual.signal):
+        return True
+    if residual.variation < 2 * residual.squares:  # there is no signal to explain
+        return False
+    where = [point.parameters.slices[block.name].start for block in _searched(point.cost)]
+    is_flat = point.information.diagonal()[where] < residual.squares / residual.freedom
+    return bool(is_flat.any() or (abs(point.parameters.bounds - point.x)[:, where] < 1e-3).any())
+
+
+def _first_guesses(cost: Cost) -> Iterator[Array]:
+    """The user's, the typical values, and for frames that show the whole state, those of the least equation error."""
+    parameters, admissible = cost.parameters, cost.model.data.experiment.admissible
+    guesses = {
+        name: guess for name, guess in zip(admissible.names, admissible.guesses, strict=True) if guess is not None
+    }
+    typical = {block.name: block.scale * block.positive for block in parameters.coefficients}
+    for name in cost.model.data.experiment.problem.model.k_uses & typical.keys():
+        typical[name] = typical[name] or parameters.scales[name] * (
+            len(cost.model.data.experiment.problem.model.k_uses & typical.keys()) == 1
+        )
+    yield (x := parameters.vector(typical | guesses))
+    if overruled := {block.name for block in _searched(cost) if block.positive} & guesses.keys():
+        yield (x := parameters.vector(typical | {name: one for name, one in guesses.items() if name not in overruled}))
+    if cost.model.data.shows_state:
+        yield least_equation_error(cost.model.data, parameters, x)
+
+
+def _scanned(cost: Cost, best: Point | None) -> Point | None:
+    """Each unknown in turn takes a few values, unless a guess gives its sign and its size."""
+    x = next(_first_guesses(cost))
+    for block in [
+        one for one in _searched(cost) if one.positive or not x[cost.parameters.slices[one.name]].any() or not best
+    ]:
+        x, where = (best.x if best else x), cost.parameters.slices[block.name].start
+        values = x[where] + np.log(10) * SCANNED if block.positive else np.array([-10.0, -2, -0.5, 0.5, 2, 10])
+        for value in np.unique(np.clip(values, *block.bounds)):
+            point = _tried(cost, np.where(np.arange(len(x)) == where, value, x))
+            if point and (best is None or point.value < best.value):
+                best = point
+    return best
+
+
+def _sampled(cost: Cost) -> Iterator[Point]:
+    """Points all over the range, most of them near the typical values. They are a Kronecker sequence."""
+    blocks, problem = _searched(cost), cost.model.grid.problem
+    work = len(cost.model.schedule) * (
+        problem.space.size ** (1 + (problem.mesh.dimension - 1) / 2) + NEWTON * (not problem.is_linear)
+    )
+    count = min(int(WORK / work), SAMPLES, 16 ** len(blocks) * 2) * bool(blocks)
+    steps = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37])[np.arange(len(blocks)) % 12]
+    x = next(_first_guesses(cost))
+    for shares in 2 * (np.outer(np.arange(1, count + 1), steps) % 1) - 1:
+        for block, share in zip(blocks, shares, strict=True):
+            low, high = block.bounds
+            if np.isfinite([low, high]).all():
+                value = low + (high - low) * (1 + share) / 2
+            else:
+                value = np.log(10) * DECADES * share * abs(share) if block.positive else np.sinh(4 * share)
+            x[cost.parameters.slices[block.name]] = np.clip(value, low, high)
+        if point := _tried(cost, x.copy()):
+            yield point
+
+
+def _tried(cost: Cost, x: Array) -> Point | None:
+    """The point at x, once the unknowns that enter linearly have their best values."""
+    with suppress(ConvergenceError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        point = Point.at(cost, x)
+        where = [cost.parameters.slices[block.name].start for block in _linear(cost)]
+        if not where:
+            return point
+        directions = np.eye(len(x))[:, where]
+        columns = cost.weights.whiten(point.prediction.forward(directions)).reshape(-1, len(where))
+        change = directions @ np.linalg.lstsq(columns, point.residual.white.ravel(), rcond=1e-6)[0]
+        with suppress(ConvergenceError):
+            return min(point, Point.at(cost, x + change), key=lambda one: one.value)
+        return point
+    return None
+
+
+def _linear(cost: Cost) -> list[Coefficient]:
+    """The free numbers that leave the equation's matrix alone, such as a source, a boundary value or an offset."""
+    problem, parts = cost.model.grid.problem, cost.model.data.observation.instrument.parts
+    in_matrix = problem.model.uses.union(
+        problem.in_storage, *(wall.outflow.uses for wall in problem.walls if wall.is_exchange)
+    )
+    return [
+        block
+        for block in cost.parameters.numbers
+        if not (block.positive or block.prior or np.isfinite(block.limits).any() or block.name in in_matrix)
+        and (block.name not in parts or block.name.startswith("offset"))
+    ]
+
+
+def _searched(cost: Cost) -> list[Coefficient]:
+    """The numbers that take other values. One with a prior does not, nor a part of the instrument."""
+    parts, linear = cost.model.data.observation.instrument.parts, _linear(cost)
+    return [block for block in cost.parameters.numbers if not (block.prior or block.name in parts or block in linear)]

@@ -1,0 +1,260 @@
+"""Model selection: seek the cause of a residual that is not noise.
+
+The Schur complement ranks the alternatives, and the best few are fitted. If the best of those still leaves more than
+noise, the others are ranked again beside it, since two faults at once are ordinary. The fits are compared by the
+Bayesian information criterion. One is advised only if it removes most of what is not noise, and no rival with another
+answer comes close.
+"""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.field import Field
+from ..errors import InputError, RunError
+from ..mras.estimates import Estimate, Estimates
+from .alternatives import Alternative, alternatives_for
+from .data import Data
+from .experiment import Experiment
+from .fit import (
+    Iterate,
+    add_restarts,
+    first_cost,
+    fit,
+    free_all_unknowns,
+    learn_levels,
+    learn_weights,
+    shorten_time_steps,
+)
+from .minimise import minimise
+from .perturbations import Perturbations
+from .point import Point
+from .residual import Residual
+from .search import best_start, first_point
+from .systematic import answers_of
+from .uncertainty import Uncertainty
+from .weights import Weights
+
+Alternatives = tuple[Alternative, ...]
+
+FITTED = 4, 3  # so many single alternatives, and then pairs, at most
+HOPEFUL = 0.3  # of the best fall that is predicted: an alternative that promises less is not fitted
+MOST = 0.8  # of what is not noise: what a cause must remove
+DECISIVE = 10.0  # a lead in the criterion, which stands for odds of 150 to 1
+SAME_ANSWER = 0.01  # two answers that differ by less, relatively, are one
+MOST_ROUNDS = 12  # of the fit of an alternative. A true cause needs about five
+ENOUGH_ROWS = 1500  # of a long log
+
+
+class Candidate:
+    """The fit with some alternatives. Its residual has the data and the weights of the `common` one."""
+
+    def __init__(self, alternatives: Alternatives, point: Point, common: Point) -> None:
+        self.alternatives, self.point = alternatives, point
+        own, width = point.cost.weights, common.data.frames.shape[1]
+        errors = own.without_gains(point.prediction.errors * point.data.kept)[:, :width]
+        weights = Weights(common.cost.weights.sigma, common.cost.weights.levels)
+        self.residual = Residual(common.data, weights, point.run.readings[:, :width], errors, point.fitted + own.spent)
+        self.penalty = np.log(self.residual.count) * point.determined + 2 * own.spent
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        """All of them, with error bars."""
+        return Uncertainty(self.point).estimates
+
+    def answer(self, name: str) -> Estimate:
+        """An unknown and its standard deviation. For a field, their medians."""
+        value, sd = self.estimates[name]
+        if isinstance(value, Field):
+            return Estimate(float(value.mesh.quantile(value.values)), float(value.mesh.quantile(sd.values)))
+        return Estimate(value, sd)
+
+    @property
+    def complexity(self) -> tuple[int, int]:
+        """Its flexible alternatives, and its unknowns."""
+        return sum(one.is_flexible for one in self.alternatives), len(self.point.parameters.coefficients)
+
+
+class Selection:
+    """After the fit of what was stated. `experiment_with` adds alternatives to that, or raises InputError.
+
+    Attributes
+    ----------
+    stated, candidates : the fit as it was stated, and those of the alternatives, the best first
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self,
+        point: Point,
+        experiment_with: Callable[[Alternatives], Experiment],
+        is_offered: Callable[[Alternative], bool],
+    ) -> None:
+        self._experiment_with, self.answers = experiment_with, answers_of(point.data.experiment)
+        self._common = point = _shortened(point)
+        if point.data.as_read and not point.parameters.law.free_run:  # a true cause needs no free run
+            with suppress(RunError):
+                self._common = point = _refitted(point, point.data.experiment, is_near=True)
+        self._offered = list(filter(is_offered, alternatives_for(point)))
+        self.stated = Candidate((), point, point)
+        self.candidates: list[Candidate] = []
+        self._extend(self.stated, FITTED[0])
+        is_cheap = not point.parameters.regularised
+        if is_cheap and self.candidates and not self.best.residual.is_noise and self.removed(self.best) > HOPEFUL:
+            first = min(self.candidates, key=lambda one: (one.complexity[0], self.score(one)))
+            self._extend(first, FITTED[1])
+            if len(self.best.alternatives) == 2 and not self.explains(self.best):  # the first may have stood in for two
+                self._extend(self._candidate(self.stated, self.best.alternatives[1:]) or first, FITTED[1])
+        self.candidates.sort(key=self.score)
+
+    @property
+    def best(self) -> Candidate:
+        """That of the least score."""
+        return min([self.stated, *self.candidates], key=self.score)
+
+    @property
+    def variance(self) -> float:
+        """σ², of the noise alone, in the units of the common weights."""
+        return min(one.residual.noise_variance for one in [self.stated, *self.candidates]) or 1e-300
+
+    def score(self, one: Candidate) -> float:
+        """The criterion: ‖r‖² / σ² + log(the number of data) for each fitted value. Each gain of a pattern costs 2."""
+        return float(one.residual.squares / self.variance + one.penalty)
+
+    def removed(self, one: Candidate) -> float:
+        """The share of what is not noise that it removes."""
+        gain = max(self.score(self.stated) - self.score(one), 0) * self.variance
+        return gain / (gain + one.residual.systematic) if gain > DECISIVE * self.variance else 0.0
+
+    def explains(self, one: Candidate) -> bool:
+        """Whether it removes most of what is not noise, and still has an answer.
+
+        A pair can imitate much that it is not, and a drift most of any slow error. So they must leave only noise.
+        """
+        imitates = len(one.alternatives) > 1 or any(part.kind == "drift" for part in one.alternatives)
+        if self.removed(one) < MOST or imitates and not one.residual.is_noise:
+            return False
+        value, sd = one.answer(self.answers[0])
+        return bool(sd < abs(value) / 4)
+
+    @cached_property
+    def alike(self) -> list[Candidate]:
+        """The best candidate and its close rivals, if it explains the residual.
+
+        What it leaves unexplained may favour either of two, so a lead must exceed that too.
+        """
+        if not self.explains(best := self.best):
+            return []
+        margin = DECISIVE + 2 * best.residual.systematic / self.variance
+        close = [one for one in self.candidates if self.score(one) < self.score(best) + margin]
+        return [one for one in close if not any(set(other.alternatives) < set(one.alternatives) for other in close)]
+
+    @cached_property
+    def advised(self) -> Candidate | None:
+        """The one to follow, if all that are alike have one answer: the simplest, and then the first on the list."""
+        if not self.alike or any(self._differ(self.alike[0], other) for other in self.alike[1:]):
+            return None
+        fewest = min(one.complexity for one in self.alike)
+        simplest = [one for one in self.alike if one.complexity == fewest]
+        tied = [one for one in simplest if self.score(one) < self.score(simplest[0]) + DECISIVE]
+        return min(tied, key=lambda one: list(map(self._offered.index, one.alternatives)))
+
+    @property
+    def partial(self) -> list[Candidate]:
+        """Those that remove a good part of the residual, and change the answer."""
+        return [one for one in self.candidates if self.removed(one) > HOPEFUL and self._differ(self.stated, one)]
+
+    def matters(self, one: Candidate) -> bool:
+        """Whether it changes the first answer by SAME_ANSWER, or could. A flexible one imitates any faint residual."""
+        (value, sd), (other, _) = self.stated.answer(self.answers[0]), one.answer(self.answers[0])
+        return not one.complexity[0] and not max(abs(other - value), sd) < SAME_ANSWER * abs(value)
+
+    def _differ(self, one: Candidate, other: Candidate) -> bool:
+        """In any answer, by more than their error bars allow. A vague rival must not hide behind its own."""
+        for name in self.answers[:1] if other.complexity > one.complexity else self.answers:
+            (value, sd), (rival, rivals_sd) = one.answer(name), other.answer(name)
+            if abs(rival - value) > max(2.5 * np.hypot(sd, min(rivals_sd, 2 * sd)), SAME_ANSWER * abs(value)):
+                return True
+        return False
+
+    def _extend(self, earlier: Candidate, most: int) -> None:
+        """Fit the likeliest alternatives beside those that an earlier candidate has."""
+        named = {name for one in earlier.alternatives for name in one.names}
+        others = [one for one in self._offered if named.isdisjoint(one.names)]
+        falls = _predicted_falls(earlier.point, [one for one in others if one.columns])
+        fitted = 0
+        for one in sorted(falls, key=falls.__getitem__, reverse=True):
+            if fitted < most and falls[one] > HOPEFUL * max(falls.values()):
+                fitted += bool(self._candidate(earlier, (*earlier.alternatives, one)))
+        for one in others if earlier is self.stated else ():
+            if not one.columns and (not self.best.residual.is_noise or one.flag == "shape"):
+                self._candidate(earlier, (one,))
+
+    def _candidate(self, earlier: Candidate, alternatives: Alternatives) -> Candidate | None:
+        """None if they do not suit the experiment, or blow up."""
+        for known in self.candidates:
+            if set(known.alternatives) == set(alternatives):
+                return known
+        with suppress(InputError, RunError, np.linalg.LinAlgError):
+            is_near = alternatives[-1].flag != "shape" and not earlier.point.parameters.regularised
+            point = _refitted(earlier.point, self._experiment_with(alternatives), is_near)
+            self.candidates.append(Candidate(alternatives, point, self._common))
+            return self.candidates[-1]
+        return None
+
+
+def _predicted_falls(point: Point, alternatives: Iterable[Alternative]) -> dict[Alternative, float]:
+    names = [column for one in alternatives for column in one.columns]
+    with suppress(RunError):
+        schur = Perturbations(point).schur(names, iterations=2) if names else None
+        return {one: schur.adding(one.columns).fall for one in alternatives if schur}
+    return {}
+
+
+def _refitted(earlier: Point, experiment: Experiment, is_near: bool) -> Point:
+    """The fit of another experiment to the same data, with the same time steps. If it `is_near`, it needs no search."""
+    old, law, model = earlier.data, earlier.parameters.law, earlier.cost.model
+    experiment = replace(
+        experiment, initial_guess={name: np.mean(value) for name, value in earlier.run.inputs.values.items()}
+    )
+    width = int(np.prod(experiment.observation.shape))
+    data = Data(
+        experiment, old.when, _widened(old.frames, width, np.nan), _widened(old.outliers, width, False), law.free_run
+    )
+    cost = first_cost(data, law, substeps=1)
+    grid = (
+        cost.model.grid
+        if model.grid.fine is old.experiment
+        else cost.model.grid.on(model.grid.problem.mesh.changed(experiment.problem.mesh.shape))
+    )
+    cost = replace(cost, model=replace(cost.model, grid=grid, knots=model.knots, order=model.order))
+    point = minimise(first_point(cost))[0] if is_near else best_start(cost)
+    return fit(
+        Iterate(point, rounds_left=MOST_ROUNDS),
+        [learn_weights, learn_levels, add_restarts, shorten_time_steps, free_all_unknowns],
+    ).point
+
+
+def _shortened(point: Point) -> Point:
+    """The fit of a long log on fewer rows, which show a cause as well."""
+    data, model = point.data, point.cost.model
+    if not data.observation.sensors or len(data.times) < 2 * ENOUGH_ROWS:
+        return point
+    rows = np.linspace(0, len(data.times) - 1, ENOUGH_ROWS).round().astype(int)
+    if model.has_boundary_data:  # that needs every row, so we take the stretch that fits worst, if it can begin there
+        sums = np.r_[0, np.cumsum((point.residual.white**2).sum(axis=1))]
+        worst = np.argmax(sums[ENOUGH_ROWS:] - sums[:-ENOUGH_ROWS])
+        rows = np.arange(ENOUGH_ROWS) + (worst if data.experiment.initial_state is None else 0)
+    data = replace(data, when=data.when.of(rows), frames=data.frames[rows], outliers=data.outliers[rows])
+    between = np.setdiff1d(model.knots, point.data.times)
+    knots = np.union1d(data.times, between[(data.times[0] < between) & (between < data.times[-1])])
+    weights = replace(point.cost.weights, levels=point.cost.weights.levels[rows], flicker=0.0, pattern=0.0)
+    return _refitted(point.with_model(weights, data=data, knots=knots), data.experiment, is_near=True)
+
+
+def _widened(table: Array, width: int, filling: float) -> Array:
+    return np.pad(table, ((0, 0), (0, width - table.shape[1])), constant_values=filling)

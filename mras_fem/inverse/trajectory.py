@@ -1,0 +1,280 @@
+"""A run of the equation through a whole schedule, and its exact derivatives.
+
+Differentiate a stage, M (U - Y) / τ + F(U) = 0. A change of U then obeys a stage of the same form, which is linear:
+
+    M (δU - δY) / τ + J δU = -F_θ δθ,        J = ∂F/∂U.
+
+Running that forwards gives the *tangent*: how one change of θ moves every state. Running its transpose backwards gives
+the *adjoint*: how one quantity, such as a cost, answers to every θ. Each costs about as much as a linear run.
+"""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Array
+from ..assembly import kernels
+from ..errors import ConvergenceError
+from ..problems.dynamics import Dynamics
+from ..problems.operator import Operator
+from ..problems.problem import Problem
+from ..problems.stepper import Stepper
+from ..solvers.recurrence import BandRecurrence, Bands, Recurrence, SparseRecurrence
+from ..solvers.solver import SolverOptions
+from .schedule import Schedule
+
+AT_A_TIME = 500_000  # numbers: stages are taken in batches that stay in the processor's cache
+
+
+class Matrices:
+    """What all runs of one problem share. A stage is solved to `tolerance`, relative to the change that it makes."""
+
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        self.tolerance = tolerance
+        self.pattern = problem.stage_pattern()
+        self.bands = Bands(self.pattern.mass, problem.fixed) if problem.mesh.dimension == 1 else None
+
+    def storing(self, dynamics: Dynamics) -> "Matrices":
+        """With the storage of one run in M."""
+        if not np.all(dynamics.storage > 0):
+            raise ConvergenceError("the storage is not positive")
+        other, mass = copy.copy(self), dynamics.problem.forms.coupled(dynamics.mass)
+        other.pattern, other.bands = self.pattern.with_mass(mass), self.bands and self.bands.with_mass(mass)
+        return other
+
+
+class Restart(NamedTuple):
+    """At a frame, u += gain · (values - u), each of the shape (size,). The first replaces all.
+
+    One that is `ahead` comes after the frame has been read, so that the reading is a prediction.
+    """
+
+    gain: Array
+    values: Array
+    ahead: bool = False
+
+
+class Adjoint(NamedTuple):
+    """The derivatives of a quantity by each stage's load (stages, size), and by each restart's values.
+
+    At a Dirichlet node, the load is the boundary value.
+    """
+
+    by_load: Array
+    by_restart: dict[int, Array]
+
+
+class Trajectory:
+    """The run with the Dirichlet values `boundary` (stages, fixed nodes), and `restarts` by the number of their frame.
+
+    Raises ConvergenceError if it blows up.
+
+    Attributes
+    ----------
+    stages : (stages, size) the state at the end of each stage
+    frames : (frames, size) the state at each frame, after a restart unless that is ahead
+    """
+
+    def __init__(
+        self, matrices: Matrices, schedule: Schedule, dynamics: Dynamics, boundary: Array, restarts: dict[int, Restart]
+    ) -> None:
+        self.schedule, self.dynamics = schedule, dynamics
+        matrices = matrices.storing(dynamics) if schedule.problem.storing else matrices
+        self._problem, self._matrices = schedule.problem, matrices
+        self._restarts = restarts
+        self._stepper = Stepper(self._problem, SolverOptions("factor", matrices.tolerance), matrices.pattern)
+        self._regressors: dict[str, Array] = {}
+        # A linear term has one slope, and differences find it best at a state as large as the run's.
+        self._height = abs(np.r_[restarts[0].values, boundary.ravel()]).max() or 1.0
+        self.stages = np.empty((len(schedule), self._problem.space.size))
+        self.frames = np.empty((len(schedule.times), self._problem.space.size))
+
+        def advance(stages: slice, start: Array) -> Array:
+            march = self._march_linear if dynamics.is_linear else self._march_by_newton
+            self.stages[stages] = march(stages, start[:, 0], boundary[stages])
+            return self.stages[stages, :, None]
+
+        values = {frame: restart.values[:, None] for frame, restart in restarts.items()}
+        for frames, states in self._through(advance, values):
+            self.frames[frames] = states[..., 0]
+        if not np.isfinite(self.frames).all():
+            raise ConvergenceError("the model's state has blown up")
+
+    def tangent(self, loads: Callable[[slice], Array], restarts: Mapping[int, Array]) -> Iterator[tuple[slice, Array]]:
+        """The changes (k, size, c) of the states at some frames, batch by batch, for c changes of the run at once.
+
+        `loads` gives -F_θ δθ and the changes of the boundary values, (s, size, c). `restarts` are changes (size, c).
+        """
+        return self._through(lambda stages, start: self._recurrence.forward(stages, start, loads(stages)), restarts)
+
+    @cached_property
+    def rates(self) -> Array:
+        """M u_t at every stage, (stages, size)."""
+        return np.asarray(self._u_t() @ self._matrices.pattern.mass)
+
+    def _u_t(self) -> Array:
+        """(U - Y) / τ."""
+        schedule, reached = self.schedule, self.schedule.reached
+        last = np.vstack([self.frames[:1], self.stages[:-1]])
+        for frame, (gain, values, _) in self._restarts.items():
+            if frame and reached[frame] < len(last):
+                last[reached[frame]] += gain * (values - last[reached[frame]])
+        Y = schedule.w[:, None] * last + (1 - schedule.w[:, None]) * np.roll(last, 1, axis=0)
+        return np.asarray((self.stages - Y) / schedule.tau[:, None])
+
+    @cached_property
+    def transports(self) -> Array:
+        """-L ∂F/∂L at every stage, (stages, size). In a long linear run, it is found node by node."""
+        dynamics, times, size = self.dynamics, self.schedule.t.tolist(), self._problem.space.size
+        if len(times) <= size or self._problem.timed_terms or not dynamics.is_linear:
+            return np.array(list(map(self._transport, self.stages, times)))
+        at_zero = self._transport(np.zeros(size), times[0])
+        slopes = [self._transport(self._height * node, times[0]) - at_zero for node in np.eye(size)]
+        return np.asarray(self.stages @ csr_array(slopes) / self._height + at_zero)
+
+    def adjoint(self, by_frame: Array) -> Adjoint:
+        """From the derivatives (frames, size) of a quantity by the state at each frame, with the other states held."""
+        reached = self.schedule.reached
+        by_load, by_restart = np.empty(self.stages.shape), {}
+        by_start = np.zeros(by_frame.shape[1])
+        for a, b in reversed(self._spans(1)):
+            by_state = by_start + by_frame[b]
+            if restart := self._restarts.get(b):
+                by_restart[b] = restart.gain * (by_start if restart.ahead else by_state)
+                by_state = by_state - by_restart[b]
+            stages = slice(reached[a], reached[b])
+            direct = np.zeros(by_load[stages].shape)
+            direct[reached[a + 1 : b] - reached[a] - 1] = by_frame[a + 1 : b]
+            direct[-1] = by_state
+            by_start, by_load[stages] = self._recurrence.backward(stages, direct)
+        return Adjoint(by_load, by_restart | {0: by_start + by_frame[0]})
+
+    def regressor(self, name: str, size: float) -> Array:
+        """F_θ for one unknown on each triangle, at every stage: (stages, n, m). `size` is as for Term.derivative."""
+        if name not in self._regressors:
+            find = self._linear_regressor if self.dynamics.is_linear else self._regressor_by_stage
+            self._regressors[name] = find(name, size)
+            if name in self._problem.in_storage:
+                self._regressors[name] += self._storing_regressor(name, size)
+        return self._regressors[name]
+
+    def errors_by_step(self, halved: "Trajectory", by_frame: Array) -> Array:
+        """What each step of order 2 adds to the error of a quantity, as a run with halved steps shows it. (steps,).
+
+        `by_frame` is as for `adjoint`. With d_n the two runs' difference after n steps, and λ_n the quantity's
+        derivative by that state, the steps before n have caused λ_n · d_n, plus what the frames so far have seen.
+        """
+        schedule, ends = self.schedule, self.schedule.reached // 2
+        d = np.vstack([0 * self.frames[:1], halved.stages[3::4] - self.stages[1::2]])
+        d[ends] = halved.frames - self.frames
+        # A step's start enters its first stage with the weight 1, and its second with 1 - w.
+        by_load = self.adjoint(by_frame).by_load * self._problem.free / schedule.tau[:, None]
+        by_start = (by_load[::2] + (1 - schedule.w[1]) * by_load[1::2]) @ self._matrices.pattern.mass
+        to_come = np.append((by_start * d[:-1]).sum(axis=1), 0)
+        seen = np.zeros(len(d))
+        seen[ends] = (by_frame * d[ends]).sum(axis=1)
+        return np.diff(to_come + np.cumsum(seen))
+
+    def _through(
+        self, advance: Callable[[slice, Array], Array], restarts: Mapping[int, Array]
+    ) -> Iterator[tuple[slice, Array]]:
+        reached, state = self.schedule.reached, restarts[0]
+        yield slice(0, 1), state[None]
+        for a, b in self._spans(state.shape[1]):
+            states = advance(slice(reached[a], reached[b]), state)[reached[a + 1 : b + 1] - reached[a] - 1]
+            state = self._restart(b, states, restarts)
+            yield slice(a + 1, b + 1), states
+
+    def _restart(self, frame: int, states: Array, values: Mapping[int, Array]) -> Array:
+        """What the run goes on from, after the last of the states (k, size, c). That may be overwritten."""
+        if not (restart := self._restarts.get(frame)):
+            return states[-1]
+        gain = restart.gain[:, None]
+        state = (1 - gain) * states[-1] + gain * values[frame]
+        if not restart.ahead:
+            states[-1] = state
+        return state
+
+    def _spans(self, columns: int) -> list[tuple[int, int]]:
+        longest = max(1, AT_A_TIME // (columns * self._problem.space.size))
+        return self.schedule.spans(np.array(list(self._restarts)), longest)
+
+    def _march_linear(self, stages: slice, start: Array, boundary: Array) -> Array:
+        """With F(U, t) = J U + F(0, t), the state obeys the same recurrence as its changes."""
+        times = self.schedule.t[stages] if self._problem.timed_terms else self.schedule.t[:1]
+        at_zero = np.array([self.dynamics.load_without_source(0 * start, t) for t in times.tolist()])
+        loads = self.schedule.source_loads[stages] - at_zero
+        loads[:, self._problem.fixed] = boundary
+        return self._recurrence.forward(stages, start[:, None], loads[..., None])[..., 0]
+
+    def _march_by_newton(self, stages: slice, start: Array, boundary: Array) -> Array:
+        states = [start, start]
+        for s, imposed in zip(range(stages.start, stages.stop), boundary, strict=True):
+            w = self.schedule.w[s]
+            Y = w * states[-1] + (1 - w) * states[-2]
+            guess = states[-1].copy()
+            guess[self._problem.fixed] = imposed
+            t, tau, source = float(self.schedule.t[s]), self.schedule.tau[s], self.schedule.source_loads[s]
+            states.append(self._stepper.stage(self.dynamics, Y, tau, t, guess, source))
+        return np.array(states[2:])
+
+    def _transport(self, u: Array, t: float) -> Array:
+        """-L ∂F/∂L, if every length grew in proportion to L: twice the diffusion, the advection, and the fluxes."""
+        f = self.dynamics.operator(u, t)
+        here = f.coefficients(self.dynamics.values)
+        return self._problem.space.scatter(f.integrate(here._replace(k=2 * here.k, r=0.0)))
+
+    def _derivative(self, name: str, size: float, local: Array, t: float, rate: Array | None = None) -> Array:
+        """F_θ on each cell, (n, m), for a state that is given cell by cell. With a rate, it is M_θ u_t instead."""
+        f = Operator(self._problem, local, t, rate)
+        slopes = f.slopes(self.dynamics.values, name, size)
+        if rate is not None:
+            slopes = slopes._replace(k=0.0, r=0.0, v=[], k_fine=0.0, outflows=[0.0] * len(slopes.outflows))
+        return f.integrate(slopes)[:-1]
+
+    @cached_property
+    def _recurrence(self) -> Recurrence:
+        schedule = self.schedule
+        if self.dynamics.is_linear:
+            jacobians = [self.dynamics.jacobian(np.full(self._problem.space.size, self._height), float(schedule.t[0]))]
+        else:
+            jacobians = list(map(self.dynamics.jacobian, self.stages, schedule.t.tolist()))
+        if self._matrices.bands:
+            return BandRecurrence(self._matrices.bands, jacobians, schedule.tau, schedule.w)
+        return SparseRecurrence(self._stepper.solver, jacobians, schedule.tau, schedule.w)
+
+    def _regressor_by_stage(self, name: str, size: float) -> Array:
+        vectors = np.empty((len(self.stages), *self._problem.space.dofs.shape))
+        for s, t in enumerate(self.schedule.t.tolist()):
+            vectors[s] = self._derivative(name, size, self._problem.space.gather(self.stages[s]), t)
+        return vectors
+
+    def _storing_regressor(self, name: str, size: float) -> Array:
+        """M_θ u_t, from its values for a rate at each node of a triangle alone."""
+        dofs = self._problem.space.dofs
+        state, t = self._problem.space.gather(self.frames[0]), float(self.schedule.t[0])
+        slopes = [self._derivative(name, size, state, t, node[:, None] + 0.0 * dofs) for node in np.eye(len(dofs))]
+        return kernels.apply_to_states(np.array(slopes), np.zeros((1, *dofs.shape)), dofs, self._u_t())
+
+    def _linear_regressor(self, name: str, size: float) -> Array:
+        """F_θ is linear in U too. So its values at 0, and at each node of a triangle alone, give it at every state."""
+        space, times = self._problem.space, self.schedule.t.tolist()
+        zero = np.zeros(space.dofs.shape)
+        height = abs(self.frames).max() or 1.0
+
+        def at(local: Array, t: float) -> Array:
+            return self._derivative(name, size, local, t)
+
+        is_timed = any(name in term.uses for term in self._problem.timed_terms)
+        at_zero = np.array([at(zero, t) for t in (times if is_timed else times[:1])])
+        slopes = []
+        for species in np.eye(space.copies).repeat(len(self._problem.mesh.areas), axis=1):
+            slopes.append([at(height * np.outer(node, species), times[0]) - at_zero[0] for node in np.eye(len(zero))])
+        # Each species' triangles answer to the nodes of every species' copy of them.
+        copies = np.split(space.dofs, space.copies, axis=1)
+        nodes = np.vstack([space.tiled(copy) for copy in copies])
+        return kernels.apply_to_states(np.vstack(slopes) / height, at_zero, nodes, self.stages)

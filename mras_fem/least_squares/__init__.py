@@ -1,1 +1,0 @@
-"""The least-squares law: a parallel model with a matrix gain. Begin with law.py."""
