@@ -8,7 +8,8 @@ from scipy.optimize import least_squares
 
 from ..arrays import Array
 from ..errors import ConvergenceError
-from .point import Point
+from .point import SETTLED, Point
+from .projection import linear_numbers, projected
 
 PRECISE = 0.02  # standard deviations: where a step is cheap, the last one is shorter than this
 MOST_EVALUATIONS = 60
@@ -54,17 +55,20 @@ def descend(point: Point, step: Array, move: Callable[[Point, Array], Point]) ->
 
 
 def _by_trust_region(start: Point, most: int) -> tuple[Point, int]:
-    """SciPy's variables are the changes of the free coordinates, in units of their sizes."""
+    """SciPy's variables are the changes of the free coordinates, in units of their sizes. The linear ones follow."""
     low, high = (start.parameters.bounds - start.x) / start.sizes
-    free = low < high
-    last = best = start
-    steps = 0
+    linear = linear_numbers(start.cost)
+    follows = np.isin(np.arange(len(start.x)), [start.parameters.slices[block.name].start for block in linear])
+    free, rows = (low < high) & ~follows, start.data.kept.ravel()
+    last = best = start if not np.isfinite(start.columns).all() or start.is_converged(_tolerance(start)) else projected(start, linear)
+    steps = int(best is not start)
 
     def at(change: Array) -> Point:
         nonlocal last
-        x = start.x.copy()
+        x = np.where(follows, best.x, start.x)
         x[free] += start.sizes[free] * change
-        last = last if np.array_equal(x, last.x) else Point.at(start.cost, x)
+        if not np.array_equal(x[free], last.x[free]):
+            last = projected(Point.at(start.cost, x), linear)
         return last
 
     def residual(change: Array) -> Array:
@@ -81,17 +85,19 @@ def _by_trust_region(start: Point, most: int) -> tuple[Point, int]:
         point = at(change)
         if point.value < best.value:
             best, steps = point, steps + 1
-        noise = np.sqrt(point.residual.squares / point.residual.freedom)  # since the weights may be out of date
-        if not np.isfinite(point.columns).all() or point.is_converged(
-            noise * (PRECISE if point.parameters.is_whole else 1)
-        ):
+        if not np.isfinite(point.columns).all() or point.is_converged(_tolerance(point)):
             raise _Converged
-        return (np.vstack([point.columns[rows], np.diag(np.sqrt(point.prior.matrix.diagonal()))]) * start.sizes)[
-            :, free
-        ]
+        J = np.vstack([point.columns[rows], np.diag(np.sqrt(point.prior.matrix.diagonal()))]) * start.sizes
+        return np.asarray(J[:, free] - J[:, follows] @ np.linalg.lstsq(J[:, follows], J[:, free], rcond=None)[0])
 
-    rows = start.data.kept.ravel()
     bounds = np.minimum(low, -1e-9)[free], np.maximum(high, 1e-9)[free]
     with suppress(_Converged, ConvergenceError), np.errstate(all="ignore"):
-        least_squares(residual, np.zeros(free.sum()), jacobian, bounds, ftol=1e-7, xtol=1e-6, gtol=None, max_nfev=most)
+        if free.any():
+            least_squares(residual, np.zeros(free.sum()), jacobian, bounds, ftol=1e-7, xtol=1e-6, gtol=None, max_nfev=most)
     return best, steps
+
+
+def _tolerance(point: Point) -> float:
+    """In standard deviations, by the residual's own noise, since the weights may be out of date."""
+    noise = np.sqrt(point.residual.squares / point.residual.freedom)
+    return float(noise * (PRECISE if point.parameters.is_whole else SETTLED))

@@ -238,11 +238,15 @@ class Point:
 
         return np.clip(self.solve(-self.gradient, precondition, is_enough), low - self.x, high - self.x)
 
-    @property
+    @cached_property
     def negligible_fall(self) -> float:
-        """A step of s standard deviations in each of p directions has the squared length p s² in A's norm."""
+        """A step of s standard deviations in each of p directions has the squared length p s² in A's norm.
+
+        A residual that is not white widens those. The σ of a regularised field allows for that already.
+        """
         has_fields = len(self.parameters.numbers) < len(self.parameters.coefficients)
-        return SETTLED**2 * (self.determined if has_fields else 1.0)
+        inflation = 1.0 if self.parameters.regularised else max(self.residual.inflation, 1)
+        return SETTLED**2 * inflation * (self.determined if has_fields else 1.0)
 
     def length(self, step: Array) -> float:
         """The squared length of a step's dense part in A's norm, in units of the negligible one."""

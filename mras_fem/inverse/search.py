@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..arrays import Array
 from ..errors import ConvergenceError, DivergenceError
@@ -15,11 +16,13 @@ from .equation_error import least_equation_error
 from .minimise import minimise
 from .parameters import Coefficient
 from .point import Point
+from .projection import linear_numbers, projected
 from .verification import with_restarts
 
 DECADES = 8  # on either side of a positive unknown's typical value
 SCANNED = np.array([-2.0, -1, 1, 2])  # decades that are tried first
 SAMPLES, STARTS = 128, 8  # at most
+NEIGHBOURS = 2  # of a sample, for each unknown
 WORK = 1.5e7  # stages times nodes that the samples may take. A stage of a nonlinear equation counts like NEWTON nodes
 NEWTON = 10_000
 POOR = 0.01  # of the signal: a fit that leaves more, beyond noise, may be in a false minimum
@@ -32,18 +35,18 @@ def best_start(cost: Cost) -> Point:
     starts = [point for x in guesses if (point := _tried(cost, x))]
     best = min(starts, key=_value, default=None)
     if best is None or not cost.model.data.shows_state:
-        best = _scanned(cost, best) or min(_sampled(cost), key=_value, default=None)
+        best = _scanned(cost, best) or next(iter(_promising(cost)), None)
     if best is None:
         raise DivergenceError("the model blows up for every value that was tried; check it, or give initial guesses")
     return minimise(best)[0]
 
 
 def search_globally(best: Point) -> Point:
-    """A lower minimum, if this one may be false and there is one. The best samples are given to the minimiser."""
+    """A lower minimum, if this one may be false and there is one."""
     if not may_be_false(best):
         return best
-    samples, confirmed = sorted(_sampled(best.cost), key=_value), 0
-    for start in samples[: max(len(samples) * STARTS // SAMPLES, 1)]:
+    confirmed = 0
+    for start in _promising(best.cost):
         other = minimise(start, most=25)[0]
         confirmed += abs(other.value - best.value) < 0.01 * best.value
         best = other if other.value < 0.99 * best.value else best
@@ -93,21 +96,31 @@ def _first_guesses(cost: Cost) -> Iterator[Array]:
 
 def _scanned(cost: Cost, best: Point | None) -> Point | None:
     """Each unknown in turn takes a few values, unless a guess gives its sign and its size."""
-    x = next(_first_guesses(cost))
-    for block in [
-        one for one in _searched(cost) if one.positive or not x[cost.parameters.slices[one.name]].any() or not best
-    ]:
-        x, where = (best.x if best else x), cost.parameters.slices[block.name].start
+    guess = next(_first_guesses(cost))
+    for block in _searched(cost):
+        x, where = (best.x if best else guess), cost.parameters.slices[block.name].start
+        if best and guess[where] and not block.positive:
+            continue
         values = x[where] + np.log(10) * SCANNED if block.positive else np.array([-10.0, -2, -0.5, 0.5, 2, 10])
         for value in np.unique(np.clip(values, *block.bounds)):
             point = _tried(cost, np.where(np.arange(len(x)) == where, value, x))
-            if point and (best is None or point.value < best.value):
-                best = point
+            best = min(filter(None, [best, point]), key=_value, default=None)
     return best
 
 
-def _sampled(cost: Cost) -> Iterator[Point]:
-    """Points all over the range, most of them near the typical values. They are a Kronecker sequence."""
+def _promising(cost: Cost) -> list[Point]:
+    """The samples that lie lower than their neighbours, the best first. So one wide valley cannot supply them all."""
+    samples = sorted(_sampled(cost), key=lambda sample: sample[1].value)
+    if not samples:
+        return []
+    places = np.array([place for place, _ in samples])
+    nearest = np.argsort(cdist(places, places))[:, : 1 + NEIGHBOURS * places.shape[1]]
+    lowest = np.flatnonzero(nearest.min(axis=1) == np.arange(len(samples)))
+    return [samples[n][1] for n in lowest[: max(len(samples) * STARTS // SAMPLES, 1)]]
+
+
+def _sampled(cost: Cost) -> Iterator[tuple[Array, Point]]:
+    """A Kronecker sequence in the cube [-1, 1]^k, and the points for which it stands. Most are near the typical values."""
     blocks, problem = _searched(cost), cost.model.grid.problem
     work = len(cost.model.schedule) * (
         problem.space.size ** (1 + (problem.mesh.dimension - 1) / 2) + NEWTON * (not problem.is_linear)
@@ -124,40 +137,20 @@ def _sampled(cost: Cost) -> Iterator[Point]:
                 value = np.log(10) * DECADES * share * abs(share) if block.positive else np.sinh(4 * share)
             x[cost.parameters.slices[block.name]] = np.clip(value, low, high)
         if point := _tried(cost, x.copy()):
-            yield point
+            yield shares, point
 
 
 def _tried(cost: Cost, x: Array) -> Point | None:
-    """The point at x, once the unknowns that enter linearly have their best values."""
-    with suppress(ConvergenceError, np.linalg.LinAlgError), np.errstate(all="ignore"):
-        point = Point.at(cost, x)
-        where = [cost.parameters.slices[block.name].start for block in _linear(cost)]
-        if not where:
-            return point
-        directions = np.eye(len(x))[:, where]
-        columns = cost.weights.whiten(point.prediction.forward(directions)).reshape(-1, len(where))
-        change = directions @ np.linalg.lstsq(columns, point.residual.white.ravel(), rcond=1e-6)[0]
-        with suppress(ConvergenceError):
-            return min(point, Point.at(cost, x + change), key=lambda one: one.value)
-        return point
+    """The point at x, once the unknowns that enter linearly have their best values.
+
+    The initial condition keeps its own. With its modes free, a rough one and hardly any diffusion fit almost anything.
+    """
+    with suppress(ConvergenceError):
+        return projected(Point.at(cost, x), linear_numbers(cost))
     return None
-
-
-def _linear(cost: Cost) -> list[Coefficient]:
-    """The free numbers that leave the equation's matrix alone, such as a source, a boundary value or an offset."""
-    problem, parts = cost.model.grid.problem, cost.model.data.observation.instrument.parts
-    in_matrix = problem.model.uses.union(
-        problem.in_storage, *(wall.outflow.uses for wall in problem.walls if wall.is_exchange)
-    )
-    return [
-        block
-        for block in cost.parameters.numbers
-        if not (block.positive or block.prior or np.isfinite(block.limits).any() or block.name in in_matrix)
-        and (block.name not in parts or block.name.startswith("offset"))
-    ]
 
 
 def _searched(cost: Cost) -> list[Coefficient]:
     """The numbers that take other values. One with a prior does not, nor a part of the instrument."""
-    parts, linear = cost.model.data.observation.instrument.parts, _linear(cost)
+    parts, linear = cost.model.data.observation.instrument.parts, linear_numbers(cost)
     return [block for block in cost.parameters.numbers if not (block.prior or block.name in parts or block in linear)]

@@ -103,9 +103,8 @@ class Selection:
         self.stated = Candidate((), point, point)
         self.candidates: list[Candidate] = []
         self._extend(self.stated, FITTED[0])
-        is_cheap = not point.parameters.regularised
-        if is_cheap and self.candidates and not self.best.residual.is_noise and self.removed(self.best) > HOPEFUL:
-            first = min(self.candidates, key=lambda one: (one.complexity[0], self.score(one)))
+        first = min(self.candidates, key=lambda one: (one.complexity[0], self.score(one)), default=self.stated)
+        if not point.parameters.regularised and not self.best.residual.is_noise and self.removed(first) > HOPEFUL:
             self._extend(first, FITTED[1])
             if len(self.best.alternatives) == 2 and not self.explains(self.best):  # the first may have stood in for two
                 self._extend(self._candidate(self.stated, self.best.alternatives[1:]) or first, FITTED[1])
@@ -232,7 +231,7 @@ def _refitted(earlier: Point, experiment: Experiment, is_near: bool) -> Point:
         else cost.model.grid.on(model.grid.problem.mesh.changed(experiment.problem.mesh.shape))
     )
     cost = replace(cost, model=replace(cost.model, grid=grid, knots=model.knots, order=model.order))
-    point = minimise(first_point(cost))[0] if is_near else best_start(cost)
+    point = minimise(first_point(cost), most=MOST_ROUNDS)[0] if is_near else best_start(cost)
     return fit(
         Iterate(point, rounds_left=MOST_ROUNDS),
         [learn_weights, learn_levels, add_restarts, shorten_time_steps, free_all_unknowns],

@@ -205,11 +205,25 @@ class Trajectory:
 
     def _march_linear(self, stages: slice, start: Array, boundary: Array) -> Array:
         """With F(U, t) = J U + F(0, t), the state obeys the same recurrence as its changes."""
-        times = self.schedule.t[stages] if self._problem.timed_terms else self.schedule.t[:1]
-        at_zero = np.array([self.dynamics.load_without_source(0 * start, t) for t in times.tolist()])
+        at_zero = self._in_time(lambda t: self.dynamics.load_without_source(0 * start, t), self.schedule.t[stages])
         loads = self.schedule.source_loads[stages] - at_zero
         loads[:, self._problem.fixed] = boundary
         return self._recurrence.forward(stages, start[:, None], loads[..., None])[..., 0]
+
+    def _in_time(self, function: Callable[[float], Array], times: Array, name: str = "", size: float = 0.0) -> Array:
+        """A function of the terms, or of their slopes by a `name`, at each time. A pulse needs only two evaluations."""
+        f = self.dynamics.operator(np.zeros(self._problem.space.size), float(times[0]))
+        if not (arguments := f.timed_terms(self.dynamics.values)):
+            return function(float(times[0]))[None]
+        found: dict[bytes, Array] = {}
+        rows = []
+        for t in times.tolist():
+            parts = (term.derivative(name, own | {"t": t}, size) if name else term(own | {"t": t}) for term, own in arguments)
+            key = b"".join(np.asarray(part, float).tobytes() for part in parts)
+            if key not in found:
+                found[key] = function(t)
+            rows.append(found[key])
+        return np.array(rows)
 
     def _march_by_newton(self, stages: slice, start: Array, boundary: Array) -> Array:
         states = [start, start]
@@ -270,7 +284,7 @@ class Trajectory:
             return self._derivative(name, size, local, t)
 
         is_timed = any(name in term.uses for term in self._problem.timed_terms)
-        at_zero = np.array([at(zero, t) for t in (times if is_timed else times[:1])])
+        at_zero = self._in_time(lambda t: at(zero, t), self.schedule.t if is_timed else self.schedule.t[:1], name, size)
         slopes = []
         for species in np.eye(space.copies).repeat(len(self._problem.mesh.areas), axis=1):
             slopes.append([at(height * np.outer(node, species), times[0]) - at_zero[0] for node in np.eye(len(zero))])

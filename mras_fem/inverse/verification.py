@@ -199,8 +199,7 @@ def _excess(point: Point, finer: Run) -> tuple[float, Array]:
     residual = point.residual
     change = point.cost.weights.whiten(finer.readings - point.run.readings)
     shift = point.parameters.dense @ point.preconditioner.solve(point.dense_transposed(change))
-    variance = max(residual.inflation, 1) if point.is_exact else 1.0
-    in_error_bars = SETTLED * np.sqrt(point.length(shift) / variance)
+    in_error_bars = SETTLED * np.sqrt(point.length(shift))
     of_estimate = float(min(in_error_bars / TOLERATED, point.relative(shift) / (ACCURACY / 2)))
 
     by_chance, of_signal = np.sqrt(residual.count), (2 * ACCURACY) ** 2 * residual.signal

@@ -187,6 +187,13 @@ class Operator:
         found.update(zip(NORMAL, self.problem.space.tiled(forms.normals.T), strict=False))
         return found | {"u": forms.at_points(self.local), "t": self.t}
 
+    def timed_terms(self, values: Values) -> list[tuple[Term, dict[str, Any]]]:
+        """Those that depend on t, each with its arguments."""
+        problem = self.problem
+        pairs = [(term, {**values, **self.variables}) for term in [*problem.model.terms, *problem.g_terms]]
+        pairs += [(wall.flux, self.on_boundary(values, wall)) for wall in problem.walls]
+        return [(term, arguments) for term, arguments in pairs if "t" in term.uses]
+
     def _variables(self) -> dict[str, Any]:
         """The species, x and y are at the quadrature points, (p, m)."""
         problem, species = self.problem, self.problem.model.species
