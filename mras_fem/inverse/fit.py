@@ -21,7 +21,7 @@ from .data import Data
 from .equation_error import least_field_error
 from .grid import Grid
 from .law import LeastSquaresLaw
-from .minimise import minimise
+from .minimise import has_fallen, minimise
 from .noise import first_weights, learn_noise, learn_variance
 from .parameters import Parameters
 from .point import ACCURACY, SETTLED, Point
@@ -44,7 +44,7 @@ class Iterate:
     ----------
     steps, rounds_left : those of the inner loop so far, and how many the outer one may still make
     adaptations : how often the mesh is still to be adapted
-    is_idle : whether the last round took no step
+    is_idle : whether the last round hardly lowered the cost
     is_searched : whether other minima have been sought
     """
 
@@ -82,7 +82,8 @@ def fit(now: Iterate, updates: Sequence[Update] | None = None) -> Iterate:
 def _round(old: Iterate, updates: Sequence[Update]) -> Iterate:
     """Minimise. Then make one update after another, until one of them calls for minimising again."""
     point, steps = minimise(old.point)
-    now = replace(old, point=point, steps=old.steps + steps, rounds_left=old.rounds_left - 1, is_idle=not steps)
+    is_idle = not has_fallen(old.point.value, point)
+    now = replace(old, point=point, steps=old.steps + steps, rounds_left=old.rounds_left - 1, is_idle=is_idle)
     if not now.rounds_left:
         return replace(now, finished=True)
     is_stuck = now.is_idle and old.is_idle

@@ -12,7 +12,7 @@ from .point import SETTLED, Point
 from .projection import linear_numbers, projected
 
 PRECISE = 0.02  # standard deviations: where a step is cheap, the last one is shorter than this
-MOST_EVALUATIONS = 60
+MOST_EVALUATIONS = 25  # in one round
 MOST_HALVINGS = 6  # of a step that does not lower the cost
 LONGEST = 1.5  # sizes of a coefficient, in one step
 
@@ -57,11 +57,16 @@ def descend(point: Point, step: Array, move: Callable[[Point, Array], Point]) ->
 def _by_trust_region(start: Point, most: int) -> tuple[Point, int]:
     """SciPy's variables are the changes of the free coordinates, in units of their sizes. The linear ones follow."""
     low, high = (start.parameters.bounds - start.x) / start.sizes
-    linear = linear_numbers(start.cost)
+    parts = start.data.observation.instrument.parts  # those are not worth a second run
+    linear = [block for block in linear_numbers(start.cost) if block.name not in parts]
     follows = np.isin(np.arange(len(start.x)), [start.parameters.slices[block.name].start for block in linear])
     free, rows = (low < high) & ~follows, start.data.kept.ravel()
-    last = best = start if not np.isfinite(start.columns).all() or start.is_converged(_tolerance(start)) else projected(start, linear)
-    steps = int(best is not start)
+    last = best = (
+        start
+        if not np.isfinite(start.columns).all() or start.is_converged(_tolerance(start))
+        else projected(start, linear)
+    )
+    values = [start.value] + [best.value] * (best is not start)
 
     def at(change: Array) -> Point:
         nonlocal last
@@ -81,11 +86,13 @@ def _by_trust_region(start: Point, most: int) -> tuple[Point, int]:
         return np.r_[-point.residual.white.ravel()[rows], point.prior.gradient / np.where(roots > 0, roots, 1)]
 
     def jacobian(change: Array) -> Array:
-        nonlocal best, steps
+        nonlocal best
         point = at(change)
         if point.value < best.value:
-            best, steps = point, steps + 1
-        if not np.isfinite(point.columns).all() or point.is_converged(_tolerance(point)):
+            best = point
+            values.append(point.value)
+        is_creeping = len(values) > 3 and not has_fallen(values[-4], best)
+        if is_creeping or not np.isfinite(point.columns).all() or point.is_converged(_tolerance(point)):
             raise _Converged
         J = np.vstack([point.columns[rows], np.diag(np.sqrt(point.prior.matrix.diagonal()))]) * start.sizes
         return np.asarray(J[:, free] - J[:, follows] @ np.linalg.lstsq(J[:, follows], J[:, free], rcond=None)[0])
@@ -93,11 +100,22 @@ def _by_trust_region(start: Point, most: int) -> tuple[Point, int]:
     bounds = np.minimum(low, -1e-9)[free], np.maximum(high, 1e-9)[free]
     with suppress(_Converged, ConvergenceError), np.errstate(all="ignore"):
         if free.any():
-            least_squares(residual, np.zeros(free.sum()), jacobian, bounds, ftol=1e-7, xtol=1e-6, gtol=None, max_nfev=most)
-    return best, steps
+            least_squares(
+                residual, np.zeros(free.sum()), jacobian, bounds, ftol=1e-7, xtol=1e-6, gtol=None, max_nfev=most
+            )
+    return best, len(values) - 1
+
+
+def has_fallen(old: float, new: Point) -> bool:
+    """Whether the cost is below an old value by more than a negligible step would make it."""
+    return old - new.value > new.negligible_fall * _noise(new) ** 2 / 2
 
 
 def _tolerance(point: Point) -> float:
-    """In standard deviations, by the residual's own noise, since the weights may be out of date."""
-    noise = np.sqrt(point.residual.squares / point.residual.freedom)
-    return float(noise * (PRECISE if point.parameters.is_whole else SETTLED))
+    """In standard deviations."""
+    return _noise(point) * (PRECISE if point.parameters.is_whole else SETTLED)
+
+
+def _noise(point: Point) -> float:
+    """That of the whitened residual, which is not 1 if the weights are out of date."""
+    return float(np.sqrt(point.residual.squares / point.residual.freedom))

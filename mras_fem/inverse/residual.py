@@ -77,7 +77,8 @@ class Residual:
     @property
     def size(self) -> float:
         """The standard deviation of what is not noise, as a share of the signal's. At most 1."""
-        return float(np.sqrt(self.systematic / max(self.signal, self.systematic, 1e-300)))
+        least = self.count * (FAINT * self.data.span / self.weights.sigma) ** 2  # frames may not change at all
+        return float(np.sqrt(self.systematic / max(self.signal, self.systematic, least)))
 
     @property
     def is_noise(self) -> bool:
@@ -127,7 +128,7 @@ class Residual:
         levels = ((self.white / np.sqrt(samples) @ patterns.T) ** 2).sum(axis=0)
         shares = sizes**2 / white
         level, chance = shares @ levels, np.sqrt(2 * shares @ shares / kept.sum(axis=0).max())
-        level = level if level > 1 + 2.5 * chance else 1.0
+        level = level * (1 + chance**2) if level > 1 + 2.5 * chance else 1.0  # as in Student's distribution
         by_lag = (_lagged(series)[: len(self.correlations)] @ shares) * self.correlations[: len(series)]
         pulls, expected = (
             np.bincount(self.data.patches, (influence * part).sum(axis=0)) for part in (self.white, influence)

@@ -47,7 +47,7 @@ def search_globally(best: Point) -> Point:
         return best
     confirmed = 0
     for start in _promising(best.cost):
-        other = minimise(start, most=25)[0]
+        other = minimise(start)[0]
         confirmed += abs(other.value - best.value) < 0.01 * best.value
         best = other if other.value < 0.99 * best.value else best
         if confirmed == 3 or not may_be_false(best):

@@ -24,8 +24,8 @@ from .fit import (
     Iterate,
     add_restarts,
     first_cost,
-    fit,
     free_all_unknowns,
+    iterates,
     learn_levels,
     learn_weights,
     shorten_time_steps,
@@ -46,8 +46,9 @@ HOPEFUL = 0.3  # of the best fall that is predicted: an alternative that promise
 MOST = 0.8  # of what is not noise: what a cause must remove
 DECISIVE = 10.0  # a lead in the criterion, which stands for odds of 150 to 1
 SAME_ANSWER = 0.01  # two answers that differ by less, relatively, are one
-MOST_ROUNDS = 12  # of the fit of an alternative. A true cause needs about five
-ENOUGH_ROWS = 1500  # of a long log
+MOST_STEPS = 12  # of the fit of an alternative. A true cause needs about five
+ENOUGH_ROWS = 150, 1500  # of a long log: at least, and at most
+PLAIN = 1000  # variances of the noise: so much that is not noise shows its cause plainly
 
 
 class Candidate:
@@ -231,23 +232,26 @@ def _refitted(earlier: Point, experiment: Experiment, is_near: bool) -> Point:
         else cost.model.grid.on(model.grid.problem.mesh.changed(experiment.problem.mesh.shape))
     )
     cost = replace(cost, model=replace(cost.model, grid=grid, knots=model.knots, order=model.order))
-    point = minimise(first_point(cost), most=MOST_ROUNDS)[0] if is_near else best_start(cost)
-    return fit(
-        Iterate(point, rounds_left=MOST_ROUNDS),
-        [learn_weights, learn_levels, add_restarts, shorten_time_steps, free_all_unknowns],
-    ).point
+    point = minimise(first_point(cost), most=MOST_STEPS)[0] if is_near else best_start(cost)
+    updates = [learn_weights, learn_levels, add_restarts, shorten_time_steps, free_all_unknowns]
+    for now in iterates(Iterate(point, rounds_left=MOST_STEPS), updates):
+        if now.steps > 2 * MOST_STEPS:
+            break
+    return now.point
 
 
 def _shortened(point: Point) -> Point:
     """The fit of a long log on fewer rows, which show a cause as well."""
     data, model = point.data, point.cost.model
-    if not data.observation.sensors or len(data.times) < 2 * ENOUGH_ROWS:
+    needed = len(data.times) * PLAIN * point.residual.noise_variance / (point.residual.systematic or 1.0)
+    count = ENOUGH_ROWS[1] if model.has_boundary_data else int(np.clip(needed, *ENOUGH_ROWS))
+    if not data.observation.sensors or len(data.times) < 2 * count:
         return point
-    rows = np.linspace(0, len(data.times) - 1, ENOUGH_ROWS).round().astype(int)
+    rows = np.linspace(0, len(data.times) - 1, count).round().astype(int)
     if model.has_boundary_data:  # that needs every row, so we take the stretch that fits worst, if it can begin there
         sums = np.r_[0, np.cumsum((point.residual.white**2).sum(axis=1))]
-        worst = np.argmax(sums[ENOUGH_ROWS:] - sums[:-ENOUGH_ROWS])
-        rows = np.arange(ENOUGH_ROWS) + (worst if data.experiment.initial_state is None else 0)
+        worst = np.argmax(sums[count:] - sums[:-count])
+        rows = np.arange(count) + (worst if data.experiment.initial_state is None else 0)
     data = replace(data, when=data.when.of(rows), frames=data.frames[rows], outliers=data.outliers[rows])
     between = np.setdiff1d(model.knots, point.data.times)
     knots = np.union1d(data.times, between[(data.times[0] < between) & (between < data.times[-1])])

@@ -218,7 +218,9 @@ class Trajectory:
         found: dict[bytes, Array] = {}
         rows = []
         for t in times.tolist():
-            parts = (term.derivative(name, own | {"t": t}, size) if name else term(own | {"t": t}) for term, own in arguments)
+            parts = (
+                term.derivative(name, own | {"t": t}, size) if name else term(own | {"t": t}) for term, own in arguments
+            )
             key = b"".join(np.asarray(part, float).tobytes() for part in parts)
             if key not in found:
                 found[key] = function(t)

@@ -182,7 +182,7 @@ class Operator:
         """All that a term may ask for on a part of the boundary."""
         forms: BoundaryForms = wall.forms
         cells = forms.owners % len(self.problem.mesh.areas)
-        found = {name: np.atleast_2d(one)[:, cells].mean(axis=0) for name, one in values.items()}
+        found = {name: one[cells] if one.ndim == 1 else one[:, cells].mean(axis=0) for name, one in values.items()}
         found.update(zip("xy", forms.points, strict=False))
         found.update(zip(NORMAL, self.problem.space.tiled(forms.normals.T), strict=False))
         return found | {"u": forms.at_points(self.local), "t": self.t}
