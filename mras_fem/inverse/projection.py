@@ -1,4 +1,4 @@
-"""Variable projection: an unknown that enters the readings linearly needs no search, but one linear least-squares solve."""
+"""Variable projection: an unknown that enters the readings linearly needs only a linear least-squares solve."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress

@@ -120,7 +120,7 @@ def _promising(cost: Cost) -> list[Point]:
 
 
 def _sampled(cost: Cost) -> Iterator[tuple[Array, Point]]:
-    """A Kronecker sequence in the cube [-1, 1]^k, and the points for which it stands. Most are near the typical values."""
+    """A Kronecker sequence in the cube [-1, 1]^k, and the points for which it stands, mostly near typical values."""
     blocks, problem = _searched(cost), cost.model.grid.problem
     work = len(cost.model.schedule) * (
         problem.space.size ** (1 + (problem.mesh.dimension - 1) / 2) + NEWTON * (not problem.is_linear)
