@@ -30,6 +30,7 @@ from .fit import UPDATES, Iterate, extended, fit, free_all_unknowns, run_freely,
 from .forward import ForwardModel, Run
 from .grid import Grid
 from .law import LeastSquaresLaw
+from .noise import first_weights
 from .outlook import Outlook, deviations_of, frames_kept, outlook_after, outlook_of
 from .parameters import Parameters
 from .recursion import Recursion
@@ -40,7 +41,7 @@ ROUGHLY = 0.25  # or this, if the constants only stand for fields, or no more fr
 REFIT = 1.5  # the factor by which the frames that are kept grow from one batch fit to the next
 FEWEST_READINGS = 100  # rows, before numbers are left to the recursion. A batch of so few costs little, and is better
 MOST_KEPT = 1_000_000, 2000, 100  # numbers, rows of readings, and images. Beyond that, the older half is dropped
-GROWTH = 0.15, 0.3  # a window holds at most this share of the frames so far: for numbers, and for fields
+GROWTH = 0.15, 0.3  # a window holds at most this share of the frames so far; the second for fields in a linear equation
 RECENT = 256  # frames that are kept for a forecast
 LONGEST = 100  # frames, so that a live estimate is never far behind
 FEWEST_ROWS = 4  # of readings in a window, through which the boundary values follow a cubic
@@ -286,7 +287,7 @@ class OnlineFit:
     def _window_ends(self, recursion: Recursion, count: int, duration: float) -> bool:
         if count < (FEWEST_ROWS if self.experiment.observation.sensors else 2 if self.law.inexact else 1):
             return False
-        return count >= min(GROWTH[self._has_fields] * recursion.frames, LONGEST) or duration >= PIECE * (
+        return count >= min(GROWTH[self._has_fields and self.problem.is_linear] * recursion.frames, LONGEST) or duration >= PIECE * (
             self.law.forgetting_time or np.inf
         )
 
@@ -364,11 +365,11 @@ class OnlineFit:
         weights, grid = point.cost.weights, point.cost.model.grid
         self._first = self._data(2)
         parameters = Parameters.of(self._first_model(grid), self.law, point.parameters.scales).without_large_blocks()
-        fields = (
-            extended(point, replace(point.parameters, coefficients=parameters.coefficients))
-            if self._has_fields
-            else point
-        )
+        as_read = replace(point.parameters, coefficients=parameters.coefficients).without_large_blocks()
+        fields = point
+        if self._has_fields:  # what constants take for outliers may be the field itself
+            fields = point.with_model(first_weights(whole := self._data(self._fitted, point.data.as_read)), data=whole)
+            fields = extended(fields, as_read)
         x = parameters.vector({}, fields.parameters.split(fields.x))
         levels = np.nan_to_num(np.ma.median(np.ma.masked_invalid(weights.levels), axis=0).filled(1.0), nan=1.0)
         sigma = weights.sigma * (np.sqrt(min(point.residual.noise_variance, 1)) if self._has_fields else 1.0)

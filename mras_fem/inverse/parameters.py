@@ -15,7 +15,6 @@ from scipy.sparse import block_diag, csr_array, diags_array, eye_array, issparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..arrays import Array
-from ..instruments.observation import SMOOTHING
 from ..mesh.partition import partition
 from ..mras.penalty import penalty_for
 from ..problems.groups import Groups
@@ -25,6 +24,7 @@ from .law import LeastSquaresLaw
 from .priors import FieldPrior, Quadratic, gaussian
 
 MODES = 64  # cosines, at most, in an initial condition that the data do not show
+FINEST = 0.03  # of the distance between pixels: the length below which a fitted initial condition is smooth
 MOST_COLUMNS = 2100  # of the dense Hessian, for one field. The cells of a larger one share
 SHARED_COLUMNS = 1200
 
@@ -326,7 +326,7 @@ def corrections_of(model: ForwardModel, of_data: bool) -> tuple[Correction, ...]
 def _of_initial_condition(data: Data, is_unknown: Array) -> Correction:
     """A value for each node. Detail between the pixels would serve only to fit later noise, so it is penalised."""
     observation, nodes = data.observation, np.flatnonzero(is_unknown)
-    each = observation.roughness(SMOOTHING * observation.spacing)
+    each = observation.roughness(FINEST * observation.spacing)
     roughness = csr_array(kron(eye_array(is_unknown.size // each.shape[0]), each, format="csr"))[nodes][:, nodes]
     basis = data.amplitude * eye_array(is_unknown.size, format="csc")[:, nodes]
     return Correction("initial condition", "states", basis, is_unknown.shape, large=True, roughness=roughness)

@@ -10,11 +10,10 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Array
 from ..errors import ConvergenceError
-from ..instruments.observation import SMOOTHING
 from ..solvers.solver import Solver
 from .cost import Cost
 from .forward import Run
-from .parameters import Correction
+from .parameters import FINEST, Correction
 from .priors import Quadratic
 
 
@@ -29,12 +28,14 @@ class DenseHessian:
         A[sparse.row, sparse.col] += sparse.data
         if prior.low_rank.size:
             A = blas.dsyrk(-1.0, Z.T @ prior.low_rank, 1.0, A, lower=True, overwrite_c=True)
-        A[np.diag_indices(len(A))] *= 1 + 1e-12
         held = np.flatnonzero(~self._is_free)
         A[held], A[:, held], A[held, held] = 0, 0, 1
-        self._factor, failed = lapack.dpotrf(A, lower=True, overwrite_a=True)
-        if failed:
-            raise ConvergenceError("the normal equations are not finite")
+        for ridge in 1e-12, 1e-5:  # on exact data, the prior cannot outweigh the round-off of H in single precision
+            A[np.diag_indices(len(A))] *= 1 + ridge
+            self._factor, failed = lapack.dpotrf(A, lower=True)
+            if not failed:
+                return
+        raise ConvergenceError("the normal equations are not finite")
 
     def solve(self, b: Array) -> Array:
         """A⁻¹ b, for b of the shape (p,) or (p, c)."""
@@ -130,7 +131,7 @@ class Preconditioner(DenseHessian):
     @cached_property
     def _smoothers(self) -> tuple[Solver, Solver, float]:
         data, frames = self._data, len(self._data.times) / len(self._cost.model.restarts)
-        seen, least = self._weights.max(axis=0) > 0, SMOOTHING * data.observation.spacing
+        seen, least = self._weights.max(axis=0) > 0, FINEST * data.observation.spacing
         reach = np.sqrt(2 * self._diffusivity * np.ptp(data.times) / len(data.times))
         reach = min(max(reach, least / 10), data.observation.problem.mesh.side)
         longer = least * np.sqrt(2) ** np.round(2 * np.log2(np.hypot(1, reach / least)))  # so that factors are reused

@@ -150,7 +150,7 @@ class Selection:
         if not self.explains(best := self.best):
             return []
         margin = DECISIVE + 2 * best.residual.systematic / self.variance
-        close = [one for one in self.candidates if self.score(one) < self.score(best) + margin]
+        close = [one for one in self.candidates if self._lead(best, one) < margin]
         return [one for one in close if not any(set(other.alternatives) < set(one.alternatives) for other in close)]
 
     @cached_property
@@ -172,6 +172,14 @@ class Selection:
         """Whether it changes the first answer by SAME_ANSWER, or could. A flexible one imitates any faint residual."""
         (value, sd), (other, _) = self.stated.answer(self.answers[0]), one.answer(self.answers[0])
         return not one.complexity[0] and not max(abs(other - value), sd) < SAME_ANSWER * abs(value)
+
+    def _lead(self, best: Candidate, rival: Candidate) -> float:
+        """Nature need not be simple. So a rival of a few numbers pays only 2 for each, as in Akaike's criterion."""
+        lead = self.score(rival) - self.score(best)
+        if rival.complexity[0]:
+            return lead
+        more = rival.point.determined - best.point.determined
+        return float(lead - max(more, 0) * (np.log(rival.residual.count) - 2))
 
     def _differ(self, one: Candidate, other: Candidate) -> bool:
         """In any answer, by more than their error bars allow. A vague rival must not hide behind its own."""
