@@ -21,7 +21,7 @@ from .point import Point
 from .priors import FieldPrior
 from .weights import Weights
 
-PROGRESS = "steps", "rounds_left", "adaptations", "is_idle", "is_searched", "finished", "converged"
+PROGRESS = "steps", "rounds_left", "adaptations", "screenings", "is_idle", "is_searched", "finished", "converged"
 LEARNT = "size", "weight", "squares", "trend", "determined"  # of a field's prior
 MISMATCH = "the checkpoint comes from another mesh, order or law; use the settings that made it"
 

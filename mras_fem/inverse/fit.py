@@ -32,6 +32,7 @@ from .sides import locate_sides
 from .verification import first_model, resolved, verify_inputs, verify_mesh, verify_time_steps, with_restarts
 
 MOST_ROUNDS = 60  # after which a fit ends anyway, and says so
+SCREENINGS = 4  # changes of the outliers, at most: with constants, and again with all unknowns
 ROUGHLY = 1.5  # standard deviations: after a shorter step, a field is good enough to choose a mesh by
 UNEXPLAINED = 0.05  # of the data's variance in time: a model that leaves more, beyond noise, is not exact
 
@@ -44,6 +45,7 @@ class Iterate:
     ----------
     steps, rounds_left : those of the inner loop so far, and how many the outer one may still make
     adaptations : how often the mesh is still to be adapted
+    screenings : how often the outliers may still change
     is_idle : whether the last round hardly lowered the cost
     is_searched : whether other minima have been sought
     """
@@ -52,6 +54,7 @@ class Iterate:
     steps: int = 0
     rounds_left: int = MOST_ROUNDS
     adaptations: int = 0
+    screenings: int = SCREENINGS
     is_idle: bool = False
     is_searched: bool = False
     finished: bool = False
@@ -130,8 +133,9 @@ def learn_weights(now: Iterate) -> Iterate:
 
 
 def learn_levels(now: Iterate) -> Iterate:
-    """Which data are noisier than others, and which are outliers."""
-    return replace(now, point=learn_noise(now.point))
+    """Which data are noisier than others, and which are outliers. Those on the verge could come and go for ever."""
+    point = learn_noise(now.point, seeks_outliers=now.screenings > 0)
+    return replace(now, point=point, screenings=now.screenings - (point.data is not now.point.data))
 
 
 def add_restarts(now: Iterate) -> Iterate:
@@ -157,9 +161,8 @@ def free_all_unknowns(now: Iterate) -> Iterate:
     old = now.point.parameters
     if old.is_whole:
         return now
-    return learn_weights(
-        replace(now, point=extended(now.point, Parameters.of(now.point.cost.model, old.law, old.scales)))
-    )
+    point = extended(now.point, Parameters.of(now.point.cost.model, old.law, old.scales))
+    return learn_weights(replace(now, point=point, screenings=SCREENINGS))
 
 
 def extended(point: Point, parameters: Parameters) -> Point:

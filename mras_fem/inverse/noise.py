@@ -44,7 +44,7 @@ def levels_of(point: Point) -> list[Levels]:
     ]
 
 
-def learn_noise(point: Point) -> Point:
+def learn_noise(point: Point, seeks_outliers: bool = True) -> Point:
     """The same x with the weights, and the outliers, that its residual shows."""
     data, old, model = point.data, point.cost.weights, _model(point)
     outliers, sd = np.zeros(data.seen.shape, bool), np.ones(data.seen.shape)
@@ -52,8 +52,7 @@ def learn_noise(point: Point) -> Point:
         scatter = np.maximum(levels.sd, np.median(levels.sd, axis=1, keepdims=True))
         outliers[:, part] = unexplained(np.where(data.seen, data.frames, np.nan)[:, part], model[:, part], scatter)
         sd[:, part] = levels.sd
-    # A datum on the verge of being an outlier could come and go for ever, so a few changes are not followed.
-    if np.count_nonzero(outliers != data.outliers) > MATERIAL**2 * np.count_nonzero(outliers):
+    if seeks_outliers and np.count_nonzero(outliers != data.outliers) > MATERIAL**2 * np.count_nonzero(outliers):
         point = point.with_model(data=(data := replace(data, outliers=outliers)))
     logarithms = np.log(sd[data.kept])
     relative = sd / np.exp(logarithms.mean()) if logarithms.std() > MATERIAL else 1.0

@@ -287,9 +287,9 @@ class OnlineFit:
     def _window_ends(self, recursion: Recursion, count: int, duration: float) -> bool:
         if count < (FEWEST_ROWS if self.experiment.observation.sensors else 2 if self.law.inexact else 1):
             return False
-        return count >= min(GROWTH[self._has_fields and self.problem.is_linear] * recursion.frames, LONGEST) or duration >= PIECE * (
-            self.law.forgetting_time or np.inf
-        )
+        return count >= min(
+            GROWTH[self._has_fields and self.problem.is_linear] * recursion.frames, LONGEST
+        ) or duration >= PIECE * (self.law.forgetting_time or np.inf)
 
     def _advance(self) -> None:
         with np.errstate(all="ignore"), one_pool():
