@@ -13,7 +13,7 @@ from pathlib import Path
 
 from mras_fem.errors import InputError
 from mras_fem.io.readers import names
-from mras_fem.io.readers.logger import TableHints
+from mras_fem.io.readers.hints import Hints
 from mras_fem.io.readers.times import given_times
 from mras_fem.io.reading import read_recording
 
@@ -43,7 +43,7 @@ def attempts(file):
     yield text, lambda: list(read_recording(file, dt=1))
     yield text, lambda: list(read_recording(file))
     yield text, lambda: list(read_recording(file, sensors="a=0,b=1"))
-    yield text, lambda: given_times(file, TableHints())
+    yield text, lambda: given_times(file, Hints())
     yield paths, lambda: names.times_in_names(names.natural_order(paths, True))
     yield paths, lambda: (names.split_by_axes(paths), names.numbering(names.natural_order(paths, False)))
 

@@ -16,6 +16,7 @@ from scipy.spatial import Delaunay
 
 import mras_fem as mf
 from mras_fem.cli.main import main
+from mras_fem.cli.parser import build_parser
 from mras_fem.inverse.replay import joined, replay
 from mras_fem.workflow import following
 from mras_fem.workflow.output import Output
@@ -152,6 +153,12 @@ def command(capsys, *words, status=0):
         assert error.startswith("mras-fem: ") and error.count("\n") == 1
         return error
     return json.loads(out) if "--json" in words else out
+
+
+def recording_of(words):
+    """What the command line reads from a file and its flags."""
+    options = vars(build_parser().parse_args(["inspect", *words.split()]))
+    return mf.read_recording(options.pop("data"), **{name: one for name, one in options.items() if name != "command"})
 
 
 def python(*words, **options):

@@ -31,6 +31,7 @@ from ..problems.unknowns import Number
 from ..setups.catalogue import identify_setup
 from ..workflow.identify import identify as identify_recording
 from ..workflow.output import Output
+from .conflicts import refuse_idle_flags
 from .printing import describe, describe_table
 
 Options = dict[str, Any]
@@ -38,6 +39,7 @@ Options = dict[str, Any]
 
 def run(options: Options) -> None:
     """mras-fem run"""
+    refuse_idle_flags(options)
     options["law"] = _law(as_law(options.get("law", "published")), options)
     _carry_out(run_benchmark, options, options["problem"])
 
@@ -50,6 +52,7 @@ def identify(options: Options) -> None:
         raise InputError("give one recording as DATA, or many with --each; see mras-fem identify --help")
     for flag in options.keys() & {"fit", "map", "smooth", "set"}:
         options[flag] = _once_each(flag, options[flag])
+    refuse_idle_flags(options)
     if data is None:
         _identify_each(options)
         return

@@ -173,6 +173,7 @@ def _identify(parser: Parser) -> None:
     uniform = "make the diffusivity, or the first unknown, one number and not a map"
     unknown("--uniform", action="store_const", const="uniform", dest="unknown", help=uniform)
     unknown("--regions", action="store_const", const="regions", dest="unknown", help="or one for each region of a mesh")
+    usual("--no-uniform", action="store_const", const="triangles", dest="unknown", help="undo an earlier --uniform")
     listed: dict[str, Any] = {"type": terms, "action": "extend"}
     named = (
         "diffusivity, diffusivity_slope, loss, ambient, growth, capacity, velocity, storage, anisotropy, immobile, "

@@ -26,6 +26,8 @@ def describe_table(rows: Sequence[Mapping[str, Any]], files: Mapping[str, Path])
             for name, value in row.items()
             if f"{name}_sd" in row and value is not None
         ]
+        if row.get("hold_out_error") is not None:
+            found.append(f"held-out error {row['hold_out_error']:.3g} (unchanged {row['hold_out_unchanged']:.3g})")
         lines.append(f"{row['file']:{width}}  {row['status']:7}  {row['error'] or ', '.join(found)}")
         lines += [f"{'':{width + 11}}{row['warnings']}"] if row["warnings"] else []
     counts = Counter(row["status"] for row in rows)

@@ -1,6 +1,7 @@
 """The one place where a stack's axes become times and pixel centres, from the file or from what the user says."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..errors import InputError
 from ..instruments.grid import PixelGrid
 from ..validation import increasing, positive
 from .globe import in_kilometres, is_geographic
+from .projections import on_the_ground
 from .readers.stack import Axis, describe
 from .recording import check_counts
 from .units import convert, usual
@@ -34,7 +36,7 @@ def calibrate_times(where: object, axis: Axis, given: Axis | None, dt: float | N
         )
     gaps = own.values is None and axis.places is not None
     places = axis.places if gaps else np.arange(axis.size)
-    times = increasing("the times", positive("dt", own.step) * places if own.values is None else own.values)
+    times = increasing("the times", positive("dt", own.step) * places if own.values is None else _unrounded(own).values)
     check_counts(axis.size, len(times))
     steps, unit = np.diff(times), usual(own.unit)
     spacing = f"{steps[0]:.6g} apart" if _even(steps) else f"{steps.min():.4g} to {steps.max():.4g} apart"
@@ -62,6 +64,8 @@ def calibrate_pixels(
 ) -> Calibrated:
     """Both axes get the unit of x. Degrees become kilometres, true where the window of the frames changes."""
     shape, warnings = (y.size, x.size), list[str]()
+    if pixel_size is None:
+        x, y, warnings = on_the_ground(_unrounded(x), _unrounded(y), window)
     if pixel_size is not None:
         is_one = np.size(pixel_size) == 1 and x.stretch * y.stretch != 1
         grid = PixelGrid.regular(shape, np.ravel(pixel_size) * [x.stretch, y.stretch] if is_one else pixel_size)
@@ -90,6 +94,25 @@ def calibrate_pixels(
     return Calibrated(
         grid, unit, f"{describe(shape)} pixels of {size}{(f' {unit}' if unit else '')}, from {source}", warnings
     )
+
+
+def _unrounded(axis: Axis) -> Axis:
+    """Single precision rounds large coordinates by a part of a step. If they were even, a straight line has them."""
+    if axis.values is None or np.size(axis.values) < 2 or np.asarray(axis.values).dtype.kind != "f":
+        return axis
+    values, count = np.array(axis.values, float), np.arange(len(axis.values))
+    rounding, step = float(np.spacing(abs(np.asarray(axis.values)).max())), np.ptp(values) / count[-1]
+    if not rounding > 0.001 * step or axis.values.dtype.itemsize > 4:
+        return replace(axis, values=values)
+    line = np.polyval(np.polyfit(count, values - values[0], 1), count) + values[0]
+    is_even = abs(values - line).max() <= rounding
+    # A line through n values that are each off by r / √12 has its slope off by r / n^1.5.
+    if rounding > (0.01 * step * len(count) ** 1.5 if is_even else 0.1 * step) and np.ptp(np.diff(values)):
+        raise InputError(
+            f"{axis.source} is stored in single precision, which has rounded it to {rounding:g}, with steps of "
+            f"{step:.3g}; give --pixel-size for a length, or --dt or --times for a time"
+        )
+    return replace(axis, values=line if is_even else values)
 
 
 def _even(steps: Array, tolerance: float = 1e-4) -> bool:

@@ -9,23 +9,20 @@ from ..errors import InputError
 from ..validation import finite_array, whole
 from .files import PathName, existing
 from .readers.formats import read_array
-from .readers.labelled import HdfVariable
-from .readers.stack import Hints
+from .readers.hints import Hints
 from .readers.variables import ARRAY_SUFFIXES, open_variables
 
 
 def read_coefficient(name: PathName, sample: int = 0) -> Array:
     """A matrix [y, x]: a sample of a PDEBench file's nu[sample, x, y], or of an array [sample, y, x] or [y, x]."""
     path = existing(name)
-    nu = open_variables(path).get("nu") if path.suffix.lower() in ARRAY_SUFFIXES else None
-    if isinstance(nu, HdfVariable) and len(nu.shape) == 3:
-        return nu.part((whole("sample", sample, 0, nu.shape[0] - 1),)).T
-    if nu is None and path.suffix.lower() in ARRAY_SUFFIXES and {"x", "y"} == set(open_variables(path)):
-        values = read_array(
-            path, Hints(variable="x")
-        )  # data sets for operator learning pair an input x with an output y
-    else:
-        values = read_array(path, Hints(variable="nu" if nu else None))
+    variables = open_variables(path) if path.suffix.lower() in ARRAY_SUFFIXES else {}
+    nu = variables.get("nu")
+    if nu and len(nu.shape) == 3 and path.suffix.lower() != ".npz":
+        sample = whole("sample", sample, 0, nu.shape[0] - 1)
+        return nu.load(slice(sample, sample + 1))[0].T
+    is_paired = set(variables) == {"x", "y"}  # data sets for operator learning pair an input x with an output y
+    values = read_array(path, Hints({"variable": "x" if is_paired else nu and "nu"}))
     samples = values if values.ndim == 3 else values[None]
     return samples[whole("sample", sample, 0, len(samples) - 1)]
 

@@ -8,9 +8,11 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from ..arrays import Array
+from ..errors import InputError
 
 # The largest count of each depth, also where its bits stand at the top of 16.
 FULL_SCALE = {(2**bits - 1) << shift for bits in (8, 10, 11, 12, 13, 14, 15, 16) for shift in (0, 16 - bits)}
+SIGNED = 2**15  # from this count on, 16 bits with a sign are negative
 THUMBNAIL = 48  # blocks along the longer side, for the tests that must not see the noise
 STUCK = 0.05  # of the recording's range: how far a pixel that never changes must stand out from its neighbours
 BEYOND_CHANCE = 5  # frames: in fewer, a noisy pixel may well repeat its value
@@ -29,6 +31,7 @@ class Survey:
         self._seen: Array = np.empty(0, np.int32)  # and how often it has had a value
         self._change: Array | float = 0.0
         self._rows: list[tuple[Any, ...]] = []
+        self._wraps = False
         self._floors, self._dips = deque[Array](maxlen=2), list[float]()
         self._colours, self._flow = np.zeros((3, 3)), np.zeros((6, 6))
 
@@ -57,6 +60,8 @@ class Survey:
             np.mean(np.nan_to_num(small - np.nansum(small, (0, 1)) / np.maximum((small == small).sum((0, 1)), 1)) ** 2)
         )
         self._count_dips(frame, low)
+        if low < -0.9 * SIGNED and 0.9 * SIGNED < high < SIGNED and not np.nansum(frame % 1):
+            self._wraps |= bool((abs(np.diff(1.0 * frame, axis=1)) > 1.8 * SIGNED).any())
         self._rows.append((low, high, np.count_nonzero((frame == high).any(axis=2)), changed, jump, skip, contrast))
         self._last, self._small, self._pixels = frame, small, frame.size
 
@@ -76,6 +81,11 @@ class Survey:
         """A sentence for each. Those `of_noise` mean nothing beside the error of a model that is not exact."""
         low, high, tops, changed, jump, skip, contrast = np.transpose(self._rows)
         pixels, first = self._pixels, self._first
+        if self._wraps:
+            raise InputError(
+                "the brightest counts wrap round to negative ones, as when 16 bits are stored as signed; export them "
+                "as unsigned. If -32768 marks missing pixels, leave those out with --mask"
+            )
         stretched = len(low) > 2 and (low == 0).all() and np.ptp(high) == 0 and high[0] in {1, *FULL_SCALE}
         if stretched and np.median(tops) < 0.01 * pixels:
             yield (

@@ -18,7 +18,8 @@ from ..problems.sources import SeparableSource, Source, VectorsInTime
 from ..validation import finite_array
 from .files import existing
 from .readers.formats import open_frames, read_array
-from .readers.stack import Hints, Stack, describe
+from .readers.hints import Hints
+from .readers.stack import Stack, describe
 from .readers.variables import ARRAY_SUFFIXES, open_variables
 from .recording import Recording
 from .results.archive import read_result

@@ -2,6 +2,8 @@
 
 import os
 import re
+from contextlib import suppress
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,15 @@ from ..errors import InputError
 from ..instruments.sensors import Sensors
 from ..numerals import number
 from ..validation import real_array
-from .files import existing, reading
-from .readers.dialect import NUMBER, SEPARATORS, Dialect, decimal_mark, lines
+from .files import existing
+from .readers.hints import Hints
+from .readers.logger import bare_titles
+from .readers.numbers import NUMBER
+from .readers.tables import COMMENT, Table
+from .units import SIZES, usual
 
 
-def as_sensors(given: Any, decimal: str | None = None) -> Sensors:
+def as_sensors(given: Any, hints: Hints | None = None) -> Sensors:
     """From NAME=X[:Y],..., from a file with such lines or with rows of a name, x and y, or from what Sensors takes.
 
     A place may also be a boundary's name, or a box X0..X1[:Y0..Y1] for the mean over it.
@@ -27,7 +33,7 @@ def as_sensors(given: Any, decimal: str | None = None) -> Sensors:
     if "=" in str(given) and not os.path.exists(given):
         pairs = [_pair(part) for part in str(given).split(",")]
     else:
-        pairs = _pairs_in_file(given, decimal)
+        pairs = _pairs_in_file(Table(existing(given), hints.only("decimal") if hints else Hints()))
     for position, (name, _) in enumerate(pairs):
         if name in dict(pairs[:position]):
             raise InputError(f"the sensor {name} is named twice")
@@ -79,21 +85,25 @@ def _pair(text: str) -> tuple[str, Any]:
     raise InputError(f"a sensor is NAME=X or NAME=X:Y, with commas between sensors, not {text!r}")
 
 
-def _pairs_in_file(name: Any, decimal: str | None) -> list[tuple[str, Any]]:
-    with reading(path := existing(name), "a text file"):
-        rows = [line for line in lines(path) if line.strip(" \t,;") and not line.lstrip().startswith("#")]
-    if rows and all("=" in row for row in rows):
-        return [_pair(part) for row in rows for part in row.split(",") if part.strip()]
-    for separator in SEPARATORS:
-        table = [list(filter(None, Dialect(separator, ".").split(row))) for row in rows]
-        placed = [len(row) in (2, 3) and all(map(NUMBER.fullmatch, row[1:])) for row in table]
-        if any(placed) and all(placed[placed.index(True) :]):  # title lines and a header may come first
-            table = table[placed.index(True) :]
-            dialect = Dialect(
-                separator, decimal or decimal_mark(path, [x for row in table for x in row[1:]], separator)
-            )
-            try:
-                return [(row[0], list(map(dialect.number, row[1:]))) for row in table]
-            except ValueError:
-                break
-    raise InputError(f"{path} must have a row for each sensor, with its name, x, and y if there is one")
+def _pairs_in_file(table: Table) -> list[tuple[str, Any]]:
+    lines = [line for line in table.lines() if line.strip(" \t,;") and not COMMENT.match(line)]
+    if lines and all("=" in line for line in lines):
+        return [_pair(part) for line in lines for part in line.split(",") if part.strip()]
+    rows = [table.split(record) for record in table.records() if not COMMENT.match(record)]
+    rows = [row for row in rows if any(row) and usual(row[-1].strip("()[]")) not in SIZES[0]]  # nor a row of units
+    for line, titles in enumerate(rows):
+        axes = [n for axis in "xy" for n, title in enumerate(titles) if bare_titles([title]) == {axis}]
+        if axes and len(titles) > len(axes):
+            columns = [min(set(range(len(titles))) - set(axes)), *axes]
+            rows = [[(row + [""] * len(titles))[n] for n in columns] for row in rows[line + 1 :]]
+            break
+    else:  # other titles, or none
+        rows = list(dropwhile(lambda row: not _is_placed(row), (list(filter(None, row)) for row in rows)))
+    if rows and all(map(_is_placed, rows)):
+        with suppress(ValueError):
+            return [(row[0], list(map(table.number, row[1:]))) for row in rows]
+    raise InputError(f"{table.path} must have a row for each sensor, with its name, x, and y if there is one")
+
+
+def _is_placed(row: list[str]) -> bool:
+    return len(row) in (2, 3) and all(map(NUMBER.fullmatch, row[1:]))

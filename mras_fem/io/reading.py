@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -17,15 +18,29 @@ from .corrections import Corrections
 from .faults import survey_of
 from .files import PathName
 from .readers.formats import is_data_array, open_frames, read_array
-from .readers.logger import TableHints
-from .readers.stack import Hints, Stack, check_same_size
+from .readers.hints import Hints
+from .readers.numbers import MARKS
+from .readers.stack import Stack, check_same_size
 from .readers.times import given_times
 from .readings import holds_readings, read_readings
 from .recording import Recording
 from .sensor_faults import without_codes
 
-FOR_PICTURES = {"pixel_size", "crop", "mask", "flat_field", "axes", "rows", "variable"}
-DECIMAL_MARKS = {None: None, "point": ".", "comma": ","}
+OF_FILES = {  # the settings that only some files need, and what those are
+    "sensors": "a logger's table that is no profile",
+    "profile": "one table of x and u, or arrays without times",
+    "time_column": "a table from which the times are read",
+    "time_format": "times that are read from a table or from the files' names",
+    "sheet": "a workbook",
+    "decimal": "text",
+    "rows": "matrices in text",
+    "variable": "a file of named arrays or functions",
+    "axes": "one file with an array of all frames, or one table",
+    "channel": "frames",
+    "series": "frames",
+    "slice": "frames",
+}
+FOR_PICTURES = {"pixel_size", "crop", "mask", "flat_field"}
 
 
 def read_recording(
@@ -91,40 +106,34 @@ def read_recording(
         )
     if times is not None and dt is not None:
         raise InputError("give the times or the frame interval dt, not both")
-    mark = DECIMAL_MARKS[one_of("decimal", decimal, DECIMAL_MARKS)]
+    one_of("decimal", decimal, [None, *MARKS])
+    if rows is not None:
+        whole("rows", rows, 1)
     from_names = isinstance(times, str) and times == "names"
     others = tuple(Path(given) for given in (times, mask, flat_field, mesh) if isinstance(given, str | os.PathLike))
-    table = TableHints(mark, time_column, time_format, sheet)
-    times = None if times is None or from_names else given_times(times, table)
     mesh = mesh if mesh is None or isinstance(mesh, Mesh) else Mesh.read(mesh)
-    rows = None if rows is None else whole("rows", rows, 1)
+    hints = Hints({name: origin[name] for name in OF_FILES.keys() & origin}, None, mesh, from_names, others)
+    times = None if times is None or from_names else given_times(times, hints)
     is_matrix = axes in ("xt", "tx") and _is_path(path)
     is_table = sensors is not None or profile is not None or are_files or is_matrix
+    if is_table and is_data_array(path):
+        raise InputError("a DataArray is read as pictures; for sensors, make a Recording of its values and times")
     if is_table or _is_path(path) and holds_readings(Path(path)):
-        has_times = times is not None or dt is not None
-        stack, readings, sensors = read_readings(path, sensors, table, has_times, profile, axes if is_matrix else None)
-        corrected = {"binning": binning != 1, "normalise": normalise}
-        if idle := origin.keys() & FOR_PICTURES - {"axes" * is_matrix} | {name for name, on in corrected.items() if on}:
-            raise InputError(f"{min(idle)} applies to pictures, not to sensors; leave it out")
+        stack, readings, sensors = read_readings(path, hints, has_times=times is not None or dt is not None)
+        corrected = {"bin": binning != 1, "normalise": normalise, "times names": from_names}
+        if idle := origin.keys() & FOR_PICTURES | {name for name, on in corrected.items() if on}:
+            raise InputError(f"{_flag(min(idle))} applies to pictures, not to sensors; leave it out")
     elif start is not None:
         raise InputError("start applies to sensors, not to pictures; for a table, give the places with --sensors")
     else:
-        hints = Hints(
-            variable,
-            axes,
-            mark,
-            rows,
-            times and times.size,
-            mesh,
-            from_names,
-            others,
-            channel,
-            series,
-            slice,
-            time_format,
-        )
-        stack = open_frames(path, hints)
+        stack = open_frames(path, replace(hints, count=times and times.size))
+    beside = hints.only("decimal", "channel")
+    flat_field, mask = (read_array(one, beside) if _is_path(one) else one for one in (flat_field, mask))
     where = path[0] if are_files else path if _is_path(path) else "the DataArray"
+    for name in sorted(hints.idle):
+        raise InputError(f"{_flag(name)} has no effect on {where}: it applies to {OF_FILES[name]}; leave it out")
+    if mesh and stack.mesh and stack.mesh is not mesh:
+        raise InputError(f"{where} has a mesh of its own; leave --mesh out")
     chosen_frames = _selection(frames, stack.count)
     limits = chosen_frames.start, chosen_frames.stop, chosen_frames.step
     kept = np.s_[limits[0] : limits[1] : limits[2]]
@@ -154,8 +163,6 @@ def read_recording(
             recording, stack, clock, Calibrated(None, None, f"the sensors {', '.join(sensors.names[:12])}", [])
         )
 
-    own = Hints(decimal=mark, channel=channel)
-    flat_field, mask = (read_array(one, own) if _is_path(one) else one for one in (flat_field, mask))
     corrections = Corrections(
         stack.shape[: 1 if "vertex" in stack.axes else 2], fill, flat_field, mask, crop, binning, normalise
     )
@@ -169,6 +176,8 @@ def read_recording(
 
     chosen_times = clock.value[kept]
     if vertices := stack.axes.get("vertex"):
+        if pixel_size is not None:
+            raise InputError("--pixel-size applies to pictures, not to values on a mesh; leave it out")
         if mesh is None or vertices.size not in (len(mesh.kept_points), len(mesh.points)):
             raise InputError(
                 f"the frames of {where} have {vertices.size} values, which needs a mesh of as many vertices"
@@ -193,6 +202,10 @@ def _described(recording: Recording, stack: Stack, clock: Calibrated, space: Cal
     colours = ["the colours are averaged"] if "colour" in stack.axes else []
     recording.notes = [clock.words, space.words, *stack.notes, *colours]
     return recording
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def _is_path(given: Any) -> bool:

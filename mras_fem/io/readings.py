@@ -13,9 +13,11 @@ from ..validation import positive
 from .files import existing
 from .logs import Timed, as_matrix, by_titles, in_order
 from .places import as_sensors, bare_places
-from .readers.logger import Log, TableHints, titles_of
-from .readers.stack import Axis, Stack
-from .readers.text import TEXT_SUFFIXES
+from .readers.hints import Hints
+from .readers.logger import Log, bare_titles
+from .readers.stack import Axis, Stack, Variable
+from .readers.tables import SEPARATORS, TEXT_SUFFIXES, Table, split
+from .readers.times import TIMES
 from .readers.variables import ARRAY_SUFFIXES, open_variables
 from .readers.workbook import WORKBOOK_SUFFIXES
 from .series import profile, scattered, with_replicates
@@ -28,64 +30,74 @@ def holds_readings(path: Path) -> bool:
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
         return True
     if path.suffix.lower() in TEXT_SUFFIXES:
-        return path.is_file() and set(titles_of(path)) in SCATTERED
+        return path.is_file() and _first_titles(Table(existing(path), Hints())) in SCATTERED
     return path.suffix.lower() in ARRAY_SUFFIXES and path.is_file() and "readings" in open_variables(path)
 
 
-def read_readings(
-    given: Any, places: Any, hints: TableHints, has_times: bool, profile_at: float | None, axes: str | None
-) -> tuple[Stack, Array, Sensors]:
+def read_readings(given: Any, hints: Hints, has_times: bool) -> tuple[Stack, Array, Sensors]:
     """The readings (times, sensors), or with species, of one file or several. The stack says how they were read.
 
     `has_times` says that the user has given those.
     """
     paths = [existing(name) for name in ([given] if isinstance(given, str | os.PathLike) else given)]
-    logs, unit = [], None
+    logs = []
     if len(paths) == 1 and paths[0].suffix.lower() in ARRAY_SUFFIXES:
-        times, readings, sensors = _from_arrays(paths[0], places, hints.decimal, has_times, profile_at)
+        times, readings, sensors, unit = _from_arrays(paths[0], hints, has_times)
     else:
-        logs = [Log(path, hints) for path in paths]
-        times, readings, sensors, unit = _from_logs(logs, places, hints.decimal, has_times, profile_at, axes)
+        logs = [Log(Table(path, hints)) for path in paths]
+        times, readings, sensors, unit = _from_logs(logs, hints, has_times)
     found = {"t": Axis(len(readings), times, unit=unit, source=", ".join(path.name for path in paths))}
     found |= {name: Axis(size) for name, size in zip(("sensor", "species"), readings.shape[1:], strict=False)}
     notes = [f"{log.path.name}: {note}" if len(logs) > 1 else note for log in logs for note in log.notes]
     return Stack(found, lambda _: iter(readings), notes=notes), readings, sensors
 
 
-def _from_arrays(
-    path: Path, places: Any, decimal: str | None, has_times: bool, profile_at: float | None
-) -> tuple[Array | None, Array, Sensors]:
-    stored = open_variables(path)
+def _first_titles(table: Table) -> set[str]:
+    """Those in the first line that is no comment, whatever parts them."""
+    first = next((line for line in table.lines() if line.strip() and not line.lstrip().startswith("#")), "")
+    return next((bare_titles(fields) for one in SEPARATORS if len(fields := split(first[:200], one)) > 2), set())
+
+
+def _from_arrays(path: Path, hints: Hints, has_times: bool) -> Timed:
+    stored, places = open_variables(path), hints.use("sensors")
     if "readings" not in stored or (places is None and "positions" not in stored):
         raise InputError(f"for sensors, {path} needs the arrays readings[t, k], positions[k] or [k, 2], and times")
-    readings = stored["readings"].load()
-    times = stored["times"].load().ravel() if "times" in stored else None
+    name = next((name for name in TIMES if name in stored), "")
+    readings = _time_first(stored["readings"], stored.get(name))
+    clock = stored[name].as_axis(name) if name else Axis(0)
+    times = clock.values
     if places is None:
         places = np.atleast_1d(stored["positions"].load())
-        times = np.full(1, profile_at) if times is None and profile_at else times
+        times = np.full(1, hints.use("profile")) if times is None and hints.use("profile") else times
         if times is not None and times.size == 1 and readings.size == len(places) > 1:
             rows = np.outer([np.nan, 1], readings)
-            return np.r_[0, positive("the time of a profile", times[0])], rows, Sensors(places)
+            return np.r_[0, positive("the time of a profile", times[0])], rows, Sensors(places), clock.unit
         if times is not None and readings.ndim == 1 and len(readings) == len(places) == len(times) > 1:
-            return scattered(places.reshape(len(places), -1), times, readings)
-    readings = readings[:, None] if readings.ndim == 1 else readings
+            return *scattered(places.reshape(len(places), -1), times, readings), clock.unit
+    readings = np.atleast_1d(readings)[:, None] if readings.ndim < 2 else readings
     places = places.ravel() if isinstance(places, np.ndarray) and places.size == readings.shape[1] else places
-    sensors = as_sensors(places, decimal)
-    if readings.ndim not in (2, 3) or readings.shape[1] != len(sensors):
+    sensors = as_sensors(places, hints)
+    if readings.ndim > 3 or readings.shape[1] != len(sensors):
         raise InputError(f"there are {len(sensors)} sensors, but the readings of {path} have shape {readings.shape}")
     if times is None or has_times or readings.ndim > 2 or len(times) != len(readings):
-        return times, readings, sensors
-    return with_replicates(times, readings, sensors)
+        return times, readings, sensors, clock.unit
+    return *with_replicates(times, readings, sensors), clock.unit
 
 
-def _from_logs(
-    logs: list[Log], places: Any, decimal: str | None, has_times: bool, profile_at: float | None, axes: str | None
-) -> Timed:
-    log, sensors = logs[0], None if places is None else as_sensors(places, decimal)
-    numbers = [n for n, kind in enumerate(log.kinds) if kind == "number"]
-    if profile_at is not None:
-        return *profile(log.numbers(numbers), positive("the time of a profile", profile_at)), None
-    if axes is not None:
+def _time_first(readings: Variable, times: Variable | None) -> Array:
+    """Where the dimensions have names, they may stand in any order."""
+    names = [name for name, _ in readings.dimensions]
+    own = times.dimensions[0][0] if times and times.dimensions else ""
+    return np.moveaxis(readings.load(), names.index(own), 0) if own and own in names else readings.load()
+
+
+def _from_logs(logs: list[Log], hints: Hints, has_times: bool) -> Timed:
+    log = logs[0]
+    if len(logs) == 1 and (time := hints.use("profile")) is not None:
+        return *profile(log.numbers(log.of_kind("number")), positive("the time of a profile", time)), None
+    places = hints.use("sensors")
+    sensors = None if places is None else as_sensors(places, hints)
+    if len(logs) == 1 and (axes := hints.use("axes")) is not None:
         return as_matrix(log, axes, sensors)
     if sensors is not None:
         is_titled = len(logs) == 1 and bare_places(places) is None

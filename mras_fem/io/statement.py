@@ -81,16 +81,21 @@ class Statement:
         )
         sensors = extensions.sensors()
         is_mapped = model.first in choices and choices[model.first].kind is Map
+        if is_mapped and self.is_uniform and model.first in self.choices:
+            raise InputError(f"--uniform makes {model.first} one number, and --map or --smooth a field; leave one out")
         return Experiment(
             problem,
             read_guess(self.initial_guess, recording, mesh),
-            unknown="triangles"
-            if is_mapped and isinstance(self.unknown, str) and self.unknown == "uniform"
-            else self.unknown,
+            unknown="triangles" if is_mapped and self.is_uniform else self.unknown,
             sensors=sensors,
             initial_state=inputs["initial_state"],
             instrument=extensions.instrument(self._instrument, problem, sensors),
         )
+
+    @property
+    def is_uniform(self) -> bool:
+        """Whether the first unknown is said to be one number."""
+        return isinstance(self.unknown, str) and self.unknown == "uniform"
 
     @property
     def derived(self) -> dict[str, Callable[..., Any]]:

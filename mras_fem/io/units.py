@@ -37,7 +37,7 @@ def usual(unit: object) -> str | None:
     return (
         None
         if not unit
-        else next((name for name, others in SPELLINGS.items() if str(unit).lower() in others), str(unit))
+        else next((name for name, others in SPELLINGS.items() if str(unit).lower() in (name, *others)), str(unit))
     )
 
 

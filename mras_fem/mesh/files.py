@@ -16,7 +16,6 @@ from scipy.spatial import KDTree
 
 from ..arrays import Array
 from ..errors import InputError
-from ..extras import require
 from .geometry import cross, extent
 
 CORNERS = {"triangle": 3, "quad": 4, "wedge": 6, "hexahedron": 8}
@@ -27,11 +26,11 @@ def mesh_parts(path: str | PathLike[str], mesh: Any) -> tuple[Array, Array, dict
     """The points, triangles, named boundary edges and regions of a meshio mesh. Curved cells keep their corners."""
     tags: Any = next((mesh.cell_data[key] for key in REGION_KEYS if key in mesh.cell_data), None)
     names = {(int(value[1]), int(value[0])): name for name, value in mesh.field_data.items() if np.shape(value) == (2,)}
-    triangles = []
-    regions = []
     solid = any(block.dim == 3 for block in mesh.cells)
     points, depth = _in_the_plane(path, mesh, solid)
+    triangles = np.empty((0, 3), int)
     boundaries: dict[str, list[Array]] = {}
+    regions: dict[str, list[Array]] = {}
     for number, block in enumerate(mesh.cells):
         groups = {
             name: np.asarray(members[number], dtype=int)
@@ -45,22 +44,37 @@ def mesh_parts(path: str | PathLike[str], mesh: Any) -> tuple[Array, Array, dict
                 boundaries.setdefault(name, []).append(block.data[members, :2])
         elif block.dim == 2 + solid:
             pieces = _triangles(path, block, points, depth)
-            labels = np.full(len(block.data), "", dtype=object)
+            numbers = len(triangles) + np.arange(len(pieces)).reshape(len(block.data), -1)
+            triangles = np.vstack([triangles, pieces])
             for name, members in groups.items():
-                labels[members] = name
-            triangles.append(pieces)
-            regions.append(np.repeat(labels, len(pieces) // len(labels)))
-    if not triangles:
+                regions.setdefault(name, []).append(numbers[members].ravel())
+    if not len(triangles):
         raise InputError(f"{path} holds no triangles or quadrilaterals; export the surface elements too")
-    labels = np.concatenate(regions).astype(str)
-    joined = _welded(points, np.concatenate(triangles))
+    # Gmsh's format 2 writes a cell once for each of its groups.
+    _, firsts, which = np.unique(np.sort(triangles), axis=0, return_index=True, return_inverse=True)
+    members_of = {name: np.unique(which.ravel()[np.concatenate(parts)]) for name, parts in regions.items()}
+    labels = _labels(members_of, len(firsts))[np.argsort(firsts)] if regions else None
+    joined = _welded(points, triangles := triangles[np.sort(firsts)])
     edges = {name: joined[np.concatenate(parts)] for name, parts in boundaries.items()}
-    return points, joined[np.concatenate(triangles)], edges, labels if (labels != "").any() else None
+    return points, joined[triangles], edges, labels
+
+
+def _labels(groups: dict[str, Array], count: int) -> Array:
+    """Each cell's region. A group gives way to those inside it, and where two only overlap, both name the cell."""
+    labels = np.full(count, "", dtype=object)
+    is_shared = np.bincount(np.concatenate(list(groups.values())), minlength=count) > 1
+    shared = [cells for cells in groups.values() if is_shared[cells].all()]
+    for name, cells in groups.items():
+        inside = [other for other in shared if len(other) < len(cells) and np.isin(other, cells).all()]
+        own = np.setdiff1d(cells, np.concatenate([cells[:0], *inside]))
+        labels[own] = np.where(labels[own] == "", name, labels[own] + f"+{name}")
+    return labels.astype(str)
 
 
 def open_mesh_file(*names: str | PathLike[str]) -> Any:
     """A file as meshio reads it. Several files, or the pieces that a .pvtu file lists, become one mesh."""
-    meshio = require("meshio", "io", "reading a mesh file")
+    import meshio
+
     pieces = [piece for name in names for piece in _pieces(Path(name), meshio)]
     if len(pieces) == 1:
         return pieces[0]

@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from .. import plots
 from ..errors import InputError
-from ..io.claims import holding
+from ..io.claims import insist_on
 from ..io.files import RESULT, PathName, writable_folder
 from ..io.results.tables import write_csv
 from ..validation import whole
@@ -28,6 +28,7 @@ from .workers import READING, Outcome, Outcomes, fit, on_cluster, on_processes
 Row = dict[str, Any]
 SETTINGS = (READING | signature(identify).parameters.keys() | {"setup"}) - {"path", "recording", "resume", "live"}
 COLUMNS = "file", "status", "determined", "explained", "warnings", "remarks", "error", "result"  # and the estimates
+HELD_OUT = {"error": "error", "claimed": "sd", "unchanged": "unchanged", "covered": "covered"}
 
 
 def identify_each(
@@ -47,7 +48,7 @@ def identify_each(
     ----------
     files : names of files or folders, or patterns such as "runs/*.tif". Each match is one recording.
     model, settings : the arguments of `identify` and of `read_recording`
-    jobs : how many processes share the work. A script that gives it needs `if __name__ == "__main__":`.
+    jobs : how many processes share the work.
     scheduler : the address of a running Dask cluster, instead. By default the fits run here, in turn.
     out : a folder for table.csv, table.png, and a folder for each recording. What is there already is not fitted again.
     overwrite : fit all again
@@ -56,7 +57,8 @@ def identify_each(
     Returns
     -------
     Dictionaries with the keys file, status ("ok", "warning" or "failed"), NAME and NAME_sd for each unknown,
-    determined, explained, warnings, remarks and error. A map is given by its medians where it is determined.
+    determined, explained, warnings, remarks and error. A map is given by its medians where it is determined. With
+    `hold_out`, there are hold_out_error, hold_out_claimed, hold_out_unchanged and hold_out_covered too.
     """
     if unknown := settings.keys() - SETTINGS:
         raise InputError(f"neither identify nor read_recording has a setting {min(unknown)!r}")
@@ -73,7 +75,10 @@ def identify_each(
     paths = recordings(files, settings, out)
     work = partial(fit, with_files=out is not None)
     with ExitStack() as stack:
-        shelf = None if out is None else Shelf(stack.enter_context(holding(writable_folder(out))))
+        shelf = None
+        if out is not None:
+            stack.callback(insist_on(writable_folder(out)).release)
+            shelf = Shelf(Path(out))
         parcels = {path: Parcel.of({"path": path} | settings) for path in paths}
         names = {path: shelf.name_for(parcel) for path, parcel in parcels.items()} if shelf else {}
         found = {path: shelf.find(parcel) if shelf and not overwrite else None for path, parcel in parcels.items()}
@@ -148,6 +153,8 @@ def _table(outcomes: Mapping[str, Outcome], folders: Mapping[str, str]) -> list[
             "status": status,
             **dict(_estimates(outcome)),
         }
+        if held := summary.get("hold_out"):
+            row |= {f"hold_out_{column}": held[name] for column, name in HELD_OUT.items()}
         row |= {name: summary.get(name) for name in ("determined", "explained")}
         row |= {name: " | ".join(summary.get(name, ())) or None for name in ("warnings", "remarks")}
         row["error"] = outcome.error

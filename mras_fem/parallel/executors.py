@@ -1,10 +1,10 @@
 """Where work runs: in local processes, or on a Dask cluster."""
 
-import multiprocessing
 import os
 import signal
+import time
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from threading import RLock, Thread
 
@@ -22,27 +22,24 @@ ONE_THREAD = dict.fromkeys(
 @contextmanager
 def local_processes(jobs: int) -> Iterator[Executor]:
     """A pool of fresh processes with one thread each. Libraries read their thread counts when they are imported."""
-    earlier = {name: os.environ.get(name) for name in ONE_THREAD}
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(whole("jobs", jobs, 1), multiprocessing.get_context("spawn"), _follow_parent)
-    os.environ.update(ONE_THREAD)
+    import loky
+
+    pool = loky.ProcessPoolExecutor(whole("jobs", jobs, 1), initializer=_follow_parent, env=ONE_THREAD)
     try:
         yield pool
     except BaseException:
-        for process in set(multiprocessing.active_children()) - others:  # or Ctrl-C would wait for the running cells
-            process.terminate()
+        pool.shutdown(kill_workers=True)  # or Ctrl-C would wait for the running fits
         raise
-    finally:
-        pool.shutdown(cancel_futures=True)
-        for name, value in earlier.items():
-            os.environ.pop(name) if value is None else os.environ.update({name: value})
+    pool.shutdown()
 
 
 def _follow_parent() -> None:
     """Leave Ctrl-C to the parent, and end when it ends, even if it is killed."""
+    parent = os.getppid()
 
     def wait() -> None:
-        multiprocessing.parent_process().join()  # type: ignore[union-attr]
+        while os.getppid() == parent:
+            time.sleep(0.2)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -65,6 +65,8 @@ def identify_setup(setup: str | Setup, data: Any, **settings: Any) -> Result:
     for flag, given in ("fit", fitted), ("map", mapped), ("set", fixed):
         defaults = as_dictionary(own.pop(flag, None)).items()
         own[flag] = {name: value for name, value in defaults if name not in chosen} | given
+    if "diffusivity" in {*mapped, *as_dictionary(settings.get("smooth"))}:
+        own.pop("unknown", None)
     if isinstance(own.get("law"), LeastSquaresLaw) and isinstance(law := settings.get("law"), LeastSquaresLaw):
         settings["law"] = replace(law, inexact=own["law"].inexact and not law.free_run)
     reference = setup_reference(setup, given_setup)

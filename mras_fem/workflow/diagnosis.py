@@ -97,7 +97,7 @@ def _of_selection(task: Task, selection: Selection, size: float) -> Diagnosis:
         for flag in "fit", "map", "shape":
             names = dict.fromkeys(name for one in _named(candidate) if one.flag == flag for name in one.names)
             if new := [name for name in names if name not in task.statement.choices]:
-                words += [f"--{flag}", ",".join(new)]
+                words += ["--no-uniform"] * (flag == "map" and task.statement.is_uniform) + [f"--{flag}", ",".join(new)]
         return words
 
     def answer(candidate: Candidate) -> str:

@@ -1,11 +1,10 @@
 """The folder of a run: its checkpoint while it lasts, and then its result and figure."""
 
-import json
-import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import BaseFileLock
 
 from ..errors import InputError
 from ..io.claims import NumberedFolder, insist_on
@@ -37,7 +36,7 @@ class Output:
         self.mesh: Mesh | None = None
         self.finished: Result | None = None
         self._checkpoint: dict[str, Any] = {}
-        self._claim: int | None = None
+        self._claim: BaseFileLock | None = None
         if isinstance(folder, NumberedFolder):
             self._claim = None if overwrite or resume else folder.claim_free()
             folder = folder.last() if overwrite or resume else folder.chosen
@@ -56,7 +55,7 @@ class Output:
 
     def __exit__(self, *_: object) -> None:
         if self._claim is not None:
-            os.close(self._claim)
+            self._claim.release()
             self._claim = None
 
     def _find_earlier_run(self, folder: Path, resume: bool) -> None:
@@ -75,7 +74,7 @@ class Output:
     @property
     def earlier_settings(self) -> dict[str, Any]:
         """Those of the run to resume, or none."""
-        return self.finished.settings if self.finished else json.loads(self._checkpoint.get("settings", "{}"))
+        return self.finished.settings if self.finished else self._checkpoint.get("settings", {})
 
     @property
     def earlier_law(self) -> str:

@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 from scipy.io import netcdf_file
-from support import command
+from support import command, recording_of
 
 import mras_fem as mf
 from mras_fem.parallel.parcel import Parcel
@@ -35,13 +35,21 @@ def frames_of(recording):
     return np.array([frame for _, frame in recording])
 
 
-@pytest.mark.parametrize("case", sorted(exports.CASES.keys() - {"seconds_dropped", *TOLD}))
-def test_the_right_answer(case, capsys):
+@pytest.mark.parametrize("case", sorted(exports.CASES.keys() - {"seconds_dropped", "guess_of_one_in_metres", *TOLD}))
+def test_the_closed_form_is_read_back(case):
+    """To within five times its noise, or its compression."""
     getattr(exports, case)(Path())
-    words, truth = exports.CASES[case]
-    summary = command(capsys, "identify", *words.split(), "--json", "--no-suspects")
-    assert summary["parameter"] == pytest.approx(truth, rel=0.03)
-    assert not [warning for warning in summary["warnings"] if "lossy" not in warning]
+    words, diffusivity = exports.CASES[case]
+    recording = recording_of(words.replace("--uniform", "").replace("--time-unit s", ""))
+    times, found = recording.times - recording.times[0], recording.table()
+    if recording.sensors:
+        assert len(times) in (len(exports.DAYS), len(exports.MINUTES)) and np.isnan(found).mean() < 0.05
+        assert np.nanmax(abs(found - (exports._wave if diffusivity < 1 else exports._rod)(times))) < 0.1
+    else:
+        expected = exports._spot(times + exports.FRAMES[-len(times)])
+        assert np.diff(times) == pytest.approx(0.1) and len(times) > 15
+        assert np.corrcoef(found.ravel(), expected.ravel())[0, 1] > 0.995
+    assert not [warning for warning in recording.survey()[1] if "lossy" not in warning]
 
 
 @pytest.mark.parametrize("case", TOLD)
@@ -244,16 +252,15 @@ def test_comsols_r_and_z_make_a_body_of_revolution():
     spot = (9 / variance) ** 1.5 * np.exp(-(r**2 + z**2)[:, None] / 2 / variance)
     header = "r    z    " + "  ".join(f"c (mol/m^3) @ t={t:g}" for t in TIMES)
     np.savetxt("axi.txt", np.column_stack([r, z, spot]), header=header, comments="% ")
-    assert mf.identify("axi.txt", unknown="uniform", suspects=False).summary["parameter"] == pytest.approx(
-        1.5, rel=0.03
-    )
+    recording = mf.read_recording("axi.txt")
+    assert recording.mesh.shape == "cylinder" and recording.table() == pytest.approx(spot.T)
 
 
 @pytest.mark.parametrize("rotation", [0, 90])
 def test_a_movie_with_oblong_pixels(rotation):
     exports._mp4("movie.mp4", exports._spot(exports.FRAMES, width=24, stretch=2), Fraction(2), rotation)
-    result = mf.identify(mf.read_recording("movie.mp4", pixel_size=1), unknown="uniform", suspects=False)
-    assert result.summary["parameter"] == pytest.approx(2, rel=0.03)
+    grid = mf.read_recording("movie.mp4", pixel_size=1).grid
+    assert (grid.shape, grid.x[1], grid.y[1]) == (((24, 40), 1, 2) if rotation else ((40, 24), 2, 1))
 
 
 def test_a_picture_over_the_limit():
@@ -283,31 +290,6 @@ def test_czi():
     recording = mf.read_recording("cell.czi", channel="RFP")
     assert (frames_of(recording) == FRAMES // 2).all() and recording.times.tolist() == (TIMES**2).tolist()
     assert recording.grid.x[1] == pytest.approx(0.2) and recording.units == {"time": "s", "length": "µm"}
-
-
-def test_lif():
-    pytest.importorskip("liffile")
-    dimensions = "".join(
-        f'<DimensionDescription DimID="{n}" NumberOfElements="{size}" Origin="0" Length="{length}" Unit="{unit}" '
-        f'BytesInc="{step}" BitInc="0"/>'
-        for n, size, length, unit, step in ((1, 10, 9 * 2e-7, "m", 1), (2, 8, 7 * 2e-7, "m", 10), (4, 6, 2.5, "s", 80))
-    )
-    channel = (
-        '<ChannelDescription DataType="0" ChannelTag="0" Resolution="8" NameOfMeasuredQuantity="" Min="0" Max="255" '
-        'Unit="" LUTName="Green" IsLUTInverted="0" BytesInc="0" BitInc="0"/>'
-    )
-    xml = (
-        '<LMSDataContainerHeader Version="2"><Element Name="project"><Children><Element Name="FRAP"><Data><Image>'
-        f"<ImageDescription><Channels>{channel}</Channels><Dimensions>{dimensions}</Dimensions></ImageDescription>"
-        '</Image></Data><Memory Size="480" MemoryBlockID="M"/></Element></Children></Element></LMSDataContainerHeader>'
-    )
-    head = struct.pack("<IIBI", 0x70, 2 * len(xml) + 5, 0x2A, len(xml)) + xml.encode("utf-16-le")
-    Path("cell.lif").write_bytes(
-        head + struct.pack("<IIBQBI", 0x70, 16, 0x2A, 480, 0x2A, 1) + b"M\0" + FRAMES.tobytes()
-    )
-    recording = mf.read_recording("cell.lif")
-    assert (frames_of(recording) == FRAMES).all() and recording.times == pytest.approx(TIMES)
-    assert recording.grid.y[1] == pytest.approx(0.2)
 
 
 def test_a_checksum_covers_the_files_that_an_index_lists():

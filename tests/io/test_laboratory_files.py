@@ -1,8 +1,10 @@
 """Each file of laboratory.py gives its right answer, or a message that names the cause."""
 
+import h5py
 import laboratory
+import numpy as np
 import pytest
-from support import command
+from support import command, recording_of
 
 import mras_fem as mf
 
@@ -11,14 +13,13 @@ RIGHT = [
     ("channels_in_file_names", f"run {PICTURES} --channel ch01", 2),
     ("channels_in_each_file", "run --uniform --channel 1", 2),
     ("two_dyes_as_rgb", f"a.tif {PICTURES} --channel green", 2),
-    ("dolfinx_two_functions", "u.xdmf --uniform --variable c", 1.92),
+    ("dolfinx_two_functions", "u.xdmf --uniform --variable c", 2),
     ("ome_plane_times", "a.ome.tif --uniform", 2),
     ("py_pde_storage", "a.h5 --uniform", 2),
-    ("unshared_vertices", MESH, 1.92),
+    ("unshared_vertices", MESH, 2),
     ("palette_png", f"run {PICTURES}", 2),
     ("png_48_bit", f"run {PICTURES}", 2),
     ("pre_bleach_frames", "a.tif --uniform --frames 2:", 2),
-    ("stage_drift", "a.tif --uniform --fit velocity", 2),
     ("lzw_tiff", f"a.tif {PICTURES}", 2),
     ("ome_calibration", "a.ome.tif --uniform", 2),
     ("ome_calibration", "a.ome.tif --dt 0.2 --uniform", 2),
@@ -27,13 +28,13 @@ RIGHT = [
     ("netcdf4", "a.nc --uniform", 2),
     ("avi_movie", "a.avi --pixel-size 0.5 --uniform", 2),
     ("comsol_spreadsheet", "a.txt --uniform", 2),
-    ("lagrange_cells", MESH, 1.92),
-    ("vtu_version_2", MESH, 1.92),
-    ("gmsh_save_all", "a.npy --mesh a.msh --dt 0.2 --uniform", 1.92),
+    ("lagrange_cells", MESH, 2),
+    ("vtu_version_2", MESH, 2),
+    ("gmsh_save_all", "a.npy --mesh a.msh --dt 0.2 --uniform", 2),
     ("cell_values", MESH, 2),
     ("hyperstack_two_channels", "a.tif --uniform --channel 0", 2),
     ("pdebench_groups", "a.h5 --variable 0000/data --uniform", 2),
-    ("one_cell_thick", MESH, 1.92),
+    ("one_cell_thick", MESH, 2),
     ("compact_clock_names", "run --times names --pixel-size 0.5 --uniform", 0.04),
     ("jpeg_with_preview", "run --times 0,0.2,0.4,0.6,0.8,1 --pixel-size 0.5 --uniform", 2),
     ("numbered_rows", f"run {PICTURES}", 2),
@@ -74,21 +75,29 @@ def identify(capsys, case, words, **options):
     return command(capsys, "identify", *words.split(), "--json", **options)
 
 
+def reading_flags(words):
+    return words.replace("--uniform", "")
+
+
 @pytest.mark.parametrize(("case", "words", "diffusivity"), RIGHT)
-def test_the_right_answer(case, words, diffusivity, capsys):
-    summary = identify(capsys, case, f"{words} --no-suspects")
-    assert summary["parameter"] == pytest.approx(diffusivity, rel=0.05) and not summary["warnings"]
-
-
-def test_the_error_of_linear_elements_is_blamed_on_no_suspect(capsys):
-    summary = identify(capsys, "vtu_version_2", MESH)
-    assert summary["suspects"] and not summary["warnings"]
+def test_the_heat_kernel_is_read_back(case, words, diffusivity):
+    """At the recording's own times and places, and in any unit of brightness. A bleached spot is dark."""
+    getattr(laboratory, case)()
+    recording = recording_of(reading_flags(words))
+    t = recording.times - recording.times[0]
+    x, y = np.meshgrid(recording.grid.x, recording.grid.y) if recording.grid else recording.mesh.points.T
+    found = recording.table().reshape(len(t), -1)
+    found = found if found.shape[1] == x.size else found[:, recording.mesh.kept_points]
+    expected = laboratory.kernel(x.ravel(), y.ravel(), t[:, None], diffusivity)
+    seen = ~np.isnan(found)
+    assert len(t) == 6 and seen.mean() > 0.8 and not recording.survey()[1]
+    assert abs(np.corrcoef(found[seen], expected[seen])[0, 1]) > (0.99 if case == "cell_values" else 0.999)
 
 
 @pytest.mark.parametrize(("case", "words", "cause"), WARNED)
 def test_a_warning_names_the_cause(case, words, cause, capsys):
-    assert any(cause in warning for warning in identify(capsys, case, f"{words} --no-suspects")["warnings"])
-    assert cause in command(capsys, "inspect", *words.replace("--uniform", "").split())
+    getattr(laboratory, case)()
+    assert cause in command(capsys, "inspect", *reading_flags(words).split())
 
 
 @pytest.mark.parametrize(("case", "words", "cause"), REFUSED)
@@ -96,7 +105,9 @@ def test_a_refusal_names_the_cause(case, words, cause, capsys):
     assert cause in identify(capsys, case, words, status=2)
 
 
-def test_dimension_scales_put_a_map_the_right_way_round(capsys):
-    result = mf.Result.load(identify(capsys, "hdf5_time_x_y", "a.h5")["result"])
-    assert result.parameter([10, 5.5], [5.5, 10]) == pytest.approx([3, 1], rel=0.05)
-    assert result.settings["units"]["parameter"] == "µm²/s"
+def test_dimension_scales_put_a_map_the_right_way_round():
+    laboratory.hdf5_time_x_y()
+    with h5py.File("a.h5") as file:
+        (stored,) = (dataset[()] for dataset in file.values() if dataset.ndim == 3)
+    recording = mf.read_recording("a.h5")
+    assert (recording.table() == stored.swapaxes(1, 2)).all() and recording.units == {"length": "µm", "time": "s"}

@@ -84,6 +84,7 @@ def test_a_recording_is_read_as_it_was_written(write, shape, order, dt, pixel, k
     assert recording.units == {"length": "µm", "time": "s"}
 
 
+NO_EXTRA = "comsol_spreadsheet", "cell_values", "gmsh_save_all"
 DAMAGED = {
     "lzw_tiff": "a.tif --dt 1",
     "ome_plane_times": "a.ome.tif",
@@ -130,7 +131,7 @@ def test_packed_values_are_unpacked_and_fill_values_are_missing():
 
 def test_each_axis_has_its_own_unit():
     array = labelled(movie()).assign_coords(y=("y", X / 1000, {"units": "mm"}))
-    assert mf.identify(array, unknown="uniform").estimates["diffusivity"].value == pytest.approx(2, rel=0.01)
+    assert mf.read_recording(array).grid.y == pytest.approx(X)
 
 
 @pytest.mark.parametrize("flags", ["--length-unit nm", "--time-unit ms"])
@@ -187,10 +188,10 @@ def test_a_vendors_format_is_named(name, start, format, capsys):
     assert format in error and "damaged" not in error
 
 
-@pytest.mark.parametrize(("case", "words"), [one for one in DAMAGED.items() if one[0] != "comsol_spreadsheet"])
+@pytest.mark.parametrize(("case", "words"), [one for one in DAMAGED.items() if one[0] not in NO_EXTRA])
 def test_without_the_extras_a_format_names_what_to_install(case, words, capsys, monkeypatch):
     getattr(laboratory, case)()
-    for library in "tifffile", "imagecodecs", "h5py", "meshio", "av":
+    for library in "tifffile", "imagecodecs", "h5py", "av":
         monkeypatch.setitem(sys.modules, library, None)
     assert "[io]" in command(capsys, "inspect", *words.split(), status=2)
 
@@ -200,7 +201,7 @@ def test_numpy_files_and_text_need_no_extra():
     laboratory.times_beside_intensities()
     program = """
 import sys
-sys.modules.update(dict.fromkeys(["tifffile", "imagecodecs", "h5py", "meshio", "av", "xarray"]))
+sys.modules.update(dict.fromkeys(["tifffile", "imagecodecs", "h5py", "av", "xarray"]))
 import mras_fem as mf
 sys.exit(sum(len(list(mf.read_recording(name, dt=1))) for name in ("run", "a.npy")))
 """

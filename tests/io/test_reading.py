@@ -12,7 +12,7 @@ from support import square
 
 import mras_fem as mf
 from mras_fem.io.coefficients import read_coefficient
-from mras_fem.io.readers import labelled, variables
+from mras_fem.io.readers import stack
 
 FRAMES = np.random.default_rng(0).integers(1, 250, (11, 6, 8)).astype(np.uint8)
 TIMES = np.cumsum(np.arange(11.0))
@@ -48,8 +48,7 @@ WRITERS = {
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_formats(name, monkeypatch):
-    monkeypatch.setattr(labelled, "BLOCK", 40)
-    monkeypatch.setattr(variables, "BLOCK", 40)  # so that they are read in several pieces
+    monkeypatch.setattr(stack, "BLOCK", 10)  # so that they are read in several pieces
     WRITERS[name](name)
     np.testing.assert_array_equal(read(name, times=TIMES), FRAMES)
 

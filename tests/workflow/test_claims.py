@@ -42,8 +42,8 @@ def test_ten_runs_together_keep_ten_results():
 def test_claims_at_one_moment_get_different_folders():
     folders = [NumberedFolder("spot") for _ in range(10)]
     with ThreadPoolExecutor(10) as pool:
-        list(pool.map(NumberedFolder.claim_free, folders))
-    assert len({folder.chosen for folder in folders}) == 10
+        locks = list(pool.map(NumberedFolder.claim_free, folders))
+    assert len({folder.chosen for folder in folders}) == len(locks)
 
 
 @pytest.mark.parametrize("flag", ["--resume", "--overwrite"])
@@ -51,7 +51,7 @@ def test_a_folder_is_refused_until_the_run_that_holds_it_is_killed(flag, capsys)
     np.savez("spot.npz", **spot())
     with interrupt_at(1):
         mf.identify("spot.npz", unknown="uniform", out="run")
-    holder = "from pathlib import Path; from mras_fem.io.claims import claim; print(claim(Path('run'))); input()"
+    holder = "from mras_fem.io.claims import Path, claim; print(lock := claim(Path('run'))); input()"
     words = "identify", "spot.npz", "--uniform", "--out", "run", flag, "--json"
     with subprocess.Popen([sys.executable, "-u", "-c", holder], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as other:
         other.stdout.readline()

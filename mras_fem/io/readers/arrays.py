@@ -6,38 +6,28 @@ nothing. Only then do the lengths of the times and coordinates beside it decide.
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import permutations
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
 from ...mesh.mesh import Mesh
-from .labelled import coordinates
-from .stack import IN_A_FRAME, Axis, Choice, Hints, Stack
-from .variables import Variable, choose_variable, open_variables
+from .hints import Hints
+from .stack import IN_A_FRAME, Axis, Choice, Stack, Variable, check_frame_size, plain_axes
+from .times import TIMES
+from .variables import choose_variable, open_variables
 
 COMPANIONS = {
-    "t": ("times", "time", "t", "t-coordinate"),
+    "t": TIMES,
     "x": ("x", "x-coordinate", "lon", "longitude"),
     "y": ("y", "y-coordinate", "lat", "latitude"),
 }
 MESH_KEYS = ("points", "triangles", "regions")
 LETTERS = {"t": "t", "y": "y", "x": "x", "v": "vertex", "c": "channel", "z": "z", "s": "series"}
-CF_KEYS = {
-    "_FillValue",
-    "missing_value",
-    "valid_range",
-    "valid_min",
-    "valid_max",
-    "scale_factor",
-    "add_offset",
-    "_Unsigned",
-}
 MEANINGS = {
     "t": r"t|times?(_?\w+)?|\w+_time|frames?|steps?",
     "y": r"n?y(_\w+|[ct])?|lat(itude)?|rows?|northing",
@@ -61,7 +51,7 @@ def array_stack(path: Path, hints: Hints) -> Stack:
     if not candidates and len(variables) == 1 and len(next(iter(variables.values())).shape) == 2 and mesh is None:
         raise InputError(f"{path} holds a single frame, and at least 2 are needed; for a series on a mesh, give --mesh")
     standard: list[str] = [n for n in ("frames", "values") if n in variables and len(variables[n].shape) > 1]
-    name = choose_variable(path, variables, hints.variable, standard[:1] or candidates)
+    name = choose_variable(path, variables, hints.use("variable"), standard[:1] or candidates)
     shape, known = variables[name].shape, _companions(variables, name)
     if len(shape) < 3 - bool(mesh) or 0 in shape:
         raise InputError(f"{name} in {path} has shape {shape}, but frames need the three axes t, y and x")
@@ -95,11 +85,11 @@ def described_stack(
     mesh: Mesh | None = None,
 ) -> Stack:
     """The stack of one array. The user's order of axes counts first, then the array's own, and then `names`."""
-    dimensions, known = array.dimensions(), dict(known or {})
+    dimensions, known = array.dimensions, dict(known or {})
     if own := _meanings(dimensions, array.shape):
         names, source = own, "the names of its dimensions"
-    if hints.axes:
-        names = [LETTERS.get(letter, "") for letter in hints.axes]
+    if letters := hints.use("axes"):
+        names = [LETTERS.get(letter, "") for letter in letters]
         source = "--axes"
     if names is None:
         example = "tyxczs"[: len(array.shape)] if len(array.shape) > 2 else "tv"
@@ -108,7 +98,7 @@ def described_stack(
     if len(set(names) - {""}) != len(array.shape) or len(names) != len(array.shape) or not needed <= set(names):
         raise InputError(
             f"axes must be a letter for each of {array.shape}: t, y and x or on a mesh t and v, and c, z or s for "
-            f"channels, slices or series; not {hints.axes!r}"
+            f"channels, slices or series; not {letters!r}"
         )
     for name, (_, axis) in zip(names, dimensions, strict=False):
         if axis.values is not None and not (name in known and _only_counts(axis)):
@@ -122,54 +112,36 @@ def described_stack(
 
     def read(choice: Choice) -> Iterator[Array]:
         index = tuple(choice.get(name, slice(None)) for name in rest)
-        return (unpacked(z[index], array.attributes).transpose(order) for z in array.slices(names.index("t")))
+        return (z[index].transpose(order) for z in array.slices(names.index("t")))
 
-    return Stack(axes, read, mesh, [f"{where} has the axes {', '.join(names)}, by {source}"])
-
-
-def unpacked(values: Array, attributes: dict[str, Any]) -> Array:
-    """By the CF conventions: NaN for what marks a gap, and then value · scale_factor + add_offset."""
-    if not attributes.keys() & CF_KEYS:
-        return values
-    is_unsigned = str(attributes.get("_Unsigned")).lower() == "true" and values.dtype.kind == "i"
-
-    def stored(numbers: Any) -> Array:
-        """Whole numbers are kept with a sign, and so are the attributes that speak of them."""
-        numbers = np.asarray(numbers)
-        return numbers.astype(np.int64) % 256**values.itemsize if is_unsigned and numbers.dtype.kind == "i" else numbers
-
-    marks = [mark for key in ("_FillValue", "missing_value") for mark in stored(np.ravel(attributes.get(key, [])))]
-    raw = stored(values)
-    missing = np.isin(raw, np.array(marks, values.dtype if values.dtype.kind == "f" else float))
-    found = raw * np.float64(attributes.get("scale_factor", 1)) + attributes.get("add_offset", 0)
-    limits = attributes.get("valid_range", [attributes.get("valid_min"), attributes.get("valid_max")])
-    for limit, is_beyond in zip(limits, (np.less, np.greater), strict=True):
-        if limit is not None:  # a limit of another type than the stored one speaks of the unpacked values
-            is_unpacked = values.dtype.kind in "iu" and np.asarray(limit).dtype.kind == "f"
-            missing |= is_beyond(found if is_unpacked else raw, stored(limit))
-    return np.where(missing, np.nan, found)
+    note = f"{where} has the axes {', '.join(names)}, by {source}"
+    return Stack(axes, read, mesh, [note], unit=array.attributes.get("units"))
 
 
-def is_time(name: str) -> bool:
-    """Whether a dimension is that of time."""
-    return bool(re.fullmatch(MEANINGS["t"], name.lower()))
-
-
-def lone_frame_axes(array: Variable, variables: dict[str, Variable]) -> dict[str, Axis]:
-    """The coordinates of a single frame, and the time that stands beside it."""
-    dimensions = [one for one in array.dimensions() if one[1].size > 1]
-    if len(dimensions) != 2 or _meanings([("t", Axis(1)), *dimensions], (1, 1, 1)) != ["t", "y", "x"]:
-        return {}
-    found = {name: axis for name, (_, axis) in zip("yx", dimensions, strict=True)}
-    time = _companions(variables, "").get("t")
-    return found | ({"t": time} if time and time.size == 1 else {})
+def one_of_many(path: Path, hints: Hints) -> Stack:
+    """The frames of a file in a folder. Without an axis of time it holds one, and perhaps its time beside it."""
+    variables = open_variables(path)
+    matrices = [name for name, array in variables.items() if sum(length > 1 for length in array.shape) > 1]
+    array = variables[choose_variable(path, variables, hints.use("variable"), matrices or [*variables])]
+    if any(re.fullmatch(MEANINGS["t"], name.lower()) for name, _ in array.dimensions):
+        return array_stack(path, hints)
+    check_frame_size(array.shape)
+    axes = plain_axes(1, [length for length in array.shape if length > 1] or [1])
+    dimensions = [one for one in array.dimensions if one[1].size > 1]
+    names = _meanings([("t", Axis(1)), *dimensions], (1, 1, 1)) if len(dimensions) == 2 else None
+    if names:
+        axes |= {name: axis for name, (_, axis) in zip(names[1:], dimensions, strict=True)}
+        time = _companions(variables, "").get("t")
+        axes |= {"t": time} if time and time.size == 1 else {}
+    turn = np.transpose if names == ["t", "x", "y"] else np.asarray
+    return Stack(axes, lambda _: iter([turn(array.load().squeeze())]), unit=array.attributes.get("units"))
 
 
 def _only_counts(axis: Axis) -> bool:
     return not axis.unit and axis.values.dtype.kind in "fiu" and bool((np.diff(axis.values) == 1).all())
 
 
-def _meanings(dimensions: list[tuple[str, Axis]], shape: tuple[int, ...]) -> list[str] | None:
+def _meanings(dimensions: Sequence[tuple[str, Axis]], shape: tuple[int, ...]) -> list[str] | None:
     """Ours for an array's own names, if they settle time and space."""
     names = [
         next((key for key, text in MEANINGS.items() if re.fullmatch(text, name.lower())), "") for name, _ in dimensions
@@ -188,24 +160,22 @@ def _meanings(dimensions: list[tuple[str, Axis]], shape: tuple[int, ...]) -> lis
 
 def _companions(variables: dict[str, Variable], frames: str) -> dict[str, Axis]:
     """The times and coordinates stored beside the frames: in their HDF5 group, in its grid, or at the top."""
-    group, known = frames[: frames.rfind("/") + 1], {}
+    group, known = frames[: frames.rfind("/") + 1], dict[str, Axis]()
 
-    def find(*names: str) -> Iterator[tuple[str, Array, Any]]:
+    def find(*names: str) -> Iterator[Axis]:
         for name in [prefix + name for prefix in (group, f"{group}grid/", "") for name in names]:
             if name in variables and sum(length > 1 for length in variables[name].shape) <= 1:
-                yield name, variables[name].load().ravel(), variables[name].attributes.get("units")
+                yield variables[name].as_axis(name)
                 return
 
-    for name, values, unit in find("dt"):
-        known["t"] = Axis(0, step=values[0], unit=unit, source=name)
-    for name, values, unit in find("pixel_size"):
-        known |= {
-            axis: Axis(0, step=step, unit=unit, source=name) for axis, step in zip("xy", values[[0, -1]], strict=True)
-        }
+    for name, axes in ("dt", "t"), ("pixel_size", "xy"):
+        for one in filter(lambda one: one.size, find(name)):
+            steps = zip(axes, one.values[[0, -1]], strict=False)
+            known |= {axis: Axis(0, step=step, unit=one.unit, source=one.source) for axis, step in steps}
     clocks = [name for name, one in variables.items() if one.attributes.get("standard_name") == "time"]
     for axis, names in COMPANIONS.items():
-        for name, values, _ in find(*names, *(clocks if axis == "t" else ())):
-            known[axis] = coordinates(name, len(values), values, variables[name].attributes)[1]
+        for one in find(*names, *(clocks if axis == "t" else ())):
+            known[axis] = one
     return known
 
 

@@ -1,11 +1,12 @@
-"""Times of day and dates as loggers write them, in seconds since the first.
+"""The one reader of clocks: times of day and dates as loggers, spreadsheets and file names write them.
 
-A stamp may be read in several ways. A logger's pace is steady, and usually only one of those readings is.
+Stamps of one *shape* differ in their digits alone. So each shape is parsed once, and its digits are read as arrays.
+A date may be read in several orders. A logger's pace is steady, and usually only one of those readings is.
 """
 
 import re
 from collections.abc import Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,93 +15,240 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 
+ONES = str.maketrans("0123456789", "1111111111")  # a text's shape
+OFFSET = r"(?:(?P<sign>[-+])(?P<east>\d\d?):?(?P<east_minutes>\d\d)?)?"
 CLOCK = re.compile(
-    r"(?<![\d:])(\d+):(\d\d)(?::(\d\d))?(?:[.,](\d+))?(?![\d:])\s*(?:([ap])\.?m\.?)?\s*(?:z|utc|gmt)?(?:([-+])(\d\d):?(\d\d)?)?",
-    re.IGNORECASE,
+    r"(?<![\d:])(?P<first>\d{1,9}):(?P<second>\d\d)(?::(?P<third>\d\d))?(?:[.,](?P<fraction>\d+))?(?![\d:])"
+    rf"\s*(?:(?P<half>[ap])\.?\s?m\b\.?)?\s*(?P<utc>z|utc|gmt)?{OFFSET}",
+    re.IGNORECASE | re.ASCII,
 )
+ZONE = re.compile(rf"(?<![a-z])(?:utc|gmt)(?![a-z])\s*{OFFSET}", re.IGNORECASE | re.ASCII)  # in a column's title
+FILLER = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(t|st|nd|rd|th|h|uhr)\b|\b(at|uhr)\b", re.IGNORECASE)
+PART = re.compile(r"[0-9]+|[a-zA-Z]+")
 MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
 HOUR, DAY = 3600, 86400
 ORDERS = {"ymd": "the year first", "dmy": "the day first", "mdy": "the month first"}
 COMPACT = {14: "YYYYMMDDhhmmss", 12: "YYYYMMDDhhmm", 10: "YYYYMMDDhh", 8: "YYYYMMDD", 6: "hhmmss", 4: "hhmm"}
 STEADIER = 3.0  # by this factor one reading must beat the others in its longest step over its usual one
-ASK = "say how with --time-format, such as '%d/%m/%y %H:%M'"
 
 
 class Clock(NamedTuple):
-    """Seconds since the first, and words on how they were read. `origin` is the first, counted from the year 1."""
+    """Seconds since the first stamp, and words on how they were read.
+
+    Attributes
+    ----------
+    origin : the first stamp, in seconds since 1970 or since midnight
+    scale : "UTC" if the stamps have a time zone, "local time" if they have none, or "time of day" without dates
+    """
 
     seconds: Array
     notes: list[str]
-    origin: float = 0.0
+    origin: float
+    scale: str
+
+
+class Shape(NamedTuple):
+    """Where a stamp has its time of day and the three parts of its date, and the orders in which those may stand."""
+
+    clock: re.Match[str] | None
+    parts: list[re.Match[str]]
+    orders: list[str]
 
 
 def is_moment(text: str) -> bool:
-    """Whether this is a time of day, a date, or both."""
-    rest = CLOCK.sub(" ", text, 1)
-    return bool(_dates(rest)) or (rest != text and not rest.strip())
+    """Whether it has the shape of a time of day, a date, or both."""
+    return _parsed(text.translate(ONES)) is not None
 
 
-def read_clock(texts: Sequence[str] | Array, title: str, where: str, form: str | None = None) -> Clock:
-    """`title` is the column's, which may say hh:mm or mm:ss. A `form` is one of strptime's.
+def read_clock(
+    texts: Sequence[str], where: str, title: str = "", form: str | None = None, lines: Array | None = None
+) -> Clock:
+    """A column's `title` may say hh:mm, mm:ss or a time zone. A `form` is strptime's. Errors name the `lines`."""
 
-    Raises ValueError with the number of the first text that is no moment.
-    """
+    def refusal(row: int) -> InputError:
+        place = where if lines is None else f"line {lines[row]} of {where}"
+        return InputError(f"{place} has {texts[row]!r} where a time should be; mend it, or give --time-format")
+
     if form is not None:
-        return _by_form(texts, form, where)
-    of_day, dates, which = _at_fixed_places(np.asarray(texts), title, where) or _one_by_one(texts, title, where)
-    if not any(dates):
-        return Clock(_past_midnight(of_day), [])
-    readings = {}
-    for order in sorted(set(dates[0]).intersection(*dates)):
-        moments = of_day + DAY * np.array([one[order] for one in dates])[which]
-        readings[order] = _without_summer_time(moments)
-    if not readings:
-        raise InputError(f"the dates in {where} are not all written alike; write them as 2026-01-31")
-    order = _steadiest({order: one.seconds for order, one in readings.items()}, f"dates such as {texts[-1]} in {where}")
-    seconds, notes, origin = readings[order]
-    if not re.search(r":\d\d:", texts[0]) and (np.diff(seconds) == 0).sum() > 0.1 * len(seconds) and ":" in texts[0]:
+        return _by_form(texts, form, where, title)
+    written = "\n".join(texts).translate(ONES).split("\n")
+    numbers = {shape: number for number, shape in enumerate(dict.fromkeys(written))}
+    which = np.fromiter(map(numbers.__getitem__, written), int, len(written))
+    shapes = list(map(_parsed, numbers))
+    for number, shape in enumerate(shapes):
+        if shape is None or shapes[0] is None or bool(shape.parts) != bool(shapes[0].parts):
+            raise refusal(int(np.argmax(which == number)))
+    codes = np.frombuffer("".join(texts).encode("ascii", "replace"), np.uint8)
+    starts = np.cumsum(lengths := np.array(list(map(len, numbers)))[which]) - lengths
+    of_day, east, dates = np.zeros(len(texts)), np.full(len(texts), np.nan), np.zeros((3, len(texts)), int)
+    for number, shape in enumerate(filter(None, shapes)):
+        stamps = _Stamps(shape, codes, starts[rows := which == number], title)
+        if shape.clock and not (shape.parts or stamps.has_seconds or shape.clock["half"] or "h:m" in title.lower()):
+            raise InputError(f"{texts[0]} in {where} may be hh:mm or mm:ss; give --time-format %H:%M or %M:%S")
+        of_day[rows], east[rows], dates[:, rows] = stamps.of_day(), stamps.east(), stamps.dates()
+    if np.isnan(of_day).any() or np.ptp(1 * np.isnan(east)):
+        raise refusal(int(np.argmax(np.isnan(of_day) | (np.isnan(east) != np.isnan(east[0])))))
+    if not stamps.shape.parts:
+        return _undated(of_day - np.nan_to_num(east), DAY if stamps.has_hours else HOUR)
+
+    orders = sorted(set(ORDERS).intersection(*(shape.orders for shape in shapes if shape)))
+    days = {order: _days(*(dates[order.index(letter)] for letter in "ymd")) for order in orders}
+    clocks = {order: _dated(one, of_day, east) for order, one in days.items() if not np.isnan(one).any()}
+    if not clocks:
+        raise refusal(max((int(np.argmax(np.isnan(one))) for one in days.values()), default=len(texts) - 1))
+    order = _steadiest(
+        {order: clock.seconds for order, clock in clocks.items()}, f"dates such as {texts[-1]} in {where}"
+    )
+    clock = clocks[order]
+    if stamps.shape.clock and not stamps.has_seconds and (np.diff(clock.seconds) == 0).sum() > 0.1 * len(texts):
         raise InputError(
             f"the times in {where} repeat and have no seconds, as if a spreadsheet had cut those off. Give the "
             "logger's own file, or its interval with --dt"
         )
-    return Clock(seconds, notes + [f"the dates have {ORDERS[order]}"] * (len(readings) > 1), origin)
+    return clock._replace(notes=clock.notes + [f"the dates have {ORDERS[order]}"] * (len(clocks) > 1))
 
 
-def compact_clock(numbers: Array) -> Clock | None:
+def compact_clock(numbers: Array, title: str = "") -> Clock | None:
     """For whole numbers such as 101555 or 201609281455, if they are a clock without separators and no count."""
-    if len(numbers) < 2 or not ((numbers >= 0) & (numbers % 1 == 0)).all() or not numbers.max():
+    if len(numbers) < 2 or not ((numbers >= 0) & (numbers < 1e14)).all() or (numbers != np.floor(numbers)).any():
         return None
     digits = len(str(int(numbers.max())))
-    name = COMPACT.get(digits + digits % 2, "")
-    moments = _compact(numbers.astype(np.int64), name) if name else None
-    if moments is None or (np.diff(moments) < 0).any():
+    if not (name := COMPACT.get(digits + digits % 2)):
         return None
-    is_steady = len(numbers) > 5 and _unsteadiness(moments) < min(1.5, _unsteadiness(numbers) / 1.5)
-    if is_steady or digits >= 12 and _unsteadiness(moments) <= _unsteadiness(numbers):
-        return Clock(moments - moments[0], [f"the times are taken for {name}"], moments[0])
-    return None
-
-
-def _compact(numbers: Array, name: str) -> Array | None:
-    clock_digits = len(name.removeprefix("YYYYMMDD"))
-    days, of_day = np.divmod(numbers, 10**clock_digits)
-    of_day = of_day * 10 ** (6 - clock_digits)
-    hours, minutes, seconds = of_day // 10000, of_day // 100 % 100, of_day % 100
+    of_clock = len(name.removeprefix("YYYYMMDD"))
+    dates, rest = np.divmod(numbers.astype(np.int64), 10**of_clock)
+    hours, minutes, seconds = _pairs(rest * 10 ** (6 - of_clock))
     if hours.max() > 23 or max(minutes.max(), seconds.max()) > 59:
         return None
     of_day = 1.0 * (HOUR * hours + 60 * minutes + seconds)
     if "Y" not in name:
-        return _past_midnight(of_day)
-    days, which = np.unique(days, return_inverse=True)
-    try:
-        ordinals = np.array([date(day // 10000, day // 100 % 100, day % 100).toordinal() for day in days.tolist()])
-    except ValueError:
+        clock = _undated(of_day, DAY)
+    elif 19000101 <= dates[0] <= 21000101 and not np.isnan(days := _days(*_pairs(dates))).any():
+        clock = _dated(days, of_day, _east_of(title) + 0 * of_day)
+    else:
         return None
-    return of_day + DAY * ordinals[which] if 19000101 <= days[0] <= 21000101 else None
+    own, as_count = _unsteadiness(clock.seconds), _unsteadiness(numbers)
+    if len(numbers) > 5 and own < min(1.5, as_count / 1.5) or digits >= 12 and own <= as_count and own < np.inf:
+        return clock._replace(notes=[f"the times are taken for {name}", *clock.notes])
+    return None
 
 
-def _past_midnight(of_day: Array) -> Array:
-    return of_day - of_day[0] + DAY * np.r_[0, np.cumsum(np.diff(of_day) < -DAY / 2)]
+class _Stamps:
+    """Those of one shape, which begin at the `starts` of the characters `codes`."""
+
+    def __init__(self, shape: Shape, codes: Array, starts: Array, title: str) -> None:
+        self.shape, self._codes, self._starts, self._title = shape, codes, starts, title
+        clock = shape.clock
+        says_minutes = "mm:ss" in title.lower() and "hh" not in title.lower()
+        self.has_hours = bool(not clock or clock["third"] or shape.parts or not (clock["fraction"] or says_minutes))
+        self.has_seconds = bool(clock and (clock["third"] or not self.has_hours))
+
+    def of_day(self) -> Array:
+        """Seconds since midnight, and NaN for what no clock shows."""
+        if not (clock := self.shape.clock):
+            return np.zeros(len(self._starts))
+        first, second, third = (self._number(*clock.span(name)) for name in ("first", "second", "third"))
+        digits = min(len(clock["fraction"] or ""), 9)
+        fraction = self._number(clock.start("fraction"), clock.start("fraction") + digits) / 10**digits
+        if not self.has_hours:
+            return np.where(second < 60, 60 * first + second + fraction, np.nan)
+        is_valid = (second < 60) & (third <= 60) & (first <= (12 if clock["half"] else 24 if self.shape.parts else 1e9))
+        is_valid &= bool(clock["third"] or not digits)
+        hours = first % 12 + 12 * (clock["half"].lower() == "p") if clock["half"] else first
+        return np.where(is_valid, HOUR * hours + 60 * second + third + fraction, np.nan)
+
+    def east(self) -> Array | float:
+        """By how many seconds the time zone is ahead of UTC, or NaN."""
+        if not ((clock := self.shape.clock) and (clock["utc"] or clock["sign"])):
+            return _east_of(self._title)
+        hours, minutes = self._number(*clock.span("east")), self._number(*clock.span("east_minutes"))
+        return (HOUR * hours + 60 * minutes) * (-1 if clock["sign"] == "-" else 1)
+
+    def dates(self) -> Array:
+        """(3, stamps) the parts, in the order in which they are written."""
+        found = np.zeros((3, len(self._starts)), int)
+        for row, part in zip(found, self.shape.parts, strict=False):
+            row[:] = self._number(*part.span()) if part[0].isdigit() else MONTHS.index(part[0][:3].lower()) + 1
+        return found
+
+    def _number(self, first: int, end: int) -> Array:
+        found = np.zeros(len(self._starts), np.int64)
+        for place in range(first, end):
+            found = 10 * found + (self._codes[self._starts + place] - ord("0"))
+        return found
+
+
+@lru_cache(1024)
+def _parsed(shape: str) -> Shape | None:
+    """Any word that we do not know, such as one for the afternoon, makes it no moment."""
+
+    def blank(found: re.Match[str]) -> str:
+        return " " * len(found[0])
+
+    clock = CLOCK.search(shape) if len(shape) < 64 else None
+    rest = FILLER.sub(blank, CLOCK.sub(blank, shape, 1)).replace("年", "-").replace("月", "-").replace("日", " ")
+    parts = list(PART.finditer(rest))
+    marks = PART.sub("", rest.strip(" ,._-")).replace(" ", "")
+    if clock and not (parts or marks):
+        return Shape(clock, [], [])
+    is_named = not all(part[0].isdigit() for part in parts)
+    is_parted = set(marks) <= set("-./,") if is_named else marks in ("--", "..", "//") or clock and not marks
+    if len(parts) != 3 or not is_parted:
+        return None
+    first = parts[0][0]
+    orders = (
+        ["ymd"] if len(first) == 4 and first.isdigit() else ["dmy", "ymd"] + ["mdy"] * (is_named or "." not in marks)
+    )
+    orders = [order for order in orders if all(map(_may_be, order, (part[0] for part in parts)))]
+    return Shape(clock, parts, orders) if orders else None
+
+
+def _may_be(letter: str, text: str) -> bool:
+    if text.isdigit():
+        return len(text) in ((2, 4) if letter == "y" else (1, 2))
+    return letter == "m" and text[:3].lower() in MONTHS
+
+
+def _east_of(title: str) -> float:
+    if not (zone := ZONE.search(title)):
+        return np.nan
+    return (HOUR * int(zone["east"] or 0) + 60 * int(zone["east_minutes"] or 0)) * (-1 if zone["sign"] == "-" else 1)
+
+
+def _pairs(numbers: Array) -> tuple[Array, Array, Array]:
+    return numbers // 10000, numbers // 100 % 100, numbers % 100
+
+
+def _days(years: Array, months: Array, days: Array) -> Array:
+    """Since 1970, and NaN for a date that there is not."""
+    month = (12 * (years + 2000 * (years < 100) - 1970) + months - 1).astype("datetime64[M]")
+    first, following = (one.astype("datetime64[D]").astype(int) for one in (month, month + np.timedelta64(1, "M")))
+    is_valid = (months >= 1) & (months <= 12) & (days >= 1) & (days <= following - first) & (years < 9000)
+    return np.where(is_valid & ((years < 100) | (years > 1000)), first + days - 1, np.nan)
+
+
+def _undated(of_day: Array, period: float) -> Clock:
+    """The clock starts again at midnight, or at the full hour if it shows no hours."""
+    turns = np.r_[0, np.cumsum(np.diff(of_day) < -period / 2)] if of_day.max() < period else 0
+    return Clock(of_day - of_day[0] + period * turns, [], of_day[0], "time of day")
+
+
+def _dated(days: Array, of_day: Array, east: Array) -> Clock:
+    """A clock without a time zone is put on or back by an hour early on a Sunday, in spring or in autumn."""
+    of_day = of_day - np.nan_to_num(east)
+    seconds, origin = DAY * (days - days[0]) + (of_day - of_day[0]), DAY * days[0] + of_day[0]
+    if not np.isnan(east[0]):
+        return Clock(seconds, [], origin, "UTC")
+    steps, notes = np.diff(seconds), []
+    usual = np.median(steps) if len(steps) > 2 else np.inf
+    for n in np.flatnonzero(abs(abs(steps - usual) - HOUR) <= min(usual / 2, 60)) + 1 if usual <= HOUR else ():
+        day, is_back = date(1970, 1, 1) + timedelta(days[n]), steps[n - 1] < usual
+        is_season = day.month in ((3, 4, 9, 10, 11) if is_back else (3, 4, 9, 10))
+        if steps[n - 1] < 0 or day.isoweekday() == 7 and is_season and of_day[n] <= 4 * HOUR:
+            seconds[n:] += HOUR if is_back else -HOUR
+            way = "back" if is_back else "on"
+            notes.append(f"the clock goes {way} by an hour on {day}, which is taken for daylight saving and undone")
+    return Clock(seconds, notes, origin, "local time")
 
 
 def _unsteadiness(times: Array) -> float:
@@ -113,110 +261,31 @@ def _unsteadiness(times: Array) -> float:
 
 def _steadiest(readings: dict[str, Array], what: str) -> str:
     """No logger steps by years, so such a reading counts only if it is the only one."""
+    if len(readings) == 1:
+        return next(iter(readings))
     scores = {order: _unsteadiness(times) for order, times in readings.items()}
     for order, times in readings.items():
         scores[order] *= 1e6 if np.diff(times).max(initial=0) > 300 * DAY else 1
     best = min(scores, key=scores.__getitem__)
     for order, times in readings.items():
         if scores[order] < STEADIER * scores[best] < np.inf and (times != readings[best]).any():
-            raise InputError(f"{what} may have the day or the month first, or the year; {ASK}")
+            raise InputError(
+                f"{what} may have the day or the month first, or the year; say how with --time-format, such as "
+                "'%d/%m/%y %H:%M'"
+            )
     return best
 
 
-def _without_summer_time(moments: Array) -> Clock:
-    """A clock is put on or back by an hour early on a Sunday, in spring or in autumn."""
-    steps, notes = np.diff(moments), []
-    usual = np.median(steps) if len(steps) > 2 else np.inf
-    for n in np.flatnonzero(abs(abs(steps - usual) - HOUR) <= min(usual / 2, 60)) if usual <= HOUR else ():
-        day = date.fromordinal(int(moments[n + 1] // DAY))
-        is_back = steps[n] < usual
-        if is_back or day.isoweekday() == 7 and day.month in (3, 4, 9, 10) and moments[n + 1] % DAY <= 4 * HOUR:
-            steps[n] += HOUR if is_back else -HOUR
-            way = "back" if is_back else "on"
-            notes.append(f"the clock goes {way} by an hour on {day}, which is taken for daylight saving and undone")
-    return Clock(np.r_[0, np.cumsum(steps)] if notes else moments - moments[0], notes, moments[0])
-
-
-def _by_form(texts: Sequence[str] | Array, form: str, where: str) -> Clock:
+def _by_form(texts: Sequence[str], form: str, where: str, title: str) -> Clock:
     try:
         moments = [datetime.strptime(text, form) for text in texts]
     except (ValueError, re.error) as error:
         raise InputError(f"the times in {where} do not fit --time-format: {error}") from None
-    seconds = np.array([(moment - moments[0]).total_seconds() for moment in moments])
-    if moments[0].year == 1900 and moments[0].date() == moments[-1].date():
-        return Clock(_past_midnight(seconds), [])
-    origin = DAY + (moments[0].replace(tzinfo=None) - datetime.min).total_seconds()
-    return _without_summer_time(origin + np.round(seconds, 4))._replace(origin=origin)
-
-
-Parts = tuple[Array, list[dict[str, int]], Array]  # seconds of the day; the dates; and which date each text has
-
-
-def _one_by_one(texts: Sequence[str] | Array, title: str, where: str) -> Parts:
-    clocks = [CLOCK.search(text) for text in texts]
-    rests = [text[: c.start()] + " " + text[c.end() :] if c else text for text, c in zip(texts, clocks, strict=True)]
-    numbers: dict[str, int] = {}
-    which = np.array([numbers.setdefault(rest, len(numbers)) for rest in rests])
-    dates = list(map(_dates, numbers))
-    for rest, number in numbers.items():
-        if not dates[number] and (rest.strip() or clocks[rests.index(rest)] is None):
-            raise ValueError(rests.index(rest))
-    return np.array([_seconds(clock, title, any(dates), where) if clock else 0.0 for clock in clocks]), dates, which
-
-
-def _at_fixed_places(texts: Array, title: str, where: str) -> Parts | None:
-    """The quick way, for stamps like 2026-01-31 10:15:00.5 that differ in their digits alone."""
-    first = CLOCK.search(texts[0])
-    if not first or not first[3] or first[5] or first[6] or texts.dtype.kind != "U":
-        return None
-    codes = np.ascontiguousarray(texts).view(np.uint32).reshape(len(texts), -1)
-    is_digit = (codes[0] >= 48) & (codes[0] <= 57)
-    digits = codes - 48
-    if (digits[:, is_digit] > 9).any() or (codes[:, ~is_digit] != codes[0, ~is_digit]).any():
-        return None
-
-    def number(places: Array) -> Array:
-        return np.asarray(digits[:, places] @ 10 ** np.arange(len(places), dtype=np.int64)[::-1])
-
-    hours, minutes, seconds, fraction = (number(np.arange(*first.span(group))) for group in (1, 2, 3, 4))
-    is_digit[first.start() : first.end()] = False
-    _, examples, which = np.unique(number(np.flatnonzero(is_digit)), return_index=True, return_inverse=True)
-    try:
-        _, dates, order = _one_by_one(texts[examples].tolist(), title, where)
-    except ValueError:
-        return None
-    return HOUR * hours + 60 * minutes + seconds + fraction / 10 ** len(first[4] or ""), dates, order[which]
-
-
-def _seconds(clock: re.Match[str], title: str, dated: bool, where: str) -> float:
-    first, second, third, fraction, half, sign, zone_hours, zone_minutes = clock.groups()
-    if third is None and (fraction or "mm:ss" in title.lower() and "hh" not in title.lower()):
-        first, second, third = 0, first, second
-    elif third is None and not (dated or half or "h:m" in title.lower()):
-        raise InputError(f"{clock[0].strip()} in {where} may be hh:mm or mm:ss; give --time-format %H:%M or %M:%S")
-    hours = int(first) % 12 + 12 * (half.lower() == "p") if half else int(first)
-    zone = (HOUR * int(zone_hours) + 60 * int(zone_minutes or 0)) * (1 if sign == "+" else -1) if sign else 0
-    return HOUR * hours + 60 * int(second) + float(f"{third or 0}.{fraction or 0}") - zone
-
-
-@lru_cache(1024)
-def _dates(text: str) -> dict[str, int]:
-    """The day's number, for each order of year, month and day in which the text is a date."""
-    parts = re.findall(r"\d+|[^\W\d_]{3,}", re.sub(r"(?i)\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*", "", text))
-    if len(parts) != 3 or not re.fullmatch(r"[\w\s.,/-]+", text) or re.search(r"(?i)\d\.\d+e[-+]?\d", text):
-        return {}
-    named = [n for n, part in enumerate(parts) if not part.isdigit()]
-    if len(parts[0]) == 4 and parts[0].isdigit():
-        orders = ["ymd"]
-    else:
-        orders = ["mdy"] if named == [0] else ["dmy"] if named or "." in text else ["dmy", "mdy"]
-        orders += ["ymd"] * (len(parts[0]) == 2 >= len(parts[2]) and named != [0])
-    found = {}
-    for order in orders:
-        try:
-            year, month, day = (parts[order.index(letter)] for letter in "ymd")
-            number = int(month) if month.isdigit() else MONTHS.index(month[:3].lower()) + 1
-            found[order] = date(int(year) + 2000 * (len(year) == 2), number, int(day)).toordinal()
-        except (ValueError, OverflowError):
-            pass
-    return found
+    days = np.array([one.toordinal() - date(1970, 1, 1).toordinal() for one in moments], float)
+    of_day = np.array([HOUR * one.hour + 60 * one.minute + one.second + one.microsecond / 1e6 for one in moments])
+    east = np.array(
+        [_east_of(title) if (shift := one.utcoffset()) is None else shift.total_seconds() for one in moments]
+    )
+    if re.search("%[djcx]", form):
+        return _dated(days, of_day, east)
+    return _undated(of_day - np.nan_to_num(east), DAY if re.search("%[HIX]", form) else HOUR)

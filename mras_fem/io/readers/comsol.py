@@ -2,7 +2,6 @@
 
 import re
 from itertools import takewhile
-from pathlib import Path
 
 import numpy as np
 from scipy.spatial import Delaunay
@@ -11,27 +10,26 @@ from ...errors import InputError
 from ...mesh.geometry import cross
 from ...mesh.mesh import Mesh
 from ..files import reading
-from .dialect import lines
-from .stack import Axis, Hints, Stack
-from .text import Table
+from .matrices import Matrix
+from .stack import Axis, Stack
+from .tables import Table
 
 COLUMN = re.compile(r"([^\s,;\"()]+)(?:\s*\([^@]*\))?\s*@\s*t\s*=\s*([-+\d.eE]+)")
 GAP = 4.0  # a triangle spans a hole if a side is so many times the longest way from a corner to its nearest point
 
 
-def comsol_header(path: Path) -> list[str]:
-    """The header's lines, if the file is such a table."""
-    with reading(path, "a text file"):
-        header = list(takewhile(lambda line: line.startswith("%") or not line.strip(), lines(path)))
+def comsol_header(table: Table) -> list[str]:
+    """The header's lines, if it is such a table."""
+    header = list(takewhile(lambda line: line.startswith("%") or not line.strip(), table.lines()))
     return header if any(COLUMN.search(line) for line in header) else []
 
 
-def comsol_stack(path: Path, hints: Hints) -> Stack:
+def comsol_stack(table: Table) -> Stack:
     """The table has no triangles, so the points are joined by Delaunay's rule, unless the user gives the mesh."""
-    header = "\n".join(comsol_header(path))
-    table = Table(path, hints.decimal, numbered=True)
+    path, hints, variable = table.path, table.hints, table.hints.use("variable")
+    header = "\n".join(comsol_header(table))
     columns = COLUMN.findall(header)
-    values = np.array([table.values(row) for row in table.rows()])
+    values = Matrix(table, numbered=True).whole()
     names = list(dict.fromkeys(name for name, _ in columns))
     if values.shape[1:] != (len(columns) + 2,):
         raise InputError(
@@ -39,9 +37,9 @@ def comsol_stack(path: Path, hints: Hints) -> Stack:
         )
     if (nodes := re.search(r"Nodes[:,;\s]+(\d+)", header)) and int(nodes[1]) != len(values):
         raise InputError(f"{path} has {len(values)} of the {nodes[1]} rows that its header announces; export it again")
-    if hints.variable not in names and (hints.variable or len(names) > 1):
+    if variable not in names and (variable or len(names) > 1):
         raise InputError(f"{path} has the functions {', '.join(names)}; choose one with --variable")
-    chosen = [n for n, (name, _) in enumerate(columns) if name == (hints.variable or names[0])]
+    chosen = [n for n, (name, _) in enumerate(columns) if name == (variable or names[0])]
     points, notes = values[:, :2], ["a table of COMSOL's"]
     with reading(path, "a table of COMSOL's"):
         times = np.array([float(columns[n][1]) for n in chosen])

@@ -9,19 +9,21 @@ from xml.etree import ElementTree
 from ...arrays import Array
 from ...errors import InputError
 from ..files import PathName, existing, reading
-from .arrays import array_stack, described_stack, is_time, lone_frame_axes, unpacked
+from .arrays import array_stack, described_stack, one_of_many
 from .comsol import comsol_header, comsol_stack
 from .folders import concatenate, folder_stack, frame_files
-from .labelled import DataArrayVariable
+from .hints import Hints
+from .labelled import as_variable
+from .matrices import text_stack
 from .mesh_series import MESH_SUFFIXES, mesh_files_stack, pvd_stack
 from .microscopes import READERS
 from .movies import MOVIE_SUFFIXES, movie_stack
 from .pictures import PICTURE_SUFFIXES, picture_stack
 from .selection import select
-from .stack import Hints, Stack, check_frame_size, plain_axes
-from .text import TEXT_SUFFIXES, text_stack
+from .stack import Stack
+from .tables import TEXT_SUFFIXES, Table
 from .tiff import TIFF_SUFFIXES, files_of_series, tiff_stack
-from .variables import ARRAY_SUFFIXES, choose_variable, open_variables
+from .variables import ARRAY_SUFFIXES
 from .vendors import refuse_vendors
 from .xdmf import xdmf_stack
 
@@ -44,7 +46,8 @@ def is_data_array(given: Any) -> bool:
 def open_frames(source: Any, hints: Hints) -> Stack:
     """The frames that the user means, in a file, a folder, the files that match a pattern, or a DataArray."""
     if is_data_array(source):
-        return select(described_stack(DataArrayVariable(source), "the DataArray", hints), hints, "the DataArray")
+        where = "the DataArray"
+        return select(described_stack(as_variable(source, where), where, hints), hints, where)
     return select(_open(Path(source), hints), hints, source)
 
 
@@ -71,7 +74,7 @@ def companions(path: Path) -> list[Path]:
 def read_array(name: PathName, hints: Hints) -> Array:
     """The one picture, matrix or vector in a file. Colours are averaged."""
     stack = _open_file(existing(name), hints, single=True)
-    stack = select(stack, replace(hints, count=1, channel=hints.channel if "channel" in stack.axes else None), name)
+    stack = select(stack, replace(hints if "channel" in stack.axes else Hints(), count=1), name)
     if stack.count != 1:
         raise InputError(f"{name} holds {stack.count} pictures, but one is needed")
     values = next(stack.read({}))
@@ -81,8 +84,6 @@ def read_array(name: PathName, hints: Hints) -> Array:
 
 
 def _open(path: Path, hints: Hints) -> Stack:
-    if hints.axes and (path.suffix.lower() not in ARRAY_SUFFIXES or "*" in path.name):
-        raise InputError(f"axes apply to one file with an array of all frames, and {path} is none; leave them out")
     if path.is_dir() or (not path.exists() and set("*?[") & set(str(path))):
         files = frame_files(path, hints, KINDS)
         if not files or not any(files[0].suffix.lower() in kind for kind in KINDS):
@@ -96,16 +97,16 @@ def _open(path: Path, hints: Hints) -> Stack:
     if suffix in ARRAY_SUFFIXES:
         return array_stack(path, hints)
     if suffix in (".xdmf", ".xmf"):
-        return xdmf_stack(path, hints.variable)
-    return pvd_stack(path, hints.variable) if suffix == ".pvd" else _open_file(path, hints, single=False)
+        return xdmf_stack(path, hints.use("variable"))
+    return pvd_stack(path, hints.use("variable")) if suffix == ".pvd" else _open_file(path, hints, single=False)
 
 
 def _join(files: list[Path], hints: Hints) -> Stack:
     if files[0].suffix.lower() in MESH_SUFFIXES:
-        return mesh_files_stack([[file] for file in files], hints.variable)
+        return mesh_files_stack([[file] for file in files], hints.use("variable"))
     if files[0].suffix.lower() in TIFF_SUFFIXES and len(files_of_series(files[0])) > 1:
         files = list({files_of_series(file)[0]: file for file in files[::-1]}.values())[::-1]
-    return concatenate(files, partial(_open_file, hints=hints, single=hints.rows is None))
+    return concatenate(files, partial(_open_file, hints=hints, single=True), not hints.times_from_names)
 
 
 def _open_file(path: Path, hints: Hints, single: bool) -> Stack:
@@ -120,19 +121,11 @@ def _open_file(path: Path, hints: Hints, single: bool) -> Stack:
     if suffix in MOVIE_SUFFIXES:
         return movie_stack(path)
     if suffix in MESH_SUFFIXES:
-        return mesh_files_stack([[path]], hints.variable)
+        return mesh_files_stack([[path]], hints.use("variable"))
     if suffix in ARRAY_SUFFIXES:
-        variables = open_variables(path)
-        matrices = [name for name, array in variables.items() if sum(length > 1 for length in array.shape) > 1]
-        array = variables[choose_variable(path, variables, hints.variable, matrices or [*variables])]
-        if any(is_time(name) for name, _ in array.dimensions()):
-            return array_stack(path, hints)
-        check_frame_size(array.shape)
-        axes = plain_axes(1, [length for length in array.shape if length > 1] or [1]) | lone_frame_axes(
-            array, variables
-        )
-        return Stack(axes, lambda _: iter([unpacked(array.load(), array.attributes).squeeze()]))
-    return comsol_stack(path, hints) if comsol_header(path) else text_stack(path, hints.decimal, hints.rows, single)
+        return one_of_many(path, hints)
+    table = Table(path, hints)
+    return comsol_stack(table) if comsol_header(table) else text_stack(table, single)
 
 
 def _check_start(path: Path) -> None:

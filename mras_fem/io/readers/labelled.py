@@ -1,172 +1,114 @@
-"""Arrays that describe themselves: HDF5 datasets with dimension scales (so NetCDF 4), NetCDF 3, and xarray's."""
+"""Arrays that describe themselves, through xarray: NetCDF, HDF5 with dimension scales, and DataArrays.
 
-import math
+xarray unpacks and masks the values by the CF conventions. It leaves the valid range and NetCDF's own fill value to us.
+"""
+
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
 from ...extras import require
-from ..files import reading
-from .stack import Axis, check_frame_size
+from .stack import Axis, Part, Placement, Variable, coordinates
 
-BLOCK = 2**18  # values read at a time
-NETCDF_FILL = 9.969209968386869e36  # what NetCDF leaves in floats that were never written
-
-
-class _Indexable:
-    """An array of which any part can be read."""
-
-    shape: tuple[int, ...]
-
-    def part(self, index: tuple[Any, ...]) -> Array:
-        """array[index], without reading the rest."""
-        raise NotImplementedError
-
-    def load(self) -> Array:
-        return self.part(())
-
-    def slices(self, axis: int) -> Iterator[Array]:
-        check_frame_size(self.shape[:axis] + self.shape[axis + 1 :])
-        step = max(1, BLOCK * self.shape[axis] // math.prod(self.shape))
-        for first in range(0, self.shape[axis], step):
-            yield from np.moveaxis(self.part((slice(None),) * axis + (slice(first, first + step),)), axis, 0)
+LIMITS = "valid_range", "valid_min", "valid_max"
+CF_KEYS = {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned", *LIMITS}
+NEVER_WRITTEN = {
+    "i2": -32767,
+    "u2": 2**16 - 1,
+    "i4": 1 - 2**31,
+    "u4": 2**32 - 1,
+    "f4": 15 * 2.0**119,
+    "f8": 15 * 2.0**119,
+}
+AS_NUMBERS = {"decode_times": False, "decode_timedelta": False}  # so that results are in the file's unit of time
 
 
-class HdfVariable(_Indexable):
-    """An HDF5 dataset. MATLAB stores its axes backwards, and `reverse` restores them."""
-
-    def __init__(self, path: Path, dataset: Any, reverse: bool) -> None:
-        self._path = path
-        self._name = dataset.name
-        self._order = -1 if reverse else 1
-        self.shape = (dataset.shape or ())[:: self._order]
-        self.dtype = dataset.dtype
-        self.attributes = _plain(
-            {key: dataset.file.attrs[key] for key in {"field_attributes"} & set(dataset.file.attrs)}
-        )
-        self.attributes |= _plain({key: dataset.attrs[key] for key in dataset.attrs if not key.endswith("_LIST")})
-        if "DIMENSION_LIST" in dataset.attrs and self.dtype.kind == "f" and self.dtype.itemsize > 2:
-            self.attributes.setdefault("_FillValue", NETCDF_FILL)
-
-    def part(self, index: tuple[Any, ...]) -> Array:
-        index += (slice(None),) * (len(self.shape) - len(index))
-        with reading(self._path, "an HDF5 file"), require("h5py", "io", "HDF5").File(self._path, "r") as file:
-            values = np.asarray(file[self._name][index[:: self._order]])
-        return values if self._order == 1 else values.T
-
-    def dimensions(self) -> list[tuple[str, Axis]]:
-        found = []
-        with reading(self._path, "an HDF5 file"), require("h5py", "io", "HDF5").File(self._path, "r") as file:
-            for size, dimension in zip(self.shape, list(file[self._name].dims)[:: self._order], strict=True):
-                if not len(dimension):
-                    found.append((dimension.label, Axis(size)))
-                    continue
-                said = _plain({k: v for k, v in dimension[0].attrs.items() if k != "REFERENCE_LIST"})
-                name = dimension[0].name
-                is_bare = str(said.get("NAME")).startswith("This is a netCDF dimension")
-                found.append(
-                    coordinates(
-                        dimension.label or name.rpartition("/")[2], size, None if is_bare else dimension[0][()], said
-                    )
-                )
-        return found
+def labelled_variables(path: Path, engine: str) -> dict[str, Variable]:
+    """Those of every group of a file, which one of xarray's engines reads."""
+    xarray, found = require("xarray", "io", "reading NetCDF"), {}
+    options = AS_NUMBERS | {"engine": engine, "decode_coords": "all", "cache": False}
+    if engine == "scipy":
+        groups = {"/": xarray.open_dataset(path, **options)}
+    else:
+        require(engine, "io", "reading NetCDF 4")
+        groups = xarray.open_groups(path, phony_dims="sort", **options)
+    for group, dataset in groups.items():
+        with dataset:
+            for name in dataset.variables:
+                found[f"{group.rstrip('/')}/{name}".lstrip("/")] = as_variable(dataset[name], path, dataset)
+    return found
 
 
-class NetcdfVariable(_Indexable):
-    """A variable of a NetCDF 3 file, through SciPy."""
+def as_variable(array: Any, where: Path | str, file: Any = None) -> Variable:
+    """A DataArray, which may be lazy. Its `file` is closed after each reading."""
 
-    def __init__(self, path: Path, file: Any, name: str) -> None:
-        variable, self._path, self._name = file.variables[name], path, name
-        self.shape = variable.shape
-        self.dtype = variable.data.dtype
-        self.attributes = _plain(variable._attributes)
-        if self.dtype.kind == "f":
-            self.attributes.setdefault("_FillValue", NETCDF_FILL)
-        self._dimensions = [
-            coordinates(one, size, scale and scale.data.copy(), _plain(scale._attributes) if scale else {})
-            for one, size, scale in zip(
-                variable.dimensions, self.shape, map(file.variables.get, variable.dimensions), strict=True
-            )
-        ]
+    @contextmanager
+    def opened() -> Iterator[Part]:
+        try:
+            yield lambda index: _values(array.variable[index])
+        finally:
+            if file is not None:
+                file.close()
 
-    def part(self, index: tuple[Any, ...]) -> Array:
-        from scipy.io import netcdf_file
-
-        with reading(self._path, "a NetCDF file"), netcdf_file(self._path, mmap=True) as file:
-            return np.array(file.variables[self._name].data[index])
-
-    def dimensions(self) -> list[tuple[str, Axis]]:
-        return self._dimensions
+    return Variable(where, array.shape, array.dtype, opened, array.attrs, list(_dimensions(array)))
 
 
-class DataArrayVariable(_Indexable):
-    """An xarray.DataArray, which may itself be lazy."""
-
-    def __init__(self, array: Any) -> None:
-        self._array = array
-        self.shape = array.shape
-        self.attributes = _plain(array.attrs)
-        # xarray unpacks the values, but leaves their valid range as it was stored.
-        packing = getattr(array, "encoding", {})
-        if packing.keys() & {"scale_factor", "add_offset", "_Unsigned"}:
-            for key in self.attributes.keys() & {"valid_range", "valid_min", "valid_max"}:
-                self.attributes[key] = _unpacked_limit(np.asarray(self.attributes[key]), packing, key)
-
-    def part(self, index: tuple[Any, ...]) -> Array:
-        return np.asarray(self._array[index])
-
-    def dimensions(self) -> list[tuple[str, Axis]]:
-        scales = [dict(self._array.coords).get(name) for name in self._array.dims]
-        for name, other in self._array.coords.items():  # a time beside a count of the frames
-            is_time = name in ("t", "time", "times") or other.attrs.get("standard_name") == "time"
-            if is_time and len(other.dims) == 1:
-                scales[self._array.dims.index(other.dims[0])] = other
-        return [
-            coordinates(str(name), size, None if scale is None else scale.values, {} if scale is None else scale.attrs)
-            for name, size, scale in zip(self._array.dims, self.shape, scales, strict=True)
-        ]
+def unpacked(values: Array, said: Mapping[str, Any]) -> Array:
+    """Bare values, by the attributes that stood beside them."""
+    if CF_KEYS.isdisjoint(said):
+        return values
+    xarray = require("xarray", "io", "reading packed values")
+    return _values(xarray.DataArray(values, attrs=said).variable)
 
 
-def coordinates(name: str, size: int, values: Any, said: Mapping[str, Any]) -> tuple[str, Axis]:
-    """Its name, or the one that its attribute `axis` gives it, and its coordinates."""
-    unit, meaning = said.get("units"), str(said.get("axis", name))
-    if values is None or np.shape(values) != (size,):
-        return meaning, Axis(size)
-    if values.dtype.kind in "Mm":
-        return "t", Axis(size, (values - values[0]) / np.timedelta64(1, "s"), unit="s", source=name)
+def _values(variable: Any) -> Array:
+    """Those of an xarray.Variable, unpacked, and with NaN for all that is missing."""
+    is_from_a_file = "dtype" in variable.encoding
+    if not (CF_KEYS - set(LIMITS)).isdisjoint(variable.attrs):
+        xarray = require("xarray", "io", "reading packed values")
+        variable = xarray.decode_cf(xarray.Dataset({"values": variable}), **AS_NUMBERS).variables["values"]
+    values, said, packing = np.asarray(variable), variable.attrs, variable.encoding
     if values.dtype.kind not in "fiu":
-        return meaning, Axis(
-            size,
-            values,
-            source=name,
-            labels=[_plain({"": one})[""] if isinstance(one, bytes) else str(one) for one in values],
-        )
-    since = ""
-    if " since " in str(unit):
-        meaning, (unit, _, since) = "t", str(unit).partition(" since ")
-    try:
-        values = values * np.float64(said.get("scale_factor", 1)) + said.get("add_offset", 0)
-        return meaning, Axis(size, values, unit=unit, source=name, since=since)
-    except (TypeError, ValueError):
-        raise InputError(f"the coordinates {name} have a scale_factor or an add_offset that is no number") from None
+        return values
+    kind, is_unsigned = np.dtype(packing.get("dtype", values.dtype)), packing.get("_Unsigned") == "true"
+    is_whole = kind.kind in "iu"
+    stored = (values - np.float64(packing.get("add_offset", 0))) / packing.get("scale_factor", 1)
+    stored = stored.round() if is_whole else stored
+    is_missing = np.zeros(values.shape, bool)
+    if is_from_a_file and not is_unsigned and packing.get("_FillValue") is None:
+        is_missing = np.isclose(stored, NEVER_WRITTEN.get(kind.str[1:], np.nan), rtol=0 if is_whole else 1e-6)
+    limits = said.get("valid_range", [said.get("valid_min"), said.get("valid_max")])
+    for limit, is_beyond in zip(map(np.asarray, limits), (np.less, np.greater), strict=True):
+        if limit.dtype.kind == "f":  # beside whole numbers, it speaks of the unpacked ones
+            is_missing |= is_beyond(values if is_whole else stored, limit)
+        elif limit.dtype.kind in "iu" and (is_whole or is_from_a_file):  # or else arithmetic has lost the packing
+            is_missing |= is_beyond(stored, int(limit) % 256**kind.itemsize if is_unsigned else limit)
+    return np.where(is_missing, np.nan, values) if is_missing.any() else values
 
 
-def _unpacked_limit(limit: Array, packing: Mapping[str, Any], key: str) -> Array:
-    """With half a step to spare, for round-off."""
-    if limit.dtype.kind == "f":
-        return limit
-    whole = limit.astype(np.int64) % 256**limit.itemsize if packing.get("_Unsigned") == "true" else limit
-    spare = {"valid_range": np.array([-0.5, 0.5]), "valid_min": -0.5, "valid_max": 0.5}[key]
-    return np.asarray((whole + spare) * packing.get("scale_factor", 1) + packing.get("add_offset", 0))
+def _dimensions(array: Any) -> Iterator[tuple[str, Axis]]:
+    """A time beside a count of the frames takes its place."""
+    scales = {name: array.coords[name] for name in array.dims if name in array.coords}
+    for name, other in array.coords.items():
+        if (name in ("t", "time", "times") or other.attrs.get("standard_name") == "time") and other.ndim == 1:
+            scales[other.dims[0]] = other
+    placement = _placement(array)
+    for name, size in zip(array.dims, array.shape, strict=True):
+        if name not in scales:
+            yield "" if str(name).startswith("phony_dim") else str(name), Axis(size)
+            continue
+        meaning, axis = coordinates(str(name), scales[name].values, scales[name].attrs)
+        yield meaning, axis if meaning == "t" else replace(axis, placement=placement)
 
 
-def _plain(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """With text as text, and single numbers as numbers."""
-    found = {key: np.ravel(value)[0] if np.size(value) == 1 else value for key, value in attributes.items()}
-    return {
-        key: value.decode("utf-8", "replace") if isinstance(value, bytes) else value for key, value in found.items()
-    }
+def _placement(array: Any) -> Placement | None:
+    for one in array.coords.values():
+        if not {"grid_mapping_name", "crs_wkt"}.isdisjoint(one.attrs):
+            return Placement(dict(one.attrs))
+    name = array.attrs.get("grid_mapping")
+    return Placement(f'{name}, which the array lacks (open its file with decode_coords="all")') if name else None

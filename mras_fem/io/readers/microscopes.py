@@ -13,8 +13,9 @@ from ...arrays import Array
 from ...errors import InputError
 from ...extras import require
 from ..files import reading
+from .hints import Hints
 from .pictures import COLOURS
-from .stack import Axis, Choice, Hints, Stack
+from .stack import Axis, Choice, Stack
 
 NAMES = {"T": "t", "Z": "z", "C": "channel", "P": "series", "M": "series", "Y": "y", "X": "x", "S": "colour"}
 EXTRA = "microscopes"
@@ -33,7 +34,7 @@ def nd2_stack(path: Path, hints: Hints) -> Stack:
             axes |= _calibrated(axes, file.voxel_size()[:2], "ND2")
         if "channel" in axes:
             axes["channel"] = replace(axes["channel"], labels=[one.channel.name for one in channels], source="ND2")
-        wanted = {"series": hints.series, "z": hints.slice}
+        wanted = {"series": hints.use("series"), "z": hints.use("slice")}
         where = {name: axes[name].index(given or 0, name, path) for name, given in wanted.items() if name in axes}
         frames = np.ravel(numbers[tuple(where.get(NAMES[letter], slice(None)) for letter in loops)]).tolist()
         times = [file.frame_metadata(number).channels[0].time.relativeTimeMs / 1000 for number in frames]
@@ -56,10 +57,11 @@ def czi_stack(path: Path, hints: Hints) -> Stack:
     with reading(path, "a CZI file"), czi.open_czi(str(path)) as file:
         box, scenes = file.total_bounding_box, file.scenes_bounding_rectangle
         series = Axis(max(len(scenes), 1), source="CZI")
-        scene = sorted(scenes)[series.index(hints.series, "series", path)] if len(scenes) > 1 else None
+        scene = sorted(scenes)[series.index(hints.use("series"), "series", path)] if len(scenes) > 1 else None
         rectangle = file.total_bounding_rectangle if scene is None else scenes[scene]
         sizes = {letter: end - start for letter, (start, end) in box.items() if letter not in "XY"}
-        is_colour = file.get_channel_pixel_type(box["C"][0]).startswith("Bgr")
+        firsts = _czi_firsts(file)
+        is_colour = file.get_channel_pixel_type(firsts.get("C", 0)).startswith("Bgr")
         axes = _axes(path, sizes | {"P": series.size, "Y": rectangle.h, "X": rectangle.w, "S": 3 * is_colour})
         said = ElementTree.fromstring(file.raw_metadata)
         steps = [float(said.findtext(f".//Scaling/Items/Distance[@Id='{axis}']/Value") or 0) for axis in "XY"]
@@ -75,8 +77,12 @@ def czi_stack(path: Path, hints: Hints) -> Stack:
         with czi.open_czi(str(path)) as file:
             for t in range(axes["t"].size):
                 places = {"T": t, "Z": choice.get("z", 0), "C": choice.get("channel", 0)}
+                plane = {key: firsts.get(key, 0) + n for key, n in places.items()}
                 with reading(path, "a CZI file"):
-                    frame = file.read(plane={key: box[key][0] + n for key, n in places.items()}, scene=scene)
+                    frame = file.read(plane=plane, scene=scene)
+                    if not frame.all():  # where no tile lies, the library paints the background that it is given
+                        is_painted = frame != file.read(plane=plane, scene=scene, background_pixel=(1.0, 1.0, 1.0))
+                        frame = np.where(is_painted, np.nan, frame) if is_painted.any() else frame
                 yield frame[..., ::-1] if is_colour else frame[..., 0]
 
     return Stack(axes, read)
@@ -87,7 +93,7 @@ def lif_stack(path: Path, hints: Hints) -> Stack:
     liffile = require("liffile", EXTRA, "reading a LIF file")
     with reading(path, "a LIF file"), liffile.LifFile(path) as file:
         series = Axis(len(file.images), labels=[image.name for image in file.images], source="LIF")
-        image = file.images[number := series.index(hints.series, "series", path)]
+        image = file.images[number := series.index(hints.use("series"), "series", path)]
         if image.sizes.get("M", 1) > 1:
             raise InputError(f"{image.name} in {path} is a mosaic of tiles; merge them, or export one")
         axes = _axes(path, image.sizes) | {"series": series}
@@ -97,14 +103,16 @@ def lif_stack(path: Path, hints: Hints) -> Stack:
         if (stamps := image.timestamps) is not None and len(stamps) and not len(stamps) % axes["t"].size:
             firsts = np.sort(stamps).reshape(axes["t"].size, -1)[:, 0]
             axes["t"] = _timed(axes["t"], (firsts - firsts[0]) / np.timedelta64(1, "s"), "LIF's time stamps")
-        letters = [letter for letter in image.sizes if letter in "TZC"]
+        letters = [letter for letter, size in image.sizes.items() if size > 1]
 
     def read(choice: Choice) -> Iterator[Array]:
         with liffile.LifFile(path) as file:
+            with reading(path, "a LIF file"):
+                pixels = file.images[number].asarray(out="memmap")
             for t in range(axes["t"].size):
-                with reading(path, "a LIF file"):
-                    frame = file.images[number].frame(**{one: choice.get(NAMES[one], t) for one in letters})
-                yield frame
+                yield np.array(
+                    pixels[tuple(choice.get(NAMES[one], t) if one in "TZC" else np.s_[:] for one in letters)]
+                )
 
     return Stack(axes, read)
 
@@ -116,6 +124,10 @@ def _axes(path: Path, sizes: Mapping[str, int]) -> dict[str, Axis]:
     sizes = {letter: size for letter, size in sizes.items() if size > 1}
     if strange := sizes.keys() - NAMES.keys():
         raise InputError(f"{path} has an axis {min(strange)} that we do not know; export a part of it as OME-TIFF")
+    if not {"X", "Y"} <= sizes.keys():
+        raise InputError(
+            f"{path} is a scan along {', '.join(sizes)}, and not in the plane of X and Y; export it as TIFF"
+        )
     return {"t": Axis(1)} | {NAMES[key]: COLOURS if key == "S" else Axis(size) for key, size in sizes.items()}
 
 
@@ -127,6 +139,19 @@ def _calibrated(axes: Mapping[str, Axis], steps: Any, source: str) -> dict[str, 
 def _timed(axis: Axis, seconds: Array, source: str) -> Axis:
     is_usable = len(seconds) == axis.size and (np.diff(seconds) > 0).all()
     return replace(axis, values=seconds, unit="s", source=source) if is_usable else axis
+
+
+def _czi_firsts(file: Any) -> dict[str, int]:
+    """The least index along each dimension. The library's bounding box always begins at 0."""
+    firsts: dict[str, int] = {}
+
+    def note(_: int, block: Any) -> bool:
+        for letter, index in block.coordinate.to_dict().items():
+            firsts[letter] = min(firsts.get(letter, index), index)
+        return True
+
+    file.enumerate_subblocks(note)
+    return firsts
 
 
 def _czi_stamps(path: Path) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...extras import require
 from ..files import reading
-from .pictures import COLOURS
+from .pictures import COLOURS, shows_indices
 from .stack import Axis, Choice, Stack, plain_axes
 
 MOVIE_SUFFIXES = (".avi", ".mp4", ".mov", ".mkv", ".webm", ".m4v")
@@ -35,7 +35,9 @@ def movie_stack(path: Path) -> Stack:
         packets = [(one.dts if one.pts is None else one.pts, one.is_corrupt) for one in shown]
         stretch = float(stream.sample_aspect_ratio or 1)
         with path.open("rb") as again, av.open(again, options=CLOSED) as start:
-            turns = round(next(start.decode(video=0)).rotation / 90) % 4
+            first = next(start.decode(video=0))
+            turns = round(first.rotation / 90) % 4
+            table = first.to_ndarray()[1][:, 1:].astype(int) if layout.has_palette else None
         if (
             any(corrupt for _, corrupt in packets)
             or not packets
@@ -44,7 +46,8 @@ def movie_stack(path: Path) -> Stack:
         ):
             raise ValueError("it ends early")
         times = np.sort([stamp for stamp, _ in packets]) * float(stream.time_base)
-        grey = len(layout.components) == 1 and not layout.has_palette
+        indexed = table is not None and shows_indices(table)
+        grey = len(layout.components) == 1 if table is None else indexed or not np.ptp(table, axis=1).any()
         deep = layout.components[0].bits > 8
         wanted = ("gray16le" if deep else "gray") if grey else "rgb48le" if deep else "rgb24"
 
@@ -54,12 +57,10 @@ def movie_stack(path: Path) -> Stack:
             for _number in times:
                 with reading(path, "a movie"):
                     frame = next(frames)
-                    pixels = frame.to_ndarray()[0] if layout.has_palette else frame.to_ndarray(format=wanted)
+                    pixels = frame.to_ndarray()[0] if indexed else frame.to_ndarray(format=wanted)
                 yield np.rot90(pixels, turns)
 
-    axes = plain_axes(len(times), shape[:: -1 if turns % 2 else 1]) | (
-        {} if grey or layout.has_palette else {"colour": COLOURS}
-    )
+    axes = plain_axes(len(times), shape[:: -1 if turns % 2 else 1]) | ({} if grey else {"colour": COLOURS})
     wide = "y" if turns % 2 else "x"
     axes[wide] = replace(axes[wide], stretch=stretch)
     notes = [f"the pictures are rotated by {90 * turns}°, as a player shows them"] * bool(turns)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from .clock import compact_clock, read_clock
+from .clock import DAY, Clock, compact_clock, read_clock
 from .stack import Axis
 
 CLOCK = re.compile(r"(?<!\d)([01]?\d|2[0-3])[-_:.h]([0-5]\d)[-_:.m]([0-5]\d(?:\.\d+)?)(?!.*\d)")
@@ -16,7 +16,8 @@ DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])[-_.]?([0-2]\d|3[
 COMPACT_CLOCK = re.compile(r"(?:(?<!\d)|(?<=\d{8}))([01]\d|2[0-3])([0-5]\d)([0-5]\d(?:\.\d+)?)(?!.*\d)")
 TOKENS = {"channel": "ch|channel|c|w", "series": "pos|position|xy|series|s|p|well", "z": "z|slice"}
 OTHER_DATE = r"\d\d[-_.]\d\d[-_.]\d\d+|\d{6,}"
-DECIMAL = r"(\d+(?:[.,]\d+)?)"
+DECIMAL = r"([0-9]+(?:[.,][0-9]+)?)"
+NAMES = "the files' names"
 
 
 def natural_order(paths: list[Path], by_time: bool) -> list[Path]:
@@ -76,7 +77,7 @@ def split_by_axes(paths: list[Path]) -> tuple[dict[str, Axis], dict[tuple[int, .
 
 def in_time_order(paths: list[Path], form: str) -> list[Path]:
     """By the moments in their names, which are written in this form of strptime's."""
-    seconds = [read_clock([stamp], "", "the files' names", form).origin for stamp in _stamps(paths, form)]
+    seconds = [read_clock([stamp], NAMES, form=form).origin for stamp in _stamps(paths, form)]
     return [path for _, path in sorted(zip(seconds, paths, strict=True))]
 
 
@@ -90,20 +91,21 @@ def _stamps(paths: list[Path], form: str) -> list[str]:
     return [stamp[0] for stamp in stamps if stamp]
 
 
-def times_in_names(paths: list[Path], form: str | None = None) -> tuple[Array, str | None]:
-    """Seconds since the first file if the names end in a time of day, else the one number that varies, with no unit."""
-    if form:
-        return read_clock(_stamps(paths, form), "", "the files' names", form).seconds, "s"
+def times_in_names(paths: list[Path], form: str | None = None) -> tuple[Array, str | None, list[str]]:
+    """Seconds if the names hold a clock, else the one number that varies. Also the unit, and notes."""
     varying = _varying(paths)
-    if varying.shape[1] == 1 and varying.max() > 1e7 and (clock := compact_clock(varying[:, 0])):
-        return clock.seconds, "s"
-    if clocks := _clocks(paths):
-        return _clock_times(clocks), "s"
-    if varying.shape[1] == 1 and (clock := compact_clock(varying[:, 0])):
-        return clock.seconds, "s"
+    compact = compact_clock(varying[:, 0]) if varying.shape[1] == 1 else None
+    if form:
+        clock: Clock | None = read_clock(_stamps(paths, form), NAMES, form=form)
+    elif compact and varying.max() > 1e7:
+        clock = compact
+    else:
+        clock = _clock_of(clocks) if (clocks := _clocks(paths)) else compact
+    if clock:
+        return clock.seconds, "s", [note for note in clock.notes if "daylight" in note]
     if varying.shape[1] != 1:
         raise InputError(f"no single number varies among names such as {paths[0].name}; give --times a list or a file")
-    return varying[:, 0], None
+    return varying[:, 0], None, []
 
 
 def numbering(paths: list[Path]) -> tuple[Array | None, list[str]]:
@@ -147,22 +149,17 @@ def _clocks(paths: list[Path]) -> list[re.Match[str]]:
     return []
 
 
-def _clock_times(clocks: list[re.Match[str]]) -> Array:
-    """Seconds since the first. A date before the time of day counts too, if it is written year first."""
-    readings = np.array([clock.groups() for clock in clocks], float)
+def _clock_of(clocks: list[re.Match[str]]) -> Clock:
+    """A date before the time of day counts too, if it is written year first. A Z after it says UTC."""
+    texts = [":".join(clock.groups()) + "Z" * clock.string[clock.end() :].startswith("Z") for clock in clocks]
     before = [clock.string[: clock.start()] for clock in clocks]
-    dates = [DATE.search(text) for text in before]
-    seconds = readings @ [3600, 60, 1]
-    if all(dates):
-        try:
-            days = np.array(["-".join(date.groups()) for date in dates if date], "datetime64[D]")
-        except ValueError as error:
-            raise InputError(f"a file's name holds no valid date ({error}); give --times a list") from None
-        return seconds - seconds[0] + 86400 * (days - days[0]).astype(float)
-    could_be_dates = ((readings[:, 1:] >= 1) & (readings[:, 1:] <= [12, 31])).all() and "time" not in before[0].lower()
-    if could_be_dates or len({tuple(re.findall(OTHER_DATE, text)) for text in before}) > 1:
+    if len(dates := list(filter(None, map(DATE.search, before)))) == len(clocks):
+        return read_clock([f"{'-'.join(date.groups())} {text}" for date, text in zip(dates, texts, strict=True)], NAMES)
+    could_be_dates = all(1 <= int(clock[2]) <= 12 and 1 <= float(clock[3]) <= 31 for clock in clocks)
+    has_other_dates = len({tuple(re.findall(OTHER_DATE, text)) for text in before}) > 1
+    if could_be_dates and "time" not in before[0].lower() or has_other_dates:
         raise InputError(f"names such as {clocks[0].string} may hold dates, in an unknown order; give --time-format")
-    steps = np.diff(seconds) % 86400
-    if (steps > 43200).any():
+    clock = read_clock(texts, NAMES)
+    if (np.diff(clock.seconds) % DAY > DAY / 2).any():
         raise InputError("the times of day in the file names go backwards or span midnight; give --times a list")
-    return np.concatenate([[0], np.cumsum(steps)])
+    return clock

@@ -38,7 +38,7 @@ def picture_stack(path: Path) -> Stack:
         deep = image.format == "PNG" and start[24] == 16 and start[25] != 0
         table = np.reshape(image.getpalette() or [], (-1, 3))
         tinted = bool(np.ptp(table, axis=1).any())
-        indexed = tinted and len(table) > SMOOTH and abs(np.diff(table, axis=0)).mean() < SMOOTH
+        indexed = shows_indices(table)
         coloured = (
             not indexed and (tinted or len(set(image.getbands()) - set("Aa")) > 1) and not (deep and start[25] == 4)
         )
@@ -46,6 +46,11 @@ def picture_stack(path: Path) -> Stack:
         axes = plain_axes(count, image.size if turned else image.size[::-1]) | ({"colour": COLOURS} if coloured else {})
     notes = ["the values are the indices of the colour table"] if indexed else []
     return Stack(axes, lambda _: map(picture, range(count)), notes=notes)
+
+
+def shows_indices(table: Array) -> bool:
+    """Whether a colour table (n, 3) is one of false colours. A grey one gives the values itself."""
+    return bool(np.ptp(table, axis=1).any() and len(table) > SMOOTH and abs(np.diff(table, axis=0)).mean() < SMOOTH)
 
 
 def _opened(path: Path) -> Any:

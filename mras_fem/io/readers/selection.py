@@ -7,17 +7,19 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from .stack import FLAGS, Axis, Choice, Hints, Stack
+from .hints import Hints
+from .stack import FLAGS, Axis, Choice, Stack
 
 
 def select(stack: Stack, hints: Hints, where: object) -> Stack:
     """The frames that the user means. Several channels become species. Colours stay, unless some are chosen."""
     stack = _with_time(stack, hints)
-    wanted = hints.channel.split(",") if isinstance(hints.channel, str) else np.ravel(hints.channel).tolist()
+    given = hints.use("channel")
+    wanted = given.split(",") if isinstance(given, str) else np.ravel(given).tolist()
     inner = next((name for name in ("colour", "species") if name in stack.axes), None)
-    carrier = "channel" if "channel" in stack.axes else inner if hints.channel is not None else None
+    carrier = "channel" if "channel" in stack.axes else inner if given is not None else None
     for flag, name in ("channel", carrier), ("series", "series"), ("slice", "z"):
-        if getattr(hints, flag) not in (None, 0, "0") and name not in stack.axes:
+        if hints.use(flag) not in (None, 0, "0") and name not in stack.axes:
             raise InputError(f"{where} has only one {flag}; leave --{flag} out")
 
     choice = {}
@@ -25,7 +27,7 @@ def select(stack: Stack, hints: Hints, where: object) -> Stack:
     notes = list(stack.notes)
     for name, axis in stack.others.items():
         if name != carrier:
-            choice[name] = axis.index(getattr(hints, FLAGS[name]), name, where)
+            choice[name] = axis.index(hints.use(FLAGS[name]), name, where)
             notes += [_chosen(name, axis, [choice[name]])] if axis.size > 1 else []
     if carrier is None:
         return replace(stack, axes=axes, read=lambda _: stack.read(choice), notes=notes)
@@ -49,7 +51,7 @@ def select(stack: Stack, hints: Hints, where: object) -> Stack:
 
 def _with_time(stack: Stack, hints: Hints) -> Stack:
     """Programs often save a movie as slices or channels. If there is no time, one such axis is taken for it."""
-    longer = [name for name, axis in stack.others.items() if axis.size > 1 and getattr(hints, FLAGS[name]) is None]
+    longer = [name for name, axis in stack.others.items() if axis.size > 1 and hints.use(FLAGS[name]) is None]
     if stack.count > 1 or len(longer) != 1 or hints.count == 1:
         return stack
     (name,), axes = longer, dict(stack.axes)

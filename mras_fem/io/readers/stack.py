@@ -1,38 +1,38 @@
 """What every reader returns: a lazy array with named axes, their coordinates and units, and where each came from."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
 from ...mesh.mesh import Mesh
+from ..files import reading
 
 MAX_PIXELS = 100_000_000  # of a frame, which then takes 800 MB. A damaged header may claim far more
 IN_A_FRAME = ("y", "x", "vertex", "sensor", "colour", "species")
 FLAGS = {"channel": "channel", "colour": "channel", "species": "channel", "series": "series", "z": "slice"}
+BLOCK = 2**20  # values that are read at a time
 Choice = Mapping[str, int]
+Part = Callable[[tuple[slice, ...]], Array]
 
 
-@dataclass(frozen=True)
-class Hints:
-    """What the user has said about the files. See `read_recording`."""
+class Placement(NamedTuple):
+    """Where the pixels lie on the Earth.
 
-    variable: str | None = None
-    axes: str | None = None
-    decimal: str | None = None
-    rows: int | None = None
-    count: int | None = None
-    mesh: Mesh | None = None
-    times_from_names: bool = False
-    not_frames: tuple[Path, ...] = ()
-    channel: Any = None
-    series: Any = None
-    slice: Any = None
-    time_format: str | None = None
+    Attributes
+    ----------
+    crs : the coordinate reference system as pyproj takes it, or as CF's attributes, if the file names one
+    matrix : (2, 3) from (column, row, 1) to its coordinates, unless the axes have those as their values
+    """
+
+    crs: Any
+    matrix: Any = None
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,8 @@ class Axis:
     source: str = ""
     labels: Sequence[str] = ()
     places: Any = None  # how many steps each entry is from the first, if some are missing
-    since: str = ""  # the moment from which times count, if the file says it
+    epoch: tuple[str, str] | None = None  # for times that count from a moment: their unit as in CF, and the calendar
+    placement: Placement | None = None
     stretch: float = 1.0  # how long a step is beside one of the other axis, where only that is known
 
     def index(self, wanted: Any, name: str, where: object) -> int:
@@ -57,7 +58,7 @@ class Axis:
             return 0
         if str(wanted).casefold() in labels:
             return labels.index(str(wanted).casefold())
-        if str(wanted).isdigit() and int(wanted) < self.size:
+        if str(wanted).isdecimal() and int(wanted) < self.size:
             return int(wanted)
         choices = f"0 to {self.size - 1}" + (f" ({', '.join(self.labels[:12])})" if labels else "")
         has = (
@@ -76,6 +77,7 @@ class Stack:
     ----------
     axes : t, those of IN_A_FRAME in that order, and any others: channel, series, z
     read : streams the frames anew, given a place on each of the other axes
+    unit : that of the values, if the file says it
     notes, warnings : what else was understood or assumed, and what may spoil a fit
     """
 
@@ -84,6 +86,7 @@ class Stack:
     mesh: Mesh | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unit: str | None = None
 
     def __post_init__(self) -> None:
         check_frame_size(self.shape)
@@ -102,6 +105,60 @@ class Stack:
     def others(self) -> dict[str, Axis]:
         """The axes on which a place must be chosen."""
         return {name: axis for name, axis in self.axes.items() if name not in ("t", *IN_A_FRAME)}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """An array in a file. While that is `opened`, any part can be read without the rest.
+
+    Attributes
+    ----------
+    dimensions : the name and the coordinates of each axis, if it has any
+    """
+
+    where: Path | str
+    shape: tuple[int, ...]
+    dtype: Any
+    opened: Callable[[], AbstractContextManager[Part]]
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+    dimensions: Sequence[tuple[str, Axis]] = ()
+
+    def load(self, *index: slice) -> Array:
+        """All of it, or a part."""
+        with reading(self.where, "a file of arrays"), self.opened() as part:
+            return part(index)
+
+    def slices(self, axis: int) -> Iterator[Array]:
+        """Those along one axis, in order."""
+        check_frame_size(self.shape[:axis] + self.shape[axis + 1 :])
+        step = max(1, BLOCK * (16 if axis else 1) * self.shape[axis] // math.prod(self.shape))
+        with ExitStack() as stack:
+            with reading(self.where, "a file of arrays"):
+                part = stack.enter_context(self.opened())
+            for first in range(0, self.shape[axis], step):
+                with reading(self.where, "a file of arrays"):
+                    block = part((slice(None),) * axis + (slice(first, first + step),))
+                yield from np.moveaxis(block, axis, 0)
+
+    def as_axis(self, name: str) -> Axis:
+        """Its values as coordinates."""
+        return coordinates(name, self.load().ravel(), self.attributes)[1]
+
+
+def coordinates(name: str, values: Array, said: Mapping[str, Any]) -> tuple[str, Axis]:
+    """An axis from its values and CF's attributes, and its name, or the one that those give it."""
+    unit, meaning, size = said.get("units"), str(said.get("axis", name)), len(values)
+    if values.dtype.kind in "Mm" or size and hasattr(values[0], "calendar"):
+        seconds = (values - values[0]).astype("timedelta64[ns]") / np.timedelta64(1, "s")
+        return "t", Axis(size, seconds, unit="s", source=name)
+    if values.dtype.kind not in "fiu":
+        labels = [one.decode("utf-8", "replace") if isinstance(one, bytes) else str(one) for one in values]
+        return meaning, Axis(size, values, source=name, labels=labels)
+    values = values if values.dtype.kind == "f" else values.astype(float)
+    if " since " not in str(unit):
+        return meaning, Axis(size, values, unit=unit, source=name)
+    epoch = str(unit), str(said.get("calendar", "standard"))
+    return "t", Axis(size, values, unit=str(unit).partition(" since ")[0], source=name, epoch=epoch)
 
 
 def plain_axes(count: int, shape: Sequence[int]) -> dict[str, Axis]:

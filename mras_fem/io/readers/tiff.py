@@ -13,8 +13,10 @@ from ...errors import InputError
 from ...extras import require
 from ..files import reading
 from ..units import convert
+from .hints import Hints
 from .pictures import COLOURS
-from .stack import Axis, Choice, Hints, Stack, check_frame_size
+from .rasters import gdal_packing, geotiff_axes
+from .stack import Axis, Choice, Stack, check_frame_size
 
 TIFF_SUFFIXES = (".tif", ".tiff", ".lsm", ".btf")
 NAMES = {"T": "t", "Z": "z", "C": "channel", "P": "series", "M": "series", "R": "series", "Y": "y", "X": "x"}
@@ -32,7 +34,7 @@ def tiff_stack(path: Path, hints: Hints, is_one_of_many: bool = False) -> Stack:
         whole = [n for n, series in enumerate(tiff.series) if not series.keyframe.is_reduced] or [0]
         # A plain file that was written a page at a time has a series for each. Only OME means stage positions by them.
         positions = Axis(len(whole), labels=[tiff.series[n].name for n in whole]) if tiff.is_ome else Axis(1)
-        position = positions.index(hints.series if positions.size > 1 else None, "series", path)
+        position = positions.index(hints.use("series") if positions.size > 1 else None, "series", path)
         series, pages = tiff.series[whole[position]], None
         page, letters, shape = series.keyframe, series.axes, series.shape
         is_by_series = len(whole) > 1 and not tiff.is_ome and _have_channels([tiff.series[n] for n in whole])
@@ -50,11 +52,18 @@ def tiff_stack(path: Path, hints: Hints, is_one_of_many: bool = False) -> Stack:
         )
         axes = {"t": Axis(1)} | {name: Axis(size) for name, (_, size) in zip(names, sizes, strict=True)}
         axes |= {"colour": COLOURS} if "colour" in axes else {}
-        known = _ome(tiff, position, axes) if tiff.is_ome else _lsm(tiff, axes) if tiff.is_lsm else _imagej(tiff, page)
-        known = _geotiff(page) | known
+        known = (
+            _ome(tiff, whole[position], axes)
+            if tiff.is_ome
+            else _lsm(tiff, axes)
+            if tiff.is_lsm
+            else _imagej(tiff, page)
+        )
+        axes |= {name: axis for name, axis in geotiff_axes(page).items() if name not in known}
         known["t"] = known.get("t", {}) | _micro_manager(tiff, series, names, [size for _, size in sizes])
         calibration = _value_calibration(path, tiff.imagej_metadata or {})
-        no_data = float(page.tags["GDAL_NODATA"].value) if "GDAL_NODATA" in page.tags else None
+        no_data, bands = gdal_packing(page)
+        band = next((name for name, (letter, _) in zip(names, sizes, strict=True) if letter == "S"), "")
         axes |= {name: replace(axes[name], **facts) for name, facts in known.items() if name in axes}
         # Past 4 GB, ImageJ describes the first picture only, and the others follow it in the file.
         offset = series.dataoffset if series.is_truncated else None
@@ -80,13 +89,15 @@ def tiff_stack(path: Path, hints: Hints, is_one_of_many: bool = False) -> Stack:
                     ]
                     if "colour" in names:
                         pixels = np.moveaxis(pixels, names[len(outer) :].index("colour"), -1)[..., :3]
-                pixels = pixels if no_data is None else np.where(pixels == no_data, np.nan, pixels)
-                yield pixels if calibration is None else np.polynomial.polynomial.polyval(1.0 * pixels, calibration)
+                pixels = pixels if np.isnan(no_data) else np.where(pixels == no_data, np.nan, pixels)
+                polynomial = calibration or bands.get({**choice, "t": t}.get(band, 0))
+                yield np.polynomial.polynomial.polyval(pixels.astype(float), polynomial) if polynomial else pixels
 
     axes.pop("alpha", None)
     if positions.size > 1:  # it has been chosen, since the others may differ in size
         axes["series"] = replace(positions, source="OME")
-    return Stack(axes, read, notes=["the values are calibrated as ImageJ says"] * (calibration is not None))
+    notes = [f"the values are calibrated as {'ImageJ' if calibration else 'GDAL'} says"] * bool(calibration or bands)
+    return Stack(axes, read, notes=notes)
 
 
 def files_of_series(path: Path) -> list[Path]:
@@ -127,25 +138,6 @@ def _value_calibration(path: Path, said: dict[str, Any]) -> list[float] | None:
             f"{path} has a calibration of its values that is no polynomial; convert it to 32-bit in ImageJ"
         )
     return [float(said.get(f"c{power}", 0)) for power in range(said["cf"] + 2)]
-
-
-def _geotiff(page: Any) -> dict[str, dict[str, Any]]:
-    if "ModelPixelScaleTag" not in page.tags:
-        return {}
-    keys = page.geotiff_tags or {}
-    is_degrees = keys.get("GTModelTypeGeoKey") == 2
-    unit = (
-        "degree"
-        if is_degrees
-        else {9001: "m", 9002: "ft", 9036: "km"}.get(int(keys.get("ProjLinearUnitsGeoKey", 9001)))
-    )
-    steps = zip("xy", page.tags["ModelPixelScaleTag"].value, strict=False)
-    found = {name: {"step": step, "unit": unit, "source": "GeoTIFF"} for name, step in steps}
-    if is_degrees and "ModelTiepointTag" in page.tags:  # which ties the corner of a pixel to a place
-        column, row, _, longitude, latitude = page.tags["ModelTiepointTag"].value[:5]
-        found["x"]["values"] = longitude + found["x"]["step"] * (np.arange(page.imagewidth) + 0.5 - column)
-        found["y"]["values"] = latitude - found["y"]["step"] * (np.arange(page.imagelength) + 0.5 - row)
-    return found
 
 
 def _micro_manager(tiff: Any, series: Any, names: list[str], sizes: list[int]) -> dict[str, Any]:

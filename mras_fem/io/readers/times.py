@@ -11,16 +11,18 @@ from ...arrays import Array
 from ...errors import InputError
 from ...numerals import number
 from ...validation import increasing
-from ..files import existing, reading
-from .clock import is_moment, read_clock
-from .dialect import lines
-from .logger import Log, TableHints
+from ..files import existing
+from .hints import Hints
+from .logger import Log
+from .matrices import Matrix
 from .stack import Axis
-from .text import Table
+from .tables import Table
 from .variables import ARRAY_SUFFIXES, choose_variable, open_variables
 
+TIMES = "times", "time", "t", "t-coordinate"  # names of arrays
 
-def given_times(given: Any, hints: TableHints) -> Axis:
+
+def given_times(given: Any, hints: Hints) -> Axis:
     """Increasing times from numbers, from a text such as "0,18,34", or from a file."""
     unit, source = None, "--times"
     if isinstance(given, str) and re.fullmatch(r"[-+\d.eE,;/ ]+", given) and not os.path.exists(given):
@@ -31,56 +33,52 @@ def given_times(given: Any, hints: TableHints) -> Axis:
     elif isinstance(given, str | os.PathLike):
         path = existing(given)
         source = path.name
-        if path.suffix.lower() in ARRAY_SUFFIXES:
-            given = _stored_times(path)
-        else:
-            given, unit = _titled_times(path, hints) or (_written_times(path, hints.decimal), None)
+        given, unit = _stored(path) if path.suffix.lower() in ARRAY_SUFFIXES else _written(Table(path, hints))
     times = increasing("the times", given)
     return Axis(len(times), times, unit=unit, source=source)
 
 
-def _titled_times(path: Path, hints: TableHints) -> tuple[Array, str | None] | None:
-    """Those of a table whose header or whose clocks say where they are, or of a lone column of clocks."""
-    with reading(path, "a text file"):
-        texts = [line.strip(' \t",;') for line in lines(path) if re.search(r"\d", line)]
-    moments = [text for text in texts if is_moment(text)]
-    if len(moments) > 1 and len(texts) - len(moments) <= 1 and ":" in moments[0]:
-        return read_clock(moments, next(lines(path)), str(path), hints.time_format).seconds, "s"
-    try:
-        log = Log(path, hints)
-    except InputError:
-        if hints.time_column:
-            raise
-        return None
-    return log.times(columns) if (columns := log.time_columns()) else None
-
-
-def _stored_times(path: Path) -> Array:
+def _stored(path: Path) -> tuple[Array, str | None]:
     variables = open_variables(path)
-    return variables[choose_variable(path, variables, None, ["times"] if "times" in variables else [*variables])].load()
+    name = choose_variable(path, variables, None, [name for name in TIMES if name in variables][:1] or [*variables])
+    axis = variables[name].as_axis(name)
+    return axis.values, axis.unit
 
 
-def _written_times(path: Path, decimal: str | None) -> Array:
-    """One row, one column, or a column beside the frames' numbers."""
-    rows = [line.strip() for line in lines(path) if re.match(r"\s*[-+]?\d", line)]
-    pairs = [row.split(",") for row in rows if "," in row]
-    if not decimal and len(rows) > 1 and all(re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", row) for row in rows):
-        if len(pairs) == len(rows) and _is_numbered(np.array(pairs, float)):
-            raise InputError(
-                f"{path} is ambiguous: {rows[-1]} is a time with a decimal comma, or a frame's number and its time. "
-                "Give --decimal comma for the first, or --decimal point for the second"
-            )
-        decimal = ","
-    table = Table(path, decimal, numbered=True)
-    values = np.array([table.values(row) for row in table.rows()])
+def _written(table: Table) -> tuple[Array, str | None]:
+    """Those of a column whose title or clocks say so. Or one row, one column, or one beside the frames' numbers."""
+    table = _as_one_column(table)
+    log = Log(table)
+    if columns := log.time_columns():
+        times, unit = log.times(columns)
+        for line in log.lines[np.isnan(times)]:
+            raise InputError(f"line {line} of {table.path} has no time; mend it")
+        return times, unit
+    if all(re.fullmatch(r"(?i)(frame|image|index|slice|nr?|no|#)\W*", log.titles[n]) for n in log.of_kind("number")):
+        raise InputError(f"{table.path} numbers the frames, but has no times; check the export, or give --dt")
+    values = Matrix(table, numbered=True).whole()
     if 1 in values.shape:
-        return values.ravel()
-    for columns in values, values[:, ::-1]:
-        if _is_numbered(columns):
-            return columns[:, 1]
+        return values.ravel(), None
+    for pairs in values, values[:, ::-1]:
+        if _is_numbered(pairs):
+            return pairs[:, 1], None
     raise InputError(
-        f"{path} has {values.shape[1]} columns, which are not frame numbers and rising times; keep only the times"
+        f"{table.path} has {values.shape[1]} columns, which are not frame numbers and rising times; keep only the times"
     )
+
+
+def _as_one_column(table: Table) -> Table:
+    """A comma between two whole numbers in each line is a decimal one, unless they may be a frame and its time."""
+    rows = [line.strip() for line in table.lines() if re.match(r"\s*[-+]?\d", line)]
+    if len(rows) < 2 or not all(re.fullmatch(r"-?[0-9]+(,[0-9]+([eE][-+]?[0-9]+)?)?", row) for row in rows):
+        return table
+    given, pairs = table.hints.use("decimal"), [row.split(",") for row in rows if "," in row]
+    if not given and len(pairs) == len(rows) and _is_numbered(np.array(pairs, float)):
+        raise InputError(
+            f"{table.path} is ambiguous: {rows[-1]} is a time with a decimal comma, or a frame's number and its time. "
+            "Give --decimal comma for the first, or --decimal point for the second"
+        )
+    return table if given == "point" else Table(table.path, table.hints, separators=["\t"])
 
 
 def _is_numbered(values: Array) -> bool:

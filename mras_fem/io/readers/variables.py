@@ -1,12 +1,12 @@
-"""The named arrays in .npz, .npy, MATLAB, HDF5 and NetCDF files, read piece by piece where the format allows it."""
+"""The named arrays in NumPy, MATLAB, HDF5 and NetCDF files, read piece by piece where the format allows it."""
 
 import math
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, Protocol
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -15,59 +15,27 @@ from ...arrays import Array
 from ...errors import InputError
 from ...extras import require
 from ..files import reading
-from .labelled import HdfVariable, NetcdfVariable
-from .stack import Axis, check_frame_size
+from .labelled import CF_KEYS, labelled_variables, unpacked
+from .stack import Axis, Part, Variable
 
 ARRAY_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5", ".hdf", ".he5", ".nc", ".nc4", ".cdf")
-BLOCK = 2**22  # values held at a time
 MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 
-class Variable(Protocol):
-    """An array of real numbers in a file."""
-
-    shape: tuple[int, ...]
-    attributes: dict[str, Any]
-
-    def dimensions(self) -> list[tuple[str, Axis]]:
-        """The name and the coordinates of each axis, if it has any."""
-
-    def load(self) -> Array:
-        """All of it."""
-
-    def slices(self, axis: int) -> Iterator[Array]:
-        """Its slices along one axis, in order."""
-
-
 def open_variables(path: Path) -> dict[str, Variable]:
-    """The arrays of real numbers in a file, by name. Only their shapes are read."""
+    """The arrays of real numbers in a file, by name. Only their shapes and coordinates are read."""
     suffix = path.suffix.lower()
     with reading(path, f"a {suffix} file"):
         if suffix == ".npy":
-            return _numeric({path.stem: NpyVariable(path, lambda: path.open("rb"))})
-        if suffix == ".npz":
-            with zipfile.ZipFile(path) as archive:
-                names = [name for name in archive.namelist() if name.endswith(".npy")]
-            return _numeric({name[:-4]: NpyVariable(path, partial(_member, path, name)) for name in names})
-        if suffix == ".mat":
-            from scipy.io import matlab
-
-            if matlab.matfile_version(str(path))[0] < 2:
-                listed = matlab.whosmat(str(path))
-                return {n: MatVariable(path, n, shape) for n, shape, kind in listed if kind.startswith(MATLAB_NUMBERS)}
-        with path.open("rb") as file:
-            is_classic = file.read(3) == b"CDF"
-        if is_classic:
-            from scipy.io import netcdf_file
-
-            with netcdf_file(path, mmap=True) as file:
-                return _numeric({name: NetcdfVariable(path, file, name) for name in file.variables})
-        h5py = require("h5py", "io", "reading HDF5, NetCDF 4 and MATLAB 7.3 files")
-        found = {}
-        with h5py.File(path, "r") as file:
-            file.visititems(lambda name, item: found.update({name: item}))
-            datasets = {name: item for name, item in found.items() if isinstance(item, h5py.Dataset)}
-            return _numeric({name: HdfVariable(path, item, suffix == ".mat") for name, item in datasets.items()})
+            array = np.load(path, mmap_mode="r")
+            found = {path.stem: Variable(path, array.shape, array.dtype, partial(_mapped, path))}
+        elif suffix == ".npz":
+            found = _of_npz(path)
+        else:
+            found = _of_matlab(path) if suffix == ".mat" else None  # type: ignore[assignment]
+            found = _of_hdf5_or_netcdf(path) if found is None else found
+    # Text is of no use, unless it names a mesh's regions.
+    return {name: one for name, one in found.items() if one.dtype.kind in "fiub" + "U" * (name == "regions")}
 
 
 def choose_variable(path: Path, variables: dict[str, Variable], name: str | None, candidates: list[str]) -> str:
@@ -84,85 +52,93 @@ def choose_variable(path: Path, variables: dict[str, Variable], name: str | None
     return candidates[0]
 
 
-class _Bare:
-    """An array that says nothing of itself."""
-
-    attributes: dict[str, Any] = {}
-
-    def dimensions(self) -> list[tuple[str, Axis]]:
-        return []
+@contextmanager
+def _mapped(path: Path) -> Iterator[Part]:
+    """Mapped anew for each part, so that the pages of the earlier ones are let go."""
+    yield lambda index: np.array(np.load(path, mmap_mode="r")[index])
 
 
-class NpyVariable(_Bare):
-    """A .npy stream, alone or in a .npz archive. It is read in order, so compression does not matter."""
-
-    def __init__(self, path: Path, opener: Callable[[], AbstractContextManager[IO[bytes]]]) -> None:
-        self._path, self._open = path, opener
-        with opener() as file:
-            self.shape, self._fortran, self.dtype = self._header(file)
-
-    def load(self) -> Array:
-        with reading(self._path, "a NumPy file"), self._open() as file:
-            return npy.read_array(file)
-
-    def slices(self, axis: int) -> Iterator[Array]:
-        check_frame_size(self.shape[:axis] + self.shape[axis + 1 :])
-        shape, axis = (self.shape[::-1], len(self.shape) - 1 - axis) if self._fortran else (self.shape, axis)
-        outer = math.prod(shape[:axis])
-        count = shape[axis]
-        inner = math.prod(shape[axis + 1 :])
-        for piece in self._in_order(count, inner) if outer == 1 else self._in_passes(outer, count, inner):
-            piece = piece.reshape(shape[:axis] + shape[axis + 1 :])
-            yield piece.T if self._fortran else piece
-
-    def _in_order(self, count: int, size: int) -> Iterator[Array]:
-        with self._open() as file:
-            self._header(file)
-            for _ in range(count):
-                with reading(self._path, "a NumPy file"):
-                    piece = np.frombuffer(file.read(size * self.dtype.itemsize), self.dtype, size)
-                yield piece
-
-    def _in_passes(self, outer: int, count: int, inner: int) -> Iterator[Array]:
-        """A slice is spread over the whole file, so each pass through it gathers a block of slices."""
-        step = max(1, 4 * BLOCK // (outer * inner))
-        for first in range(0, count, step):
-            block = np.empty((min(step, count - first), outer, inner), self.dtype)
-            for row, values in enumerate(self._in_order(outer, count * inner)):
-                block[:, row] = values.reshape(count, inner)[first : first + step]
-            yield from block
-
-    @staticmethod
-    def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, Any]:
-        return (npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0)(file)
-
-
-class MatVariable(_Bare):
-    """An array in a MATLAB file older than version 7.3, which can only be read whole."""
-
-    def __init__(self, path: Path, name: str, shape: tuple[int, ...]) -> None:
-        self._path, self._name, self.shape = path, name, shape
-
-    def load(self) -> Array:
-        from scipy.io import loadmat
-
-        with reading(self._path, "a MATLAB file"):
-            return loadmat(str(self._path), variable_names=[self._name])[self._name]
-
-    def slices(self, axis: int) -> Iterator[Array]:
-        return iter(np.moveaxis(self.load(), axis, 0))
+def _of_npz(path: Path) -> dict[str, Variable]:
+    found = {}
+    with zipfile.ZipFile(path) as archive:
+        for name in filter(lambda name: name.endswith(".npy"), archive.namelist()):
+            with archive.open(name) as file:
+                shape, _, dtype = _header(file)
+            found[name[:-4]] = Variable(path, shape, dtype, partial(_member, path, name))
+    return found
 
 
 @contextmanager
-def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
+def _member(path: Path, name: str) -> Iterator[Part]:
+    """NumPy reads a member whole. So we stream the rows of its first axis ourselves, which is the usual case."""
     with zipfile.ZipFile(path) as archive, archive.open(name) as file:
-        yield file
+        shape, is_fortran, dtype = _header(file)
+        start, size, whole = file.tell(), math.prod(shape[1:]) * dtype.itemsize, list[Array]()
+
+        def part(index: tuple[slice, ...]) -> Array:
+            if len(index) == 1 and not is_fortran:
+                rows = range(shape[0])[index[0]]
+                file.seek(start + rows.start * size)
+                return np.frombuffer(file.read(len(rows) * size), dtype).reshape(len(rows), *shape[1:])
+            if not whole:
+                file.seek(0)
+                whole.append(npy.read_array(file))
+            return np.asarray(whole[0][index])
+
+        yield part
 
 
-def _numeric(variables: dict[str, Any]) -> dict[str, Variable]:
-    """Text is of no use, unless it names a mesh's regions."""
-    return {
-        name: array
-        for name, array in variables.items()
-        if array.dtype.kind in "fiub" + ("U" if name == "regions" else "")
-    }
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, Any]:
+    return (npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0)(file)
+
+
+def _of_matlab(path: Path) -> dict[str, Variable] | None:
+    """Before version 7.3, an array can only be read whole. A later file is HDF5."""
+    from scipy.io import loadmat, matlab
+
+    def opened(name: str) -> Any:
+        return nullcontext(loadmat(str(path), variable_names=[name])[name].__getitem__)
+
+    if matlab.matfile_version(str(path))[0] >= 2:
+        return None
+    listed = [(name, shape) for name, shape, kind in matlab.whosmat(str(path)) if kind.startswith(MATLAB_NUMBERS)]
+    return {name: Variable(path, shape, np.dtype(float), partial(opened, name)) for name, shape in listed}
+
+
+def _of_hdf5_or_netcdf(path: Path) -> dict[str, Variable]:
+    """A file that names the dimensions of its arrays is xarray's."""
+    with path.open("rb") as file:
+        if file.read(3) == b"CDF":
+            return labelled_variables(path, "scipy")
+    h5py = require("h5py", "io", "reading HDF5, NetCDF 4 and MATLAB 7.3 files")
+    items: dict[str, Any] = {}
+    with h5py.File(path, "r") as file:
+        file.visititems(lambda name, item: items.update({name: item}))
+        datasets = {
+            name: item for name, item in items.items() if isinstance(item, h5py.Dataset) and item.shape is not None
+        }
+        scaled = [one for one in datasets.values() if "DIMENSION_LIST" in one.attrs]
+        if not (scaled and all(len(dimension) for one in scaled for dimension in one.dims)):
+            return {name: _of_dataset(path, one, partial(h5py.File, path, "r")) for name, one in datasets.items()}
+    return labelled_variables(path, "h5netcdf")
+
+
+def _of_dataset(path: Path, dataset: Any, open_file: Callable[[], Any]) -> Variable:
+    """MATLAB stores its axes backwards. py-pde describes its grid at the top of the file."""
+    name, shape, way = dataset.name, dataset.shape, -1 if path.suffix.lower() == ".mat" else 1
+    said = {key: dataset.attrs[key] for key in {"units", "standard_name", "axis", *CF_KEYS} & set(dataset.attrs)}
+    said |= {key: dataset.file.attrs[key] for key in {"field_attributes"} & set(dataset.file.attrs)}
+    said = {key: np.ravel(one)[0] if np.size(one) == 1 else one for key, one in said.items()}
+    said = {key: one.decode("utf-8", "replace") if isinstance(one, bytes) else one for key, one in said.items()}
+    dimensions = [(one.label, Axis(size)) for one, size in zip(dataset.dims, shape, strict=True)][::way]
+
+    @contextmanager
+    def opened() -> Iterator[Part]:
+        def part(index: tuple[slice, ...]) -> Array:
+            values = np.asarray(file[name][(index + (slice(None),) * (len(shape) - len(index)))[::way]])
+            return unpacked(values if way == 1 else values.T, said)
+
+        with open_file() as file:
+            yield part
+
+    return Variable(path, shape[::way], dataset.dtype, opened, said, dimensions)

@@ -21,7 +21,8 @@ CELLS |= {"quadrilateral_9": "quad9", "hexahedron": "hexahedron", "wedge": "wedg
 
 def xdmf_stack(path: Path, variable: str | None) -> Stack:
     """One function's series, with its mesh."""
-    meshio = require("meshio", "io", "reading an XDMF series")
+    import meshio
+
     functions = dict[str, dict[float, tuple[Element, Element]]]()
     with reading(path, "an XDMF series"):
         root = ElementTree.parse(path).getroot()

@@ -1,6 +1,5 @@
 """What a run leaves behind: result.npz."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -162,7 +161,7 @@ class Result:
         path = Path(path, RESULT) if Path(path).is_dir() else path
         stored, fields = read_result(path)
         parameter, state = fields["parameter"], fields["state"]
-        text = json.loads(stored["settings"]), json.loads(stored["summary"])
+        text = stored["settings"], stored["summary"]
         history = stored.get("history", {}), stored.get("snapshots", {})
         estimates = Estimates(
             {name: _from_arrays(parameter.space, one) for name, one in stored.get("estimates", {}).items()}
