@@ -128,7 +128,8 @@ def alternatives_for(point: Point) -> Iterator[Alternative]:
         Alternative("offsets of the sensors", ("offsets",), tuple(f"offset:{n}" for n in inner), SIDE_BY_SIDE)
     ] * (len(inner) <= FEW_SENSORS)
     yield DRIFT
-    yield from [COMMON] * (len(inner) > 1)  # or it would leave nothing to fit
+    if len(inner) > 1 and np.median(point.data.kept.sum(axis=1)) > 2:  # or it would leave next to nothing to fit
+        yield COMMON
     yield from of_each_sensor(point, ("gain", "clock", "lag", "drift", "place"))
 
 

@@ -38,7 +38,7 @@ def test_an_estimate_without_error_bars_says_so():
     assert distance(value, 1.5) < 0.02 and np.isnan(sd.values).all()
 
 
-GRADIENT_LAWS = [(version, name) for version in (3, 4) for name in ("published", "robust")]
+GRADIENT_LAWS = [(version, name) for version in (3, 4, 5) for name in ("published", "robust")]
 
 
 @pytest.mark.parametrize(("version", "name"), [(1, name) for name in RUNS] + GRADIENT_LAWS)
@@ -78,7 +78,7 @@ SECOND_RUNS = {
 
 
 @pytest.mark.parametrize("name", SECOND_RUNS)
-@pytest.mark.parametrize("version", [2, 3, 4])
+@pytest.mark.parametrize("version", [2, 3, 4, 5])
 def test_later_formats_open_whole_and_resume(version, name):
     folder = STORED.with_name(f"format-{version}")
     (expected := mf.Result.load(folder / f"{name}-result.npz")).save("again.npz")
