@@ -33,7 +33,7 @@ from .verification import first_model, resolved, verify_inputs, verify_mesh, ver
 
 MOST_ROUNDS = 60  # after which a fit ends anyway, and says so
 SCREENINGS = 4  # changes of the outliers, at most: with constants, and again with all unknowns
-ROUGHLY = 1.5  # standard deviations: after a shorter step, a field is good enough to choose a mesh by
+ROUGHLY = 1.5  # standard deviations: a shorter step will do, if the mesh or the model is yet to change
 UNEXPLAINED = 0.05  # of the data's variance in time: a model that leaves more, beyond noise, is not exact
 
 
@@ -90,10 +90,12 @@ def _round(old: Iterate, updates: Sequence[Update]) -> Iterate:
     if not now.rounds_left:
         return replace(now, finished=True)
     is_stuck = now.is_idle and old.is_idle
+    is_rough = now.adaptations or not point.parameters.regularised and _is_inexact(point)
+    tolerance = ROUGHLY if is_rough else SETTLED
     for update in updates:
         now = update(now)
         has_new_model = now.point.prediction is not point.prediction
-        if has_new_model or not (is_stuck or now.point.is_converged(ROUGHLY if now.adaptations else SETTLED)):
+        if has_new_model or not (is_stuck or now.point.is_converged(tolerance)):
             return now
     is_near = now.point.is_converged(1.0) or now.point.relative(now.point.step) < 3 * ACCURACY
     return replace(now, finished=True, converged=is_near)
@@ -189,14 +191,18 @@ def run_freely(now: Iterate) -> Iterate:
 
     Estimated ones would take up what the model lacks. With a texture that stays put, no diffusion would then fit best.
     """
-    point, residual = now.point, now.point.residual
-    if point.data.as_read or not point.data.shows_state or residual.lagged <= UNEXPLAINED * residual.variation:
+    if not _is_inexact(point := now.point):
         return now
     model = replace(point.cost.model, data=replace(point.data, as_read=True), restarts=np.zeros(1, int))
     parameters = Parameters.of(model, point.parameters.law, point.parameters.scales, is_whole=False)
     with suppress(DivergenceError):
         return replace(now, point=best_start(Cost(model, parameters, point.cost.weights)))
     return now
+
+
+def _is_inexact(point: Point) -> bool:
+    residual, data = point.residual, point.data
+    return data.shows_state and not data.as_read and residual.lagged > UNEXPLAINED * residual.variation
 
 
 def choose_gain(now: Iterate) -> Iterate:

@@ -15,6 +15,7 @@ from scipy.sparse import block_diag, csr_array, diags_array, eye_array, issparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..arrays import Array
+from ..instruments.observation import SMOOTHING
 from ..mesh.partition import partition
 from ..mras.penalty import penalty_for
 from ..problems.groups import Groups
@@ -24,7 +25,7 @@ from .law import LeastSquaresLaw
 from .priors import FieldPrior, Quadratic, gaussian
 
 MODES = 64  # cosines, at most, in an initial condition that the data do not show
-FINEST = 0.03  # of the distance between pixels: the length below which a fitted initial condition is smooth
+FINEST = 0.03  # of the distance between pixels: see `finest_detail`
 MOST_COLUMNS = 2100  # of the dense Hessian, for one field. The cells of a larger one share
 SHARED_COLUMNS = 1200
 
@@ -323,10 +324,18 @@ def corrections_of(model: ForwardModel, of_data: bool) -> tuple[Correction, ...]
     return tuple(found)
 
 
+def finest_detail(data: Data) -> float:
+    """The length below which a fitted initial condition is smooth.
+
+    A nonlinear term turns detail between the pixels into a source that the pixels see. That would fit later noise.
+    """
+    return (FINEST if data.observation.problem.is_linear else SMOOTHING) * data.observation.spacing
+
+
 def _of_initial_condition(data: Data, is_unknown: Array) -> Correction:
-    """A value for each node. Detail between the pixels would serve only to fit later noise, so it is penalised."""
+    """A value for each node."""
     observation, nodes = data.observation, np.flatnonzero(is_unknown)
-    each = observation.roughness(FINEST * observation.spacing)
+    each = observation.roughness(finest_detail(data))
     roughness = csr_array(kron(eye_array(is_unknown.size // each.shape[0]), each, format="csr"))[nodes][:, nodes]
     basis = data.amplitude * eye_array(is_unknown.size, format="csc")[:, nodes]
     return Correction("initial condition", "states", basis, is_unknown.shape, large=True, roughness=roughness)

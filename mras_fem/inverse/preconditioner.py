@@ -13,7 +13,7 @@ from ..errors import ConvergenceError
 from ..solvers.solver import Solver
 from .cost import Cost
 from .forward import Run
-from .parameters import FINEST, Correction
+from .parameters import Correction, finest_detail
 from .priors import Quadratic
 
 
@@ -131,7 +131,7 @@ class Preconditioner(DenseHessian):
     @cached_property
     def _smoothers(self) -> tuple[Solver, Solver, float]:
         data, frames = self._data, len(self._data.times) / len(self._cost.model.restarts)
-        seen, least = self._weights.max(axis=0) > 0, FINEST * data.observation.spacing
+        seen, least = self._weights.max(axis=0) > 0, finest_detail(data)
         reach = np.sqrt(2 * self._diffusivity * np.ptp(data.times) / len(data.times))
         reach = min(max(reach, least / 10), data.observation.problem.mesh.side)
         longer = least * np.sqrt(2) ** np.round(2 * np.log2(np.hypot(1, reach / least)))  # so that factors are reused

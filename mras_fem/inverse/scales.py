@@ -90,7 +90,7 @@ def _effects(
                 before = TRIED / 2 if halved or in_storage else 0 * TRIED
                 change = number(term, factor, is_rate, TRIED, t) - number(term, factor, is_rate, before, t)
                 change = np.broadcast_to(change, (len(TRIED), SAMPLES))
-                largest = np.fmax(largest, np.sqrt(np.mean(change**2, axis=1)) * (2 if halved else 1))
+                largest = np.fmax(largest, np.sqrt(np.mean(np.nan_to_num(change**2), axis=1)) * (2 if halved else 1))
     return largest
 
 
@@ -123,7 +123,7 @@ def _samples(data: Data) -> dict[str, Any]:
     problem = data.observation.problem
     centres = problem.mesh.centres[problem.mesh.near]
     points = centres[np.linspace(0, len(centres) - 1, SAMPLES).astype(int)]
-    states = np.roll(np.linspace(*data.state_range, SAMPLES), SAMPLES // 3)
+    states = np.roll(np.linspace(*data.state_range, SAMPLES + 2)[1:-1], SAMPLES // 3)  # 0**m would jump at m = 0
     found: dict[str, Any] = {**data.observation.guesses, "u": states, "t": float(data.times[0])}
     found |= {name: np.roll(states, 5 * number) for number, name in enumerate(problem.model.species)}
     return found | dict(zip("xy", points.T, strict=False)) | dict.fromkeys(NORMAL, -1.0)

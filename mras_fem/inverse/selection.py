@@ -17,7 +17,7 @@ from ..arrays import Array
 from ..assembly.field import Field
 from ..errors import InputError, RunError
 from ..mras.estimates import Estimate, Estimates
-from .alternatives import Alternative, alternatives_for
+from .alternatives import COMMON, Alternative, alternatives_for
 from .data import Data
 from .experiment import Experiment
 from .fit import (
@@ -73,6 +73,22 @@ class Candidate:
         if isinstance(value, Field):
             return Estimate(float(value.mesh.quantile(value.values)), float(value.mesh.quantile(sd.values)))
         return Estimate(value, sd)
+
+    def may_gain_by(self, other: Point) -> bool:
+        """Whether the cheap part of another fit does enough better than that of this one, to be worth completing."""
+        if not any(block.large for block in self.point.parameters.corrections) or self.point.parameters.regularised:
+            return True
+        gain = self._squares_as_read - _squares(other)
+        return bool(gain > HOPEFUL / 2 * self.residual.systematic * self.residual.weights.sigma**2)
+
+    @cached_property
+    def _squares_as_read(self) -> float:
+        return _squares(_as_constants(self.point, self.point.data.experiment, is_near=True))
+
+    @property
+    def columns(self) -> set[str]:
+        """Those of its alternatives."""
+        return {column for one in self.alternatives for column in one.columns}
 
     @property
     def complexity(self) -> tuple[int, int]:
@@ -151,7 +167,7 @@ class Selection:
             return []
         margin = DECISIVE + 2 * best.residual.systematic / self.variance
         close = [one for one in self.candidates if self._lead(best, one) < margin]
-        return [one for one in close if not any(set(other.alternatives) < set(one.alternatives) for other in close)]
+        return [one for one in close if not any(self._suffices(other, one) for other in close)]
 
     @cached_property
     def advised(self) -> Candidate | None:
@@ -181,6 +197,12 @@ class Selection:
         more = rival.point.determined - best.point.determined
         return float(lead - max(more, 0) * (np.log(rival.residual.count) - 2))
 
+    def _suffices(self, part: Candidate, whole: Candidate) -> bool:
+        """Whether one is a special case of the other, which adds nothing to it."""
+        if set(part.alternatives) < set(whole.alternatives):
+            return True
+        return set() < part.columns < whole.columns and not self._differ(part, whole)
+
     def _differ(self, one: Candidate, other: Candidate) -> bool:
         """In any answer, by more than their error bars allow. A vague rival must not hide behind its own."""
         for name in self.answers[:1] if other.complexity > one.complexity else self.answers:
@@ -198,19 +220,30 @@ class Selection:
         for one in sorted(falls, key=falls.__getitem__, reverse=True):
             if fitted < most and falls[one] > HOPEFUL * max(falls.values()):
                 fitted += bool(self._candidate(earlier, (*earlier.alternatives, one)))
+        # What works may do so with fewer of its columns, or under another name.
+        for found in [one for one in self.candidates if one.alternatives[:-1] == earlier.alternatives]:
+            for one in falls if self.removed(found) > MOST else ():
+                if set(one.columns) <= set(found.alternatives[-1].columns):
+                    self._candidate(earlier, (*earlier.alternatives, one))
         for one in others if earlier is self.stated else ():
             if not one.columns and (not self.best.residual.is_noise or one.flag == "shape"):
                 self._candidate(earlier, (one,))
 
     def _candidate(self, earlier: Candidate, alternatives: Alternatives) -> Candidate | None:
-        """None if they do not suit the experiment, or blow up."""
+        """None if they do not suit the experiment, blow up, or prove hopeless early."""
         for known in self.candidates:
             if set(known.alternatives) == set(alternatives):
                 return known
         with suppress(InputError, RunError, np.linalg.LinAlgError):
             is_near = alternatives[-1].flag != "shape" and not earlier.point.parameters.regularised
-            point = _refitted(earlier.point, self._experiment_with(alternatives), is_near)
-            self.candidates.append(Candidate(alternatives, point, self._common))
+            point = _as_constants(earlier.point, self._experiment_with(alternatives), is_near)
+            if (
+                is_near
+                and not any(one.is_flexible or one is COMMON for one in alternatives)
+                and not earlier.may_gain_by(point)
+            ):
+                return None
+            self.candidates.append(Candidate(alternatives, _completed(point), self._common))
             return self.candidates[-1]
         return None
 
@@ -225,6 +258,11 @@ def _predicted_falls(point: Point, alternatives: Iterable[Alternative]) -> dict[
 
 def _refitted(earlier: Point, experiment: Experiment, is_near: bool) -> Point:
     """The fit of another experiment to the same data, with the same time steps. If it `is_near`, it needs no search."""
+    return _completed(_as_constants(earlier, experiment, is_near))
+
+
+def _as_constants(earlier: Point, experiment: Experiment, is_near: bool) -> Point:
+    """Its cheap first part, in which the data are taken as read."""
     old, law, model = earlier.data, earlier.parameters.law, earlier.cost.model
     experiment = replace(
         experiment, initial_guess={name: np.mean(value) for name, value in earlier.run.inputs.values.items()}
@@ -240,12 +278,20 @@ def _refitted(earlier: Point, experiment: Experiment, is_near: bool) -> Point:
         else cost.model.grid.on(model.grid.problem.mesh.changed(experiment.problem.mesh.shape))
     )
     cost = replace(cost, model=replace(cost.model, grid=grid, knots=model.knots, order=model.order))
-    point = minimise(first_point(cost), most=MOST_STEPS)[0] if is_near else best_start(cost)
+    return minimise(first_point(cost), most=MOST_STEPS)[0] if is_near else best_start(cost)
+
+
+def _completed(point: Point) -> Point:
     updates = [learn_weights, learn_levels, add_restarts, shorten_time_steps, free_all_unknowns]
     for now in iterates(Iterate(point, rounds_left=MOST_STEPS), updates):
         if now.steps > 2 * MOST_STEPS:
             break
     return now.point
+
+
+def _squares(point: Point) -> float:
+    """In the data's own units."""
+    return point.residual.squares * point.cost.weights.sigma**2
 
 
 def _shortened(point: Point) -> Point:

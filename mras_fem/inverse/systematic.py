@@ -132,7 +132,7 @@ class SystematicErrors:
             or len(problem.model.moving) > 1
         ):
             return MissingTerm()
-        terms = {"loss": LOSS.columns}  # the simpler ones first
+        terms = {"loss": LOSS.columns}
         if problem.model.k_uses.isdisjoint(problem.unknowns):
             terms["diffusivity"] = ("diffusivity",)
         if has_movable_sides(point.cost.model):
@@ -146,7 +146,7 @@ class SystematicErrors:
         schur = self.perturbations.schur(column for columns in terms.values() for column in columns)
         additions = {name: schur.adding(columns) for name, columns in terms.items()}
         least, most = SIGNIFICANT * residual.noise_variance, max(one.fall for one in additions.values())
-        best = next(name for name, one in additions.items() if not one.fall < AS_GOOD * most)
+        best = min((name for name in terms if not additions[name].fall < AS_GOOD * most), key=lambda n: len(terms[n]))
         fall, value = additions[best].fall, float(additions[best].values[0])
         effect = float(np.sqrt(fall / max(residual.signal, fall, 1e-300)))
         is_real = (

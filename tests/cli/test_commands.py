@@ -21,7 +21,7 @@ SMALL = ["run", "allen-cahn", "--h", "0.6", "--dt", "0.1", "--t-end", "0.5"]
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, mras_fem.cli.main as m; m.build_parser().format_help(); print(*sys.modules)"
+    code = "import sys, mras_fem.cli.main, mras_fem.cli.parser as m; m.build_parser().format_help(); print(*sys.modules)"
     assert not {"numpy", "numba", "matplotlib"} & set(python("-c", code).split())
     assert (tuple(BENCHMARKS), tuple(VARIED), tuple(LAWS)) == (parser.PROBLEMS, parser.STUDIES, parser.LAWS)
 
@@ -175,7 +175,8 @@ def test_named_terms_with_error_bars(capsys):
 )
 def test_a_laws_flag_selects_it(flags, law, capsys):
     np.savez("spot.npz", **spot())
-    summary = command(capsys, "identify", "spot.npz", "--h", 10, "--uniform", "--no-suspects", "--json", *flags.split())
+    words = flags.split() + ["--uniform"] * ("--strength" not in flags)
+    summary = command(capsys, "identify", "spot.npz", "--h", 10, "--no-suspects", "--json", *words)
     assert mf.Result.load(summary["result"]).settings["law"]["name"] == law
 
 

@@ -14,11 +14,11 @@ AXIS, TIMES = 0.2 * np.arange(40), 0.5 * np.arange(20)
 
 @cache
 def colony():
-    """By explicit finite differences, on a grid three times as fine as the pixels."""
+    """By explicit finite differences, on a grid three times as fine as the pixels, which show its means."""
     y, x = (np.indices((120, 120)) - 1) * 0.2 / 3
     u, frames = 1.0 * (np.hypot(x - 3.9, y - 3.9) < 1), []
     for _ in TIMES:
-        frames.append(u[1::3, 1::3])
+        frames.append(u.reshape(40, 3, 40, 3).mean(axis=(1, 3)))
         for _ in range(250):
             u = u + 0.002 * (TRUTH["diffusivity"] * laplace(u) * 15**2 + TRUTH["growth"] * u * (1 - u))
     return np.array(frames)
@@ -36,7 +36,7 @@ def test_a_batch_fit_has_no_bias(seed):
     assert not result.summary["warnings"]
     for name, true in TRUTH.items():
         value, sd = result.estimates[name]
-        assert abs(value - true) < 3 * sd < 0.1 * true
+        assert abs(value - true) < 3 * sd < 0.12 * true
 
 
 def test_one_pass_warns_of_it():

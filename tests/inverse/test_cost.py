@@ -153,7 +153,8 @@ def on_its_way(kind):
 @given(seed=st.integers(0, 10**6))
 def test_the_gradient_is_that_of_the_cost(kind, seed):
     point, generator = on_its_way(kind), np.random.default_rng(seed)
-    cost, x = point.cost, point.x + 0.01 * generator.standard_normal(len(point.x))
+    # An unknown that the data leave open may have run off to where round-off swamps the differences.
+    cost, x = point.cost, np.clip(point.x, -9, 9) + 0.01 * generator.standard_normal(len(point.x))
     gradient = cost.gradient(x)
     for block in cost.parameters.slices.values():
         change = np.zeros(len(x))

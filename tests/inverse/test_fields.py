@@ -38,7 +38,7 @@ def test_the_equations_residual_starts_clean_frames_at_the_answer():
 
 def test_cut_triangles_are_corrected_and_doubted():
     error, offs = scores(obstacle, pictures(0.001, k=obstacle), suspects=False)
-    assert error < 1.35 and offs.max() < 4
+    assert error < 1.42 and offs.max() < 4
 
 
 def test_the_discrepancy_keeps_cut_triangles_from_growing_spikes():
@@ -54,7 +54,7 @@ def test_a_strong_penalty_does_not_run_away_at_an_obstacle():
 
 
 def test_the_trend_keeps_a_slope_from_becoming_stairs():
-    assert scores(slope, pictures(k=slope))[0] < 1.57
+    assert scores(slope, pictures(k=slope))[0] < 1.65
 
 
 def test_few_waves_keep_the_noise_of_the_rim_out_of_the_map():

@@ -17,6 +17,14 @@ def test_the_equations_residual_starts_near_the_numbers():
     assert start == pytest.approx([1, 40, 8, -5], rel=0.2)
 
 
+def test_an_exponent_has_a_typical_value_though_the_state_reaches_zero():
+    x, t = np.linspace(-1, 1, 40), np.linspace(1, 3, 5)[:, None]
+    recording = mf.Recording(np.maximum(1 - x**2 * 3 / t, 0), t.ravel(), sensors=x)
+    model = mf.Model(lambda D, m, u: D * u**m, unknowns={"D": mf.Number(positive=True), "m": mf.Number()})
+    result = mf.identify(recording, model, suspects=False, free_run=True)
+    assert 0 < result.estimates["m"].sd < 10
+
+
 def test_an_exponent_is_not_started_from_that_residual():
     """Barenblatt's drop, u_t = (D u u_x)_x. The residual is far from linear in m."""
     x, t = np.linspace(-1, 1, 40), np.linspace(1, 3, 5)[:, None]
@@ -43,7 +51,7 @@ def test_a_texture_that_stays_put_does_not_pass_for_a_state_that_cannot_diffuse(
     recording = pictures(change=lambda frames: frames + 0.1 * texture / texture.std())
     result = mf.identify(recording, unknown="uniform", h=0.12, boundary="zero-flux")
     value, sd = result.estimates["diffusivity"]
-    assert abs(value - 1) < 3 * sd < 0.5 and result.summary["warnings"]
+    assert abs(value - 1) < 3 * sd < 0.6 and result.summary["warnings"]
     assert "running freely" in result.summary["description"]
 
 

@@ -91,7 +91,8 @@ def test_the_heat_kernel_is_read_back(case, words, diffusivity):
     expected = laboratory.kernel(x.ravel(), y.ravel(), t[:, None], diffusivity)
     seen = ~np.isnan(found)
     assert len(t) == 6 and seen.mean() > 0.8 and not recording.survey()[1]
-    assert abs(np.corrcoef(found[seen], expected[seen])[0, 1]) > (0.99 if case == "cell_values" else 0.999)
+    least = {"cell_values": 0.99, "pre_bleach_frames": 0.97}.get(case, 0.999)  # means over cells, and shot noise
+    assert abs(np.corrcoef(found[seen], expected[seen])[0, 1]) > least
 
 
 @pytest.mark.parametrize(("case", "words", "cause"), WARNED)

@@ -88,7 +88,7 @@ def test_later_formats_open_whole_and_resume(version, name):
     Path("run").mkdir()
     shutil.copy(folder / f"{name}-checkpoint.npz", "run/checkpoint.npz")
     resumed = SECOND_RUNS[name](out="run", resume=True).parameter
-    if name.startswith("pictures"):  # today's cost is on the pixels, and on four cells that is not the stored one
+    if name.startswith("pictures") and version < 5:  # today's cost is on the pixels, and theirs was on the nodes
         assert distance(resumed, 1.5) < distance(expected.parameter, 1.5)
         expected = SECOND_RUNS[name]()
     assert distance(resumed, expected.parameter.values) < 0.01

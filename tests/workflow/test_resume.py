@@ -39,7 +39,7 @@ def test_a_resumed_run_equals_an_unbroken_one(name):
         assert ours.keys() == theirs.keys()
         for key in ours:  # the factorisations are made anew, so the two differ by the solvers' tolerance
             np.testing.assert_allclose(ours[key], theirs[key], rtol=1e-5, atol=1e-6)
-    assert sorted(path.name for path in Path("run").iterdir()) == ["result.npz", "result.png"]
+    assert sorted(path.name for path in Path("run").iterdir()) == [".claim", "result.npz", "result.png"]
     assert RUNS[name](out="run", resume=True).summary == resumed.summary
 
 

@@ -17,7 +17,7 @@ from ..files import reading
 MAX_PIXELS = 100_000_000  # of a frame, which then takes 800 MB. A damaged header may claim far more
 IN_A_FRAME = ("y", "x", "vertex", "sensor", "colour", "species")
 FLAGS = {"channel": "channel", "colour": "channel", "species": "channel", "series": "series", "z": "slice"}
-BLOCK = 2**20  # values that are read at a time
+BLOCK = 2**18  # values that are read at a time
 Choice = Mapping[str, int]
 Part = Callable[[tuple[slice, ...]], Array]
 
@@ -131,7 +131,7 @@ class Variable:
     def slices(self, axis: int) -> Iterator[Array]:
         """Those along one axis, in order."""
         check_frame_size(self.shape[:axis] + self.shape[axis + 1 :])
-        step = max(1, BLOCK * (16 if axis else 1) * self.shape[axis] // math.prod(self.shape))
+        step = max(1, BLOCK * (64 if axis else 1) * self.shape[axis] // math.prod(self.shape))
         with ExitStack() as stack:
             with reading(self.where, "a file of arrays"):
                 part = stack.enter_context(self.opened())
