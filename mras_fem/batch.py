@@ -17,7 +17,6 @@ from .instruments.instrument import Instrument
 from .instruments.pixels import Pixels
 from .instruments.response import When
 from .instruments.sensors import Sensors
-from .inverse.adaptation import SHARED
 from .inverse.alternatives import Alternative
 from .inverse.checkpoint import restore_iterate, store_iterate
 from .inverse.cost import Cost
@@ -247,8 +246,7 @@ class BatchFit:
 
     @np.errstate(all="ignore")
     def _start(self, data: Data) -> Iterate:
-        point = start(data, self._law, self.substeps, self._tolerance, self._is_adaptive)
-        return Iterate(point, adaptations=len(SHARED) * self._is_adaptive)
+        return start(data, self._law, self.substeps, self._tolerance, self._is_adaptive)
 
     def _move_to(self, now: Iterate) -> None:
         self._now = now

@@ -11,6 +11,7 @@ row holds ∫ f. They test f against the state's basis and against the piecewise
 """
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -147,20 +148,20 @@ class Forms:
         """The matrix to which triangle t adds Σ_c weights[c, t] tables[c]. Shapes (c, n, n) and (c, m)."""
         pattern, slots = self._sparsity
         data = kernels.assemble_entries(tables.reshape(len(weights), -1), weights, slots, pattern.nnz)
-        return csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), pattern.shape)
+        return self._with_entries(data)
 
     def matrix_of(self, triangles: Array, entries: Array) -> csr_array:
         """The matrix to which some triangles (b,) add their entries (b, n, n)."""
         pattern, slots = self._sparsity
         data = np.bincount(slots[triangles].ravel(), entries.ravel(), pattern.nnz)
-        return csr_array((data, pattern.indices.copy(), pattern.indptr.copy()), pattern.shape)
+        return self._with_entries(data)
 
     def across_species(self, blocks: Array) -> csr_array:
         """The matrix that couples s species. blocks[j] (s, entries) holds how each one's rows answer to species j."""
         pattern, copies = self._sparsity[0], self.space.copies
         size = self.space.size // copies
         if copies == 1:
-            return csr_array((blocks[0], pattern.indices, pattern.indptr), pattern.shape)
+            return self._with_entries(blocks[0])
         columns = pattern.indices[:, None] % size + size * np.arange(copies, dtype=np.int32)
         return csr_array((blocks.T.ravel(), columns.ravel(), copies * pattern.indptr), pattern.shape)
 
@@ -171,7 +172,7 @@ class Forms:
     def within_species(self, entries: Array) -> Array:
         """Those blocks for the entries of a matrix that couples no species."""
         copies = self.space.copies
-        return entries * np.eye(copies).repeat(len(entries) // copies, axis=1)
+        return entries[None] if copies == 1 else entries * np.eye(copies).repeat(len(entries) // copies, axis=1)
 
     def spread(self, values: Array | float) -> Array:
         """A coefficient at every quadrature point, (p, m)."""
@@ -184,6 +185,12 @@ class Forms:
         if np.ndim(coefficient) == 2:
             return self.assemble(terms, (geometry[:, None] * self.spread(coefficient)).reshape(-1, len(self.areas)))
         return self.assemble(terms.sum(axis=1), geometry * coefficient)
+
+    def _with_entries(self, data: Array) -> csr_array:
+        """A matrix in the pattern. SciPy's constructor would check that anew, which takes longer than to assemble."""
+        matrix = copy(self._sparsity[0])
+        matrix.data, matrix.indices, matrix.indptr = data, matrix.indices.copy(), matrix.indptr.copy()
+        return matrix
 
     @cached_property
     def _sparsity(self) -> tuple[csr_array, Array]:

@@ -77,7 +77,9 @@ class Places:
     def _at_pixels(self) -> tuple[Array, csr_array]:
         assert self.grid
         space = self.observation.problem.scalar_forms.space
-        if (pixels := Pixels(self.grid, space.size)).shape == self.grid.shape:  # or they are far smaller than the cells
+        if (
+            pixels := Pixels.for_mesh(self.grid, space.size)
+        ).shape == self.grid.shape:  # or they are far smaller than the cells
             means = pixels.matrix(space)
             return (inside := np.diff(means.indptr) > 0), means[inside]
         points = np.column_stack([axis.ravel() for axis in np.meshgrid(self.grid.x, self.grid.y)])

@@ -12,13 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from .series import roughness, typical_square
+from .series import roughness, sampled, typical_square
 
 EXACT = 5e-4  # of the signal's range: no datum is taken to be better, since no model on a mesh is
 QUIETEST = 3.0  # no sensor is taken to be more than so many times quieter than a typical one
 FLOORS = np.geomspace(0.003, 3, 10)
 CONVINCING = 50.0  # the fall of -2 log likelihood for which the noise is taken to grow with the signal
-SAMPLE = 100_000  # values, at most, by which that is judged
 
 
 class Levels(NamedTuple):
@@ -34,12 +33,15 @@ def learn_levels(times: Array, z: Array, model: Array, by_place: bool, on_bounda
     The model follows a sensor that is `on_boundary`, so that one's residual says little.
     """
     span = np.nanmax(z) - np.nanmin(z) or 1.0
-    squares = roughness(times, z - model) ** 2 + (EXACT * span) ** 2
-    squares[:, on_boundary] = np.nan
+    judged = np.arange(z.shape[1]) if by_place else sampled(z)
+    squares = roughness(times, z[:, judged] - model[:, judged]) ** 2 + (EXACT * span) ** 2
+    squares[:, on_boundary[judged]] = np.nan
     if np.isnan(squares).all():
         return Levels(np.full(z.shape, span), False)
-    growth = _growth(squares, np.clip((model - np.nanmin(z)) / span, 0, 1), by_place)
-    own = typical_square(squares / growth)
+    signal = np.clip((model - np.nanmin(z)) / span, 0, 1)
+    floor, power = _growth(squares, signal[:, judged], by_place)
+    growth = (floor + signal) ** power
+    own = typical_square(squares / growth[:, judged])
     variances = typical = np.nanmedian(own)
     if by_place:
         alone = _without_model(times, z, growth)
@@ -51,21 +53,22 @@ def learn_levels(times: Array, z: Array, model: Array, by_place: bool, on_bounda
     return Levels(np.sqrt(variances * growth), bool(np.ptp(growth)))
 
 
-def _growth(squares: Array, signal: Array, by_place: bool) -> Array:
-    """The likeliest (floor + signal)^power. If each place has a level of its own, only changes in time count."""
-    counted = np.flatnonzero(~np.isnan(squares).all(axis=0))
-    counted = counted[:: 1 + len(counted) * len(squares) // SAMPLE]
+def _growth(squares: Array, signal: Array, by_place: bool) -> tuple[float, int]:
+    """The likeliest floor and power. If each place has a level of its own, only changes in time count."""
+    counted = sampled(squares)
     sample = np.minimum(squares[:, counted], 30 * typical_square(squares[:, counted]))
     is_seen, axis = ~np.isnan(sample), 0 if by_place else None
     sample, counts = np.nan_to_num(sample), is_seen.sum(axis=axis)
 
+    signal = signal[:, counted]
+
     def deviance(floor: float, power: int) -> float:
-        factors = (floor + signal[:, counted]) ** power
+        factors = (floor + signal) ** power
         return float(np.sum(counts * np.log((sample / factors).sum(axis=axis))) + np.log(factors[is_seen]).sum())
 
     floor, power = min(product(FLOORS, (1, 2)), key=lambda pair: deviance(*pair))
     is_real = deviance(floor, power) < deviance(1, 0) - CONVINCING
-    return (floor + signal) ** (power * is_real)
+    return float(floor), power * is_real
 
 
 def _without_model(times: Array, z: Array, growth: Array) -> Array:

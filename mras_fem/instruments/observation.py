@@ -4,7 +4,7 @@ The places are sensors, pixels, or the nodes of whole frames. A frame z has an e
 is NaN where nothing is read.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,7 @@ from ..errors import ConvergenceError, InputError
 from ..mesh.mesh import SHAPES
 from ..problems.problem import Problem
 from ..problems.unknowns import Unknown
+from ..solvers.cg import conjugate_gradients
 from ..solvers.solver import Solver, SolverOptions
 from ..validation import real_array
 from .curve import curve_matrix
@@ -31,6 +32,7 @@ from .pixels import Pixels
 from .response import Response, channels_of
 from .sensors import Amount, Outflow, Sensors, at_points
 
+FEW_PLACES = 0.005  # of all
 SMOOTHING = 0.1  # of the distance between two pixels: the length below which an image is taken to be smooth
 
 
@@ -58,7 +60,7 @@ class Observation:
         self.guesses = {name: _first_value(one) for name, one in declared.items()}
         self.channels = channels_of(instrument, problem.model, self.guesses)
         self.matrix, self.positions = self._located()
-        self._smoothers: dict[tuple[bytes, float], Solver] = {}
+        self._smoothers: list[tuple[Array, float, csr_array, Solver]] = []
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -124,14 +126,21 @@ class Observation:
         forms = self.problem.scalar_forms if self.problem.mesh.shape == "slab" else Forms(self.space)
         return csr_array(forms.combination(1e-9, length**2) / self.spacing**self.problem.mesh.dimension)
 
-    def smoother(self, seen: Array, length: float) -> Solver:
-        """The solver for Cᵀ C + ε K at the places that are `seen`."""
-        if (key := (seen.tobytes(), length)) not in self._smoothers:
-            C = self.matrix[np.flatnonzero(seen)]
-            matrix = csr_array(C.T @ C + self.roughness(length))
-            solver = Solver(matrix, options=SolverOptions("factor", 1e-6))
-            self._smoothers = dict([*self._smoothers.items(), (key, solver)][-4:])
-        return self._smoothers[key]
+    def smoother(self, seen: Array, length: float) -> Callable[[Array], Array]:
+        """The inverse of Cᵀ C + ε K, for the places that are `seen`. A factor serves for nearly the same places too."""
+        C = self.matrix
+        kept = (one for one in self._smoothers if one[1] == length and np.mean(one[0] != seen) < FEW_PLACES)
+        if not (found := next(kept, None)):
+            rows, roughness = C[np.flatnonzero(seen)], self.roughness(length)
+            solver = Solver(csr_array(rows.T @ rows + roughness), options=SolverOptions("factor", 1e-6))
+            found = seen, length, roughness, solver
+            self._smoothers = [found, *self._smoothers[:3]]
+        own, _, roughness, solver = found
+        if np.array_equal(own, seen):
+            return solver.solve
+        return lambda b: (
+            conjugate_gradients(lambda u: seen * (C @ u) @ C + roughness @ u, b, solver.solve, None, 1e-7).x
+        )
 
     @cached_property
     def spacing(self) -> float:
@@ -180,7 +189,7 @@ class PixelObservation(Observation):
         smoother = self.smoother(seen, SMOOTHING * self.spacing)
         u = np.full(self.space.size, part[seen].mean())
         for _ in range(2):
-            u += smoother.solve(np.nan_to_num(part - self.matrix @ u) @ self.matrix)
+            u += smoother(np.nan_to_num(part - self.matrix @ u) @ self.matrix)
         return u
 
 

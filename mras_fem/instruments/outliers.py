@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from .levels import EXACT
-from .series import roughness, running_median, running_range, typical_square
+from .series import roughness, running_median, running_range, sampled, typical_square
 
 OUTLYING = 7.0  # standard deviations
 WILD = 3.0  # times the range of all the other data
@@ -31,9 +31,12 @@ def leaps(times: Array, z: Array, supplies: Array) -> Array:
 
 def unexplained(z: Array, model: Array, scatter: Array) -> Array:
     """The leaps that the model does not make too, and that stand out from the noise and from its lasting errors."""
-    residual = z - model
-    lasting = running_median(residual)
-    limit = OUTLYING * np.hypot(scatter, np.sqrt(np.nanmean(lasting**2)))
-    leap = abs(z - running_median(z))
-    left = np.minimum(abs(residual), abs(residual - lasting))
-    return np.asarray((leap > OUTLYING * scatter / 2) & (left > limit) & (abs(residual - lasting) > leap / 2))
+    residual, found = z - model, np.zeros(z.shape, bool)
+    sample = running_median(residual[:, sampled(residual)])
+    limit = OUTLYING * np.hypot(scatter, np.sqrt(np.nanmean(sample**2)))
+    places = (abs(residual) > limit).any(axis=0)
+    z, residual, scatter, limit = z[:, places], residual[:, places], scatter[:, places], limit[:, places]
+    leap, passing = abs(z - running_median(z)), abs(residual - running_median(residual))
+    is_large = np.minimum(abs(residual), passing) > limit
+    found[:, places] = is_large & (leap > OUTLYING * scatter / 2) & (passing > leap / 2)
+    return found

@@ -1,14 +1,15 @@
 """A pixel is a sensor that averages over its area. Where pixels are far finer than the mesh, blocks of them are."""
 
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, kron
 
 from ..arrays import Array
 from ..assembly.space import Space
 from ..errors import InputError
 from ..mesh.location import barycentric
+from ..mesh.mesh import Mesh
 from .grid import PixelGrid
 from .projection import fill_gaps
 
@@ -18,21 +19,31 @@ MARGIN = 0.05  # of a cell's height: a pixel whose centre lies further outside t
 
 
 class Pixels:
-    """The blocks of a grid, row by row, for a mesh with so many nodes.
+    """The blocks of a grid, row by row, each about `size` pixels wide.
 
     Attributes
     ----------
     positions, widths : (blocks, 2) the centre and the sides of each
     """
 
-    def __init__(self, grid: PixelGrid, nodes: int) -> None:
+    def __init__(self, grid: PixelGrid, size: int) -> None:
         self.grid = grid
-        size = int(np.ceil(np.sqrt(np.prod(grid.shape) / max(MOST_BLOCKS, 4 * nodes))))
         self._across, self._down = _averages(len(grid.x), size), _averages(len(grid.y), size)
         x, y = self._across @ grid.x, self._down @ grid.y
         self.shape = len(y), len(x)
         self.positions = _pairs(x, y)
         self.widths = _pairs(abs(np.gradient(x)), abs(np.gradient(y)))
+
+    @classmethod
+    def for_mesh(cls, grid: PixelGrid, nodes: int) -> "Pixels":
+        """For one with so many nodes."""
+        return cls(grid, int(np.ceil(np.sqrt(np.prod(grid.shape) / max(MOST_BLOCKS, 4 * nodes)))))
+
+    def joined(self, size: int) -> tuple["Pixels", csr_array]:
+        """Larger blocks, each of size x size of these, and the matrix that takes the means."""
+        x, y = self.positions[: self.shape[1], 0], self.positions[:: self.shape[1], 1]
+        larger = Pixels(PixelGrid(x, y, self.grid.unbinned or self.grid), size)
+        return larger, csr_array(kron(larger._down, larger._across))
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -52,27 +63,30 @@ class Pixels:
 
         One that reaches beyond the mesh reads the value at its centre.
         """
-        mesh = space.mesh
-        if mesh.dimension != 2:
-            raise InputError("pictures need a mesh of the plane, not of a line")
-        if not any(one.covers(mesh.points, margin=1) for one in (self.grid, self.grid.unbinned or self.grid)):
-            raise InputError("the mesh reaches beyond the images; check the pixel size and the mesh's units")
-        own = mesh.find(self.positions, MARGIN)[0]
-        inside = np.flatnonzero(own >= 0)
-        points = self._quadrature[inside]
-        cells = mesh.find(points.reshape(-1, 2))[0].reshape(-1, 4)
-        is_cut = (cells < 0).any(axis=1)
-        points[is_cut], cells[is_cut] = self.positions[inside[is_cut], None], own[inside[is_cut], None]
-        weights = space.element.basis(barycentric(mesh.corners[cells.ravel()], points.reshape(-1, 2))) / 4
+        inside, cells, coordinates = _located(self, space.mesh)
+        weights = space.element.basis(coordinates) / 4
         rows = inside.repeat(4 * weights.shape[1])
-        return csr_array((weights.ravel(), (rows, space.dofs.T[cells.ravel()].ravel())), (len(self), space.size))
-
-    @cached_property
-    def _quadrature(self) -> Array:
-        return self.positions[:, None] + self.widths[:, None] * _pairs(GAUSS, GAUSS)
+        return csr_array((weights.ravel(), (rows, space.dofs.T[cells].ravel())), (len(self), space.size))
 
     def _mean(self, image: Array) -> Array:
         return (self._across @ (self._down @ image).T).T.ravel()
+
+
+@lru_cache(maxsize=2)
+def _located(pixels: Pixels, mesh: Mesh) -> tuple[Array, Array, Array]:
+    """The blocks on the mesh, and the cells and the barycentric coordinates of their quadrature points."""
+    if mesh.dimension != 2:
+        raise InputError("pictures need a mesh of the plane, not of a line")
+    grid, centres = pixels.grid, pixels.positions
+    if not any(one.covers(mesh.points, margin=1) for one in (grid, grid.unbinned or grid)):
+        raise InputError("the mesh reaches beyond the images; check the pixel size and the mesh's units")
+    own = mesh.find(centres, MARGIN)[0]
+    inside = np.flatnonzero(own >= 0)
+    points = centres[inside, None] + pixels.widths[inside, None] * _pairs(GAUSS, GAUSS)
+    cells = mesh.find(points.reshape(-1, 2))[0].reshape(-1, 4)
+    is_cut = (cells < 0).any(axis=1)
+    points[is_cut], cells[is_cut] = centres[inside[is_cut], None], own[inside[is_cut], None]
+    return inside, cells.ravel(), barycentric(mesh.corners[cells.ravel()], points.reshape(-1, 2))
 
 
 def _pairs(x: Array, y: Array) -> Array:

@@ -10,6 +10,8 @@ import numpy as np
 from ..arrays import Array
 
 MEDIAN_SQUARE = 0.455  # of a standard normal number
+SAMPLE, FEWEST_COLUMNS = 100_000, 64  # values by which a table is judged, and in how many columns at least
+GOLDEN = (5**0.5 - 1) / 2  # its multiples fall in step with no row of a picture
 
 
 def roughness(times: Array, table: Array, reach: int = 1) -> Array:
@@ -48,6 +50,13 @@ def typical_square(squares: Array) -> Array:
     median = np.take_along_axis(np.sort(squares, axis=0), counts[None] // 2, axis=0)[0]
     with np.errstate(invalid="ignore"):
         return np.asarray(np.nansum(np.minimum(squares, 9 * median / MEDIAN_SQUARE), axis=0) / counts)
+
+
+def sampled(table: Array) -> Array:
+    """The numbers of enough columns to judge all by, evenly spread. None is empty."""
+    columns = np.flatnonzero(~np.isnan(table).all(axis=0))
+    count = max(SAMPLE // len(table), FEWEST_COLUMNS)
+    return columns if len(columns) <= count else columns[(len(columns) * (GOLDEN * np.arange(count) % 1)).astype(int)]
 
 
 def _middle(five: list[Array]) -> Array:

@@ -124,7 +124,16 @@ class Data:
 
     def states(self, frames: Any, numbers: Mapping[str, float]) -> Array:
         """The states (k, size) that some frames show."""
-        return np.array(list(map(self.observation.state, self.in_state_units(frames, numbers))))
+        if not self.observation.instrument.is_perfect:
+            return np.array(list(map(self.observation.state, self.in_state_units(frames, numbers))))
+        frames = np.arange(len(self.times))[frames].tolist()
+        for frame in set(frames) - self._states.keys():
+            self._states[frame] = self.observation.state(self.in_state_units([frame], {})[0])
+        return np.array([self._states[frame] for frame in frames])
+
+    @cached_property
+    def _states(self) -> dict[int, Array]:
+        return {}
 
     @cached_property
     def state_range(self) -> tuple[float, float]:

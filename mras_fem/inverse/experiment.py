@@ -69,7 +69,9 @@ class Experiment:
         space = self.problem.scalar_forms.space
         if self.sensors is None or isinstance(self.sensors, Sensors | Pixels | type(space)):
             return space if self.sensors is None else self.sensors
-        return Pixels(self.sensors, space.size) if isinstance(self.sensors, PixelGrid) else Sensors(self.sensors)
+        return (
+            Pixels.for_mesh(self.sensors, space.size) if isinstance(self.sensors, PixelGrid) else Sensors(self.sensors)
+        )
 
     @cached_property
     def observation(self) -> Observation:

@@ -14,8 +14,9 @@ from itertools import chain
 import numpy as np
 
 from ..arrays import Array
-from ..errors import ConvergenceError, DivergenceError
+from ..errors import ConvergenceError, DivergenceError, RunError
 from .adaptation import SHARED, Meshes, carried
+from .coarse import for_start
 from .cost import Cost
 from .data import Data
 from .equation_error import least_field_error
@@ -27,7 +28,7 @@ from .parameters import Parameters
 from .point import ACCURACY, SETTLED, Point
 from .regularisation import learn_priors
 from .scales import typical_values
-from .search import best_start, search_globally
+from .search import best_start, may_be_false, search_globally
 from .sides import locate_sides
 from .verification import first_model, resolved, verify_inputs, verify_mesh, verify_time_steps, with_restarts
 
@@ -60,6 +61,11 @@ class Iterate:
     finished: bool = False
     converged: bool = False
 
+    @property
+    def is_a_start(self) -> bool:
+        """Whether it has the constants that the search has ended with. They are good enough to free all unknowns."""
+        return self.is_searched and not self.point.parameters.is_whole
+
 
 Update = Callable[[Iterate], Iterate]
 
@@ -84,8 +90,8 @@ def fit(now: Iterate, updates: Sequence[Update] | None = None) -> Iterate:
 
 def _round(old: Iterate, updates: Sequence[Update]) -> Iterate:
     """Minimise. Then make one update after another, until one of them calls for minimising again."""
-    point, steps = minimise(old.point)
-    is_idle = not has_fallen(old.point.value, point)
+    point, steps = (old.point, 0) if old.is_a_start else minimise(old.point)
+    is_idle = not (old.is_a_start or has_fallen(old.point.value, point))
     now = replace(old, point=point, steps=old.steps + steps, rounds_left=old.rounds_left - 1, is_idle=is_idle)
     if not now.rounds_left:
         return replace(now, finished=True)
@@ -95,7 +101,7 @@ def _round(old: Iterate, updates: Sequence[Update]) -> Iterate:
     for update in updates:
         now = update(now)
         has_new_model = now.point.prediction is not point.prediction
-        if has_new_model or not (is_stuck or now.point.is_converged(tolerance)):
+        if has_new_model or not (is_stuck or now.is_a_start or now.point.is_converged(tolerance)):
             return now
     is_near = now.point.is_converged(1.0) or now.point.relative(now.point.step) < 3 * ACCURACY
     return replace(now, finished=True, converged=is_near)
@@ -103,11 +109,33 @@ def _round(old: Iterate, updates: Sequence[Update]) -> Iterate:
 
 def start(
     data: Data, law: LeastSquaresLaw, substeps: int | None = None, tolerance: float = 1e-4, adapts: bool = False
-) -> Point:
-    """The best constants for the data as read, from the search."""
+) -> Iterate:
+    """The best constants for the data as read. They are sought on a coarse stand-in, if the data are many."""
     if adapts:
         data = replace(data, experiment=data.experiment.on(Meshes(data).first()))
-    return best_start(first_cost(data, law, substeps, tolerance))
+    cost, adaptations = first_cost(data, law, substeps, tolerance), len(SHARED) * adapts
+    if not substeps and (coarse := for_start(data)) is not data:
+        with suppress(RunError):
+            now = Iterate(best_start(first_cost(coarse, law, None, tolerance)))
+            now = fit(now, [learn_weights, add_restarts, _shorten_if_poor, seek_other_minima])
+            return Iterate(_from_coarse(now.point, cost), adaptations=adaptations, is_searched=now.is_searched)
+    return Iterate(best_start(cost), adaptations=adaptations)
+
+
+def _shorten_if_poor(now: Iterate) -> Iterate:
+    return shorten_time_steps(now) if may_be_false(now.point) else now
+
+
+def _from_coarse(point: Point, cost: Cost) -> Point:
+    """The same constants for another cost. If the stand-in has to run freely, the fit tries that first."""
+    has_fields = any(len(groups.labels) > 1 for groups in point.data.experiment.admissible.groups)
+    if not has_fields and _is_inexact(point) and _is_inexact(minimise(free_all_unknowns(Iterate(point)).point)[0]):
+        running = _running_freely(point.cost)
+        values = minimise(Point.at(running, point.x))[0].run.inputs.values
+        running = _running_freely(cost)
+        if _leaves_much(other := Point.at(running, running.parameters.vector(values))):
+            return free_all_unknowns(learn_levels(Iterate(learn_variance(other)))).point
+    return learn_variance(Point.at(*with_restarts(cost, cost.parameters.vector(point.run.inputs.values))))
 
 
 def first_cost(data: Data, law: LeastSquaresLaw, substeps: int | None, tolerance: float = 1e-4) -> Cost:
@@ -174,7 +202,7 @@ def extended(point: Point, parameters: Parameters) -> Point:
         return minimise(Point(replace(cost, parameters=parameters), point.prediction))[0]
     x, guessed = (parameters.vector({**constants, **fields}, parts) for fields in ({}, _field_guesses(point.data)))
     starts = []
-    for guess in np.unique([x, guessed, least_field_error(cost.model, parameters, x)], axis=0):
+    for guess in {one.tobytes(): one for one in (x, guessed, least_field_error(cost.model, parameters, x))}.values():
         with suppress(ConvergenceError):
             starts.append(Point.at(replace(cost, parameters=parameters.sized(guess)), guess))
     return min(starts, key=lambda start: start.residual.squares)
@@ -191,18 +219,25 @@ def run_freely(now: Iterate) -> Iterate:
 
     Estimated ones would take up what the model lacks. With a texture that stays put, no diffusion would then fit best.
     """
-    if not _is_inexact(point := now.point):
-        return now
-    model = replace(point.cost.model, data=replace(point.data, as_read=True), restarts=np.zeros(1, int))
-    parameters = Parameters.of(model, point.parameters.law, point.parameters.scales, is_whole=False)
-    with suppress(DivergenceError):
-        return replace(now, point=best_start(Cost(model, parameters, point.cost.weights)))
+    if _is_inexact(now.point):
+        with suppress(DivergenceError):
+            return replace(now, point=best_start(_running_freely(now.point.cost)))
     return now
 
 
+def _running_freely(cost: Cost) -> Cost:
+    model = replace(cost.model, data=replace(cost.model.data, as_read=True), restarts=np.zeros(1, int))
+    return Cost(model, Parameters.of(model, cost.parameters.law, cost.parameters.scales, is_whole=False), cost.weights)
+
+
 def _is_inexact(point: Point) -> bool:
-    residual, data = point.residual, point.data
-    return data.shows_state and not data.as_read and residual.lagged > UNEXPLAINED * residual.variation
+    return point.data.shows_state and not point.data.as_read and _leaves_much(point)
+
+
+def _leaves_much(point: Point) -> bool:
+    """Each run between two restarts has only its share of the variation to explain."""
+    runs = 1 if point.cost.model.gain else len(point.cost.model.restarts)
+    return point.residual.lagged > UNEXPLAINED * point.residual.variation / runs
 
 
 def choose_gain(now: Iterate) -> Iterate:
@@ -219,13 +254,13 @@ def choose_gain(now: Iterate) -> Iterate:
     if 0 < best.cost.model.gain < 1:
         with suppress(ConvergenceError):
             exact = point.with_model(data=replace(point.data, as_read=False), restarts=np.zeros(1, int), gain=0.0)
-            best = exact if exact.residual.lagged <= UNEXPLAINED * exact.residual.variation else best
+            best = best if _leaves_much(exact) else exact
     return replace(now, point=best)
 
 
 def move_sides(now: Iterate) -> Iterate:
-    """To where the pictures put them, if they are uncertain."""
-    return replace(now, point=locate_sides(now.point))
+    """To where the pictures put them, if they are uncertain, and if the model is good enough to tell."""
+    return now if _leaves_much(now.point) else replace(now, point=locate_sides(now.point))
 
 
 def adapt_mesh(now: Iterate) -> Iterate:

@@ -101,7 +101,7 @@ class ForwardModel:
     def driving(self, reading: Reading, inputs: Inputs) -> tuple[Array, Array]:
         """The states at the restarts (restarts, size), and the Dirichlet values at each stage (stages, fixed nodes)."""
         data, numbers = self.data, reading.values
-        shown = self._shown if data.observation.instrument.is_perfect else self._states(numbers)
+        shown = self._states(numbers)
         read: Any = 0.0
         if self.has_boundary_data:
             read = reading.undone(data.dirichlet.table, data.dirichlet.places)
@@ -148,10 +148,6 @@ class ForwardModel:
         if not self.from_data.any():
             return np.zeros((len(self.restarts), self.data.experiment.problem.space.size))
         return self.data.states(self.restarts, numbers)
-
-    @cached_property
-    def _shown(self) -> Array:
-        return self._states({})
 
     @cached_property
     def _along_boundary(self) -> Array:

@@ -12,6 +12,7 @@ from .point import SETTLED, Point
 from .projection import linear_numbers, projected
 
 PRECISE = 0.02  # standard deviations: where a step is cheap, the last one is shorter than this
+CHEAP = 200_000  # stages times nodes
 MOST_EVALUATIONS = 25  # in one round
 MOST_HALVINGS = 6  # of a step that does not lower the cost
 LONGEST = 1.5  # sizes of a coefficient, in one step
@@ -55,17 +56,18 @@ def descend(point: Point, step: Array, move: Callable[[Point, Array], Point]) ->
 
 
 def _by_trust_region(start: Point, most: int) -> tuple[Point, int]:
-    """SciPy's variables are the changes of the free coordinates, in units of their sizes. The linear ones follow."""
+    """SciPy's variables are the changes of the free coordinates, in units of their sizes. The linear ones follow.
+
+    It gets the residual rotated onto its first axis, (√(2 Φ), 0, ..., 0), so that its work does not grow with the data.
+    """
     low, high = (start.parameters.bounds - start.x) / start.sizes
     parts = start.data.observation.instrument.parts  # those are not worth a second run
     linear = [block for block in linear_numbers(start.cost) if block.name not in parts]
     follows = np.isin(np.arange(len(start.x)), [start.parameters.slices[block.name].start for block in linear])
-    free, rows = (low < high) & ~follows, start.data.kept.ravel()
-    last = best = (
-        start
-        if not np.isfinite(start.columns).all() or start.is_converged(_tolerance(start))
-        else projected(start, linear)
-    )
+    free = (low < high) & ~follows
+    if _is_final(start):
+        return start, 0
+    last = best = projected(start, linear)
     values = [start.value] + [best.value] * (best is not start)
 
     def at(change: Array) -> Point:
@@ -77,13 +79,10 @@ def _by_trust_region(start: Point, most: int) -> tuple[Point, int]:
         return last
 
     def residual(change: Array) -> Array:
-        """Those of the data, and then of the priors, which are Gaussian."""
         try:
-            point = at(change)
+            return np.r_[np.sqrt(2 * at(change).value), 0 * change]
         except ConvergenceError:
-            return np.full(rows.sum() + len(free), np.inf)
-        roots = np.sqrt(point.prior.matrix.diagonal())
-        return np.r_[-point.residual.white.ravel()[rows], point.prior.gradient / np.where(roots > 0, roots, 1)]
+            return np.r_[np.inf, 0 * change]
 
     def jacobian(change: Array) -> Array:
         nonlocal best
@@ -92,10 +91,9 @@ def _by_trust_region(start: Point, most: int) -> tuple[Point, int]:
             best = point
             values.append(point.value)
         is_creeping = len(values) > 3 and not has_fallen(values[-4], best)
-        if is_creeping or not np.isfinite(point.columns).all() or point.is_converged(_tolerance(point)):
+        if is_creeping or _is_final(point):
             raise _Converged
-        J = np.vstack([point.columns[rows], np.diag(np.sqrt(point.prior.matrix.diagonal()))]) * start.sizes
-        return np.asarray(J[:, free] - J[:, follows] @ np.linalg.lstsq(J[:, follows], J[:, free], rcond=None)[0])
+        return _rotated_jacobian(point, free, follows) * start.sizes[free]
 
     bounds = np.minimum(low, -1e-9)[free], np.maximum(high, 1e-9)[free]
     with suppress(_Converged, ConvergenceError), np.errstate(all="ignore"):
@@ -106,6 +104,21 @@ def _by_trust_region(start: Point, most: int) -> tuple[Point, int]:
     return best, len(values) - 1
 
 
+def _is_final(point: Point) -> bool:
+    return not np.isfinite(point.information).all() or point.is_converged(_tolerance(point))
+
+
+def _rotated_jacobian(point: Point, free: Array, follows: Array) -> Array:
+    """J (1 + f, f) with Jᵀ J = A, and a first row of Φ' / √(2 Φ). The coordinates that follow are eliminated."""
+    A = point.information + np.diag(point.prior.matrix.diagonal())
+    lengths = np.sqrt(np.maximum(A.diagonal(), 1e-300))
+    A, first = A / np.outer(lengths, lengths), point.gradient / lengths / np.sqrt(2 * point.value)
+    following = np.linalg.lstsq(A[follows][:, follows], A[follows][:, free], rcond=1e-12)[0]
+    A, first = A[free][:, free] - A[free][:, follows] @ following, first[free] - first[follows] @ following
+    sizes, axes = np.linalg.eigh(A - np.outer(first, first))
+    return np.asarray(np.vstack([first, np.sqrt(np.maximum(sizes, 0))[:, None] * axes.T]) * lengths[free])
+
+
 def has_fallen(old: float, new: Point) -> bool:
     """Whether the cost is below an old value by more than a negligible step would make it."""
     return old - new.value > new.negligible_fall * _noise(new) ** 2 / 2
@@ -113,7 +126,8 @@ def has_fallen(old: float, new: Point) -> bool:
 
 def _tolerance(point: Point) -> float:
     """In standard deviations."""
-    return _noise(point) * (PRECISE if point.parameters.is_whole else SETTLED)
+    is_cheap = point.run.trajectory.stages.size <= CHEAP
+    return _noise(point) * (PRECISE if point.parameters.is_whole and is_cheap else SETTLED)
 
 
 def _noise(point: Point) -> float:

@@ -17,6 +17,7 @@ from .priors import FieldPrior
 from .weights import Weights
 
 MATERIAL = 0.2  # a smaller spread of the levels' logarithms would narrow no error bar by 5 %
+LEVERAGE = 100  # times that of a typical datum: the largest that one is taken to have
 FEWEST_FRAMES = 10  # in fewer, the model's own error is rough enough to pass for flicker
 ROUND_OFF = 1e-7  # of the readings' range: the least σ
 LASTING = 0.3  # of the squares that are not noise, which count as noise in a field's directions
@@ -52,8 +53,10 @@ def learn_noise(point: Point, seeks_outliers: bool = True) -> Point:
         scatter = np.maximum(levels.sd, np.median(levels.sd, axis=1, keepdims=True))
         outliers[:, part] = unexplained(np.where(data.seen, data.frames, np.nan)[:, part], model[:, part], scatter)
         sd[:, part] = levels.sd
-    if seeks_outliers and np.count_nonzero(outliers != data.outliers) > MATERIAL**2 * np.count_nonzero(outliers):
+    if seeks_outliers and _matter(point, outliers):
         point = point.with_model(data=(data := replace(data, outliers=outliers)))
+    if data.as_read:  # what a free run lacks counts as noise
+        sd = np.hypot(sd, old.sigma * np.sqrt(max(point.residual.lagged, 0) / point.residual.count))
     logarithms = np.log(sd[data.kept])
     relative = sd / np.exp(logarithms.mean()) if logarithms.std() > MATERIAL else 1.0
     weights = Weights(float(np.exp(logarithms.mean())), np.where(data.kept, relative, np.inf), flicker=old.flicker)
@@ -62,6 +65,15 @@ def learn_noise(point: Point, seeks_outliers: bool = True) -> Point:
     if np.array_equal(weights.levels, old.levels) and not (weights.flicker or weights.pattern or old.flicker):
         return point
     return learn_variance(Point(replace(point.cost, weights=weights), point.prediction))
+
+
+def _matter(point: Point, outliers: Array) -> bool:
+    """Whether they are the first, or differ from the old ones by enough to move the estimate."""
+    changed = outliers != point.data.outliers
+    if np.count_nonzero(changed) <= MATERIAL**2 * np.count_nonzero(outliers):
+        return False
+    squares = np.sum((point.prediction.errors[changed] / point.cost.weights.sigma) ** 2)
+    return not point.data.outliers.any() or LEVERAGE * squares / point.residual.count > point.negligible_fall
 
 
 def learn_variance(point: Point) -> Point:

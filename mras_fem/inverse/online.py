@@ -322,10 +322,8 @@ class OnlineFit:
             for update in UPDATES
             if update is not run_freely
         ]
-        point = fit(
-            Iterate(start(data, self.law, self.substeps, self._tolerance), rounds_left=8 if self._has_fields else 20),
-            constants,
-        ).point
+        now = start(data, self.law, self.substeps, self._tolerance)
+        point = fit(replace(now, rounds_left=8 if self._has_fields else 20), constants).point
         self.experiment, self._batch, self._last = (
             point.data.experiment,
             Uncertainty(point),

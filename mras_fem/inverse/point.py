@@ -166,13 +166,14 @@ class Point:
             1 + block.prior.determined if isinstance(block.prior, FieldPrior) else block.size for block in blocks
         )
 
-    def forward(self, direction: Array) -> Array:
-        """√W J v, shaped like the residual."""
+    def forward(self, directions: Array) -> Array:
+        """√W J v, shaped like the residual. Several directions (size, c) give a last axis."""
+        V, shape = directions.reshape(len(directions), -1), (*self.data.frames.shape, *directions.shape[1:])
         if not self.is_exact:
-            return self.cost.weights.whiten(self.prediction.forward(direction[:, None])[..., 0])
-        found = (self.columns @ direction[self._in_dense]).reshape(self.data.frames.shape)
-        if (rest := np.where(self._in_dense, 0, direction)).any():
-            found += self.cost.weights.whiten(self.prediction.forward(rest[:, None])[..., 0])
+            return self.cost.weights.whiten(self.prediction.forward(V)).reshape(shape)
+        found = (self.columns @ V[self._in_dense]).reshape(shape)
+        if (rest := V * ~self._in_dense[:, None]).any():
+            found += self.cost.weights.whiten(self.prediction.forward(rest)).reshape(shape)
         return found
 
     def transposed(self, y: Array) -> Array:
@@ -188,6 +189,10 @@ class Point:
     def dense_transposed(self, y: Array) -> Array:
         """Zᵀ of that."""
         return y.ravel() @ self.columns if self.is_exact else self.transposed(y) @ self.parameters.dense
+
+    def damped(self, V: Array) -> Array:
+        """(R'' + the damping) V, for directions (size, c)."""
+        return self.prior_product(V) + self._damping[:, None] * V
 
     def prior_product(self, v: Array) -> Array:
         """R'' v."""
@@ -264,7 +269,7 @@ class Point:
         )
         fall, allowed = -self.gradient @ self.step, (tolerance / SETTLED) ** 2
         is_short = self.length(self.step) <= allowed or self.relative(self.step) < ACCURACY ** (
-            1 if self.parameters.regularised else 2
+            2 if self.parameters.is_whole and not self.parameters.regularised else 1
         )
         return bool(is_short and fall <= max(2 * allowed * self.negligible_fall, 0.05 * large, 1e-3 * self.value))
 

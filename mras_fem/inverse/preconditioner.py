@@ -10,7 +10,6 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Array
 from ..errors import ConvergenceError
-from ..solvers.solver import Solver
 from .cost import Cost
 from .forward import Run
 from .parameters import Correction, finest_detail
@@ -123,13 +122,11 @@ class Preconditioner(DenseHessian):
         for number, state in enumerate(states):
             if state.any():
                 weights = self._weights[number % species]
-                states[number] = (sharp.solve(state) - (1 - 1 / frames) * smooth.solve(state)) / np.mean(
-                    weights[weights > 0]
-                )
+                states[number] = (sharp(state) - (1 - 1 / frames) * smooth(state)) / np.mean(weights[weights > 0])
         return np.asarray(block.basis.T @ states.ravel())
 
     @cached_property
-    def _smoothers(self) -> tuple[Solver, Solver, float]:
+    def _smoothers(self) -> tuple[Callable[[Array], Array], Callable[[Array], Array], float]:
         data, frames = self._data, len(self._data.times) / len(self._cost.model.restarts)
         seen, least = self._weights.max(axis=0) > 0, finest_detail(data)
         reach = np.sqrt(2 * self._diffusivity * np.ptp(data.times) / len(data.times))

@@ -17,7 +17,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, issparse
 
 from ..arrays import Array
 from ..mras.penalty import TYPICAL_JUMP, Penalty
@@ -68,9 +68,9 @@ class FieldPrior:
     def at(self, values: Array, slopes: csr_array) -> Quadratic:
         """For the field's values (cells,), and their derivatives (cells, k) by its coordinates."""
         w, T = self._weights, self._trends[1]
-        jumps, D = self._jumps(values), self._jumps(slopes)
-        forces = w * self._rough(jumps)
-        return Quadratic(float(jumps @ forces) / 2, forces @ D, D.T @ diags_array(w) @ D, D.T @ (w[:, None] * T))
+        jumps, D = self._jumps(values), self._jumps(dense_if_full(slopes))
+        forces, matrix = w * self._rough(jumps), csr_array(D.T @ (diags_array(w) @ D))
+        return Quadratic(float(jumps @ forces) / 2, forces @ D, matrix, D.T @ (w[:, None] * T))
 
     def learnt(self, values: Array, slopes: csr_array, covariance: Array, own: Array, count: int) -> "FieldPrior":
         """From a posterior: the values (cells,), and their derivatives by p coordinates whose `covariance` is known.
@@ -78,7 +78,7 @@ class FieldPrior:
         Each cell also varies alone, with the variance `own`. The field has `count` values of its own.
         """
         w, (U, T) = self._weights, self._trends
-        jumps, D = self._jumps(values), self._jumps(slopes)
+        jumps, D = self._jumps(values), self._jumps(dense_if_full(slopes))
         pulls = D.T @ (w[:, None] * T)
         shared = covariance @ pulls
         # d = j - T y, where y = Tᵀ w j ± 1. So var d = var j - 2 cov(j, T y) + var (T y).
@@ -116,8 +116,16 @@ class FieldPrior:
         return U, B @ (self.trend * U)
 
 
-def quadratic_forms(D: csr_array, V: Array) -> Array:
-    """diag(D V Dᵀ), for a sparse D whose rows are short."""
+def dense_if_full(matrix: Array | csr_array) -> Array | csr_array:
+    """Each bell of a smooth field reaches many cells."""
+    is_full = issparse(matrix) and matrix.size > max(4, matrix.shape[1] / 10) * matrix.shape[0]
+    return csr_array(matrix).toarray() if is_full else matrix
+
+
+def quadratic_forms(D: Array | csr_array, V: Array) -> Array:
+    """diag(D V Dᵀ)."""
+    if not issparse(D := dense_if_full(D)):
+        return np.einsum("ei,ei->e", D @ V, D)
     D = csr_array(D)
     lengths = np.diff(D.indptr)
     places = D.indptr[:-1, None] + np.arange(lengths.max())

@@ -18,7 +18,8 @@ from ..arrays import Array
 from .point import Point
 
 SINGULAR = 1e-9  # of Cᵀ C: the least G
-ITERATIONS = 6  # of conjugate gradients for each column, at most
+ITERATIONS = 6  # for each column, at most
+SLOWLY = 0.7  # of a column's squares: if an iteration leaves more, it was the last
 
 
 class Addition(NamedTuple):
@@ -34,11 +35,11 @@ class Schur:
 
     def __init__(self, point: Point, columns: Mapping[str, Array], iterations: int = ITERATIONS) -> None:
         self.names = list(columns)
-        V = np.transpose([_imitation(point, column, iterations) for column in columns.values()])
-        left = np.array([(column - point.forward(v)).ravel() for column, v in zip(columns.values(), V.T, strict=True)])
-        self._own = np.array([np.vdot(column, column) for column in columns.values()])
-        self._G = left @ left.T + V.T @ point.prior_product(V)
-        self._pulls = left @ point.residual.white.ravel() + point.prior.gradient @ V
+        C = np.column_stack([column.ravel() for column in columns.values()])
+        self._own = np.einsum("ic,ic->c", C, C)
+        V, left = _imitated(point, C, iterations)
+        self._G = left.T @ left + V.T @ point.prior_product(V)
+        self._pulls = point.residual.white.ravel() @ left + point.prior.gradient @ V
 
     def adding(self, names: Sequence[str], precision: float = 0.0) -> Addition:
         """For some of the columns together. Each α may have a prior about 0 with this `precision`."""
@@ -51,10 +52,32 @@ class Schur:
         return Addition(values, covariance, float(values @ self._pulls[chosen]))
 
 
-def _imitation(point: Point, column: Array, iterations: int) -> Array:
-    squares, left = float(np.vdot(column, column)), iter(range(iterations))
+def _imitated(point: Point, left: Array, iterations: int) -> tuple[Array, Array]:
+    """V (size, c), and C - J V, which is written over the columns C (data, c).
 
-    def is_enough(expected: float, fall: float) -> bool:
-        return next(left, None) is None or expected <= 0.05 * (squares - fall)
+    Each iteration takes the preconditioned gradients of the columns, and gives each column the best sum of them all.
+    """
+    V = np.zeros((len(point.x), left.shape[1]))
 
-    return point.solve(point.transposed(column), point.preconditioner, is_enough)
+    def descend(D: Array, JD: Array) -> Array:
+        """Along the directions D. Return what is left of each column's squares."""
+        A = JD.T @ JD + D.T @ point.damped(D)
+        lengths = np.sqrt(np.maximum(A.diagonal(), 1e-300))[:, None]
+        pulls = (JD.T @ left - D.T @ point.damped(V)) / lengths
+        steps = np.linalg.lstsq(np.nan_to_num(A / lengths / lengths.T), np.nan_to_num(pulls), rcond=1e-10)[0] / lengths
+        V[:] += D @ steps
+        left[:] -= JD @ steps
+        return np.asarray(np.einsum("ic,ic->c", left, left) + np.einsum("ic,ic->c", V, point.damped(V)))
+
+    dense = (point.parameters.dense.toarray(), point.columns) if point.is_exact else (V[:, :0], left[:, :0])
+    squares = descend(*dense)
+    going = np.flatnonzero(squares)
+    for _ in range(0 if point.is_dense else iterations):
+        if not len(going):
+            break
+        pulls = np.transpose([point.transposed(left[:, n].reshape(point.data.frames.shape)) for n in going])
+        D = np.transpose([point.preconditioner(pull) for pull in (pulls - point.damped(V[:, going])).T])
+        JD = point.forward(D).reshape(-1, len(going))
+        before, squares = squares, descend(np.hstack([dense[0], D]), np.hstack([dense[1], JD]))
+        going = going[squares[going] < SLOWLY * before[going]]
+    return V, left

@@ -18,6 +18,7 @@ from ..assembly.field import Field
 from ..errors import InputError, RunError
 from ..mras.estimates import Estimate, Estimates
 from .alternatives import COMMON, Alternative, alternatives_for
+from .coarse import for_selection
 from .data import Data
 from .experiment import Experiment
 from .fit import (
@@ -43,12 +44,12 @@ Alternatives = tuple[Alternative, ...]
 
 FITTED = 4, 3  # so many single alternatives, and then pairs, at most
 HOPEFUL = 0.3  # of the best fall that is predicted: an alternative that promises less is not fitted
+SLIGHT = 0.15  # of what is not noise: nor is one that promises less than this
+STALLING = 0.9  # of what is not noise: what a round leaves, if it hardly helps
 MOST = 0.8  # of what is not noise: what a cause must remove
 DECISIVE = 10.0  # a lead in the criterion, which stands for odds of 150 to 1
 SAME_ANSWER = 0.01  # two answers that differ by less, relatively, are one
 MOST_STEPS = 12  # of the fit of an alternative. A true cause needs about five
-ENOUGH_ROWS = 150, 1500  # of a long log: at least, and at most
-PLAIN = 1000  # variances of the noise: so much that is not noise shows its cause plainly
 
 
 class Candidate:
@@ -97,7 +98,7 @@ class Candidate:
 
 
 class Selection:
-    """After the fit of what was stated. `experiment_with` adds alternatives to that, or raises InputError.
+    """After the fit of what was stated. `experiment_with` adds alternatives to an experiment, or raises InputError.
 
     Attributes
     ----------
@@ -108,20 +109,28 @@ class Selection:
     def __init__(
         self,
         point: Point,
-        experiment_with: Callable[[Alternatives], Experiment],
+        experiment_with: Callable[[Experiment, Alternatives], Experiment],
         is_offered: Callable[[Alternative], bool],
     ) -> None:
         self._experiment_with, self.answers = experiment_with, answers_of(point.data.experiment)
-        self._common = point = _shortened(point)
-        if point.data.as_read and not point.parameters.law.free_run:  # a true cause needs no free run
-            with suppress(RunError):
-                self._common = point = _refitted(point, point.data.experiment, is_near=True)
-        self._offered = list(filter(is_offered, alternatives_for(point)))
+        self._is_offered = is_offered
+        coarse, self._defect = for_selection(point)
+        law = point.parameters.law
+        if point.data.as_read:
+            free = replace(coarse.parameters, law=replace(law, free_run=True))
+            self._search(coarse.with_priors(free), is_fitted=coarse is point)
+        if not point.data.as_read or not law.free_run and self.removed(self.best) > 2 * HOPEFUL:
+            self._search(coarse, is_fitted=coarse is point and not point.data.as_read)  # a true cause needs no free run
+
+    def _search(self, point: Point, is_fitted: bool) -> None:
+        with suppress(RunError):
+            point = point if is_fitted else _completed(_as_constants(point, point.data.experiment, is_near=True))
+        self._common, self._offered = point, list(filter(self._is_offered, alternatives_for(point)))
         self.stated = Candidate((), point, point)
         self.candidates: list[Candidate] = []
         self._extend(self.stated, FITTED[0])
         first = min(self.candidates, key=lambda one: (one.complexity[0], self.score(one)), default=self.stated)
-        if not point.parameters.regularised and not self.best.residual.is_noise and self.removed(first) > HOPEFUL:
+        if not point.parameters.regularised and not self._leaves_noise(self.best) and self.removed(first) > HOPEFUL:
             self._extend(first, FITTED[1])
             if len(self.best.alternatives) == 2 and not self.explains(self.best):  # the first may have stood in for two
                 self._extend(self._candidate(self.stated, self.best.alternatives[1:]) or first, FITTED[1])
@@ -152,7 +161,7 @@ class Selection:
         A pair can imitate much that it is not, and a drift most of any slow error. So they must leave only noise.
         """
         imitates = len(one.alternatives) > 1 or any(part.kind == "drift" for part in one.alternatives)
-        if self.removed(one) < MOST or imitates and not one.residual.is_noise:
+        if self.removed(one) < MOST or imitates and not self._leaves_noise(one):
             return False
         value, sd = one.answer(self.answers[0])
         return bool(sd < abs(value) / 4)
@@ -189,6 +198,10 @@ class Selection:
         (value, sd), (other, _) = self.stated.answer(self.answers[0]), one.answer(self.answers[0])
         return not one.complexity[0] and not max(abs(other - value), sd) < SAME_ANSWER * abs(value)
 
+    def _leaves_noise(self, one: Candidate) -> bool:
+        """Or no more than what the correction may leave of the stand-in's error."""
+        return one.residual.is_noise or one.residual.systematic < self._defect / 4 * self.stated.residual.systematic
+
     def _lead(self, best: Candidate, rival: Candidate) -> float:
         """Nature need not be simple. So a rival of a few numbers pays only 2 for each, as in Akaike's criterion."""
         lead = self.score(rival) - self.score(best)
@@ -216,9 +229,9 @@ class Selection:
         named = {name for one in earlier.alternatives for name in one.names}
         others = [one for one in self._offered if named.isdisjoint(one.names)]
         falls = _predicted_falls(earlier.point, [one for one in others if one.columns])
-        fitted = 0
+        fitted, least = 0, max(HOPEFUL * max(falls.values(), default=0), SLIGHT * earlier.point.residual.systematic)
         for one in sorted(falls, key=falls.__getitem__, reverse=True):
-            if fitted < most and falls[one] > HOPEFUL * max(falls.values()):
+            if fitted < most and falls[one] > least:
                 fitted += bool(self._candidate(earlier, (*earlier.alternatives, one)))
         # What works may do so with fewer of its columns, or under another name.
         for found in [one for one in self.candidates if one.alternatives[:-1] == earlier.alternatives]:
@@ -226,7 +239,7 @@ class Selection:
                 if set(one.columns) <= set(found.alternatives[-1].columns):
                     self._candidate(earlier, (*earlier.alternatives, one))
         for one in others if earlier is self.stated else ():
-            if not one.columns and (not self.best.residual.is_noise or one.flag == "shape"):
+            if not one.columns and (not self._leaves_noise(self.best) or one.flag == "shape"):
                 self._candidate(earlier, (one,))
 
     def _candidate(self, earlier: Candidate, alternatives: Alternatives) -> Candidate | None:
@@ -236,14 +249,15 @@ class Selection:
                 return known
         with suppress(InputError, RunError, np.linalg.LinAlgError):
             is_near = alternatives[-1].flag != "shape" and not earlier.point.parameters.regularised
-            point = _as_constants(earlier.point, self._experiment_with(alternatives), is_near)
+            experiment = self._experiment_with(self._common.data.experiment, alternatives)
+            point = _as_constants(earlier.point, experiment, is_near)
             if (
                 is_near
                 and not any(one.is_flexible or one is COMMON for one in alternatives)
                 and not earlier.may_gain_by(point)
             ):
                 return None
-            self.candidates.append(Candidate(alternatives, _completed(point), self._common))
+            self.candidates.append(Candidate(alternatives, _completed(point, earlier), self._common))
             return self.candidates[-1]
         return None
 
@@ -256,13 +270,8 @@ def _predicted_falls(point: Point, alternatives: Iterable[Alternative]) -> dict[
     return {}
 
 
-def _refitted(earlier: Point, experiment: Experiment, is_near: bool) -> Point:
-    """The fit of another experiment to the same data, with the same time steps. If it `is_near`, it needs no search."""
-    return _completed(_as_constants(earlier, experiment, is_near))
-
-
 def _as_constants(earlier: Point, experiment: Experiment, is_near: bool) -> Point:
-    """Its cheap first part, in which the data are taken as read."""
+    """The cheap first part of the fit of another experiment to the same data. If it `is_near`, it needs no search."""
     old, law, model = earlier.data, earlier.parameters.law, earlier.cost.model
     experiment = replace(
         experiment, initial_guess={name: np.mean(value) for name, value in earlier.run.inputs.values.items()}
@@ -281,36 +290,25 @@ def _as_constants(earlier: Point, experiment: Experiment, is_near: bool) -> Poin
     return minimise(first_point(cost), most=MOST_STEPS)[0] if is_near else best_start(cost)
 
 
-def _completed(point: Point) -> Point:
-    updates = [learn_weights, learn_levels, add_restarts, shorten_time_steps, free_all_unknowns]
+def _completed(point: Point, earlier: Candidate | None = None) -> Point:
+    """The rest of it. One that stalls with much of an `earlier` one's residual left cannot be the cause, and ends."""
+    updates, last = [learn_weights, learn_levels, add_restarts, shorten_time_steps, free_all_unknowns], np.inf
     for now in iterates(Iterate(point, rounds_left=MOST_STEPS), updates):
         if now.steps > 2 * MOST_STEPS:
             break
+        if earlier and now.point.parameters.is_whole and now.steps:
+            left = Candidate((), now.point, earlier.point).residual.systematic / (
+                earlier.point.residual.systematic or 1
+            )
+            if left > max(1 - HOPEFUL, STALLING * last):
+                break
+            last = left
     return now.point
 
 
 def _squares(point: Point) -> float:
     """In the data's own units."""
     return point.residual.squares * point.cost.weights.sigma**2
-
-
-def _shortened(point: Point) -> Point:
-    """The fit of a long log on fewer rows, which show a cause as well."""
-    data, model = point.data, point.cost.model
-    needed = len(data.times) * PLAIN * point.residual.noise_variance / (point.residual.systematic or 1.0)
-    count = ENOUGH_ROWS[1] if model.has_boundary_data else int(np.clip(needed, *ENOUGH_ROWS))
-    if not data.observation.sensors or len(data.times) < 2 * count:
-        return point
-    rows = np.linspace(0, len(data.times) - 1, count).round().astype(int)
-    if model.has_boundary_data:  # that needs every row, so we take the stretch that fits worst, if it can begin there
-        sums = np.r_[0, np.cumsum((point.residual.white**2).sum(axis=1))]
-        worst = np.argmax(sums[count:] - sums[:-count])
-        rows = np.arange(count) + (worst if data.experiment.initial_state is None else 0)
-    data = replace(data, when=data.when.of(rows), frames=data.frames[rows], outliers=data.outliers[rows])
-    between = np.setdiff1d(model.knots, point.data.times)
-    knots = np.union1d(data.times, between[(data.times[0] < between) & (between < data.times[-1])])
-    weights = replace(point.cost.weights, levels=point.cost.weights.levels[rows], flicker=0.0, pattern=0.0)
-    return _refitted(point.with_model(weights, data=data, knots=knots), data.experiment, is_near=True)
 
 
 def _widened(table: Array, width: int, filling: float) -> Array:

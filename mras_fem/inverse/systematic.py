@@ -88,7 +88,7 @@ class SystematicErrors:
         alternatives = list(undetectable_for(point))
         if len(self._uncertainty.names) < len(point.parameters.coefficients) or not alternatives:
             return []
-        schur = self.perturbations.schur(column for one in alternatives for column in one.columns)
+        schur = self.perturbations.schur([column for one in alternatives for column in one.columns], iterations=1)
         all_moves, inflation = self._moves(schur.names), point.residual.inflation
         for one in alternatives:
             addition, estimates = schur.adding(one.columns), {}
@@ -130,6 +130,8 @@ class SystematicErrors:
             is_faint
             and not (residual.systematic and has_movable_sides(point.cost.model))
             or len(problem.model.moving) > 1
+            or point.cost.model.gain
+            and point.parameters.law.inexact
         ):
             return MissingTerm()
         terms = {"loss": LOSS.columns}

@@ -27,7 +27,8 @@ from ..solvers.recurrence import BandRecurrence, Bands, Recurrence, SparseRecurr
 from ..solvers.solver import SolverOptions
 from .schedule import Schedule
 
-AT_A_TIME = 500_000  # numbers: stages are taken in batches that stay in the processor's cache
+AT_A_TIME = 200_000  # numbers: stages are taken in batches that stay in the processor's cache
+DIED_OUT = 1e-10  # of a change at the start
 
 
 class Matrices:
@@ -108,8 +109,23 @@ class Trajectory:
         """The changes (k, size, c) of the states at some frames, batch by batch, for c changes of the run at once.
 
         `loads` gives -F_θ δθ and the changes of the boundary values, (s, size, c). `restarts` are changes (size, c).
+        A change of the initial condition soon dies out, and then costs nothing.
         """
-        return self._through(lambda stages, start: self._recurrence.forward(stages, start, loads(stages)), restarts)
+        least = DIED_OUT * abs(restarts[0]).max(axis=0)
+
+        def advance(stages: slice, start: Array) -> Array:
+            own = loads(stages)
+            is_alive = abs(start).max(axis=0) > least
+            if not is_alive.all():
+                is_alive |= own.any(axis=0).any(axis=0)
+            if is_alive.all():
+                return self._recurrence.forward(stages, start, own)
+            if is_alive.any():
+                alive = np.ascontiguousarray(own[..., is_alive])
+                own[..., is_alive] = self._recurrence.forward(stages, start[:, is_alive], alive)
+            return own
+
+        return self._through(advance, restarts)
 
     @cached_property
     def rates(self) -> Array:

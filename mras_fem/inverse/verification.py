@@ -200,6 +200,9 @@ def _excess(point: Point, finer: Run) -> tuple[float, Array]:
     change = point.cost.weights.whiten(finer.readings - point.run.readings)
     shift = point.parameters.dense @ point.preconditioner.solve(point.dense_transposed(change))
     in_error_bars = SETTLED * np.sqrt(point.length(shift))
+    if count := len(point.parameters.numbers) * (len(point.parameters.numbers) == len(point.parameters.coefficients)):
+        variances = point.preconditioner.covariance.diagonal()[:count] * point.negligible_fall / SETTLED**2
+        in_error_bars = (abs(shift[:count]) / np.sqrt(variances)).max()  # the initial condition's own do not matter
     of_estimate = float(min(in_error_bars / TOLERATED, point.relative(shift) / (ACCURACY / 2)))
 
     by_chance, of_signal = np.sqrt(residual.count), (2 * ACCURACY) ** 2 * residual.signal

@@ -45,14 +45,17 @@ class SparseRecurrence(Recurrence):
         self._solver = solver
 
     def forward(self, stages: slice, start: Array, loads: Array) -> Array:
-        states = np.empty_like(loads)
-        for column in range(start.shape[1]):
-            before = last = start[:, column].copy()
-            for row, (jacobian, tau, w) in enumerate(self._steps(stages)):
-                Y = last if w == 1 else w * last + (1 - w) * before
-                before, last = last, self._solver.stage(jacobian, tau, Y, np.ascontiguousarray(loads[row, :, column]))
-                states[row, :, column] = last
-        return states
+        states = np.empty((len(loads), start.shape[1], len(start)))
+        before = last = np.ascontiguousarray(start.T)
+        rates = np.zeros(last.shape)
+        for row, (jacobian, tau, w) in enumerate(self._steps(stages)):
+            Y = last if w == 1 else w * last + (1 - w) * before
+            for column, load in enumerate(np.ascontiguousarray(loads[row].T)):
+                states[row, column] = self._solver.stage(jacobian, tau, Y[column], load, rates[column])
+            before, last = last, states[row]
+            if len(self._jacobians) > 1:
+                rates = (last - Y) / tau
+        return states.transpose(0, 2, 1)
 
     def backward(self, stages: slice, direct: Array) -> tuple[Array, Array]:
         by_load = np.empty_like(direct)

@@ -181,14 +181,22 @@ class StageSolver:
         product[self._pattern.fixed] = 0
         return product
 
-    def stage(self, jacobian: csr_array, tau: float, Y: Array, load: Array) -> Array:
-        """U with (M / τ + J) U = M Y / τ + load, and U = load at the fixed nodes."""
+    def stage(self, jacobian: csr_array, tau: float, Y: Array, load: Array, rate: Array) -> Array:
+        """U with (M / τ + J) U = M Y / τ + load, and U = load at the fixed nodes. It is about Y + τ · rate."""
         right = self.free_mass(Y)
         combine(1 / tau, right, 1.0, load)
-        return self.solve(jacobian, tau, right, guess=Y)
+        return self.solve(jacobian, tau, right, near=Y, rate=rate)
 
-    def solve(self, jacobian: csr_array, tau: float, b: Array, guess: Array, transposed: bool = False) -> Array:
-        """x with A x = b, or with Aᵀ x = b."""
+    def solve(
+        self,
+        jacobian: csr_array,
+        tau: float,
+        b: Array,
+        near: Array,
+        rate: Array | float = 0.0,
+        transposed: bool = False,
+    ) -> Array:
+        """x with A x = b, or with Aᵀ x = b. It is about near + τ · rate."""
         kept = self._kept_for(tau)
         factor, _ = kept.get(lambda: (self._factorise(jacobian, tau), None))
         if factor.jacobian is jacobian and factor.tau == tau:
@@ -198,7 +206,7 @@ class StageSolver:
         def residual(x: Array) -> Array:
             return b - product(*self._pattern.rows, self._pattern.mass.data, 1 / tau, jacobian.data, x)
 
-        return self.newton(residual, lambda _: jacobian, tau, guess, transposed=transposed)
+        return self.newton(residual, lambda _: jacobian, tau, near + tau * rate, transposed=transposed, origin=near)
 
     def newton(
         self,
@@ -208,10 +216,12 @@ class StageSolver:
         x: Array,
         linear: object = None,
         transposed: bool = False,
+        origin: Array | None = None,
     ) -> Array:
         """Newton's method for residual(x) = 0, where -A is the residual's derivative, with the kept factorisation.
 
         If the equation is `linear`, that is an object which stands for it. With its own factor, one step is exact.
+        The tolerance is relative to the way from the `origin`, which is the first x by default.
         """
 
         def factorise() -> tuple[StageFactor, object]:
@@ -234,7 +244,8 @@ class StageSolver:
             if linear and linear is owner and math.isclose(tau, factor.tau, rel_tol=self._options.tolerance):
                 return x
             if iteration == 1:
-                wanted = max(self._options.tolerance * size, 1e-13 * abs(x).max())
+                way = size if origin is None else abs(x - origin).max()
+                wanted = max(self._options.tolerance * way, 1e-13 * abs(x).max())
             # The error that is left is about the next correction, which is smaller by the same ratio as this one.
             if size <= wanted or iteration > 1 and size * size / last <= wanted:
                 kept.count(iteration)

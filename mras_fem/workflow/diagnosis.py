@@ -1,5 +1,6 @@
 """What a summary says of the alternative models: those that were fitted, and those that the data cannot rule out."""
 
+import functools
 import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -48,7 +49,7 @@ def diagnose(task: Task, point: Point, missing: MissingTerm) -> Diagnosis:
     if not size or has_fields and is_faint or missing.name in ("wall", "diffusivity") or any(on_model(point)):
         return Diagnosis(warnings=warnings, remarks=remarks)
     if task.seeks_causes:
-        return _of_selection(task, Selection(point, lambda more: _with(task, experiment, more), task.offers), size)
+        return _of_selection(task, Selection(point, functools.partial(_with, task), task.offers), size)
     if warnings or task.warnings:
         return Diagnosis(warnings=warnings, remarks=remarks)
     if is_faint:
@@ -85,6 +86,7 @@ def _with(task: Task, experiment: Experiment, alternatives: Alternatives) -> Exp
     if len(shapes) > 1 or shapes and statement.shape:
         raise InputError("the shape has been said")
     more = {name: Choice(Map if flag == "map" else Number, None) for name, flag in names.items() if flag != "shape"}
+    statement = replace(statement, order=experiment.problem.space.order)
     other = statement.experiment(task.recording, experiment.problem.mesh.changed(min(shapes, default=None)), more)
     return replace(other, sensors=experiment.places) if isinstance(experiment.places, Pixels) else other
 

@@ -21,7 +21,9 @@ SMALL = ["run", "allen-cahn", "--h", "0.6", "--dt", "0.1", "--t-end", "0.5"]
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, mras_fem.cli.main, mras_fem.cli.parser as m; m.build_parser().format_help(); print(*sys.modules)"
+    code = (
+        "import sys, mras_fem.cli.main, mras_fem.cli.parser as m; m.build_parser().format_help(); print(*sys.modules)"
+    )
     assert not {"numpy", "numba", "matplotlib"} & set(python("-c", code).split())
     assert (tuple(BENCHMARKS), tuple(VARIED), tuple(LAWS)) == (parser.PROBLEMS, parser.STUDIES, parser.LAWS)
 

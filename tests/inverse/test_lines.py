@@ -61,7 +61,7 @@ def test_the_missing_term_is_named(terms, name):
 
 @pytest.mark.parametrize("suspects", [True, False])
 def test_a_probe_that_drifts_in_a_long_log_is_warned_of(suspects, monkeypatch):
-    monkeypatch.setattr("mras_fem.inverse.selection.ENOUGH_ROWS", (150, 200))
+    monkeypatch.setattr("mras_fem.inverse.coarse.MOST_ROWS", 200)
     arrays = table.log(1000)
     arrays["readings"][:, 2] += np.linspace(0, 0.6, 1000)
     recording = mf.Recording(arrays["readings"], arrays["times"], sensors=DEPTHS)

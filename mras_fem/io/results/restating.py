@@ -120,6 +120,7 @@ def _recording(stored: Mapping[str, Any], mesh: Mesh, outlook: Outlook, sensors:
     return recording
 
 
+@np.errstate(all="ignore")
 def _check(places: Places, outlook: Outlook) -> Any:
     """Two numbers that change with the equation."""
     problem = places.observation.problem
