@@ -161,7 +161,7 @@ class Forms:
         pattern, copies = self._sparsity[0], self.space.copies
         size = self.space.size // copies
         if copies == 1:
-            return self._with_entries(blocks[0])
+            return self._with_entries(blocks[0], is_shared=True)
         columns = pattern.indices[:, None] % size + size * np.arange(copies, dtype=np.int32)
         return csr_array((blocks.T.ravel(), columns.ravel(), copies * pattern.indptr), pattern.shape)
 
@@ -186,10 +186,12 @@ class Forms:
             return self.assemble(terms, (geometry[:, None] * self.spread(coefficient)).reshape(-1, len(self.areas)))
         return self.assemble(terms.sum(axis=1), geometry * coefficient)
 
-    def _with_entries(self, data: Array) -> csr_array:
+    def _with_entries(self, data: Array, is_shared: bool = False) -> csr_array:
         """A matrix in the pattern. SciPy's constructor would check that anew, which takes longer than to assemble."""
         matrix = copy(self._sparsity[0])
-        matrix.data, matrix.indices, matrix.indptr = data, matrix.indices.copy(), matrix.indptr.copy()
+        matrix.data = data
+        if not is_shared:
+            matrix.indices, matrix.indptr = matrix.indices.copy(), matrix.indptr.copy()
         return matrix
 
     @cached_property

@@ -201,7 +201,7 @@ def _carry_out(function: Callable[..., Result], options: Options, name: str) -> 
     as_json, failure = options.pop("json", False), None
     out = options.setdefault("out", NumberedFolder(name))
     try:
-        with redirect_stdout(sys.stderr):  # whatever a user's model prints must not spoil the JSON
+        with redirect_stdout(sys.stderr if as_json else sys.stdout):  # nothing else may stand beside the JSON
             result = function(**options, progress=True)
     except DivergenceError as error:
         if error.result is None:

@@ -81,16 +81,16 @@ def forecast(outlook: Outlook, places: Places, times: Any, source: Any = None, b
         value, variance = _run_on(ahead, places, past, states[-1], wanted, later, deviations)
         if outlook.deviations:
             alike = behind.held() if is_held else behind
-            of_the_past = variances(alike, places, past, states, wanted - now, value) / (1 - outlook.deviations.spent)
-            variance += of_the_past
+            of_the_past = variances(alike, places, past, states, wanted - now, value)
+            of_the_past /= 1 - outlook.deviations.spent
             if is_held and not gain:  # what nears the boundary from inside may be new, so that no hindcast has met it
                 free = ahead.freed(ahead.experiment.problem.dirichlet_edges)
-                variance += np.fmax(
-                    (_run_on(free, places, past, states[-1], wanted, None, None)[0] - value) ** 2 - of_the_past, 0
-                )
+                change = _run_on(free, places, past, states[-1], wanted, None, None)[0] - value
+                np.fmax(of_the_past, np.square(change, out=change), out=of_the_past, where=~np.isnan(of_the_past))
+            variance += of_the_past
     except ConvergenceError as error:
         raise DivergenceError(f"the forecast has blown up ({error}); ask for earlier times") from error
-    value, sd = (places.like_the_data(table) for table in (value, np.sqrt(variance)))
+    value, sd = (places.like_the_data(table) for table in (value, np.sqrt(variance, out=variance)))
     assumed = _assumed(ahead, grid, gain, source, wanted[-1] - now)
     return Forecast(wanted, value, sd, assumed) if np.ndim(times) else Forecast(wanted, value[0], sd[0], assumed)
 
@@ -141,14 +141,18 @@ def _run_on(
         frames[0] = np.where(np.isnan(outlook.frames[-1]), past.readings[-1], outlook.frames[-1])
 
     def readings(values: Array, state: Array) -> Array:
-        return places.table(runner.run(times, state, frames, values, past).readings[np.searchsorted(times, wanted)])
+        return runner.run(times, state, frames, values, past).readings[np.searchsorted(times, wanted)]
 
-    value = readings(outlook.values, u)
+    own = readings(outlook.values, u)
+    value = places.table(own)
     if not deviations:
-        return value, np.nan * value
+        return value, np.full(value.shape, np.nan)
     variance = 0 * value
     for values, state in zip(deviations.values, deviations.states, strict=True):
-        variance += ((readings(outlook.values + SMALL * values, u + SMALL * state) - value) / SMALL) ** 2
+        for row, change in zip(
+            variance, readings(outlook.values + SMALL * values, u + SMALL * state) - own, strict=True
+        ):
+            row += places.table(change[None] / SMALL)[0] ** 2
     return value, variance
 
 

@@ -71,8 +71,8 @@ def variances(runner: Runner, places: Places, past: Run, states: Array, leads: A
     hindcasts = [
         runner.run(times[n:], states[n], _known(outlook.frames, past)[n:], past=past).readings[1:] for n in starts
     ]
-    shown = np.concatenate([places.table(readings)[:, ::every] for readings in hindcasts])
-    squares = (shown - places.table(outlook.frames)[:, ::every][frames]) ** 2
+    shown = places.table(np.concatenate(hindcasts), every)
+    squares = (shown - places.table(outlook.frames, every)[frames]) ** 2
 
     found = np.empty(expected.shape)
     for channel in range(expected.shape[2]):
@@ -80,11 +80,12 @@ def variances(runner: Runner, places: Places, past: Run, states: Array, leads: A
             curves = [_growth(past_leads, one[:, None], shares)(leads) for one in squares[..., channel].T]
             found[..., channel] = np.transpose(curves)
         else:
-            parts = shown[..., channel], squares[..., channel], expected[..., channel]
-            found[..., channel] = _by_value(past_leads, shares, leads, *parts)
-    return np.fmax(found, _of_boundary_sensors(places, runner)) + _of_detail(
-        places, outlook.frames[-1], hindcasts[-1][-1], expected
-    )
+            middles, curves = _by_value(past_leads, shares, leads, shown[..., channel], squares[..., channel])
+            for row, values, own in zip(found[..., channel], expected[..., channel], curves, strict=True):
+                row[:] = np.interp(values, middles, own)
+    np.fmax(found, _of_boundary_sensors(places, runner), out=found)
+    _add_detail(found, places, outlook.frames[-1], hindcasts[-1][-1], expected)
+    return found
 
 
 def _known(frames: Array, past: Run) -> Array:
@@ -99,13 +100,13 @@ def _growth(leads: Array, squares: Array, shares: Array) -> Growth:
     return Growth.of(leads, means, shares * np.minimum(counts, INDEPENDENT))
 
 
-def _by_value(past_leads: Array, shares: Array, leads: Array, shown: Array, squares: Array, expected: Array) -> Array:
-    shown = np.where(np.isnan(squares), np.nan, shown)
-    middles, ranges = _ranges(shown)
+def _by_value(past_leads: Array, shares: Array, leads: Array, shown: Array, squares: Array) -> tuple[Array, Array]:
+    """The mean of each range of the values, and the variances there, (leads, ranges)."""
+    middles, ranges = _ranges(np.where(np.isnan(squares), np.nan, shown))
     if not len(middles):
-        return np.full(expected.shape, np.inf)
+        return np.zeros(1), np.full((len(leads), 1), np.inf)
     curves = [_growth(past_leads, np.where(ranges == n, squares, np.nan), shares)(leads) for n in range(len(middles))]
-    return np.array([np.interp(row, middles, own) for row, own in zip(expected, np.transpose(curves), strict=True)])
+    return middles, np.transpose(curves)
 
 
 def _ranges(values: Array) -> tuple[Array, Array]:
@@ -127,16 +128,15 @@ def _of_boundary_sensors(places: Places, runner: Runner) -> Array:
     return np.nan_to_num(places.table(variances[None]))
 
 
-def _of_detail(places: Places, frame: Array, hindcast: Array, expected: Array) -> Array:
+def _add_detail(variances: Array, places: Places, frame: Array, hindcast: Array, expected: Array) -> None:
     """A picture holds more than the mesh can show. That adds to the errors as it does in the last frame."""
-    found = np.zeros(expected.shape)
     if places.picture is None:
-        return found
+        return
     on_mesh, shown = places.table(np.array([frame, hindcast]))
     picture = places.comparable(places.picture[None]).reshape(shown.shape)
     for channel, squares in enumerate(((picture - shown) ** 2 - (on_mesh - shown) ** 2).T):
         middles, ranges = _ranges(np.where(np.isnan(squares), np.nan, shown[:, channel]))
         if len(middles):
             means = [max(squares[ranges == n].mean(), 0) for n in range(len(middles))]
-            found[..., channel] = np.interp(expected[..., channel], middles, means)
-    return found
+            for row, values in zip(variances[..., channel], expected[..., channel], strict=True):
+                row += np.interp(values, middles, means)

@@ -38,16 +38,19 @@ class Places:
         self.grid, self.picture, self._vertices = grid, picture, vertices
         self.has_sensors = bool(self.observation.sensors)
 
-    def table(self, readings: Array) -> Array:
-        """(N, entries) -> (N, places, channels)."""
+    def table(self, readings: Array, every: int = 1) -> Array:
+        """(N, entries) -> (N, places, channels), at `every` so many of the places."""
         copies = self.observation.problem.space.copies
         table = readings.reshape(len(readings), copies, -1)[:, list(self.observation.channels)].transpose(0, 2, 1)
-        if self.grid:
-            inside, to_pixels = self._at_pixels
-            pixels = np.full((len(table), len(inside), table.shape[2]), np.nan)
-            pixels[:, inside] = [to_pixels @ frame for frame in table]
-            return pixels
-        return table[:, : len(self.observation.problem.mesh.points)] if self._vertices else table
+        if not self.grid:
+            return table[:, : len(self.observation.problem.mesh.points) if self._vertices else None : every]
+        inside, to_pixels = self._at_pixels
+        if every > 1:
+            inside, to_pixels = inside[::every], to_pixels[np.flatnonzero(inside) % every == 0]
+        pixels = np.full((len(table), len(inside), table.shape[2]), np.nan)
+        for picture, frame in zip(pixels, table, strict=True):
+            picture[inside] = to_pixels @ frame
+        return pixels
 
     def like_the_data(self, table: Array) -> Array:
         """With rows and columns, and without a last axis for a single channel."""

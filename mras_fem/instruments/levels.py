@@ -38,9 +38,8 @@ def learn_levels(times: Array, z: Array, model: Array, by_place: bool, on_bounda
     squares[:, on_boundary[judged]] = np.nan
     if np.isnan(squares).all():
         return Levels(np.full(z.shape, span), False)
-    signal = np.clip((model - np.nanmin(z)) / span, 0, 1)
-    floor, power = _growth(squares, signal[:, judged], by_place)
-    growth = (floor + signal) ** power
+    floor, power = _growth(squares, np.clip((model[:, judged] - np.nanmin(z)) / span, 0, 1), by_place)
+    growth = (floor + np.clip((model - np.nanmin(z)) / span, 0, 1)) ** power if power else np.ones((1, z.shape[1]))
     own = typical_square(squares / growth[:, judged])
     variances = typical = np.nanmedian(own)
     if by_place:
@@ -50,7 +49,7 @@ def learn_levels(times: Array, z: Array, model: Array, by_place: bool, on_bounda
         own[on_boundary] = np.where(alone > 0, alone, typical)[on_boundary]
         counts = (~np.isnan(z)).sum(axis=0) - 2
         variances = np.maximum(typical * _shrunk(own / typical, counts), typical / QUIETEST**2)
-    return Levels(np.sqrt(variances * growth), bool(np.ptp(growth)))
+    return Levels(np.broadcast_to(np.sqrt(variances * growth), z.shape), bool(power))
 
 
 def _growth(squares: Array, signal: Array, by_place: bool) -> tuple[float, int]:

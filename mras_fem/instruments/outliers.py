@@ -20,7 +20,7 @@ def leaps(times: Array, z: Array, supplies: Array) -> Array:
     The first and the last frame have one side only, so they are left to `unexplained`.
     """
     middle = running_median(z)
-    leap, span = abs(z - middle), np.nanmax(middle) - np.nanmin(middle)
+    leap, span = abs(z - middle), np.fmax.reduce(middle, axis=None) - np.fmin.reduce(middle, axis=None)
     found = leap > WILD * span
     if supplies.any():
         noise = np.sqrt(typical_square(roughness(times, z[:, supplies]) ** 2) + (EXACT * span) ** 2)
@@ -29,13 +29,14 @@ def leaps(times: Array, z: Array, supplies: Array) -> Array:
     return np.asarray(found & (span > 0))
 
 
-def unexplained(z: Array, model: Array, scatter: Array) -> Array:
+def unexplained(z: Array, model: Array, sd: Array) -> Array:
     """The leaps that the model does not make too, and that stand out from the noise and from its lasting errors."""
-    residual, found = z - model, np.zeros(z.shape, bool)
-    sample = running_median(residual[:, sampled(residual)])
-    limit = OUTLYING * np.hypot(scatter, np.sqrt(np.nanmean(sample**2)))
-    places = (abs(residual) > limit).any(axis=0)
-    z, residual, scatter, limit = z[:, places], residual[:, places], scatter[:, places], limit[:, places]
+    some, found = sampled(z), np.zeros(z.shape, bool)
+    lasting = np.sqrt(np.nanmean(running_median(z[:, some] - model[:, some]) ** 2))
+    typical = np.median(sd[:, some], axis=1, keepdims=True)
+    places = (abs(z - model) > OUTLYING * np.hypot(typical, lasting)).any(axis=0)
+    z, residual, scatter = z[:, places], z[:, places] - model[:, places], np.maximum(sd[:, places], typical)
+    limit = OUTLYING * np.hypot(scatter, lasting)
     leap, passing = abs(z - running_median(z)), abs(residual - running_median(residual))
     is_large = np.minimum(abs(residual), passing) > limit
     found[:, places] = is_large & (leap > OUTLYING * scatter / 2) & (passing > leap / 2)

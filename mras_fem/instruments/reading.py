@@ -155,7 +155,7 @@ class Slope:
     def gains(self) -> Array:
         """(frames, entries) how each reading answers if all species rise alike."""
         if self._of_response is None:
-            return np.ones((len(self._reading.when.times), np.prod(self._reading.observation.shape)))
+            return np.broadcast_to(1.0, (len(self._reading.when.times), np.prod(self._reading.observation.shape)))
         gains = self._of_response.sum(axis=2).reshape(len(self._of_response), -1)
         return np.where(gains == 0, np.inf, gains)
 

@@ -84,6 +84,11 @@ def _of_five(table: Array, summary: Callable[[list[Array]], Array]) -> Array:
 
 def _without_gaps(function: Callable[[Array, Array], Array], times: Array, table: Array) -> Array:
     """Call function(times, values) with the gaps of each column moved to its end."""
+    if table.shape[1] > (width := max(SAMPLE // len(table), FEWEST_COLUMNS)):  # a few at a time stay in the cache
+        found = np.empty(table.shape)
+        for first in range(0, table.shape[1], width):
+            found[:, first : first + width] = _without_gaps(function, times, table[:, first : first + width])
+        return found
     is_gap, found = np.isnan(table), np.full(table.shape, np.nan)
     is_whole, is_empty = ~is_gap.any(axis=0), is_gap.all(axis=0)
     if is_whole.any():

@@ -74,7 +74,7 @@ class Data:
     @cached_property
     def z(self) -> Array:
         """The frames, with NaN where they are not kept."""
-        return np.where(self.kept, self.frames, np.nan)
+        return self.frames if (self.kept | np.isnan(self.frames)).all() else np.where(self.kept, self.frames, np.nan)
 
     @cached_property
     def parts(self) -> list[slice]:

@@ -111,6 +111,11 @@ class Experiment:
                 raise InputError(f"an outflow is read with one value of {name}, not with a field; give --uniform")
         return found
 
+    @property
+    def has_fields(self) -> bool:
+        """Whether any unknown has more than one value."""
+        return any(len(groups.labels) > 1 for groups in self.admissible.groups)
+
     @cached_property
     def imposed(self) -> frozenset[str]:
         """The names that the boundary values and the initial condition depend on."""

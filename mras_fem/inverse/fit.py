@@ -113,7 +113,10 @@ def start(
     """The best constants for the data as read. They are sought on a coarse stand-in, if the data are many."""
     if adapts:
         data = replace(data, experiment=data.experiment.on(Meshes(data).first()))
-    cost, adaptations = first_cost(data, law, substeps, tolerance), len(SHARED) * adapts
+    cost, adaptations = (
+        first_cost(data, law, substeps, tolerance),
+        len(SHARED) * (adapts and data.experiment.has_fields),
+    )
     if not substeps and (coarse := for_start(data)) is not data:
         with suppress(RunError):
             now = Iterate(best_start(first_cost(coarse, law, None, tolerance)))
@@ -128,8 +131,8 @@ def _shorten_if_poor(now: Iterate) -> Iterate:
 
 def _from_coarse(point: Point, cost: Cost) -> Point:
     """The same constants for another cost. If the stand-in has to run freely, the fit tries that first."""
-    has_fields = any(len(groups.labels) > 1 for groups in point.data.experiment.admissible.groups)
-    if not has_fields and _is_inexact(point) and _is_inexact(minimise(free_all_unknowns(Iterate(point)).point)[0]):
+    is_suspect = not point.data.experiment.has_fields and _is_inexact(point)
+    if is_suspect and _is_inexact(minimise(free_all_unknowns(Iterate(point)).point)[0]):
         running = _running_freely(point.cost)
         values = minimise(Point.at(running, point.x))[0].run.inputs.values
         running = _running_freely(cost)

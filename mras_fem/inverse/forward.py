@@ -22,7 +22,7 @@ from ..problems.dynamics import Dynamics
 from .data import Data
 from .grid import Grid
 from .schedule import Schedule
-from .trajectory import Restart, Trajectory
+from .trajectory import Regressor, Restart, Trajectory
 
 DIFFERENCE = 1e-5  # of a number's size: the step by which its effect outside the equation is found
 
@@ -181,7 +181,7 @@ class Run:
             restarts[frame] = Restart((model.gain or 1.0) * seen, values, ahead=model.gain > 0)
         dynamics = Dynamics(problem, {name: values[grid.parents] for name, values in inputs.values.items()})
         self.trajectory = Trajectory(grid.matrices, model.schedule, dynamics, boundary, restarts)
-        self.gathered = self.reading.gather(self.states[..., None])[..., 0]
+        self.gathered = np.ascontiguousarray(self.reading.gather(self.states[..., None])[..., 0])
         self.readings = self.reading.shown(self.gathered)
 
     @property
@@ -214,14 +214,14 @@ class Run:
         def all_loads(stages: slice) -> Array:
             total = np.zeros((stages.stop - stages.start, problem.space.size, count))
             for regressor, factors, columns in terms:
-                kernels.scatter_stages(regressor[stages], problem.space.dofs, factors, columns, total)
+                kernels.scatter_stages(regressor(stages), problem.space.dofs, factors, columns, total)
             total[:, problem.fixed] = boundary[stages]
             return total + loads(stages) if loads else total
 
-        gathered = []
-        for _, changes in self.trajectory.tangent(all_loads, dict(zip(model.restarts.tolist(), starts, strict=True))):
-            gathered.append(self.reading.gather(changes))
-        readings = self.slope.forward(np.concatenate(gathered))
+        gathered, restarts = np.empty((*self.gathered.shape, count)), zip(model.restarts.tolist(), starts, strict=True)
+        for frames, changes in self.trajectory.tangent(all_loads, dict(restarts)):
+            gathered[frames] = self.reading.gather(changes)
+        readings = self.slope.forward(gathered)
         for name, factors in outside.items():
             for column in np.flatnonzero(factors):
                 readings[..., column] += factors[column] * self.effect(name).on_readings
@@ -238,8 +238,9 @@ class Run:
         for name in self.inputs.values if names is None else names:
             by_values[name] = by_value = np.zeros(len(self.inputs.values[name]))
             if name in problem.in_equation:
-                by_cell = problem.space.summed(kernels.pair_stages(self.regressor(name), problem.space.dofs, by_load))
-                by_value -= np.bincount(model.grid.parents, by_cell)
+                for stages in self.trajectory.batches(slice(None)):
+                    by_cell = kernels.pair_stages(self.regressor(name)(stages), problem.space.dofs, by_load[stages])
+                    by_value -= np.bincount(model.grid.parents, problem.space.summed(by_cell))
             if name in self.outside:
                 by_value[0] += sum(map(np.vdot, self.effect(name), (by_starts, by_boundary, by_reading)))
         return Inputs(by_values, *model.spread_transposed(by_starts, by_boundary))
@@ -250,8 +251,8 @@ class Run:
         changes = np.where(data.kept[frame, :, None], changes / self.slope.gains[frame, :, None], np.nan)
         return np.asarray(data.experiment.balance @ np.transpose(list(map(data.observation.state, changes.T))))
 
-    def regressor(self, name: str) -> Array:
-        """The article's f_q at every stage, as element vectors (stages, n, m)."""
+    def regressor(self, name: str) -> Regressor:
+        """The article's f_q at some stages, as element vectors (s, n, m)."""
         return self.trajectory.regressor(name, self.sizes[name])
 
     @cached_property

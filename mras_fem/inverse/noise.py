@@ -29,11 +29,16 @@ UNKNOWN_GAIN = 0.3  # the standard deviation of a gain of which nothing is known
 def first_weights(data: Data) -> Weights:
     """Before any model has been fitted, every datum is taken to be good to 1 % of the range."""
     instrument = data.observation.instrument
-    weights = Weights(0.01 * data.span, np.where(data.kept, 1.0, np.inf))
+    weights = Weights(0.01 * data.span, _where_kept(data, 1.0))
     if instrument.common:
         return replace(weights, flicker=10 * data.span)
     signal = np.nan_to_num(data.z) if instrument.switched_on or data.references else weights.signal
     return replace(weights, signal=signal, flicker=0.01 * instrument.flicker, pattern=UNKNOWN_GAIN * instrument.pattern)
+
+
+def _where_kept(data: Data, levels: Array | float) -> Array:
+    """In single precision, to spare memory."""
+    return np.where(data.kept, np.asarray(levels, "f4"), np.float32(np.inf))
 
 
 def levels_of(point: Point) -> list[Levels]:
@@ -48,18 +53,20 @@ def levels_of(point: Point) -> list[Levels]:
 def learn_noise(point: Point, seeks_outliers: bool = True) -> Point:
     """The same x with the weights, and the outliers, that its residual shows."""
     data, old, model = point.data, point.cost.weights, _model(point)
-    outliers, sd = np.zeros(data.seen.shape, bool), np.ones(data.seen.shape)
+    outliers, sd = np.zeros(data.seen.shape, bool), np.ones(data.seen.shape, "f4")
+    unit = 0.01 * data.span
     for part, levels in zip(data.parts, levels_of(point), strict=True):
-        scatter = np.maximum(levels.sd, np.median(levels.sd, axis=1, keepdims=True))
-        outliers[:, part] = unexplained(np.where(data.seen, data.frames, np.nan)[:, part], model[:, part], scatter)
-        sd[:, part] = levels.sd
+        read = data.frames[:, part] if data.seen[:, part].all() else np.where(data.seen, data.frames, np.nan)[:, part]
+        outliers[:, part] = seeks_outliers and unexplained(read, model[:, part], levels.sd)
+        sd[:, part] = levels.sd / unit
     if seeks_outliers and _matter(point, outliers):
         point = point.with_model(data=(data := replace(data, outliers=outliers)))
     if data.as_read:  # what a free run lacks counts as noise
-        sd = np.hypot(sd, old.sigma * np.sqrt(max(point.residual.lagged, 0) / point.residual.count))
+        sd = np.hypot(sd, float(old.sigma / unit * np.sqrt(max(point.residual.lagged, 0) / point.residual.count)))
     logarithms = np.log(sd[data.kept])
-    relative = sd / np.exp(logarithms.mean()) if logarithms.std() > MATERIAL else 1.0
-    weights = Weights(float(np.exp(logarithms.mean())), np.where(data.kept, relative, np.inf), flicker=old.flicker)
+    typical = float(np.exp(logarithms.mean(dtype=float)))
+    relative = sd / typical if logarithms.std() > MATERIAL else 1.0
+    weights = Weights(typical * unit, _where_kept(data, relative), flicker=old.flicker)
     if not data.observation.instrument.common:
         weights = _with_gains(point, weights)
     if np.array_equal(weights.levels, old.levels) and not (weights.flicker or weights.pattern or old.flicker):
@@ -121,20 +128,10 @@ def _with_gains(point: Point, weights: Weights) -> Weights:
     seeks_flicker = instrument.flicker or data.shows_state and len(data.times) >= FEWEST_FRAMES
     if not (seeks_flicker or instrument.pattern or data.references):
         return weights
-    signal = run.readings - np.tile(run.reading.response.zeros(data.when)[:, 0], data.observation.shape[0])
+    zeros = run.reading.response.zeros(data.when)[:, 0]
+    signal = run.readings - np.tile(zeros, data.observation.shape[0]) if zeros.any() else run.readings
     pattern = weights.sigma / np.sqrt(data.references) if data.references else UNKNOWN_GAIN * instrument.pattern
-    flicker = 0.0
-    if seeks_flicker:
-        white = weights.scale * signal
-        squares = np.maximum((white**2).sum(axis=1), 1e-300)
-        gains = (white * weights.scale * point.prediction.errors).sum(axis=1) / squares
-        variance = np.nan_to_num(typical_square(roughness(data.times, gains[:, None]) ** 2)[0], nan=1e-4)
-        steady = Point(
-            replace(point.cost, weights=replace(weights, signal=signal, flicker=UNKNOWN_GAIN)), point.prediction
-        )
-        by_chance = max(steady.residual.noise_variance, 1) / np.median(squares)
-        if instrument.flicker or variance > 4 * by_chance:
-            flicker = float(np.sqrt(max(variance - by_chance, 0)))
+    flicker = _flicker(point, replace(weights, signal=signal)) if seeks_flicker else 0.0
     return (
         replace(weights, signal=signal, flicker=flicker, pattern=pattern)
         if flicker or pattern
@@ -142,7 +139,20 @@ def _with_gains(point: Point, weights: Weights) -> Weights:
     )
 
 
+def _flicker(point: Point, weights: Weights) -> float:
+    """The standard deviation of the frames' gains, less what the noise makes of them."""
+    weighted, is_asked = weights.signal / weights.levels**2, point.data.observation.instrument.flicker
+    squares = np.maximum(np.einsum("ni,ni->n", weighted, weights.signal), 1e-300)
+    gains = np.einsum("ni,ni->n", weighted, point.prediction.errors) / squares
+    variance = np.nan_to_num(typical_square(roughness(point.data.times, gains[:, None]) ** 2)[0], nan=1e-4)
+    by_chance = weights.sigma**2 / np.median(squares)
+    if is_asked or variance > 4 * by_chance:  # noise may be broad, and not white
+        steady = Point(replace(point.cost, weights=replace(weights, flicker=UNKNOWN_GAIN)), point.prediction)
+        by_chance *= max(steady.residual.noise_variance, 1)
+    return float(np.sqrt(max(variance - by_chance, 0))) if is_asked or variance > 4 * by_chance else 0.0
+
+
 def _model(point: Point) -> Array:
     """Its readings, with the gains that flicker and a pattern have."""
-    errors = point.prediction.errors
-    return point.run.readings + errors - point.cost.weights.without_gains(errors)
+    errors, weights = point.prediction.errors, point.cost.weights
+    return point.run.readings + errors - weights.without_gains(errors) if weights.spent else point.run.readings

@@ -273,10 +273,6 @@ class OnlineFit:
         data = replace(self._first, as_read=self.law.free_run or self._first.is_image)
         return ForwardModel(data, grid, data.times)
 
-    @property
-    def _has_fields(self) -> bool:
-        return any(len(groups.labels) > 1 for groups in self.admissible.groups)
-
     def _is_due(self) -> bool:
         if not self._recursion:
             return len(self._pending) >= max(
@@ -288,7 +284,7 @@ class OnlineFit:
         if count < (FEWEST_ROWS if self.experiment.observation.sensors else 2 if self.law.inexact else 1):
             return False
         return count >= min(
-            GROWTH[self._has_fields and self.problem.is_linear] * recursion.frames, LONGEST
+            GROWTH[self.experiment.has_fields and self.problem.is_linear] * recursion.frames, LONGEST
         ) or duration >= PIECE * (self.law.forgetting_time or np.inf)
 
     def _advance(self) -> None:
@@ -302,7 +298,7 @@ class OnlineFit:
                     MOST_KEPT[0] / len(self._pending[0][1]), MOST_KEPT[1 if self.experiment.observation.sensors else 2]
                 )
                 is_full |= self.time - self._pending[0][0] > 3 * (self.law.forgetting_time or np.inf)
-                if self._is_ready(ROUGHLY if is_full or self._has_fields else KNOWN, is_full):
+                if self._is_ready(ROUGHLY if is_full or self.experiment.has_fields else KNOWN, is_full):
                     self._hand_over()
                 elif is_full:
                     self._drop_older_half()
@@ -323,7 +319,7 @@ class OnlineFit:
             if update is not run_freely
         ]
         now = start(data, self.law, self.substeps, self._tolerance)
-        point = fit(replace(now, rounds_left=8 if self._has_fields else 20), constants).point
+        point = fit(replace(now, rounds_left=8 if self.experiment.has_fields else 20), constants).point
         self.experiment, self._batch, self._last = (
             point.data.experiment,
             Uncertainty(point),
@@ -346,11 +342,11 @@ class OnlineFit:
             return False
         point, sensors = self._batch.point, self.experiment.observation.sensors
         if sensors and not (
-            self._has_fields or self.law.forgetting_time or is_full or len(self._pending) >= FEWEST_READINGS
+            self.experiment.has_fields or self.law.forgetting_time or is_full or len(self._pending) >= FEWEST_READINGS
         ):
             return False
         variances = self._batch.covariance.diagonal()
-        if self._has_fields:  # constants leave a residual, which says nothing of the noise
+        if self.experiment.has_fields:  # constants leave a residual, which says nothing of the noise
             variances = np.where(np.isfinite(variances), self._batch.white_variances, np.inf)
         spreads = np.sqrt(variances) / point.sizes[: len(self._batch.names)]
         is_wanted = [not name.startswith("offset_") for name in self._batch.names]
@@ -365,12 +361,12 @@ class OnlineFit:
         parameters = Parameters.of(self._first_model(grid), self.law, point.parameters.scales).without_large_blocks()
         as_read = replace(point.parameters, coefficients=parameters.coefficients).without_large_blocks()
         fields = point
-        if self._has_fields:  # what constants take for outliers may be the field itself
+        if self.experiment.has_fields:  # what constants take for outliers may be the field itself
             fields = point.with_model(first_weights(whole := self._data(self._fitted, point.data.as_read)), data=whole)
             fields = extended(fields, as_read)
         x = parameters.vector({}, fields.parameters.split(fields.x))
         levels = np.nan_to_num(np.ma.median(np.ma.masked_invalid(weights.levels), axis=0).filled(1.0), nan=1.0)
-        sigma = weights.sigma * (np.sqrt(min(point.residual.noise_variance, 1)) if self._has_fields else 1.0)
+        sigma = weights.sigma * (np.sqrt(min(point.residual.noise_variance, 1)) if self.experiment.has_fields else 1.0)
         widening = np.ones(parameters.dense.shape[1])
         self._recursion = Recursion(
             grid,
@@ -388,8 +384,10 @@ class OnlineFit:
             times, count = [t for t, _ in self._pending], 1
             while count < len(times) - 1 and not self._window_ends(self._recursion, count, times[count] - times[0]):
                 count += 1
-            self._close_window(count + 1 if self._has_fields or point.data.is_image else len(times))
-        if not self._has_fields:  # the batch has allowed for noise in the boundary values, and for correlated noise
+            self._close_window(count + 1 if self.experiment.has_fields or point.data.is_image else len(times))
+        if (
+            not self.experiment.has_fields
+        ):  # the batch has allowed for noise in the boundary values, and for correlated noise
             ratios = batch.covariance.diagonal() / self._recursion.covariance.diagonal()[: len(batch.names)]
             widening[: len(ratios)] = np.sqrt(np.where(np.isfinite(ratios), np.maximum(ratios, 1), 1))
             self._recursion = replace(self._recursion, widening=widening)

@@ -15,7 +15,7 @@ from ..instruments.curve import find_leap
 from ..instruments.instrument import ILLUMINATION
 from .forward import Inputs
 from .point import Point
-from .schur import ITERATIONS, Schur
+from .schur import ITERATIONS, LARGE, Schur
 
 SMALL = 1e-5  # the relative step of a difference
 AT_A_TIME = 12  # columns
@@ -42,17 +42,23 @@ class Perturbations:
 
     def schur(self, names: Iterable[str], iterations: int = ITERATIONS) -> Schur:
         """For these columns."""
-        return Schur(self._point, self.columns(names), iterations)
+        columns = self.columns(names)
+        names, C = list(columns), np.empty((len(columns), self._data.frames.size))
+        for row, name in zip(C, names, strict=True):
+            row[:] = columns.pop(name).ravel()
+        return Schur(self._point, names, C, iterations)
 
     @np.errstate(all="ignore")
     def columns(self, names: Iterable[str]) -> dict[str, Array]:
         """By name."""
         names = list(dict.fromkeys(names))
-        new = [name for name in names if name not in self._found]
-        for first in range(0, len(new), AT_A_TIME):
-            some = new[first : first + AT_A_TIME]
-            self._found.update(zip(some, np.moveaxis(self._columns(some), 2, 0).copy(), strict=True))
-        return {name: self._found[name] for name in names}
+        found, most = dict(self._found), max(LARGE // self._data.frames.size, 1)
+        new, count = [name for name in names if name not in found], min(AT_A_TIME, most)
+        for first in range(0, len(new), count):
+            some = new[first : first + count]
+            found.update(zip(some, np.ascontiguousarray(np.moveaxis(self._columns(some), 2, 0)), strict=True))
+        self._found = found if most > 1 else {}
+        return {name: found[name] for name in names}
 
     def _columns(self, names: list[str]) -> Array:
         run, data, model = self._run, self._data, self._run.model
@@ -62,10 +68,9 @@ class Perturbations:
         states: Array = np.zeros(())
         boundary: Array = np.zeros(())
         if model.has_boundary_data:
-            table = (changes / run.slope.gains[..., None]).reshape(len(changes), *data.observation.shape, -1)
-            boundary = -table[:, : data.dirichlet.kept.shape[1], data.dirichlet.places].reshape(
-                len(table), -1, len(names)
-            )
+            entries = np.arange(changes.shape[1]).reshape(data.observation.shape)
+            entries = entries[: data.dirichlet.kept.shape[1], data.dirichlet.places].ravel()
+            boundary = -changes[:, entries] / run.slope.gains[:, entries, None]
         if model.from_data.any() and changes[model.restarts].any():
             states = -np.array([run.as_states(changes[frame], frame) for frame in model.restarts])
         sources = {column: self._loads[name] for column, name in enumerate(names) if name in self._loads}
@@ -77,7 +82,8 @@ class Perturbations:
             return found
 
         through = run.tangent(Inputs({}, states, boundary), len(names), loads=loads if sources else None)[0]
-        return np.nan_to_num(self._point.cost.weights.whiten(changes + through))
+        changes += through
+        return np.nan_to_num(self._point.cost.weights.whiten(changes), copy=False)
 
     @cached_property
     def _loads(self) -> dict[str, Callable[[slice], Array]]:

@@ -169,12 +169,9 @@ class Point:
     def forward(self, directions: Array) -> Array:
         """√W J v, shaped like the residual. Several directions (size, c) give a last axis."""
         V, shape = directions.reshape(len(directions), -1), (*self.data.frames.shape, *directions.shape[1:])
-        if not self.is_exact:
+        if not self.is_exact or V[~self._in_dense].any():
             return self.cost.weights.whiten(self.prediction.forward(V)).reshape(shape)
-        found = (self.columns @ V[self._in_dense]).reshape(shape)
-        if (rest := V * ~self._in_dense[:, None]).any():
-            found += self.cost.weights.whiten(self.prediction.forward(rest)).reshape(shape)
-        return found
+        return (self.columns @ V[self._in_dense]).reshape(shape)
 
     def transposed(self, y: Array) -> Array:
         """Jᵀ √Wᵀ y, for y shaped like the residual."""

@@ -10,13 +10,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Array
-from ..instruments.series import typical_square
+from ..instruments.series import SAMPLE, sampled, typical_square
 from .data import Data
 from .weights import Weights
 
 BEYOND_CHANCE = 4.5  # standard deviations
 FAINT = 0.003  # of the signal's standard deviation in time: a mesh and its time steps leave as much
 FEWEST_PERIODS = 8
+PATTERNS = 64  # into which an influence is split, at most
 
 
 class Residual:
@@ -24,17 +25,20 @@ class Residual:
 
     Attributes
     ----------
-    white : r = √W (z - h)
     squares : ‖r‖²
     freedom : how many data are left for that sum
     """
 
     def __init__(self, data: Data, weights: Weights, readings: Array, errors: Array, fitted: float) -> None:
         self.data, self.weights, self.readings, self.errors = data, weights, readings, errors
-        self.white = weights.whiten(errors)
-        self.squares = float(np.vdot(self.white, self.white))
+        self.squares = float(np.linalg.norm(self.white) ** 2)
         self.count = int(data.kept.sum())
         self.freedom = max(self.count - fitted, 1.0)
+
+    @property
+    def white(self) -> Array:
+        """r = √W (z - h). It is as large as the data, and so is not kept."""
+        return self.weights.whiten(self.errors)
 
     @property
     def misfit(self) -> float:
@@ -55,13 +59,15 @@ class Residual:
     @cached_property
     def lagged(self) -> float:
         """Σ r_n · r_(n-1), whether it is chance or not."""
-        return float(np.vdot(self._series[1:], self._series[:-1]))
+        series = self._series
+        return float(np.vdot(series[1:], series[:-1]))
 
     @cached_property
     def lasting(self) -> float:
         """The same from the sums over a few periods, in which less is chance. At least 0."""
-        length = max(len(self._series) // (2 * FEWEST_PERIODS), 1)
-        periods = np.add.reduceat(self._series, np.arange(0, len(self._series), length)) / np.sqrt(length)
+        series = self._series
+        length = max(len(series) // (2 * FEWEST_PERIODS), 1)
+        periods = np.add.reduceat(series, np.arange(0, len(series), length)) / np.sqrt(length)
         return max(float(np.vdot(periods[1:], periods[:-1])), 0.0)
 
     @cached_property
@@ -123,15 +129,15 @@ class Residual:
         white, kept = float(np.vdot(influence, influence)), self.data.kept
         if not 0 < white < np.inf:
             return 1.0
-        series, sizes, patterns = np.linalg.svd(influence, full_matrices=False)
+        (series, sizes, patterns), r = _main_patterns(influence), self.white
         samples = kept.sum(axis=0).clip(1) * self.freedom / self.count
-        levels = ((self.white / np.sqrt(samples) @ patterns.T) ** 2).sum(axis=0)
-        shares = sizes**2 / white
+        levels = ((r @ (patterns / np.sqrt(samples)).T) ** 2).sum(axis=0)
+        shares = sizes**2 / (sizes @ sizes)
         level, chance = shares @ levels, np.sqrt(2 * shares @ shares / kept.sum(axis=0).max())
         level = level * (1 + chance**2) if level > 1 + 2.5 * chance else 1.0  # as in Student's distribution
         by_lag = (_lagged(series)[: len(self.correlations)] @ shares) * self.correlations[: len(series)]
         pulls, expected = (
-            np.bincount(self.data.patches, (influence * part).sum(axis=0)) for part in (self.white, influence)
+            np.bincount(self.data.patches, np.einsum("ni,ni->i", influence, part)) for part in (r, influence)
         )
         scatter = pulls @ pulls - 2 * np.sqrt(2 * expected @ expected)
         return float(max(level * max(2 * by_lag.sum() - 1, 1.0), scatter / white))
@@ -139,8 +145,9 @@ class Residual:
     def _variation(self, table: Array) -> float:
         kept = self.data.kept
         axis = None if self._is_profile else 0
-        means = np.where(kept, table, 0).sum(axis=axis) / np.maximum(kept.sum(axis=axis), 1)
-        white = self.weights.whiten(np.where(kept, table - means, 0))
+        table = np.where(kept, table, 0)
+        table -= table.sum(axis=axis) / np.maximum(kept.sum(axis=axis), 1)
+        white = self.weights.whiten(table)
         return float(np.vdot(white, white))
 
     @property
@@ -153,7 +160,7 @@ class Residual:
         """Whether each place is read once. The series then runs along the places."""
         return bool(self.data.kept.sum(axis=0).max() <= 1)
 
-    @cached_property
+    @property
     def _series(self) -> Array:
         if not self._is_profile:
             return self.white
@@ -165,18 +172,22 @@ class Residual:
         """(frames, patches) the sums over each, with the variance that white noise has."""
         if self._is_profile:
             return self._series
-        return self._sums(self.white) / np.sqrt(np.maximum(self._sums(1.0 * self.data.kept), 1))
+        return self._sums(self.white) / np.sqrt(np.maximum(self._counts, 1))
+
+    @cached_property
+    def _counts(self) -> Array:
+        return self._sums(self.data.kept)
 
     @cached_property
     def _has_patch(self) -> Array:
-        return np.ones(self._series.shape, bool) if self._is_profile else self._sums(1.0 * self.data.kept) > 0
+        return np.ones(self._series.shape, bool) if self._is_profile else self._counts > 0
 
     def _sums(self, table: Array) -> Array:
         """A sensor that gives a boundary value is left out, since the model follows it."""
         entries = np.flatnonzero(self.data.kept.any(axis=0) & ~self.data.observation.is_on_boundary)
         labels = np.unique(self.data.patches[entries], return_inverse=True)[1]
         members = csr_array((np.ones(len(entries)), (entries, labels)), (table.shape[1], labels.max(initial=0) + 1))
-        return np.asarray(table @ members)
+        return np.vstack([rows @ members for rows in np.array_split(table, 1 + table.size // SAMPLE)])
 
 
 def _lasting(r: Array) -> float:
@@ -186,11 +197,23 @@ def _lasting(r: Array) -> float:
     """
     if len(r) < 2:
         return 0.0
-    total, noise = float(np.vdot(r[1:], r[:-1])), np.diff(r, axis=0) / np.sqrt(2)
-    if_independent = np.sum(typical_square(noise**2) ** 2)
-    products = (noise[2:] * noise[:-2]).sum(axis=1, keepdims=True)
+    total, noise = float(np.vdot(r[1:], r[:-1])), np.diff(r, axis=0)
+    noise /= np.sqrt(2)
+    some = sampled(r)
+    if_independent = np.sum(typical_square(noise[:, some] ** 2) ** 2) * r.shape[1] / max(len(some), 1)
+    products = np.einsum("ni,ni->n", noise[2:], noise[:-2])[:, None]
     chance = max(if_independent, typical_square(products**2)[0] if len(products) else 0.0)
     return total if total > BEYOND_CHANCE * np.sqrt(len(noise) * chance) else 0.0
+
+
+def _main_patterns(table: Array) -> tuple[Array, Array, Array]:
+    """Its singular value decomposition. Of a large table, that within the patterns of some of its frames."""
+    if min(table.shape) <= PATTERNS:
+        return tuple(np.linalg.svd(table, full_matrices=False))
+    frames = np.r_[np.arange(PATTERNS // 4), np.geomspace(PATTERNS // 4, len(table) - 1, 3 * PATTERNS // 4).astype(int)]
+    basis = np.linalg.qr(table.T @ (table @ table[frames].T))[0]
+    series, sizes, mixing = np.linalg.svd(table @ basis, full_matrices=False)
+    return series, sizes, mixing @ basis.T
 
 
 def _lagged(series: Array) -> Array:

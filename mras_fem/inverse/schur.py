@@ -9,7 +9,7 @@ With the steps V = A⁻¹ Jᵀ C that imitate the columns, G = (C - J V)ᵀ (C -
 only roughly right does little harm.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from .point import Point
 
 SINGULAR = 1e-9  # of Cᵀ C: the least G
 ITERATIONS = 6  # for each column, at most
+LARGE = 6_000_000  # numbers: no more of columns are found at a time
 SLOWLY = 0.7  # of a column's squares: if an iteration leaves more, it was the last
 
 
@@ -31,15 +32,13 @@ class Addition(NamedTuple):
 
 
 class Schur:
-    """At a minimum, for columns by name, each shaped like the residual."""
+    """At a minimum, for the columns with these names. They are the rows of C (c, data), which is overwritten."""
 
-    def __init__(self, point: Point, columns: Mapping[str, Array], iterations: int = ITERATIONS) -> None:
-        self.names = list(columns)
-        C = np.column_stack([column.ravel() for column in columns.values()])
-        self._own = np.einsum("ic,ic->c", C, C)
-        V, left = _imitated(point, C, iterations)
-        self._G = left.T @ left + V.T @ point.prior_product(V)
-        self._pulls = point.residual.white.ravel() @ left + point.prior.gradient @ V
+    def __init__(self, point: Point, names: Sequence[str], C: Array, iterations: int = ITERATIONS) -> None:
+        self.names, self._own = list(names), np.einsum("ci,ci->c", C, C)
+        V = _imitate(point, C, iterations)
+        self._G = C @ C.T + V.T @ point.prior_product(V)
+        self._pulls = C @ point.residual.white.ravel() + point.prior.gradient @ V
 
     def adding(self, names: Sequence[str], precision: float = 0.0) -> Addition:
         """For some of the columns together. Each α may have a prior about 0 with this `precision`."""
@@ -52,32 +51,38 @@ class Schur:
         return Addition(values, covariance, float(values @ self._pulls[chosen]))
 
 
-def _imitated(point: Point, left: Array, iterations: int) -> tuple[Array, Array]:
-    """V (size, c), and C - J V, which is written over the columns C (data, c).
+def _imitate(point: Point, left: Array, iterations: int) -> Array:
+    """V (size, c). J V is taken from the columns, so that C - J V is `left` (c, data).
 
-    Each iteration takes the preconditioned gradients of the columns, and gives each column the best sum of them all.
+    Each iteration takes the preconditioned gradients of some columns, and gives every column the best sum of them.
     """
-    V = np.zeros((len(point.x), left.shape[1]))
+    V = np.zeros((len(point.x), len(left)))
 
-    def descend(D: Array, JD: Array) -> Array:
-        """Along the directions D. Return what is left of each column's squares."""
-        A = JD.T @ JD + D.T @ point.damped(D)
+    def squares() -> Array:
+        return np.asarray(np.einsum("ci,ci->c", left, left) + np.einsum("ic,ic->c", V, point.damped(V)))
+
+    def descend(directions: list[Array], changes: list[Array]) -> None:
+        D = np.hstack(directions)
+        A = np.block([[one.T @ other for other in changes] for one in changes]) + D.T @ point.damped(D)
         lengths = np.sqrt(np.maximum(A.diagonal(), 1e-300))[:, None]
-        pulls = (JD.T @ left - D.T @ point.damped(V)) / lengths
+        pulls = (np.hstack([left @ one for one in changes]).T - D.T @ point.damped(V)) / lengths
         steps = np.linalg.lstsq(np.nan_to_num(A / lengths / lengths.T), np.nan_to_num(pulls), rcond=1e-10)[0] / lengths
         V[:] += D @ steps
-        left[:] -= JD @ steps
-        return np.asarray(np.einsum("ic,ic->c", left, left) + np.einsum("ic,ic->c", V, point.damped(V)))
+        for one, own in zip(changes, np.split(steps, [changes[0].shape[1]]), strict=False):
+            for row, weights in zip(left, own.T, strict=True):
+                row -= one @ weights
 
-    dense = (point.parameters.dense.toarray(), point.columns) if point.is_exact else (V[:, :0], left[:, :0])
-    squares = descend(*dense)
-    going = np.flatnonzero(squares)
+    dense, of_dense = ([point.parameters.dense.toarray()], [point.columns]) if point.is_exact else ([], [])
+    if dense:
+        descend(dense, of_dense)
+    going = np.flatnonzero(before := squares())
     for _ in range(0 if point.is_dense else iterations):
-        if not len(going):
-            break
-        pulls = np.transpose([point.transposed(left[:, n].reshape(point.data.frames.shape)) for n in going])
-        D = np.transpose([point.preconditioner(pull) for pull in (pulls - point.damped(V[:, going])).T])
-        JD = point.forward(D).reshape(-1, len(going))
-        before, squares = squares, descend(np.hstack([dense[0], D]), np.hstack([dense[1], JD]))
-        going = going[squares[going] < SLOWLY * before[going]]
-    return V, left
+        for some in (
+            np.array_split(going, min(1 + len(going) * left.shape[1] // LARGE, len(going))) if len(going) else ()
+        ):
+            pulls = np.transpose([point.transposed(left[n].reshape(point.data.frames.shape)) for n in some])
+            D = np.transpose([point.preconditioner(pull) for pull in (pulls - point.damped(V[:, some])).T])
+            descend([*dense, D], [*of_dense, point.forward(D).reshape(-1, len(some))])
+        after = squares()
+        going, before = going[after[going] < SLOWLY * before[going]], after
+    return V

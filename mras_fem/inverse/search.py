@@ -66,8 +66,9 @@ def first_point(cost: Cost) -> Point:
 
 def may_be_false(point: Point) -> bool:
     """Whether a minimum leaves much that is not noise, or has an unknown on a bound or on a plateau."""
-    residual = point.residual
-    if residual.lagged > max(0.3 * residual.squares, POOR**2 * residual.signal):
+    residual, data = point.residual, point.data
+    is_expected = data.experiment.has_fields and data.is_image and not point.parameters.law.inexact  # of constants
+    if not is_expected and residual.lagged > max(0.3 * residual.squares, POOR**2 * residual.signal):
         return True
     if residual.variation < 2 * residual.squares:  # there is no signal to explain
         return False

@@ -82,11 +82,12 @@ def coarse_information(
 ) -> Information:
     """The sums over those rows, for the whitened residual."""
     H, b = np.zeros((count, count), "f4", order="F"), np.zeros(count)
-    weighted, squares = weights.whiten_transposed(residual), weights.scale**2
+    weighted, squares = weights.whiten_transposed(residual), weights.levels**-2
     last_C, last_weight = None, 0.0
     for step in coarse_rows(run, changes, count, start):
-        b += ((step.shares @ weighted) @ step.C).astype("f4") @ step.rows
-        weight = step.shares @ squares
+        frames = slice(*np.flatnonzero(step.shares)[[0, -1]] + [0, 1])
+        b += ((step.shares[frames] @ weighted[frames]) @ step.C).astype("f4") @ step.rows
+        weight = step.shares[frames] @ squares[frames] / weights.sigma**2
         size = weight.max() or 1.0
         if step.C is not last_C or not np.allclose(weight / size, last_weight, atol=0.01):
             last_C, last_weight = step.C, weight / size
@@ -112,8 +113,8 @@ def nudged(run: Run, changes: Inputs, S: Array, gains: Array, frame: int, restri
 def step_ends(run: Run) -> list[int]:
     """The numbers of the knots at which the steps of S end. Within each, the state's path is about straight."""
     model, knots = run.model, run.model.knots
-    states = np.vstack([run.states[:1], run.trajectory.stages[model.order - 1 :: model.order]])
-    path = states[:, :: 1 + states.shape[1] // 200]
+    every = 1 + run.states.shape[1] // 200
+    path = np.vstack([run.states[:1, ::every], run.trajectory.stages[model.order - 1 :: model.order, ::every]])
     noise = np.median(np.linalg.norm(np.diff(path, 2, axis=0), axis=1)) if len(path) > 2 else 0.0
     least = np.clip(
         1.5 * noise,
@@ -213,7 +214,10 @@ class _Steps:
         run, grid = self._run, self._run.model.grid
         for name, values in self._changes.values.items():
             if name in grid.problem.in_equation:
-                vectors = np.tensordot(weights, run.regressor(name)[stages], 1)
+                vectors = np.zeros(grid.problem.space.dofs.shape)
+                for some in run.trajectory.batches(stages):
+                    if (own := weights[some.start - stages.start : some.stop - stages.start]).any():
+                        vectors += np.tensordot(own, run.regressor(name)(some), 1)
                 by_cell = CouplingMatrix(grid.problem.space, np.pad(vectors, ((0, 1), (0, 0)))[None], -1.0).tocsr()
                 yield self._tests @ by_cell @ values[grid.parents]
             if name in self._outside:

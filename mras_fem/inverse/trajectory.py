@@ -9,9 +9,10 @@ the *adjoint*: how one quantity, such as a cost, answers to every θ. Each costs
 """
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial, reduce
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -28,7 +29,10 @@ from ..solvers.solver import SolverOptions
 from .schedule import Schedule
 
 AT_A_TIME = 200_000  # numbers: stages are taken in batches that stay in the processor's cache
+STORED = 4_000_000  # numbers: a larger regressor is formed anew for each use, and so are far larger Jacobians
 DIED_OUT = 1e-10  # of a change at the start
+
+Regressor = Callable[[slice], Array]
 
 
 class Matrices:
@@ -88,7 +92,7 @@ class Trajectory:
         self._problem, self._matrices = schedule.problem, matrices
         self._restarts = restarts
         self._stepper = Stepper(self._problem, SolverOptions("factor", matrices.tolerance), matrices.pattern)
-        self._regressors: dict[str, Array] = {}
+        self._regressors: dict[str, Regressor] = {}
         # A linear term has one slope, and differences find it best at a state as large as the run's.
         self._height = abs(np.r_[restarts[0].values, boundary.ravel()]).max() or 1.0
         self.stages = np.empty((len(schedule), self._problem.space.size))
@@ -169,14 +173,25 @@ class Trajectory:
             by_start, by_load[stages] = self._recurrence.backward(stages, direct)
         return Adjoint(by_load, by_restart | {0: by_start + by_frame[0]})
 
-    def regressor(self, name: str, size: float) -> Array:
-        """F_θ for one unknown on each triangle, at every stage: (stages, n, m). `size` is as for Term.derivative."""
+    def regressor(self, name: str, size: float) -> Regressor:
+        """F_θ for one unknown on each cell, (s, n, m), at some stages. `size` is as for Term.derivative."""
         if name not in self._regressors:
-            find = self._linear_regressor if self.dynamics.is_linear else self._regressor_by_stage
-            self._regressors[name] = find(name, size)
+            parts = [(self._linear_regressor if self.dynamics.is_linear else self._regressor_by_stage)(name, size)]
             if name in self._problem.in_storage:
-                self._regressors[name] += self._storing_regressor(name, size)
+                parts.append(self._storing_regressor(name, size))
+
+            def total(stages: slice) -> Array:
+                return np.asarray(reduce(np.add, (part(stages) for part in parts)))
+
+            is_stored = len(self.stages) * self._problem.space.dofs.size <= STORED
+            self._regressors[name] = total(slice(None)).__getitem__ if is_stored else total
         return self._regressors[name]
+
+    def batches(self, stages: slice) -> Iterator[slice]:
+        """Some stages, a few at a time."""
+        first, end, _ = stages.indices(len(self.stages))
+        step = max(1, AT_A_TIME // self._problem.space.size)
+        return (slice(start, min(start + step, end)) for start in range(first, end, step))
 
     def errors_by_step(self, halved: "Trajectory", by_frame: Array) -> Array:
         """What each step of order 2 adds to the error of a quantity, as a run with halved steps shows it. (steps,).
@@ -260,53 +275,64 @@ class Trajectory:
         here = f.coefficients(self.dynamics.values)
         return self._problem.space.scatter(f.integrate(here._replace(k=2 * here.k, r=0.0)))
 
-    def _derivative(self, name: str, size: float, local: Array, t: float, rate: Array | None = None) -> Array:
-        """F_θ on each cell, (n, m), for a state that is given cell by cell. With a rate, it is M_θ u_t instead."""
-        f = Operator(self._problem, local, t, rate)
-        slopes = f.slopes(self.dynamics.values, name, size)
-        if rate is not None:
-            slopes = slopes._replace(k=0.0, r=0.0, v=[], k_fine=0.0, outflows=[0.0] * len(slopes.outflows))
-        return f.integrate(slopes)[:-1]
-
     @cached_property
     def _recurrence(self) -> Recurrence:
         schedule = self.schedule
+        jacobians: Sequence[csr_array] = _Jacobians(self.dynamics, self.stages, schedule.t)
         if self.dynamics.is_linear:
             jacobians = [self.dynamics.jacobian(np.full(self._problem.space.size, self._height), float(schedule.t[0]))]
-        else:
-            jacobians = list(map(self.dynamics.jacobian, self.stages, schedule.t.tolist()))
+        elif len(schedule) * self._matrices.pattern.mass.nnz <= 8 * STORED:
+            jacobians = list(jacobians)
         if self._matrices.bands:
             return BandRecurrence(self._matrices.bands, jacobians, schedule.tau, schedule.w)
         return SparseRecurrence(self._stepper.solver, jacobians, schedule.tau, schedule.w)
 
-    def _regressor_by_stage(self, name: str, size: float) -> Array:
-        vectors = np.empty((len(self.stages), *self._problem.space.dofs.shape))
-        for s, t in enumerate(self.schedule.t.tolist()):
-            vectors[s] = self._derivative(name, size, self._problem.space.gather(self.stages[s]), t)
-        return vectors
+    def _regressor_by_stage(self, name: str, size: float) -> Regressor:
+        derivative, states, times = partial(_derivative, self.dynamics, name, size), self.stages, self.schedule.t
+        gather = self._problem.space.gather
+        return lambda stages: np.array(list(map(derivative, map(gather, states[stages]), times[stages].tolist())))
 
-    def _storing_regressor(self, name: str, size: float) -> Array:
-        """M_θ u_t, from its values for a rate at each node of a triangle alone."""
-        dofs = self._problem.space.dofs
-        state, t = self._problem.space.gather(self.frames[0]), float(self.schedule.t[0])
-        slopes = [self._derivative(name, size, state, t, node[:, None] + 0.0 * dofs) for node in np.eye(len(dofs))]
-        return kernels.apply_to_states(np.array(slopes), np.zeros((1, *dofs.shape)), dofs, self._u_t())
+    def _storing_regressor(self, name: str, size: float) -> Regressor:
+        """M_θ u_t, from its values for a rate at each node of a cell alone."""
+        dofs, rates = self._problem.space.dofs, self._u_t()
+        at = partial(_derivative, self.dynamics, name, size, self._problem.space.gather(self.frames[0]))
+        slopes = np.array([at(float(self.schedule.t[0]), node[:, None] + 0.0 * dofs) for node in np.eye(len(dofs))])
+        return lambda stages: kernels.apply_to_states(slopes, np.zeros((1, *dofs.shape)), dofs, rates[stages])
 
-    def _linear_regressor(self, name: str, size: float) -> Array:
-        """F_θ is linear in U too. So its values at 0, and at each node of a triangle alone, give it at every state."""
-        space, times = self._problem.space, self.schedule.t.tolist()
-        zero = np.zeros(space.dofs.shape)
-        height = abs(self.frames).max() or 1.0
-
-        def at(local: Array, t: float) -> Array:
-            return self._derivative(name, size, local, t)
-
+    def _linear_regressor(self, name: str, size: float) -> Regressor:
+        """F_θ is linear in U too. So its values at 0, and at each node of a cell alone, give it at every state."""
+        space, times, states = self._problem.space, self.schedule.t, self.stages
+        zero, at = np.zeros(space.dofs.shape), partial(_derivative, self.dynamics, name, size)
+        height = max(self.frames.max(), -self.frames.min()) or 1.0
         is_timed = any(name in term.uses for term in self._problem.timed_terms)
-        at_zero = self._in_time(lambda t: at(zero, t), self.schedule.t if is_timed else self.schedule.t[:1], name, size)
-        slopes = []
-        for species in np.eye(space.copies).repeat(len(self._problem.mesh.areas), axis=1):
-            slopes.append([at(height * np.outer(node, species), times[0]) - at_zero[0] for node in np.eye(len(zero))])
-        # Each species' triangles answer to the nodes of every species' copy of them.
-        copies = np.split(space.dofs, space.copies, axis=1)
-        nodes = np.vstack([space.tiled(copy) for copy in copies])
-        return kernels.apply_to_states(np.vstack(slopes) / height, at_zero, nodes, self.stages)
+        at_zero = self._in_time(lambda t: at(zero, t), times if is_timed else times[:1], name, size)
+        alone = product(np.eye(space.copies).repeat(len(self._problem.mesh.areas), axis=1), np.eye(len(zero)))
+        slopes = np.array([at(height * np.outer(node, species), float(times[0])) for species, node in alone])
+        slopes = (slopes - at_zero[0]) / height
+        # Each species' cells answer to the nodes of every species' copy of them.
+        nodes = np.vstack([space.tiled(copy) for copy in np.split(space.dofs, space.copies, axis=1)])
+        return lambda stages: kernels.apply_to_states(
+            slopes, at_zero[stages] if len(at_zero) > 1 else at_zero, nodes, states[stages]
+        )
+
+
+class _Jacobians(Sequence[csr_array]):
+    """J at each stage, formed whenever it is asked for."""
+
+    def __init__(self, dynamics: Dynamics, states: Array, times: Array) -> None:
+        self._dynamics, self._states, self._times = dynamics, states, times.tolist()
+
+    def __len__(self) -> int:
+        return len(self._times)
+
+    def __getitem__(self, stage: Any) -> Any:
+        return self._dynamics.jacobian(self._states[stage], self._times[stage])
+
+
+def _derivative(dynamics: Dynamics, name: str, size: float, local: Array, t: float, rate: Array | None = None) -> Array:
+    """F_θ on each cell, (n, m), for a state that is given cell by cell. With a rate, it is M_θ u_t instead."""
+    f = Operator(dynamics.problem, local, t, rate)
+    slopes = f.slopes(dynamics.values, name, size)
+    if rate is not None:
+        slopes = slopes._replace(k=0.0, r=0.0, v=[], k_fine=0.0, outflows=[0.0] * len(slopes.outflows))
+    return f.integrate(slopes)[:-1]

@@ -37,10 +37,10 @@ class Weights:
             self, sigma=sigma, flicker=self.flicker * sigma / self.sigma, pattern=self.pattern * sigma / self.sigma
         )
 
-    @cached_property
+    @property
     def scale(self) -> Array:
         """1 / the standard deviation."""
-        return np.asarray(1 / (self.sigma * self.levels))
+        return np.asarray(np.divide(1 / self.sigma, self.levels, dtype=float))
 
     @property
     def spent(self) -> float:
@@ -49,7 +49,8 @@ class Weights:
 
     def whiten(self, r: Array) -> Array:
         """√W r, for r of the shape (frames, entries) or (frames, entries, c)."""
-        stack = r.reshape(*r.shape[:2], -1) * self.scale[..., None]
+        stack = r.reshape(*r.shape[:2], -1) / self.levels[..., None]
+        stack *= 1 / self.sigma
         for axis, direction, cut in self._directions:
             stack -= (cut * direction)[..., None] * (direction[..., None] * stack).sum(axis=axis, keepdims=True)
         return stack.reshape(r.shape)
@@ -58,14 +59,18 @@ class Weights:
         """For y of the shape (frames, entries)."""
         for axis, direction, cut in reversed(self._directions):
             y = y - cut * direction * (direction * y).sum(axis=axis, keepdims=True)
-        return y * self.scale
+        y = y / self.levels
+        y *= 1 / self.sigma
+        return y
 
     def without_gains(self, r: Array) -> Array:
         """r (frames, entries) less what the gains explain, in the data's units."""
-        white = r * self.scale
+        if not self._directions:
+            return r
+        white = r * (scale := self.scale)
         for axis, direction, cut in self._directions:
             white = white - (1 - (1 - cut) ** 2) * direction * (direction * white).sum(axis=axis, keepdims=True)
-        return np.divide(white, self.scale, out=r.copy(), where=self.scale > 0)
+        return np.divide(white, scale, out=r.copy(), where=scale > 0)
 
     @cached_property
     def _directions(self) -> list[tuple[int, Array, Array]]:
@@ -73,7 +78,8 @@ class Weights:
         found = []
         for axis, sd in (1, self.flicker), (0, self.pattern):
             if sd:
-                lengths = np.linalg.norm(self.scale * self.signal, axis=axis, keepdims=True)
-                direction = self.scale * self.signal / np.maximum(lengths, 1e-300)
+                direction = self.scale * self.signal
+                lengths = np.linalg.norm(direction, axis=axis, keepdims=True)
+                direction /= np.maximum(lengths, 1e-300)
                 found.append((axis, direction, 1 - 1 / np.hypot(1, sd * lengths)))
         return found

@@ -20,20 +20,23 @@ class Locator:
 
     def __init__(self, corners: Array) -> None:
         centres = corners.mean(axis=1)
-        self._corners, self._tree = corners, KDTree(centres)
+        self._corners, self._inverses, self._tree = corners, inverse_jacobians(corners), KDTree(centres)
         self._radius = float(np.linalg.norm(corners - centres[:, None], axis=2).max())
 
     def locate(self, points: Array, margin: float) -> Array:
         """For points (k, 2), the triangles (k,) in which their least λ is above -margin, or -1 where there is none."""
         found = np.full(len(points), -1)
-        pending, count = np.arange(len(points)), 4
+        pending, count = np.arange(len(points)), 2
         reach = self._radius * (1.001 + 4 * margin)  # no triangle whose centre is further away can hold the point
         while len(pending):
             remaining = []
             for batch in np.array_split(pending, 1 + len(pending) * count // PAIRS_AT_ONCE):
                 distances, nearest = self._tree.query(points[batch], count, distance_upper_bound=reach)
                 nearest = np.minimum(nearest, len(self._corners) - 1)
-                depth = barycentric(self._corners[nearest], points[batch, None]).min(axis=2)
+                xi = np.einsum(
+                    "pnrd,pnd->rpn", self._inverses[nearest], points[batch, None] - self._corners[nearest, 0]
+                )
+                depth = np.minimum(xi.min(axis=0), 1 - xi.sum(axis=0))
                 deepest = depth.max(axis=1)
                 found[batch] = np.where(deepest >= -margin, nearest[np.arange(len(batch)), depth.argmax(axis=1)], -1)
                 remaining.append(batch[(deepest < -1e-12) & np.isfinite(distances[:, -1])])

@@ -1,14 +1,17 @@
 """`identify` by a batch fit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any
 
 from ..assembly.field import Field
 from ..batch import BatchFit
 from ..inverse.fit import MOST_ROUNDS
+from ..io.results.description import aligned
 from ..io.results.result import Result
+from ..mras.estimates import Estimates
 from ..mras.robust.law import RobustLaw
+from ..numerals import with_error
 from . import cautions
 from .curve import diffusivity_curve
 from .diagnosis import diagnose, not_ruled_out
@@ -16,6 +19,7 @@ from .following import Probes, follow, result_of
 from .history import History
 from .noise import lost_frames, noise_keys, noise_remarks
 from .output import Output
+from .progress import ticking
 from .summary import estimate_keys, recording_keys, residual_keys
 from .task import Task, evidence_of
 
@@ -43,15 +47,34 @@ def fit_in_a_batch(task: Task, adaptive: bool, earlier: dict[str, Any] | None, o
         checkpoint=fit.checkpoint,
         settings=lambda: task.settings_on(fit.problem.mesh),
     )
-    _ = fit.point  # without a start, there is nothing to report
+    with ticking("seeking a start", shown["progress"]):
+        _ = fit.point  # without a start, there is nothing to report
     failure = follow(_steps(fit), probes, history, output, **shown)
-    estimates, evidence = task.reported(fit.estimates), evidence_of(fit.point.residual)
-    states = fit.point.run.states[:, : fit.point.run.model.grid.problem.scalar_forms.space.size]
-    if (curve := diffusivity_curve(fit.problem.model, estimates, states)) is not None:
-        evidence["curve"] = curve
-    summary = _summary(task, fit) | ({"adapted": True} if adaptive else {})
-    outlook = {} if failure else fit.outlook().to_arrays()
+    with ticking("judging the fit", shown["progress"]) as bar:
+        estimates, evidence = task.reported(fit.estimates), evidence_of(fit.point.residual)
+
+        def before_search() -> None:
+            bar.set_description_str("seeking the cause of the residual")
+            if shown["progress"]:
+                bar.clear()
+                print(_first_answer(estimates), flush=True)
+
+        states = fit.point.run.states[:, : fit.point.run.model.grid.problem.scalar_forms.space.size]
+        if (curve := diffusivity_curve(fit.problem.model, estimates, states)) is not None:
+            evidence["curve"] = curve
+        summary = _summary(task, fit, before_search) | ({"adapted": True} if adaptive else {})
+        outlook = {} if failure else fit.outlook().to_arrays()
     return result_of(probes, history, summary, failure, estimates=estimates, evidence=evidence, outlook=outlook)
+
+
+def _first_answer(estimates: Estimates) -> str:
+    def brief(value: Any, sd: Any) -> str:
+        if isinstance(value, Field):
+            return f"has the median {with_error(value.mesh.quantile(value.values), value.mesh.quantile(sd.values))}"
+        return with_error(value, sd)
+
+    answer = ", ".join(f"{name} {brief(*estimate)}" for name, estimate in estimates.items())
+    return aligned([("first answer", answer), ("", "the residual is not noise, so its cause is sought now")])
 
 
 def _steps(fit: BatchFit) -> Iterator[int]:
@@ -66,12 +89,16 @@ def _last_state(fit: BatchFit) -> Field:
     return Field(fit.problem.space, run.model.grid.restriction @ run.states[-1])
 
 
-def _summary(task: Task, fit: BatchFit) -> dict[str, Any]:
+def _summary(task: Task, fit: BatchFit, before_search: Callable[[], None]) -> dict[str, Any]:
     point, experiment, estimates = fit.point, fit.experiment, task.reported(fit.estimates)
     missing, is_exact = fit.systematic_errors.missing_term, not point.cost.model.gain
     keys = {"method": "batch", "description": _description(fit), "steps": fit.steps, "converged": fit.converged}
     keys |= recording_keys(task.recording) | estimate_keys(experiment, estimates, fit.parameter)
-    keys |= residual_keys(point.residual, estimates) | noise_keys(point) | asdict(diagnose(task, point, missing))
+    keys |= (
+        residual_keys(point.residual, estimates)
+        | noise_keys(point)
+        | asdict(diagnose(task, point, missing, before_search))
+    )
     keys |= {
         "missing_term": missing.name,
         "rests_on": fit.rests_on,

@@ -2,7 +2,7 @@
 
 import functools
 import shlex
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -36,7 +36,7 @@ class Diagnosis:
     remarks: list[str] = field(default_factory=list)
 
 
-def diagnose(task: Task, point: Point, missing: MissingTerm) -> Diagnosis:
+def diagnose(task: Task, point: Point, missing: MissingTerm, before_search: Callable[[], None]) -> Diagnosis:
     """After a batch fit. `missing` is what the linear test has found."""
     experiment, residual = point.data.experiment, point.residual
     if point.cost.model.gain:
@@ -49,6 +49,7 @@ def diagnose(task: Task, point: Point, missing: MissingTerm) -> Diagnosis:
     if not size or has_fields and is_faint or missing.name in ("wall", "diffusivity") or any(on_model(point)):
         return Diagnosis(warnings=warnings, remarks=remarks)
     if task.seeks_causes:
+        before_search()
         return _of_selection(task, Selection(point, functools.partial(_with, task), task.offers), size)
     if warnings or task.warnings:
         return Diagnosis(warnings=warnings, remarks=remarks)

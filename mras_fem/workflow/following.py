@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from tqdm import tqdm
-
 from ..assembly.field import Field
 from ..errors import DivergenceError
 from ..io.results.plain import plain
@@ -14,6 +12,7 @@ from ..live.scenes import Glimpse
 from ..live.view import LiveView
 from .history import History
 from .output import Output
+from .progress import ticking
 
 CHECKPOINT_SECONDS = 2.0  # between two checkpoints, so that a kill loses little
 CHECKPOINT_COST = 0.03  # of the time, at most: large checkpoints are written less often
@@ -42,7 +41,7 @@ def follow(
     """Go through the `steps`, each of which is yielded when it is done. If the run diverges, return why."""
     due, failure, settings = 0.0, None, probes.settings()
     view = LiveView(probes.glimpse, settings.get("units"), settings.get("y_down", False)) if live else None
-    with tqdm(total=history.total, unit=" steps", leave=False, disable=None if progress else True) as bar:
+    with ticking("fitting", progress, total=history.total, unit=" steps") as bar:
         try:
             for step in steps:
                 history.record(step, probes.clock(), probes.numbers, probes.fields)

@@ -11,6 +11,7 @@ from ..io.results.plain import plain
 from ..io.results.result import Result
 from ..validation import finite_array, increasing, whole
 
+MOST = 30_000_000  # pixels times forecasts, of some 50 bytes each
 TRUSTED = 2.0  # times the claimed spread: a larger error of the frames that were held out is warned of
 
 
@@ -30,6 +31,13 @@ class Forecasts:
             if self._leads[0] <= 0:
                 raise InputError(f"a forecast is for so long after the last frame, which cannot be {self._leads[0]:g}")
         self._count = whole("hold_out", hold_out or 0, 0, len(recording) - 2)
+        if (pixels := np.prod(recording.grid.shape) if recording.grid else 0) * max(
+            self._count, len(self._leads)
+        ) > MOST:
+            raise InputError(
+                f"a forecast may have {MOST:,} values, which is {MOST // pixels} pictures of this size; ask for fewer "
+                "times, or bin the pictures with --bin"
+            )
         self.fitted = recording.first(len(recording) - self._count) if self._count else recording
 
     def add_to(self, result: Result) -> bool:
@@ -56,15 +64,20 @@ class Forecasts:
         if is_supplied and places.has_sensors:
             truth = truth.copy()
             truth[:, np.flatnonzero(places.observation.is_on_boundary) % truth.shape[1]] = np.nan
-        errors, unchanged = truth - value, truth - places.comparable(self._last_readings()[None])
-        seen = ~np.isnan(errors)
-        if not seen.any():
+        last, counts, covered = places.comparable(self._last_readings()[None])[0], [], 0
+        sizes: dict[str, list[float]] = {"error": [], "sd": [], "unchanged": []}
+        for read, expected, spread in zip(truth, value, sd, strict=True):
+            seen = ~np.isnan(errors := read - expected)
+            for name, table in zip(sizes, (errors, spread, read - last), strict=True):
+                sizes[name].append(_root_mean_square(table[seen]))
+            counts.append(seen.sum())
+            covered += np.count_nonzero(abs(errors[seen]) <= 2 * spread[seen])
+        if not sum(counts):
             raise InputError("the frames that are held out have no readings; hold out more")
         said: dict[str, Any] = {"frames": self._count, "assumed": result.predicted.assumed}
-        for name, table in ("error", errors), ("sd", sd), ("unchanged", unchanged):
-            table = np.where(seen, table, np.nan)
-            said |= {name: _root_mean_square(table), f"{name}_by_frame": list(map(_root_mean_square, table))}
-        said["covered"] = np.nan if np.isnan(said["sd"]) else np.mean(abs(errors[seen]) <= 2 * sd[seen])
+        for name, by_frame in sizes.items():
+            said |= {name: _root_mean_square(np.array(by_frame), np.array(counts)), f"{name}_by_frame": by_frame}
+        said["covered"] = np.nan if np.isnan(said["sd"]) else covered / sum(counts)
         result.summary["hold_out"] = plain(said)
         if said["error"] > TRUSTED * said["sd"]:
             result.summary["warnings"].append(
@@ -87,6 +100,7 @@ class Forecasts:
         return last
 
 
-def _root_mean_square(values: Array) -> float:
-    known = values[~np.isnan(values)]
-    return float(np.sqrt(np.mean(known**2))) if known.size else np.nan
+def _root_mean_square(values: Array, counts: Array | None = None) -> float:
+    known = ~np.isnan(values)
+    weights = None if counts is None else counts[known]
+    return float(np.sqrt(np.average(values[known] ** 2, weights=weights))) if known.any() else np.nan

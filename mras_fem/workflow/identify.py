@@ -40,6 +40,7 @@ from .following import unless_diverged
 from .forecasts import Forecasts
 from .online import fit_online
 from .output import Output
+from .progress import ticking
 from .record import units_of
 from .task import Task
 
@@ -119,7 +120,7 @@ def identify(
     length_unit, time_unit : labels, by default the file's; nothing is converted
     out : a folder for the checkpoint, result.npz and result.png
     overwrite, resume : what to do if it holds an earlier run
-    progress : show a progress bar, on a terminal
+    progress : show a progress bar on a terminal, and print the first answer before causes are sought
     live : show the frame, the model, the estimate and the misfit as they change, in a notebook or a window
     smooth : terms to estimate as smooth maps, which have few unknowns. A map of the built-in velocity is one anyway.
     forecast : how long after the last fitted frame to forecast. It is kept as `predicted`, and in forecast.npz.
@@ -155,7 +156,8 @@ def identify(
         recording = forecasts.fitted
         old_mesh = None if earlier.get("adaptive") else output.mesh
         experiment = statement.experiment(recording, _mesh(recording, domain, h, statement, old_mesh).changed(shape))
-        checksum, warnings = recording.survey(of_noise=is_exact)
+        with ticking("reading", progress):
+            checksum, warnings = recording.survey(of_noise=is_exact)
 
         # A run that was begun on one mesh is finished on it.
         may_adapt = (
@@ -211,11 +213,13 @@ def identify(
             result = fit_online(task, checkpoint, output, progress=progress, live=live)
         is_new = not output.finished
         try:
-            _add_places(result, task, is_new)
-            is_new |= forecasts.add_to(result)
+            with ticking("forecasting" if forecast is not None or hold_out else "saving", progress):
+                _add_places(result, task, is_new)
+                is_new |= forecasts.add_to(result)
         finally:  # a forecast that fails must not lose the fit
             if is_new:
-                output.save_result(result)
+                with ticking("saving", progress):
+                    output.save_result(result)
         return unless_diverged(result)
 
 
@@ -239,15 +243,15 @@ def _on_a_coarse_line(experiment: Experiment) -> Experiment | None:
     is_even_line = mesh.dimension == 1 and mesh.areas.std() < 1e-6 * mesh.areas.mean()
     if not is_even_line or len(observation.names) > FEW_SENSORS or experiment.initial_state is not None:
         return None
-    if not experiment.problem.is_linear or any(len(groups.labels) > 1 for groups in experiment.admissible.groups):
+    if not experiment.problem.is_linear or experiment.has_fields:
         return None
     return _moved(experiment, Mesh.interval(mesh.box.min(), mesh.box.max(), mesh.side / COARSE, shape=mesh.shape))
 
 
 def _can_adapt(experiment: Experiment) -> bool:
-    """Whether there is a field to fit to pictures."""
-    mesh = experiment.problem.mesh
-    if experiment.observation.sensors or not any(groups.per_triangle for groups in experiment.admissible.groups):
+    """Whether pictures are fitted with numbers alone, or with a field that has a value for each cell."""
+    mesh, by_cell = experiment.problem.mesh, any(groups.per_triangle for groups in experiment.admissible.groups)
+    if experiment.observation.sensors or experiment.has_fields and not by_cell:
         return False
     return _moved(experiment, Mesh.rectangle(mesh.box[0], mesh.box[1], mesh.side)) is not None
 

@@ -33,6 +33,7 @@ from . import cautions
 from .following import Probes, follow, result_of
 from .history import History
 from .output import Output
+from .progress import ticking
 from .summary import estimate_keys, recording_keys, residual_keys
 from .task import Task, evidence_of
 
@@ -73,7 +74,8 @@ def fit_online(task: Task, earlier: dict[str, Any] | None, output: Output, **sho
     )
     failure = follow(_steps(task, estimator), probes, history, output, **shown)
     loop = estimator.loop
-    review = _review_of_least_squares(task, loop) if isinstance(loop, OnlineFit) else _review(task, loop)
+    with ticking("judging the fit", shown["progress"]):
+        review = _review_of_least_squares(task, loop) if isinstance(loop, OnlineFit) else _review(task, loop)
     estimates, parameter = task.reported(estimator.estimates), estimator.parameter
     if review.is_baseless:
         estimates.update(

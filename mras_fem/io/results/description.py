@@ -67,7 +67,7 @@ def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, est
         yield from _not_ruled_out(summary.get("not_ruled_out", []))
     yield "data", f"{summary['frames']} {kind} from t = {start:g} to {end:g}{time}, over {sides}{length}"
     yield from (("read as", note) for note in summary.get("reading", ()))
-    adapted = ", adapted to the field" if summary.get("adapted", False) else ""
+    adapted = ", adapted to the data" if summary.get("adapted", False) else ""
     body = "" if space.mesh.shape == "slab" else f", of a {space.mesh.shape}"
     yield "method", summary["description"]
     yield "mesh", f"{summary['triangles']} {space.mesh.pieces}, order {space.order}{adapted}{body}"
