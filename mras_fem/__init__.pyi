@@ -27,6 +27,7 @@ from .io.reading import read_recording as read_recording
 from .io.recording import Recording as Recording
 from .io.results.paraview import export_paraview as export_paraview
 from .io.results.result import Result as Result
+from .joint import JointFit as JointFit
 from .mesh.mesh import Mesh as Mesh
 from .mras.checking import check as check
 from .mras.law import Law as Law

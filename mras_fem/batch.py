@@ -82,12 +82,15 @@ class BatchFit:
         self._tolerance, self._is_adaptive = SolverOptions(preconditioner, tolerance).tolerance, adaptive
         if adaptive and not isinstance(experiment.places, Pixels):
             raise InputError("only the mesh for pictures adapts; give their PixelGrid as the sensors")
+        if experiment.steady and substeps:
+            raise InputError("steady states take no time steps; leave substeps out")
         self._law = _least_squares(self.law)
         self.times, self.frames = accept_all(experiment.observation, frames() if callable(frames) else frames)
         if len(self.times) < 2:
             raise InputError(f"a fit needs at least 2 frames, not {len(self.times)}")
         self._data = Data.of(experiment, When.all(self.times), self.frames, self._law.free_run or self._law.inexact)
         self._now: Iterate | None = None
+        self._shared: Mapping[str, Estimate] = {}
         self._view = LiveView(self.glimpse) if live else None
 
     @property
@@ -144,6 +147,11 @@ class BatchFit:
         if self._view:
             self._view.offer()
 
+    def join(self, point: Point, shared: Mapping[str, Estimate]) -> None:
+        """Take its part of a JointFit."""
+        self._move_to(replace(self._started(), point=point))
+        self._shared = shared
+
     def glimpse(self) -> Glimpse:
         """What a live view shows: a frame from the middle of the recording, or the last readings."""
         run, observation = self.point.run, self.experiment.observation
@@ -154,7 +162,9 @@ class BatchFit:
     @property
     def estimates(self) -> Estimates:
         """The value and the standard deviation of each unknown, by name. Until the fit has ended, that is rough."""
-        return copy(self.systematic_errors.estimates if self.finished else self._rough_estimates)
+        found = copy(self.systematic_errors.estimates if self.finished else self._rough_estimates)
+        found.update(self._shared)
+        return found
 
     @property
     def parameter(self) -> Field:
@@ -217,6 +227,8 @@ class BatchFit:
 
     def outlook(self) -> Outlook:
         """What a forecast starts from."""
+        if self.experiment.steady:
+            raise InputError("steady states have no future; for another source, call problem.steady_state")
         return outlook_after(self.uncertainty, self.substeps)
 
     def checkpoint(self) -> dict[str, Any]:

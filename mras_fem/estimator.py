@@ -1,6 +1,7 @@
 """The public front of the time loop. What it needs beyond the core is imported only when it is used."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
@@ -9,10 +10,11 @@ from .errors import InputError
 from .laws import as_law, beyond_whole_frames, default_law
 from .mras.estimates import Estimates
 from .mras.law import Law
-from .mras.loop import TimeLoop
+from .mras.loop import TimeLoop, later_time
 from .mras.published import PublishedLaw, PublishedState
 from .mras.stopping import StoppingRule, Watch
 from .problems.admissible import AdmissibleSet
+from .problems.arrivals import Arrivals
 from .problems.problem import Problem
 from .problems.unknowns import require_unknowns
 from .solvers.block import BlockSystem
@@ -25,8 +27,11 @@ if TYPE_CHECKING:
     from .instruments.instrument import Instrument
     from .instruments.sensors import Sensors
     from .inverse.experiment import Experiment
+    from .inverse.online import OnlineFit
     from .inverse.outlook import Outlook
     from .live.scenes import Glimpse
+
+OBSERVED = "sensors", "initial_state", "instrument"
 
 
 class Estimator:
@@ -73,35 +78,33 @@ class Estimator:
         }
         if not isinstance(problem, Problem):
             problem, stated = self.experiment.problem, {name: getattr(self.experiment, name) for name in stated}
-        observed = {name: stated[name] for name in ("sensors", "initial_state", "instrument")}
+        observed = {name: stated[name] for name in OBSERVED}
         self.problem = problem
         self.law = as_law(law or default_law(problem, stated["unknown"], **observed))
-        options = SolverOptions(preconditioner, tolerance)
-        substeps = None if substeps is None else whole("substeps", substeps, 1, 10_000)
-        if self.law.name == "least-squares":
-            from .inverse.online import OnlineFit
-
-            self.loop: TimeLoop | OnlineFit = OnlineFit(self.experiment, cast(Any, self.law), substeps, tolerance)
-        else:
-            if lacking := beyond_whole_frames(problem, **observed):
-                raise InputError(f"the {self.law.name} law cannot take {lacking}; use the least-squares law")
-            require_unknowns(problem.unknowns, problem.insisted)
-            admissible = AdmissibleSet(problem.mesh, problem.unknowns, stated["initial_guess"], stated["unknown"])
-            self.loop = TimeLoop(problem.copy(options, admissible), self.law, substeps or 1, stated["initial_state"])
+        self._options = SolverOptions(preconditioner, tolerance)
+        self._substeps = None if substeps is None else whole("substeps", substeps, 1, 10_000)
+        self._arrivals = Arrivals(problem)
+        self.loop = self._loop_for(problem)
         self._view = None
         if live:
             from .live.view import LiveView
 
             self._view = LiveView(self.glimpse)
 
-    def update(self, t: float, z: Any) -> None:
+    def update(self, t: float, z: Any, *, source: Any = None, boundary_values: Any = None) -> None:
         """Take the frame z at time t: a function of (x, y), a Field, or nodal values. The first sets the state.
 
         With sensors, z holds a reading for each, and NaN where one has none. Species add a last axis.
 
+        `source` and `boundary_values` say what has acted since the last frame, in place of the problem's own. They are
+        as for `Problem.step`, but a state holds all the while. With the first frame they have no effect.
+
         A frame that is refused (InputError) or that blows the run up (DivergenceError) changes nothing.
         """
-        self.loop.update(t, z)
+        if self.frames and (source is not None or boundary_values is not None or self._arrivals.kinds):
+            self._update_with_inputs(later_time(t, self.time), z, source, boundary_values)
+        else:
+            self.loop.update(t, z)
         if self._view:
             self._view.offer()
 
@@ -182,17 +185,22 @@ class Estimator:
         from .forecasting.forecast import forecast
         from .forecasting.places import Places
 
-        return forecast(self.outlook(), Places(self.experiment, grid), times, source, boundary_values)
+        experiment = replace(self.experiment, problem=self.loop.problem) if self._arrivals.kinds else self.experiment
+        return forecast(self.outlook(), Places(experiment, grid), times, source, boundary_values)
 
     def checkpoint(self) -> dict[str, Any]:
         """Everything that has been learnt, as nested dictionaries of numbers and arrays."""
-        return self.loop.checkpoint()
+        return self.loop.checkpoint() | ({"inputs": self._arrivals.checkpoint()} if self._arrivals.kinds else {})
 
     def restore(self, checkpoint: Mapping[str, Any]) -> None:
         """Continue from the checkpoint of an estimator with the same problem and settings."""
         from .io.results.migrations import current_checkpoint
 
-        self.loop.restore(current_checkpoint(checkpoint, self.loop))
+        arrivals = Arrivals(self.problem)
+        arrivals.restore(checkpoint.get("inputs", {}))
+        loop = self._loop_for(arrivals.driven()) if arrivals.kinds or self._arrivals.kinds else self.loop
+        loop.restore(current_checkpoint(checkpoint, loop))
+        self.loop, self._arrivals = loop, arrivals
 
     @cached_property
     def experiment(self) -> "Experiment":
@@ -216,3 +224,41 @@ class Estimator:
             (self.experiment, now.u) if isinstance(loop, TimeLoop) else (loop.experiment, loop.readings())
         )
         return Glimpse(experiment.observation, now.t, now.z, now.u, expected, self.estimates, self.misfit)
+
+    def _loop_for(self, problem: Problem) -> "TimeLoop | OnlineFit":
+        stated = (
+            self._stated
+            if self._given is self.problem
+            else {name: getattr(self.experiment, name) for name in self._stated}
+        )
+        if self._given is not self.problem and self.experiment.steady:
+            raise InputError("steady states are fitted together, by BatchFit, and not one after another")
+        if self.law.name == "least-squares":
+            from .inverse.online import OnlineFit
+
+            experiment = self.experiment if problem is self.problem else replace(self.experiment, problem=problem)
+            return OnlineFit(experiment, cast(Any, self.law), self._substeps, self._options.tolerance)
+        if lacking := beyond_whole_frames(problem, **{name: stated[name] for name in OBSERVED}):
+            raise InputError(f"the {self.law.name} law cannot take {lacking}; use the least-squares law")
+        require_unknowns(problem.unknowns, problem.insisted)
+        admissible = AdmissibleSet(problem.mesh, problem.unknowns, stated["initial_guess"], stated["unknown"])
+        return TimeLoop(problem.copy(self._options, admissible), self.law, self._substeps or 1, stated["initial_state"])
+
+    def _update_with_inputs(self, t: float, z: Any, source: Any, boundary_values: Any) -> None:
+        """The first input of each kind moves the run to a problem that looks those up."""
+        arrivals, loop, kinds, start = self._arrivals, self.loop, self._arrivals.kinds, self.time
+        is_late = "values" not in kinds and self.frames > 1 and self.problem.boundary_values is None
+        if boundary_values is not None and is_late:
+            raise InputError("the frames have given the boundary values so far; give them from the second frame on")
+        arrivals.add(start, t, source, boundary_values)
+        try:
+            if arrivals.given != kinds:
+                loop = self._loop_for(arrivals.driven())
+                loop.restore(self.loop.checkpoint())
+            loop.update(t, z)
+        except BaseException:
+            arrivals.take_back(start)
+            arrivals.kinds = kinds
+            raise
+        self.loop = loop
+        arrivals.keep(*loop.remembered)

@@ -10,6 +10,7 @@ from .space import Space
 
 DETERMINED = 0.5  # the determinacy below which a triangle is greyed out
 GREY = "0.8"
+SLICE = 120  # pixels along each side of a slice through a body
 MOST_FACETS = 250_000  # more are finer than a figure's pixels
 
 
@@ -25,9 +26,12 @@ def draw(ax: Any, space: Space, values: Array, determinacy: Array | None = None,
         **style,
         "cmap": colormaps.get_cmap(style.get("cmap", "viridis")).with_extremes(bad=GREY),
     }
-    if space.order == 0:
-        shown = values if determinacy is None else np.where(determinacy >= DETERMINED, values, np.nan)
-        artist = ax.tripcolor(*mesh.points.T, mesh.triangles, facecolors=np.ma.masked_invalid(shown), **style)
+    if space.order == 0 and determinacy is not None:
+        values = np.where(determinacy >= DETERMINED, values, np.nan)
+    if mesh.dimension == 3:
+        artist = _draw_slice(ax, space, values, **style)
+    elif space.order == 0:
+        artist = ax.tripcolor(*mesh.points.T, mesh.triangles, facecolors=np.ma.masked_invalid(values), **style)
     else:
         # A polynomial is drawn on a lattice `detail` times as fine as its nodes, so that its curvature shows.
         most = int(np.sqrt(MOST_FACETS / len(mesh.triangles)))
@@ -37,9 +41,22 @@ def draw(ax: Any, space: Space, values: Array, determinacy: Array | None = None,
         samples = space.element.basis(points) @ space.gather(values)
         facets = (facets + len(points) * np.arange(len(mesh.triangles))[:, None, None]).reshape(-1, 3)
         artist = ax.tripcolor(x.T.ravel(), y.T.ravel(), facets, samples.T.ravel(), shading="gouraud", **style)
-    (left, bottom), (right, top) = mesh.points.min(axis=0), mesh.points.max(axis=0)
+    (left, bottom), (right, top) = mesh.points.min(axis=0)[:2], mesh.points.max(axis=0)[:2]
     ax.set(aspect="equal", xlabel="x", ylabel="y", xlim=(left, right), ylim=(bottom, top))
     return artist
+
+
+def _draw_slice(ax: Any, space: Space, values: Array, z: float | None = None, **style: Any) -> Any:
+    low, high = space.mesh.bounds
+    z = (low[2] + high[2]) / 2 if z is None else z
+    x, y = (np.linspace(a, b, 2 * SLICE + 1)[1::2] for a, b in zip(low[:2], high[:2], strict=True))
+    points = np.column_stack([axis.ravel() for axis in np.meshgrid(x, y, [z])])
+    cells, coordinates = space.mesh.find(points)
+    samples = np.einsum("pi,ip->p", space.element.basis(coordinates), values[space.dofs[:, cells]])
+    if (cells < 0).any():  # outside the body there is nothing to grey out
+        style["alpha"] = 1.0 * (cells >= 0).reshape(SLICE, SLICE)
+    ax.text(0.02, 0.02, f"z = {z:.3g}", transform=ax.transAxes, fontsize="small", backgroundcolor="white")
+    return ax.pcolormesh(x, y, np.where(cells < 0, np.nan, samples).reshape(SLICE, SLICE), **style)
 
 
 def along(space: Space, values: Array) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
-"""The Lagrange element of any order, on the reference triangle (0, 0), (1, 0), (0, 1) or the interval from 0 to 1."""
+"""The Lagrange element of any order, on the reference simplex whose corners are 0 and the unit vectors."""
 
-from itertools import product, zip_longest
+from itertools import combinations, product, zip_longest
 from math import perm, prod
 
 import numpy as np
@@ -14,28 +14,26 @@ class LagrangeElement:
 
     Attributes
     ----------
-    nodes : (n, dimension + 1) barycentric coordinates: the corners, each edge's nodes in turn, and the inner ones.
+    nodes : (n, dimension + 1) barycentric coordinates: the corners, those inside each edge and each face, and the inner ones
     inner : how many are inner ones
     """
 
     def __init__(self, order: int, dimension: int = 2) -> None:
         self.order, self.dimension = order, dimension
         corners = np.eye(dimension + 1)
-        steps = range(1, order)
-        edges = EDGE_CORNERS[: 3 * (dimension - 1)]
-        on_edges = [((order - s) * corners[a] + s * corners[b]) / order for a, b in edges for s in steps]
-        inner = [np.array([order - sum(i), *i]) / order for i in product(steps, repeat=dimension) if sum(i) < order]
-        self.nodes = np.array([*corners, *on_edges, *inner] if order else [corners.mean(axis=0)])
-        self.inner = len(inner) if order else 1
+        parts = [part for count in range(1, dimension + 2) for part in _parts(dimension, count)]
+        nodes = [weights @ corners[list(part)] / order for part in parts for weights in inside(len(part), order)]
+        self.nodes = np.array(nodes if order else [corners.mean(axis=0)])
+        self.inner = len(inside(dimension + 1, order)) if order else 1
         # φ_i = Σ_k monomial_k c_ki, and φ_i(node j) = δ_ij makes c the inverse of the Vandermonde matrix.
         self._coefficients = np.linalg.inv(self._monomials(self.nodes, ()))
 
     def basis(self, points: Array, *derivatives: int) -> Array:
-        """The φ_i at p barycentric points, differentiated so many times in ξ and then in η. Shape (p, n)."""
+        """The φ_i at p barycentric points, differentiated so many times in each of ξ, η and ζ. Shape (p, n)."""
         return self._monomials(points, derivatives) @ self._coefficients
 
     def slopes(self, points: Array) -> Array:
-        """∂φ_i/∂ξ, and in a triangle ∂φ_i/∂η. Shape (dimension, p, n)."""
+        """∂φ_i/∂ξ_r. Shape (dimension, p, n)."""
         return np.array([self.basis(points, *axis) for axis in np.eye(self.dimension, dtype=int)])
 
     def _monomials(self, points: Array, derivatives: tuple[int, ...]) -> Array:
@@ -47,3 +45,14 @@ class LagrangeElement:
             if sum(powers) <= self.order
         ]
         return np.column_stack(columns)
+
+
+def inside(corners: int, order: int) -> Array:
+    """The nodes inside a simplex with so many corners: (k, corners) positive whole weights that sum to the order."""
+    others = product(range(1, order), repeat=corners - 1)
+    return np.array([[order - sum(rest), *rest] for rest in others if sum(rest) < order], int).reshape(-1, corners)
+
+
+def _parts(dimension: int, count: int) -> Array:
+    """The corners, the edges or the faces, each by the numbers of its `count` corners."""
+    return EDGE_CORNERS if dimension == count == 2 else np.array(list(combinations(range(dimension + 1), count)))

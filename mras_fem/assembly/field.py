@@ -60,11 +60,12 @@ class Field:
         single = Space(self.mesh, self.space.order) if self.space.copies > 1 else self.space
         return [Field(single, values, self.determinacy) for values in np.split(self.values, self.space.copies)]
 
-    def __call__(self, x: Any, y: Any = None) -> Any:
-        """The values at points in the mesh. x and y are numbers, or arrays that broadcast. Species add a last axis."""
-        if y is None and self.mesh.dimension == 2:
-            raise InputError("a field in the plane needs both x and y")
-        axes = np.broadcast_arrays(*(x, y)[: self.mesh.dimension])
+    def __call__(self, x: Any, y: Any = None, z: Any = None) -> Any:
+        """The values at points in the mesh, given as numbers or as arrays that broadcast. Species add a last axis."""
+        if any(axis is None for axis in (x, y, z)[: self.mesh.dimension]):
+            needs = "in the plane needs both x and y" if self.mesh.dimension == 2 else "in space needs x, y and z"
+            raise InputError(f"a field {needs}")
+        axes = np.broadcast_arrays(*(x, y, z)[: self.mesh.dimension])
         values = self.space.evaluation_matrix(np.column_stack([axis.ravel() for axis in axes])) @ self.values
         if self.space.copies == 1:
             return values.reshape(axes[0].shape)[()]
@@ -75,7 +76,10 @@ class Field:
         return np.einsum("ki,it->kt", self.space.element.basis(coordinates), self.space.gather(self.values))
 
     def plot(self, ax: Any = None, *, title: str | None = None, colorbar: bool = True, **style: Any) -> "Axes":
-        """Draw on matplotlib axes, or new ones, and return them. `style` goes to `tripcolor` or `plot`."""
+        """Draw on matplotlib axes, or new ones, and return them. `style` goes to `tripcolor` or `plot`.
+
+        Of a body it shows the slice at the height `z`, which is the middle by default.
+        """
         if self.space.copies > 1:
             raise InputError("this field holds several species; plot one of its .parts")
         if ax is None:
@@ -85,6 +89,6 @@ class Field:
         artist = draw(ax, self.space, self.values, self.determinacy, **style)
         if title is not None:
             ax.set_title(title, parse_math=False)
-        if colorbar and self.mesh.dimension == 2:
+        if colorbar and self.mesh.dimension > 1:
             ax.figure.colorbar(artist, cax=ax.inset_axes((1.04, 0, 0.05, 1)))
         return ax

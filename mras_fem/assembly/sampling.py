@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, SpaceFunction
 from ..errors import InputError
-from ..mesh.mesh import Mesh
+from ..mesh.mesh import AXES, Mesh
 from ..validation import finite_array, one_of, real_array
 from .field import Field
 from .quadrature import Rule, subdivided, triangle_rule
@@ -27,7 +27,7 @@ def evaluate(name: str, function: Callable[..., Any], points: Sequence[Array] | 
     except InputError:
         raise
     except (TypeError, ValueError) as error:
-        arguments = f"({', '.join('xy'[: len(points)] + 't' * len(time))})"
+        arguments = f"({', '.join(AXES[: len(points)] + 't' * len(time))})"
         raise InputError(f"{name} must be a function of {arguments} that accepts NumPy arrays: {error}") from error
     if type(values) is np.ndarray and values.dtype == float and values.shape == x.shape:
         return values
@@ -137,8 +137,11 @@ def values_at(name: str, mesh: Mesh, given: Any, coordinates: Array) -> Array:
 
 
 def fine_rule(mesh: Mesh) -> Rule:
-    """Enough points to see a jump inside a triangle: 252 each, and fewer on meshes that are fine already."""
-    divisions = int(np.clip(np.sqrt(500_000 / len(mesh.areas)), 1, 6)) ** (2 // mesh.dimension)
+    """Enough points to see a jump inside a cell: 252 in a triangle, and fewer on meshes that are fine already."""
+    divisions = int(np.clip(np.sqrt(500_000 / len(mesh.areas)), 1, 6))
+    divisions = {1: divisions**2, 2: divisions, 3: int(np.clip(np.cbrt(200_000 / len(mesh.areas)), 1, 3))}[
+        mesh.dimension
+    ]
     return subdivided(triangle_rule(5, mesh.dimension), divisions)
 
 

@@ -7,17 +7,17 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Array
-from ..mesh.mesh import EDGE_CORNERS, Mesh
+from ..mesh.mesh import Mesh
 from ..validation import whole
 from . import kernels
-from .element import LagrangeElement
+from .element import LagrangeElement, inside
 
 
 class Space:
     """Continuous piecewise polynomials of order 1 to 4, or piecewise constants (order 0).
 
-    The unknowns are the values at the nodes: the vertices first, then the edges' nodes, then the inner ones. With
-    several `species`, each has a copy of them all, and of the triangles, after those of the one before.
+    The unknowns are the values at the nodes: the vertices first, then those on edges and on faces, then the inner ones.
+    With several `species`, each has a copy of them all, and of the cells, after those of the one before.
 
     Attributes
     ----------
@@ -31,16 +31,8 @@ class Space:
         self.species = tuple(species)
         self.copies = len(species)
         self.element = LagrangeElement(order, mesh.dimension)
-        self._per_edge = (order - 1) * (mesh.dimension - 1)
-        rows, first_inner = [], 0
-        if order:
-            rows.append(mesh.triangles.T)
-            for side, (a, b) in enumerate(EDGE_CORNERS if self._per_edge else ()):
-                # An edge's nodes count from its lower vertex number, so its two triangles agree on them.
-                nodes = self._edge_nodes(mesh.triangle_edges[:, side])
-                rows.append(np.where(mesh.triangles[:, a] < mesh.triangles[:, b], nodes, nodes[::-1]))
-            first_inner = len(mesh.points) + self._per_edge * len(mesh.edges)
         count, inner = len(mesh.triangles), self.element.inner
+        rows, first_inner = self._shared_nodes() if order else ([], 0)
         rows.append(first_inner + np.arange(count * inner).reshape(count, inner).T)
         self.size = self.copies * (first_inner + count * inner)
         # Unsigned indices spare the kernels a test for negative ones.
@@ -58,7 +50,9 @@ class Space:
 
     def nodes_on(self, edges: Array) -> Array:
         """The numbers of the nodes on some edges, their ends included."""
-        return self._in_every_copy(np.union1d(self.mesh.edges[edges], self._edge_nodes(edges)))
+        cells, sides = np.nonzero(np.isin(self.mesh.triangle_edges, edges))
+        is_on = self.element.nodes[:, sides] == 0
+        return self._in_every_copy(np.unique(self.dofs[:, cells][is_on]).astype(int))
 
     def tiled(self, values: Array) -> Array:
         """Values along a last axis, such as those by triangle, repeated for every species."""
@@ -88,8 +82,25 @@ class Space:
         matrix.eliminate_zeros()
         return matrix
 
-    def _edge_nodes(self, edges: Array) -> Array:
-        return len(self.mesh.points) + self._per_edge * edges + np.arange(self._per_edge)[:, None]
+    def _shared_nodes(self) -> tuple[list[Array], int]:
+        """The numbers (k, m) of the nodes that are no inner ones, and how many there are.
+
+        All the cells that share an edge or a face must agree on its nodes. So we sort its corners by their numbers.
+        """
+        mesh, weights = self.mesh, np.rint(self.order * self.element.nodes).astype(int)
+        rows, first = [mesh.triangles.T], len(mesh.points)
+        for count in range(2, min(mesh.dimension, self.order) + 1):
+            nodes, corners = np.nonzero(own := weights[np.count_nonzero(weights, axis=1) == count])
+            vertices = mesh.triangles[:, corners].reshape(len(mesh.triangles), -1, count)
+            ranking = np.argsort(vertices, axis=2)
+            keys = np.take_along_axis(vertices, ranking, 2) @ len(mesh.points) ** np.arange(count)[::-1]
+            shares = np.take_along_axis(own[nodes, corners].reshape(1, -1, count), ranking, 2)
+            digits, known = self.order ** np.arange(count)[::-1], inside(count, self.order)
+            parts, part = np.unique(keys, return_inverse=True)
+            within = np.searchsorted(known[:, 1:] @ digits[1:], shares[..., 1:] @ digits[1:])
+            rows.append((first + len(known) * part.reshape(keys.shape) + within).T)
+            first += len(known) * len(parts)
+        return rows, first
 
     def _in_every_copy(self, numbers: Array) -> Array:
         return np.concatenate([numbers + copy * self.size // self.copies for copy in range(self.copies)], axis=-1)

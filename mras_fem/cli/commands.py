@@ -56,8 +56,8 @@ def identify(options: Options) -> None:
     if data is None:
         _identify_each(options)
         return
-    if idle := options.keys() & {"jobs", "scheduler"}:
-        raise InputError(f"--{min(idle)} shares out many recordings; give them with --each")
+    if idle := options.keys() & {"jobs", "scheduler", "shared"}:
+        raise InputError(f"--{min(idle)} is for many recordings; give them with --each")
     _choose_law(options, _law_to_resume(options, _name_of(files[0])))
     if "setup" in options:
         _carry_out(identify_setup, options | {"data": data}, _name_of(files[0]))
@@ -75,7 +75,7 @@ def _identify_each(options: Options) -> None:
         raise InputError("--live shows one recording; leave it out with --each, or try it on one file first")
     options.pop("resume", None)  # which it always does
     # One process too is a worker with one thread, so that the table does not depend on their number.
-    options |= {} if "scheduler" in options else {"jobs": options.get("jobs", 1)}
+    options |= {} if options.keys() & {"scheduler", "shared"} else {"jobs": options.get("jobs", 1)}
     out = Path(options.setdefault("out", f"results/{_folder_of(patterns[0])}-each"))
     _choose_law(options, "least-squares")
     rows = identify_each(patterns, **options, progress=True)

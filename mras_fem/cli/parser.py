@@ -130,7 +130,12 @@ def _inspect(parser: Parser) -> None:
 
 def _reading(parser: Parser, usual: Any) -> None:
     usual("--dt", type=number, help="the time between frames, if the file does not say")
-    usual("--pixel-size", type=numbers, metavar="SIZE", help="a length, or WIDTH,HEIGHT (default: the file's, else 1)")
+    usual(
+        "--pixel-size",
+        type=numbers,
+        metavar="SIZE",
+        help="a length or WIDTH,HEIGHT[,DEPTH] (default: the file's, else 1)",
+    )
     sensors = "which columns of a logger's table are sensors, and where; or X,X,... for all in order"
     usual("--sensors", metavar="NAME=X[:Y],...|FILE", help=sensors)
     usual("--frames", type=ranges, metavar="FIRST:END[:STEP]", help="the frames to keep, from 0; 1: skips the first")
@@ -151,6 +156,7 @@ def _reading(parser: Parser, usual: Any) -> None:
     add("--channel", metavar="NAME|N", help="which channel or colour, from 0; several, as in 0,1, are several species")
     add("--series", metavar="NAME|N", help="which stage position or series, from 0")
     add("--slice", metavar="N", help="which slice of a z-stack, from 0")
+    add("--volume", action="store_true", help="take all its slices as one frame")
     add("--variable", metavar="NAME", help="which array of the file holds the frames")
     add(
         "--axes",
@@ -187,6 +193,7 @@ def _identify(parser: Parser) -> None:
     usual("--forecast", type=numbers, metavar="T,T,...", help="so long after the last fitted frame")
     add = parser.add_argument_group("the equation").add_argument
     add("--model", metavar="NAME|FILE.py:NAME", help=f"{', '.join(PROBLEMS)}, or your own (default darcy: diffusion)")
+    add("--steady", action="store_true", help="each frame is the equilibrium under its own source and boundary values")
     add("--map", **listed, metavar="NAME[=GUESS],...", help="estimate these as maps")
     add("--smooth", **listed, metavar="NAME[=GUESS],...", help="estimate these as smooth maps, with few unknowns")
     add("--instrument", metavar="FILE.py:NAME", help="an Instrument that stands between the state and the data")
@@ -206,7 +213,7 @@ def _identify(parser: Parser) -> None:
     )
     add = parser.add_argument_group("the discretisation").add_argument
     domain = "where the sample ends, on a line perhaps at inf (default: at the outermost pixels, or sensors on a line)"
-    add("--domain", metavar="LEFT:RIGHT[,BOTTOM:TOP]", help=domain)
+    add("--domain", metavar="X0:X1[,Y0:Y1[,Z0:Z1]]", help=domain)
     add("--shape", choices=("slab", "cylinder", "sphere"), help="the last two make x the radius")
     add("--h", type=number, help="the mesh's edge length, in the pixel size's unit (default: it adapts to the map)")
     add("--order", type=int, choices=(1, 2, 3, 4), help="of the state's elements (default 3, or 1 on a mesh)")
@@ -221,6 +228,7 @@ def _identify(parser: Parser) -> None:
     group = parser.add_argument_group("many recordings")
     each = "in place of DATA: fit each match of a pattern such as 'runs/*.tif', and make one table. To go on, repeat it"
     group.add_argument("--each", nargs="+", action="extend", metavar="PATTERN", help=each)
+    group.add_argument("--shared", metavar="NAME,...", help="fit them all together, with these numbers in common")
     _workers(group)
 
 

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..instruments.grid import PixelGrid
-from ..instruments.pixels import Pixels
+from ..instruments.pixels import Pixels, combinations
 from ..inverse.experiment import Experiment
 
 MARGIN = 1e-3  # of a triangle: a pixel that lies further outside the mesh has no forecast
@@ -62,7 +62,7 @@ class Places:
         mesh, channels = self.observation.problem.mesh, list(self.observation.channels)
         if self._vertices and data.shape[1] == len(mesh.kept_points):
             data = data[:, mesh.kept_points]
-        table = data.reshape(len(data), int(np.prod(data.shape[1 : 3 if self.grid else 2])), -1)
+        table = data.reshape(len(data), int(np.prod(data.shape[1 : 1 + len(self.grid.shape) if self.grid else 2])), -1)
         return self.like_the_data(table if table.shape[2] == len(channels) else table[..., channels])
 
     def frame(self, t: float, data: Any) -> Array:
@@ -85,6 +85,6 @@ class Places:
         ).shape == self.grid.shape:  # or they are far smaller than the cells
             means = pixels.matrix(space)
             return (inside := np.diff(means.indptr) > 0), means[inside]
-        points = np.column_stack([axis.ravel() for axis in np.meshgrid(self.grid.x, self.grid.y)])
+        points = combinations(self.grid.axes)
         inside = space.mesh.find(points, MARGIN)[0] >= 0
         return inside, space.evaluation_matrix(points[inside], MARGIN)

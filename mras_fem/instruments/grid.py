@@ -17,12 +17,15 @@ from ..validation import finite_array, increasing, positive, real_array
 class PixelGrid:
     """The centres of the columns, x, and of the rows, y. Either may decrease, and they need not be evenly spaced.
 
-    `unbinned` is the grid before binning, with any rows that were left over. It says where the walls are.
+    `unbinned` is the grid before binning, with any rows that were left over. It says where the walls are. With `z`, the
+    centres of the slices, it is a grid of voxels, and a frame is indexed [z, y, x].
     """
 
-    def __init__(self, x: Any, y: Any, unbinned: "PixelGrid | None" = None) -> None:
+    def __init__(self, x: Any, y: Any, unbinned: "PixelGrid | None" = None, *, z: Any = None) -> None:
         self.x, self.y, self.unbinned = _axis("x", x), _axis("y", y), unbinned
-        self.shape = len(self.y), len(self.x)
+        self.z = None if z is None else _axis("z", z)
+        self.axes = [self.x, self.y] if self.z is None else [self.x, self.y, self.z]
+        self.shape = tuple(len(axis) for axis in self.axes[::-1])
 
     @classmethod
     def regular(cls, shape: tuple[int, ...], pixel_size: Any = 1.0) -> "PixelGrid":
@@ -34,15 +37,15 @@ class PixelGrid:
 
     def covers(self, points: Array, margin: float = 1e-6) -> bool:
         """Whether all points (k, 2) lie between the outermost centres, or at most `margin` pixels further out."""
-        reaches = (margin * abs(np.diff(axis)).max() for axis in (self.x, self.y))
+        reaches = (margin * abs(np.diff(axis)).max() for axis in self.axes)
         return all(
             ((axis.min() - reach <= values) & (values <= axis.max() + reach)).all()
-            for axis, reach, values in zip((self.x, self.y), reaches, points.T, strict=True)
+            for axis, reach, values in zip(self.axes, reaches, points.T, strict=True)
         )
 
     def mesh(self, h: float) -> Mesh:
-        """The rectangle between the outermost pixel centres."""
-        return Mesh.rectangle((self.x.min(), self.y.min()), (self.x.max(), self.y.max()), h)
+        """The rectangle or the box between the outermost pixel centres."""
+        return (Mesh.rectangle if self.z is None else Mesh.box)([*map(min, self.axes)], [*map(max, self.axes)], h)
 
     def checked(self, image: Any) -> Array:
         """The image as floats, if it has this grid's shape."""
@@ -65,8 +68,13 @@ class PixelGrid:
         return csr_array((weights.ravel(), pixels.ravel(), starts), shape=(len(rows), len(self.x) * len(self.y)))
 
     def function(self, image: Any, degree: int = 1) -> SpaceFunction:
-        """The image as a function of (x, y)."""
+        """The image as a function of (x, y), or a volume as one of (x, y, z)."""
         values = self.checked(image).ravel()
+        if (z := self.z) is not None:
+            from scipy.interpolate import RegularGridInterpolator
+
+            join = RegularGridInterpolator((z, self.y, self.x), self.checked(image), "linear" if degree else "nearest")
+            return lambda *x: join(tuple(np.clip(a, b.min(), b.max()) for a, b in zip(x, self.axes, strict=True))[::-1])
         return lambda x, y: (self.interpolation_matrix(x, y, degree) @ values).reshape(np.shape(x))
 
 
@@ -107,4 +115,4 @@ def _axis(name: str, values: Any) -> Array:
 
 def pixel_size(grid: PixelGrid) -> float:
     """The longer side of a pixel."""
-    return float(max(np.ptp(axis) / (len(axis) - 1) for axis in (grid.x, grid.y)))
+    return float(max(np.ptp(axis) / (len(axis) - 1) for axis in grid.axes))

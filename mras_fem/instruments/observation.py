@@ -20,7 +20,7 @@ from ..assembly.missing import fill_missing
 from ..assembly.sampling import OVERHANG, by_species, nodal_values
 from ..assembly.space import Space
 from ..errors import ConvergenceError, InputError
-from ..mesh.mesh import SHAPES
+from ..mesh.mesh import AXES, SHAPES
 from ..problems.problem import Problem
 from ..problems.unknowns import Unknown
 from ..solvers.cg import conjugate_gradients
@@ -132,7 +132,9 @@ class Observation:
         kept = (one for one in self._smoothers if one[1] == length and np.mean(one[0] != seen) < FEW_PLACES)
         if not (found := next(kept, None)):
             rows, roughness = C[np.flatnonzero(seen)], self.roughness(length)
-            solver = Solver(csr_array(rows.T @ rows + roughness), options=SolverOptions("factor", 1e-6))
+            solver = Solver(
+                csr_array(rows.T @ rows + roughness), options=self.problem.suited(SolverOptions("auto", 1e-6))
+            )
             found = seen, length, roughness, solver
             self._smoothers = [found, *self._smoothers[:3]]
         own, _, roughness, solver = found
@@ -252,7 +254,7 @@ class SensorObservation(Observation):
         """k · gradient + (v · ∫ n) · mean, with k and v at the means. All are tables (frames, species, outflows)."""
         model = self.problem.model
         arguments = {**values, **dict(zip(model.species, means.swapaxes(0, 1), strict=True)), "t": times[:, None]}
-        arguments |= dict(zip("xy", self.positions[self.outflows].T, strict=False))
+        arguments |= dict(zip(AXES, self.positions[self.outflows].T, strict=False))
         normals = np.array([part.weights.sum(axis=0) @ part.normals for part in self._parts_of_outflows]).T
         flows = np.zeros(means.shape)
         for row, k in enumerate(model.k_terms):

@@ -1,6 +1,6 @@
 """A pixel is a sensor that averages over its area. Where pixels are far finer than the mesh, blocks of them are."""
 
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy.sparse import csr_array, kron
@@ -23,27 +23,27 @@ class Pixels:
 
     Attributes
     ----------
-    positions, widths : (blocks, 2) the centre and the sides of each
+    positions, widths : (blocks, dimension) the centre and the sides of each
     """
 
     def __init__(self, grid: PixelGrid, size: int) -> None:
         self.grid = grid
-        self._across, self._down = _averages(len(grid.x), size), _averages(len(grid.y), size)
-        x, y = self._across @ grid.x, self._down @ grid.y
-        self.shape = len(y), len(x)
-        self.positions = _pairs(x, y)
-        self.widths = _pairs(abs(np.gradient(x)), abs(np.gradient(y)))
+        self._means = [_averages(len(axis), size) for axis in grid.axes]
+        self._centres = [means @ axis for means, axis in zip(self._means, grid.axes, strict=True)]
+        self.shape = tuple(len(axis) for axis in self._centres[::-1])
+        self.positions = combinations(self._centres)
+        self.widths = combinations([abs(np.gradient(axis)) for axis in self._centres])
 
     @classmethod
     def for_mesh(cls, grid: PixelGrid, nodes: int) -> "Pixels":
         """For one with so many nodes."""
-        return cls(grid, int(np.ceil(np.sqrt(np.prod(grid.shape) / max(MOST_BLOCKS, 4 * nodes)))))
+        return cls(grid, int(np.ceil((np.prod(grid.shape) / max(MOST_BLOCKS, 4 * nodes)) ** (1 / len(grid.shape)))))
 
     def joined(self, size: int) -> tuple["Pixels", csr_array]:
-        """Larger blocks, each of size x size of these, and the matrix that takes the means."""
-        x, y = self.positions[: self.shape[1], 0], self.positions[:: self.shape[1], 1]
-        larger = Pixels(PixelGrid(x, y, self.grid.unbinned or self.grid), size)
-        return larger, csr_array(kron(larger._down, larger._across))
+        """Larger blocks, each `size` of these wide, and the matrix that takes the means."""
+        x, y, *z = self._centres
+        larger = Pixels(PixelGrid(x, y, self.grid.unbinned or self.grid, z=z[0] if z else None), size)
+        return larger, csr_array(reduce(kron, larger._means[::-1]))
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -64,33 +64,36 @@ class Pixels:
         One that reaches beyond the mesh reads the value at its centre.
         """
         inside, cells, coordinates = _located(self, space.mesh)
-        weights = space.element.basis(coordinates) / 4
-        rows = inside.repeat(4 * weights.shape[1])
+        weights = space.element.basis(coordinates) / 2**space.mesh.dimension
+        rows = inside.repeat(2**space.mesh.dimension * weights.shape[1])
         return csr_array((weights.ravel(), (rows, space.dofs.T[cells].ravel())), (len(self), space.size))
 
     def _mean(self, image: Array) -> Array:
-        return (self._across @ (self._down @ image).T).T.ravel()
+        for means in self._means[::-1]:  # each takes the first axis, and leaves it last
+            image = (means @ image.reshape(means.shape[1], -1)).T
+        return image.ravel()
 
 
 @lru_cache(maxsize=2)
 def _located(pixels: Pixels, mesh: Mesh) -> tuple[Array, Array, Array]:
     """The blocks on the mesh, and the cells and the barycentric coordinates of their quadrature points."""
-    if mesh.dimension != 2:
-        raise InputError("pictures need a mesh of the plane, not of a line")
     grid, centres = pixels.grid, pixels.positions
+    if mesh.dimension != len(grid.shape):
+        raise InputError(f"pictures need a mesh of the plane, and volumes one of a body, not one of {mesh.pieces}")
     if not any(one.covers(mesh.points, margin=1) for one in (grid, grid.unbinned or grid)):
         raise InputError("the mesh reaches beyond the images; check the pixel size and the mesh's units")
     own = mesh.find(centres, MARGIN)[0]
     inside = np.flatnonzero(own >= 0)
-    points = centres[inside, None] + pixels.widths[inside, None] * _pairs(GAUSS, GAUSS)
-    cells = mesh.find(points.reshape(-1, 2))[0].reshape(-1, 4)
+    points = centres[inside, None] + pixels.widths[inside, None] * combinations([GAUSS] * mesh.dimension)
+    cells = mesh.find(points.reshape(-1, mesh.dimension))[0].reshape(points.shape[:2])
     is_cut = (cells < 0).any(axis=1)
     points[is_cut], cells[is_cut] = centres[inside[is_cut], None], own[inside[is_cut], None]
-    return inside, cells.ravel(), barycentric(mesh.corners[cells.ravel()], points.reshape(-1, 2))
+    return inside, cells.ravel(), barycentric(mesh.corners[cells.ravel()], points.reshape(-1, mesh.dimension))
 
 
-def _pairs(x: Array, y: Array) -> Array:
-    return np.column_stack([axis.ravel() for axis in np.meshgrid(x, y)])
+def combinations(axes: list[Array]) -> Array:
+    """The points (k, dimension) of a grid, in the order of a frame's entries."""
+    return np.column_stack([axis.ravel() for axis in np.meshgrid(*axes[::-1], indexing="ij")[::-1]])
 
 
 def _averages(count: int, size: int) -> csr_array:

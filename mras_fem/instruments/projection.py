@@ -120,7 +120,7 @@ def fill_gaps(image: Array, missing: Array) -> Array:
     """Give each missing pixel its nearest known value, then relax it towards the mean of its four neighbours."""
     filled = image[tuple(ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True))]
     for _ in range(8):
-        filled[missing] += ndimage.laplace(filled, mode="nearest")[missing] / 5
+        filled[missing] += ndimage.laplace(filled, mode="nearest")[missing] / (2 * image.ndim + 1)
     return filled
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..mesh.mesh import AXES
 from ..problems.model import Model
 from ..problems.terms import COORDINATES, Names, Term, named_terms
 from .instrument import BENDS, ILLUMINATION, PERFECT, Instrument
@@ -130,8 +131,8 @@ class Response:
         return s
 
     def _signal(self, s: Array, when: When, at: Any) -> Array:
-        arguments = {**self._values, **dict(zip(self._species, s.swapaxes(0, 1), strict=True))}
-        arguments |= {"y": 0.0, "t": when.times[:, None], **dict(zip("xy", self._positions[at].T, strict=False))}
+        arguments = {"y": 0.0, "z": 0.0, **self._values, **dict(zip(self._species, s.swapaxes(0, 1), strict=True))}
+        arguments |= {"t": when.times[:, None], **dict(zip(AXES, self._positions[at].T, strict=False))}
         signal = np.stack([term(arguments) + np.zeros(s[:, 0].shape) for term in self._channels.values()], axis=1)
         return self._curve(signal) if self._instrument.span else signal
 
@@ -143,7 +144,7 @@ class Response:
         """exp(a polynomial), in coordinates that run from -1 to 1."""
         low, high = self._positions.min(axis=0), self._positions.max(axis=0)
         scaled = (2 * self._positions - low - high) / np.maximum(high - low, 1e-300)
-        x, y = np.pad(scaled, ((0, 0), (0, 2 - scaled.shape[1]))).T
+        x, y = np.pad(scaled, ((0, 0), (0, 1))).T[:2]
         logarithm = np.zeros(len(scaled))
         for name, term in ILLUMINATION.items():
             if name in self._instrument.parts:

@@ -40,7 +40,7 @@ class Sensors:
 
     Parameters
     ----------
-    places : a list, or a dictionary by name. A place is a point, x or (x, y); the name of a boundary part, for the
+    places : a list, or a dictionary by name. A place is a point, x, (x, y) or (x, y, z); the name of a boundary part, for the
         mean along it; a function of (x, y) that is true or positive on a patch, for the mean with that weight; an
         Outflow; or an Amount. A coordinate may be a Number with a first guess, which is then estimated as place_NAME,
         or as place_NAME_x and place_NAME_y.
@@ -50,7 +50,10 @@ class Sensors:
     Attributes
     ----------
     uncertain : the Numbers among the coordinates, by those names
+    footprint : for the pixels of a face, the offsets (q, dimension) of the points whose mean each reads
     """
+
+    footprint: Array | None = None
 
     def __init__(self, places: Any, offsets: bool = False, delays: Any = None) -> None:
         if isinstance(places, str) or not isinstance(places, Mapping | Sequence | np.ndarray) or not len(places):
@@ -98,7 +101,11 @@ class Sensors:
 
     def _at_points(self, space: Space) -> csr_array:
         try:
-            return at_points(space, np.array(self.points).reshape(len(self.points), space.mesh.dimension))
+            points = np.array(self.points).reshape(len(self.points), space.mesh.dimension)
+            if self.footprint is None:
+                return at_points(space, points)
+            parts = [at_points(space, np.clip(points + offset, *space.mesh.bounds)) for offset in self.footprint]
+            return csr_array(sum(parts[1:], parts[0]) / len(parts))
         except ValueError:
             for name, place in zip(self.names, self.places, strict=True):
                 if isinstance(place, np.ndarray):
@@ -123,7 +130,7 @@ def at_points(space: Space, points: Array) -> csr_array:
 
 
 def _labels(name: str, dimension: int) -> list[str]:
-    return [f"place_{name}"] if dimension == 1 else [f"place_{name}_x", f"place_{name}_y"]
+    return [f"place_{name}"] if dimension == 1 else [f"place_{name}_{axis}" for axis in "xyz"[:dimension]]
 
 
 def _check_point(space: Space, name: str, place: Array) -> None:

@@ -17,7 +17,7 @@ from ..assembly.sampling import OVERHANG, triangle_means
 from ..instruments.grid import PixelGrid, pixel_size
 from ..mesh.generation import TYPICAL_AREA
 from ..mesh.mesh import Mesh
-from ..mesh.refinement import refine
+from ..mesh.refinement import bisect, refine
 from ..mras.estimates import Estimate
 from .cost import Cost
 from .data import Data
@@ -31,6 +31,7 @@ USUAL = 1500  # cells of a mesh that does not adapt, if the pictures have the pi
 COARSE = 300  # and of the one that all adapted ones refine
 SHARED = 400, 750  # the cells that the fields' slopes share in each refinement. Most of the coarse ones remain too
 FINEST = 0.8  # pixels: the shortest edge
+PIECES = 3  # of those, for each tetrahedron that is bisected
 POWER = 0.75  # h ∝ 1 / g to this power
 LOST = 0.002  # of the pictures' range: the detail that a mesh may lose
 PAIRS = 12  # of frames in a row in which that is sought, most of them early
@@ -38,8 +39,29 @@ PAIRS = 12  # of frames in a row in which that is sought, most of them early
 
 def edge_length(grid: PixelGrid, order: int, cells: int = USUAL) -> float:
     """For about so many cells. But the nodes are no closer than the pixels, and each side has two edges or more."""
-    sides = np.array([np.ptp(grid.x), np.ptp(grid.y)])
-    return min(max(np.sqrt(sides.prod() / TYPICAL_AREA / cells), 0.9 * order * pixel_size(grid)), sides.min() / 2)
+    sides = np.array(list(map(np.ptp, grid.axes)))
+    even = np.sqrt(sides.prod() / TYPICAL_AREA / cells) if grid.z is None else np.cbrt(6 * sides.prod() / (2 * cells))
+    return float(min(max(even, 0.9 * order * pixel_size(grid)), sides.min() / 2))
+
+
+def first_mesh(data: Data) -> Mesh:
+    """That on which a fit begins."""
+    mesh, grid = data.experiment.problem.mesh, data.experiment.places.grid
+    if mesh.dimension == 2:
+        return Meshes(data).first()
+    return Mesh.box(*mesh.bounds, edge_length(grid, data.experiment.problem.space.order, 2 * COARSE))
+
+
+def next_mesh(point: Point, cells: int) -> Mesh:
+    """Finer where the fields of a fit have detail. Of tetrahedra, those with the most of it are bisected."""
+    fields = [one for one in rough_estimates(point).values() if isinstance(one.value, Field)]
+    if (mesh := fields[0].value.mesh).dimension == 2:
+        return Meshes(point.data).after(fields, cells)
+    detail = mesh.areas * sum(
+        (slopes(value) * np.cbrt(mesh.areas) / abs(value.values).mean()) ** 2 for value, _ in fields
+    )
+    is_fine = np.cbrt(6 * mesh.areas) < FINEST * pixel_size(point.data.experiment.places.grid)
+    return bisect(mesh, ~is_fine & (detail > np.sort(detail)[-min(cells // PIECES, len(detail))]))
 
 
 class Meshes:
@@ -48,7 +70,7 @@ class Meshes:
     def __init__(self, data: Data) -> None:
         problem, grid = data.experiment.problem, data.experiment.places.grid
         self._usual, self._finest = edge_length(grid, problem.space.order), FINEST * pixel_size(grid)
-        low, high = problem.mesh.box
+        low, high = problem.mesh.bounds
         self._coarse = Mesh.rectangle(low, high, edge_length(grid, problem.space.order, COARSE), problem.mesh.shape)
         lengths = lengths_for_frames(replace(data, experiment=data.experiment.on(self._coarse)))
         longest = self._usual if problem.model.v_terms else self._coarse.side  # a flow would make wiggles
@@ -58,9 +80,8 @@ class Meshes:
         """Fine enough for the pictures."""
         return refine(self._coarse, self._for_pictures)
 
-    def after(self, point: Point, cells: int) -> Mesh:
+    def after(self, fields: list[Estimate], cells: int) -> Mesh:
         """Fine enough for the pictures, and for the fields of a fit."""
-        fields = [one for one in rough_estimates(point).values() if isinstance(one.value, Field)]
         usual = self._usual * np.sqrt(SHARED[-1] / cells)  # an earlier mesh is coarser throughout
         for_fields = _by_place(fields[0].value.mesh, np.maximum(wanted_lengths(fields, cells, usual), self._finest))
         return refine(self._coarse, lambda points: np.minimum(for_fields(points), self._for_pictures(points)))
@@ -76,7 +97,7 @@ def carried(point: Point, mesh: Mesh) -> Point:
     parameters = Parameters.of(model, old.law, old.scales)
     inputs = old.inputs(point.x + point.step * min(1, 1 / max(point.relative(point.step), 1e-300)))
     values = {
-        name: triangle_means("a field", mesh, Field(before.parameter_space, cells), triangle_rule(5))
+        name: triangle_means("a field", mesh, Field(before.parameter_space, cells), triangle_rule(5, mesh.dimension))
         for name, cells in inputs.values.items()
     }
     for block in old.regularised:

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..instruments.instrument import ILLUMINATION
-from ..mesh.mesh import SHAPES
+from ..mesh.mesh import AXES, SHAPES
+from ..problems.choices import VELOCITY
 from .data import FEW_SENSORS
 from .point import Point
 
+IN_TIME = "immobile", "binding", "lag", "clock", "drift", "fading"  # the kinds that steady states cannot have
 MOST_SENSORS = 8  # that each have alternatives of their own: those on the boundary, and those that fit worst
 
 
@@ -86,21 +88,34 @@ COMMON = Alternative("an error that all sensors share", ("common",), (), "a furt
 
 def advection(dimension: int) -> Alternative:
     """A constant velocity."""
-    columns = ("velocity_x", "velocity_y")[:dimension]
+    columns = VELOCITY[:dimension]
     return Alternative(
         "advection (or a drift of the sample)", ("velocity",), columns, "a second run with the sample turned round"
     )
 
 
-def alternatives_for(point: Point) -> Iterator[Alternative]:
+def alternatives_for(point: Point) -> list[Alternative]:
     """Those that may explain the residual of these data."""
+    return _suited(point, _of_residual(point))
+
+
+def undetectable_for(point: Point) -> list[Alternative]:
+    """Common faults that a few readings may not show. A picture shows those of the instrument in its residual."""
+    return _suited(point, _undetectable(point))
+
+
+def _suited(point: Point, alternatives: Iterator[Alternative]) -> list[Alternative]:
+    return [one for one in alternatives if not (point.data.experiment.steady and one.kind in IN_TIME)]
+
+
+def _of_residual(point: Point) -> Iterator[Alternative]:
     observation, mesh = point.data.observation, point.data.observation.problem.mesh
     if len(observation.problem.model.moving) == 1:
         yield from (LOSS, AMBIENT, CAPACITY)
         yield from [advection(mesh.dimension)] * (
             mesh.dimension > 1 or mesh.shape == "slab"
         )  # none runs along a radius
-        waves = tuple(f"varying_{letter}{n}" for letter in "xy"[: mesh.dimension] for n in (1, 2, 3))
+        waves = tuple(f"varying_{letter}{n}" for letter in AXES[: mesh.dimension] for n in (1, 2, 3))
         yield SLOPE
         yield Alternative(
             "a diffusivity that varies in space",
@@ -133,8 +148,7 @@ def alternatives_for(point: Point) -> Iterator[Alternative]:
     yield from of_each_sensor(point, ("gain", "clock", "lag", "drift", "place"))
 
 
-def undetectable_for(point: Point) -> Iterator[Alternative]:
-    """Common faults that a few readings may not show. A picture shows those of the instrument in its residual."""
+def _undetectable(point: Point) -> Iterator[Alternative]:
     problem, observation = point.cost.model.grid.problem, point.data.observation
     if len(problem.model.moving) == 1:
         yield AMBIENT

@@ -74,7 +74,9 @@ def coarsened(data: Data, rows: Array, order: int) -> tuple[Data, csr_array]:
     if order < experiment.problem.space.order:
         experiment = experiment.on(experiment.problem.mesh, order)
     if isinstance(pixels := experiment.places, Pixels):
-        size = int(np.sqrt(len(pixels) / PIXELS_A_NODE / experiment.problem.scalar_forms.space.size))
+        size = int(
+            (len(pixels) / PIXELS_A_NODE / experiment.problem.scalar_forms.space.size) ** (1 / len(pixels.shape))
+        )
         if size > 1:
             pixels, each = pixels.joined(size)
             experiment = replace(experiment, sensors=pixels)

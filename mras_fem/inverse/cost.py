@@ -8,9 +8,10 @@ x holds every unknown, and R is their prior (parameters.py). h runs the model an
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..errors import ConvergenceError
@@ -20,6 +21,27 @@ from .priors import Quadratic
 from .weights import Weights
 
 
+class Others(NamedTuple):
+    """What other recordings say of some numbers s: ½ sᵀ P s - pullᵀ s. See joint.py."""
+
+    names: tuple[str, ...]
+    P: Array
+    pull: Array
+
+    def added_to(self, prior: Quadratic, parameters: Parameters, x: Array) -> Quadratic:
+        """A prior at x, with this as a further term."""
+        s, slopes = parameters.shared(x, self.names)
+        where, offset = [parameters.slices[name].start for name in self.names], s - _solved(self.P, self.pull)
+        E = csr_array((slopes, (np.arange(len(s)), where)), (len(s), len(x)))
+        gradient, matrix = prior.gradient + self.P @ offset @ E, prior.matrix + E.T @ csr_array(self.P) @ E
+        return Quadratic(prior.value + offset @ self.P @ offset / 2, gradient, csr_array(matrix), prior.low_rank)
+
+
+def _solved(P: Array, pull: Array) -> Array:
+    lengths = np.sqrt(np.maximum(P.diagonal(), 1e-300))
+    return np.asarray(np.linalg.lstsq(P / np.outer(lengths, lengths), pull / lengths, rcond=1e-9)[0] / lengths)
+
+
 @dataclass(frozen=True, eq=False)
 class Cost:
     """Φ. Call it with x. It is infinite where the model blows up."""
@@ -27,6 +49,7 @@ class Cost:
     model: ForwardModel
     parameters: Parameters
     weights: Weights
+    others: Others | None = None
 
     def __call__(self, x: Array) -> float:
         try:
@@ -47,7 +70,8 @@ class Cost:
 
     def prior(self, x: Array) -> Quadratic:
         """R, with its derivatives."""
-        return self.parameters.prior(x, (self.model.data.span / self.weights.sigma) ** 2)
+        prior = self.parameters.prior(x, (self.model.data.span / self.weights.sigma) ** 2)
+        return self.others.added_to(prior, self.parameters, x) if self.others else prior
 
     def predict(self, x: Array) -> "Prediction":
         """h(x). Raises ConvergenceError if the model blows up."""

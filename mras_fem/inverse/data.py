@@ -41,7 +41,7 @@ class Data:
     def of(cls, experiment: Experiment, when: When, frames: Array, as_read: bool = False) -> "Data":
         """With the outliers that show without a model."""
         observation, outliers = experiment.observation, np.zeros(frames.shape, bool)
-        for part in parts_of(observation, ~np.isnan(frames)) if len(frames) > 2 else ():
+        for part in parts_of(observation, ~np.isnan(frames)) if len(frames) > 2 and not experiment.steady else ():
             outliers[:, part] = leaps(when.times, frames[:, part], observation.is_on_boundary[part])
         return cls(experiment, when, frames, outliers, as_read)
 
@@ -112,7 +112,7 @@ class Data:
     @cached_property
     def dirichlet(self) -> DirichletData:
         """The readings on the Dirichlet boundary, if they give its values."""
-        return DirichletData(self.observation, self.times, self.z, is_filtered=not self.as_read)
+        return DirichletData(self.observation, self.times, self.z, not self.as_read, self.experiment.steady)
 
     def in_state_units(self, frames: Any, numbers: Mapping[str, float]) -> Array:
         """Some frames (k, entries), taken back through the instrument. A few sensors fill their gaps."""
@@ -146,6 +146,15 @@ class Data:
         values = np.r_[read.ravel(), given, initial]
         values = values[np.isfinite(values)]
         return (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+
+    @cached_property
+    def duration(self) -> float:
+        """That of the recording. For steady states it is the time in which the source would make their amplitude."""
+        problem = self.observation.problem
+        if not self.experiment.steady:
+            return float(np.ptp(self.times)) or 1.0
+        source = max(abs(problem.source_vectors(t)[-1]).sum() for t in self.times[:8].tolist())
+        return float(self.amplitude * problem.mesh.volumes.sum() / source if source else problem.mesh.side**2)
 
     @property
     def amplitude(self) -> float:

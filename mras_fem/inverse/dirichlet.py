@@ -33,8 +33,8 @@ class DirichletData:
     kept : (N, moving species, b) the modes that are estimated
     """
 
-    def __init__(self, observation: Observation, times: Array, z: Array, is_filtered: bool) -> None:
-        self._observation, self._times = observation, times
+    def __init__(self, observation: Observation, times: Array, z: Array, is_filtered: bool, steady: bool) -> None:
+        self._observation, self._times, self._steady = observation, times, steady
         nodes, moving = observation.boundary_nodes, len(observation.problem.model.moving)
         self.places = observation.nearest(nodes) if len(nodes) else nodes
         frames = z.reshape(len(z), *observation.shape)
@@ -73,7 +73,7 @@ class DirichletData:
         rates = np.geomspace(0.1, 1e4, 21) / observation.problem.mesh.side
         by_node = [np.bincount(nearest, weights * np.exp(-2 * q * depths), len(waves)) for q in rates]
         by_wave = np.array(by_node) @ waves**2
-        frequencies = np.pi * np.arange(len(self._times)) / np.ptp(self._times)
+        frequencies = np.pi * np.arange(len(self._times)) / np.ptp(self._times) * (not self._steady)
         q = np.sqrt(numbers[:, None] ** 2 + frequencies / (2 * k))
         seen = np.transpose([np.interp(own, rates, curve) for own, curve in zip(q, by_wave.T, strict=True)])
         return np.broadcast_to(seen[:, None], self.kept.shape)[self.kept]
@@ -88,7 +88,9 @@ class DirichletData:
         points, length = observation.space.nodes[observation.boundary_nodes], observation.problem.mesh.side / 4
         if points.shape[1] == 1:
             return np.zeros(len(points)), np.eye(len(points))
-        points = points * [1, 1.05]  # on a square, pairs of waves would be alike, and round-off would mix them
+        points = (
+            points * [1, 1.05, 1.11][: points.shape[1]]
+        )  # on a square, pairs of waves would be alike, and round-off would mix them
         sizes, waves = np.linalg.eigh(np.exp(-cdist(points, points) / length))
         signs = np.sign(np.cos(np.arange(len(points))) @ waves)  # so that they do not depend on the machine
         return np.sqrt(sizes[-1] / sizes[::-1] - 1) / length, (signs * waves)[:, ::-1]

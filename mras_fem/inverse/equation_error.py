@@ -48,7 +48,7 @@ def least_equation_error(data: Data, parameters: Parameters, x: Array) -> Array:
         smooth = [
             smoother.solve(problem.forms.mass @ smoother.solve(load))[:: problem.space.order**2] for load in loads
         ]
-        return np.concatenate(smooth) * np.ptp(data.times) / data.amplitude / np.mean(dynamics.storage)
+        return np.concatenate(smooth) * data.duration / data.amplitude / np.mean(dynamics.storage)
 
     low, high = parameters.bounds[:, free] - x[free]
     with suppress(ConvergenceError, InputError, ValueError):
@@ -87,6 +87,10 @@ def least_field_error(model: ForwardModel, parameters: Parameters, x: Array) -> 
 def _windows(data: Data, numbers: dict[str, float], order: int = 2) -> list[tuple[float, Array, Array, Array]]:
     """The middle time, the mean state, its rate, and the nodes that are seen. Early windows are short."""
     times, found = data.times, []
+    if data.experiment.steady:
+        frames = np.unique(np.linspace(0, len(times) - 1, 4 * WINDOWS).astype(int))
+        seen = data.observation.at_nodes(data.kept[frames])
+        return [(t, u, 0 * u, one) for t, u, one in zip(times[frames], data.states(frames, numbers), seen, strict=True)]
     ends = np.unique((np.linspace(0, 1, WINDOWS + 1) ** 2 * (len(times) - 1)).round().astype(int))
     for a, b in zip(ends[:-1], np.minimum(ends[1:], ends[:-1] + LONGEST), strict=True):
         frames = data.in_state_units(np.arange(a, b + 1), numbers)

@@ -18,7 +18,7 @@ from ..instruments.observation import Observation, observation_of
 from ..instruments.parts import completed
 from ..instruments.pixels import Pixels
 from ..instruments.sensors import Sensors
-from ..mesh.mesh import Mesh
+from ..mesh.mesh import AXES, Mesh
 from ..problems.additions import stretched
 from ..problems.admissible import AdmissibleSet
 from ..problems.inputs import Input, read_input, with_own
@@ -39,6 +39,7 @@ class Experiment:
     initial_guess, unknown, initial_state, instrument : see Estimator
     sensors : Sensors or their places; or a PixelGrid, if the frames are pictures. By default they are whole fields.
     boundary_sd : for pictures, how uncertain it is where the no-flux sides of a rectangle lie
+    steady : whether each frame is the equilibrium under the source and the boundary values of its time
     """
 
     problem: Problem
@@ -49,6 +50,7 @@ class Experiment:
     initial_state: Any = None
     instrument: Instrument | None = None
     boundary_sd: float = 0.0
+    steady: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.problem, Problem):
@@ -56,6 +58,8 @@ class Experiment:
         if not isinstance(self.instrument, Instrument | None):
             raise InputError(f"the instrument must be an Instrument, not {self.instrument!r}")
         non_negative("boundary_sd", self.boundary_sd)
+        if self.steady and self.initial_state is not None:
+            raise InputError("a steady state has no initial condition; leave the initial state out")
 
     def on(self, mesh: Mesh, order: int | None = None) -> "Experiment":
         """The same on another mesh, or with elements of another order. It is observed at the same places."""
@@ -143,7 +147,7 @@ class Experiment:
         """The parts of the initial condition that are functions of the coordinates, by the number of their species."""
 
         def of_term(term: Term, points: Any) -> Array:
-            return np.asarray(term({**values, **dict(zip("xy", points, strict=False)), "t": t}))
+            return np.asarray(term({**values, **dict(zip(AXES, points, strict=False)), "t": t}))
 
         known = self._initial.known
         parts = (
@@ -156,7 +160,7 @@ class Experiment:
             for n, one in enumerate(parts)
             if callable(one) and not isinstance(one, Field)
         }
-        return found | {n: partial(of_term, term) for n, term in self._initial.terms.items() if term.uses & {"x", "y"}}
+        return found | {n: partial(of_term, term) for n, term in self._initial.terms.items() if term.uses & {*AXES}}
 
     @property
     def initial_terms(self) -> list[Term]:

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import ConvergenceError, DivergenceError, RunError
-from .adaptation import SHARED, Meshes, carried
+from .adaptation import SHARED, carried, first_mesh, next_mesh
 from .coarse import for_start
 from .cost import Cost
 from .data import Data
@@ -112,7 +112,7 @@ def start(
 ) -> Iterate:
     """The best constants for the data as read. They are sought on a coarse stand-in, if the data are many."""
     if adapts:
-        data = replace(data, experiment=data.experiment.on(Meshes(data).first()))
+        data = replace(data, experiment=data.experiment.on(first_mesh(data)))
     cost, adaptations = (
         first_cost(data, law, substeps, tolerance),
         len(SHARED) * (adapts and data.experiment.has_fields),
@@ -270,7 +270,7 @@ def adapt_mesh(now: Iterate) -> Iterate:
     """To the fields, once they have taken shape."""
     if not now.adaptations:
         return now
-    mesh = Meshes(now.point.data).after(now.point, SHARED[-now.adaptations])
+    mesh = next_mesh(now.point, SHARED[-now.adaptations])
     return replace(now, point=carried(now.point, mesh), adaptations=now.adaptations - 1, steps=now.steps + 1)
 
 

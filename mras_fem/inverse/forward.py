@@ -76,7 +76,7 @@ class ForwardModel:
     @cached_property
     def schedule(self) -> Schedule:
         """The stages of the time steps."""
-        return Schedule(self.grid.problem, self.data.times, self.knots, self.order)
+        return Schedule(self.grid.problem, self.data.times, self.knots, self.order, self.data.experiment.steady)
 
     @cached_property
     def from_data(self) -> Array:
@@ -84,7 +84,7 @@ class ForwardModel:
         data, fine = self.data, self.grid.fine
         found = fine.observation.at_nodes(data.kept[self.restarts]) if len(self.restarts) > 1 else np.ones((1, 1), bool)
         found = found & self.grid.problem.free
-        found[0] = np.isnan(fine.known_state) & (self.start is None)
+        found[0] = np.isnan(fine.known_state) & (self.start is None) & (not fine.steady)
         if self.has_boundary_data:
             found[0, self.grid.problem.fixed] = False
         return np.asarray(found)
@@ -116,7 +116,8 @@ class ForwardModel:
             starts[0] = self.start
             is_held = self.holds_boundary and self.grid.problem.boundary_values is None
             return starts, boundary + is_held * self.start[self.grid.problem.fixed]
-        given = np.nan_to_num(self.grid.fine.initial_condition(numbers, data.times[0]))
+        guess = np.mean(data.state_range) if data.experiment.steady else 0.0  # for Newton's method
+        given = np.nan_to_num(self.grid.fine.initial_condition(numbers, data.times[0]), nan=guess)
         given[self.grid.problem.fixed] *= not self.has_boundary_data
         starts[0] += self.grid.fine.balance @ given
         return starts, boundary

@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..assembly.forms import Forms
 from ..assembly.quadrature import Rule
 from ..assembly.space import Space
+from ..mesh.mesh import AXES
 from ..problems.problem import Problem
 from ..problems.terms import Term
 
@@ -78,7 +79,7 @@ def _signals(problem: Problem, values: Mapping[str, float], state: float) -> Ite
     corners = mesh.dimension + 1
     at_centres = Forms(Space(mesh, 1), Rule(np.full((1, corners), 1 / corners), np.ones(1)))
     arguments = {**values, **dict.fromkeys(("u", *problem.model.species), np.array([state]))}
-    arguments |= dict(zip("xy", mesh.points.T, strict=False))
+    arguments |= dict(zip(AXES, mesh.points.T, strict=False))
 
     def of_source(vectors: Callable[[float], Array], t: float) -> float:
         return _blend(vectors(t)[-1])

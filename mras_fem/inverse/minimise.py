@@ -110,7 +110,7 @@ def _is_final(point: Point) -> bool:
 
 def _rotated_jacobian(point: Point, free: Array, follows: Array) -> Array:
     """J (1 + f, f) with Jᵀ J = A, and a first row of Φ' / √(2 Φ). The coordinates that follow are eliminated."""
-    A = point.information + np.diag(point.prior.matrix.diagonal())
+    A = point.information + point.prior.matrix.toarray()
     lengths = np.sqrt(np.maximum(A.diagonal(), 1e-300))
     A, first = A / np.outer(lengths, lengths), point.gradient / lengths / np.sqrt(2 * point.value)
     following = np.linalg.lstsq(A[follows][:, follows], A[follows][:, free], rcond=1e-12)[0]

@@ -135,6 +135,11 @@ class OnlineFit:
         """The unknowns."""
         return self.experiment.admissible
 
+    @property
+    def remembered(self) -> tuple[float, list[float]]:
+        """The time from which it may still run the model. See TimeLoop."""
+        return float(self._recent[0].when.times[0]) if self._recent else self._pending[0][0], []
+
     def estimates(self) -> Estimates:
         """The value and the standard deviation of each unknown."""
         own = self._caught_up or self

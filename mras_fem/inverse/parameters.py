@@ -4,7 +4,7 @@ A coefficient is a constant, a value for each region or cell, or a smooth field.
 what the data provide: the initial condition and the Dirichlet values. A change of x by 1 counts as large.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -207,6 +207,16 @@ class Parameters:
         parts = [_directions(block) for block in self.blocks]
         return csr_array(block_diag(parts, format="csr"))
 
+    def named(self, names: Sequence[str]) -> list[Coefficient]:
+        """The coefficients with these names."""
+        return [next(block for block in self.coefficients if block.name == name) for name in names]
+
+    def shared(self, x: Array, names: Sequence[str]) -> tuple[Array, Array]:
+        """Some numbers free of their scales, a positive one as its logarithm; and the derivatives of those by x."""
+        blocks, own = self.named(names), x[[self.slices[name].start for name in names]]
+        slopes = np.array([1.0 if block.positive else block.scale for block in blocks])
+        return slopes * own + [np.log(block.scale) if block.positive else 0.0 for block in blocks], slopes
+
     def changed(self, name: str, **attributes: Any) -> "Parameters":
         """With another prior, or other limits, for one coefficient."""
         blocks = (replace(block, **attributes) if block.name == name else block for block in self.coefficients)
@@ -344,8 +354,12 @@ def _of_initial_condition(data: Data, is_unknown: Array) -> Correction:
 def _modes(model: ForwardModel, is_hidden: Array) -> Array:
     """Cosines over the box at some nodes, (size, modes). One with n half waves has the height 1 / √(1 + n²)."""
     observation, mesh = model.data.observation, model.data.experiment.problem.mesh
-    places = np.clip((observation.space.nodes - mesh.box[0]) / np.ptp(mesh.box, axis=0), 0, 1)
-    count = np.clip(observation.shape[1], FEW_SENSORS, MODES) if mesh.dimension == 1 else round(MODES**0.5)
+    places = np.clip((observation.space.nodes - mesh.bounds[0]) / np.ptp(mesh.bounds, axis=0), 0, 1)
+    count = (
+        np.clip(observation.shape[1], FEW_SENSORS, MODES)
+        if mesh.dimension == 1
+        else round(MODES ** (1 / mesh.dimension))
+    )
     numbers = np.array(list(product(range(count), repeat=mesh.dimension)))
     modes = np.cos(np.pi * places[:, None] * numbers).prod(axis=2) / np.sqrt(1 + (numbers**2).sum(axis=1))
     species = np.flatnonzero(is_hidden.reshape(observation.shape[0], -1).any(axis=1))

@@ -13,6 +13,7 @@ from ..arrays import Array
 from ..assembly.sampling import OVERHANG
 from ..instruments.curve import find_leap
 from ..instruments.instrument import ILLUMINATION
+from ..mesh.mesh import AXES
 from .forward import Inputs
 from .point import Point
 from .schur import ITERATIONS, LARGE, Schur
@@ -109,10 +110,12 @@ class Perturbations:
             "xx": term(lambda: gradients.stiffness_matrix(np.array([k, -k, 0 * k]))),
             "xy": term(lambda: gradients.stiffness_matrix(np.array([0 * k, 0 * k, k]))),
         }
-        for axis, letter in enumerate("xy"[: mesh.dimension]):
+        for axis, letter in enumerate(AXES[: mesh.dimension]):
             flow = np.eye(mesh.dimension)[axis][:, None, None] + 0 * k
             found[f"velocity_{letter}"] = term(partial(gradients.advection_matrix, flow))
-            place = problem.space.tiled(np.clip((mesh.centres - mesh.box[0]) / np.ptp(mesh.box, axis=0), 0, 1)[:, axis])
+            place = problem.space.tiled(
+                np.clip((mesh.centres - mesh.bounds[0]) / np.ptp(mesh.bounds, axis=0), 0, 1)[:, axis]
+            )
             for waves in 1, 2, 3:
                 found[f"varying_{letter}{waves}"] = term(
                     partial(forms.stiffness_matrix, k * np.cos(waves * np.pi * place))
@@ -138,11 +141,11 @@ class Perturbations:
         elif kind in ILLUMINATION:
             scaled = (
                 2
-                * (observation.positions - observation.problem.mesh.box[0])
-                / np.ptp(observation.problem.mesh.box, axis=0)
+                * (observation.positions - observation.problem.mesh.bounds[0])
+                / np.ptp(observation.problem.mesh.bounds, axis=0)
                 - 1
             )
-            change = h * np.tile(ILLUMINATION[kind](scaled[:, 0], scaled[:, -1]), species)
+            change = h * np.tile(ILLUMINATION[kind](scaled[:, 0], scaled[:, :2][:, -1]), species)
         elif kind.startswith("response"):
             scaled = 2 * (h - h[data.kept].min()) / (np.ptp(h[data.kept]) or 1.0) - 1
             change = (scaled**2 - 1) * scaled ** (int(kind[-1]) - 1)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..mesh.mesh import AXES
 from ..problems.dynamics import Dynamics
 from ..problems.terms import Term
 
@@ -27,7 +28,7 @@ def find_pole(dynamics: Dynamics, states: Array, t: float) -> str | None:
     species = dict(zip(model.species, np.split(states, len(model.species), axis=1), strict=True))
     arguments: dict[str, Any] = {name: values[..., chosen] for name, values in dynamics.values.items()}
     arguments |= {name: values.mean() for name, values in species.items()}
-    arguments |= {"t": t, **dict(zip("xy", mesh.centres[chosen].T, strict=False))}
+    arguments |= {"t": t, **dict(zip(AXES, mesh.centres[chosen].T, strict=False))}
 
     def varied(term: Term, name: str, u: Array) -> Array:
         return term(arguments | {name: u}) + 0 * u

@@ -162,8 +162,8 @@ class Residual:
 
     @property
     def _series(self) -> Array:
-        if not self._is_profile:
-            return self.white
+        if not self._is_profile:  # steady states have no order in time, so neighbouring pixels take its place
+            return self.white.T.copy() if self.data.experiment.steady and self.data.is_image else self.white
         order = np.argsort(np.tile(self.data.observation.positions[:, 0], self.data.observation.shape[0]))
         return self.white.sum(axis=0)[order[self.data.kept[:, order].any(axis=0)], None]
 

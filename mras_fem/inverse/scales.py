@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..mesh.mesh import AXES
 from ..problems.linearity import is_linear
 from ..problems.terms import Term
 from ..problems.walls import NORMAL
@@ -97,7 +98,7 @@ def _effects(
 def _terms(data: Data) -> Iterator[tuple[Term, float, bool]]:
     """Each term, the factor that takes its dimension away, and whether it is to be divided by the storage too."""
     problem, experiment = data.observation.problem, data.experiment
-    L, T, U = problem.mesh.side, np.ptp(data.times) or 1.0, data.amplitude
+    L, T, U = problem.mesh.side, data.duration, data.amplitude
     model = problem.model
     yield from ((term, T / L**2, True) for term in model.k_terms)
     yield from ((term, 1.0, False) for term in model.tensor)
@@ -126,4 +127,4 @@ def _samples(data: Data) -> dict[str, Any]:
     states = np.roll(np.linspace(*data.state_range, SAMPLES + 2)[1:-1], SAMPLES // 3)  # 0**m would jump at m = 0
     found: dict[str, Any] = {**data.observation.guesses, "u": states, "t": float(data.times[0])}
     found |= {name: np.roll(states, 5 * number) for number, name in enumerate(problem.model.species)}
-    return found | dict(zip("xy", points.T, strict=False)) | dict.fromkeys(NORMAL, -1.0)
+    return found | dict(zip(AXES, points.T, strict=False)) | dict.fromkeys(NORMAL, -1.0)

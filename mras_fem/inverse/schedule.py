@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..instruments.curve import divide
 from ..problems.problem import Problem
 from ..problems.stepper import GAMMA
 
@@ -20,16 +19,19 @@ class Schedule:
 
         M (U_s - Y_s) / τ_s + F(U_s, t_s) = 0,        Y_s = w_s U_(s-1) + (1 - w_s) U_(s-2).
 
+    If the frames are `steady`, each has one stage with τ = ∞, the first too.
+
     Attributes
     ----------
     t, tau, w : (stages,)
     reached : (frames,) how many stages lie before each frame
     """
 
-    def __init__(self, problem: Problem, times: Array, knots: Array, order: int) -> None:
+    def __init__(self, problem: Problem, times: Array, knots: Array, order: int, steady: bool = False) -> None:
+        knots = np.r_[2 * times[0] - times[1], times] if steady else knots
         self.problem, self.times, self.knots, self.order = problem, times, knots, order
         self._spans: dict[tuple[bytes, int], list[tuple[int, int]]] = {}
-        steps = _equalised(np.diff(knots))
+        steps = np.full(len(times), np.inf) if steady else _equalised(np.diff(knots))
         self.reached = order * np.searchsorted(knots, times)
         if order == 1:
             self.t, self.tau, self.w = knots[1:], steps, np.ones(len(steps))
@@ -40,10 +42,6 @@ class Schedule:
 
     def __len__(self) -> int:
         return len(self.t)
-
-    def divided(self, pieces: Array | int) -> "Schedule":
-        """With each step cut into so many equal ones."""
-        return Schedule(self.problem, self.times, divide(self.knots, pieces), self.order)
 
     def spans(self, breaks: Array, longest: int) -> list[tuple[int, int]]:
         """Pairs (a, b) of frames that cover the run. They end at the `breaks`, and after about `longest` stages."""

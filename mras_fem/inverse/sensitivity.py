@@ -10,7 +10,7 @@ In a batch fit H only preconditions and gives the error bars. Online it is the g
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import blas
@@ -62,7 +62,7 @@ def coarse_rows(run: Run, changes: Inputs, count: int, start: Array | None = Non
     steps, ends = _Steps(run, changes, count), step_ends(run)
     S = steps.restarted(0) if start is None else (start / data.amplitude).astype("f4")
     is_estimated = (steps.R @ model.from_data[0] > 0.5) & (data.is_image and not data.as_read)
-    counted, times = 0.0, model.knots[ends]
+    counted, times = 0.0, model.schedule.knots[ends]
     for number, (before, end) in enumerate(pairwise([0, *ends])):
         S = steps.advanced(S, before, end) if end else S
         shares = np.interp(data.times, times, np.arange(len(ends)) == number)
@@ -112,7 +112,9 @@ def nudged(run: Run, changes: Inputs, S: Array, gains: Array, frame: int, restri
 
 def step_ends(run: Run) -> list[int]:
     """The numbers of the knots at which the steps of S end. Within each, the state's path is about straight."""
-    model, knots = run.model, run.model.knots
+    model, knots = run.model, run.model.schedule.knots
+    if model.data.experiment.steady:
+        return list(range(len(knots)))
     every = 1 + run.states.shape[1] // 200
     path = np.vstack([run.states[:1, ::every], run.trajectory.stages[model.order - 1 :: model.order, ::every]])
     noise = np.median(np.linalg.norm(np.diff(path, 2, axis=0), axis=1)) if len(path) > 2 else 0.0
@@ -152,6 +154,7 @@ class _Steps:
         self._M = self._tests @ run.trajectory.dynamics.mass @ self._P
         self._outside = {name: _first_row(values) for name, values in changes.values.items() if name in run.outside}
         self._jacobian: csr_array | None = None
+        self._stage: tuple[float, Any, SingleFactor, SingleMatrix] | None = None
         self._C: csr_array | None = None
 
     def restarted(self, number: int) -> Array:
@@ -173,14 +176,16 @@ class _Steps:
         if schedule.order == 2:
             shares *= np.tile([1 - GAMMA, GAMMA], b - a)
         last = 1.0 * (np.arange(len(shares)) == len(shares) - 1)
-        tau = (schedule.knots[b] - schedule.knots[a]) * (1 if len(shares) == 1 else GAMMA)
+        tau = schedule.tau[stages.start] if len(shares) == 1 else GAMMA * (schedule.knots[b] - schedule.knots[a])
         dynamics = run.trajectory.dynamics
         if self._jacobian is None or not dynamics.is_linear:
             mean, t = shares @ run.trajectory.stages[stages], float(shares @ schedule.t[stages])
             self._jacobian = self._tests @ dynamics.jacobian(mean, t) @ self._P
-        A = self._M / tau + self._jacobian + diags_array(1.0 * self._is_fixed)
-        scaling = diags_array(1 / A.diagonal())
-        factor, mass = SingleFactor(csr_array(scaling @ A)), SingleMatrix(scaling @ self._M / tau)
+        if self._stage is None or self._stage[0] != tau or not dynamics.is_linear:
+            A = self._M / tau + self._jacobian + diags_array(1.0 * self._is_fixed)
+            scaling = diags_array(1 / A.diagonal())
+            self._stage = tau, scaling, SingleFactor(csr_array(scaling @ A)), SingleMatrix(scaling @ self._M / tau)
+        _, scaling, factor, mass = self._stage
 
         def stage(Y: Array, weights: Array) -> Array:
             right = mass @ Y

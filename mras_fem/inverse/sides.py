@@ -45,11 +45,11 @@ def _closed_sides(model: ForwardModel) -> Array:
     problem = model.data.experiment.problem
     mesh = problem.mesh
     middles = mesh.points[mesh.edges[problem.closed.in_order]].mean(axis=1)
-    return np.asarray((abs(middles[:, None] - mesh.box) < 1e-9 * mesh.side).any(axis=0))
+    return np.asarray((abs(middles[:, None] - mesh.bounds) < 1e-9 * mesh.side).any(axis=0))
 
 
 def _moved(model: ForwardModel, shift: float, sd: float) -> ForwardModel:
-    box = model.data.experiment.problem.mesh.box
+    box = model.data.experiment.problem.mesh.bounds
     new = box + shift * _closed_sides(model) * [[-1], [1]]
 
     def stretched(mesh: Mesh) -> Mesh:
@@ -67,5 +67,5 @@ def _moved(model: ForwardModel, shift: float, sd: float) -> ForwardModel:
 def has_movable_sides(model: ForwardModel) -> bool:
     """Whether the data are pictures, and the mesh is a rectangle with a no-flux side."""
     mesh = model.data.experiment.problem.mesh
-    is_rectangle = np.isclose(mesh.areas.sum(), np.ptp(mesh.box, axis=0).prod()) and mesh.shape == "slab"
+    is_rectangle = np.isclose(mesh.areas.sum(), np.ptp(mesh.bounds, axis=0).prod()) and mesh.shape == "slab"
     return bool(isinstance(model.data.experiment.places, Pixels) and is_rectangle and _closed_sides(model).any())

@@ -91,7 +91,7 @@ class Trajectory:
         matrices = matrices.storing(dynamics) if schedule.problem.storing else matrices
         self._problem, self._matrices = schedule.problem, matrices
         self._restarts = restarts
-        self._stepper = Stepper(self._problem, SolverOptions("factor", matrices.tolerance), matrices.pattern)
+        self._stepper = Stepper(self._problem, SolverOptions("auto", matrices.tolerance), matrices.pattern)
         self._regressors: dict[str, Regressor] = {}
         # A linear term has one slope, and differences find it best at a state as large as the run's.
         self._height = abs(np.r_[restarts[0].values, boundary.ravel()]).max() or 1.0
@@ -171,7 +171,10 @@ class Trajectory:
             direct[reached[a + 1 : b] - reached[a] - 1] = by_frame[a + 1 : b]
             direct[-1] = by_state
             by_start, by_load[stages] = self._recurrence.backward(stages, direct)
-        return Adjoint(by_load, by_restart | {0: by_start + by_frame[0]})
+        by_start = by_start + by_frame[0]
+        if reached[0]:
+            by_start, by_load[:1] = self._recurrence.backward(slice(0, 1), by_start[None])
+        return Adjoint(by_load, by_restart | {0: by_start})
 
     def regressor(self, name: str, size: float) -> Regressor:
         """F_θ for one unknown on each cell, (s, n, m), at some stages. `size` is as for Term.derivative."""
@@ -214,6 +217,8 @@ class Trajectory:
         self, advance: Callable[[slice, Array], Array], restarts: Mapping[int, Array]
     ) -> Iterator[tuple[slice, Array]]:
         reached, state = self.schedule.reached, restarts[0]
+        if reached[0]:
+            state = advance(slice(0, reached[0]), state)[-1]
         yield slice(0, 1), state[None]
         for a, b in self._spans(state.shape[1]):
             states = advance(slice(reached[a], reached[b]), state)[reached[a + 1 : b + 1] - reached[a] - 1]

@@ -106,6 +106,22 @@ class Uncertainty:
         directions, changes, _ = self._eliminated
         return np.asarray(changes @ directions[self._where].T)
 
+    @property
+    @np.errstate(all="ignore")
+    def parabola(self) -> tuple[Array, Array]:
+        """The cost as a function of the numbers' coordinates alone: its Hessian (k, k), and minus its gradient (k,).
+
+        Both are as much lower as the error bars are wider than for white noise.
+        """
+        point, (directions, changes, _) = self.point, self._eliminated
+        own = directions[self._where]
+        lengths = np.maximum(np.linalg.norm(self._columns, axis=0), 1e-150)[:, None]
+        roots = np.linalg.pinv(lengths * own) * lengths.T
+        step = own @ (np.tensordot(point.residual.white, changes) - point.prior.gradient @ directions)
+        widening = np.sqrt(np.nan_to_num(self.covariance.diagonal() / self.white_variances, nan=1.0, posinf=1.0))
+        information = roots.T @ roots / np.outer(widening, widening)
+        return information, information @ step
+
     def combination(self, first: str, second: str) -> tuple[float, Estimate]:
         """The factor c for which first + c · second is known best, and the estimate of that."""
         point, rows = self.point, [self.names.index(first), self.names.index(second)]
@@ -135,7 +151,7 @@ class Uncertainty:
         So the covariance is Σ v vᵀ. The others (k, k - j) are unit vectors in which the data say nothing.
         """
         point, where = self.point, self._where
-        H = self._columns.T @ self._columns + np.diag(point.prior.matrix.diagonal()[where])
+        H = self._columns.T @ self._columns + point.prior.matrix[where][:, where].toarray()
         lengths = np.sqrt(np.maximum(H.diagonal(), 1e-300))
         sizes, axes = np.linalg.eigh(np.nan_to_num(H / np.outer(lengths, lengths)))
         directions = np.zeros((len(point.x), np.count_nonzero(sizes > SINGULAR)))

@@ -19,6 +19,7 @@ from ..assembly.sampling import fine_rule
 from ..assembly.space import Space
 from ..errors import ConvergenceError, InputError
 from ..instruments.curve import divide
+from ..mesh.mesh import AXES
 from ..mesh.refinement import bisect
 from ..problems.cells import CellModel
 from ..problems.terms import Term
@@ -34,7 +35,7 @@ TOLERATED = 0.3  # standard deviations by which a finer model may move the estim
 HIDDEN = 0.03  # of the misfit: an error of the time steps that it hides
 QUADRATURE = 3e-4  # of a given function's integral: the error that one cell may add
 MOST_STEPS = 2048  # beside 8 for each frame
-MOST_CELLS = {1: 2000, 2: 8000}  # up to which a grid is refined
+MOST_CELLS = {1: 2000, 2: 8000, 3: 4000}  # up to which a grid is refined
 MOST_BISECTIONS = 14
 CLOSER = 4, 64  # times as many samples of the inputs, to find a short pulse: if little is left unexplained, or much
 AMPLIFICATION = 2.0  # the logarithm of the factor by which an error may grow before the run starts anew
@@ -45,8 +46,8 @@ def first_model(
     data: Data, grid: Grid, substeps: int | None, values: Mapping[str, float], samples: int = SAMPLES
 ) -> ForwardModel:
     """With the longest time steps that end at every frame and jump. `values` are typical ones, and none is 0."""
-    if substeps:
-        return ForwardModel(data, grid, divide(data.times, substeps), order=1)
+    if substeps or data.experiment.steady:
+        return ForwardModel(data, grid, divide(data.times, substeps or 1), order=1)
     switches = switching_times(grid.problem, values, data.span, data.times, samples)
     return ForwardModel(data, grid, np.union1d(data.times, switches))
 
@@ -114,7 +115,7 @@ def verify_mesh(point: Point) -> Point:
     model, grid = point.cost.model, point.cost.model.grid
     space, observation = grid.problem.space, point.data.observation
     is_as_fine = not observation.sensors and space.size >= np.prod(observation.shape) / 2
-    if model.order == 1 or is_as_fine or not _may_refine(grid) or model.gain:
+    if model.order == 1 and not point.data.experiment.steady or is_as_fine or not _may_refine(grid) or model.gain:
         return point
     try:
         finer = (
@@ -156,7 +157,7 @@ def with_restarts(cost: Cost, x: Array) -> tuple[Cost, Array]:
     There the recording is cut into 2, 4, 8, ... runs, and each starts from a frame of its own (multiple shooting).
     """
     model, data, old = cost.model, cost.model.data, cost.parameters
-    if not data.is_image or data.as_read or model.gain:
+    if not data.is_image or data.as_read or model.gain or data.experiment.steady:
         return cost, x
     growth = growth_rate(data, old.inputs(x).values) * np.ptp(data.times)
     runs = 2 ** math.ceil(math.log2(np.clip(growth / AMPLIFICATION, 1, len(data.times))))
@@ -233,14 +234,14 @@ def _integrals(grid: Grid, values: Mapping[str, float], times: Array) -> Iterato
         return np.nan_to_num(forms.element_vectors(samples)[-1]) * mesh.near
 
     def of_term(term: Term, forms: Forms, t: float) -> Array:
-        return integral(forms, term(known | dict(zip("xy", forms.points, strict=False)) | {"t": t}))
+        return integral(forms, term(known | dict(zip(AXES, forms.points, strict=False)) | {"t": t}))
 
     for source in problem.sources:
         if source.is_function:
             rough, fine = (source.bind(forms) for forms in both)
             yield from ((rough(t)[-1] * mesh.near, fine(t)[-1] * mesh.near) for t in times.tolist())
     for term in [*problem.model.terms, *problem.g_terms]:
-        if term.uses & {"x", "y"}:
+        if term.uses & {*AXES}:
             for t in times.tolist() if "t" in term.uses else times[:1].tolist():
                 yield of_term(term, both[0], t), of_term(term, both[1], t)
     functions = experiment.initial_functions(values, float(times[0]))

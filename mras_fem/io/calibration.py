@@ -96,6 +96,21 @@ def calibrate_pixels(
     )
 
 
+def calibrate_slices(pictures: Calibrated, grid: PixelGrid, z: Axis, step: float | None) -> Calibrated:
+    """The `grid` of one slice, with the places of them all. `step` is the user's distance between two."""
+    if step is not None:
+        z = Axis(z.size, step=positive("the distance between the slices", step), source="--pixel-size")
+    elif z.values is None and not z.step or pictures.words.endswith("--pixel-size"):
+        raise InputError("the distance between the slices is not known; give --pixel-size WIDTH,HEIGHT,DEPTH")
+    places = (z.step or 0) * np.arange(z.size) if z.values is None else _unrounded(z).values
+    places = places * convert(1.0, z.unit or pictures.unit, pictures.unit or z.unit)
+    if len(places) != z.size:
+        raise InputError(f"z has {len(places)} values, but the frames have {z.size} slices")
+    unbinned = grid.unbinned and PixelGrid(grid.unbinned.x, grid.unbinned.y, z=places)
+    words = f"{pictures.words}; {z.size} slices, {abs(np.diff(places)).mean():.6g} apart, from {z.source}"
+    return pictures._replace(value=PixelGrid(grid.x, grid.y, unbinned, z=places), words=words)
+
+
 def _unrounded(axis: Axis) -> Axis:
     """Single precision rounds large coordinates by a part of a step. If they were even, a straight line has them."""
     if axis.values is None or np.size(axis.values) < 2 or np.asarray(axis.values).dtype.kind != "f":

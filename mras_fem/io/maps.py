@@ -43,7 +43,10 @@ def read_source(given: Any, recording: Recording, mesh: Mesh) -> Any:
     path = Path(given)
     if path.suffix.lower() in ARRAY_SUFFIXES:
         shapes = [variable.shape for variable in open_variables(existing(path)).values()]
-        if not any(sum(length > 1 for length in shape) > (2 if recording.grid else 1) for shape in shapes):
+        if not any(
+            sum(length > 1 for length in shape) > (len(recording.grid.shape) if recording.grid else 1)
+            for shape in shapes
+        ):
             return _steady(_as_map(str(path), read_array(path, Hints()), recording, mesh))
     stack = open_frames(path, Hints(count=len(recording), mesh=None if recording.grid else mesh))
     if stack.count == 1:

@@ -61,9 +61,11 @@ def as_domain(given: Any) -> Array:
         ends = np.atleast_2d(real_array("the domain", parts))
     except ValueError:
         ends = np.empty((0, 0))
-    if ends.shape not in ((1, 2), (2, 2)) or not (ends[:, 0] < ends[:, 1]).all():
-        raise InputError(f"the domain is LEFT:RIGHT or LEFT:RIGHT,BOTTOM:TOP, each from low to high, not {given!r}")
-    if len(ends) == 2 and np.isinf(ends).any():
+    if ends.shape not in ((1, 2), (2, 2), (3, 2)) or not (ends[:, 0] < ends[:, 1]).all():
+        raise InputError(
+            f"the domain is LEFT:RIGHT or LEFT:RIGHT,BOTTOM:TOP, or three such ranges, each from low to high, not {given!r}"
+        )
+    if len(ends) > 1 and np.isinf(ends).any():
         raise InputError("only a line can reach to infinity; give the ends of a rectangle")
     return ends
 
@@ -92,7 +94,7 @@ def _pairs_in_file(table: Table) -> list[tuple[str, Any]]:
     rows = [table.split(record) for record in table.records() if not COMMENT.match(record)]
     rows = [row for row in rows if any(row) and usual(row[-1].strip("()[]")) not in SIZES[0]]  # nor a row of units
     for line, titles in enumerate(rows):
-        axes = [n for axis in "xy" for n, title in enumerate(titles) if bare_titles([title]) == {axis}]
+        axes = [n for axis in "xyz" for n, title in enumerate(titles) if bare_titles([title]) == {axis}]
         if axes and len(titles) > len(axes):
             columns = [min(set(range(len(titles))) - set(axes)), *axes]
             rows = [[(row + [""] * len(titles))[n] for n in columns] for row in rows[line + 1 :]]
@@ -106,4 +108,4 @@ def _pairs_in_file(table: Table) -> list[tuple[str, Any]]:
 
 
 def _is_placed(row: list[str]) -> bool:
-    return len(row) in (2, 3) and all(map(NUMBER.fullmatch, row[1:]))
+    return len(row) in (2, 3, 4) and all(map(NUMBER.fullmatch, row[1:]))

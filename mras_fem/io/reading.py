@@ -11,9 +11,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
+from ..instruments.grid import PixelGrid
 from ..mesh.mesh import Mesh
 from ..validation import finite, one_of, real_array, whole
-from .calibration import Calibrated, calibrate_pixels, calibrate_times
+from .calibration import Calibrated, calibrate_pixels, calibrate_slices, calibrate_times
 from .corrections import Corrections
 from .faults import survey_of
 from .files import PathName
@@ -39,6 +40,7 @@ OF_FILES = {  # the settings that only some files need, and what those are
     "channel": "frames",
     "series": "frames",
     "slice": "frames",
+    "volume": "a stack of slices",
 }
 FOR_PICTURES = {"pixel_size", "crop", "mask", "flat_field"}
 
@@ -70,6 +72,7 @@ def read_recording(
     profile: float | None = None,
     time_format: str | None = None,
     sheet: int | str | None = None,
+    volume: bool | None = None,
 ) -> Recording:
     """Open a file, a folder, a pattern of file names or an xarray.DataArray. Frames are read when they are needed.
 
@@ -97,6 +100,7 @@ def read_recording(
     profile : the time at which a table of x and u was measured
     time_format : how a table or the files' names write their times, as for strptime, if they leave that open
     sheet : of a workbook, by its name or its number from 0
+    volume : take all the slices of a z-stack as one frame. The pixel size then has a third entry, the depth.
     """
     origin = {name: value for name, value in locals().items() if value is not None}
     are_files = isinstance(path, list | tuple) and bool(path) and all(map(_is_path, path))
@@ -106,6 +110,10 @@ def read_recording(
         )
     if times is not None and dt is not None:
         raise InputError("give the times or the frame interval dt, not both")
+    if volume and slice is not None:
+        raise InputError("--volume takes all the slices, and --slice one of them; leave one out")
+    if not volume:
+        origin.pop("volume", None)
     one_of("decimal", decimal, [None, *MARKS])
     if rows is not None:
         whole("rows", rows, 1)
@@ -120,8 +128,8 @@ def read_recording(
         raise InputError("a DataArray is read as pictures; for sensors, make a Recording of its values and times")
     if is_table or _is_path(path) and holds_readings(Path(path)):
         stack, readings, sensors = read_readings(path, hints, has_times=times is not None or dt is not None)
-        corrected = {"bin": binning != 1, "normalise": normalise, "times names": from_names}
-        if idle := origin.keys() & FOR_PICTURES | {name for name, on in corrected.items() if on}:
+        switches = {"bin": binning != 1, "normalise": normalise, "times names": from_names}
+        if idle := origin.keys() & FOR_PICTURES | {name for name, on in switches.items() if on}:
             raise InputError(f"{_flag(min(idle))} applies to pictures, not to sensors; leave it out")
     elif start is not None:
         raise InputError("start applies to sensors, not to pictures; for a table, give the places with --sensors")
@@ -163,16 +171,17 @@ def read_recording(
             recording, stack, clock, Calibrated(None, None, f"the sensors {', '.join(sensors.names[:12])}", [])
         )
 
-    corrections = Corrections(
-        stack.shape[: 1 if "vertex" in stack.axes else 2], fill, flat_field, mask, crop, binning, normalise
-    )
+    depth = stack.axes.get("depth")
+    in_plane = stack.shape[:1] if "vertex" in stack.axes else stack.shape[bool(depth) :][:2]
+    corrections = Corrections(in_plane, fill, flat_field, mask, crop, binning, normalise)
+
+    def corrected(picture: Array) -> Array:
+        if "species" in stack.axes:
+            return np.stack([corrections(part) for part in np.moveaxis(picture, -1, 0)], axis=-1)
+        return corrections(picture.mean(axis=-1) if "colour" in stack.axes else picture)
 
     def read() -> Iterator[Array]:
-        for frame in raw():
-            if "species" in stack.axes:
-                yield np.stack([corrections(part) for part in np.moveaxis(frame, -1, 0)], axis=-1)
-            else:
-                yield corrections(frame.mean(axis=-1) if "colour" in stack.axes else frame)
+        return (np.array(list(map(corrected, frame))) if depth else corrected(frame) for frame in raw())
 
     chosen_times = clock.value[kept]
     if vertices := stack.axes.get("vertex"):
@@ -186,12 +195,17 @@ def read_recording(
             None, vertices.unit, f"values on {len(mesh.points)} vertices of {len(mesh.areas)} {mesh.pieces}", []
         )
         return _described(Recording(read, chosen_times, mesh=mesh, origin=origin), stack, clock, space)
+    pixel_size, step = (pixel_size[:2], pixel_size[2]) if depth and np.size(pixel_size) == 3 else (pixel_size, None)
     space = calibrate_pixels(stack.axes["x"], stack.axes["y"], pixel_size, corrections.cropped, raw)
     y_down = pixel_size is not None or stack.axes["x"].values is None or stack.axes["y"].values is None
-    recording = Recording(read, chosen_times, corrections.grid(space.value), mesh, y_down=y_down, origin=origin)
-    recording.whole_picture = space.value
+    whole_picture, grid = space.value, corrections.grid(space.value)
+    if depth:
+        space = calibrate_slices(space, grid, depth, step)
+        whole_picture, grid = PixelGrid(whole_picture.x, whole_picture.y, z=space.value.z), space.value
+    recording = Recording(read, chosen_times, grid, mesh, y_down=y_down, origin=origin)
+    recording.whole_picture = whole_picture
     recording.camera = lambda: survey_of(
-        map(corrections.uncorrected, raw()), "colour" in stack.axes, chosen_frames.start
+        map(corrections.uncorrected, map(recording.picture, raw())), "colour" in stack.axes, chosen_frames.start
     )
     return _described(recording, stack, clock, space)
 

@@ -10,8 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..assembly.field import Field
 from ..errors import InputError
 from ..instruments.grid import PixelGrid
+from ..instruments.instrument import Instrument
+from ..instruments.observation import observation_of
+from ..instruments.pixels import GAUSS, Pixels, combinations
 from ..instruments.projection import ImageProjector
 from ..instruments.sensors import Sensors
 from ..instruments.series import running_median
@@ -22,13 +26,15 @@ from .faults import Survey, survey_of
 from .readers.stack import check_same_size, describe
 from .sensor_faults import sensor_faults
 
+MOST_SENSORS = 2500  # into which the pictures of a face are binned
+
 
 class Recording:
     """Frames that can be gone through many times. Iterating gives pairs (t, array).
 
     Parameters
     ----------
-    frames : an array [t, y, x], [t, vertex] or [t, sensor], or a function that returns the frames one by one, anew at
+    frames : an array [t, y, x], [t, z, y, x], [t, vertex] or [t, sensor], or a function that returns the frames one by one, anew at
         each call. Species add a last axis.
     times : (n,) increasing
     grid : where the pixels are, for pictures
@@ -62,7 +68,9 @@ class Recording:
         self.notes: list[str] = []  # how the file was understood
         self.warnings: list[str] = []  # what its reader has against it
         self.references = 0  # how many frames the pictures were divided by the mean of
-        self.camera: Callable[[], Survey] = lambda: survey_of((z for _, z in self), False, 0)  # before any correction
+        self.camera: Callable[[], Survey] = lambda: survey_of(
+            (self.picture(z) for _, z in self), False, 0
+        )  # before any correction
         self._read: Callable[[], Iterable[Any]] = frames if callable(frames) else lambda: frames
         check_counts(len(self.times) if callable(frames) else len(frames), len(self.times))
 
@@ -91,6 +99,10 @@ class Recording:
         for t, frame in zip(self.times, self._read(), strict=True):
             yield float(t), real_array(f"the frame at t = {t:g}", frame)
 
+    def picture(self, frame: Array) -> Array:
+        """A frame, or of a volume its middle slice."""
+        return frame[len(frame) // 2] if self.grid and self.grid.z is not None else frame
+
     def table(self) -> Array:
         """All frames as one new array. That is meant for the readings of sensors."""
         if isinstance(frames := self._read(), np.ndarray):
@@ -116,10 +128,27 @@ class Recording:
         other._read = lambda: table
         return other
 
+    def on_top_of(self, mesh: Mesh) -> "Recording":
+        """Pictures of a body show its top face, and not the whole state. So each block of pixels becomes a sensor."""
+        assert self.grid
+        pixels = Pixels(self.grid, int(np.ceil(np.sqrt(np.prod(self.grid.shape) / MOST_SENSORS))))
+        points = np.column_stack([pixels.positions, np.full(len(pixels), mesh.bounds[1, 2])])
+        if not (inside := mesh.find(points)[0] >= 0).any():
+            raise InputError("no pixel lies on the top face of the body; check the pixel size and the domain")
+        other, table = copy.copy(self), np.array([_by_channel(pixels.binned, frame)[inside] for _, frame in self])
+        other.grid, other.sensors, other._read = None, Sensors(points[inside]), lambda: table
+        other.sensors.footprint = np.pad(pixels.widths.mean(axis=0) * combinations([GAUSS] * 2), ((0, 0), (0, 1)))
+        other.notes = [*self.notes, f"the pictures show the top face, at z = {points[0, 2]:g}"]
+        return other
+
     def fields(self, problem: Problem, start: int = 0) -> Iterator[tuple[float, Any]]:
         """Pairs (t, z) for an estimator, from frame `start` on. Pictures are projected onto the problem's elements."""
         if not self.grid:
             return self.frames(problem, start)
+        if self.grid.z is not None:
+            voxels = observation_of(problem, Pixels.for_mesh(self.grid, problem.space.size), Instrument())
+            frames = ((t, voxels.frame(t, frame)) for t, frame in islice(self, start, None))
+            return ((t, Field(problem.space, voxels.as_fields(z[None])[0])) for t, z in frames)
         to_field = ImageProjector(self.grid, problem)
         return ((t, to_field(frame)) for t, frame in islice(self, start, None))
 
@@ -129,7 +158,7 @@ class Recording:
             return zip(self.times[start:].tolist(), self.table()[start:], strict=True)
         return ((t, frame if self.grid else _on_mesh(problem, frame)) for t, frame in islice(self, start, None))
 
-    def survey(self, of_noise: bool = True) -> tuple[int, list[str]]:
+    def survey(self, of_noise: bool = True, is_movie: bool = True) -> tuple[int, list[str]]:
         """Read every frame once, and refuse a recording that no run could use. Return a checksum, and warnings."""
         checksum, count, varies, repeats = zlib.crc32(self.times.tobytes()), 0, False, False
         first: Any = None  # the first value of each entry that is not missing
@@ -152,6 +181,8 @@ class Recording:
             raise InputError(
                 "the frames are constant in time, so they say nothing about a coefficient; check the export"
             )
+        if not is_movie:  # the faults show in how one frame follows another
+            return checksum, list(self.warnings)
         return checksum, self.warnings + list(self.camera().faults(of_noise) if self.grid else self._sensor_faults())
 
     def _blocks(self) -> Iterable[Array]:
@@ -169,6 +200,10 @@ class Recording:
         is_end = (x == np.fmin.reduce(x)) | (x == np.fmax.reduce(x))
         is_log = len(np.unique(x)) == len(x) > 2 and np.isfinite(readings).all(axis=1).mean() > 0.3
         yield from sensor_faults(self.times, readings, self.sensors.names, is_end & is_log)
+
+
+def _by_channel(function: Callable[[Array], Array], picture: Array) -> Array:
+    return function(picture) if picture.ndim == 2 else np.column_stack([*map(function, np.moveaxis(picture, 2, 0))])
 
 
 def _first(frames: Iterable[Any], count: int) -> Iterable[Any]:

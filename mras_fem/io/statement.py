@@ -41,6 +41,7 @@ class Statement:
     order: int
     shape: str | None = None
     setup: tuple[str, dict[str, Any]] | None = None  # where its functions come from, and what that setup was told
+    steady: bool = False
 
     @cached_property
     def equation(self) -> Model:
@@ -90,6 +91,7 @@ class Statement:
             sensors=sensors,
             initial_state=inputs["initial_state"],
             instrument=extensions.instrument(self._instrument, problem, sensors),
+            steady=self.steady,
         )
 
     @property
@@ -128,7 +130,7 @@ class Statement:
     def _names_outside(self, mesh: Mesh, model: Model, inputs: Mapping[str, Any]) -> list[str]:
         """The inputs, what the user's functions ask for, and the unknowns of the walls."""
         asked = [name for part in _parts([self.boundary, *inputs.values()]) for name in required_arguments(part)]
-        asked = [name for name in asked if name not in ("x", "y", "t", *model.species)]
+        asked = [name for name in asked if name not in ("x", "y", "z", "t", *model.species)]
         walls = Problem(mesh, model, boundary=self.boundary, order=1, unknowns=dict.fromkeys(asked, 1.0))
         return [*asked, *walls.unknowns, *INPUTS]
 

@@ -45,9 +45,10 @@ class Raster:
         mesh, self.space = space.mesh, space
         low, high = mesh.points.min(axis=0), mesh.points.max(axis=0)
         counts = np.maximum(PIXELS * (high - low) / (high - low).max(), PIXELS / 8).astype(int)
+        counts[2:] = 1  # a body is shown by its middle slice
         axes = [a + (b - a) * (np.arange(n) + 0.5) / n for a, b, n in zip(low, high, counts, strict=True)]
         points = np.stack(np.meshgrid(*axes), axis=-1)
-        triangles, coordinates = mesh.find(points.reshape(-1, 2))
+        triangles, coordinates = mesh.find(points.reshape(-1, mesh.dimension))
         self.extent = (low[0], high[0], low[1], high[1])
         self.inside = triangles.reshape(points.shape[:2]) >= 0
         self._triangles = triangles[triangles >= 0]

@@ -23,12 +23,13 @@ REGION_KEYS = ("gmsh:physical", "medit:ref", "cell_tags", "region", "regions")
 
 
 def mesh_parts(path: str | PathLike[str], mesh: Any) -> tuple[Array, Array, dict[str, Array], Array | None]:
-    """The points, triangles, named boundary edges and regions of a meshio mesh. Curved cells keep their corners."""
+    """The points, cells, named boundary edges and regions of a meshio mesh. Curved cells keep their corners."""
     tags: Any = next((mesh.cell_data[key] for key in REGION_KEYS if key in mesh.cell_data), None)
     names = {(int(value[1]), int(value[0])): name for name, value in mesh.field_data.items() if np.shape(value) == (2,)}
     solid = any(block.dim == 3 for block in mesh.cells)
-    points, depth = _in_the_plane(path, mesh, solid)
-    triangles = np.empty((0, 3), int)
+    is_body = solid and all("tetra" in block.type.lower() for block in mesh.cells if block.dim == 3)
+    points, depth = (mesh.points, np.empty(0)) if is_body else _in_the_plane(path, mesh, solid)
+    triangles = np.empty((0, 3 + is_body), int)
     boundaries: dict[str, list[Array]] = {}
     regions: dict[str, list[Array]] = {}
     for number, block in enumerate(mesh.cells):
@@ -39,11 +40,11 @@ def mesh_parts(path: str | PathLike[str], mesh: Any) -> tuple[Array, Array, dict
         }
         for tag in [] if tags is None else np.unique(tags[number]):
             groups[names.get((block.dim, int(tag)), str(tag))] = np.flatnonzero(tags[number] == tag)
-        if block.dim == 1 and not solid:
+        if block.dim == 1 and not solid or block.dim == 2 and is_body:
             for name, members in groups.items():
-                boundaries.setdefault(name, []).append(block.data[members, :2])
+                boundaries.setdefault(name, []).append(block.data[members, : block.dim + 1])
         elif block.dim == 2 + solid:
-            pieces = _triangles(path, block, points, depth)
+            pieces = block.data[:, :4] if is_body else _triangles(path, block, points, depth)
             numbers = len(triangles) + np.arange(len(pieces)).reshape(len(block.data), -1)
             triangles = np.vstack([triangles, pieces])
             for name, members in groups.items():
@@ -140,7 +141,9 @@ def _in_the_plane(path: str | PathLike[str], mesh: Any, solid: bool) -> tuple[Ar
         if (np.minimum(depth, depth.max() - depth if solid else np.inf) <= 1e-6 * extent(points)).all():
             return np.delete(points, axis, axis=1), depth
     if solid:
-        raise InputError(f"{path} holds a 3D mesh of more than one layer of cells; export a slice of it")
+        raise InputError(
+            f"{path} holds a 3D mesh of more than one layer of cells; export it as tetrahedra, or a slice of it"
+        )
     return points, np.zeros(len(points))
 
 
@@ -164,7 +167,7 @@ def _triangles(path: str | PathLike[str], block: Any, points: Array, depth: Arra
     kind = block.type.lower().removeprefix("vtk_lagrange_")
     corners = next((count for name, count in CORNERS.items() if kind.startswith(name)), None)
     if corners is None:
-        raise InputError(f"{path} holds cells of type {block.type}; only 2D triangles and quadrilaterals are supported")
+        raise InputError(f"{path} holds cells of type {block.type}; we read triangles, quadrilaterals and tetrahedra")
     cells = block.data[:, :corners]
     if block.dim == 3:
         cells = np.take_along_axis(cells, np.argsort(depth[cells], axis=1)[:, : corners // 2], axis=1)

@@ -1,10 +1,11 @@
-"""A mesh of triangles, with its edges, named boundary parts and regions.
+"""A mesh of simplices, with its named boundary parts and regions.
 
-A mesh of a line has the same names: its "triangles" are intervals, their "areas" are lengths, and their "edges" are
-their two ends. So all that is built on a mesh serves both.
+The names are those of the plane. On a line the "triangles" are intervals, their "areas" are lengths, and their "edges"
+are their two ends. In space they are tetrahedra, with their volumes and their faces. So one code serves all three.
 """
 
 import copy
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
@@ -16,10 +17,11 @@ from ..arrays import Array
 from ..errors import InputError
 from ..notebook import png
 from ..validation import finite_array, interval, one_of, positive
+from .cubes import counts_for, cut_cubes
 from .drawing import draw_mesh
 from .files import mesh_parts, open_mesh_file
 from .generation import check_size, triangulate
-from .geometry import MAX_TRIANGLES, cross, extent, inverse_jacobians
+from .geometry import MAX_CELLS, MAX_TRIANGLES, determinants, extent, inverse_jacobians
 from .location import Locator, barycentric
 
 if TYPE_CHECKING:
@@ -27,27 +29,28 @@ if TYPE_CHECKING:
 
 # Edge i of a triangle lies opposite its corner i.
 EDGE_CORNERS = np.array([[1, 2], [2, 0], [0, 1]])
-SIDES = {1: np.array([[1], [0]]), 2: EDGE_CORNERS}
+SIDES = {1: np.array([[1], [0]]), 2: EDGE_CORNERS, 3: np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])}
+AXES = "xyz"
 SHAPES = "slab", "cylinder", "sphere"
 
 
 class Mesh:
-    """Triangles in the plane, in the order and orientation given. Points that no triangle uses are dropped.
+    """Intervals, triangles or tetrahedra, in the order and orientation given. Points that no cell uses are dropped.
 
     Parameters
     ----------
-    points : (n, 2) array, or (n, 3) with a constant third column; for a line, (n, 1)
-    triangles : (m, 3) array of zero-based vertex numbers; for a line, (m, 2)
-    boundaries : for each name, edges as (k, 2) vertex numbers
+    points : (n, d) array. For triangles it may have a constant third column.
+    triangles : (m, d + 1) array of zero-based vertex numbers
+    boundaries : for each name, edges as (k, d) vertex numbers
     regions : (m,) array with a label, a number or a name, for each triangle
     shape : "cylinder", or on a line also "sphere", makes x the radius of such a body
 
     Attributes
     ----------
-    dimension : 2, or 1 for a line
+    dimension : d, which is 1, 2 or 3
     areas : (m,)
-    edges : (edges, 2) vertex numbers, the lower first
-    triangle_edges : (m, 3) the edge opposite each corner
+    edges : (edges, d) vertex numbers, the lowest first
+    triangle_edges : (m, d + 1) the edge opposite each corner
     boundary_edges : numbers of the edges that have one triangle only
     boundaries : for each name, edge numbers
     kept_points : for each of the points given, whether it is in `points`
@@ -62,7 +65,7 @@ class Mesh:
         regions: Any = None,
         shape: str = "slab",
     ) -> None:
-        points = _clean_points(points)
+        points = _clean_points(points, is_solid=finite_array("triangles", triangles).shape[1:] == (4,))
         self.dimension = points.shape[1]
         triangles = _clean_triangles(triangles, len(points), self.dimension + 1)
         self.kept_points: Array = np.bincount(triangles.ravel(), minlength=len(points)) > 0
@@ -73,7 +76,7 @@ class Mesh:
 
         keys = self._edge_keys(self.triangles[:, SIDES[self.dimension]]).ravel()
         self._keys, numbers, counts = np.unique(keys, return_inverse=True, return_counts=True)
-        self.edges: Array = np.column_stack(np.divmod(self._keys, len(self.points)))[:, : self.dimension]
+        self.edges: Array = np.column_stack(np.unravel_index(self._keys, (len(self.points),) * self.dimension))
         self.triangle_edges: Array = numbers.reshape(triangles.shape)
         self.boundary_edges: Array = np.flatnonzero(counts == 1)
         self._check_overlap()
@@ -114,6 +117,24 @@ class Mesh:
         return cls.polygon(centre + radius * np.column_stack([np.cos(angles), np.sin(angles)]), h)
 
     @classmethod
+    def box(cls, lower: Any, upper: Any, h: float) -> "Mesh":
+        """The box between two corners, of cubes about h long. Its faces: left, right, front, back, bottom, top."""
+        low, high = _point("the lower corner", lower, 3), _point("the upper corner", upper, 3)
+        if (low >= high).any():
+            raise InputError(f"the box is empty: each coordinate of its corner {upper} must exceed that of {lower}")
+        return cls(*cut_cubes(list(map(np.linspace, low, high, counts_for(high - low, positive("h", h)) + 1))))
+
+    @classmethod
+    def ball(cls, centre: Any, radius: float, h: float) -> "Mesh":
+        """A polyhedron inscribed in a sphere, with edges about h long and the boundary name outer."""
+        centre, radius = _point("the centre", centre, 3), positive("radius", radius)
+        count = counts_for(np.full(3, 2 * radius), positive("h", h))[0]
+        points, cells, faces = cut_cubes([np.linspace(-1, 1, count + count % 2 + 1)] * 3)
+        # Each shell of the cube becomes a sphere.
+        shrinking = abs(points).max(axis=1) / np.maximum(np.linalg.norm(points, axis=1), 1e-300)
+        return cls(centre + radius * shrinking[:, None] * points, cells, {"outer": np.vstack(list(faces.values()))})
+
+    @classmethod
     def polygon(cls, outline: Any, h: float, holes: Sequence[Any] = (), names: Sequence[str] | None = None) -> "Mesh":
         """A polygon with holes, each a list of corners. Boundaries: `names` by side, else outer; hole0, hole1, ..."""
         return cls(*triangulate(outline, holes, h, names))
@@ -126,7 +147,7 @@ class Mesh:
     def changed(self, shape: str | None = None, near: Array | None = None) -> "Mesh":
         """The same triangles with another shape, or another near part."""
         other = copy.copy(self)
-        for outdated in "spacing", "volumes", "box":
+        for outdated in "spacing", "volumes", "bounds":
             vars(other).pop(outdated, None)
         other.shape, other.near = self._checked(shape or self.shape), self.near if near is None else near
         return other
@@ -142,7 +163,7 @@ class Mesh:
         return self.areas * (self.weight(x).mean(axis=1) + 2 * self.weight(x.mean(axis=1))) / 3
 
     @cached_property
-    def box(self) -> Array:
+    def bounds(self) -> Array:
         """The least and the largest coordinates of the near part, (2, dimension)."""
         corners = self.corners[self.near]
         return np.array([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))])
@@ -165,7 +186,8 @@ class Mesh:
             import matplotlib.pyplot as plt
 
             ax = plt.subplots(layout="constrained")[1]
-        draw_mesh(ax, self.points, self.triangles, {name: self.edges[part] for name, part in self.boundaries.items()})
+        parts = {name: self.edges[part] for name, part in self.boundaries.items()}
+        draw_mesh(ax, self.points, self.edges[self.boundary_edges] if self.dimension == 3 else self.triangles, parts)
         ax.set_title(f"{len(self.triangles)} {self.pieces}")
         return ax
 
@@ -182,11 +204,11 @@ class Mesh:
     @property
     def pieces(self) -> str:
         """What to call the triangles in a message."""
-        return "triangles" if self.dimension == 2 else "intervals"
+        return ("intervals", "triangles", "tetrahedra")[self.dimension - 1]
 
     @property
     def side(self) -> float:
-        """That of a square with the near part's area, or its length on a line."""
+        """That of a square or a cube as large as the near part, or its length on a line."""
         return float(self.areas[self.near].sum() ** (1 / self.dimension))
 
     @cached_property
@@ -206,9 +228,10 @@ class Mesh:
         return values[order[np.searchsorted(np.cumsum(areas[order]), np.multiply(share, areas.sum() * (1 - 1e-9)))]]
 
     def edge_lengths(self, edges: Array) -> Array:
-        """Those of some edges. The end of an interval counts as 1."""
-        ends = self.points[self.edges[edges]]
-        return np.hypot(*(ends[:, 1] - ends[:, 0]).T) if self.dimension == 2 else np.ones(len(edges))
+        """Those of some edges, from their Gram determinants. The end of an interval counts as 1."""
+        corners = self.points[self.edges[edges]]
+        sides = corners[:, 1:] - corners[:, :1]
+        return np.asarray(np.sqrt(np.linalg.det(sides @ sides.swapaxes(1, 2))) / math.factorial(self.dimension - 1))
 
     @cached_property
     def neighbours(self) -> tuple[Array, Array]:
@@ -228,7 +251,7 @@ class Mesh:
         return self.boundaries[name]
 
     def map_points(self, coordinates: Array) -> tuple[Array, ...]:
-        """x, and y if there is one, each (k, m), of the points with k barycentric coordinates in every triangle."""
+        """x, and y and z if there are any, each (k, m), of the points with k barycentric coordinates in every triangle."""
         return tuple(np.einsum("ki,tid->dkt", coordinates, self.corners, order="C"))
 
     def locate(self, points: Any, margin: float = 1e-7) -> tuple[Array, Array]:
@@ -255,12 +278,14 @@ class Mesh:
     def _checked(self, shape: str) -> str:
         if one_of("shape", shape, SHAPES) != "slab" and self.points[:, 0].min() < 0:
             raise InputError(f"x is the radius of a {shape}, so it cannot be negative; measure it from the centre")
+        if shape != "slab" and self.dimension == 3:
+            raise InputError(f"a mesh of tetrahedra is the body itself, so it takes no shape {shape}; leave that out")
         if shape == "sphere" and self.dimension == 2:
             raise InputError('in the plane, a body of revolution has the shape "cylinder", with y along its axis')
         return shape
 
     def _edge_keys(self, pairs: Array) -> Array:
-        return pairs.min(axis=-1) * len(self.points) + pairs.max(axis=-1)
+        return np.asarray(np.sort(pairs, axis=-1) @ len(self.points) ** np.arange(self.dimension)[::-1])
 
     def _find_edges(self, name: str, pairs: Any, renumber: Array) -> Array:
         pairs = np.asarray(pairs, dtype=int).reshape(-1, self.dimension)
@@ -271,8 +296,8 @@ class Mesh:
 
     def _check_overlap(self) -> None:
         """An edge has at most one triangle on each side."""
-        start, *end = self.points[self.edges[self.triangle_edges]].transpose(2, 0, 1, 3)
-        beyond = cross(end[0] - start, self.corners - start) if end else (self.corners - start)[..., 0]
+        corners = self.points[self.edges[self.triangle_edges]]
+        beyond = determinants(corners - self.corners[:, :, None])
         crowded = np.bincount((2 * self.triangle_edges + (beyond > 0)).ravel()) > 1  # by edge and side
         if crowded.any():
             where = _words(self.points[self.edges[crowded.argmax() // 2]].mean(axis=0))
@@ -283,19 +308,23 @@ def _words(point: Array) -> str:
     return f"({', '.join(f'{value:g}' for value in point)})"
 
 
-def _point(name: str, value: Any) -> Array:
+def _point(name: str, value: Any, dimension: int = 2) -> Array:
     point = finite_array(name, value)
-    if point.shape != (2,):
-        raise InputError(f"{name} must be a pair (x, y), not {value!r}")
+    if point.shape != (dimension,):
+        raise InputError(f"{name} must be {'a pair (x, y)' if dimension == 2 else 'a point (x, y, z)'}, not {value!r}")
     return point
 
 
-def _clean_points(points: Any) -> Array:
+def _clean_points(points: Any, is_solid: bool) -> Array:
     points = finite_array("points", points)
     if points.ndim != 2 or points.shape[1] not in (1, 2, 3) or len(points) <= min(points.shape[1], 2):
         raise InputError(f"points must have shape (n, 2) with n >= 3, or (n, 1) for a line, not {points.shape}")
+    if points.shape[1] == 3 and is_solid:
+        return points
     if points.shape[1] == 3 and np.ptp(points[:, 2]) > 1e-9 * extent(points[:, :2]):
-        raise InputError("the points do not lie in a plane of constant z; only 2D meshes are supported")
+        raise InputError(
+            "the points do not lie in a plane of constant z; a curved surface is not supported, and a body needs tetrahedra"
+        )
     return points[:, :2]
 
 
@@ -305,8 +334,8 @@ def _clean_triangles(triangles: Any, point_count: int, corners: int) -> Array:
         raise InputError(
             f"triangles must be whole numbers of shape (m, {corners}) with m >= 1; got shape {numbers.shape}"
         )
-    if len(numbers) > MAX_TRIANGLES:
-        raise InputError(f"the mesh has {len(numbers):,} triangles and the limit is {MAX_TRIANGLES:,}; coarsen it")
+    if len(numbers) > (most := MAX_CELLS[corners - 1]):
+        raise InputError(f"the mesh has {len(numbers):,} cells and the limit is {most:,}; coarsen it")
     if numbers.min() < 0 or numbers.max() >= point_count:
         raise InputError(
             f"triangles use vertices {numbers.min():.0f} to {numbers.max():.0f}, but the points are numbered "
@@ -317,10 +346,8 @@ def _clean_triangles(triangles: Any, point_count: int, corners: int) -> Array:
 
 def _areas(corners: Array) -> Array:
     sides = corners - np.roll(corners, 1, axis=1)
-    areas = abs(cross(sides[:, 0], sides[:, 1])) / 2 if corners.shape[2] == 2 else abs(sides[:, 0, 0])
+    areas = abs(determinants(sides[:, :-1])) / math.factorial(corners.shape[2])
     flat = areas <= 1e-12 * (sides**2).sum(axis=(1, 2)) ** (corners.shape[2] / 2)
     if flat.any():
-        raise InputError(
-            f"triangle {flat.argmax()} is degenerate: its corners are collinear, so it has no area. Remove it"
-        )
+        raise InputError(f"cell {flat.argmax()} is degenerate: it is flat, or its corners are collinear. Remove it")
     return areas

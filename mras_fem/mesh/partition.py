@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from ..arrays import Array
 from .mesh import Mesh
 
-PATCHES = {1: 16, 2: 64}  # on a line, and in the plane
+PATCHES = {1: 16, 2: 64, 3: 64}  # by the dimension
 LEAST_TRIANGLES = 4  # in a patch, on average
 OVERLAP = 8  # how many patches reach each triangle
 

@@ -71,7 +71,9 @@ def _edges(points: Array, cells: Array) -> tuple[Array, Array]:
     """For each cell and each pair of its corners: one number for that edge, and its squared length."""
     ends = cells[:, list(combinations(range(cells.shape[1]), 2))]
     keys = ends.min(axis=2) * KEY + ends.max(axis=2)
-    return keys, ((points[ends[..., 0]] - points[ends[..., 1]]) ** 2).sum(axis=2)
+    # Two tetrahedra must cut their common face alike. So no two edges may count as equally long.
+    ties = 1 + 1e-9 * (np.sort(ends, axis=2) @ np.sqrt([2, 3]) % 1)
+    return keys, ties * ((points[ends[..., 0]] - points[ends[..., 1]]) ** 2).sum(axis=2)
 
 
 def _limit_areas(mesh: Mesh, limits: Array) -> Mesh:

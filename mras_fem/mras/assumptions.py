@@ -50,7 +50,7 @@ def persistence(problem: Problem, samples: Sequence[Sample], q: Array) -> float:
     That is the ratio of the extreme eigenvalues of  Σ_frames <f_q p, S f_q p> = λ ‖p‖²;  see regressor.py for S.
     """
     (name,), mesh = problem.unknowns, problem.mesh
-    places = np.pi * (mesh.centres - mesh.box[0]) / np.ptp(mesh.box, axis=0)
+    places = np.pi * (mesh.centres - mesh.bounds[0]) / np.ptp(mesh.bounds, axis=0)
     count = int(np.clip(len(places) ** (1 / mesh.dimension) / 3, 1, WAVES))
     waves = np.array(
         [np.cos(places * numbers).prod(axis=1) for numbers in product(range(count), repeat=mesh.dimension)]

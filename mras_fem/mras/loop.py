@@ -25,6 +25,7 @@ from .levels import neutral_guess
 from .samples import Samples
 
 BLOW_UP = 1e3  # a state this many times the largest frame has diverged
+REMEMBERED = 200  # frames, whose inputs are kept
 GROWTH = 4.0  # whenever q has grown by this factor, we test whether it is running away
 
 
@@ -47,6 +48,7 @@ class TimeLoop:
         self.state: LawState | None = None
         self.frames, self.amplitude = 0, 0.0
         self.recent = deque[tuple[float, Array, Array]](maxlen=2)
+        self._times = deque[float](maxlen=REMEMBERED)
         self._initial_state = None
         if initial_state is not None:
             self._initial_state = nodal_values("initial_state", problem.space, problem.model.by_name(initial_state))
@@ -68,6 +70,7 @@ class TimeLoop:
         self.state, self.amplitude = state, amplitude
         self.frames += 1
         self.recent.append((t, z, state.u))
+        self._times.append(t)
         self._sample(state)
 
     def accept(self, t: float, given: Any) -> tuple[float, Array]:
@@ -91,6 +94,11 @@ class TimeLoop:
     def admissible(self) -> AdmissibleSet:
         """The unknowns."""
         return self.problem.admissible
+
+    @property
+    def remembered(self) -> tuple[float, list[float]]:
+        """The time from which a law may still evaluate the equation, and some earlier moments at which the loop may."""
+        return self._times[0], self._samples.times
 
     def field(self, row: int) -> Field:
         """The estimate of one unknown. Its determinacy is found only if it is asked for."""
@@ -148,6 +156,7 @@ class TimeLoop:
     def _resume(self, state: LawState, checkpoint: Mapping[str, Any]) -> None:
         self.state, self.frames, self.amplitude = state, int(checkpoint["frames"]), float(checkpoint["amplitude"])
         self.recent.clear()
+        self._times = deque([-np.inf], REMEMBERED)
         self.recent.append((state.t, state.z, state.u))
 
     def _sample(self, state: LawState) -> None:

@@ -72,7 +72,7 @@ def fine_length(problem: Problem) -> float:
 
 def coarse_length(problem: Problem) -> float:
     """The long one."""
-    return COARSE * extent(problem.mesh.box)
+    return COARSE * extent(problem.mesh.bounds)
 
 
 def smoothed(problem: Problem, residual: Array, length: float) -> Array:

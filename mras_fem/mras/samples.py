@@ -87,6 +87,11 @@ class Samples:
             self._opening[0] if len(self._opening) == 3 else old._replace(t=2 * old.t - new.t), old, new, self._share
         )
 
+    @property
+    def times(self) -> list[float]:
+        """Those of all the frames that it holds."""
+        return [frame.t for frames in (self._opening, *self._kept, self.latest) for frame in frames]
+
     def frozen(self) -> "Samples":
         """A copy that later frames leave alone."""
         return copy.copy(self)

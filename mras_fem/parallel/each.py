@@ -19,14 +19,22 @@ from ..errors import InputError
 from ..io.claims import insist_on
 from ..io.files import RESULT, PathName, writable_folder
 from ..io.results.tables import write_csv
+from ..problems.choices import Names, as_dictionary
 from ..validation import whole
 from ..workflow.identify import identify
 from .parcel import Parcel, named_files
 from .shelf import PLOT, TABLE, Shelf
+from .together import fit_together
 from .workers import READING, Outcome, Outcomes, fit, on_cluster, on_processes
 
 Row = dict[str, Any]
-SETTINGS = (READING | signature(identify).parameters.keys() | {"setup"}) - {"path", "recording", "resume", "live"}
+SETTINGS = (READING | signature(identify).parameters.keys() | {"setup"}) - {
+    "path",
+    "recording",
+    "resume",
+    "live",
+    "together",
+}
 COLUMNS = "file", "status", "determined", "explained", "warnings", "remarks", "error", "result"  # and the estimates
 HELD_OUT = {"error": "error", "claimed": "sd", "unchanged": "unchanged", "covered": "covered"}
 
@@ -35,6 +43,7 @@ def identify_each(
     files: PathName | Iterable[PathName],
     model: Any = "darcy",
     *,
+    shared: Names = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     out: PathName | None = None,
@@ -48,6 +57,7 @@ def identify_each(
     ----------
     files : names of files or folders, or patterns such as "runs/*.tif". Each match is one recording.
     model, settings : the arguments of `identify` and of `read_recording`
+    shared : the names of numbers that they have in common. All are then fitted together, in this process.
     jobs : how many processes share the work.
     scheduler : the address of a running Dask cluster, instead. By default the fits run here, in turn.
     out : a folder for table.csv, table.png, and a folder for each recording. What is there already is not fitted again.
@@ -64,6 +74,11 @@ def identify_each(
         raise InputError(f"neither identify nor read_recording has a setting {min(unknown)!r}")
     if jobs is not None and scheduler is not None:
         raise InputError("give jobs or a scheduler, not both")
+    common = list(as_dictionary(shared))
+    if common and (jobs or scheduler or settings.get("method") == "online"):
+        raise InputError(
+            "recordings with --shared are one batch fit in one process; leave --jobs, --scheduler and --method out"
+        )
     jobs = None if jobs is None else whole("jobs", jobs, 1)
     settings = {"model": model} | settings
     for name, value in settings.items():
@@ -79,13 +94,19 @@ def identify_each(
         if out is not None:
             stack.callback(insist_on(writable_folder(out)).release)
             shelf = Shelf(Path(out))
-        parcels = {path: Parcel.of({"path": path} | settings) for path in paths}
+        parcels = {
+            path: Parcel.of({"path": path} | settings | ({"shared": common} if common else {})) for path in paths
+        }
         names = {path: shelf.name_for(parcel) for path, parcel in parcels.items()} if shelf else {}
         found = {path: shelf.find(parcel) if shelf and not overwrite else None for path, parcel in parcels.items()}
+        found = dict.fromkeys(found) if common else found  # each depends on all the others
         missing = [parcel for path, parcel in parcels.items() if not found[path]]
 
         def outcomes() -> Outcomes:
-            if scheduler is not None and missing:
+            if common:
+                bar.total *= 2
+                yield from fit_together(missing, common, out is not None, bar.update)
+            elif scheduler is not None and missing:
                 yield from on_cluster(work, missing, scheduler)
             else:
                 yield from on_processes(work, missing, jobs) if jobs else ((one, work(one)) for one in missing)

@@ -2,7 +2,7 @@
 
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
@@ -43,12 +43,17 @@ class Outcome:
 Outcomes = Iterator[tuple[Parcel, Outcome]]
 
 
-def fit(parcel: Parcel, with_files: bool = True) -> Outcome:
-    """Read and fit one recording. Whatever goes wrong becomes the outcome's error."""
+def fit(parcel: Parcel, with_files: bool = True, said: Mapping[str, list[Any]] | None = None, **more: Any) -> Outcome:
+    """Read and fit one recording, with `more` settings. Whatever goes wrong becomes the outcome's error.
+
+    What is `said` comes first in the summary's lists.
+    """
     # Whatever a user's model prints must not spoil the JSON.
     with _one_at_a_time, redirect_stdout(sys.stderr), parcel.opened() as (arguments, names):
         try:
-            result = _identified(dict(arguments))
+            result = _identified(dict(arguments) | more)
+            for key, entries in (said or {}).items():
+                result.summary[key] = entries + [one for one in result.summary[key] if one not in entries]
             result.settings, result.summary = (_renamed(plain(x), names) for x in (result.settings, result.summary))
             files = {}
             if with_files:
@@ -62,6 +67,7 @@ def fit(parcel: Parcel, with_files: bool = True) -> Outcome:
 
 
 def _identified(arguments: dict[str, Any]) -> Result:
+    arguments.pop("shared", None)  # which is only for the record
     if "setup" in arguments:
         if arguments["model"] == "darcy":  # the default must not replace the setup's own
             del arguments["model"]

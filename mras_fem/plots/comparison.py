@@ -67,7 +67,9 @@ class Comparison:
                 artist = self._paint(ax, values[t, s], f"{name}, {self._when(t)}", style)
                 if not row and self._aside[t, s].any():
                     marks = OUTLIER | {"markersize": 2, "markeredgewidth": 0.5, "color": "cyan"}
-                    ax.plot(*self._places[self._aside[t, s]].T, label="set aside", scalex=False, scaley=False, **marks)
+                    ax.plot(
+                        *self._places[self._aside[t, s]].T[:2], label="set aside", scalex=False, scaley=False, **marks
+                    )
                     ax.legend(fontsize="xx-small", loc="lower right")
                 if column and len(self._species) == 1:
                     ax.set_ylabel("")
@@ -79,9 +81,10 @@ class Comparison:
         """A frame, or a dot for each sensor on an empty domain."""
         if self._positions is None:
             return paint(ax, self._result, values, title, state=True, detail=1, **style)
-        paint(ax, self._result, np.full(len(self._result.mesh.areas), np.nan), title, **style)
+        height: dict[str, Any] = {"z": self._positions[:, 2].mean()} if self._result.mesh.dimension == 3 else {}
+        paint(ax, self._result, np.full(len(self._result.mesh.areas), np.nan), title, **style, **height)
         area = 72**2 * self._panel[0] * self._panel[1] / len(values)  # in square points
-        return ax.scatter(*self._positions.T, area, values, linewidths=0, **style)
+        return ax.scatter(*self._positions.T[:2], area, values, linewidths=0, **style)
 
     @property
     def _places(self) -> Array:

@@ -32,7 +32,8 @@ def contact_sheet(recording: Recording) -> Figure:
     numbers = set(np.linspace(0, len(recording) - 1, ROWS * COLUMNS).round().astype(int).tolist())
     grid = recording.grid
     step = 1 + max(recording.grid.shape if recording.grid else [0]) // PIXELS
-    shown = [(t, z[::step, ::step].copy() if grid else z) for n, (t, z) in enumerate(recording) if n in numbers]
+    chosen = ((t, recording.picture(z)) for n, (t, z) in enumerate(recording) if n in numbers)
+    shown = [(t, z[::step, ::step].copy() if grid else z) for t, z in chosen]
     shown = [(t, z[..., 0] if z.ndim > (2 if grid else 1) else z) for t, z in shown]
     rows = -(-len(shown) // COLUMNS)
     figure = Figure((3 * COLUMNS + 1, 2.7 * rows + 0.3), layout="constrained")

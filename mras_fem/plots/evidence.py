@@ -17,6 +17,7 @@ from .comparison import ROW_GAP, ROWS, Comparison
 from .figure import Figure
 from .panels import clock_label, colour_bar, curve, map_scale, map_size, paint, unit_of
 
+MOST_MARKS = 200  # of sensors, on a slice in which they do not lie
 SHRINK = 0.8  # of the usual map
 
 
@@ -27,14 +28,14 @@ def evidence_figure(result: Result) -> Figure:
     comparison = Comparison(result, width, height)
     has_sensors = "positions" in result.evidence
     unknowns = {name: one for name, one in result.estimates.items() if name not in result.summary.get("offsets", ())}
-    is_field = all(name in unknowns and isinstance(unknowns[name].value, Field) for name in VELOCITY)
-    flow = [unknowns.pop(name) for name in VELOCITY if is_field]
+    is_field = all(name in unknowns and isinstance(unknowns[name].value, Field) for name in VELOCITY[:2])
+    flow = [unknowns.pop(name) for name in VELOCITY[:2] if is_field and result.mesh.dimension == 2]
     panels = (
         len(flow)
         + 1
         + has_sensors
         + ("curve" in result.evidence)
-        + sum(result.mesh.dimension if isinstance(one.value, Field) else 1 for one in unknowns.values())
+        + sum(min(result.mesh.dimension, 2) if isinstance(one.value, Field) else 1 for one in unknowns.values())
     )
     columns, left = -(-panels // ROWS), 0.9 + comparison.width + 1.1
     size = left + columns * (width + 2.0) - 0.7
@@ -89,9 +90,9 @@ def _mark_sensors(result: Result, ax: Any) -> None:
         ax.plot(
             positions[:, 0], 0 * positions[:, 0], "r^", markersize=5, transform=ax.get_xaxis_transform(), clip_on=False
         )
-    else:
+    elif len(positions) <= MOST_MARKS or result.mesh.dimension == 2:
         size = min(4, 40 / np.sqrt(len(positions)))
-        ax.plot(*positions.T, "o", color="white", markeredgecolor="black", ms=size, mew=size / 4, clip_on=False)
+        ax.plot(*positions.T[:2], "o", color="white", markeredgecolor="black", ms=size, mew=size / 4, clip_on=False)
 
 
 def _map(result: Result, name: str, value: Field, sd: Field, free: Iterator[Any], unit: str) -> None:

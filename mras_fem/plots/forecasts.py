@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..assembly.drawing import draw as draw_field
+from ..assembly.space import Space
 from ..errors import InputError
 from ..forecasting.forecast import Forecast
 from ..io.results.result import Result
@@ -105,7 +107,8 @@ def _paint(result: Result, ax: Any, frame: Array, style: dict[str, Any]) -> Any:
     places = result.places()
     ax.set_aspect("equal")
     if places.grid:
-        return ax.pcolormesh(places.grid.x, places.grid.y, frame.reshape(places.grid.shape), **style)
+        slices = frame.reshape(-1, *places.grid.shape[-2:])
+        return ax.pcolormesh(places.grid.x, places.grid.y, slices[len(slices) // 2], **style)
     if places.has_sensors:
-        return ax.scatter(*places.observation.positions.T, c=frame, s=12, **style)
-    return ax.tripcolor(*result.mesh.points.T, result.mesh.triangles, frame, **style)
+        return ax.scatter(*places.observation.positions.T[:2], c=frame, s=12, **style)
+    return draw_field(ax, Space(result.mesh, 1), frame[: len(result.mesh.points)], **style)

@@ -22,7 +22,7 @@ CURVES = {"parameter_error": "parameter error", "state_error": "state error", "m
 
 def map_size(result: Result) -> Array:
     """The width and the height of one map, in inches."""
-    sides = np.ptp(result.mesh.points, axis=0)
+    sides = np.ptp(result.mesh.points, axis=0)[:2]
     return PANEL * (np.clip(sides / sides.max(), 0.5, 1) if len(sides) == 2 else np.array([1.2, 0.9]))
 
 
@@ -44,15 +44,25 @@ def paint(
 ) -> Any:
     """A map of values by triangle or, for a state, by node; of several species, the first. Return the artist."""
     space = (result.state.parts[0] if state else result.parameter).space
+    if result.mesh.dimension == 3:
+        style.setdefault("z", slice_height(result))
     artist = draw(ax, space, values[: space.size], determinacy, **style)
     ax.set_title(title, fontsize="medium", parse_math=False, y=1)  # finding y would lay out all the ticks once more
     ax.set_xlabel(label(result, "x", "length"), parse_math=False)
-    ax.set_ylabel(label(result, "y", "length") if result.mesh.dimension == 2 else "", parse_math=False)
+    ax.set_ylabel(label(result, "y", "length") if result.mesh.dimension > 1 else "", parse_math=False)
     if not result.mesh.near.all():
-        ax.set_xlim(*result.mesh.box[:, 0])
+        ax.set_xlim(*result.mesh.bounds[:, 0])
     if result.settings.get("y_down"):
         ax.set_ylim(sorted(ax.get_ylim(), reverse=True))
     return artist
+
+
+def slice_height(result: Result) -> float:
+    """A body is shown where its first unknown differs most from its median, or else in the middle."""
+    field, mesh = result.parameter, result.mesh
+    known = True if field.determinacy is None else field.determinacy >= DETERMINED
+    weights = known * mesh.areas * (field.values - mesh.quantile(field.values)) ** 4
+    return float(np.average(mesh.centres[:, 2], weights=weights) if weights.any() else mesh.bounds[:, 2].mean())
 
 
 def colour_bar(artist: Any, axes: Any, text: str) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..mesh.mesh import AXES
 from .discretisation import Discretisation
 from .terms import Term, central_difference
 
@@ -21,8 +22,8 @@ class CellModel:
         self._zero = np.zeros(len(problem.mesh.areas))
         means = problem.space.gather(u).mean(axis=0).reshape(problem.space.copies, -1)
         self._variables: dict[str, Any] = {"t": t, **dict(zip(self.model.species, means, strict=True))}
-        if not self.model.uses.isdisjoint("xy"):
-            self._variables.update(zip("xy", problem.mesh.centres.T, strict=False))
+        if not self.model.uses.isdisjoint(AXES):
+            self._variables.update(zip(AXES, problem.mesh.centres.T, strict=False))
 
     def k(self, q: Array) -> Array:
         """The diffusivity."""

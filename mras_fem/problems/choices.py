@@ -17,8 +17,8 @@ from .unknowns import Map, Number, Unknown
 Names = str | Iterable[str] | Mapping[str, Any] | None
 
 # u_t + velocity · ∇u - div(diffusivity ∇u) + loss (u - ambient) = growth u (1 - u / capacity) + g
-ABSENT = {"loss": 0.0, "ambient": 0.0, "growth": 0.0, "capacity": math.inf, "velocity_x": 0.0, "velocity_y": 0.0}
-VELOCITY = "velocity_x", "velocity_y"
+VELOCITY = "velocity_x", "velocity_y", "velocity_z"
+ABSENT = {"loss": 0.0, "ambient": 0.0, "growth": 0.0, "capacity": math.inf} | dict.fromkeys(VELOCITY, 0.0)
 POSITIVE = ("diffusivity", "capacity")
 FACTOR_OF = {"ambient": "loss", "capacity": "growth"}
 
@@ -73,7 +73,7 @@ def as_dictionary(names: Names) -> dict[str, Any]:
 def term_names(model: Model, dimension: int) -> list[str]:
     """All that can be chosen of a model."""
     names = list(_declared(model, dimension))
-    return [*names, "velocity"] if "velocity_x" in names or "velocity_y" in names else names
+    return [*names, "velocity"] if set(names) & set(VELOCITY) else names
 
 
 def choose_terms(model: Model, choices: Mapping[str, Choice], dimension: int = 2) -> Model:
@@ -90,13 +90,15 @@ def choose_terms(model: Model, choices: Mapping[str, Choice], dimension: int = 2
             raise InputError(f"{name} must be positive, not {choice.value:g}")
     unknowns = {name: one for name, one in chosen.items() if isinstance(one, Unknown)}
     values = {name: value for name, value in chosen.items() if name not in unknowns}
-    return _diffusion(model, unknowns, values) if has_named_terms(model) else _with_values(model, unknowns, values)
+    if has_named_terms(model):
+        return _diffusion(model, unknowns, values, VELOCITY[: max(dimension, 2)])
+    return _with_values(model, unknowns, values)
 
 
 def _declared(model: Model, dimension: int) -> dict[str, Unknown]:
     if not has_named_terms(model):
         return dict(model.unknowns)
-    terms = model.unknowns | {name: Number() for name in ABSENT if dimension > 1 or name != "velocity_y"}
+    terms = model.unknowns | {name: Number() for name in ABSENT if name not in VELOCITY[dimension:]}
     return {name: replace(one, positive=name in POSITIVE) for name, one in terms.items()}
 
 
@@ -106,7 +108,7 @@ def _by_axis(choices: Mapping[str, Choice], declared: Mapping[str, Unknown]) -> 
     for name, choice in choices.items():
         parts = [name] if name in declared else [part for part in VELOCITY if part in declared]
         if len(parts) > 1 and getattr(choice.value, "guess", choice.value) is not None:
-            raise InputError("velocity has two parts; give values as velocity_x=... and velocity_y=...")
+            raise InputError("velocity has several parts; give values as velocity_x=... and velocity_y=...")
         for part in parts:
             _add(found, part, choice)
     return found
@@ -118,7 +120,7 @@ def _add(choices: dict[str, Choice], name: str, choice: Choice) -> None:
     choices[name] = choice
 
 
-def _diffusion(model: Model, unknowns: dict[str, Unknown], values: dict[str, float]) -> Model:
+def _diffusion(model: Model, unknowns: dict[str, Unknown], values: dict[str, float], parts: Iterable[str]) -> Model:
     """A term that is absent costs nothing."""
     own = {"growth": model.growth, "capacity": model.capacity} if isinstance(model, FisherKPP) else {}
     values = {name: value for name, value in (ABSENT | own | values).items() if name not in unknowns}
@@ -143,7 +145,7 @@ def _diffusion(model: Model, unknowns: dict[str, Unknown], values: dict[str, flo
     return Model(
         _bound(lambda diffusivity: diffusivity, ("diffusivity",), values),
         r,
-        velocity=[_bound(lambda v: v, (name,), values) for name in VELOCITY] if present & set(VELOCITY) else None,
+        velocity=[_bound(lambda v: v, (name,), values) for name in parts] if present & set(VELOCITY) else None,
         unknowns=unknowns,
     )
 

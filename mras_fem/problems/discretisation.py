@@ -17,6 +17,7 @@ from ..assembly.space import Space
 from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..solvers.kernels import largest
+from ..solvers.solver import SolverOptions
 from ..solvers.stages import Pattern
 from ..validation import finite, finite_array, whole
 from .damping import damping_terms
@@ -59,7 +60,10 @@ class Discretisation:
         if not isinstance(mesh, Mesh) or not isinstance(model, Model):
             raise InputError(f"Problem takes a Mesh and then a Model such as Darcy(); got {mesh!r} and {model!r}")
         if 0 < len(model.v_terms) < mesh.dimension:
-            raise InputError("in the plane, the velocity must have 2 parts, given as a tuple")
+            where = "in the plane" if mesh.dimension == 2 else "in space"
+            raise InputError(f"{where}, the velocity must have {mesh.dimension} parts, given as a tuple")
+        if mesh.dimension == 3 and (model.tensor or {"z"} & {*model.species, *model.unknowns, *(unknowns or ())}):
+            raise InputError("in space, the diffusivity can be no tensor, and z can name nothing but the coordinate")
         if mesh.dimension == 1 and model.tensor:
             raise InputError("a line has one direction, so its diffusivity can be no tensor")
         if mesh.dimension == 1 and len(model.v_terms) == len(model.moving) == 2 and model.has_one_flow:
@@ -100,6 +104,8 @@ class Discretisation:
         self.unknowns = {name: one for name, one in candidates.items() if name in uses and isinstance(one, Unknown)}
         if "y" in uses and mesh.dimension == 1:
             raise InputError("a function asks for y, but the mesh is a line; leave y out")
+        if "z" in uses.difference(declared, species) and mesh.dimension < 3:
+            raise InputError("a function asks for the coordinate z, which this mesh lacks; leave it out, or rename it")
         self._open_edges = np.concatenate([dirichlet, *(wall.forms.edges for wall in self.walls)])
         self._impose_on(dirichlet)
         self.boundary_values = boundary_values
@@ -158,7 +164,12 @@ class Discretisation:
 
     def stage_pattern(self) -> Pattern:
         """What all matrices M / τ + J of the time stepper share."""
-        return Pattern(self.forms.coupled(self.forms.mass), self.free, self.space.copies)
+        is_factorised = self.suited(SolverOptions()).uses_factor or not self.is_symmetric or self.space.copies > 1
+        return Pattern(self.forms.coupled(self.forms.mass), self.free, self.space.copies, is_factorised)
+
+    def suited(self, options: SolverOptions) -> SolverOptions:
+        """With `auto` settled for this mesh."""
+        return options.settled(self.space.size, self.mesh.dimension)
 
     def source_vectors(self, t: float) -> Array:
         """The element vectors of the known part of g(·, t), shape (n + 1, m)."""

@@ -11,7 +11,7 @@ from ..mesh.mesh import Mesh
 from ..validation import one_of
 
 CHOICES = ("triangles", "regions", "smooth", "uniform")
-BELLS = {1: 10, 2: 36}  # of a smooth field, on a line and in the plane
+BELLS = {1: 10, 2: 36, 3: 64}  # of a smooth field, by the dimension
 WIDTH = 0.7  # of a bell, in distances between two: narrower ones would show as bumps
 
 
@@ -76,7 +76,7 @@ class Groups:
 
 def _bells(mesh: Mesh) -> tuple[Array, Array]:
     """Gaussians round the points of a grid, scaled to sum to 1, and the nearest of those points for each triangle."""
-    low, sides = mesh.box[0], np.ptp(mesh.box, axis=0)
+    low, sides = mesh.bounds[0], np.ptp(mesh.bounds, axis=0)
     counts = np.maximum(np.round(sides * (BELLS[mesh.dimension] / sides.prod()) ** (1 / mesh.dimension)), 2)
     places = np.clip((mesh.centres - low) / sides, 0, 1) * (counts - 1)
     points, nearest = np.unique(places.round(), axis=0, return_inverse=True)

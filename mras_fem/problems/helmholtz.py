@@ -15,7 +15,7 @@ class HelmholtzSolvers:
 
     def __init__(self, problem: Discretisation, options: SolverOptions) -> None:
         forms = problem.forms
-        self._template = Solver(forms.mass, problem.free, options)
+        self._template = Solver(forms.mass, problem.free, problem.suited(options))
         self._M, self._K = map(self._template.entries, (forms.mass, forms.stiffness))
         self._kept: dict[float, Solver] = {}
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..arrays import Array
 from ..assembly.field import Field
 from ..errors import InputError
+from ..mesh.mesh import AXES
 from .terms import Names, Term, named_terms
 from .unknowns import Unknown
 
@@ -39,7 +40,7 @@ class Input(NamedTuple):
         found = np.zeros(nodes.shape[:2])
         for species, term in self.terms.items():
             arguments = {name: np.mean(values[name]) for name in term.uses if name in values}
-            arguments |= dict(zip("xy", nodes[species].T, strict=False))
+            arguments |= dict(zip(AXES, nodes[species].T, strict=False))
             arguments["t"] = t
             found[species] = term(arguments)
         return found.ravel()
@@ -50,7 +51,7 @@ def read_input(role: str, given: Any, species: tuple[str, ...], declared: Declar
 
     With several species it may also be a tuple or a dictionary of such.
     """
-    names = Names([*declared, "x", "y", "t"])
+    names = Names([*declared, *AXES, "t"])
     if _asks_by_name(given, declared):
         found = named_terms(role, given, names)
         if len(found) != len(species):

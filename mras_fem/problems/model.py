@@ -15,14 +15,14 @@ from .unknowns import Map, Unknown
 class Model:
     """The operator f = v · ∇u - div(k ∇u) + r, and what is unknown in it.
 
-    An argument of a function gets what it names: an unknown, u, x, y or t. Without `unknowns` there is one unknown
+    An argument of a function gets what it names: an unknown, u, x, y, z or t. Without `unknowns` there is one unknown
     field, and any other name stands for it. The functions get arrays that broadcast, and must act entry by entry.
 
     Parameters
     ----------
     diffusivity : k, a function or a number. In the plane it may be a Tensor, or return one.
     reaction : r, or None. It stands on the left of the equation, so a positive r is a loss.
-    velocity : v, a pair of numbers or a function that returns a pair, or None. On a line it is one number.
+    velocity : v, a pair of numbers or a function that returns a pair, or None. It has a part for each axis.
     storage : the factor of u_t, such as a heat capacity. It may depend on unknowns, x and y.
     anisotropy : a Tensor, or a function that returns one, by which a k that is none is multiplied
     unknowns : a Map or a Number for each name
@@ -103,8 +103,8 @@ class Model:
         if anisotropy is not None and not self.tensor:
             raise InputError("the anisotropy must be a Tensor, or a function that returns one")
         self.storage_terms = [] if storage is None else self._storage(named_terms("storage", storage, names))
-        if len(self.v_terms) > 2:
-            raise InputError("the velocity must have 2 parts, given as a tuple, or one on a line")
+        if len(self.v_terms) > 3:
+            raise InputError("the velocity must have 2 parts, given as a tuple, or one on a line, or 3 in space")
         self.named = frozenset(unknowns or ())
 
     def __repr__(self) -> str:
@@ -182,7 +182,7 @@ def _with_derivative(terms: list[Term], by: str, role: str, given: Function | No
 
 def _species(given: Any) -> tuple[str, ...]:
     names = (given,) if isinstance(given, str) else tuple(given)
-    if not names or len(set(names) - set(COORDINATES)) < len(names) or not all(str(n).isidentifier() for n in names):
+    if not names or len(set(names) - {*"xyt"}) < len(names) or not all(str(n).isidentifier() for n in names):
         raise InputError(f"species must be different names that can be arguments, and none of x, y, t; got {given!r}")
     return names
 
@@ -191,6 +191,6 @@ def _checked(unknowns: Any, species: tuple[str, ...]) -> dict[str, Unknown]:
     if not isinstance(unknowns, Mapping) or not all(isinstance(one, Unknown) for one in unknowns.values()):
         raise InputError('unknowns gives a Map or a Number for each name, as in {"D": mf.Map(), "r": mf.Number()}')
     for name in unknowns:
-        if name in ("u", *species, *COORDINATES):
+        if name in ("u", *species, *"xyt"):
             raise InputError(f"{name!r} names a variable of the equation; call the unknown something else")
     return dict(unknowns)

@@ -22,6 +22,7 @@ from scipy.sparse import csr_array
 from ..arrays import Array
 from ..assembly.boundary import BoundaryForms
 from ..assembly.gradients import Gradients, flux
+from ..mesh.mesh import AXES
 from .damping import SPACING
 from .discretisation import Discretisation
 from .terms import Term
@@ -183,7 +184,7 @@ class Operator:
         forms: BoundaryForms = wall.forms
         cells = forms.owners % len(self.problem.mesh.areas)
         found = {name: one[cells] if one.ndim == 1 else one[:, cells].mean(axis=0) for name, one in values.items()}
-        found.update(zip("xy", forms.points, strict=False))
+        found.update(zip(AXES, forms.points, strict=False))
         found.update(zip(NORMAL, self.problem.space.tiled(forms.normals.T), strict=False))
         return found | {"u": forms.at_points(self.local), "t": self.t}
 
@@ -202,8 +203,8 @@ class Operator:
             at_points = problem.forms.at_points(self.local)
             by_species = at_points.reshape(len(at_points), len(species), -1)
             found.update(zip(species, by_species.swapaxes(0, 1), strict=True))
-        if not problem.in_cells.isdisjoint("xy"):
-            found.update(zip("xy", problem.scalar_forms.points, strict=False))
+        if not problem.in_cells.isdisjoint(AXES):
+            found.update(zip(AXES, problem.scalar_forms.points, strict=False))
         return found
 
     def _evaluate(self, values: Values, evaluate: Evaluation, storage: float) -> Coefficients:

@@ -1,5 +1,6 @@
 """A model posed on a mesh, with its source and boundary conditions: the interface of the finite element library."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,7 +10,7 @@ from scipy.sparse import csr_array
 from ..arrays import Array
 from ..assembly.coupling import CouplingMatrix
 from ..assembly.field import Field
-from ..assembly.sampling import nodal_values, values_at
+from ..assembly.sampling import evaluate, nodal_values, values_at
 from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..solvers.solver import Solver, SolverOptions
@@ -20,6 +21,7 @@ from .dynamics import Dynamics
 from .helmholtz import HelmholtzSolvers
 from .model import Model
 from .operator import Operator
+from .sources import acting_source, acting_values
 from .stepper import Stepper, dirichlet_values, interpolated
 from .unknowns import by_unknown
 
@@ -82,19 +84,26 @@ class Problem(Discretisation):
         f, values = self.operator(u, t), self.named(q)
         return CouplingMatrix(self.space, f.integrate_all([f.slopes(values, name) for name in values])).tocsr()
 
-    def step(self, q: Any, u: Any, t: float, dt: float, order: int = 1, *, boundary_values: Any = None) -> Array:
+    def step(
+        self, q: Any, u: Any, t: float, dt: float, order: int = 1, *, source: Any = None, boundary_values: Any = None
+    ) -> Array:
         """The state (n,) at t + dt from the state u at t, by backward Euler, or with order=2 by a second-order method.
 
-        The Dirichlet nodes take the problem's boundary values, or else keep those of u. `boundary_values` replaces
-        both: it is a state, such as a frame, whose values at those nodes hold at t + dt.
+        The Dirichlet nodes take the problem's boundary values, or else keep those of u. `source` and `boundary_values`
+        take the place of the problem's during this step. Each is a number, or a function of the place and perhaps of t.
+        The source may also be a Field or an array by cell. The boundary values may also be a state, such as a frame,
+        whose values at those nodes are reached at t + dt.
         """
         dynamics, u = self.dynamics(q), self._state(u)
         t, dt = finite("t", t), positive("dt", dt)
         if boundary_values is None:
             boundary = dirichlet_values(self, dynamics, u)
-        else:
+        elif isinstance(boundary_values, np.ndarray | Field):
             boundary = interpolated(self, t, u, t + dt, self._state(boundary_values))
-        return self._stepper.step(dynamics, u, t, dt, boundary, one_of("order", order, (1, 2))).end
+        else:
+            boundary = partial(self._values_of, acting_values(boundary_values, self.model, self.space))
+        load = None if source is None else self._load_of(source)
+        return self._stepper.step(dynamics, u, t, dt, boundary, one_of("order", order, (1, 2)), load).end
 
     def steady_state(self, q: Any, initial_state: Any = 0.0, t: float = 0.0) -> Field:
         """The state with f(q, u) = g(t), by Newton's method from the initial state.
@@ -185,6 +194,16 @@ class Problem(Discretisation):
         other = self.copy()
         other._impose_on(np.setdiff1d(self.dirichlet_edges, edges))
         return other
+
+    def _values_of(self, functions: list[Callable[..., Any]], t: float) -> Array:
+        points = self.space.nodes[self.fixed[: len(self.fixed) // len(functions)]].T
+        return finite_array("boundary_values", [evaluate("boundary_values", f, points, t) for f in functions]).ravel()
+
+    def _load_of(self, source: Any) -> Callable[[float], Array]:
+        if self.source.terms:
+            raise InputError("the problem's source holds an unknown, so no other can take its place")
+        parts = [one.bind(self.scalar_forms) for one in acting_source(source, self.model, self.mesh.dimension)]
+        return lambda t: finite_array("the source", self.space.scatter(np.hstack([part(t) for part in parts])))
 
     def _remade(self, **changes: Any) -> "Problem":
         arguments: dict[str, Any] = {"mesh": self.mesh, "model": self.model, "boundary": self.boundary, **self._given}

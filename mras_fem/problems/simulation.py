@@ -10,6 +10,7 @@ from ..arrays import Array, SpaceTimeFunction
 from ..assembly.field import Field
 from ..assembly.sampling import coordinates_for, evaluate, nodal_values
 from ..errors import ConvergenceError, DivergenceError, InputError
+from ..mesh.mesh import AXES
 from ..validation import finite, finite_array, one_of, positive
 from .model import Model
 from .problem import Problem
@@ -65,7 +66,7 @@ def manufactured_source(
     def arguments(points: Sequence[Array], t: float) -> dict[str, Any]:
         values = {name: evaluate(name, value, points) if callable(value) else value for name, value in given.items()}
         u = state(*coordinates_for(state, points, 1), t)
-        return values | dict(zip("xy", points, strict=False)) | {model.species[0]: u, "t": t}
+        return values | dict(zip(AXES, points, strict=False)) | {model.species[0]: u, "t": t}
 
     def source(*where_and_when: Any) -> Array:
         (*points, t), u = where_and_when, model.species[0]

@@ -1,7 +1,7 @@
 """The source g(x, y, t). A time loop needs only its element vectors, which a source with structure gives cheaply."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,12 @@ import numpy as np
 from ..arrays import Array, SpaceFunction, SpaceTimeFunction
 from ..assembly.field import Field
 from ..assembly.forms import Forms
-from ..assembly.sampling import coordinates_for, evaluate, values_at
+from ..assembly.sampling import by_species, coordinates_for, evaluate, nodal_values, values_at
+from ..assembly.space import Space
 from ..errors import InputError
+from ..validation import finite
+from .inputs import required_arguments
+from .model import Model
 
 VectorsInTime = Callable[[float], Array]
 
@@ -77,3 +81,44 @@ def as_source(given: Any) -> Source:
     source = SeparableSource((0.0 if given is None else given, lambda t: 1.0))
     source.is_steady = True
     return source
+
+
+def acting_source(given: Any, model: Model, dimension: int) -> list[Source]:
+    """For each species, the source that acts during a step. A function of the place alone is steady."""
+    parts = _for_each("the source", given, model, 0.0)
+    return [as_source(_in_time(one, dimension) if _is_function(one) else one) for one in parts]
+
+
+def acting_values(given: Any, model: Model, space: Space, has_time: bool = False) -> list[Callable[..., Any]]:
+    """For each species that moves, the boundary values during a step, as a function of the place and the time."""
+
+    def function(part: Any) -> Callable[..., Any]:
+        if _is_function(part):
+            return part if has_time else _in_time(part, space.mesh.dimension)
+        if not callable(part) and not np.ndim(part):
+            return lambda *_: finite("boundary_values", part)
+        single = Space(space.mesh, space.order)
+        field = Field(single, nodal_values("boundary_values", single, part))
+        return lambda *where_and_when: field(*where_and_when[:-1])
+
+    return list(map(function, _for_each("boundary_values", given, model, None)[: len(model.moving)]))
+
+
+def _for_each(name: str, given: Any, model: Model, absent: float | None) -> list[Any]:
+    given = model.by_name(given)
+    given = dict.fromkeys(model.species, absent) | dict(given) if isinstance(given, Mapping) else given
+    return by_species(name, given, model.species)
+
+
+def _is_function(given: Any) -> bool:
+    return callable(given) and not isinstance(given, Field)
+
+
+def _in_time(function: Callable[..., Any], dimension: int) -> Callable[..., Any]:
+    """A function of the place and the time, from one that may lack the time."""
+    names = required_arguments(function)
+    if names == ["t"]:
+        return lambda *where_and_when: function(where_and_when[-1])
+    if "t" in names or len(names) > max(dimension, 2):
+        return function
+    return lambda *where_and_when: function(*coordinates_for(function, where_and_when[:-1], 0))

@@ -28,6 +28,7 @@ MOST_HALVINGS = 10  # of a step in which Newton's method fails
 MOST_PSEUDO_STEPS = 100  # towards a steady state
 
 Boundary = Callable[[float], Array]  # t -> the values at the Dirichlet nodes
+Load = Callable[[float], Array]  # t -> ∫ g φ_i
 
 
 class Step(NamedTuple):
@@ -43,21 +44,32 @@ class Stepper:
     def __init__(self, problem: Discretisation, options: SolverOptions, pattern: Pattern | None = None) -> None:
         self._problem = problem
         self._pattern = pattern or problem.stage_pattern()
-        self.solver = StageSolver(self._pattern, problem.is_symmetric, options)
+        self.solver = StageSolver(self._pattern, problem.is_symmetric, problem.suited(options))
         self._mass = problem.forms.mass
 
     @np.errstate(all="ignore")
     def step(
-        self, dynamics: Dynamics, u: Array, t: float, dt: float, boundary: Boundary, order: int = 1, halvings: int = 0
+        self,
+        dynamics: Dynamics,
+        u: Array,
+        t: float,
+        dt: float,
+        boundary: Boundary,
+        order: int = 1,
+        source: Load | None = None,
+        halvings: int = 0,
     ) -> Step:
-        """From the state u at t to that at t + dt. If Newton's method fails, two steps of half the length are tried."""
+        """From the state u at t to that at t + dt. If Newton's method fails, two steps of half the length are tried.
+
+        A `source` takes the place of the problem's own.
+        """
         try:
-            return self._step(dynamics, u, t, dt, boundary, order)
+            return self._step(dynamics, u, t, dt, boundary, order, source or self._source)
         except ConvergenceError:
             if halvings == MOST_HALVINGS:
                 raise
-        first = self.step(dynamics, u, t, dt / 2, boundary, order, halvings + 1)
-        second = self.step(dynamics, first.end, t + dt / 2, dt / 2, boundary, order, halvings + 1)
+        first = self.step(dynamics, u, t, dt / 2, boundary, order, source, halvings + 1)
+        second = self.step(dynamics, first.end, t + dt / 2, dt / 2, boundary, order, source, halvings + 1)
         return Step(second.end, (first.mean + second.mean) / 2)
 
     def stage(self, dynamics: Dynamics, Y: Array, tau: float, t: float, guess: Array, source: Array) -> Array:
@@ -102,11 +114,13 @@ class Stepper:
             "no steady state was found; does more enter than can leave, or does the state oscillate?"
         )
 
-    def _step(self, dynamics: Dynamics, u: Array, t: float, dt: float, boundary: Boundary, order: int) -> Step:
+    def _step(
+        self, dynamics: Dynamics, u: Array, t: float, dt: float, boundary: Boundary, order: int, source: Load
+    ) -> Step:
         def stage(Y: Array, tau: float, time: float, near: Array) -> Array:
             guess = near.copy()
             guess[self._problem.fixed] = boundary(time)
-            return self.stage(dynamics, Y, tau, time, guess, self._source(time))
+            return self.stage(dynamics, Y, tau, time, guess, source(time))
 
         if order == 1:
             end = stage(u, dt, t + dt, near=u)

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..validation import finite
 
 Function = Callable[..., Any]
-COORDINATES = ("x", "y", "t")
+COORDINATES = ("x", "y", "z", "t")
 ENTRY_BY_ENTRY = "that acts on NumPy arrays entry by entry (use np.exp and np.where, not math.exp and if)"
 
 

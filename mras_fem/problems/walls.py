@@ -26,7 +26,7 @@ KINDS = (
     "dirichlet, zero-flux, open[:INCOMING], flux:INFLOW, robin:TRANSFER[:AMBIENT] or "
     "bath:VOLUME[:PARTITION[:CONCENTRATION]], where a value may be the word fit"
 )
-NORMAL = "the normal's x", "the normal's y"  # as arguments of terms
+NORMAL = "the normal's x", "the normal's y", "the normal's z"  # as arguments of terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +113,7 @@ def read_boundary(
 
     A wall's own unknown is named after its kind, and after its part too if that name is the model's or not its alone.
     """
-    names = Names([*declared, *"uxyt"])
+    names = Names([*declared, *"uxyzt"])
     mesh: Mesh = forms.space.mesh
     given = boundary if isinstance(boundary, Mapping) else {"": boundary}
     parsed = {text: _parse(text) for text in given.values() if isinstance(text, str)}
@@ -186,7 +186,7 @@ def _bath(forms: BoundaryForms, mesh: Mesh, terms: dict[str, Term]) -> Wall:
             "a bath needs one species, and one end of a finite line; for both faces, take half of the slab"
         )
     for kind, term in terms.items():
-        if term.uses & set("uxyt"):
+        if term.uses & set("uxyzt"):
             raise InputError(f"a bath's {kind} may depend on unknowns alone")
         if kind != "concentration" and not term.arguments:
             positive(f"a bath's {kind}", term({}))

@@ -61,7 +61,7 @@ def identify_setup(setup: str | Setup, data: Any, **settings: Any) -> Result:
     own = setup(read, **known)
     fixed = {name: value for name, value in fixed.items() if name not in known}
     chosen = {*fitted, *mapped, *fixed, *as_dictionary(settings.get("smooth"))}
-    chosen |= {name.removesuffix("_x").removesuffix("_y") for name in chosen}
+    chosen |= {name.removesuffix("_x").removesuffix("_y").removesuffix("_z") for name in chosen}
     for flag, given in ("fit", fitted), ("map", mapped), ("set", fixed):
         defaults = as_dictionary(own.pop(flag, None)).items()
         own[flag] = {name: value for name, value in defaults if name not in chosen} | given

@@ -1,7 +1,7 @@
 """Conjugate gradients at the free nodes, for the sequences of similar matrices that a time loop makes."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -15,14 +15,15 @@ from .preconditioners import Factor, Jacobi, KeptFactor, elimination_order
 from .symmetric import SymmetricMatrix
 
 PRECONDITIONERS = ("auto", "jacobi", "factor")
-LARGEST_FACTOR = 2_000_000  # unknowns; past that, `auto` would rather iterate than run out of memory
+# Unknowns, by the dimension. A factor has about n log n entries in the plane, but n^(4/3) in space.
+LARGEST_FACTOR = {1: 2_000_000, 2: 2_000_000, 3: 20_000}
 
 
 @dataclass(frozen=True)
 class SolverOptions:
     """Which preconditioner conjugate gradients use, and the relative residual at which they stop.
 
-    `jacobi` divides by the diagonal, and `factor` keeps a factorisation. `auto` is the second, if it fits in memory.
+    `jacobi` divides by the diagonal, and `factor` keeps a factorisation. `auto` is the second, unless that grows large.
     """
 
     preconditioner: str = "auto"
@@ -33,9 +34,15 @@ class SolverOptions:
         if not 1e-15 <= positive("tolerance", self.tolerance) < 1:
             raise InputError(f"tolerance is a relative residual from 1e-15 to below 1, not {self.tolerance}")
 
-    def uses_factor(self, size: int) -> bool:
-        """Whether a matrix with so many rows is factorised."""
-        return self.preconditioner == "factor" or self.preconditioner == "auto" and size <= LARGEST_FACTOR
+    def settled(self, size: int, dimension: int) -> "SolverOptions":
+        """With Jacobi in the place of `auto`, if so many unknowns would make too large a factor."""
+        is_large = self.preconditioner == "auto" and size > LARGEST_FACTOR[dimension]
+        return replace(self, preconditioner="jacobi") if is_large else self
+
+    @property
+    def uses_factor(self) -> bool:
+        """Whether matrices are factorised."""
+        return self.preconditioner != "jacobi"
 
 
 class Solver:
@@ -51,7 +58,7 @@ class Solver:
         self._options = options or SolverOptions()
         self._size = matrix.shape[0]
         self.free = nodes = (np.arange(self._size) if free is None else np.flatnonzero(free)).astype(np.uint32)
-        self._nodes = nodes[elimination_order(matrix[nodes][:, nodes])]
+        self._nodes = nodes[elimination_order(matrix[nodes][:, nodes])] if self._options.uses_factor else nodes
         # Number the entries, and see which numbers make up the lower triangle of the free block.
         numbered = csr_array((np.arange(matrix.nnz), matrix.indices, matrix.indptr))
         self._pattern = SymmetricMatrix.from_sparse(numbered[self._nodes][:, self._nodes])
@@ -87,7 +94,7 @@ class Solver:
         """x, shape (n,)."""
         A, right, tolerance = self._A, take(b, self._nodes), self._options.tolerance
         precondition: Operator
-        if len(right) and self._options.uses_factor(len(right)):
+        if len(right) and self._options.uses_factor:
             precondition = factor = self._kept.get(lambda: Factor(A))
             if factor.matrix is A:
                 guess = None  # one iteration from zero is enough

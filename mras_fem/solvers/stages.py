@@ -31,12 +31,12 @@ SYMMETRIC = 1e-9  # of a row: differences leave so much of an asymmetry in a Jac
 class Pattern:
     """What all the matrices with the pattern of M share. M is symmetric, and has a block for each of the species."""
 
-    def __init__(self, mass: csr_array, free: Array, species: int = 1) -> None:
+    def __init__(self, mass: csr_array, free: Array, species: int = 1, is_factorised: bool = True) -> None:
         self._species = species
         self.mass, self.fixed = mass, np.flatnonzero(~free)
         self.rows = mass.indptr.astype(np.uint32), mass.indices.astype(np.uint32), free
         nodes = np.flatnonzero(free)
-        self.free = nodes[elimination_order(mass[nodes][:, nodes])].astype(np.uint32)
+        self.free = (nodes[elimination_order(mass[nodes][:, nodes])] if is_factorised else nodes).astype(np.uint32)
         self.mass_product = SymmetricMatrix.from_sparse(mass)
         # Number the entries, and see which numbers make up each block.
         rows = csr_array((np.arange(mass.nnz), mass.indices, mass.indptr))[self.free]
@@ -107,10 +107,10 @@ class StageFactor:
 
 
 def _inverse(A: SymmetricMatrix, options: SolverOptions) -> Operator:
-    if options.uses_factor(len(A.starts) - 1):
+    if options.uses_factor:
         return Factor(A)
     jacobi = Jacobi(A.diagonal())
-    return lambda b: conjugate_gradients(A, b, jacobi, tolerance=options.tolerance).x
+    return lambda b: conjugate_gradients(A, b, jacobi, tolerance=min(options.tolerance, 1e-8)).x
 
 
 @kernel
@@ -206,7 +206,14 @@ class StageSolver:
         def residual(x: Array) -> Array:
             return b - product(*self._pattern.rows, self._pattern.mass.data, 1 / tau, jacobian.data, x)
 
-        return self.newton(residual, lambda _: jacobian, tau, near + tau * rate, transposed=transposed, origin=near)
+        return self.newton(
+            residual,
+            lambda _: jacobian,
+            tau,
+            near + tau * rate if tau < math.inf else near,
+            transposed=transposed,
+            origin=near,
+        )
 
     def newton(
         self,

@@ -29,12 +29,23 @@ GIVES_WAY = (
 )
 
 
-def fit_in_a_batch(task: Task, adaptive: bool, earlier: dict[str, Any] | None, output: Output, **shown: bool) -> Result:
-    """From the checkpoint of an `earlier` run, if there is one. `shown` says whether progress and a live view are."""
+def fit_in_a_batch(
+    task: Task,
+    adaptive: bool,
+    earlier: dict[str, Any] | None,
+    output: Output,
+    together: Callable[[BatchFit], BatchFit] | None,
+    **shown: bool,
+) -> Result:
+    """From the checkpoint of an `earlier` run, if there is one. `shown` says whether progress and a live view are.
+
+    A fit of several recordings `together` may keep the new fit, or give a finished one in its place.
+    """
     experiment = task.experiment
     fit = BatchFit(
         experiment, task.recording.frames(experiment.problem), law=task.law, adaptive=adaptive, **task.options
     )
+    fit = together(fit) if together else fit
     history = History("step", MOST_ROUNDS, experiment.problem.space.size)
     if earlier:
         fit.restore(earlier["job"])
@@ -63,7 +74,7 @@ def fit_in_a_batch(task: Task, adaptive: bool, earlier: dict[str, Any] | None, o
         if (curve := diffusivity_curve(fit.problem.model, estimates, states)) is not None:
             evidence["curve"] = curve
         summary = _summary(task, fit, before_search) | ({"adapted": True} if adaptive else {})
-        outlook = {} if failure else fit.outlook().to_arrays()
+        outlook = {} if failure or experiment.steady else fit.outlook().to_arrays()
     return result_of(probes, history, summary, failure, estimates=estimates, evidence=evidence, outlook=outlook)
 
 
@@ -111,6 +122,8 @@ def _summary(task: Task, fit: BatchFit, before_search: Callable[[], None]) -> di
 
 def _description(fit: BatchFit) -> str:
     model, text = fit.point.cost.model, f"the least-squares law, on all {len(fit.times)} frames at once"
+    if fit.experiment.steady:
+        text += ", each a steady state"
     if fit.substeps:
         text += f", with {fit.substeps} backward Euler step{'s' * (fit.substeps > 1)} a frame"
     if model.gain:

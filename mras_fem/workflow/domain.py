@@ -11,12 +11,15 @@ from ..instruments.grid import PixelGrid, pixel_size
 from ..instruments.sensors import Sensors
 from ..inverse.adaptation import USUAL
 from ..io.places import as_domain
+from ..mesh.cubes import FACES, counts_for, cut_cubes
 from ..mesh.generation import TYPICAL_AREA
 from ..mesh.grading import graded_line
 from ..mesh.mesh import Mesh
 from ..validation import positive
 
+SIDES = ("left", "right"), ("bottom", "top")
 INTERVALS = 100  # on a line
+ACROSS, LAYERS = 8, 5  # cubes along the side of a body, and below a face that is seen
 FINEST = 1e-8  # of a unit: the shortest interval of a line that has no length to go by
 
 
@@ -27,21 +30,31 @@ def abrupt_ends(boundary: Any, initial_state: Any) -> list[str]:
 
 
 def mesh_for_pictures(grid: PixelGrid, h: float, boundary: Any, domain: Any = None) -> Mesh:
-    """A rectangle with edges about h long: the domain, or else that of the pictures."""
-    sides = np.array([np.ptp(grid.x), np.ptp(grid.y)])
+    """A rectangle or a box with edges about h long: the domain, or else that of the pictures."""
+    sides = np.ptp(_corners(grid), axis=0)
     if positive("h", h) > sides.max():
-        raise InputError(
-            f"h = {h:g} exceeds the picture, which is {sides[0]:g} by {sides[1]:g}; give it in those units"
-        )
+        size = " by ".join(f"{side:g}" for side in sides)
+        raise InputError(f"h = {h:g} exceeds the picture, which is {size}; give it in those units")
+    between, names = (Mesh.rectangle, SIDES) if grid.z is None else (Mesh.box, FACES)
     if domain is not None:
-        if len(ends := as_domain(domain)) != 2:
-            raise InputError(f"the domain of pictures is LEFT:RIGHT,BOTTOM:TOP, not {domain!r}")
-        return Mesh.rectangle(ends[:, 0], ends[:, 1], h)
+        if len(ends := as_domain(domain)) != len(sides):
+            raise InputError(f"the domain of pictures is LEFT:RIGHT,BOTTOM:TOP, or that of a body, not {domain!r}")
+        return between(ends[:, 0], ends[:, 1], h)
     corners, walls = _corners(grid), _walls(grid.unbinned or grid)
-    for (end, axis), side in zip(np.ndindex(2, 2), ("left", "bottom", "right", "top"), strict=True):
-        if (boundary.get(side, "dirichlet") if isinstance(boundary, Mapping) else boundary) != "dirichlet":
+    for axis, end in np.ndindex(len(sides), 2):
+        condition = boundary.get(names[axis][end], "dirichlet") if isinstance(boundary, Mapping) else boundary
+        if condition != "dirichlet":
             corners[end, axis] = walls[end, axis]
-    return Mesh.rectangle(corners[0], corners[1], h)
+    return between(corners[0], corners[1], h)
+
+
+def mesh_below_pictures(ends: Array, h: float | None) -> Mesh:
+    """A box of which pictures show the top. They see most of what is near it, so the layers are thinner there."""
+    sides = np.ptp(ends, axis=1)
+    counts = counts_for(sides, positive("h", h or np.sqrt(sides[:2].prod()) / ACROSS))
+    depths = np.linspace(1, 0, (counts[2] if h else LAYERS) + 1) ** (1 if h else 1.5)
+    x, y = (np.linspace(*ends[axis], counts[axis] + 1) for axis in (0, 1))
+    return Mesh(*cut_cubes([x, y, ends[2, 1] - sides[2] * depths]))
 
 
 def boundary_sd(grid: PixelGrid) -> float:
@@ -51,7 +64,7 @@ def boundary_sd(grid: PixelGrid) -> float:
 
 
 def _corners(grid: PixelGrid) -> Array:
-    return np.array([[grid.x.min(), grid.y.min()], [grid.x.max(), grid.y.max()]])
+    return np.array([[*map(min, grid.axes)], [*map(max, grid.axes)]])
 
 
 def _walls(grid: PixelGrid) -> Array:
@@ -65,7 +78,7 @@ def _walls(grid: PixelGrid) -> Array:
 def mesh_for_sensors(
     sensors: Sensors, domain: Any, h: float | None, abrupt: Collection[str] = (), is_radius: bool = False
 ) -> Mesh:
-    """An interval or a rectangle. Without a domain, sensors on a line span the interval between the outermost two.
+    """An interval, a rectangle or a box. Without a domain, sensors on a line span the interval between the outermost two.
 
     A line is graded towards the ends that are named as `abrupt`, and towards one at infinity.
     """
@@ -92,6 +105,8 @@ def mesh_for_sensors(
         return graded_line(whole[0], ends[0], h or sides[0] / INTERVALS, starts)
     if len(ends) == 1:
         return Mesh.interval(ends[0, 0], ends[0, 1], h or sides[0] / INTERVALS)
+    if len(ends) == 3:
+        return Mesh.box(ends[:, 0], ends[:, 1], h or min(np.cbrt(sides.prod()) / ACROSS, sides.min() / 2))
     return Mesh.rectangle(
         ends[:, 0], ends[:, 1], h or min(np.sqrt(sides.prod() / TYPICAL_AREA / USUAL), sides.min() / 2)
     )

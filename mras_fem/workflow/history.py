@@ -63,8 +63,8 @@ class History:
         old, self._space = self._space or new, new
         if old.mesh is new.mesh:
             return
-        by_node = old.evaluation_matrix(np.clip(new.nodes[: new.size // new.copies], *old.mesh.box), OVERHANG)
-        cells = old.mesh.locate(np.clip(new.mesh.centres, *old.mesh.box), OVERHANG)[0]
+        by_node = old.evaluation_matrix(np.clip(new.nodes[: new.size // new.copies], *old.mesh.bounds), OVERHANG)
+        cells = old.mesh.locate(np.clip(new.mesh.centres, *old.mesh.bounds), OVERHANG)[0]
         for name, rows in self._rows["snapshots"].items():
             if name != self._clock:
                 rows[:] = [by_node @ row if name == "state" else row[cells] for row in rows]

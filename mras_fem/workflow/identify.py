@@ -1,13 +1,14 @@
 """From a recording to a coefficient map in one call."""
 
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..batch import BatchFit
 from ..errors import InputError
 from ..forecasting.places import Places
 from ..instruments.instrument import SWITCHES, Instrument
@@ -17,6 +18,7 @@ from ..inverse.experiment import Experiment
 from ..inverse.law import LeastSquaresLaw
 from ..inverse.outlook import Outlook
 from ..io.files import PathName
+from ..io.places import as_domain
 from ..io.reading import read_recording
 from ..io.recording import Recording
 from ..io.results.migrations import resumed_law
@@ -35,7 +37,7 @@ from ..problems.walls import Condition
 from ..solvers.threads import one_pool
 from ..validation import one_of, whole
 from .batch import fit_in_a_batch
-from .domain import abrupt_ends, boundary_sd, mesh_for_pictures, mesh_for_sensors
+from .domain import abrupt_ends, boundary_sd, mesh_below_pictures, mesh_for_pictures, mesh_for_sensors
 from .following import unless_diverged
 from .forecasts import Forecasts
 from .online import fit_online
@@ -87,7 +89,9 @@ def identify(
     smooth: Names = None,
     forecast: Any = None,
     hold_out: int | None = None,
+    steady: bool = False,
     setup: tuple[str, dict[str, Any]] | None = None,
+    together: Callable[[BatchFit], BatchFit] | None = None,
 ) -> Result:
     """Estimate the unknowns of a model from a finished recording, with error bars and a verdict on the model.
 
@@ -102,12 +106,13 @@ def identify(
     set : terms to fix, with their values. A Number with an `sd` is known only to within that.
     law : by default "least-squares"; see Estimator
     free_run : see LeastSquaresLaw
-    domain : where the sample ends: (left, right) or ((left, right), (bottom, top)), or a Mesh. By default it is the
-        rectangle of the pictures, or on a line the interval between the outermost sensors. It may reach to inf.
+    domain : where the sample ends: (left, right) or ((left, right), (bottom, top)), three such pairs, or a Mesh. By
+        default it is that of the pictures, or on a line the interval between the outermost sensors. A line may reach to
+        inf. Pictures of a body show its top face.
     shape : "slab", or "cylinder" or "sphere", which make x the radius. By default that of the mesh, or a slab.
     h : the edge length of an even mesh over pictures or a domain. Without it, a batch fit of maps to pictures adapts
         its mesh to them
-    order : of the state's elements; by default 3, but 1 for values at vertices
+    order : of the state's elements; by default 3, but 2 in a body, and 1 for values at vertices
     initial_guess, initial_state, source : as for Estimator and Problem, or a file, or "file.py:name"
     boundary, boundary_values : see Problem. The values may be "file.py:name". They, the source and the first state
         may also be "fit", for one unknown number.
@@ -125,12 +130,14 @@ def identify(
     smooth : terms to estimate as smooth maps, which have few unknowns. A map of the built-in velocity is one anyway.
     forecast : how long after the last fitted frame to forecast. It is kept as `predicted`, and in forecast.npz.
     hold_out : fit without so many of the last frames, forecast them, and report how well that went
-    setup : left to `identify_setup`
+    steady : whether each frame is the equilibrium under the source and the boundary values of its time
+    setup, together : left to `identify_setup`, and to `identify_each`
     """
     recording = recording if isinstance(recording, Recording) else read_recording(recording)
     method = one_of("method", method, METHODS)
+    body = _body(recording, domain)
     if order is None:
-        order = 3 if recording.grid or recording.sensors else 1
+        order = 1 if not (recording.grid or recording.sensors) else 2 if body else 3
     statement = Statement(
         model=model,
         fit=fit,
@@ -146,18 +153,28 @@ def identify(
         order=whole("order", order, 1, 4),
         shape=shape,
         setup=setup,
+        steady=bool(steady),
     )
+    if steady:
+        idle = {"forecast": forecast, "hold-out": hold_out, "substeps": substeps, "method": method == "online" or None}
+        for flag in [flag for flag, value in idle.items() if value is not None]:
+            raise InputError(f"steady states do not follow one another, so --{flag} has no meaning; leave it out")
+        method = "batch"
     built_in = has_named_terms(statement.equation)
     with Output(out, overwrite, resume) as output, one_pool():
         earlier = output.earlier_settings
         law = resumed_law(_law(law or output.earlier_law, free_run), earlier.get("law", {}))
         is_exact = not getattr(law, "inexact", False)
+        old_mesh = None if earlier.get("adaptive") else output.mesh
+        mesh, as_read = _mesh(recording, domain, h, statement, old_mesh).changed(shape), recording
+        if body and recording.grid and recording.grid.z is None:
+            recording = _of_a_face(recording, mesh, statement)
         forecasts = Forecasts(recording, forecast, hold_out, is_exact)
         recording = forecasts.fitted
-        old_mesh = None if earlier.get("adaptive") else output.mesh
-        experiment = statement.experiment(recording, _mesh(recording, domain, h, statement, old_mesh).changed(shape))
+        experiment = statement.experiment(recording, mesh)
+        as_read = as_read if len(as_read) == len(recording) else as_read.first(len(recording))
         with ticking("reading", progress):
-            checksum, warnings = recording.survey(of_noise=is_exact)
+            checksum, warnings = as_read.survey(of_noise=is_exact, is_movie=not steady)
 
         # A run that was begun on one mesh is finished on it.
         may_adapt = (
@@ -200,7 +217,7 @@ def identify(
             "y_down": recording.y_down,
             "units": units_of(experiment, built_in, recording, length_unit, time_unit),
             "adaptive": adapts,
-        }
+        } | ({"steady": True} if steady else {})
         options = {"substeps": substeps, "preconditioner": preconditioner}
         warnings += _boundary_warning(recording, experiment.problem)
         task = Task(recording, statement, experiment, law, options, settings, warnings, suspects, alternatives)
@@ -208,7 +225,9 @@ def identify(
         if output.finished:
             result = output.finished
         elif is_batch:
-            result = fit_in_a_batch(task, adapts and not line, checkpoint, output, progress=progress, live=live)
+            result = fit_in_a_batch(
+                task, adapts and not line, checkpoint, output, together, progress=progress, live=live
+            )
         else:
             result = fit_online(task, checkpoint, output, progress=progress, live=live)
         is_new = not output.finished
@@ -245,7 +264,7 @@ def _on_a_coarse_line(experiment: Experiment) -> Experiment | None:
         return None
     if not experiment.problem.is_linear or experiment.has_fields:
         return None
-    return _moved(experiment, Mesh.interval(mesh.box.min(), mesh.box.max(), mesh.side / COARSE, shape=mesh.shape))
+    return _moved(experiment, Mesh.interval(mesh.bounds.min(), mesh.bounds.max(), mesh.side / COARSE, shape=mesh.shape))
 
 
 def _can_adapt(experiment: Experiment) -> bool:
@@ -253,7 +272,9 @@ def _can_adapt(experiment: Experiment) -> bool:
     mesh, by_cell = experiment.problem.mesh, any(groups.per_triangle for groups in experiment.admissible.groups)
     if experiment.observation.sensors or experiment.has_fields and not by_cell:
         return False
-    return _moved(experiment, Mesh.rectangle(mesh.box[0], mesh.box[1], mesh.side)) is not None
+    if mesh.dimension == 3:
+        return by_cell and _moved(experiment, Mesh.box(mesh.bounds[0], mesh.bounds[1], mesh.side)) is not None
+    return _moved(experiment, Mesh.rectangle(mesh.bounds[0], mesh.bounds[1], mesh.side)) is not None
 
 
 def _moved(experiment: Experiment, mesh: Mesh) -> Experiment | None:
@@ -263,6 +284,23 @@ def _moved(experiment: Experiment, mesh: Mesh) -> Experiment | None:
         _ = other.admissible, other.known_state
         return other
     return None
+
+
+def _body(recording: Recording, domain: Any) -> bool:
+    """Whether the domain has three dimensions."""
+    if mesh := recording.mesh or (domain if isinstance(domain, Mesh) else None):
+        return mesh.dimension == 3
+    return len(as_domain(domain)) == 3 if domain is not None else bool(recording.grid and recording.grid.z is not None)
+
+
+def _of_a_face(recording: Recording, mesh: Mesh, statement: Statement) -> Recording:
+    recording = recording.on_top_of(mesh)
+    if statement.boundary_values is None and len(statement.experiment(recording, mesh).problem.fixed):
+        raise InputError(
+            "pictures of one face do not give the values on the others; give each face a condition with --boundary, as "
+            "in top=flux:1,bottom=zero-flux,... or zero-flux for all, or give --boundary-values"
+        )
+    return recording
 
 
 def _mesh(recording: Recording, domain: Any, h: float | None, statement: Statement, earlier: Mesh | None) -> Mesh:
@@ -279,6 +317,8 @@ def _mesh(recording: Recording, domain: Any, h: float | None, statement: Stateme
         )
         return earlier or mesh_for_sensors(recording.sensors, domain, h, abrupt, is_radius)
     assert recording.grid
+    if recording.grid.z is None and _body(recording, domain):
+        return earlier or mesh_below_pictures(as_domain(domain), h)
     h = edge_length(recording.grid, statement.order) if h is None else h
     return earlier or mesh_for_pictures(recording.grid, h, statement.boundary, domain)
 

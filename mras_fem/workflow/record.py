@@ -9,9 +9,11 @@ from ..instruments.parts import offset_names
 from ..inverse.experiment import Experiment
 from ..io.recording import Recording
 from ..io.units import choose_unit
+from ..mesh.mesh import AXES
+from ..problems.choices import VELOCITY
 
 RATE, SPEED = "1/{time}", "{length}/{time}"
-TERM_UNITS = {"loss": RATE, "growth": RATE, "velocity_x": SPEED, "velocity_y": SPEED, "transfer": SPEED}
+TERM_UNITS = {"loss": RATE, "growth": RATE, "transfer": SPEED} | dict.fromkeys(VELOCITY, SPEED)
 
 
 def units_of(
@@ -37,10 +39,10 @@ def fingerprint(experiment: Experiment, recording: Recording) -> Array:
     model, mesh, states = problem.model, problem.mesh, np.array([0.6, 2.3])
     arguments = {name: np.array([0.37, 1.9]) + n for n, name in enumerate(model.unknowns | experiment.unknowns)}
     arguments |= {"u": states} | {name: states + n for n, name in enumerate(model.species)}
-    arguments |= dict(zip("xy", mesh.centres[[0, -1]].T, strict=False)) | {"t": recording.times.mean()}
+    arguments |= dict(zip(AXES, mesh.centres[[0, -1]].T, strict=False)) | {"t": recording.times.mean()}
     k, *others = (term(arguments) + np.zeros(2) for term in [*model.terms, *(wall.outflow for wall in problem.walls)])
     numbers = [k, *(others or [np.zeros(2)]), mesh.areas.sum(), problem.free.sum()]
-    numbers += [np.ptp(recording.grid.x), np.ptp(recording.grid.y)] if recording.grid else []
+    numbers += list(map(np.ptp, recording.grid.axes)) if recording.grid else []
     guesses = zip(experiment.admissible.names, experiment.admissible.guesses, strict=True)
     offsets = offset_names(observation).values()
     numbers += [np.linalg.norm(values) for name, values in guesses if values is not None and name not in offsets]

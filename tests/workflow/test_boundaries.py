@@ -34,7 +34,7 @@ def test_walls_beyond_the_outer_pixels_are_found_or_given(capsys, flags):
     data, flags = in_a_closed_box(0.2 * np.arange(16)), [*flags, "--boundary", "zero-flux"]
     summary = fit(capsys, data, *flags)
     assert summary["parameter_median"] == pytest.approx(0.5, rel=0.01) and not summary["warnings"]
-    assert mf.Result.load("out").mesh.box[0] == pytest.approx([-0.2, -0.2], abs=0.05)
+    assert mf.Result.load("out").mesh.bounds[0] == pytest.approx([-0.2, -0.2], abs=0.05)
     summary = fit(capsys, data, *flags, "--domain", "-0.2:11.8,-0.2:9.4")
     assert summary["parameter_median"] == pytest.approx(0.5, rel=0.01)
     assert not summary["warnings"] and not summary["remarks"]

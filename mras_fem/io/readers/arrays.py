@@ -25,6 +25,7 @@ COMPANIONS = {
     "t": TIMES,
     "x": ("x", "x-coordinate", "lon", "longitude"),
     "y": ("y", "y-coordinate", "lat", "latitude"),
+    "z": ("z", "z-coordinate"),
 }
 MESH_KEYS = ("points", "triangles", "regions")
 LETTERS = {"t": "t", "y": "y", "x": "x", "v": "vertex", "c": "channel", "z": "z", "s": "series"}
@@ -59,7 +60,10 @@ def array_stack(path: Path, hints: Hints) -> Stack:
     on_mesh = mesh is not None and (len(shape) == 2 or name == "values" and shape[1] in vertices)
     usual = ["t", "vertex"] if on_mesh else list("yxt" if path.suffix.lower() == ".mat" else "tyx")
     names, source = None, "the lengths of the axes"
-    if path.suffix.lower() == ".npz" and name in standard and len(shape) <= len(usual) + 1:
+    if path.suffix.lower() == ".npz" and name in standard and len(shape) > 3 and "z" in known:
+        names, source = ["t", "z", "y", "x", "species"][: len(shape)], "our layout"
+        hints = hints if hints.use("slice") is not None else hints.with_volume()
+    elif path.suffix.lower() == ".npz" and name in standard and len(shape) <= len(usual) + 1:
         names, source = [*usual, "species"][: len(shape)], "our layout"
     elif "field_attributes" in variables[name].attributes:
         names = ["t", *(["channel"] if len(shape) > 3 else []), "x", "y"]
@@ -103,6 +107,8 @@ def described_stack(
     for name, (_, axis) in zip(names, dimensions, strict=False):
         if axis.values is not None and not (name in known and _only_counts(axis)):
             known[name] = axis
+    if "z" in names and hints.use("volume"):
+        names[names.index("z")], known["depth"] = "depth", known.get("z", Axis(0))
     axes = {
         name: replace(known.get(name, Axis(size)), size=size) for name, size in zip(names, array.shape, strict=True)
     }
@@ -114,7 +120,7 @@ def described_stack(
         index = tuple(choice.get(name, slice(None)) for name in rest)
         return (z[index].transpose(order) for z in array.slices(names.index("t")))
 
-    note = f"{where} has the axes {', '.join(names)}, by {source}"
+    note = f"{where} has the axes {', '.join(names).replace('depth', 'z')}, by {source}"
     return Stack(axes, read, mesh, [note], unit=array.attributes.get("units"))
 
 

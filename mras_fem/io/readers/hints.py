@@ -1,6 +1,6 @@
 """What the user has said of the files."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,10 @@ class Hints:
     def only(self, *names: str) -> "Hints":
         """Those that apply to a further file too."""
         return Hints({name: self.settings[name] for name in names if name in self.settings}, used=self.used)
+
+    def with_volume(self) -> "Hints":
+        """For a file whose slices are known to form one."""
+        return replace(self, settings=self.settings | {"volume": True})
 
     @property
     def idle(self) -> set[str]:

@@ -13,7 +13,7 @@ from .stack import FLAGS, Axis, Choice, Stack
 
 def select(stack: Stack, hints: Hints, where: object) -> Stack:
     """The frames that the user means. Several channels become species. Colours stay, unless some are chosen."""
-    stack = _with_time(stack, hints)
+    stack = _with_time(_with_depth(stack, hints), hints)
     given = hints.use("channel")
     wanted = given.split(",") if isinstance(given, str) else np.ravel(given).tolist()
     inner = next((name for name in ("colour", "species") if name in stack.axes), None)
@@ -47,6 +47,18 @@ def select(stack: Stack, hints: Hints, where: object) -> Stack:
         del axes[inner]
     axes |= {"species": Axis(len(channels))} if len(channels) > 1 else {}
     return replace(stack, axes=axes, read=read, notes=notes)
+
+
+def _with_depth(stack: Stack, hints: Hints) -> Stack:
+    """The slices as a part of each frame, if a volume is wanted."""
+    if "z" not in stack.axes or stack.axes["z"].size < 2 or not hints.use("volume"):
+        return stack
+    axes = {"depth" if name == "z" else name: axis for name, axis in stack.axes.items()}
+
+    def read(choice: Choice) -> Iterator[Array]:
+        return map(np.stack, zip(*(stack.read({**choice, "z": n}) for n in range(axes["depth"].size)), strict=True))
+
+    return replace(stack, axes=axes, read=read)
 
 
 def _with_time(stack: Stack, hints: Hints) -> Stack:

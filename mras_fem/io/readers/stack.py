@@ -15,7 +15,8 @@ from ...mesh.mesh import Mesh
 from ..files import reading
 
 MAX_PIXELS = 100_000_000  # of a frame, which then takes 800 MB. A damaged header may claim far more
-IN_A_FRAME = ("y", "x", "vertex", "sensor", "colour", "species")
+MAX_VOXELS = 256**3
+IN_A_FRAME = ("depth", "y", "x", "vertex", "sensor", "colour", "species")
 FLAGS = {"channel": "channel", "colour": "channel", "species": "channel", "series": "series", "z": "slice"}
 BLOCK = 2**18  # values that are read at a time
 Choice = Mapping[str, int]
@@ -66,7 +67,8 @@ class Axis:
             if wanted is None
             else f"has no {flag} {wanted}"
         )
-        raise InputError(f"{where} {has}; choose one with --{flag}, from {choices}")
+        whole = ", or fit them all with --volume" * (name == "z" and wanted is None)
+        raise InputError(f"{where} {has}; choose one with --{flag}, from {choices}{whole}")
 
 
 @dataclass
@@ -90,6 +92,10 @@ class Stack:
 
     def __post_init__(self) -> None:
         check_frame_size(self.shape)
+        if "depth" in self.axes and math.prod(self.shape[:3]) > MAX_VOXELS:
+            raise InputError(
+                f"a volume has {describe(self.shape)} values, and the limit is 256 x 256 x 256; bin it first"
+            )
 
     @property
     def count(self) -> int:

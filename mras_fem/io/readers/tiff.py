@@ -162,13 +162,18 @@ def _imagej(tiff: Any, page: Any) -> dict[str, dict[str, Any]]:
     if "unit" in said and all(page.resolution):
         for name, resolution in zip("xy", page.resolution, strict=True):
             known[name] = {"step": 1 / resolution, "unit": said.get(f"{name}unit", said["unit"]), "source": "ImageJ"}
+        if said.get("spacing"):
+            known["z"] = {"step": abs(said["spacing"]), "unit": said.get("zunit", said["unit"]), "source": "ImageJ"}
     return known
 
 
 def _ome(tiff: Any, position: int, axes: dict[str, Axis]) -> dict[str, dict[str, Any]]:
     pixels = ElementTree.fromstring(tiff.ome_metadata).findall("{*}Image/{*}Pixels")[position]
     known: dict[str, dict[str, Any]] = {}
-    for name, key, unit in ("x", "PhysicalSizeX", "µm"), ("y", "PhysicalSizeY", "µm"), ("t", "TimeIncrement", "s"):
+    for name, key, unit in [
+        *((axis, f"PhysicalSize{axis.upper()}", "µm") for axis in "xyz"),
+        ("t", "TimeIncrement", "s"),
+    ]:
         if float(pixels.get(key, 0)):
             known[name] = {"step": float(pixels.attrib[key]), "unit": pixels.get(f"{key}Unit", unit), "source": "OME"}
     # Each time's first plane gives its DeltaT.

@@ -50,7 +50,7 @@ def _recording(summary: dict[str, Any], units: dict[str, Any], space: Space, est
     length, time = (f" {units[kind]}" if units[kind] else "" for kind in ("length", "time"))
     (start, end), sides = (
         summary["time_range"],
-        " x ".join(f"{side:.4g}" for side in np.ptp(space.mesh.box, axis=0)),
+        " x ".join(f"{side:.4g}" for side in np.ptp(space.mesh.bounds, axis=0)),
     )
     kind = (
         f"readings of {summary['sensors']} sensor{('s' if summary['sensors'] > 1 else '')}"

@@ -13,7 +13,7 @@ from ...assembly.quadrature import lattice
 from ..files import PathName, atomically, writable_folder
 from .result import Result
 
-CELL_TYPES = {2: "line", 3: "triangle"}  # by their corners
+CELL_TYPES = {2: "line", 3: "triangle", 4: "tetra"}  # by their corners
 
 
 def export_paraview(result: Result, folder: PathName) -> Path:

@@ -49,7 +49,7 @@ def stated(statement: Statement, recording: Recording, places: Places, outlook: 
     found: dict[str, Any] = {"words": json.dumps({name: _encoded(value) for name, value in said.items()})}
     found |= {"span": vars(recording).get("span"), "check": _check(places, outlook)}
     if recording.grid:
-        found |= {"x": recording.grid.x, "y": recording.grid.y, "picture": places.picture}
+        found |= dict(zip("xyz", recording.grid.axes, strict=False)) | {"picture": places.picture}
     return found
 
 
@@ -113,7 +113,7 @@ def _recording(stored: Mapping[str, Any], mesh: Mesh, outlook: Outlook, sensors:
         sensors.uncertain = sensors.uncertain or uncertain
         recording = Recording(outlook.frames[:, : len(sensors)], outlook.times, sensors=sensors)
     else:
-        grid = PixelGrid(stored["x"], stored["y"]) if "x" in stored else None
+        grid = PixelGrid(stored["x"], stored["y"], z=stored.get("z")) if "x" in stored else None
         recording = Recording(lambda: (), outlook.times, grid, None if grid else mesh)
     if stored.get("span") is not None:
         recording.span = tuple(stored["span"])

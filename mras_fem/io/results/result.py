@@ -116,8 +116,8 @@ class Result:
         """Where the data are, and the experiment that is seen there. A `spare` function serves if one is lacking."""
         if not self.outlook:
             raise InputError(
-                "this result cannot forecast, since it comes from a benchmark, an earlier release or a run that "
-                "diverged; fit the recording again, or use Estimator.forecast"
+                "this result cannot forecast, since it comes from a benchmark, steady states, an earlier release or a "
+                "run that diverged; fit the recording again, or use Estimator.forecast"
             )
         if self.known_places is None or functions:
             self.known_places = restated(self.stated, self.mesh, current_outlook(self.outlook), functions, spare or {})
