@@ -385,9 +385,7 @@ class OnlineFit:
             while count < len(times) - 1 and not self._window_ends(self._recursion, count, times[count] - times[0]):
                 count += 1
             self._close_window(count + 1 if self.experiment.has_fields or point.data.is_image else len(times))
-        if (
-            not self.experiment.has_fields
-        ):  # the batch has allowed for noise in the boundary values, and for correlated noise
+        if not self.experiment.has_fields:  # the batch has allowed for noisy boundary values, and correlated noise
             ratios = batch.covariance.diagonal() / self._recursion.covariance.diagonal()[: len(batch.names)]
             widening[: len(ratios)] = np.sqrt(np.where(np.isfinite(ratios), np.maximum(ratios, 1), 1))
             self._recursion = replace(self._recursion, widening=widening)

@@ -31,9 +31,8 @@ class Forecasts:
             if self._leads[0] <= 0:
                 raise InputError(f"a forecast is for so long after the last frame, which cannot be {self._leads[0]:g}")
         self._count = whole("hold_out", hold_out or 0, 0, len(recording) - 2)
-        if (pixels := np.prod(recording.grid.shape) if recording.grid else 0) * max(
-            self._count, len(self._leads)
-        ) > MOST:
+        pixels = np.prod(recording.grid.shape) if recording.grid else 0
+        if pixels * max(self._count, len(self._leads)) > MOST:
             raise InputError(
                 f"a forecast may have {MOST:,} values, which is {MOST // pixels} pictures of this size; ask for fewer "
                 "times, or bin the pictures with --bin"
