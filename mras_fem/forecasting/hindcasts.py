@@ -80,8 +80,8 @@ def variances(runner: Runner, places: Places, past: Run, states: Array, leads: A
             curves = [_growth(past_leads, one[:, None], shares)(leads) for one in squares[..., channel].T]
             found[..., channel] = np.transpose(curves)
         else:
-            middles, curves = _by_value(past_leads, shares, leads, shown[..., channel], squares[..., channel])
-            for row, values, own in zip(found[..., channel], expected[..., channel], curves, strict=True):
+            middles, by_row = _by_value(past_leads, shares, leads, shown[..., channel], squares[..., channel])
+            for row, values, own in zip(found[..., channel], expected[..., channel], by_row, strict=True):
                 row[:] = np.interp(values, middles, own)
     np.fmax(found, _of_boundary_sensors(places, runner), out=found)
     _add_detail(found, places, outlook.frames[-1], hindcasts[-1][-1], expected)

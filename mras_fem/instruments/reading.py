@@ -7,6 +7,7 @@ Between the steps, values are tables (frames, species, places).
 
 from collections.abc import Mapping
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -155,7 +156,7 @@ class Slope:
     def gains(self) -> Array:
         """(frames, entries) how each reading answers if all species rise alike."""
         if self._of_response is None:
-            return np.broadcast_to(1.0, (len(self._reading.when.times), np.prod(self._reading.observation.shape)))
+            return np.broadcast_to(1.0, (len(self._reading.when.times), prod(self._reading.observation.shape)))
         gains = self._of_response.sum(axis=2).reshape(len(self._of_response), -1)
         return np.where(gains == 0, np.inf, gains)
 

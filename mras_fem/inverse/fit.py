@@ -224,7 +224,7 @@ def run_freely(now: Iterate) -> Iterate:
     """
     if _is_inexact(now.point):
         with suppress(DivergenceError):
-            return replace(now, point=best_start(_running_freely(now.point.cost)))
+            return replace(now, point=best_start(_running_freely(now.point.cost)), is_searched=False)
     return now
 
 

@@ -68,8 +68,8 @@ class Perturbations:
         states: Array = np.zeros(())
         boundary: Array = np.zeros(())
         if model.has_boundary_data:
-            entries = np.arange(changes.shape[1]).reshape(data.observation.shape)
-            entries = entries[: data.dirichlet.kept.shape[1], data.dirichlet.places].ravel()
+            table = np.arange(changes.shape[1]).reshape(data.observation.shape)
+            entries = table[: data.dirichlet.kept.shape[1], data.dirichlet.places].ravel()
             boundary = -changes[:, entries] / run.slope.gains[:, entries, None]
         if model.from_data.any() and changes[model.restarts].any():
             states = -np.array([run.as_states(changes[frame], frame) for frame in model.restarts])

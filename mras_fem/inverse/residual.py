@@ -209,7 +209,7 @@ def _lasting(r: Array) -> float:
 def _main_patterns(table: Array) -> tuple[Array, Array, Array]:
     """Its singular value decomposition. Of a large table, that within the patterns of some of its frames."""
     if min(table.shape) <= PATTERNS:
-        return tuple(np.linalg.svd(table, full_matrices=False))
+        return np.linalg.svd(table, full_matrices=False)
     frames = np.r_[np.arange(PATTERNS // 4), np.geomspace(PATTERNS // 4, len(table) - 1, 3 * PATTERNS // 4).astype(int)]
     basis = np.linalg.qr(table.T @ (table @ table[frames].T))[0]
     series, sizes, mixing = np.linalg.svd(table @ basis, full_matrices=False)

@@ -148,7 +148,8 @@ class SystematicErrors:
         schur = self.perturbations.schur(column for columns in terms.values() for column in columns)
         additions = {name: schur.adding(columns) for name, columns in terms.items()}
         least, most = SIGNIFICANT * residual.noise_variance, max(one.fall for one in additions.values())
-        best = min((name for name in terms if not additions[name].fall < AS_GOOD * most), key=lambda n: len(terms[n]))
+        as_good = [name for name in terms if not additions[name].fall < AS_GOOD * most]
+        best = min(as_good, key=lambda name: len(set(terms[name]).difference(problem.unknowns)))
         fall, value = additions[best].fall, float(additions[best].values[0])
         effect = float(np.sqrt(fall / max(residual.signal, fall, 1e-300)))
         is_real = (

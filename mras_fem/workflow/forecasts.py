@@ -70,7 +70,7 @@ class Forecasts:
             for name, table in zip(sizes, (errors, spread, read - last), strict=True):
                 sizes[name].append(_root_mean_square(table[seen]))
             counts.append(seen.sum())
-            covered += np.count_nonzero(abs(errors[seen]) <= 2 * spread[seen])
+            covered += int(np.sum(abs(errors[seen]) <= 2 * spread[seen]))
         if not sum(counts):
             raise InputError("the frames that are held out have no readings; hold out more")
         said: dict[str, Any] = {"frames": self._count, "assumed": result.predicted.assumed}

@@ -188,7 +188,7 @@ def test_pure_noise_determines_nothing(law, method, boundary):
 
 
 def test_a_fit_that_is_cut_short_says_so(monkeypatch):
-    monkeypatch.setattr("mras_fem.batch.Iterate", partial(Iterate, rounds_left=3))
+    monkeypatch.setattr("mras_fem.inverse.fit.Iterate", partial(Iterate, rounds_left=3))
     summary = fit(pictures(k=inclusion), unknown="triangles", suspects=False).summary
     assert not summary["converged"] and "without having settled" in summary["warnings"][-1]
 
