@@ -31,9 +31,8 @@ class Forecasts:
             if self._leads[0] <= 0:
                 raise InputError(f"a forecast is for so long after the last frame, which cannot be {self._leads[0]:g}")
         self._count = whole("hold_out", hold_out or 0, 0, len(recording) - 2)
-        if (pixels := np.prod(recording.grid.shape) if recording.grid else 0) * max(
-            self._count, len(self._leads)
-        ) > MOST:
+        pixels = np.prod(recording.grid.shape) if recording.grid else 0
+        if pixels * max(self._count, len(self._leads)) > MOST:
             raise InputError(
                 f"a forecast may have {MOST:,} values, which is {MOST // pixels} pictures of this size; ask for fewer "
                 "times, or bin the pictures with --bin"
@@ -71,7 +70,7 @@ class Forecasts:
             for name, table in zip(sizes, (errors, spread, read - last), strict=True):
                 sizes[name].append(_root_mean_square(table[seen]))
             counts.append(seen.sum())
-            covered += np.count_nonzero(abs(errors[seen]) <= 2 * spread[seen])
+            covered += int(np.sum(abs(errors[seen]) <= 2 * spread[seen]))
         if not sum(counts):
             raise InputError("the frames that are held out have no readings; hold out more")
         said: dict[str, Any] = {"frames": self._count, "assumed": result.predicted.assumed}
