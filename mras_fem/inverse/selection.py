@@ -113,7 +113,7 @@ class Selection:
         is_offered: Callable[[Alternative], bool],
     ) -> None:
         self._experiment_with, self.answers = experiment_with, answers_of(point.data.experiment)
-        self._is_offered = is_offered
+        self._is_offered, self._whole = is_offered, point
         coarse, self._defect = for_selection(point)
         law = point.parameters.law
         if point.data.as_read:
@@ -187,6 +187,18 @@ class Selection:
         simplest = [one for one in self.alike if one.complexity == fewest]
         tied = [one for one in simplest if self.score(one) < self.score(simplest[0]) + DECISIVE]
         return min(tied, key=lambda one: list(map(self._offered.index, one.alternatives)))
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def confirmed(self) -> Candidate | None:
+        """The advised one, fitted without the stand-in. The error of that is not in a candidate's error bars."""
+        advised, whole = self.advised, self._whole
+        if advised and self._defect and not advised.complexity[0]:
+            with suppress(InputError, RunError, np.linalg.LinAlgError):
+                experiment = self._experiment_with(whole.data.experiment, advised.alternatives)
+                point = _as_constants(whole, experiment, is_near=True, like=advised.point)
+                return Candidate(advised.alternatives, _completed(point), whole)
+        return advised
 
     @property
     def partial(self) -> list[Candidate]:
@@ -270,12 +282,15 @@ def _predicted_falls(point: Point, alternatives: Iterable[Alternative]) -> dict[
     return {}
 
 
-def _as_constants(earlier: Point, experiment: Experiment, is_near: bool) -> Point:
-    """The cheap first part of the fit of another experiment to the same data. If it `is_near`, it needs no search."""
-    old, law, model = earlier.data, earlier.parameters.law, earlier.cost.model
-    experiment = replace(
-        experiment, initial_guess={name: np.mean(value) for name, value in earlier.run.inputs.values.items()}
-    )
+def _as_constants(earlier: Point, experiment: Experiment, is_near: bool, like: Point | None = None) -> Point:
+    """The cheap first part of the fit of another experiment to the same data. If it `is_near`, it needs no search.
+
+    The law and the initial guesses are those of the earlier fit, or of one that it is `like`.
+    """
+    like = like or earlier
+    old, law, model = earlier.data, like.parameters.law, earlier.cost.model
+    guesses = {name: np.mean(value) for name, value in like.run.inputs.values.items()}
+    experiment = replace(experiment, initial_guess=guesses)
     width = int(np.prod(experiment.observation.shape))
     data = Data(
         experiment, old.when, _widened(old.frames, width, np.nan), _widened(old.outliers, width, False), law.free_run

@@ -103,8 +103,11 @@ def _of_selection(task: Task, selection: Selection, size: float) -> Diagnosis:
                 words += ["--no-uniform"] * (flag == "map" and task.statement.is_uniform) + [f"--{flag}", ",".join(new)]
         return words
 
+    def quoted(candidate: Candidate) -> Candidate:
+        return (selection.confirmed if candidate is advised else None) or candidate
+
     def answer(candidate: Candidate) -> str:
-        return " and ".join(f"{name} {with_error(*candidate.answer(name))}" for name in selection.answers)
+        return " and ".join(f"{name} {with_error(*quoted(candidate).answer(name))}" for name in selection.answers)
 
     def listed(candidates: list[Candidate]) -> str:
         return "; ".join(
@@ -116,7 +119,7 @@ def _of_selection(task: Task, selection: Selection, size: float) -> Diagnosis:
             "cause": _cause(one),
             "flags": flags(one),
             "removed": selection.removed(one),
-            "estimates": briefs(one.point.data.experiment, one.estimates),
+            "estimates": briefs(one.point.data.experiment, quoted(one).estimates),
         }
         for one in sorted(selection.candidates, key=lambda one: one is not advised)
     ]

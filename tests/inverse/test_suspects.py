@@ -20,8 +20,7 @@ def followed(capsys, arrays, truth):
     assert abs(found["value"] - truth) < 3.5 * found["sd"] < 0.04 * truth
     assert first["warnings"] and not then["warnings"] and not then["advice"]
     assert foretold["removed"] > 0.95
-    predicted = foretold["estimates"]["diffusivity"]  # from a part of the frames, and so with a wider error bar
-    assert abs(predicted["value"] - found["value"]) < predicted["sd"] < 3 * found["sd"]
+    assert foretold["estimates"]["diffusivity"]["value"] == pytest.approx(found["value"], abs=found["sd"])
     return first
 
 
