@@ -1,6 +1,6 @@
 """Fits in three dimensions, to data from finite volumes that share nothing with our elements.
 
-    python benchmarks/bodies.py [cube] [ball] [face] [defect]
+python benchmarks/bodies.py [cube] [ball] [face] [defect]
 """
 
 import sys
@@ -77,7 +77,9 @@ def of_a_face(diffusivity, **options):
     arrays = face(diffusivity)
     recording = mf.Recording(arrays["frames"], arrays["times"], mf.PixelGrid(arrays["x"], arrays["y"]))
     boundary = dict.fromkeys(("left", "right", "front", "back", "bottom"), "zero-flux") | {"top": mf.Flux(lamp)}
-    return mf.identify(recording, domain=((0, 1), (0, 1), (0, THICKNESS)), boundary=boundary, initial_state=0, **options)
+    return mf.identify(
+        recording, domain=((0, 1), (0, 1), (0, THICKNESS)), boundary=boundary, initial_state=0, **options
+    )
 
 
 if __name__ == "__main__":
@@ -90,7 +92,13 @@ if __name__ == "__main__":
         truth, areas = mf.Truth(result.mesh, ball), result.mesh.areas
         constant = truth.error(np.full(len(areas), np.average(truth.means, weights=areas)))
         errors = truth.error(result.parameter), truth.best_error
-        row("ball", result.mesh, "error and best approximation, over the best constant's", *np.divide(errors, constant), cost)
+        row(
+            "ball",
+            result.mesh,
+            "error and best approximation, over the best constant's",
+            *np.divide(errors, constant),
+            cost,
+        )
     if "face" in cases:
         result = of_a_face(lambda *_: 1.0, unknown="uniform", out=FOLDER / "face", overwrite=True)
         row("face", "truth 1", result.estimates["q"], result.summary["warnings"])

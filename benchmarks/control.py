@@ -1,6 +1,6 @@
 """The two closed loops of examples/, on many seeds.
 
-    python benchmarks/control.py [SEEDS]
+python benchmarks/control.py [SEEDS]
 """
 
 import runpy

@@ -1,7 +1,7 @@
 """Hydraulic tomography: steady heads under one well after another.
 
-    python benchmarks/steady.py FIRST:END     random aquifers with these seeds, by finite volumes, with noise
-    python benchmarks/steady.py FOLDER        with heads.npz, wells.npz and conductivity.npy
+python benchmarks/steady.py FIRST:END     random aquifers with these seeds, by finite volumes, with noise
+python benchmarks/steady.py FOLDER        with heads.npz, wells.npz and conductivity.npy
 """
 
 import sys
@@ -58,5 +58,8 @@ if __name__ == "__main__":
     row("seed", "error", "best approximation", "covered", "median sd", "warnings", "error / sd of a uniform one")
     for seed in range(*map(int, sys.argv[1].split(":"))):
         truth = aquifer(random := np.random.default_rng(seed))
-        result, (value, sd) = fitted(truth, random), fitted(lambda *_: 2.0, random, 0.01, unknown="uniform").estimates["q"]
+        result, (value, sd) = (
+            fitted(truth, random),
+            fitted(lambda *_: 2.0, random, 0.01, unknown="uniform").estimates["q"],
+        )
         row(seed, *scores(result, truth), len(result.summary["warnings"]), (value - 2) / sd)

@@ -33,7 +33,9 @@ def final_error(is_active, seed=0):
     """That of the estimate, after SWITCHES choices of a heater."""
     random = np.random.default_rng(seed)
     conductivity = random_conductivity(random)
-    plate, model = (mf.Problem(mf.Mesh.rectangle((0, 0), (1, 1), h), mf.Darcy(), boundary_values=0) for h in (0.06, 0.08))
+    plate, model = (
+        mf.Problem(mf.Mesh.rectangle((0, 0), (1, 1), h), mf.Darcy(), boundary_values=0) for h in (0.06, 0.08)
+    )
     estimator, heaters = mf.Estimator(model, 1.0, "least-squares"), list(map(heater, PLACES))
     u, t, precision = plate.field(0.0), 0.0, np.full(len(model.mesh.areas), 20.0)
     estimator.update(t, model.field(u))

@@ -23,14 +23,18 @@ def reference(t):
     """Its gradient turns, so that every part of the plate is excited."""
 
     def at(x, y):
-        return np.sin(np.pi * x) * np.sin(np.pi * y) * (1 + 2 * (x - 0.5) * np.cos(9 * t) + 2 * (y - 0.5) * np.sin(9 * t))
+        return (
+            np.sin(np.pi * x) * np.sin(np.pi * y) * (1 + 2 * (x - 0.5) * np.cos(9 * t) + 2 * (y - 0.5) * np.sin(9 * t))
+        )
 
     return at
 
 
 def tracking_errors(is_adaptive, seed=0):
     """‖u - r‖ / ‖r‖ after each step. The plate has a finer mesh and a better time stepper than the controller."""
-    plate, model = (mf.Problem(mf.Mesh.rectangle((0, 0), (1, 1), h), mf.Darcy(), boundary_values=0) for h in (0.07, 0.1))
+    plate, model = (
+        mf.Problem(mf.Mesh.rectangle((0, 0), (1, 1), h), mf.Darcy(), boundary_values=0) for h in (0.07, 0.1)
+    )
     estimator, noise = mf.Estimator(model, 1.0, "robust"), mf.Noise(model, NOISE, seed=seed)
     free, errors = model.free, []
     invert_mass = factorized(model.mass[free][:, free].tocsc())

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import mras_fem as mf
+from mras_fem.mesh.cubes import cut_cubes
 
 orders = st.integers(1, 4)
 
@@ -67,8 +68,21 @@ def lines(draw, thinnest=-2, scales=6):
     return draw(renumbered(points[:, None], np.arange(len(points) - 1)[:, None] + [0, 1]))
 
 
-meshes = planes() | lines()
-mild_meshes = planes(thinnest=-0.7, scales=0.3) | lines(thinnest=-0.7, scales=0.3)
+@st.composite
+def solids(draw, thinnest=-2, scales=6):
+    """A sheared and turned block of two uneven cubes at any scale, each of six tetrahedra."""
+    points, cells, _ = cut_cubes([draw(axes(thinnest, most=2)), [0.0, 1.0], [0.0, draw(powers_of_ten(thinnest, 0))]])
+    motion = (np.eye(3) + np.tril(draw(values((3, 3))), -1)) @ draw(turns(3))
+    return draw(renumbered(draw(powers_of_ten(-scales, scales)) * (points @ motion + draw(values((3,)))), cells))
+
+
+def turns(dimension):
+    """An orthogonal matrix, which may mirror."""
+    return values((dimension, dimension)).map(lambda matrix: np.linalg.qr(matrix)[0])
+
+
+meshes = planes() | lines() | solids()
+mild_meshes = st.one_of([kind(thinnest=-0.7, scales=0.3) for kind in (planes, lines, solids)])
 
 # Each has the unknowns a and b, and between them they have every kind of term.
 FIELDS = {"a": mf.Map(), "b": mf.Map()}
@@ -83,6 +97,7 @@ MODELS = [
     ),
 ]
 TENSOR = mf.Model(lambda a, b: mf.Tensor(a + b, 2 * b + 0.1, 0.2 * b), unknowns=FIELDS)
+SWIRL = mf.Model(lambda a, z: a * (2 + np.sin(z)), velocity=lambda b, u: (b * u, 0.5, -b), unknowns=FIELDS)
 BOUNDARIES = ["dirichlet", "zero-flux", mf.Flux(lambda b, t: b * t), mf.Robin(lambda a, u: a * (1 + u * u), 0.5)]
 
 
@@ -90,7 +105,8 @@ BOUNDARIES = ["dirichlet", "zero-flux", mf.Flux(lambda b, t: b * t), mf.Robin(la
 def problems(draw):
     """A problem on a mesh of moderate cells, values of its unknowns, and a state."""
     mesh = draw(mild_meshes)
-    model = draw(st.sampled_from(MODELS + [TENSOR] * (mesh.dimension == 2)))
+    in_space = [model for model in MODELS if not model.v_terms] + [SWIRL]
+    model = draw(st.sampled_from({1: MODELS, 2: [*MODELS, TENSOR], 3: in_space}[mesh.dimension]))
     if mesh.dimension == 1 and draw(st.booleans()):
         mesh = mesh.changed(draw(st.sampled_from(["cylinder", "sphere"])))
     problem = mf.Problem(mesh, model, 1.0, boundary=draw(st.sampled_from(BOUNDARIES)), order=draw(orders))

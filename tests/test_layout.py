@@ -13,7 +13,7 @@ from mras_fem.compilation import kernel
 
 CORE = "mesh assembly solvers problems mras".split()
 LAYERS = CORE + "instruments inverse forecasting live io plots workflow setups parallel article cli".split()
-FRONTS = "estimator", "batch", "laws"
+FRONTS = "estimator", "batch", "joint", "laws"
 
 
 def imports():

@@ -14,7 +14,7 @@ class LagrangeElement:
 
     Attributes
     ----------
-    nodes : (n, dimension + 1) barycentric coordinates: the corners, those inside each edge and each face, and the inner ones
+    nodes : (n, dimension + 1) barycentric coordinates: the corners, those inside edges and faces, and the inner ones
     inner : how many are inner ones
     """
 

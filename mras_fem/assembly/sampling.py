@@ -138,10 +138,10 @@ def values_at(name: str, mesh: Mesh, given: Any, coordinates: Array) -> Array:
 
 def fine_rule(mesh: Mesh) -> Rule:
     """Enough points to see a jump inside a cell: 252 in a triangle, and fewer on meshes that are fine already."""
-    divisions = int(np.clip(np.sqrt(500_000 / len(mesh.areas)), 1, 6))
-    divisions = {1: divisions**2, 2: divisions, 3: int(np.clip(np.cbrt(200_000 / len(mesh.areas)), 1, 3))}[
-        mesh.dimension
-    ]
+    if mesh.dimension == 3:
+        divisions = int(np.clip(np.cbrt(200_000 / len(mesh.areas)), 1, 3))
+    else:
+        divisions = int(np.clip(np.sqrt(500_000 / len(mesh.areas)), 1, 6)) ** (2 // mesh.dimension)
     return subdivided(triangle_rule(5, mesh.dimension), divisions)
 
 

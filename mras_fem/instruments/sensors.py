@@ -40,8 +40,8 @@ class Sensors:
 
     Parameters
     ----------
-    places : a list, or a dictionary by name. A place is a point, x, (x, y) or (x, y, z); the name of a boundary part, for the
-        mean along it; a function of (x, y) that is true or positive on a patch, for the mean with that weight; an
+    places : a list, or a dictionary by name. A place is a point, x, (x, y) or (x, y, z); the name of a boundary part,
+        for the mean along it; a function that is true or positive on a patch, for the mean with that weight; an
         Outflow; or an Amount. A coordinate may be a Number with a first guess, which is then estimated as place_NAME,
         or as place_NAME_x and place_NAME_y.
     offsets : whether each sensor adds an unknown constant of its own, which is then estimated

@@ -49,7 +49,8 @@ def first_mesh(data: Data) -> Mesh:
     mesh, grid = data.experiment.problem.mesh, data.experiment.places.grid
     if mesh.dimension == 2:
         return Meshes(data).first()
-    return Mesh.box(*mesh.bounds, edge_length(grid, data.experiment.problem.space.order, 2 * COARSE))
+    low, high = mesh.bounds
+    return Mesh.box(low, high, edge_length(grid, data.experiment.problem.space.order, 2 * COARSE))
 
 
 def next_mesh(point: Point, cells: int) -> Mesh:

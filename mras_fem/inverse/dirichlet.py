@@ -88,9 +88,8 @@ class DirichletData:
         points, length = observation.space.nodes[observation.boundary_nodes], observation.problem.mesh.side / 4
         if points.shape[1] == 1:
             return np.zeros(len(points)), np.eye(len(points))
-        points = (
-            points * [1, 1.05, 1.11][: points.shape[1]]
-        )  # on a square, pairs of waves would be alike, and round-off would mix them
+        # On a square, pairs of waves would be alike, and round-off would mix them.
+        points = points * [1, 1.05, 1.11][: points.shape[1]]
         sizes, waves = np.linalg.eigh(np.exp(-cdist(points, points) / length))
         signs = np.sign(np.cos(np.arange(len(points))) @ waves)  # so that they do not depend on the machine
         return np.sqrt(sizes[-1] / sizes[::-1] - 1) / length, (signs * waves)[:, ::-1]

@@ -116,7 +116,7 @@ class ForwardModel:
             starts[0] = self.start
             is_held = self.holds_boundary and self.grid.problem.boundary_values is None
             return starts, boundary + is_held * self.start[self.grid.problem.fixed]
-        guess = np.mean(data.state_range) if data.experiment.steady else 0.0  # for Newton's method
+        guess = sum(data.state_range) / 2 if data.experiment.steady else 0.0  # for Newton's method
         given = np.nan_to_num(self.grid.fine.initial_condition(numbers, data.times[0]), nan=guess)
         given[self.grid.problem.fixed] *= not self.has_boundary_data
         starts[0] += self.grid.fine.balance @ given

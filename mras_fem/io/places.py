@@ -63,7 +63,7 @@ def as_domain(given: Any) -> Array:
         ends = np.empty((0, 0))
     if ends.shape not in ((1, 2), (2, 2), (3, 2)) or not (ends[:, 0] < ends[:, 1]).all():
         raise InputError(
-            f"the domain is LEFT:RIGHT or LEFT:RIGHT,BOTTOM:TOP, or three such ranges, each from low to high, not {given!r}"
+            f"the domain is LEFT:RIGHT or LEFT:RIGHT,BOTTOM:TOP, or three such ranges, from low to high, not {given!r}"
         )
     if len(ends) > 1 and np.isinf(ends).any():
         raise InputError("only a line can reach to infinity; give the ends of a rectangle")

@@ -34,8 +34,8 @@ class Recording:
 
     Parameters
     ----------
-    frames : an array [t, y, x], [t, z, y, x], [t, vertex] or [t, sensor], or a function that returns the frames one by one, anew at
-        each call. Species add a last axis.
+    frames : an array [t, y, x], [t, z, y, x], [t, vertex] or [t, sensor], or a function that returns
+        the frames one by one, anew at each call. Species add a last axis.
     times : (n,) increasing
     grid : where the pixels are, for pictures
     mesh : the mesh whose vertices hold the values; or, with a grid or sensors, the mesh to estimate on

@@ -42,7 +42,7 @@ def _draw_surface(ax: Any, points: Array, faces: Array, boundaries: Mapping[str,
     faces = faces[np.argsort(towards[faces].mean(axis=1))]
     colours = [named.get(tuple(face), "0.9") for face in faces.tolist()]
     corners = np.stack([across[faces], up[faces]], axis=-1)
-    ax.add_collection(PolyCollection(corners, facecolors=colours, edgecolors="0.2", linewidths=0.3))
+    ax.add_collection(PolyCollection(list(corners), facecolors=colours, edgecolors="0.2", linewidths=0.3))
     ax.set(aspect="equal", xticks=[], yticks=[])
     ax.autoscale()
     for number, name in enumerate(boundaries if len(boundaries) <= MOST_NAMES else ()):

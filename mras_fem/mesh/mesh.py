@@ -251,7 +251,7 @@ class Mesh:
         return self.boundaries[name]
 
     def map_points(self, coordinates: Array) -> tuple[Array, ...]:
-        """x, and y and z if there are any, each (k, m), of the points with k barycentric coordinates in every triangle."""
+        """The coordinates, each (k, m), of the points with k barycentric coordinates in every cell."""
         return tuple(np.einsum("ki,tid->dkt", coordinates, self.corners, order="C"))
 
     def locate(self, points: Any, margin: float = 1e-7) -> tuple[Array, Array]:
@@ -323,7 +323,7 @@ def _clean_points(points: Any, is_solid: bool) -> Array:
         return points
     if points.shape[1] == 3 and np.ptp(points[:, 2]) > 1e-9 * extent(points[:, :2]):
         raise InputError(
-            "the points do not lie in a plane of constant z; a curved surface is not supported, and a body needs tetrahedra"
+            "the points do not lie in a plane of constant z; a body needs tetrahedra, and a surface must be flat"
         )
     return points[:, :2]
 

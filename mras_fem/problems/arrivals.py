@@ -29,6 +29,10 @@ class Log(Generic[Input]):
         place = bisect_left(self.entries, t, key=lambda entry: entry[1] + 1e-9 * (entry[1] - entry[0]))
         return self.entries[place][2] if place < len(self.entries) and self.entries[place][0] < t else None
 
+    def drop_after(self, t: float) -> None:
+        """Forget what ends later."""
+        self.entries = [entry for entry in self.entries if entry[1] <= t]
+
     def keep(self, since: float, moments: Iterable[float]) -> None:
         """Forget what ended earlier, unless it holds one of the moments."""
         times = np.array(list(moments))
@@ -97,8 +101,8 @@ class Arrivals:
 
     def take_back(self, start: float) -> None:
         """What was added from that time on."""
-        for log in self.sources, self.values:
-            log.entries = [entry for entry in log.entries if entry[1] <= start]  # type: ignore[misc]
+        self.sources.drop_after(start)
+        self.values.drop_after(start)
 
     @property
     def given(self) -> set[str]:

@@ -53,7 +53,7 @@ def mesh_below_pictures(ends: Array, h: float | None) -> Mesh:
     sides = np.ptp(ends, axis=1)
     counts = counts_for(sides, positive("h", h or np.sqrt(sides[:2].prod()) / ACROSS))
     depths = np.linspace(1, 0, (counts[2] if h else LAYERS) + 1) ** (1 if h else 1.5)
-    x, y = (np.linspace(*ends[axis], counts[axis] + 1) for axis in (0, 1))
+    x, y = (np.linspace(ends[axis, 0], ends[axis, 1], counts[axis] + 1) for axis in (0, 1))
     return Mesh(*cut_cubes([x, y, ends[2, 1] - sides[2] * depths]))
 
 
@@ -78,7 +78,7 @@ def _walls(grid: PixelGrid) -> Array:
 def mesh_for_sensors(
     sensors: Sensors, domain: Any, h: float | None, abrupt: Collection[str] = (), is_radius: bool = False
 ) -> Mesh:
-    """An interval, a rectangle or a box. Without a domain, sensors on a line span the interval between the outermost two.
+    """An interval, a rectangle or a box. Without a domain, the outermost sensors on a line are its ends.
 
     A line is graded towards the ends that are named as `abrupt`, and towards one at infinity.
     """

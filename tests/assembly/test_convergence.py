@@ -7,24 +7,35 @@ from mras_fem.assembly.forms import Forms
 from mras_fem.assembly.quadrature import subdivided, triangle_rule
 from mras_fem.solvers.solver import Solver, SolverOptions
 
-
-def exact(x, y):
-    return np.sin(np.pi * x) * np.sin(2 * np.pi * y)
+WAVES = {2: (1, 2), 3: (1, 1, 1)}  # half waves of the exact solution along each axis
 
 
-def poisson_errors(h, order):
-    problem = mf.Problem(square(h), mf.Darcy(), order=order)
-    space, fine = problem.space, Forms(problem.space, subdivided(triangle_rule(8), 3))
-    load = space.scatter(fine.element_vectors(5 * np.pi**2 * exact(*fine.points)))
-    u = Solver(problem.forms.stiffness, problem.free, SolverOptions("factor", 1e-13)).solve(load)
+def exact(*points):
+    return np.prod([np.sin(n * np.pi * x) for n, x in zip(WAVES[len(points)], points, strict=True)], axis=0)
+
+
+def poisson_errors(mesh, order):
+    problem, dimension = mf.Problem(mesh, mf.Darcy(), order=order), mesh.dimension
+    space, fine = (
+        problem.space,
+        Forms(problem.space, subdivided(triangle_rule(8, dimension), 3 if dimension == 2 else 1)),
+    )
+    eigenvalue = np.pi**2 * np.sum(np.square(WAVES[dimension]))
+    load = space.scatter(fine.element_vectors(eigenvalue * exact(*fine.points)))
+    u = Solver(problem.forms.stiffness, problem.free, SolverOptions("jacobi", 1e-13)).solve(load)
     in_l2 = fine.element_vectors((fine.at_points(space.gather(u)) - exact(*fine.points)) ** 2)[-1].sum()
-    in_h1 = 5 * np.pi**2 / 4 - 2 * u @ load + u @ problem.forms.stiffness @ u  # by Green's formula
-    return np.sqrt([problem.mesh.areas.mean(), in_l2, in_h1])
+    in_h1 = eigenvalue / 2**dimension - 2 * u @ load + u @ problem.forms.stiffness @ u  # by Green's formula
+    return [mesh.areas.mean() ** (1 / dimension), np.sqrt(in_l2), np.sqrt(in_h1)]
 
 
+@pytest.mark.parametrize("dimension", [2, 3])
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
-def test_rates_in_space(order):
-    sizes, *errors = np.log([poisson_errors(h, order) for h in (0.25, 0.17, 0.12, 0.08)]).T
+def test_rates_in_space(order, dimension):
+    if dimension == 2:
+        meshes = [square(h) for h in (0.25, 0.17, 0.12, 0.08)]
+    else:
+        meshes = [mf.Mesh.box((0, 0, 0), (1, 1, 1), 1 / count) for count in ((8, 12) if order == 1 else (4, 6))]
+    sizes, *errors = np.log([poisson_errors(mesh, order) for mesh in meshes]).T
     assert [np.polyfit(sizes, error, 1)[0] for error in errors] == pytest.approx([order + 1, order], abs=0.25)
 
 

@@ -1,13 +1,25 @@
 """What must hold for the elements and the forms, on every mesh and at every order. One property a test."""
 
-from math import factorial
+from itertools import product
+from math import factorial, prod
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.linalg import spsolve
-from strategies import coefficients, meshes, mild_meshes, orders, planes, powers_of_ten, renumbered, values
+from strategies import (
+    coefficients,
+    meshes,
+    mild_meshes,
+    orders,
+    planes,
+    powers_of_ten,
+    renumbered,
+    solids,
+    turns,
+    values,
+)
 
 import mras_fem as mf
 from mras_fem.assembly.boundary import BoundaryForms
@@ -18,7 +30,7 @@ from mras_fem.assembly.quadrature import triangle_rule
 from mras_fem.assembly.space import Space
 
 spaces = st.builds(Space, meshes, orders)
-dimensions = st.integers(1, 2)
+dimensions = st.integers(1, 3)
 
 
 def assert_close(found, expected, size=None, tolerance=1e-9):
@@ -37,13 +49,14 @@ def polynomial(data, mesh, degree):
     return lambda x: base(x) ** degree, lambda x: degree * base(x)[..., None] ** (degree - 1) * direction
 
 
+@pytest.mark.parametrize("dimension", [1, 2, 3])
 @pytest.mark.parametrize("degree", range(9))
-def test_quadrature_is_exact(degree):
-    """The mean of ξ^a η^b over the reference triangle is 2 a! b! / (a + b + 2)!."""
-    points, weights = triangle_rule(degree)
-    for a in range(degree + 1):
-        exact = 2 * factorial(a) * factorial(degree - a) / factorial(degree + 2)
-        assert weights @ (points[:, 1] ** a * points[:, 2] ** (degree - a)) == pytest.approx(exact, rel=1e-12)
+def test_quadrature_is_exact(degree, dimension):
+    """The mean of ξ^a η^b ... over the reference simplex is d! a! b! ... / (a + b + ... + d)!."""
+    points, weights = triangle_rule(degree, dimension)
+    for powers in [one for one in product(range(degree + 1), repeat=dimension) if sum(one) == degree]:
+        exact = factorial(dimension) * prod(map(factorial, powers)) / factorial(degree + dimension)
+        assert weights @ (points[:, 1:] ** powers).prod(axis=1) == pytest.approx(exact, rel=1e-12)
 
 
 @given(spaces)
@@ -68,13 +81,13 @@ def test_polynomials_are_reproduced(space, data):
     assert_close(mf.Field(space, p(space.nodes))(*centres.T), p(centres))
 
 
-@given(st.builds(Space, planes(), orders), st.data())
+@given(st.builds(Space, planes() | solids(), orders), st.data())
 def test_fields_are_continuous(space, data):
-    """The two cells at an edge give the same value there, however their corners are numbered."""
+    """The two cells at an edge or a face give the same value there, however their corners are numbered."""
     mesh, u = space.mesh, data.draw(values((space.size,)))
     for pair in mesh.neighbours[0]:
-        a, b = np.intersect1d(*mesh.triangles[pair])
-        points = 0.3 * (mesh.triangles[pair] == a) + 0.7 * (mesh.triangles[pair] == b)
+        common = np.intersect1d(*mesh.triangles[pair])
+        points = (mesh.triangles[pair][..., None] == common) @ {2: [0.3, 0.7], 3: [0.1, 0.3, 0.6]}[mesh.dimension]
         left, right = (space.element.basis(points) * u[space.dofs.T[pair]]).sum(axis=1)
         assert_close(left, right, size=1)
 
@@ -92,7 +105,7 @@ def test_the_mass_matrix_is_well_conditioned(space, data):
     """Divided by its diagonal, M has eigenvalues near 1 on any mesh and for any coefficient (Wathen's bound)."""
     M = Forms(space).mass_matrix(data.draw(coefficients(space.mesh))).toarray()
     eigenvalues = np.linalg.eigvalsh(M / np.sqrt(np.outer(M.diagonal(), M.diagonal())))
-    assert eigenvalues[0] > 0.1 and eigenvalues[-1] < 3
+    assert eigenvalues[0] > 0.1 and eigenvalues[-1] < (3 if space.mesh.dimension < 3 else 6)
 
 
 @given(spaces, st.data())
@@ -128,10 +141,10 @@ def test_scaling(space, factor):
     assert_close(scaled.stiffness, factor ** (mesh.dimension - 2.0) * forms.stiffness)
 
 
-@given(st.builds(Space, planes(), orders), st.floats(0, 7), st.booleans(), st.data())
-def test_invariance(space, angle, is_mirrored, data):
+@given(st.builds(Space, planes() | solids(), orders), st.data())
+def test_invariance(space, data):
     """Turning, mirroring and renumbering a mesh change no eigenvalue of M or K."""
-    turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]]) * [1, -1 if is_mirrored else 1]
+    turn = data.draw(turns(space.mesh.dimension))
     moved = Space(data.draw(renumbered(space.mesh.points @ turn, space.mesh.triangles)), space.order)
     c = data.draw(coefficients(space.mesh))
     for matrix in Forms.mass_matrix, Forms.stiffness_matrix:
@@ -215,7 +228,7 @@ def test_the_kernels_equal_a_plain_loop(space, data):
     for cell, (corners, nodes) in enumerate(zip(mesh.corners, space.dofs.T, strict=True)):
         jacobian = (corners[1:] - corners[0]).T
         gradients = space.element.slopes(points).transpose(1, 2, 0) @ np.linalg.inv(jacobian)
-        w = weights * c[:, cell] * abs(np.linalg.det(jacobian)) / mesh.dimension
+        w = weights * c[:, cell] * abs(np.linalg.det(jacobian)) / factorial(mesh.dimension)
         M[np.ix_(nodes, nodes)] += np.einsum("p,pi,pj->ij", w, basis, basis)
         K[np.ix_(nodes, nodes)] += np.einsum("p,pid,pjd->ij", w, gradients, gradients)
     assert_close(forms.mass_matrix(c), M)

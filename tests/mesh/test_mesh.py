@@ -61,7 +61,7 @@ def test_location_finds_vertices_and_centres(mesh):
         (lambda: mf.Mesh([(0, 0), (1, 1), (2, 2)], [(0, 1, 2)]), "degenerate"),
         (lambda: mf.Mesh(UNIT, [(1, 2, 4)]), "counts from one"),
         (lambda: mf.Mesh(UNIT, [(0, 1, 2), (2, 1, 0)]), "overlap"),
-        (lambda: mf.Mesh([(0, 0, 0), (1, 0, 0), (0, 1, 1)], [(0, 1, 2)]), "2D"),
+        (lambda: mf.Mesh([(0, 0, 0), (1, 0, 0), (0, 1, 1)], [(0, 1, 2)]), "must be flat"),
         (lambda: mf.Mesh.polygon([(0, 0), (1, np.nan), (0, 1)], 0.1), "finite"),
         (lambda: mf.Mesh.polygon([(0, 0), (1, 0)], 0.1), "three corners"),
         (lambda: mf.Mesh.polygon([(0, 0), (1, 0), (2, 0)], 0.1), "collinear"),
