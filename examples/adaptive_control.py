@@ -44,7 +44,7 @@ def tracking_errors(is_adaptive, seed=0):
     for t in DT * np.arange(STEPS):
         q = estimator.parameter if is_adaptive else 1.0
         now, then = (model.field(reference(time)).values for time in (t, t + DT))
-        g = (then - now) / DT + FEEDBACK * (now - z.values)
+        g = (then - now) / DT + FEEDBACK * (now - z)
         g[free] += invert_mass(model.residual(q, then, t + DT)[free])
         source = model.field(g)
 

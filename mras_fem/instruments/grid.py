@@ -1,17 +1,23 @@
 """Images: values on a rectangular grid, indexed [y, x]."""
 
 from collections.abc import Callable
-from typing import Any
+from math import prod
+from typing import Any, cast
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Array, SpaceFunction
+from ..assembly.curved import forms_of
 from ..assembly.forms import Forms
+from ..assembly.quadrature import subdivided, triangle_rule
 from ..errors import InputError
 from ..mesh.mesh import Mesh
 from ..problems.sources import Source, VectorsInTime
 from ..validation import finite_array, increasing, positive, real_array
+
+PIXELS_A_PIECE = 1.5  # along a side of the pieces into which cells are cut, to integrate an image
+MOST_PIECES = 100_000
 
 
 class PixelGrid:
@@ -54,32 +60,46 @@ class PixelGrid:
             raise InputError(f"the image has shape {image.shape}, but the grid has {self.shape} (rows, columns)")
         return image
 
-    def interpolation_matrix(self, x: Array, y: Array, degree: int = 1, extrapolate: bool = False) -> csr_array:
+    def interpolation_matrix(
+        self, x: Array, y: Array, degree: int = 1, extrapolate: bool = False, z: Array | None = None
+    ) -> csr_array:
         """I, such that I @ image.ravel() are the values at the points. Shape (points, pixels).
 
         Degree 0 takes the nearest pixel, 1 is bilinear and 3 is bicubic. Beyond the grid the edge's value holds,
         unless the polynomial is to be extrapolated.
         """
-        rows, row_weights = lagrange_weights(self.y, np.ravel(y), degree, extrapolate)
-        columns, column_weights = lagrange_weights(self.x, np.ravel(x), degree, extrapolate)
-        pixels = (rows[:, :, None] * len(self.x) + columns[:, None, :]).astype(np.int32)
-        weights = row_weights[:, :, None] * column_weights[:, None, :]
-        starts = np.arange(0, weights.size + 1, weights[0].size, dtype=np.int32)
-        return csr_array((weights.ravel(), pixels.ravel(), starts), shape=(len(rows), len(self.x) * len(self.y)))
+        count = np.size(x)
+        pixels, weights = np.zeros((count, 1), np.int32), np.ones((count, 1))
+        for axis, points in reversed(list(zip(self.axes, (x, y, z), strict=False))):
+            nearest, own = lagrange_weights(axis, np.ravel(cast(Array, points)), degree, extrapolate)
+            pixels = (pixels[:, :, None] * len(axis) + nearest[:, None, :].astype(np.int32)).reshape(count, -1)
+            weights = (weights[:, :, None] * own[:, None, :]).reshape(count, -1)
+        starts = np.arange(0, weights.size + 1, weights.shape[1], dtype=np.int32)
+        return csr_array((weights.ravel(), pixels.ravel(), starts), shape=(count, prod(self.shape)))
 
     def function(self, image: Any, degree: int = 1) -> SpaceFunction:
         """The image as a function of (x, y), or a volume as one of (x, y, z)."""
         values = self.checked(image).ravel()
-        if (z := self.z) is not None:
-            from scipy.interpolate import RegularGridInterpolator
 
-            join = RegularGridInterpolator((z, self.y, self.x), self.checked(image), "linear" if degree else "nearest")
-            return lambda *x: join(tuple(np.clip(a, b.min(), b.max()) for a, b in zip(x, self.axes, strict=True))[::-1])
-        return lambda x, y: (self.interpolation_matrix(x, y, degree) @ values).reshape(np.shape(x))
+        def in_space(x: Array, y: Array, z: Array | None) -> Array:
+            return np.asarray(self.interpolation_matrix(x, y, degree, z=z) @ values).reshape(np.shape(x))
+
+        return (lambda x, y: in_space(x, y, None)) if self.z is None else in_space
+
+    def integration(self, forms: Forms) -> Callable[[Any], Array]:
+        """image -> its element vectors. A cell may hold many pixels, so the rule is cut until it sees each of them."""
+        mesh = forms.space.mesh
+        wanted = np.ptp(mesh.corners[mesh.near], axis=1).max() / pixel_size(self) / PIXELS_A_PIECE
+        divisions = int(min(np.ceil(wanted), (MOST_PIECES / len(mesh.areas)) ** (1 / mesh.dimension)))
+        if divisions > 1:
+            forms = forms_of(forms.space, subdivided(triangle_rule(5, mesh.dimension), divisions))
+        x, y, *z = forms.points
+        matrix = self.interpolation_matrix(x, y, z=z[0] if z else None)
+        return lambda image: forms.element_vectors((matrix @ self.checked(image).ravel()).reshape(x.shape))
 
 
 class GridSource(Source):
-    """A source given as one image for each time, `image_at(t)`, joined bilinearly."""
+    """A source given as one image for each time, `image_at(t)`, joined bilinearly, at the quadrature points."""
 
     def __init__(self, grid: PixelGrid, image_at: Callable[[float], Array]) -> None:
         self.grid, self.image_at = grid, image_at

@@ -26,6 +26,7 @@ from .parameters import Parameters
 from .point import Point
 from .priors import FieldPrior
 from .uncertainty import rough_estimates
+from .verification import with_resolved_inputs
 
 USUAL = 1500  # cells of a mesh that does not adapt, if the pictures have the pixels for so many
 COARSE = 300  # and of the one that all adapted ones refine
@@ -95,6 +96,7 @@ def carried(point: Point, mesh: Mesh) -> Point:
     model = replace(
         model, data=replace(point.data, experiment=experiment), grid=Grid(experiment, experiment, model.grid.tolerance)
     )
+    model = with_resolved_inputs(model, {name: value or 1.0 for name, value in point.run.numbers.items()})
     parameters = Parameters.of(model, old.law, old.scales)
     inputs = old.inputs(point.x + point.step * min(1, 1 / max(point.relative(point.step), 1e-300)))
     values = {

@@ -30,7 +30,14 @@ from .regularisation import learn_priors
 from .scales import typical_values
 from .search import best_start, may_be_false, search_globally
 from .sides import locate_sides
-from .verification import first_model, resolved, verify_inputs, verify_mesh, verify_time_steps, with_restarts
+from .verification import (
+    first_model,
+    verify_inputs,
+    verify_mesh,
+    verify_time_steps,
+    with_resolved_inputs,
+    with_restarts,
+)
 
 MOST_ROUNDS = 60  # after which a fit ends anyway, and says so
 SCREENINGS = 4  # changes of the outliers, at most: with constants, and again with all unknowns
@@ -152,8 +159,7 @@ def first_cost(data: Data, law: LeastSquaresLaw, substeps: int | None, tolerance
     switched = np.setdiff1d(model.knots, data.times)
     after = (switched + model.knots[np.searchsorted(model.knots, switched) + 1]) / 2
     if not substeps:
-        times = np.r_[data.times[[0, len(data.times) // 2, -1]], after[:4]]
-        model = replace(model, grid=resolved(model.grid, values, times))
+        model = with_resolved_inputs(model, values)
     if law.inexact and data.is_image:
         model = replace(model, restarts=np.arange(len(data.times) - 1), gain=1.0)
     parameters = Parameters.of(model, law, typical_values(data, after), is_whole=False)

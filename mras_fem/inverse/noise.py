@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from ..arrays import Array
 from ..instruments.levels import EXACT, Levels, learn_levels
@@ -23,6 +24,8 @@ ROUND_OFF = 1e-7  # of the readings' range: the least σ
 LASTING = 0.3  # of the squares that are not noise, which count as noise in a field's directions
 CUT = 0.05  # of the squares that moving each interface by one cell would make, which count so too,
 UNSEEN = 7.0  # up to so many times the first
+NEARBY = 3.0  # pixels: the width over which the model's error is averaged,
+BY_CHANCE = 2.0  # where noise alone stays below so many of its variances
 UNKNOWN_GAIN = 0.3  # the standard deviation of a gain of which nothing is known
 
 
@@ -63,6 +66,8 @@ def learn_noise(point: Point, seeks_outliers: bool = True) -> Point:
         point = point.with_model(data=(data := replace(data, outliers=outliers)))
     if data.as_read:  # what a free run lacks counts as noise
         sd = np.hypot(sd, float(old.sigma / unit * np.sqrt(max(point.residual.lagged, 0) / point.residual.count)))
+    elif point.parameters.regularised and isinstance(data.experiment.places, Pixels):
+        sd = np.hypot(sd, _local_error(point, data.experiment.places, unit * sd) / unit)
     logarithms = np.log(sd[data.kept])
     typical = float(np.exp(logarithms.mean(dtype=float)))
     relative = sd / typical if logarithms.std() > MATERIAL else 1.0
@@ -72,6 +77,17 @@ def learn_noise(point: Point, seeks_outliers: bool = True) -> Point:
     if np.array_equal(weights.levels, old.levels) and not (weights.flicker or weights.pattern or old.flicker):
         return point
     return learn_variance(Point(replace(point.cost, weights=weights), point.prediction))
+
+
+def _local_error(point: Point, pixels: Pixels, sd: Array) -> Array:
+    """The root of what the mean square residual near each pixel has beyond the noise. (frames, entries).
+
+    The model errs most where the state is steep, as at a well. If the noise is less, a field would turn rough there.
+    """
+    errors = point.cost.weights.without_gains(point.prediction.errors * point.data.kept)
+    squares = np.square(errors, dtype="f4").reshape(-1, *pixels.shape)
+    nearby = gaussian_filter(squares, NEARBY, axes=range(1, squares.ndim)).reshape(sd.shape)
+    return np.asarray(np.sqrt(np.maximum(nearby - BY_CHANCE * sd**2, 0)))
 
 
 def _matter(point: Point, outliers: Array) -> bool:
@@ -125,7 +141,8 @@ def for_fields(
 def _with_gains(point: Point, weights: Weights) -> Weights:
     """Flicker counts if it was asked for, or if it makes a frame's gain twice as uncertain as the noise does."""
     data, instrument, run = point.data, point.data.observation.instrument, point.run
-    seeks_flicker = instrument.flicker or data.shows_state and len(data.times) >= FEWEST_FRAMES
+    is_smooth = len(data.times) >= FEWEST_FRAMES and not data.experiment.steady
+    seeks_flicker = instrument.flicker or data.shows_state and is_smooth
     if not (seeks_flicker or instrument.pattern or data.references):
         return weights
     zeros = run.reading.response.zeros(data.when)[:, 0]

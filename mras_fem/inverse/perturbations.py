@@ -34,7 +34,7 @@ class Perturbations:
     def gap(self) -> tuple[float, float] | None:
         """The times of two frames between which the Dirichlet values that the data give make most of their change."""
         data = self._data
-        if not self._run.model.has_boundary_data:
+        if not self._run.model.has_boundary_data or data.experiment.steady:
             return None
         means = np.nansum(data.z, axis=0) / data.kept.sum(axis=0).clip(1)
         return find_leap(

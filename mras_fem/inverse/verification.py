@@ -37,6 +37,7 @@ QUADRATURE = 3e-4  # of a given function's integral: the error that one cell may
 MOST_STEPS = 2048  # beside 8 for each frame
 MOST_CELLS = {1: 2000, 2: 8000, 3: 4000}  # up to which a grid is refined
 MOST_BISECTIONS = 14
+STEADY_SAMPLES = 32  # frames, at most, in which the source is looked at
 CLOSER = 4, 64  # times as many samples of the inputs, to find a short pulse: if little is left unexplained, or much
 AMPLIFICATION = 2.0  # the logarithm of the factor by which an error may grow before the run starts anew
 SHORTEST_RUN = 3  # frames
@@ -73,6 +74,15 @@ def sufficient_step(model: ForwardModel, inputs: Inputs, step: float, noise: flo
             return own, step * (2 if 5 * error < allowed else 1)
         own, coarse, step = replace(own, knots=divide(own.knots, 2)), fine, step / 2
     return own, step
+
+
+def with_resolved_inputs(model: ForwardModel, values: Mapping[str, float]) -> ForwardModel:
+    """On a grid that sees the given functions at a few times, just after their first jumps, and in steady frames."""
+    times, switched = model.data.times, np.setdiff1d(model.knots, model.data.times)
+    after = (switched + model.knots[np.searchsorted(model.knots, switched) + 1]) / 2
+    count = min(len(times), STEADY_SAMPLES) if model.data.experiment.steady else 3
+    samples = np.r_[times[np.linspace(0, len(times) - 1, count).round().astype(int)], after[:4]]
+    return replace(model, grid=resolved(model.grid, values, samples))
 
 
 def resolved(grid: Grid, values: Mapping[str, float], times: Array) -> Grid:

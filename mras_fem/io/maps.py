@@ -1,7 +1,8 @@
 """Sources and first guesses that are given as files."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,9 @@ from ..assembly.forms import Forms
 from ..assembly.sampling import nodal_values, values_at
 from ..assembly.space import Space
 from ..errors import InputError
+from ..instruments.grid import PixelGrid
 from ..mesh.mesh import Mesh
-from ..problems.sources import SeparableSource, Source, VectorsInTime
+from ..problems.sources import Source, VectorsInTime
 from ..validation import finite_array
 from .files import existing
 from .readers.formats import open_frames, read_array
@@ -47,13 +49,26 @@ def read_source(given: Any, recording: Recording, mesh: Mesh) -> Any:
             sum(length > 1 for length in shape) > (len(recording.grid.shape) if recording.grid else 1)
             for shape in shapes
         ):
-            return _steady(_as_map(str(path), read_array(path, Hints()), recording, mesh))
+            return SteadyMap(str(path), read_array(path, Hints()), recording)
     stack = open_frames(path, Hints(count=len(recording), mesh=None if recording.grid else mesh))
     if stack.count == 1:
-        return _steady(_as_map(str(path), next(stack.read({})), recording, mesh))
+        return SteadyMap(str(path), next(stack.read({})), recording)
     if stack.count != len(recording):
         raise InputError(f"the source {path} has {stack.count} frames; give one, or one for each of {len(recording)}")
     return RecordedSource(str(path), stack, recording)
+
+
+class SteadyMap(Source):
+    """A source that is one map at all times."""
+
+    is_steady = True
+
+    def __init__(self, name: str, values: Array, recording: Recording) -> None:
+        self._name, self._values, self._recording = name, values, recording
+
+    def bind(self, forms: Forms) -> VectorsInTime:
+        vectors = _integration(self._name, self._values.shape, self._recording, forms)(self._values)
+        return lambda t: vectors
 
 
 class RecordedSource(Source):
@@ -63,7 +78,8 @@ class RecordedSource(Source):
         self._name, self._stack, self._recording = name, stack, recording
 
     def bind(self, forms: Forms) -> VectorsInTime:
-        times, mesh = self._recording.times, forms.space.mesh
+        times = self._recording.times
+        integration = cache(lambda shape: _integration(self._name, shape, self._recording, forms))
         stream: Iterator[tuple[int, Array]] = iter(())
         held: dict[int, Array] = {}
 
@@ -74,8 +90,7 @@ class RecordedSource(Source):
                     stream = enumerate(self._stack.read({}))
                     held.clear()
                 frame = next(frame for index, frame in stream if index == number)
-                shape = _as_map(self._name, frame, self._recording, mesh)
-                held[number] = forms.element_vectors(values_at("the source", mesh, shape, forms.rule.points))
+                held[number] = integration(frame.shape)(frame)
                 held.pop(number - 2, None)
             return held[number]
 
@@ -101,15 +116,25 @@ def _is_result(name: Any) -> bool:
     return Path(name).suffix == ".npz" and "format_version" in open_variables(existing(name))
 
 
-def _steady(shape: Any) -> Any:
-    return SeparableSource((shape, lambda t: 1.0))
+def _integration(name: str, shape: tuple[int, ...], recording: Recording, forms: Forms) -> Callable[[Array], Array]:
+    """map -> its element vectors."""
+    mesh = forms.space.mesh
+    if grid := _grid_of(shape, recording):
+        integrate = grid.integration(forms)
+        return lambda values: integrate(finite_array(name, values))
+    return lambda values: forms.element_vectors(
+        values_at("the source", mesh, _as_map(name, values, recording, mesh), forms.rule.points)
+    )
+
+
+def _grid_of(shape: tuple[int, ...], recording: Recording) -> PixelGrid | None:
+    return next((grid for grid in (recording.whole_picture, recording.grid) if grid and grid.shape == shape), None)
 
 
 def _as_map(name: str, values: Array, recording: Recording, mesh: Mesh) -> Any:
     values = finite_array(name, values)
-    for grid in recording.whole_picture, recording.grid:
-        if grid is not None and grid.shape == values.shape:
-            return grid.function(values)
+    if grid := _grid_of(values.shape, recording):
+        return grid.function(values)
     if values.size == max(values.shape, default=1):
         if values.size == len(mesh.triangles):
             return values.ravel()
