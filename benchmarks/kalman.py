@@ -4,7 +4,7 @@
     python benchmarks/kalman.py tune       searches the filter's settings, on another seed
 
 The meshes are coarser and the frames fewer than the article's, since the filter's matrices are dense. All see the same
-frames, with 5 % noise. The filter is told that level, and gets its best settings for each benchmark. The others run
+frames, with 5 % noise. The filter gets its best settings for each benchmark, the assumed noise among them. The others run
 with their defaults.
 """
 
@@ -29,12 +29,12 @@ from mras_fem.article.trial import Setup
 Filter = runpy.run_path(Path(__file__).parents[1] / "examples/ensemble_kalman.py")["EnsembleKalmanFilter"]
 NOISE, FRAMES = 0.05, 100
 CASES = {  # h, dt and the filter
-    "darcy": (0.14, 0.01, Filter(members=30, least=0.05)),
-    "fisher-kpp": (0.35, 0.02, Filter(members=30, least=0.05)),
-    "potential": (0.8, 0.02, Filter(members=30, spread=1.0)),
-    "allen-cahn": (0.4, 0.02, Filter(members=30, spread=1.0)),
+    "darcy": (0.14, 0.01, Filter(noise=0.2, members=30, spread=0.25, reach=0.3, inflation=1.03, least=0.05)),
+    "fisher-kpp": (0.35, 0.02, Filter(members=30, spread=0.25, length=0.4, inflation=1.04, least=0.05)),
+    "potential": (0.8, 0.02, Filter(members=30, spread=0.25, length=0.4)),
+    "allen-cahn": (0.4, 0.02, Filter(members=30, spread=1.0, length=0.4)),
 }
-TRIED = {"reach": (0.5, 2.0), "length": (0.5, 2.0), "spread": (0.5, 2.0), "inflation": (1 / 1.01, 1.03)}  # factors
+TRIED = dict.fromkeys(("noise", "reach", "length", "spread"), (2.0, 0.5)) | {"inflation": (1.02, 1 / 1.02)}  # factors
 
 
 def experiment(name, seed):
@@ -71,14 +71,15 @@ def in_a_batch(setup, frames):
 
 
 def tune(name):
-    """One setting after another."""
-    (setup, frames), best = experiment(name, seed=1), CASES[name][2]
+    """One setting after another, until no change gains a per cent."""
+    (setup, frames), best, before = experiment(name, seed=1), CASES[name][2], None
     least = online(setup, frames, best)[-1, 2]
-    for setting, factors in TRIED.items():
-        for law in [replace(best, **{setting: factor * getattr(best, setting)}) for factor in factors]:
-            if (error := online(setup, frames, law)[-1, 2]) < least:
+    while best != before:
+        before = best
+        for setting, factor in [(setting, factor) for setting, factors in TRIED.items() for factor in factors]:
+            law = replace(best, **{setting: factor * getattr(best, setting)})
+            if (error := online(setup, frames, law)[-1, 2]) < 0.99 * least:
                 best, least = law, error
-                break
     row(name, least, best)
 
 
@@ -91,10 +92,13 @@ def compare(name, by_frames, by_time):
     row(name, setup.truth.best_error, *(f"{course[-1, 2]:.3f} in {course[-1, 1]:.2g} s" for course in courses.values()))
     for label, (count, seconds, error) in zip(courses, map(np.transpose, courses.values()), strict=True):
         by_frames.semilogy(count, error, "o:" if label == "batch" else "-", label=label)
-        by_time.loglog(seconds[seconds > 0], error[seconds > 0], "o:" if label == "batch" else "-")
+        style = {"marker": "o", "linestyle": ":"} if label == "batch" else {"drawstyle": "steps-post"}
+        by_time.loglog(np.maximum(seconds, 1e-3), error, **style)
     for ax in by_frames, by_time:
         ax.axhline(setup.truth.best_error, color="grey", linestyle="--", label="best approximation")
         ax.grid(True, alpha=0.3)
+        ax.yaxis.set_minor_formatter("{x:.1f}")
+        ax.yaxis.set_major_formatter("{x:g}")
     by_frames.set(title=name, xlabel="frames")
     by_time.set(xlabel="processor time (s)")
 

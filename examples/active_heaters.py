@@ -9,7 +9,7 @@ import numpy as np
 
 import mras_fem as mf
 
-DT, FRAMES, SWITCHES, NOISE = 0.004, 8, 16, 0.02
+DT, FRAMES, SWITCHES, NOISE = 0.004, 6, 10, 0.2
 PLACES = [(x, y) for x in np.linspace(0.14, 0.86, 4) for y in np.linspace(0.14, 0.86, 4)]
 
 

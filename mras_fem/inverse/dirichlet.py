@@ -20,6 +20,7 @@ from ..errors import InputError
 from ..instruments.observation import Observation, PixelObservation
 from ..instruments.series import MEDIAN_SQUARE
 
+LONG_WAVES = 25  # that are estimated in every steady frame
 ABOVE_NOISE = 2.0  # times the noise's power: what the modes round one must have, for that one to be kept
 
 
@@ -49,6 +50,8 @@ class DirichletData:
         if is_filtered and len(nodes) > 2:
             modes = self._modes(self.table[:, :moving])
             self.kept = np.stack([_above_noise(part) for part in modes.swapaxes(0, 1)], axis=1)
+            if steady:  # each frame has values of its own, so a faint wave is spread over all the cosines
+                self.kept[:] = self.kept.any(axis=0) | (np.arange(len(nodes)) < LONG_WAVES)
             self.table[:, :moving] = self._values(modes * self.kept)
 
     def expand(self, c: Array) -> Array:
