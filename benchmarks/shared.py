@@ -20,10 +20,13 @@ def start(x):
     return 1 + np.cos(np.pi * x) + np.cos(2 * np.pi * x)
 
 
-def recording(random, decay, diffusivity=D):
+def closed_form(diffusivity, decay):
     waves = np.pi * np.arange(3)[:, None, None]
-    u = (np.cos(waves * PLACES) * np.exp(-(diffusivity * waves**2 + decay) * TIMES[:, None])).sum(axis=0)
-    return mf.Recording(random.normal(u, 0.05), TIMES, sensors=PLACES)
+    return (np.cos(waves * PLACES) * np.exp(-(diffusivity * waves**2 + decay) * TIMES[:, None])).sum(axis=0)
+
+
+def recording(random, decay, diffusivity=D):
+    return mf.Recording(random.normal(closed_form(diffusivity, decay), 0.05), TIMES, sensors=PLACES)
 
 
 def joint_fit(recordings):

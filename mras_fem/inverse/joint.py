@@ -41,6 +41,7 @@ def fit_jointly(points: Sequence[Point], names: Sequence[str]) -> Joint:
     points = [_with_its_share_of_priors(point, names, len(points)) for point in points]
     parabolas = [_parabola(point, names) for point in points]
     mean, covariance = _minimum(parabolas)
+    scatter = _scatter(parabolas, mean)  # later, a disagreement would pass for noise in each
     for _ in range(MOST_SWEEPS):
         for number, point in enumerate(points):
             others = [np.sum(part, axis=0) - part[number] for part in zip(*parabolas, strict=True)]
@@ -50,7 +51,7 @@ def fit_jointly(points: Sequence[Point], names: Sequence[str]) -> Joint:
         last, (mean, covariance) = mean, _minimum(parabolas)
         if not (abs(mean - last) > AGREED * np.sqrt(covariance.diagonal())).any():
             break
-    return Joint(points, mean, covariance, _scatter(parabolas, mean))
+    return Joint(points, mean, covariance, scatter)
 
 
 def _parabola(point: Point, names: Sequence[str]) -> tuple[Array, Array]:

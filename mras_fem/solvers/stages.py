@@ -211,6 +211,7 @@ class StageSolver:
             lambda _: jacobian,
             tau,
             near + tau * rate if tau < math.inf else near,
+            linear=jacobian,
             transposed=transposed,
             origin=near,
         )
@@ -248,7 +249,8 @@ class StageSolver:
             if not math.isfinite(size):
                 break
             x = x + correction
-            if linear and linear is owner and math.isclose(tau, factor.tau, rel_tol=self._options.tolerance):
+            is_own = linear is not None and linear is owner
+            if is_own and math.isclose(tau, factor.tau, rel_tol=self._options.tolerance):
                 return x
             if iteration == 1:
                 way = size if origin is None else abs(x - origin).max()

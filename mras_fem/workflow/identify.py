@@ -112,7 +112,7 @@ def identify(
     shape : "slab", or "cylinder" or "sphere", which make x the radius. By default that of the mesh, or a slab.
     h : the edge length of an even mesh over pictures or a domain. Without it, a batch fit of maps to pictures adapts
         its mesh to them
-    order : of the state's elements; by default 3, but 2 in a body, and 1 for values at vertices
+    order : of the state's elements; by default 3, but 1 for values at vertices, and mostly 2 in a body
     initial_guess, initial_state, source : as for Estimator and Problem, or a file, or "file.py:name"
     boundary, boundary_values : see Problem. The values may be "file.py:name". They, the source and the first state
         may also be "fit", for one unknown number.
@@ -137,7 +137,8 @@ def identify(
     method = one_of("method", method, METHODS)
     body = _body(recording, domain)
     if order is None:
-        order = 1 if not (recording.grid or recording.sensors) else 2 if body else 3
+        is_large = body and not (recording.grid and unknown == "uniform")  # a field, or sensors, need many cells
+        order = 1 if not (recording.grid or recording.sensors) else 2 if is_large else 3
     statement = Statement(
         model=model,
         fit=fit,

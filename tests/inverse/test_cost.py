@@ -43,6 +43,10 @@ def on_a_line(model, more=None, **options):
 DIFFUSION = mf.Model(lambda D: D, unknowns={"D": D})
 KINDS = {
     "a map, the first frame and the rim": lambda: in_the_plane(mf.Darcy()),
+    "steady states": lambda: (
+        mf.Experiment((made := in_the_plane(mf.Darcy(), source=lambda x, y, t: 1 + 9 * t * x))[0], steady=True),
+        *made[1:],
+    ),
     "a masked first frame": lambda: in_the_plane(DIFFUSION, hidden=True, boundary="zero-flux"),
     "maps of a reaction and a flow": lambda: in_the_plane(
         mf.Model(0.2, lambda c, u: c * u**2, velocity=lambda v: (v, 0.3), unknowns={"c": mf.Map(1), "v": mf.Map(0.5)})
