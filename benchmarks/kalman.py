@@ -29,8 +29,8 @@ from mras_fem.article.trial import Setup
 Filter = runpy.run_path(Path(__file__).parents[1] / "examples/ensemble_kalman.py")["EnsembleKalmanFilter"]
 NOISE, FRAMES = 0.05, 100
 CASES = {  # h, dt and the filter
-    "darcy": (0.14, 0.01, Filter(noise=0.2, members=30, spread=0.25, reach=0.3, inflation=1.03, least=0.05)),
-    "fisher-kpp": (0.35, 0.02, Filter(members=30, spread=0.25, length=0.4, inflation=1.04, least=0.05)),
+    "darcy": (0.14, 0.01, Filter(noise=0.4, members=30, spread=0.25, reach=0.3, inflation=1.093, least=0.05)),
+    "fisher-kpp": (0.35, 0.02, Filter(noise=0.1, members=30, spread=0.25, length=0.4, inflation=1.04, least=0.05)),
     "potential": (0.8, 0.02, Filter(members=30, spread=0.25, length=0.4)),
     "allen-cahn": (0.4, 0.02, Filter(members=30, spread=1.0, length=0.4)),
 }

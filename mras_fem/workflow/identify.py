@@ -137,7 +137,8 @@ def identify(
     method = one_of("method", method, METHODS)
     body = _body(recording, domain)
     if order is None:
-        is_large = body and not (recording.grid and unknown == "uniform")  # a field, or sensors, need many cells
+        is_volume = recording.grid is not None and recording.grid.z is not None
+        is_large = body and not (is_volume and unknown == "uniform")  # a field, or a thin layer, needs many cells
         order = 1 if not (recording.grid or recording.sensors) else 2 if is_large else 3
     statement = Statement(
         model=model,

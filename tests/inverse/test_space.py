@@ -33,7 +33,7 @@ def test_a_volume_needs_no_flag_and_goes_to_paraview(capsys):
     assert abs(found["value"] - 0.7) < 3 * found["sd"] < 0.02 and not summary["warnings"]
     result = mf.Result.load(summary["result"])
     assert result.state(0.2, 0.5, 0.3) == pytest.approx(wave(0.2, 0.5, 0.3, TIMES[-1]), abs=0.005)
-    command(capsys, "show", summary["result"], "--paraview")
+    command(capsys, "plot", summary["result"], "--paraview")
     grid = meshio.read(next(Path().rglob("*.vtu")))
     assert all("tetra" in block.type.lower() for block in grid.cells) and np.ptp(grid.points, axis=0)[2] == 2
 
