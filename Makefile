@@ -1,15 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
+CORE := tests/mesh tests/assembly tests/solvers tests/problems/test_operator.py tests/problems/test_problems.py \
+	tests/mras/test_golden.py tests/mras/test_published.py tests/mras/test_estimator.py tests/mras/test_own_law.py
 
-.PHONY: demo test properties lint docs notebooks clean
+.PHONY: demo test quick properties lint docs notebooks clean
 
 demo: .venv/core
-	$(BIN)/mras-fem run darcy --law robust --noise 0.05 --out results/demo --overwrite
+	$(BIN)/mras-fem run darcy --noise 0.05 --out results/demo --overwrite
 
 # The tests start many processes, which must not each compile the package where Python is told to keep no bytecode.
 test: .venv/dev
 	$(BIN)/python -m compileall -q mras_fem
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+
+# The core alone: the finite elements, the solvers, and the gradient laws.
+quick: .venv/dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(CORE)
 
 # The property tests, on many more cases and fresh ones.
 properties: .venv/dev

@@ -4,8 +4,8 @@
     python benchmarks/kalman.py tune       searches the filter's settings, on another seed
 
 The meshes are coarser and the frames fewer than the article's, since the filter's matrices are dense. All see the same
-frames, with 5 % noise. The filter gets its best settings for each benchmark, the assumed noise among them. The others run
-with their defaults.
+frames, with 5 % noise. The filter gets its best settings for each benchmark, the assumed noise among them. The others
+run with their defaults.
 """
 
 import os

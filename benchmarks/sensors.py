@@ -34,7 +34,7 @@ def report(title, fit):
 
 
 def others(cells=400, noise=0.005):
-    """Five sensors, 60 readings each, and no first guess."""
+    """Five sensors, 60 readings each, and no initial guess."""
     x, places, times = (np.arange(cells) + 0.5) / cells, np.linspace(0.1, 0.9, 5), np.linspace(0, 1.5, 60)
     line = mf.Mesh.interval(0, 1, 0.02)
 

@@ -3,7 +3,7 @@
     python benchmarks/table.py [ROWS ...]
 
 Both are warm, share one process and take turns. Our time is that of `identify`, with its error bars and its verdict,
-from no first guess. The peer is given a fair guess, needs even times, and has no error bars.
+from no initial guess. The peer is given a fair guess, needs even times, and has no error bars.
 """
 
 import sys
@@ -16,7 +16,7 @@ import mras_fem as mf
 
 DEPTHS, TRUTH = np.array([0, 0.05, 0.1, 0.2, 0.3]), (0.002, 0.004)  # m; the diffusivity in m²/h, and the flow in m/h
 WAVES = {24: 3.0, 12: 0.7, 130: 2.0}  # the amplitude of each period
-CELLS, SETTLING = 30, 48  # the peer's grid, and the rows that it leaves out since it must guess the first state
+CELLS, SETTLING = 30, 48  # the peer's grid, and the rows that it leaves out since it must guess the initial condition
 MOST_ROWS = 50_000  # for the peer
 
 

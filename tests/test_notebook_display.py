@@ -46,7 +46,7 @@ def test_a_result_is_a_table_with_its_warnings_and_its_maps():
     assert rows == result.description() and ("warning", result.summary["warnings"][0]) in rows
     assert len(shown.findall("img")) == 1 and result.summary["warnings"][0] in str(result)
     assert page(result.estimates["q"]).find("img") is not None
-    assert str(result.estimates).startswith("diffusivity: a map with the median")
+    assert str(result.estimates).startswith("diffusivity: a field with the median")
 
 
 def test_a_number_prints_with_its_error_bar():

@@ -1,11 +1,16 @@
 """Every lesson with its answers, every example, and the code in the README and the docs."""
 
 import re
+import runpy
 
 import nbclient
 import nbformat
+import numpy as np
 import pytest
+from scipy.spatial import KDTree
 from support import ROOT, python
+
+import mras_fem as mf
 
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "notebooks/README.md", *sorted(ROOT.glob("docs/*.md"))]
 LESSONS = sorted(ROOT.glob("notebooks/*.ipynb"))
@@ -51,6 +56,19 @@ def test_lesson_has_its_parts(path):
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=short)
 def test_example(path):
     assert re.search(r"\d\.\d\d", python(path))
+
+
+def test_the_script_from_scratch_equals_the_package():
+    script = runpy.run_path(ROOT / "examples/from_scratch.py")
+    space, fine = (script["Space"](*script["square_mesh"](count)) for count in (4, 8))
+    frames = list(script["record"](fine, space.nodes, 60))
+    found = script["mras"](space, iter(frames), np.full(len(space.areas), 1.5))
+
+    problem = mf.Problem(mf.Mesh(space.points, space.triangles), mf.Darcy(), script["SOURCE"])
+    order = KDTree(space.nodes).query(problem.space.nodes)[1]
+    estimator = mf.Estimator(problem, 1.5, mf.PublishedLaw(smoothing_time=0), tolerance=1e-12)
+    estimator.run((script["DT"] * number, z[order]) for number, z in enumerate(frames))
+    assert found == pytest.approx(estimator.parameter.values, abs=1e-9) and np.ptp(found) > 0.2
 
 
 @pytest.mark.parametrize("path", [page for page in PAGES if code_in(prose(page))], ids=short)

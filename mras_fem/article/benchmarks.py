@@ -1,4 +1,4 @@
-"""The article's four benchmarks, as data: a domain, a model, a truth, a first guess and a way to make frames."""
+"""The article's four benchmarks, as data: a domain, a model, a truth, an initial guess and a way to make frames."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace

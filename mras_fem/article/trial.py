@@ -74,7 +74,7 @@ class Trial:
         }
 
     def summary(self) -> dict[str, Any]:
-        """The errors beside the best possible, and the cost."""
+        """The errors beside the best approximation, and the cost."""
         frames = self.estimator.frames
         return self.errors() | {
             "best_parameter_error": self.setup.truth.best_error,

@@ -35,14 +35,14 @@ class CurvedForms(Forms):
     def mass_vectors(self, local: Array, c: Array | float = 1.0, add_to: Array | None = None) -> Array:
         return self.element_vectors(c * self.at_points(local), add_to)
 
-    def diffusion_moments(self, local: Array, k: Array | float = 1.0) -> Array:
+    def diffusion_vectors(self, local: Array, k: Array | float = 1.0) -> Array:
         return self._gradients.tested(k * self._gradients.of(local))
 
     def operator_vectors(
         self, u: Array, rate: Array | None, sets: Sequence[tuple[Any, Any, Any]], g: Array | None = None
     ) -> Array:
         u_t = 0.0 if rate is None else self.at_points(rate)
-        vectors = np.array([self.diffusion_moments(u, k) for k, _, _ in sets])
+        vectors = np.array([self.diffusion_vectors(u, k) for k, _, _ in sets])
         for own, (_, storage, r) in zip(vectors, sets, strict=True):
             self.element_vectors(storage * u_t + (0.0 if r is None else r), add_to=own)
         vectors[0] -= 0.0 if g is None else g

@@ -85,7 +85,7 @@ class Forms:
             return self.element_vectors(c * self.at_points(local), add_to)
         return kernels.apply_tables(self._field_table, (c * self.areas)[None], local, add_to)
 
-    def diffusion_moments(self, local: Array, k: Array | float = 1.0) -> Array:
+    def diffusion_vectors(self, local: Array, k: Array | float = 1.0) -> Array:
         """The element vectors of -k Δu: ∫ k ∇u · ∇φ_i, and -∫ k Δu in the last row. (n, m) and k (m,) -> (n + 1, m)."""
         return kernels.apply_tables(self._diffusion_table, k * self._metric, local)
 

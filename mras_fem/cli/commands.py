@@ -68,7 +68,7 @@ def identify(options: Options) -> None:
 
 def _identify_each(options: Options) -> None:
     from ..parallel.each import identify_each
-    from ..parallel.shelf import PLOT, TABLE
+    from ..parallel.store import PLOT, TABLE
 
     patterns, as_json = options.pop("each"), options.pop("json", False)
     if "live" in options:

@@ -32,7 +32,9 @@ class Parser(argparse.ArgumentParser):
 def build_parser() -> Parser:
     """All commands."""
     parser = Parser(
-        prog="mras-fem", description="Recover a coefficient of a diffusion or reaction equation from frames."
+        prog="mras-fem",
+        description="Identify the coefficients of a diffusion or reaction equation from its observed state, by a model "
+        "reference adaptive system (MRAS) or by least squares, on finite elements.",
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -74,19 +76,19 @@ def conditions(text: str) -> str | dict[str, str]:
 def terms(text: str) -> list[tuple[str, Any]]:
     """loss,growth=0.3,capacity=2+-0.1"""
     parts = (part.partition("=") for part in text.split(","))
-    return [(name.strip(), value_with_doubt(value) if sign else None) for name, sign, value in parts]
+    return [(name.strip(), value_with_sd(value) if sign else None) for name, sign, value in parts]
 
 
-def value_with_doubt(text: str) -> float | tuple[float, float]:
+def value_with_sd(text: str) -> float | tuple[float, float]:
     """0.5, or 0.5+-0.1"""
-    value, *doubt = map(number, re.split(r"\+/?-|±", text, maxsplit=1))
-    return (value, doubt[0]) if doubt else value
+    value, *sd = map(number, re.split(r"\+/?-|±", text, maxsplit=1))
+    return (value, sd[0]) if sd else value
 
 
 def _run(parser: Parser) -> None:
     add = _benchmark(parser)
     add("--noise", type=number, metavar="LEVEL", help="relative noise in each frame; 0.05 is 5 %% (default 0)")
-    add("--initial-guess", type=number, metavar="Q", help="a uniform first guess (default: the article's)")
+    add("--initial-guess", type=number, metavar="Q", help="a uniform initial guess (default: the article's)")
     add("--stop", type=number, metavar="TOLERANCE", help="end once the misfit stays below this")
     add("--snapshot-times", type=numbers, metavar="T,T,...", help="times whose fields the result must hold")
     _law(parser, "published")
@@ -146,7 +148,7 @@ def _reading(parser: Parser, usual: Any) -> None:
     add("--fill", type=number, metavar="VALUE", help="what NaN stands for, where it means empty and not missing")
     add("--mask", metavar="FILE", help="a picture that is zero at the pixels to leave out")
     add("--flat-field", metavar="FILE", help="a picture of the even background, to divide by")
-    add("--normalise", action="store_true", help="divide each frame by the median of its rim, against bleaching")
+    add("--normalise", action="store_true", help="divide each frame by the median of its border, against bleaching")
     add("--mesh", metavar="FILE", help="a mesh whose vertices hold the values, or on which to fit pictures or sensors")
     add("--start", type=number, metavar="T", help="when the experiment began, if that is before the first reading")
     add("--profile", type=number, metavar="T", help="the table holds x and u, all measured at this time")
@@ -176,7 +178,7 @@ def _identify(parser: Parser) -> None:
     usual, unknown = common.add_argument, common.add_mutually_exclusive_group().add_argument
     setups = "frap, flash, pumping, tracer, couple, release, permeation, nowcast, or FILE.py:NAME"
     usual("--setup", metavar="NAME", help=f"a usual experiment, which needs only --set: {setups}")
-    uniform = "make the diffusivity, or the first unknown, one number and not a map"
+    uniform = "make the diffusivity, or the first unknown, one number and not a field"
     unknown("--uniform", action="store_const", const="uniform", dest="unknown", help=uniform)
     unknown("--regions", action="store_const", const="regions", dest="unknown", help="or one for each region of a mesh")
     usual("--no-uniform", action="store_const", const="triangles", dest="unknown", help="undo an earlier --uniform")
@@ -184,7 +186,8 @@ def _identify(parser: Parser) -> None:
     named = (
         "diffusivity, diffusivity_slope, loss, ambient, growth, capacity, velocity, storage, anisotropy, immobile, "
         "binding; of pictures, response, fading, dark, flicker, illumination, pattern; of sensors, lag, offsets, "
-        "drift, common, gain_NAME, place_NAME, clock_NAME, lag_NAME, drift_NAME; a wall's unknown, or one of your own"
+        "drift, common, gain_NAME, place_NAME, clock_NAME, lag_NAME, drift_NAME; an unknown of a boundary condition, "
+        "or one of your own"
     )
     usual("--fit", **listed, metavar="NAME[=GUESS],...", help=f"estimate these too, as numbers: {named}")
     usual("--set", **listed, metavar="NAME=VALUE[+-SD],...", help="fix these, or say how well they are known")
@@ -194,17 +197,22 @@ def _identify(parser: Parser) -> None:
     add = parser.add_argument_group("the equation").add_argument
     add("--model", metavar="NAME|FILE.py:NAME", help=f"{', '.join(PROBLEMS)}, or your own (default darcy: diffusion)")
     add("--steady", action="store_true", help="each frame is the equilibrium under its own source and boundary values")
-    add("--map", **listed, metavar="NAME[=GUESS],...", help="estimate these as maps")
-    add("--smooth", **listed, metavar="NAME[=GUESS],...", help="estimate these as smooth maps, with few unknowns")
-    add("--instrument", metavar="FILE.py:NAME", help="an Instrument that stands between the state and the data")
-    add("--no-suspects", action="store_false", dest="suspects", help="do not seek the cause of a poor fit")
-    add("--source", type=number_or_file, metavar="G", help="a number, a file, FILE.py:NAME, or the word fit")
-    kinds = "dirichlet (default), zero-flux, open[:INCOMING], flux:INFLOW, robin:TRANSFER[:AMBIENT]"
-    kinds += " or bath:VOLUME[:PARTITION], where a value may be the word fit"
+    add("--map", **listed, metavar="NAME[=GUESS],...", help="estimate these as coefficient fields")
+    add("--smooth", **listed, metavar="NAME[=GUESS],...", help="estimate these as smooth fields, with few unknowns")
+    add("--instrument", metavar="FILE.py:NAME", help="an Instrument: the response that takes the state to the data")
+    add("--no-suspects", action="store_false", dest="suspects", help="do not fit alternative models after a poor fit")
+    add("--source", type=number_or_file, metavar="G", help="the source term: a number, a file, FILE.py:NAME, or fit")
+    kinds = "the boundary conditions: dirichlet (default), zero-flux or flux:INFLOW (Neumann), open[:INCOMING], "
+    kinds += "robin:TRANSFER[:AMBIENT] or bath:VOLUME[:PARTITION], where a value may be the word fit"
     add("--boundary", type=conditions, metavar="KIND|PART=KIND,...", help=kinds)
     values = "the Dirichlet values: a number, FILE.py:NAME, or fit (default: the data's own)"
     add("--boundary-values", type=number_or_file, metavar="U", help=values)
-    add("--initial-state", type=number_or_file, metavar="U", help="a number, a file, FILE.py:NAME, or fit")
+    add(
+        "--initial-state",
+        type=number_or_file,
+        metavar="U",
+        help="the initial condition: a number, a file, FILE.py:NAME, or fit",
+    )
     add(
         "--initial-guess",
         type=number_or_file,
@@ -215,8 +223,13 @@ def _identify(parser: Parser) -> None:
     domain = "where the sample ends, on a line perhaps at inf (default: at the outermost pixels, or sensors on a line)"
     add("--domain", metavar="X0:X1[,Y0:Y1[,Z0:Z1]]", help=domain)
     add("--shape", choices=("slab", "cylinder", "sphere"), help="the last two make x the radius")
-    add("--h", type=number, help="the mesh's edge length, in the pixel size's unit (default: it adapts to the map)")
-    add("--order", type=int, choices=(1, 2, 3, 4), help="of the state's elements (default 3, or 1 on a mesh)")
+    add("--h", type=number, help="the mesh's edge length, in the pixel size's unit (default: it adapts to the field)")
+    add(
+        "--order",
+        type=int,
+        choices=(1, 2, 3, 4),
+        help="of the finite elements (default 3; 1 on a mesh, mostly 2 in 3D)",
+    )
     add("--substeps", type=int, metavar="N", help="backward Euler steps between two frames (default: automatic)")
     add(
         "--method",
@@ -243,7 +256,7 @@ def _law(parser: Parser, default: str) -> None:
     add("--law", choices=LAWS, help=f"default {default}; a setting that it lacks selects the law that has it")
     add("--free-run", action="store_true", help="least-squares: take the first frame and the boundary values as read")
     add("--inexact", action="store_true", help="least-squares: the model is only roughly right, as for weather")
-    add("--gain", type=number, help="robust, published: scales the steps of the coefficient (default 1)")
+    add("--gain", type=number, help="robust, published: the adaptation gain (default 1)")
     add("--regularisation", choices=("edges", "smooth", "none"), help="robust, least-squares: default edges")
     add("--strength", type=number, help="robust, least-squares: scales the regularisation (default 1)")
     add("--bounds", type=numbers, metavar="LOW,HIGH", help="robust, least-squares: on the first unknown")
@@ -251,7 +264,7 @@ def _law(parser: Parser, default: str) -> None:
     add("--smoothing-time", type=number, metavar="T", help="published: of the data's filter (default: by the noise)")
     add("--smoothing-length", type=number, metavar="L", help="published: the length of its smoothing in space")
     add("--data-smoothing-length", type=number, metavar="L", help="published: smooth each frame itself (default 0)")
-    add("--feedback", type=number, metavar="C", help="published: how fast the model's error fades")
+    add("--feedback", type=number, metavar="C", help="published: the feedback gain of the adjustable model")
     add("--state-bounds", type=numbers, metavar="LOW,HIGH", help="published: bounds on the state (default 1,3)")
     add("--norm-bound", type=number, metavar="B", help="published: a bound on the coefficient's norm (default 10)")
     add("--preconditioner", choices=("auto", "jacobi", "factor"), help="of conjugate gradients (default auto)")

@@ -32,5 +32,5 @@ def describe_table(rows: Sequence[Mapping[str, Any]], files: Mapping[str, Path])
         lines += [f"{'':{width + 11}}{row['warnings']}"] if row["warnings"] else []
     counts = Counter(row["status"] for row in rows)
     total = f"{counts['ok']} ok, {counts['warning']} with warnings, {counts['failed']} failed"
-    legend = "± is one standard deviation, and a map is given by its median"
+    legend = "± is one standard deviation, and a field is given by its median"
     return "\n".join([*lines, aligned([("recordings", total), ("", legend), *files.items()])])

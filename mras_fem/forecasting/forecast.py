@@ -57,7 +57,7 @@ class Forecast:
 def forecast(outlook: Outlook, places: Places, times: Any, source: Any = None, boundary_values: Any = None) -> Forecast:
     """At times from the last frame's on. The future source and boundary values are as for Problem.
 
-    The latter may also be future data at these times, of which the rim or the outer sensors are taken.
+    The latter may also be future data at these times, of which the border or the outer sensors are taken.
     """
     wanted = increasing("the times of a forecast", np.atleast_1d(finite_array("the times of a forecast", times)))
     if wanted[0] < (now := outlook.times[-1]):

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from ..arrays import Array
 
 UNEVEN = 3.0  # times a neighbouring gap: a longer one stays straight, since a slope beside a short gap is mostly noise
-LEAP = 0.5  # of the values' whole range: more in one piece leaves their course in it unknown
+LEAP = 0.5  # of the values' whole range: more in one piece leaves their time series in it unknown
 MATTERS = 0.25  # of the frames' standard deviation in time: a smaller leap hardly shows in them
 
 

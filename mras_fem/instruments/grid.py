@@ -23,7 +23,7 @@ MOST_PIECES = 100_000
 class PixelGrid:
     """The centres of the columns, x, and of the rows, y. Either may decrease, and they need not be evenly spaced.
 
-    `unbinned` is the grid before binning, with any rows that were left over. It says where the walls are. With `z`, the
+    `unbinned` is the grid before binning, with any rows that were left over. It says where the sides are. With `z`, the
     centres of the slices, it is a grid of voxels, and a frame is indexed [z, y, x].
     """
 

@@ -38,7 +38,7 @@ class ImageProjector:
         self._across = _averaging_matrix(grid.x, spacing / 2)
         self._down = _averaging_matrix(grid.y, spacing / 2)
         self._cells = cells = PixelGrid(self._across @ grid.x, self._down @ grid.y)
-        # Up to a closed wall the picture is flat, but not up to a side that a flux passes.
+        # Up to a no-flux side the picture is flat, but not up to a side that a flux passes.
         is_open = bool(problem.walls) or not grid.covers(self._space.nodes[problem.fixed % self._space.size])
         self._load = _load_matrix(self._space, cells, extrapolate=is_open)
         plain = problem.scalar_forms if problem.mesh.shape == "slab" else Forms(self._space)

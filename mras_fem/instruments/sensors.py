@@ -42,8 +42,8 @@ class Sensors:
     ----------
     places : a list, or a dictionary by name. A place is a point, x, (x, y) or (x, y, z); the name of a boundary part,
         for the mean along it; a function that is true or positive on a patch, for the mean with that weight; an
-        Outflow; or an Amount. A coordinate may be a Number with a first guess, which is then estimated as place_NAME,
-        or as place_NAME_x and place_NAME_y.
+        Outflow; or an Amount. A coordinate may be a Number with an initial guess, which is then estimated as
+        place_NAME, or as place_NAME_x and place_NAME_y.
     offsets : whether each sensor adds an unknown constant of its own, which is then estimated
     delays : how long after the time of its row each sensor is read, for readings that each have a time of their own
 
@@ -119,7 +119,7 @@ class Sensors:
         for axis, (label, part) in enumerate(zip(_labels(name, len(parts)), parts, strict=False)):
             if isinstance(part, Number):
                 if part.guess is None:
-                    raise InputError(f"the unknown place of sensor {name} needs a first guess, as in Number(0.04)")
+                    raise InputError(f"the unknown place of sensor {name} needs an initial guess, as in Number(0.04)")
                 self.uncertain[label], parts[axis] = part, part.guess
         return finite_array(f"sensor {name}", parts).ravel()
 

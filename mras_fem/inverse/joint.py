@@ -2,8 +2,8 @@
 
     Φ(s, x_1, ..., x_n) = Σ_i Φ_i(s, x_i).
 
-With its own unknowns x_i eliminated, each is near a parabola ½ (s - m_i)ᵀ P_i (s - m_i). So each recording is fitted
-with the sum of the others' parabolas as a prior, which renews its own. That is repeated until they agree on s.
+With its own unknowns x_i eliminated, each has a quadratic model ½ (s - m_i)ᵀ P_i (s - m_i). So each recording is
+fitted with the sum of the others' models as a prior, which renews its own. That is repeated until they agree on s.
 """
 
 from collections.abc import Sequence
@@ -39,22 +39,22 @@ class Joint(NamedTuple):
 def fit_jointly(points: Sequence[Point], names: Sequence[str]) -> Joint:
     """From the fits of each alone."""
     points = [_with_its_share_of_priors(point, names, len(points)) for point in points]
-    parabolas = [_parabola(point, names) for point in points]
-    mean, covariance = _minimum(parabolas)
-    scatter = _scatter(parabolas, mean)  # later, a disagreement would pass for noise in each
+    quadratics = [_quadratic(point, names) for point in points]
+    mean, covariance = _minimum(quadratics)
+    scatter = _scatter(quadratics, mean)  # later, a disagreement would pass for noise in each
     for _ in range(MOST_SWEEPS):
         for number, point in enumerate(points):
-            others = [np.sum(part, axis=0) - part[number] for part in zip(*parabolas, strict=True)]
+            others = [np.sum(part, axis=0) - part[number] for part in zip(*quadratics, strict=True)]
             now = Iterate(_given(point, Others(tuple(names), *others)), is_searched=True)
             points[number] = fit(now, [learn_weights]).point
-            parabolas[number] = _parabola(_given(points[number], None), names)
-        last, (mean, covariance) = mean, _minimum(parabolas)
+            quadratics[number] = _quadratic(_given(points[number], None), names)
+        last, (mean, covariance) = mean, _minimum(quadratics)
         if not (abs(mean - last) > AGREED * np.sqrt(covariance.diagonal())).any():
             break
     return Joint(points, mean, covariance, scatter)
 
 
-def _parabola(point: Point, names: Sequence[str]) -> tuple[Array, Array]:
+def _quadratic(point: Point, names: Sequence[str]) -> tuple[Array, Array]:
     """P and P m, in the units of s."""
     uncertainty = Uncertainty(point)
     information, pull = uncertainty.parabola
@@ -71,9 +71,9 @@ def _parabola(point: Point, names: Sequence[str]) -> tuple[Array, Array]:
     return P, P @ s + pull
 
 
-def _minimum(parabolas: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+def _minimum(quadratics: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     """A number of which they all say nothing has an infinite variance."""
-    P, pull = (np.sum(part, axis=0) for part in zip(*parabolas, strict=True))
+    P, pull = (np.sum(part, axis=0) for part in zip(*quadratics, strict=True))
     lengths = np.sqrt(np.maximum(P.diagonal(), 1e-300))
     sizes, axes = np.linalg.eigh(P / np.outer(lengths, lengths))
     is_known = sizes > 1e-7
@@ -83,9 +83,9 @@ def _minimum(parabolas: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     return mean, covariance
 
 
-def _scatter(parabolas: list[tuple[Array, Array]], mean: Array) -> float:
+def _scatter(quadratics: list[tuple[Array, Array]], mean: Array) -> float:
     squares, freedom = 0.0, -len(mean)
-    for P, pull in parabolas:
+    for P, pull in quadratics:
         lengths = np.sqrt(np.maximum(P.diagonal(), 1e-300))
         scaled, slope = P / np.outer(lengths, lengths), (pull - P @ mean) / lengths
         step, _, rank, _ = np.linalg.lstsq(scaled, slope, rcond=1e-7)

@@ -1,4 +1,4 @@
-"""The times at which a step must end because something is switched: a source, a wall, or a coefficient.
+"""The times at which a step must end because something is switched: a source, a boundary condition, or a coefficient.
 
 A step across a jump is wrong in proportion to its length, however high the method's order. A step that ends at the
 jump is as good as any other.

@@ -9,7 +9,7 @@ from ..instruments.grid import PixelGrid
 from .recording import Recording
 
 BLUR = 0.02  # of the picture's longer side: a bleach is broader than that, and noise is not
-REACH = 2.0  # times the spot's radius: what is kept around it. The rim supplies what comes from further away
+REACH = 2.0  # times the spot's radius: what is kept around it. The border supplies what comes from further away
 DIM = 0.3  # of the light at the spot: where there was less before the bleach, there is no sample
 
 

@@ -49,7 +49,7 @@ class Corrections:
         frame *= self._gain
         if self._normalise and not np.isnan(frame).all():
             if not (background := _background(frame)) > DARK * np.nanquantile(abs(frame), 0.999):
-                raise InputError("a frame's rim is dark, so it cannot show the lamp's brightness; do not normalise")
+                raise InputError("a frame's border is dark, so it cannot show the lamp's brightness; do not normalise")
             frame /= background
         if self._binning == 1:
             return frame

@@ -90,7 +90,7 @@ class Extensions:
         if "offsets" not in self._choices:
             return sensors
         if not sensors:
-            raise InputError("offsets belong to sensors, and take no first guess")
+            raise InputError("offsets belong to sensors, and take no initial guess")
         return sensors.with_offsets()
 
     def instrument(self, given: Instrument, problem: Problem, sensors: Sensors | None) -> Instrument:
@@ -101,7 +101,7 @@ class Extensions:
         for name in [name for name in choices if name in own or name in part_names(sensors)]:
             named = own if name in own else parts
             if choices[name].kind is Map:
-                raise InputError(f"{name} belongs to the instrument, so it cannot be a map")
+                raise InputError(f"{name} belongs to the instrument, so it cannot be a field")
             old = named.get(name)
             named[name] = choices[name].applied_to(old if isinstance(old, Number) else Number(old))
         if sensors:
@@ -127,7 +127,7 @@ class Extensions:
 
     def _with_companions(self, parts: dict[str, Any], problem: Problem, sensors: Sensors) -> dict[str, Any]:
         """A sensor whose gain is unknown has an unknown zero too. And a lag that all have alike leaves no trace if
-        they supply the boundary values, so an unknown one is relative to the supplier that changes most."""
+        they supply the boundary values, so an unknown one is relative to the boundary sensor that changes most."""
         more: dict[str, Any] = {}
         for name in () if sensors.offsets else sensors.names:
             if _is_free(parts.get(f"gain_{name}")):

@@ -139,7 +139,7 @@ class Survey:
             )
 
     def drift(self) -> str | None:
-        """By fitting each change to a shift beside a uniform diffusion and loss. A fit's verdict tests this better."""
+        """By fitting each change to a shift beside a uniform diffusion and loss. A fit's residual tests this better."""
         if self._last is None or not self._flow[5, 5]:
             return None
 

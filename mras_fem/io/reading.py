@@ -86,7 +86,7 @@ def read_recording(
     binning : average blocks of this many pixels squared
     fill : what NaN stands for in the file, where it means empty and not missing
     mask, flat_field : files or arrays. Pixels where the mask is 0 are left out; frames are divided by the flat field.
-    normalise : divide each frame by the median of its rim, which undoes bleaching or a drifting lamp
+    normalise : divide each frame by the median of its border, which undoes bleaching or a drifting lamp
     mesh : a Mesh or a mesh file, whose vertices hold the values, or on which pictures are to be fitted
     sensors : for a logger's table, the place of each column to use: a dictionary, "NAME=X[:Y],...", or a file. A
         list of places, or "X,X,...", takes the columns after the times in order, also from a list of several files.

@@ -170,7 +170,7 @@ class Recording:
             if is_bad.any() or not (seen.any() or self.sensors):
                 n = count + is_bad.argmax()
                 raise InputError(
-                    f"frame {n + 1} (t = {self.times[n]:g}) has infinite values or no finite ones; mend or remove it"
+                    f"frame {n + 1} (t = {self.times[n]:g}) has infinite values or no finite ones; fix or remove it"
                 )
             repeats = repeats or bool((seen.sum(axis=0) + ~np.isnan(first) > 1).any())
             if np.isnan(first).any():

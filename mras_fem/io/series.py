@@ -33,7 +33,7 @@ class Readings(NamedTuple):
 
 
 def side_by_side(series: Mapping[str, Series]) -> Readings:
-    """A reading that repeats a time is a replicate. It goes to a twin of its sensor: NAME_2, NAME_3 and so on."""
+    """A reading that repeats a time is a replicate. It goes to a duplicate of its sensor: NAME_2, NAME_3 and so on."""
     times = np.unique(np.concatenate([one.times for one in series.values()]))
     places, columns = {}, []
     for name, (place, own_times, values) in series.items():
@@ -64,7 +64,7 @@ def with_replicates(times: Array, values: Array, sensors: Sensors) -> Readings:
 def scattered(points: Array, times: Array, values: Array) -> Readings:
     """From a place (k, dimension), a time and a value for each reading."""
     if not np.isfinite(points).all() or not np.isfinite(times).all():
-        raise InputError("a reading has no place or no time; mend or remove its row")
+        raise InputError("a reading has no place or no time; fix or remove its row")
     places, sensor = np.unique(points, axis=0, return_inverse=True)
     if len(places) * len(np.unique(times)) <= LARGEST_TABLE:
         own = (sensor.ravel() == n for n in range(len(places)))

@@ -16,7 +16,7 @@ from ..problems.problem import Problem
 from ..problems.unknowns import Map, Number
 from ..problems.walls import Bath, Condition, Flux, Open, Robin
 from .extensions import BY_ENTRIES, FITTED, Extensions
-from .maps import read_guess, read_source, read_state
+from .fields import read_guess, read_source, read_state
 from .recording import Recording
 from .user_code import as_model, load_object, names_code
 

@@ -9,7 +9,7 @@ from .scenes import Glimpse, Scenes
 from .screen import Screen
 
 LOOKING = 0.015  # of the run's time, at most
-COMPOSING = 0.08  # likewise for making scenes, of which the first on each mesh is dear
+COMPOSING = 0.08  # likewise for making scenes, of which the first on each mesh is expensive
 DENSITY = 300  # looks at most while the run gets e times as old, so that the curves of a long run stay short
 
 

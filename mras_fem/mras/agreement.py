@@ -44,7 +44,7 @@ class GradientTest:
         forms = self._problem.forms
         state = self._problem.space.gather(u)
         frame = self._problem.space.gather(z)
-        slopes = forms.diffusion_moments(state)
+        slopes = forms.diffusion_vectors(state)
         c, own = forms.pair(slopes, frame), forms.pair(slopes, state)
         usable = self._counts & np.isfinite(c) & (own > 1e-12 * state[0] ** 2)  # what is less is round-off
         c, own = np.where(usable, c, 0), np.where(usable, own, 0)

@@ -26,18 +26,18 @@ class Estimate(NamedTuple):
         if not isinstance(self.value, Field):
             return with_error(self.value, self.sd)
         if not self._determined().any():
-            return "a map that is determined nowhere"
+            return "a field that is determined nowhere"
         median = partial(self.value.mesh.quantile, where=self._determined())
         share = np.average(self._determined(), weights=self.value.mesh.areas)
         middle = with_error(median(self.value.values), median(self.sd.values))
-        return f"a map with the median {middle}, determined on {share:.0%} of the domain"
+        return f"a field with the median {middle}, determined on {share:.0%} of the domain"
 
     def _repr_html_(self) -> str:
         text = table([("estimate", str(self))])
-        return text + picture(png(self.painters("value")), "a map") if isinstance(self.value, Field) else text
+        return text + picture(png(self.painters("value")), "a field") if isinstance(self.value, Field) else text
 
     def painters(self, name: str, length: str | None = None, y_down: bool = False) -> list[Callable[[Any], None]]:
-        """Functions that draw a map on matplotlib axes, and its standard deviation if it has one."""
+        """Functions that draw a field on matplotlib axes, and its standard deviation if it has one."""
 
         def paint(field: Field, title: str, ax: Any, **style: Any) -> None:
             field.plot(ax, title=title, **style)

@@ -1,1 +1,1 @@
-"""Many runs: processes, Dask, and the shelf of finished ones."""
+"""Many runs: processes, Dask, and the store of finished ones."""

@@ -22,8 +22,8 @@ from ..io.results.tables import write_csv
 from ..problems.choices import Names, as_dictionary
 from ..validation import whole
 from ..workflow.identify import identify
-from .parcel import Parcel, named_files
-from .shelf import PLOT, TABLE, Shelf
+from .request import Request, named_files
+from .store import PLOT, TABLE, Store
 from .together import fit_together
 from .workers import READING, Outcome, Outcomes, fit, on_cluster, on_processes
 
@@ -67,7 +67,7 @@ def identify_each(
     Returns
     -------
     Dictionaries with the keys file, status ("ok", "warning" or "failed"), NAME and NAME_sd for each unknown,
-    determined, explained, warnings, remarks and error. A map is given by its medians where it is determined. With
+    determined, explained, warnings, remarks and error. A field is given by its medians where it is determined. With
     `hold_out`, there are hold_out_error, hold_out_claimed, hold_out_unchanged and hold_out_covered too.
     """
     if unknown := settings.keys() - SETTINGS:
@@ -90,17 +90,17 @@ def identify_each(
     paths = recordings(files, settings, out)
     work = partial(fit, with_files=out is not None)
     with ExitStack() as stack:
-        shelf = None
+        store = None
         if out is not None:
             stack.callback(insist_on(writable_folder(out)).release)
-            shelf = Shelf(Path(out))
-        parcels = {
-            path: Parcel.of({"path": path} | settings | ({"shared": common} if common else {})) for path in paths
+            store = Store(Path(out))
+        requests = {
+            path: Request.of({"path": path} | settings | ({"shared": common} if common else {})) for path in paths
         }
-        names = {path: shelf.name_for(parcel) for path, parcel in parcels.items()} if shelf else {}
-        found = {path: shelf.find(parcel) if shelf and not overwrite else None for path, parcel in parcels.items()}
+        names = {path: store.name_for(request) for path, request in requests.items()} if store else {}
+        found = {path: store.find(request) if store and not overwrite else None for path, request in requests.items()}
         found = dict.fromkeys(found) if common else found  # each depends on all the others
-        missing = [parcel for path, parcel in parcels.items() if not found[path]]
+        missing = [request for path, request in requests.items() if not found[path]]
 
         def outcomes() -> Outcomes:
             if common:
@@ -114,17 +114,17 @@ def identify_each(
         counts: dict[str, Any] = {"total": len(paths), "initial": len(paths) - len(missing), "unit": " recordings"}
         bar = stack.enter_context(tqdm(**counts, leave=False, disable=None if progress else True))
         try:
-            for parcel, outcome in stack.enter_context(closing(outcomes())):  # type: ignore[type-var]
-                if shelf:
-                    shelf.keep(parcel, outcome)
-                found[parcel.arguments["path"]] = Outcome(outcome.summary, outcome.units, outcome.error)
+            for request, outcome in stack.enter_context(closing(outcomes())):  # type: ignore[type-var]
+                if store:
+                    store.keep(request, outcome)
+                found[request.arguments["path"]] = Outcome(outcome.summary, outcome.units, outcome.error)
                 bar.update()
         finally:  # an interrupted run leaves the table so far
             rows = _table({path: outcome for path, outcome in found.items() if outcome}, names)
-            if shelf and rows:
-                write_csv(rows, shelf.folder / TABLE)
-        if shelf:
-            plots.save(plots.table_plot(rows), shelf.folder / PLOT)
+            if store and rows:
+                write_csv(rows, store.folder / TABLE)
+        if store:
+            plots.save(plots.table_plot(rows), store.folder / PLOT)
     return rows
 
 

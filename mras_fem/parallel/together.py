@@ -5,40 +5,40 @@ from collections.abc import Callable, Iterable, Sequence
 from ..batch import BatchFit
 from ..errors import InputError
 from ..joint import JointFit, require_numbers
-from .parcel import Parcel
+from .request import Request
 from .workers import Outcome, Outcomes, fit
 
 
 def fit_together(
-    parcels: Sequence[Parcel], names: list[str], with_files: bool, on_each: Callable[[], object]
+    requests: Sequence[Request], names: list[str], with_files: bool, on_each: Callable[[], object]
 ) -> Outcomes:
     """Each is fitted alone, where a cause of its residual is sought too. Those that succeed are then joined."""
     fits: list[BatchFit] = []
-    alone: list[tuple[Parcel, Outcome]] = []
+    alone: list[tuple[Request, Outcome]] = []
 
     def keep(new: BatchFit) -> BatchFit:
         require_numbers(new.experiment, names)
         fits.append(new)
         return new
 
-    for parcel in parcels:
-        outcome = fit(parcel, with_files=False, method="batch", together=keep)
+    for request in requests:
+        outcome = fit(request, with_files=False, method="batch", together=keep)
         on_each()
         if outcome.error:
             del fits[len(alone) :]
-            yield parcel, outcome
+            yield request, outcome
         else:
-            alone.append((parcel, outcome))
+            alone.append((request, outcome))
     if not fits:
         return
     _require_one_unit((outcome for _, outcome in alone), names)
     joint = JointFit.of(fits, names).run()
     warnings = [_disagreement(names, joint.scatter)] * (joint.scatter > 1)
     remark = f"{' and '.join(names)} is shared by {len(fits)} recordings"
-    for (parcel, first), own in zip(alone, fits, strict=True):
+    for (request, first), own in zip(alone, fits, strict=True):
         found = {key: first.summary[key] for key in ("suspects", "advice", "warnings")}
         found |= {"warnings": warnings + found["warnings"] * bool(found["suspects"]), "remarks": [remark]}
-        yield parcel, fit(parcel, with_files, found, method="batch", suspects=False, together=lambda _, own=own: own)
+        yield request, fit(request, with_files, found, method="batch", suspects=False, together=lambda _, own=own: own)
 
 
 def _require_one_unit(outcomes: Iterable[Outcome], names: list[str]) -> None:

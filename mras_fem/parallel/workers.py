@@ -20,10 +20,10 @@ from ..setups.catalogue import identify_setup
 from ..workflow.identify import identify
 from ..workflow.output import write_files
 from .executors import dask_cluster, local_processes
-from .parcel import Parcel
+from .request import Request
 
 READING = frozenset(signature(read_recording).parameters)
-MOST_SENT = 512, 2**30  # parcels that a cluster holds at once, and bytes in them
+MOST_SENT = 512, 2**30  # requests that a cluster holds at once, and bytes in them
 DIED = "the process that fitted it died, perhaps for lack of memory or in the library that reads such a file"
 
 # Readers catch warnings and log messages, which belong to the whole process. So a worker's threads take turns.
@@ -40,16 +40,16 @@ class Outcome:
     files: dict[str, bytes] = field(default_factory=dict)
 
 
-Outcomes = Iterator[tuple[Parcel, Outcome]]
+Outcomes = Iterator[tuple[Request, Outcome]]
 
 
-def fit(parcel: Parcel, with_files: bool = True, said: Mapping[str, list[Any]] | None = None, **more: Any) -> Outcome:
+def fit(request: Request, with_files: bool = True, said: Mapping[str, list[Any]] | None = None, **more: Any) -> Outcome:
     """Read and fit one recording, with `more` settings. Whatever goes wrong becomes the outcome's error.
 
     What is `said` comes first in the summary's lists.
     """
     # Whatever a user's model prints must not spoil the JSON.
-    with _one_at_a_time, redirect_stdout(sys.stderr), parcel.opened() as (arguments, names):
+    with _one_at_a_time, redirect_stdout(sys.stderr), request.opened() as (arguments, names):
         try:
             result = _identified(dict(arguments) | more)
             for key, entries in (said or {}).items():
@@ -76,11 +76,11 @@ def _identified(arguments: dict[str, Any]) -> Result:
     return identify(recording, **{name: value for name, value in arguments.items() if name not in READING})
 
 
-def on_processes(work: Callable[[Parcel], Outcome], parcels: Iterable[Parcel], jobs: int) -> Outcomes:
+def on_processes(work: Callable[[Request], Outcome], requests: Iterable[Request], jobs: int) -> Outcomes:
     """In the order in which they finish. A death breaks the whole pool, so those that were running try again alone."""
-    waiting = deque(parcels)
+    waiting = deque(requests)
     while waiting:
-        running: dict[Future[Outcome], Parcel] = {}
+        running: dict[Future[Outcome], Request] = {}
         try:
             with local_processes(min(jobs, len(waiting))) as pool:
                 while waiting or running:
@@ -91,22 +91,22 @@ def on_processes(work: Callable[[Parcel], Outcome], parcels: Iterable[Parcel], j
                         outcome = future.result()
                         yield running.pop(future), outcome
         except BrokenExecutor:
-            for parcel in running.values():
-                yield from on_processes(work, [parcel], 1) if len(running) > 1 else [(parcel, Outcome(error=DIED))]
+            for request in running.values():
+                yield from on_processes(work, [request], 1) if len(running) > 1 else [(request, Outcome(error=DIED))]
 
 
-def on_cluster(work: Callable[[Parcel], Outcome], parcels: Iterable[Parcel], address: str) -> Outcomes:
+def on_cluster(work: Callable[[Request], Outcome], requests: Iterable[Request], address: str) -> Outcomes:
     """In the order in which they finish. The files are sent along only once a worker has failed to find them."""
-    waiting = deque((parcel, False) for parcel in parcels)
-    running = dict[Future[Any], tuple[Parcel, int]]()
+    waiting = deque((request, False) for request in requests)
+    running = dict[Future[Any], tuple[Request, int]]()
     with dask_cluster(address) as cluster:
         while waiting or running:
             while waiting and len(running) < MOST_SENT[0] and sum(size for _, size in running.values()) < MOST_SENT[1]:
-                parcel, with_contents = waiting.popleft()
-                sent = parcel.packed() if with_contents else parcel
-                running[cluster.submit(_if_at_hand, work, sent)] = parcel, sum(map(len, sent.contents.values()))
+                request, with_contents = waiting.popleft()
+                sent = request.packed() if with_contents else request
+                running[cluster.submit(_if_at_hand, work, sent)] = request, sum(map(len, sent.contents.values()))
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                parcel = running.pop(future)[0]
+                request = running.pop(future)[0]
                 try:
                     outcome = future.result()
                 except Exception as error:
@@ -114,13 +114,13 @@ def on_cluster(work: Callable[[Parcel], Outcome], parcels: Iterable[Parcel], add
                         raise RunError(f"the cluster failed ({error!r}); repeat the command to go on") from error
                     outcome = Outcome(error=DIED)
                 if outcome:
-                    yield parcel, outcome
+                    yield request, outcome
                 else:
-                    waiting.appendleft((parcel, True))
+                    waiting.appendleft((request, True))
 
 
-def _if_at_hand(work: Callable[[Parcel], Outcome], parcel: Parcel) -> Outcome | None:
-    return work(parcel) if parcel.is_at_hand() else None
+def _if_at_hand(work: Callable[[Request], Outcome], request: Request) -> Outcome | None:
+    return work(request) if request.is_at_hand() else None
 
 
 def _renamed(value: Any, names: dict[str, str]) -> Any:

@@ -24,7 +24,7 @@ def animate(result: Result, path: PathName) -> Path:
         spread = (state - state.min()) / (np.ptp(state) or 1.0)
         u = paint(left, result, spread, f"state, {moment(result, index)}", state=True, cmap="inferno", vmin=0, vmax=1)
         known = stored["determinacy"][index] if index else None
-        q = paint(right, result, stored["parameter"][index], "estimate" if index else "first guess", known, **scale)
+        q = paint(right, result, stored["parameter"][index], "estimate" if index else "initial guess", known, **scale)
         if not index:
             colour_bar(u, left, "u, from least to greatest")
             colour_bar(q, right, label(result, "q", "parameter"))

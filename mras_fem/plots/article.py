@@ -27,7 +27,7 @@ def evolution(result: Result, times: Sequence[float] | None = None) -> Figure:
     for column, index in zip(axes.T, indices, strict=True):
         when = moment(result, index)
         known = stored["determinacy"][index] if index else None
-        title = f"{'estimate' if index else 'first guess'}, {when}"
+        title = f"{'estimate' if index else 'initial guess'}, {when}"
         parameter = paint(column[0], result, stored["parameter"][index], title, known, **scale)
         if truth is not None:
             paint(column[1], result, truth, "true coefficient", **scale)
@@ -64,19 +64,19 @@ def error_curves(results: Sequence[Result]) -> Figure:
             curve(ax, result, name, label=text)
         ax.set_ylabel(f"relative {CURVES[name]}")
     for number, best in enumerate({result.summary["best_parameter_error"] for result in results}):
-        figure.axes[0].axhline(best, color="0.3", linestyle=":", label=None if number else "best possible")
+        figure.axes[0].axhline(best, color="0.3", linestyle=":", label=None if number else "best approximation")
     figure.axes[0].legend(fontsize="small")
     return figure
 
 
 def guess_and_result(results: Sequence[Result]) -> Figure:
-    """The first guess above the result, for each of several runs."""
+    """The initial guess above the result, for each of several runs."""
     figure, axes = grid_of_maps(results[0], 2, len(results))
     scale = parameter_scale(results)
     guesses = [result.snapshots["parameter"][0] for result in results]
     wide = {"vmin": min(scale["vmin"], *map(np.min, guesses)), "vmax": max(scale["vmax"], *map(np.max, guesses))}
     for (top, bottom), result, guess, text in zip(axes.T, results, guesses, _names(results), strict=True):
-        first = paint(top, result, guess, "first guess" + (f" {guess[0]:.4g}" if np.ptp(guess) == 0 else ""), **wide)
+        first = paint(top, result, guess, "initial guess" + (f" {guess[0]:.4g}" if np.ptp(guess) == 0 else ""), **wide)
         error = f"\nerror {result.summary['parameter_error']:.3f}" if "parameter_error" in result.summary else ""
         last = paint(
             bottom, result, result.parameter.values, f"result: {text}{error}", result.parameter.determinacy, **scale

@@ -46,7 +46,7 @@ def summary(result: Result) -> Figure:
         if key in result.history:
             curve(last, result, key, label=text, color=f"C{number}", linestyle="--" if key == "misfit" else "-")
     if "best_parameter_error" in result.summary:
-        last.axhline(result.summary["best_parameter_error"], color="C0", linestyle=":", label="best possible")
+        last.axhline(result.summary["best_parameter_error"], color="C0", linestyle=":", label="best approximation")
     last.set_ylabel("relative L² norm")
     last.legend(fontsize="small")
     if result.summary.get("diverged"):

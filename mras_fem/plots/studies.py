@@ -28,6 +28,6 @@ def study_plot(rows: Sequence[Mapping[str, Any]], varied: str) -> Figure:
             ax.grid(True, alpha=0.3)
         for ax in column:
             logarithmic(ax)
-        lines = [*column[0].get_legend_handles_labels()[0], Line2D([], [], c="0.3", ls=":", label="best possible")]
+        lines = [*column[0].get_legend_handles_labels()[0], Line2D([], [], c="0.3", ls=":", label="best approximation")]
         column[0].legend(handles=lines, fontsize="x-small")
     return figure

@@ -18,7 +18,7 @@ from .sources import Source, VectorsInTime, acting_source, acting_values
 Input = TypeVar("Input")
 
 
-class Log(Generic[Input]):
+class InputLog(Generic[Input]):
     """What has acted in some intervals of time. Each holds its end, and not its start."""
 
     def __init__(self) -> None:
@@ -42,7 +42,7 @@ class Log(Generic[Input]):
 class LoggedSource(Source):
     """That of one species. Where the log has none, it is the problem's `own`."""
 
-    def __init__(self, log: Log[list[Source]], species: int, own: Source) -> None:
+    def __init__(self, log: InputLog[list[Source]], species: int, own: Source) -> None:
         self._log, self._species, self._own = log, species, own
 
     def bind(self, forms: Forms) -> VectorsInTime:
@@ -77,7 +77,7 @@ class Arrivals:
     """The inputs of a problem so far. `driven` is the problem that has them."""
 
     def __init__(self, problem: Problem) -> None:
-        self._own, self.sources, self.values = problem, Log[list[Source]](), Log[list[Callable[..., Any]]]()
+        self._own, self.sources, self.values = problem, InputLog[list[Source]](), InputLog[list[Callable[..., Any]]]()
         self.kinds: set[str] = set()
 
     def add(self, start: float, end: float, source: Any, boundary_values: Any) -> None:
@@ -117,7 +117,7 @@ class Arrivals:
         return own.driven(sources if "source" in self.kinds else None, values if "values" in self.kinds else None)
 
     def keep(self, since: float, moments: Iterable[float]) -> None:
-        """See Log."""
+        """See InputLog."""
         moments = list(moments)
         self.sources.keep(since, moments)
         self.values.keep(since, moments)

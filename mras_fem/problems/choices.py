@@ -57,7 +57,7 @@ def read_choices(
     for kind, names in (Number, numbers), (Map, maps), (None, fixed):
         for name, value in as_dictionary(names).items():
             if kind is Map and isinstance(value, Number):
-                raise InputError(f"{name} is a map, which takes an initial guess but no standard deviation")
+                raise InputError(f"{name} is a field, which takes an initial guess but no standard deviation")
             if kind is None and not isinstance(value, Unknown):
                 value = finite(name, value)
             _add(choices, name, Choice(kind, value))
@@ -116,7 +116,7 @@ def _by_axis(choices: Mapping[str, Choice], declared: Mapping[str, Unknown]) -> 
 
 def _add(choices: dict[str, Choice], name: str, choice: Choice) -> None:
     if name in choices:
-        raise InputError(f"{name} is named twice; estimate it as a number or as a map, or fix it")
+        raise InputError(f"{name} is named twice; estimate it as a number or as a field, or fix it")
     choices[name] = choice
 
 

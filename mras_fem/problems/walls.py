@@ -147,13 +147,13 @@ def read_boundary(
         for kind, value in _values(condition).items():
             if isinstance(value, Unknown):
                 if not isinstance(value, Number):
-                    raise InputError(f"a wall's {kind} can be an unknown Number, but no Map")
+                    raise InputError(f"a boundary condition's {kind} can be an unknown Number, but no Map")
                 name = (
                     kind if kinds.count(kind) == 1 and kind not in model.unknowns else f"{kind}_{parts[condition][0]}"
                 )
                 unknowns[name], terms[kind] = value, Term.of(name)
             else:
-                (terms[kind],) = named_terms(f"wall's {kind}", value, names)
+                (terms[kind],) = named_terms(f"boundary condition's {kind}", value, names)
         if isinstance(condition, Bath):
             walls.append(_bath(BoundaryForms(forms, where), mesh, {k: t.fixing(declared) for k, t in terms.items()}))
             continue

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..inverse.law import LeastSquaresLaw
 from ..io.reading import read_recording
 from ..io.recording import Recording
-from ..io.results.restating import setup_reference
+from ..io.results.experiment import setup_reference
 from ..io.results.result import Result
 from ..io.user_code import load_object, names_code
 from ..problems.choices import as_dictionary
@@ -37,7 +37,7 @@ SETUPS: dict[str, Setup] = {
 
 
 def identify_setup(setup: str | Setup, data: Any, **settings: Any) -> Result:
-    """Fit a usual experiment from its file, with no domain, mesh or first guess.
+    """Fit a usual experiment from its file, with no domain, mesh or initial guess.
 
     Parameters
     ----------

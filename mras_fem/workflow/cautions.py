@@ -92,11 +92,11 @@ def on_model(point: Point) -> Iterator[str]:
 
 
 def on_bounds(point: Point) -> Iterator[str]:
-    """Warnings on the unknowns that rest on one."""
+    """Warnings on the unknowns that lie on one."""
     is_held = abs(point.parameters.bounds - point.x).min(axis=0) < 1e-4 * point.sizes
     for block in point.parameters.coefficients:
         if is_held[point.parameters.slices[block.name]].mean() > 0.5:
-            yield f"{block.name} rests on one of its bounds, where its error bar means little"
+            yield f"{block.name} lies on one of its bounds, where its error bar means little"
 
 
 def on_estimates(

@@ -45,7 +45,7 @@ def diagnose(task: Task, point: Point, missing: MissingTerm, before_search: Call
     is_faint = max(size, missing.effect) < noticeable(experiment)
     warnings, remarks = on_missing_term(missing, experiment, "no cause was sought")
     has_fields = len(point.parameters.numbers) < len(point.parameters.coefficients)
-    # A field takes long to fit. And no alternative changes what was given, or mends a model that cannot be run.
+    # A field takes long to fit. And no alternative changes what was given, or fixes a model that cannot be run.
     if not size or has_fields and is_faint or missing.name in ("wall", "diffusivity") or any(on_model(point)):
         return Diagnosis(warnings=warnings, remarks=remarks)
     if task.seeks_causes:

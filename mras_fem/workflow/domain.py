@@ -24,7 +24,7 @@ FINEST = 1e-8  # of a unit: the shortest interval of a line that has no length t
 
 
 def abrupt_ends(boundary: Any, initial_state: Any) -> list[str]:
-    """Those of a line at which something may start at once: any that is open, if the first state is given."""
+    """Those of a line at which something may start at once: any that is open, if the initial condition is given."""
     by_end = {end: boundary.get(end) if isinstance(boundary, Mapping) else boundary for end in ("left", "right")}
     return [end for end, condition in by_end.items() if condition != "zero-flux" and initial_state is not None]
 
@@ -68,7 +68,7 @@ def _corners(grid: PixelGrid) -> Array:
 
 
 def _walls(grid: PixelGrid) -> Array:
-    """Coordinates that begin half a pixel from zero are the centres of cells, so a wall is half a pixel further out."""
+    """Coordinates that begin half a pixel from zero are the centres of cells, so a side is half a pixel further out."""
     low, high = _corners(grid)
     half = (high - low) / (np.array(grid.shape[::-1]) - 1) / 2
     margin = np.where(abs(low / half - 1) < 1e-3, half, 0)

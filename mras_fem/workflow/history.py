@@ -1,4 +1,4 @@
-"""What a run remembers of its course, in a size that does not grow with its length."""
+"""What a run remembers of its history, in a size that does not grow with its length."""
 
 from collections.abc import Callable, Iterable
 from typing import Any

@@ -1,4 +1,4 @@
-"""From a recording to a coefficient map in one call."""
+"""From a recording to a coefficient field in one call."""
 
 from collections import deque
 from collections.abc import Callable, Collection, Mapping
@@ -21,8 +21,8 @@ from ..io.files import PathName
 from ..io.places import as_domain
 from ..io.reading import read_recording
 from ..io.recording import Recording
+from ..io.results.experiment import stated
 from ..io.results.migrations import resumed_law
-from ..io.results.restating import stated
 from ..io.results.result import Result
 from ..io.statement import Statement
 from ..laws import as_law
@@ -93,16 +93,16 @@ def identify(
     setup: tuple[str, dict[str, Any]] | None = None,
     together: Callable[[BatchFit], BatchFit] | None = None,
 ) -> Result:
-    """Estimate the unknowns of a model from a finished recording, with error bars and a verdict on the model.
+    """Estimate the unknowns of a model from a finished recording, with error bars and a test of the model.
 
     Parameters
     ----------
     recording : a Recording, or a file or xarray.DataArray that `read_recording` opens without further arguments
     model : a Model, the name of a built-in one, or "file.py:name"
-    fit, map : terms to estimate as numbers, and as maps: their names, or a dictionary of first guesses. The built-in
-        diffusion has diffusivity, loss, ambient, growth, capacity and velocity, and another model has its unknowns.
-        For sensors, fit may also name "offsets". Further names are source, boundary_values and initial_state, a wall's
-        unknowns, and whatever a function for one of these asks for.
+    fit, map : terms to estimate as numbers, and as fields: their names, or a dictionary of initial guesses. The
+        built-in diffusion has diffusivity, loss, ambient, growth, capacity and velocity, and another model has its
+        unknowns. For sensors, fit may also name "offsets". Further names are source, boundary_values and initial_state,
+        the unknowns of a boundary condition, and whatever a function for one of these asks for.
     set : terms to fix, with their values. A Number with an `sd` is known only to within that.
     law : by default "least-squares"; see Estimator
     free_run : see LeastSquaresLaw
@@ -110,12 +110,12 @@ def identify(
         default it is that of the pictures, or on a line the interval between the outermost sensors. A line may reach to
         inf. Pictures of a body show its top face.
     shape : "slab", or "cylinder" or "sphere", which make x the radius. By default that of the mesh, or a slab.
-    h : the edge length of an even mesh over pictures or a domain. Without it, a batch fit of maps to pictures adapts
+    h : the edge length of an even mesh over pictures or a domain. Without it, a batch fit of fields to pictures adapts
         its mesh to them
     order : of the state's elements; by default 3, but 1 for values at vertices, and mostly 2 in a body
     initial_guess, initial_state, source : as for Estimator and Problem, or a file, or "file.py:name"
-    boundary, boundary_values : see Problem. The values may be "file.py:name". They, the source and the first state
-        may also be "fit", for one unknown number.
+    boundary, boundary_values : see Problem. The values may be "file.py:name". They, the source and the initial
+        condition may also be "fit", for one unknown number.
     instrument : an Instrument, or "file.py:name". fit and set may name its parts, such as response, fading or lag.
     suspects : whether a batch fit seeks the cause of a residual that is not noise, by fitting the likely ones
     alternatives : the kinds of fault that make sense, such as ["lag", "drift"]. No other is tried or listed.
@@ -127,7 +127,7 @@ def identify(
     overwrite, resume : what to do if it holds an earlier run
     progress : show a progress bar on a terminal, and print the first answer before causes are sought
     live : show the frame, the model, the estimate and the misfit as they change, in a notebook or a window
-    smooth : terms to estimate as smooth maps, which have few unknowns. A map of the built-in velocity is one anyway.
+    smooth : terms to estimate as smooth fields, which have few unknowns. The built-in velocity is always one.
     forecast : how long after the last fitted frame to forecast. It is kept as `predicted`, and in forecast.npz.
     hold_out : fit without so many of the last frames, forecast them, and report how well that went
     steady : whether each frame is the equilibrium under the source and the boundary values of its time
@@ -332,8 +332,8 @@ def _boundary_warning(recording: Recording, problem: Problem) -> list[str]:
     if problem.boundary_values is not None or hidden.sum() <= len(hidden) / 2:
         return []
     return [
-        "most of the boundary is masked, so its values are guessed. A mask is no wall: crop to the data, or give the "
-        "sample's outline with --mesh, and --boundary zero-flux if nothing crosses it"
+        "most of the boundary is masked, so its values are guessed. A mask is no boundary: crop to the data, or give "
+        "the sample's outline with --mesh, and --boundary zero-flux if nothing crosses it"
     ]
 
 

@@ -16,7 +16,7 @@ from ..mesh.mesh import Mesh
 from ..mesh.storage import mesh_from_arrays, mesh_to_arrays
 
 DIGESTS = {  # what a user has changed, if one of these settings differs
-    "fingerprint": "another model, source, boundary, first guess or scale",
+    "fingerprint": "another model, source, boundary, initial guess or scale",
     "data_checksum": "other frames, or other times for them (its data_checksum differs)",
 }
 

@@ -19,7 +19,7 @@ def test_polynomials_are_integrated_exactly(mesh, a):
     u = forms.space.nodes[:, 0] ** a
     assert u @ forms.mass @ u == pytest.approx(length ** (2 * a + 1) / (2 * a + 1))
     assert u @ forms.stiffness @ u == pytest.approx(a * a * length ** (2 * a - 1) / (2 * a - 1))
-    assert forms.diffusion_moments(forms.space.gather(u))[-1].sum() == pytest.approx(
+    assert forms.diffusion_vectors(forms.space.gather(u))[-1].sum() == pytest.approx(
         -a * length ** (a - 1) * (a > 1), abs=1e-7
     )
     assert mf.Field(forms.space, u)(0.21) == pytest.approx(0.21**a)

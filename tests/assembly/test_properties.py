@@ -214,7 +214,7 @@ def test_the_last_row_is_the_strong_form(space, data):
     points = np.stack(forms.points, axis=-1)
     expected = -forms.areas * forms.means(n * (n - 1) * b(points) ** (n - 2) * (slope(points) ** 2).sum(axis=-1))
     local, gradients = space.gather(b(space.nodes) ** n), Gradients(forms)
-    for vectors in forms.diffusion_moments(local), gradients.tested(gradients.of(local)):
+    for vectors in forms.diffusion_vectors(local), gradients.tested(gradients.of(local)):
         assert_close(vectors[-1], expected, size=abs(vectors).max(), tolerance=1e-7)
 
 

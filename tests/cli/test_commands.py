@@ -124,7 +124,7 @@ def test_study(capsys):
         ("identify good.npz --crop 0:99,0:9", "crop"),
         ("identify good.npz --h 500", "exceeds the picture"),
         ("identify good.npz --frames 5:", "single frame"),
-        ("identify dark.npz --normalise", "rim is dark"),
+        ("identify dark.npz --normalise", "border is dark"),
         ("identify single.npz", "single frame"),
         ("identify constant.npz", "constant"),
         ("identify uneven --dt 1", "unequal size"),

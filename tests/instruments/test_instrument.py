@@ -84,7 +84,7 @@ def test_a_place_that_is_known_to_within_widens_the_error_bar():
         ({"instrument": "a camera"}, "must be an Instrument"),
         ({"fit": "gain_9"}, "as in gain_0"),
         ({"set": {"response": 1}}, "takes no value"),
-        ({"map": "lag"}, "cannot be a map"),
+        ({"map": "lag"}, "cannot be a field"),
     ],
 )
 def test_bad_instruments(options, cause):

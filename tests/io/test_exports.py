@@ -18,7 +18,7 @@ from scipy.io import netcdf_file
 from support import command, recording_of
 
 import mras_fem as mf
-from mras_fem.parallel.parcel import Parcel
+from mras_fem.parallel.request import Request
 
 pytestmark = pytest.mark.usefixtures("unrendered_results")
 
@@ -186,7 +186,7 @@ def test_an_ome_series_in_several_files():
             f"ome/c_{k}.ome.tif", FRAMES[3 * k :][:3], description=xml, metadata=None, photometric="minisblack"
         )
     assert (frames_of(mf.read_recording("ome")) == FRAMES).all()
-    assert len(Parcel.of({"path": "ome/c_0.ome.tif"}).packed().contents) == 2
+    assert len(Request.of({"path": "ome/c_0.ome.tif"}).packed().contents) == 2
 
 
 def test_imagejs_calibration_of_values():
@@ -299,16 +299,16 @@ def test_a_checksum_covers_the_files_that_an_index_lists():
     checksums = set()
     for content in "old", "new":
         Path("u_0.vtu").write_text(content)
-        checksums.add(Parcel.of({"path": "solution.pvd"}).checksum)
+        checksums.add(Request.of({"path": "solution.pvd"}).checksum)
     assert len(checksums) == 2
 
 
-def test_a_parcel_from_windows():
+def test_a_request_from_windows():
     contents = {r"C:\lab\runs\a.npy": b"frames", r"D:\mask.npy": b"mask"}
-    parcel = Parcel(
+    request = Request(
         {"path": r"..\runs\a.npy", "mask": r"D:\mask.npy"}, r"C:\lab\scripts", "", contents, on_windows=True
     )
-    with parcel.opened() as (arguments, _):
+    with request.opened() as (arguments, _):
         assert [Path(arguments[name]).read_bytes() for name in ("path", "mask")] == [b"frames", b"mask"]
 
 

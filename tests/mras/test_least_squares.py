@@ -171,7 +171,7 @@ def test_unknowns_that_cannot_be_told_apart_are_named():
 def test_bounds_hold_and_are_reported():
     unknowns = {"D": mf.Number(positive=True), "c": mf.Number(bounds=(0, 30))}
     result = fit(pictures(loss=40), mf.Model(lambda D: D, lambda c, u: c * u, unknowns=unknowns))
-    assert values(result)["c"] == pytest.approx(30) and "c rests on one of its bounds" in result.summary["warnings"][-1]
+    assert values(result)["c"] == pytest.approx(30) and "c lies on one of its bounds" in result.summary["warnings"][-1]
 
 
 @pytest.mark.parametrize("boundary", ["dirichlet", "zero-flux"])

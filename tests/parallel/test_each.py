@@ -15,7 +15,7 @@ from support import command, spot
 
 import mras_fem as mf
 from mras_fem.parallel import each, workers
-from mras_fem.parallel.parcel import Parcel
+from mras_fem.parallel.request import Request
 
 TRUTHS = {"runs/=2+$x^$.npz": 0.8, "runs/run2.npz": 1.0, "runs/run10.npz": 2.0}
 SETTINGS = {"unknown": "uniform", "h": 6, "suspects": False}
@@ -119,12 +119,12 @@ def test_a_file_that_kills_its_process_is_a_row():
 
 def test_a_worker_without_our_disk_gets_the_files():
     np.save("mask.npy", np.ones((32, 40)))
-    parcels = [Parcel.of({"path": f"runs/run{n}.npz", "mask": "mask.npy"} | SETTINGS) for n in (2, 3)]
-    here, packed = [workers.fit(parcel, False) for parcel in parcels], [parcel.packed() for parcel in parcels]
+    requests = [Request.of({"path": f"runs/run{n}.npz", "mask": "mask.npy"} | SETTINGS) for n in (2, 3)]
+    here, packed = [workers.fit(request, False) for request in requests], [request.packed() for request in requests]
     shutil.rmtree("runs")
     Path("mask.npy").unlink()
-    assert not parcels[0].is_at_hand()
-    assert [workers.fit(parcel, False) for parcel in packed] == here and here[0].summary and here[1].error
+    assert not requests[0].is_at_hand()
+    assert [workers.fit(request, False) for request in packed] == here and here[0].summary and here[1].error
 
 
 def test_dask_loses_a_worker_and_no_row():
@@ -171,7 +171,7 @@ def test_a_change_in_a_file_that_the_model_imports_is_fitted_anew(fitted):
         Path("code/tables/water.py").write_text(f"FACTOR = {factor}")
         (row,) = mf.identify_each("runs/run2.npz", "code/model.py:model", **SETTINGS, out="out")
         assert row.get("q") == pytest.approx(1 / factor, rel=0.02), row["error"]
-    sent = Parcel.of({"path": "runs/run2.npz", "model": "code/model.py:model"}).packed()
+    sent = Request.of({"path": "runs/run2.npz", "model": "code/model.py:model"}).packed()
     shutil.rmtree("code")
     assert workers.fit(sent, with_files=False).error is None
 

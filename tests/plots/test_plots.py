@@ -25,7 +25,7 @@ def test_estimate_and_truth_share_a_scale(runs):
 
 def test_curves_are_named_by_what_differs(runs):
     texts = mf.plots.error_curves(runs).axes[0].get_legend().get_texts()
-    assert [text.get_text() for text in texts] == ["0 % noise", "20 % noise", "best possible"]
+    assert [text.get_text() for text in texts] == ["0 % noise", "20 % noise", "best approximation"]
 
 
 def test_times_outside_the_run_are_refused(runs):

@@ -26,7 +26,7 @@ def test_the_forms_of_a_line_hold_the_volume(mesh, shape, order):
     forms, R = mf.Problem(mesh.changed(shape), mf.Darcy(), order=order).forms, mesh.points.max()
     volume, x = {"cylinder": np.pi * R**2, "sphere": 4 / 3 * np.pi * R**3}[shape], forms.space.nodes[:, 0]
     assert [forms.mass.sum(), x @ forms.stiffness @ x, forms.space.mesh.volumes.sum()] == pytest.approx([volume] * 3)
-    assert forms.space.scatter(forms.diffusion_moments(forms.space.gather(x**2))) == pytest.approx(
+    assert forms.space.scatter(forms.diffusion_vectors(forms.space.gather(x**2))) == pytest.approx(
         forms.stiffness @ x**2
     )
 

@@ -67,7 +67,7 @@ def read_clock(
 
     def refusal(row: int) -> InputError:
         place = where if lines is None else f"line {lines[row]} of {where}"
-        return InputError(f"{place} has {texts[row]!r} where a time should be; mend it, or give --time-format")
+        return InputError(f"{place} has {texts[row]!r} where a time should be; fix it, or give --time-format")
 
     if form is not None:
         return _by_form(texts, form, where, title)

@@ -13,7 +13,7 @@ from ...extras import require
 from ..units import SIZES, convert, usual
 from .hints import Hints
 from .names import in_time_order, natural_order, numbering, split_by_axes, times_in_names
-from .stack import FLAGS, Axis, Choice, Placement, Stack, check_same_size
+from .stack import FLAGS, Axis, Choice, Georeference, Stack, check_same_size
 
 APART = 0.05  # of a pixel: how far the grids of two files may lie apart
 
@@ -85,7 +85,7 @@ def _way(first: Axis, other: Axis) -> int:
     """1 if two axes are the same, -1 if one runs the other way, and else 0."""
     if (first.size, usual(first.unit), first.values is None) != (other.size, usual(other.unit), other.values is None):
         return 0
-    a, b = (one.placement or Placement(None) for one in (first, other))
+    a, b = (one.placement or Georeference(None) for one in (first, other))
     if repr(a.crs) != repr(b.crs) or not np.isclose(first.step or 0, other.step or 0, rtol=1e-4, atol=0):
         return 0
     if a.matrix is not None and (b.matrix is None or abs(a.matrix - b.matrix).max() > APART * (first.step or 0)):

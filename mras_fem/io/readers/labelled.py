@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...extras import require
-from .stack import Axis, Part, Placement, Variable, coordinates
+from .stack import Axis, Part, Georeference, Variable, coordinates
 
 LIMITS = "valid_range", "valid_min", "valid_max"
 CF_KEYS = {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned", *LIMITS}
@@ -106,9 +106,9 @@ def _dimensions(array: Any) -> Iterator[tuple[str, Axis]]:
         yield meaning, axis if meaning == "t" else replace(axis, placement=placement)
 
 
-def _placement(array: Any) -> Placement | None:
+def _placement(array: Any) -> Georeference | None:
     for one in array.coords.values():
         if not {"grid_mapping_name", "crs_wkt"}.isdisjoint(one.attrs):
-            return Placement(dict(one.attrs))
+            return Georeference(dict(one.attrs))
     name = array.attrs.get("grid_mapping")
-    return Placement(f'{name}, which the array lacks (open its file with decode_coords="all")') if name else None
+    return Georeference(f'{name}, which the array lacks (open its file with decode_coords="all")') if name else None

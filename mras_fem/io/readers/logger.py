@@ -116,7 +116,7 @@ class Log:
             except ValueError as error:
                 line = self.lines[texts.index(error.args[0])]
                 where = f"line {line} of {self.path} has {error.args[0]!r} under {self.titles[column]}"
-                raise InputError(f"{where}, which is no number; mend it, or leave the field empty") from None
+                raise InputError(f"{where}, which is no number; fix it, or leave the field empty") from None
         return values.T
 
     def texts(self, column: int) -> list[str]:
@@ -167,7 +167,7 @@ class Log:
             raise InputError(f"no column of {self.path} is known to hold the times; give --time-column, or --dt")
         times = np.where(np.isinf(times), np.nan, times)
         if in_order and (falls := times < np.fmax.accumulate(times)).any():
-            raise InputError(f"the time in line {self.lines[falls.argmax()]} of {self.path} does not advance; mend it")
+            raise InputError(f"the time in line {self.lines[falls.argmax()]} of {self.path} does not advance; fix it")
         self.notes.insert(0, f"the times are in column {self.named(stamps + counts[:1])}")
         return times, unit
 

@@ -85,7 +85,7 @@ class Matrix:
             return list(map(self._table.number, row.fields))
         except ValueError as error:
             raise InputError(
-                f"line {row.line} of {self.path} has a field that is not a number ({error}); mend it"
+                f"line {row.line} of {self.path} has a field that is not a number ({error}); fix it"
             ) from None
 
     def whole(self) -> Array:
@@ -111,7 +111,7 @@ class Matrix:
                 and not re.match(rf"%|{COMMENT.pattern}", record)
             ):
                 raise InputError(
-                    f"line {number} of {self.path} is a row of numbers but for {filled[0]!r}; mend or remove it"
+                    f"line {number} of {self.path} is a row of numbers but for {filled[0]!r}; fix or remove it"
                 )
             else:
                 gap += LABEL if filled else 1

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...errors import InputError
-from .stack import Axis, Placement
+from .stack import Axis, Georeference
 from .tables import Table
 
 LINEAR_UNITS = {9001: "m", 9002: "ft", 9003: "ft", 9036: "km"}
@@ -76,7 +76,7 @@ def _axes(
 ) -> dict[str, Axis]:
     """`matrix` takes (column, row, 1), counted from the first pixel's outer corner, to the map's coordinates."""
     across, down, corner = np.transpose(matrix)
-    placement = Placement(crs, np.column_stack([across, down, corner + (across + down) / 2]))
+    placement = Georeference(crs, np.column_stack([across, down, corner + (across + down) / 2]))
     pairs = ("x", columns, across), ("y", rows, down)
     return {
         name: Axis(size, step=float(np.hypot(*step)), unit=unit, source=source, placement=placement)

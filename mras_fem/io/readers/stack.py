@@ -23,7 +23,7 @@ Choice = Mapping[str, int]
 Part = Callable[[tuple[slice, ...]], Array]
 
 
-class Placement(NamedTuple):
+class Georeference(NamedTuple):
     """Where the pixels lie on the Earth.
 
     Attributes
@@ -48,7 +48,7 @@ class Axis:
     labels: Sequence[str] = ()
     places: Any = None  # how many steps each entry is from the first, if some are missing
     epoch: tuple[str, str] | None = None  # for times that count from a moment: their unit as in CF, and the calendar
-    placement: Placement | None = None
+    placement: Georeference | None = None
     stretch: float = 1.0  # how long a step is beside one of the other axis, where only that is known
 
     def index(self, wanted: Any, name: str, where: object) -> int:

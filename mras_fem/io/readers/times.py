@@ -52,7 +52,7 @@ def _written(table: Table) -> tuple[Array, str | None]:
     if columns := log.time_columns():
         times, unit = log.times(columns)
         for line in log.lines[np.isnan(times)]:
-            raise InputError(f"line {line} of {table.path} has no time; mend it")
+            raise InputError(f"line {line} of {table.path} has no time; fix it")
         return times, unit
     if all(re.fullmatch(r"(?i)(frame|image|index|slice|nr?|no|#)\W*", log.titles[n]) for n in log.of_kind("number")):
         raise InputError(f"{table.path} numbers the frames, but has no times; check the export, or give --dt")

@@ -41,7 +41,7 @@ def _benchmark(summary: dict[str, Any]) -> Lines:
         f"{summary['law']} law, {100 * summary['noise']:g} % noise, {summary['triangles']} triangles",
     )
     yield "steps", f"{summary['steps']}, to t = {summary['time']:g}, at {summary['ms_per_step']:.2f} ms each"
-    best = f"the best possible on this mesh is {summary['best_parameter_error']:.4f}"
+    best = f"the best-approximation error is {summary['best_parameter_error']:.4f}"
     yield "parameter error", f"{_number(summary['parameter_error'], '.4f')} ({best})"
     yield "state error", _number(summary["state_error"], ".2g")
 

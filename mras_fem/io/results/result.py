@@ -22,9 +22,9 @@ from ...notebook import picture, png, table
 from ..files import RESULT, PathName
 from .archive import read_result, write_archive
 from .description import aligned, describe
+from .experiment import restated
 from .migrations import current_outlook
 from .plain import to_json
-from .restating import restated
 
 
 @dataclass(eq=False, repr=False)
@@ -80,11 +80,11 @@ class Result:
         return aligned(self.description())
 
     def _repr_html_(self) -> str:
-        """In a notebook: the summary, and each map beside its standard deviation."""
+        """In a notebook: the summary, and each field beside its standard deviation."""
         length = self.settings.get("units", {}).get("length")
         y_down = self.settings.get("y_down", False)
         pictures = (
-            picture(png(estimate.painters(name, length, y_down)), f"the map of {name}")
+            picture(png(estimate.painters(name, length, y_down)), f"the field of {name}")
             for name, estimate in self.estimates.items()
             if isinstance(estimate.value, Field)
         )
@@ -100,7 +100,7 @@ class Result:
         Parameters
         ----------
         source, boundary_values : those of the future, as for Problem. The latter may also be laid out like the data,
-            whose rim or outer sensors then supply them. By default both go on as they were.
+            whose border or outer sensors then supply them. By default both go on as they were.
         functions : for a result that was loaded, your own model, boundary, instrument, initial_state or sensors again
         """
         if self.known_places is None or functions:

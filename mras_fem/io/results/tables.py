@@ -30,7 +30,13 @@ def markdown_table(rows: Rows, varied: str, error: str = "parameter_error") -> s
     noises = sorted({row["noise"] for row in rows})
     with_best = error == "parameter_error"
     lines = [
-        ["problem", varied, *(["best possible"] if with_best else []), "", *(f"{100 * noise:g} %" for noise in noises)]
+        [
+            "problem",
+            varied,
+            *(["best approximation"] if with_best else []),
+            "",
+            *(f"{100 * noise:g} %" for noise in noises),
+        ]
     ]
     for problem, value in dict.fromkeys((row["problem"], row["value"]) for row in rows):
         block = [row for row in rows if (row["problem"], row["value"]) == (problem, value)]

@@ -1,4 +1,4 @@
-"""Sources and first guesses that are given as files."""
+"""Sources and initial guesses that are given as files."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -29,17 +29,17 @@ from .user_code import load_object, names_code
 
 
 def read_guess(given: Any, recording: Recording, mesh: Mesh) -> Any:
-    """A first guess from a result, a picture, values by triangle or vertex, or file.py:name. Others pass through."""
+    """An initial guess from a result, a picture, values by triangle or vertex, or file.py:name. Others pass through."""
     return _read_field(given, recording, mesh, "parameter")
 
 
 def read_state(given: Any, recording: Recording, mesh: Mesh) -> Any:
-    """A first state from a result, a picture, values by vertex, or file.py:name. Others pass through."""
+    """An initial condition from a result, a picture, values by vertex, or file.py:name. Others pass through."""
     return _read_field(given, recording, mesh, "state")
 
 
 def read_source(given: Any, recording: Recording, mesh: Mesh) -> Any:
-    """A source from file.py:name, from one map, or from a map for each frame. Others pass through."""
+    """A source from file.py:name, from one field, or from a field for each frame. Others pass through."""
     if names_code(given) or not isinstance(given, str | os.PathLike):
         return load_object(given) if names_code(given) else given
     path = Path(given)
@@ -59,7 +59,7 @@ def read_source(given: Any, recording: Recording, mesh: Mesh) -> Any:
 
 
 class SteadyMap(Source):
-    """A source that is one map at all times."""
+    """A source that is one field at all times."""
 
     is_steady = True
 
@@ -72,7 +72,7 @@ class SteadyMap(Source):
 
 
 class RecordedSource(Source):
-    """A source with one map for each frame, joined by straight lines in time, and streamed like the frames."""
+    """A source with one field for each frame, joined by straight lines in time, and streamed like the frames."""
 
     def __init__(self, name: str, stack: Stack, recording: Recording) -> None:
         self._name, self._stack, self._recording = name, stack, recording
@@ -117,7 +117,7 @@ def _is_result(name: Any) -> bool:
 
 
 def _integration(name: str, shape: tuple[int, ...], recording: Recording, forms: Forms) -> Callable[[Array], Array]:
-    """map -> its element vectors."""
+    """field -> its element vectors."""
     mesh = forms.space.mesh
     if grid := _grid_of(shape, recording):
         integrate = grid.integration(forms)

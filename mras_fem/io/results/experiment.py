@@ -34,7 +34,7 @@ SETUPS = "mras_fem.setups."  # a file may name no other module
 
 
 def stated(statement: Statement, recording: Recording, places: Places, outlook: Outlook, first: bool) -> dict[str, Any]:
-    """What `restated` needs. `first` says whether the first state holds unknowns."""
+    """What `restated` needs. `first` says whether the initial condition holds unknowns."""
     said = {one.name: getattr(statement, one.name) for one in fields(statement)}
     said |= {"initial_guess": None, "unknown": "uniform", "fit": {}, "map": {}, "set": {}}
     for name, (kind, value) in statement.choices.items():

@@ -23,7 +23,7 @@ NAMING_CODE = "model", "instrument", "setup"  # which are files only as FILE.py:
 
 
 @dataclass(frozen=True)
-class Parcel:
+class Request:
     """The arguments of one fit, and the files that they name.
 
     Attributes
@@ -40,7 +40,7 @@ class Parcel:
     on_windows: bool = os.name == "nt"
 
     @classmethod
-    def of(cls, arguments: dict[str, Any]) -> "Parcel":
+    def of(cls, arguments: dict[str, Any]) -> "Request":
         """With the files as they are now."""
         arguments = {name: os.fspath(one) if isinstance(one, os.PathLike) else one for name, one in arguments.items()}
         return cls(arguments, os.getcwd(), _checksum(arguments, Path.cwd()))
@@ -50,7 +50,7 @@ class Parcel:
         is_alike = self.on_windows == (os.name == "nt")
         return bool(self.contents) or is_alike and _checksum(self.arguments, Path(self.home)) == self.checksum
 
-    def packed(self) -> "Parcel":
+    def packed(self) -> "Request":
         """For a worker that cannot."""
         return replace(
             self, contents={str(file): file.read_bytes() for file in _files(self.arguments, Path(self.home))}
