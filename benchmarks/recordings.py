@@ -2,7 +2,6 @@
 
 python benchmarks/recordings.py spot spot_diffusion.mat     from github.com/lu6007/opt-pde
 python benchmarks/recordings.py bilayer FOLDER              the JPEGs of github.com/Dimarfin/FRAP_matlab
-python benchmarks/recordings.py tissue xy2_data.mat         from github.com/liuyue002/woundhealing
 """
 
 import sys
@@ -35,18 +34,7 @@ def bilayer(folder):
     print({key: summary[key] for key in ("parameter_median", "parameter_range", "determined", "explained")})
 
 
-def tissue(path):
-    recording = mf.read_recording(path, variable="density", dt=1 / 3, pixel_size=29.2, fill=0)
-    options = {"unknown": "uniform", "fit": "growth,capacity", "boundary": "zero-flux"}
-    for free_run in True, False:
-        estimates = mf.identify(recording, "fisher-kpp", free_run=free_run, **options).estimates
-        print(
-            "with --free-run:" if free_run else "by default:",
-            *(f"{n} {v:.4g} ± {sd:.2g};" for n, (v, sd) in estimates.items()),
-        )
-
-
 if __name__ == "__main__":
     if len(sys.argv) != 3:
         sys.exit(__doc__)
-    {"spot": spot, "bilayer": bilayer, "tissue": tissue}[sys.argv[1]](sys.argv[2])
+    {"spot": spot, "bilayer": bilayer}[sys.argv[1]](sys.argv[2])

@@ -2,33 +2,15 @@
 
 import re
 from pathlib import Path
+from posixpath import normpath
 from textwrap import indent
 
 CONTENTS = {
-    "Start": ["docs/start", "docs/choosing-a-law", "notebooks/README"],
-    "Tasks": [
-        "docs/setups",
-        "docs/your-data",
-        "docs/sensors",
-        "docs/models",
-        "docs/own-law",
-        "docs/bodies",
-        "docs/instrument",
-        "docs/suspects",
-        "docs/forecasts",
-        "docs/live",
-        "docs/many-recordings",
-        "docs/studies",
-    ],
-    "Methods": [
-        "docs/finite-elements",
-        "docs/method",
-        "docs/robust-law",
-        "docs/least-squares",
-        "docs/accuracy",
-        "docs/performance",
-    ],
-    "Reference": ["docs/command-line", "docs/api", "docs/reference", "docs/results", "docs/code", "CHANGELOG"],
+    "Learn the method": "../notebooks/README method studies finite-elements",
+    "Do research": "models own-law live choosing-a-law robust-law least-squares accuracy performance",
+    "Fit a measurement": "start setups your-data sensors bodies three-dimensions steady-states instrument suspects "
+    "forecasts many-recordings",
+    "Reference": "command-line api reference results code ../CHANGELOG",
 }
 
 project = html_title = "mras-fem"
@@ -53,7 +35,8 @@ def complete_page(app, name, source):
     """Add the tables of contents, which a plain file would show as clutter, and make a page of each source file."""
     toctree = "\n\n```{{toctree}}\n:hidden:\n{}\n\n{}\n```\n".format
     if name == root_doc:
-        source[0] += "".join(toctree(f":caption: {part}", "\n".join(pages)) for part, pages in CONTENTS.items())
+        for part, pages in CONTENTS.items():
+            source[0] += toctree(f":caption: {part}", "\n".join(normpath(f"docs/{page}") for page in pages.split()))
     elif name == "notebooks/README":
         source[0] += toctree(":glob:", "[0-9]*")
     elif app.env.doc2path(name).suffix == ".py":

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...extras import require
-from .stack import Axis, Part, Georeference, Variable, coordinates
+from .stack import Axis, Georeference, Part, Variable, coordinates
 
 LIMITS = "valid_range", "valid_min", "valid_max"
 CF_KEYS = {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned", *LIMITS}
