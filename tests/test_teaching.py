@@ -2,18 +2,26 @@
 
 import re
 import runpy
+from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbclient
 import nbformat
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
-from support import ROOT, python
+from support import ROOT
 
 import mras_fem as mf
 
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "notebooks/README.md", *sorted(ROOT.glob("docs/*.md"))]
 LESSONS = sorted(ROOT.glob("notebooks/*.ipynb"))
+
+
+@pytest.fixture(autouse=True)
+def no_figure_is_left():
+    yield
+    plt.close("all")
 
 
 def code_in(text):
@@ -54,8 +62,9 @@ def test_lesson_has_its_parts(path):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=short)
-def test_example(path):
-    assert re.search(r"\d\.\d\d", python(path))
+def test_example(path, capsys):
+    runpy.run_path(path, run_name="__main__")
+    assert re.search(r"\d\.\d\d", capsys.readouterr().out)
 
 
 def test_the_script_from_scratch_equals_the_package():
@@ -72,8 +81,10 @@ def test_the_script_from_scratch_equals_the_package():
 
 
 @pytest.mark.parametrize("path", [page for page in PAGES if code_in(prose(page))], ids=short)
-def test_page(path):
-    assert python("-c", "\n".join(code_in(prose(path))))
+def test_page(path, capsys):
+    Path("page.py").write_text("\n".join(code_in(prose(path))), "utf-8")
+    runpy.run_path("page.py", run_name="__main__")
+    assert capsys.readouterr().out
 
 
 @pytest.mark.parametrize("path", PAGES + LESSONS, ids=short)

@@ -33,6 +33,7 @@ from .response import Response, channels_of
 from .sensors import Amount, Outflow, Sensors, at_points
 
 FEW_PLACES = 0.005  # of all
+NEIGHBOURS = 30  # of very many sensors, those that give the state at a node
 SMOOTHING = 0.1  # of the distance between two pixels: the length below which an image is taken to be smooth
 
 
@@ -285,7 +286,9 @@ class SensorObservation(Observation):
         from scipy.interpolate import RBFInterpolator  # slow to import
 
         origin, length = nodes.min(axis=0), self.problem.mesh.side
-        return RBFInterpolator((places - origin) / length, means, None, 1e-9, "linear")((nodes - origin) / length)
+        nearest = NEIGHBOURS if len(means) > 10 * NEIGHBOURS else None
+        join = RBFInterpolator((places - origin) / length, means, nearest, smoothing=1e-9, kernel="linear")
+        return join((nodes - origin) / length)
 
     def _points(self, values: Mapping[str, float]) -> Array:
         """Where the sensors are on the mesh, (k, dimension). One that gives a boundary value takes its end along."""

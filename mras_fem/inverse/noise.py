@@ -66,7 +66,7 @@ def learn_noise(point: Point, seeks_outliers: bool = True) -> Point:
         point = point.with_model(data=(data := replace(data, outliers=outliers)))
     if data.as_read:  # what a free run lacks counts as noise
         sd = np.hypot(sd, float(old.sigma / unit * np.sqrt(max(point.residual.lagged, 0) / point.residual.count)))
-    elif point.parameters.regularised and isinstance(data.experiment.places, Pixels):
+    elif data.experiment.steady and point.parameters.regularised and isinstance(data.experiment.places, Pixels):
         sd = np.hypot(sd, _local_error(point, data.experiment.places, unit * sd) / unit)
     logarithms = np.log(sd[data.kept])
     typical = float(np.exp(logarithms.mean(dtype=float)))
@@ -82,7 +82,8 @@ def learn_noise(point: Point, seeks_outliers: bool = True) -> Point:
 def _local_error(point: Point, pixels: Pixels, sd: Array) -> Array:
     """The root of what the mean square residual near each pixel has beyond the noise. (frames, entries).
 
-    The model errs most where the state is steep, as at a well. If the noise is less, a field would turn rough there.
+    Each steady frame has an error of its own, where its state is steep, as at a well. If the noise is less than that,
+    a field would turn rough there. In a movie the error lasts, and `for_fields` allows for it.
     """
     errors = point.cost.weights.without_gains(point.prediction.errors * point.data.kept)
     squares = np.square(errors, dtype="f4").reshape(-1, *pixels.shape)

@@ -84,6 +84,12 @@ def test_a_recording_is_read_as_it_was_written(write, shape, order, dt, pixel, k
     assert recording.units == {"length": "µm", "time": "s"}
 
 
+def test_no_file_stays_open():
+    recording = mf.read_recording(as_dimension_scales(labelled(np.ones((3, 4, 5)), 1.0, 1.0)))
+    assert len(list(recording)) == 3
+    h5py.File("a.h5", "w").close()  # which HDF5 refuses while the file is open
+
+
 NO_EXTRA = "comsol_spreadsheet", "cell_values", "gmsh_save_all"
 DAMAGED = {
     "lzw_tiff": "a.tif --dt 1",

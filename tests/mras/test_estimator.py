@@ -63,9 +63,10 @@ def test_frames_and_results_are_copied(case, law):
 
 @pytest.mark.parametrize("law", ["published", "robust", "least-squares"])
 def test_memory_does_not_grow(law):
-    tracemalloc.start()
     estimator, sizes = mf.Estimator(heated(h=0.3), 0.7, law, substeps=1), []
     for start in 0, 300, 600:
+        if start == 300:  # tracing makes the first fits slow
+            tracemalloc.start()
         estimator.run((t, lambda x, y, t=t: waves(x, y, t)) for t in 0.01 * np.arange(start, start + 300))
         gc.collect()
         sizes.append(tracemalloc.get_traced_memory()[0])

@@ -68,6 +68,6 @@ def uptake(noise):
 )
 def test_a_fit_warns_if_the_noise_reaches_a_pole(reaction, noise, is_warned):
     model = mf.Model(lambda D: D, reaction, unknowns={name: mf.Number(0.3, positive=True) for name in "DVK"})
-    result = mf.identify(uptake(noise), model, boundary="zero-flux")
+    result = mf.identify(uptake(noise), model, boundary="zero-flux", h=2, substeps=4 if is_warned else None)
     assert any("the model is infinite at u = -" in text for text in result.summary["warnings"]) == is_warned
     assert is_warned or abs(result.estimates["K"].value - 0.05) < 3 * result.estimates["K"].sd

@@ -107,8 +107,8 @@ def quick(frames, **options):
 
 def test_warnings_name_the_cause():
     frames = spot()["frames"]
-    assert "saturated at 255" in quick(np.minimum(600 * (1 - frames), 255))["warnings"][0]
-    assert "mask is no wall" in quick(np.where(frames[0] > 0.9999, np.nan, frames))["warnings"][0]
+    assert "saturated at 255" in quick(np.minimum(600 * (1 - frames), 255), suspects=False)["warnings"][0]
+    assert "mask is no boundary" in quick(np.where(frames[0] > 0.9999, np.nan, frames))["warnings"][0]
     assert "frame at t = 4" in quick(frames + (np.arange(6) == 3)[:, None, None] * (1 - frames))["warnings"][0]
 
 

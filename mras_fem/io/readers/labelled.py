@@ -3,9 +3,10 @@
 xarray unpacks and masks the values by the CF conventions. It leaves the valid range and NetCDF's own fill value to us.
 """
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,24 +37,23 @@ def labelled_variables(path: Path, engine: str) -> dict[str, Variable]:
         groups = {"/": xarray.open_dataset(path, **options)}
     else:
         require(engine, "io", "reading NetCDF 4")
-        groups = xarray.open_groups(path, phony_dims="sort", **options)
+        options["phony_dims"] = "sort"
+        groups = xarray.open_groups(path, **options)
     for group, dataset in groups.items():
+        reopen = partial(xarray.open_dataset, path, group=group.strip("/") or None, **options)
         with dataset:
             for name in dataset.variables:
-                found[f"{group.rstrip('/')}/{name}".lstrip("/")] = as_variable(dataset[name], path, dataset)
+                found[f"{group.rstrip('/')}/{name}".lstrip("/")] = as_variable(dataset[name], path, reopen)
     return found
 
 
-def as_variable(array: Any, where: Path | str, file: Any = None) -> Variable:
-    """A DataArray, which may be lazy. Its `file` is closed after each reading."""
+def as_variable(array: Any, where: Path | str, reopen: Callable[[], Any] | None = None) -> Variable:
+    """A DataArray, which may be lazy. One from a file is read from the dataset that `reopen` gives, to close that."""
 
     @contextmanager
     def opened() -> Iterator[Part]:
-        try:
-            yield lambda index: _values(array.variable[index])
-        finally:
-            if file is not None:
-                file.close()
+        with reopen() if reopen else nullcontext({array.name: array}) as dataset:
+            yield lambda index: _values(dataset[array.name].variable[index])
 
     return Variable(where, array.shape, array.dtype, opened, array.attrs, list(_dimensions(array)))
 
