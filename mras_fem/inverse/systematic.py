@@ -67,8 +67,9 @@ class SystematicErrors:
         if problem.mesh.dimension == 1 and problem.boundary_values is not None and len(problem.fixed):
             errors["film"] = "film", OFF
         if sensors := data.observation.sensors:
-            gap = np.diff(data.times[data.seen.any(axis=1)]).min(initial=np.ptp(data.times))
-            errors |= {"zero": ("offset", OFF * np.ptp(self._point.run.readings)), "delay": ("lag", gap)}
+            errors["zero"] = "offset", OFF * np.ptp(self._point.run.readings)
+            if len(gaps := np.diff(data.times[data.seen.any(axis=1)])):
+                errors["delay"] = "lag", gaps.min()
             places = {
                 name: where for name, where in sensors.coordinates.items() if name not in data.experiment.unknowns
             }
