@@ -5,6 +5,7 @@ from math import prod
 from typing import Any, cast
 
 import numpy as np
+from scipy.linalg import solve_banded
 from scipy.sparse import csr_array
 
 from ..arrays import Array, SpaceFunction
@@ -16,8 +17,7 @@ from ..mesh.mesh import Mesh
 from ..problems.sources import Source, VectorsInTime
 from ..validation import finite_array, increasing, positive, real_array
 
-PIXELS_A_PIECE = 1.5  # along a side of the pieces into which cells are cut, to integrate an image
-MOST_PIECES = 100_000
+MOST_PIECES = 100_000  # into which cells are cut, to integrate an image
 
 
 class PixelGrid:
@@ -89,13 +89,13 @@ class PixelGrid:
     def integration(self, forms: Forms) -> Callable[[Any], Array]:
         """image -> its element vectors. A cell may hold many pixels, so the rule is cut until it sees each of them."""
         mesh = forms.space.mesh
-        wanted = np.ptp(mesh.corners[mesh.near], axis=1).max() / pixel_size(self) / PIXELS_A_PIECE
+        wanted = np.ptp(mesh.corners[mesh.near], axis=1).max() / pixel_size(self)
         divisions = int(min(np.ceil(wanted), (MOST_PIECES / len(mesh.areas)) ** (1 / mesh.dimension)))
         if divisions > 1:
             forms = forms_of(forms.space, subdivided(triangle_rule(5, mesh.dimension), divisions))
         x, y, *z = forms.points
         matrix = self.interpolation_matrix(x, y, z=z[0] if z else None)
-        return lambda image: forms.element_vectors((matrix @ self.checked(image).ravel()).reshape(x.shape))
+        return lambda image: forms.element_vectors((matrix @ _centres(self.checked(image)).ravel()).reshape(x.shape))
 
 
 class GridSource(Source):
@@ -108,6 +108,16 @@ class GridSource(Source):
         x, y = forms.points
         matrix = self.grid.interpolation_matrix(x, y)
         return lambda t: forms.element_vectors((matrix @ self.grid.checked(self.image_at(t)).ravel()).reshape(x.shape))
+
+
+def _centres(means: Array) -> Array:
+    """The values c at the centres whose linear interpolant has these means over the pixels, (c₋ + 6 c + c₊) / 8."""
+    for axis, count in enumerate(means.shape):
+        bands = np.outer([1, 6, 1], np.ones(count)) / 8
+        bands[1, [0, -1]] = 7 / 8
+        lines = np.moveaxis(means, axis, 0)
+        means = np.moveaxis(solve_banded((1, 1), bands, lines.reshape(count, -1)).reshape(lines.shape), 0, axis)
+    return means
 
 
 def lagrange_weights(axis: Array, points: Array, degree: int, extrapolate: bool = False) -> tuple[Array, Array]:

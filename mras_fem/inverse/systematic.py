@@ -68,7 +68,7 @@ class SystematicErrors:
             errors["film"] = "film", OFF
         if sensors := data.observation.sensors:
             errors["zero"] = "offset", OFF * np.ptp(self._point.run.readings)
-            if len(gaps := np.diff(data.times[data.seen.any(axis=1)])):
+            if len(gaps := np.diff(data.times[data.seen.any(axis=1)])) and not data.experiment.steady:
                 errors["delay"] = "lag", gaps.min()
             places = {
                 name: where for name, where in sensors.coordinates.items() if name not in data.experiment.unknowns

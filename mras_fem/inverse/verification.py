@@ -121,10 +121,10 @@ def verify_time_steps(point: Point) -> Point:
 
 
 def verify_mesh(point: Point) -> Point:
-    """The point on a finer grid, if it needs one. No grid need be finer than the pictures or the whole frames."""
+    """The point on a finer grid, if it needs one. None need be finer than pictures, but voxels are often coarse."""
     model, grid = point.cost.model, point.cost.model.grid
     space, observation = grid.problem.space, point.data.observation
-    is_as_fine = not observation.sensors and space.size >= np.prod(observation.shape) / 2
+    is_as_fine = not observation.sensors and space.size >= np.prod(observation.shape) / 2 and space.mesh.dimension < 3
     if model.order == 1 and not point.data.experiment.steady or is_as_fine or not _may_refine(grid) or model.gain:
         return point
     try:

@@ -1,165 +1,175 @@
-"""A source and boundary values that become known frame by frame, as when the estimate steers the process."""
+"""A source and boundary values that become known frame by frame, as when the estimate steers the process.
+
+The caller may change a function or an array after it has been given. So each input is sampled at once: at the nodes,
+and at three times of its interval, between which it follows a parabola.
+"""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, Generic, TypeVar
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..assembly.field import Field
 from ..assembly.forms import Forms
-from ..assembly.sampling import evaluate, values_at
+from ..assembly.sampling import OVERHANG, evaluate
 from ..errors import InputError
 from ..validation import finite_array
 from .problem import Problem
 from .sources import Source, VectorsInTime, acting_source, acting_values
 
-Input = TypeVar("Input")
+SHARES = np.array([1, 2, 3]) / 3  # of an interval: where it is sampled
+TO_WEIGHTS = np.linalg.inv(np.vander(SHARES, increasing=True))  # (1, s, s²) times this weighs the samples
 
 
-class InputLog(Generic[Input]):
-    """What has acted in some intervals of time. Each holds its end, and not its start."""
+class InputLog:
+    """Intervals of time, each with the samples (3, species, ...) of an input. One holds its end, and not its start."""
 
     def __init__(self) -> None:
-        self.entries: list[tuple[float, float, Input]] = []
+        self.entries: list[tuple[float, float, Array]] = []
 
-    def at(self, t: float) -> Input | None:
-        """None between them."""
+    def at(self, t: float) -> Array | None:
+        """(species, ...), or None between the intervals."""
         place = bisect_left(self.entries, t, key=lambda entry: entry[1] + 1e-9 * (entry[1] - entry[0]))
-        return self.entries[place][2] if place < len(self.entries) and self.entries[place][0] < t else None
+        if place == len(self.entries) or self.entries[place][0] >= t:
+            return None
+        start, end, samples = self.entries[place]
+        return np.tensordot(((t - start) / (end - start)) ** np.arange(3) @ TO_WEIGHTS, samples, 1)
+
+    def nearest(self, t: float) -> Array:
+        """The same, but before the first interval that at its start, and later that at the end of the last."""
+        (start, end, _), last = self.entries[0], self.entries[-1][2][-1]
+        found = self.at(max(t, start + 1e-9 * (end - start)))
+        return last if found is None else found
 
     def drop_after(self, t: float) -> None:
         """Forget what ends later."""
         self.entries = [entry for entry in self.entries if entry[1] <= t]
 
-    def keep(self, since: float, moments: Iterable[float]) -> None:
-        """Forget what ended earlier, unless it holds one of the moments."""
-        times = np.array(list(moments))
-        self.entries = [one for one in self.entries if one[1] >= since or ((one[0] < times) & (times <= one[1])).any()]
+    def keep(self, since: float, times: Iterable[float]) -> None:
+        """Forget what ended earlier, unless it holds one of the times."""
+        kept = np.array(list(times))
+        self.entries = [one for one in self.entries if one[1] >= since or ((one[0] < kept) & (kept <= one[1])).any()]
 
 
 class LoggedSource(Source):
-    """That of one species. Where the log has none, it is the problem's `own`."""
+    """That of one species, as a polynomial on each cell of a problem. Where the log has none, it is the problem's."""
 
-    def __init__(self, log: InputLog[list[Source]], species: int, own: Source) -> None:
-        self._log, self._species, self._own = log, species, own
+    def __init__(self, log: InputLog, species: int, problem: Problem) -> None:
+        self._log, self._species, self._problem = log, species, problem
 
     def bind(self, forms: Forms) -> VectorsInTime:
-        bound: dict[Source, VectorsInTime] = {}
+        space, own = self._problem.scalar_forms.space, self._problem.sources[self._species].bind(forms)
+        shape = len(forms.rule.weights), len(forms.space.mesh.areas)
+        if forms.space.mesh is space.mesh:
+            cells, basis = np.arange(shape[1])[None], space.element.basis(forms.rule.points)[:, None]
+        else:
+            cells, coordinates = space.mesh.locate(np.column_stack([x.ravel() for x in forms.points]), OVERHANG)
+            cells, basis = cells.reshape(shape), space.element.basis(coordinates).reshape(*shape, -1)
 
         def vectors(t: float) -> Array:
-            source = found[self._species] if (found := self._log.at(t)) else self._own
-            if source not in bound:
-                bound.clear()
-                bound[source] = source.bind(forms)
-            return bound[source](t)
+            if (local := self._log.at(t)) is None:
+                return own(t)
+            return forms.element_vectors(np.einsum("...i,i...->...", basis, local[self._species][:, cells]))
 
         return vectors
-
-
-class StoredSource(Source):
-    """One from a checkpoint: its element vectors for the problem's own forms. Any others get its mean on each cell."""
-
-    def __init__(self, forms: Forms, vectors: Array) -> None:
-        self._forms, self._vectors = forms, vectors
-
-    def bind(self, forms: Forms) -> VectorsInTime:
-        mesh, vectors = self._forms.space.mesh, self._vectors
-        if forms.space.mesh is not mesh or forms.space.order != self._forms.space.order:
-            cells = mesh.locate(forms.space.mesh.centres)[0]
-            means = values_at("the source", forms.space.mesh, (vectors[-1] / mesh.volumes)[cells], forms.rule.points)
-            vectors = forms.element_vectors(means)
-        return lambda t: vectors
 
 
 class Arrivals:
     """The inputs of a problem so far. `driven` is the problem that has them."""
 
     def __init__(self, problem: Problem) -> None:
-        self._own, self.sources, self.values = problem, InputLog[list[Source]](), InputLog[list[Callable[..., Any]]]()
+        self._own, self._logs = problem, {"source": InputLog(), "values": InputLog()}
         self.kinds: set[str] = set()
 
     def add(self, start: float, end: float, source: Any, boundary_values: Any) -> None:
         """What has acted between two times. Boundary values that the problem lacks stay as they were last given."""
-        own = self._own
+        own, values = self._own, self._logs["values"]
         if source is not None and own.source.terms or boundary_values is not None and own.dirichlet.terms:
             raise InputError("an input that holds an unknown cannot be replaced frame by frame; give it to the problem")
-        sources = None if source is None else acting_source(source, own.model, own.mesh.dimension)
-        values = None if boundary_values is None else acting_values(boundary_values, own.model, own.space)
-        for one in sources or ():
-            finite_array(f"the source at t = {end:g}", one.bind(own.scalar_forms)(end))
-        for function in values or ():
-            finite_array(f"boundary_values at t = {end:g}", self._on_boundary(function, end))
-        if not values and own.boundary_values is None:
-            values = self.values.at(start)
-        if sources:
-            self.sources.entries.append((start, end, sources))
-        if values:  # those before the first are not known, unless the problem has some
-            is_first = own.boundary_values is None and not self.values.entries
-            self.values.entries.append((start - 1e-6 * (end - start) * is_first, end, values))
+        times, samples = (end - (1 - SHARES) * (end - start)).tolist(), {}
+        if source is not None:
+            samples["source"] = finite_array(f"the source at t = {end:g}", self._projected(source, times))
+        if boundary_values is not None:
+            functions = acting_values(boundary_values, own.model, own.space)
+            found = [[evaluate("boundary_values", one, self._boundary_points.T, t) for one in functions] for t in times]
+            samples["values"] = finite_array(f"boundary_values at t = {end:g}", found)
+        elif values.entries and own.boundary_values is None:
+            samples["values"] = np.array([values.nearest(start)] * len(times))
+        for kind, table in samples.items():
+            self._logs[kind].entries.append((start, end, table))
 
     def take_back(self, start: float) -> None:
         """What was added from that time on."""
-        self.sources.drop_after(start)
-        self.values.drop_after(start)
+        for log in self._logs.values():
+            log.drop_after(start)
 
     @property
     def given(self) -> set[str]:
         """The kinds of input that have arrived."""
-        return self.kinds | {kind for kind, log in (("source", self.sources), ("values", self.values)) if log.entries}
+        return self.kinds | {kind for kind, log in self._logs.items() if log.entries}
 
     def driven(self) -> Problem:
         """The problem that looks these inputs up."""
-        own, self.kinds, species = self._own, self.given, self._own.model.species
-        sources = {name: LoggedSource(self.sources, n, own.sources[n]) for n, name in enumerate(species)}
+        own, self.kinds = self._own, self.given
+        sources = {name: LoggedSource(self._logs["source"], n, own) for n, name in enumerate(own.model.species)}
         values = {name: self._values_of(n) for n, name in enumerate(own.model.moving)}
         return own.driven(sources if "source" in self.kinds else None, values if "values" in self.kinds else None)
 
-    def keep(self, since: float, moments: Iterable[float]) -> None:
+    def keep(self, since: float, times: Iterable[float]) -> None:
         """See InputLog."""
-        moments = list(moments)
-        self.sources.keep(since, moments)
-        self.values.keep(since, moments)
+        times = list(times)
+        for log in self._logs.values():
+            log.keep(since, times)
 
     def checkpoint(self) -> dict[str, Any]:
-        """Each input as it was at the end of its interval."""
-        forms, stored = self._own.scalar_forms, dict[str, Any]()
-        sources = [(a, b, [one.bind(forms)(b) for one in parts]) for a, b, parts in self.sources.entries]
-        values = [(a, b, [self._on_boundary(one, b) for one in parts]) for a, b, parts in self.values.entries]
-        for kind, entries in ("source", sources), ("values", values):
-            if kind in self.given:
-                stored[kind] = {"intervals": np.array([entry[:2] for entry in entries])}
-                stored[kind]["inputs"] = np.array([entry[2] for entry in entries])
-        return stored
+        """The logs, as arrays."""
+        entries = {kind: self._logs[kind].entries for kind in self.given}
+        return {
+            kind: {"intervals": np.array([one[:2] for one in own]), "samples": np.array([one[2] for one in own])}
+            for kind, own in entries.items()
+        }
 
     def restore(self, stored: Mapping[str, Any]) -> None:
         """The inverse."""
-        own, self.kinds, space = self._own, set(stored), self._own.scalar_forms.space
+        self.kinds = set(stored)
+        for kind, own in stored.items():
+            pairs = zip(own["intervals"].tolist(), own["samples"], strict=True)
+            self._logs[kind].entries = [(start, end, samples) for (start, end), samples in pairs]
 
-        def function(values: Array) -> Callable[..., Any]:
-            nodal = np.zeros(space.size)
-            nodal[space.nodes_on(own.dirichlet_edges)] = values
-            return lambda *where_and_when: Field(space, nodal)(*where_and_when[:-1])
+    @cached_property
+    def _forms(self) -> Forms:
+        """Without the weight of a cylinder or a sphere."""
+        return Forms(self._own.scalar_forms.space)
 
-        for kind, log in ("source", self.sources), ("values", self.values):
-            pairs = (
-                zip(stored[kind]["intervals"].tolist(), stored[kind]["inputs"], strict=True) if kind in stored else ()
-            )
-            make: Any = function if kind == "values" else lambda vectors: StoredSource(own.scalar_forms, vectors)
-            log.entries = [(start, end, list(map(make, parts))) for (start, end), parts in pairs]
+    @cached_property
+    def _boundary_nodes(self) -> Array:
+        return self._forms.space.nodes_on(self._own.dirichlet_edges)
 
-    def _on_boundary(self, function: Callable[..., Any], t: float) -> Array:
-        space = self._own.scalar_forms.space
-        return evaluate("boundary_values", function, space.nodes[space.nodes_on(self._own.dirichlet_edges)].T, t)
+    @cached_property
+    def _boundary_points(self) -> Array:
+        return self._forms.space.nodes[self._boundary_nodes]
+
+    def _projected(self, source: Any, times: list[float]) -> Array:
+        """(times, species, n, m): the local values of the polynomials with the same element vectors."""
+        forms = self._forms
+        parts = [one.bind(forms) for one in acting_source(source, self._own.model, self._own.mesh.dimension)]
+        basis = forms.space.element.basis(forms.rule.points)
+        inverse_mass = np.linalg.inv(basis.T * forms.rule.weights @ basis)
+        return np.array([[inverse_mass @ vectors(t)[:-1] / forms.areas for vectors in parts] for t in times])
 
     def _values_of(self, species: int) -> Callable[..., Any]:
-        own = self._own
+        own, log, matrices = self._own, self._logs["values"], dict[bytes, Any]()
         usual = own.boundary_values is not None and acting_values(own.boundary_values, own.model, own.space, True)
 
         def values(*where_and_when: Any) -> Any:
-            *points, t = where_and_when
-            found = self.values.at(t) or usual or self.values.entries[0 if t < self.values.entries[0][1] else -1][2]
-            return evaluate("boundary_values", found[species], points[: own.mesh.dimension], t)
+            axes, t = where_and_when[: own.mesh.dimension], where_and_when[-1]
+            if usual and log.at(t) is None:
+                return evaluate("boundary_values", usual[species], axes, t)
+            points = np.column_stack([np.ravel(axis) for axis in axes])
+            if (key := points.tobytes()) not in matrices:
+                matrices[key] = self._forms.space.evaluation_matrix(points, OVERHANG)[:, self._boundary_nodes]
+            return (matrices[key] @ log.nearest(t)[species]).reshape(np.shape(axes[0]))
 
         return values

@@ -7,6 +7,7 @@ import meshio
 import numpy as np
 import pytest
 import tifffile
+from scipy.special import erf
 from support import command
 
 import mras_fem as mf
@@ -36,6 +37,18 @@ def test_a_volume_needs_no_flag_and_goes_to_paraview(capsys):
     command(capsys, "plot", summary["result"], "--paraview")
     grid = meshio.read(next(Path().rglob("*.vtu")))
     assert all("tetra" in block.type.lower() for block in grid.cells) and np.ptp(grid.points, axis=0)[2] == 2
+
+
+def test_voxels_as_large_as_the_spot_get_a_finer_grid():
+    """They hold the means of the heat kernel with the diffusivity 0.8."""
+    edges, times = 1.5 * np.arange(-4, 5), 0.25 * np.arange(8)
+    lines = np.diff(erf(edges / np.sqrt(2 * (3 + 1.6 * times[:, None]))))
+    frames = np.random.default_rng(0).normal(np.einsum("ti,tj,tk->tijk", lines, lines, lines), 5e-4)
+    axis = edges[:-1] + 0.75
+    result = mf.identify(
+        mf.Recording(frames, times, mf.PixelGrid(axis, axis, z=axis)), unknown="uniform", suspects=False
+    )
+    assert result.estimates["q"].value == pytest.approx(0.8, rel=0.015)
 
 
 def test_a_stack_of_slices_is_one_frame_with_volume():

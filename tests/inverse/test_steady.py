@@ -48,6 +48,14 @@ def test_a_well_of_one_pixel_keeps_its_rate():
         assert integrate(image)[-1].sum() == pytest.approx(1, rel=0.02)
 
 
+def test_a_smooth_source_in_coarse_pixels_keeps_its_shape():
+    """The mean of cos 3πx over a pixel is its value at the centre times a sinc."""
+    axis, forms = (np.arange(16) + 0.5) / 16, Forms(Space(square(0.1), 2))
+    image = np.cos(3 * np.pi * axis) * np.sinc(3 / 32) + 0 * axis[:, None]
+    load = forms.space.scatter(mf.PixelGrid(axis, axis).integration(forms)(image))
+    assert load @ np.cos(3 * np.pi * forms.space.nodes[:, 0]) == pytest.approx(0.5, rel=0.005)
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

@@ -55,6 +55,22 @@ def test_a_checkpoint_holds_them(law):
     assert found == pytest.approx(expected, rel=2e-3)
 
 
+@pytest.mark.parametrize("law", LAWS)
+def test_an_input_may_be_changed_after_it_has_been_given(law):
+    expected, estimator = (mf.Estimator(problem(), 1.0, law, unknown="uniform") for _ in range(2))
+    now = []
+    for t, z in FRAMES:
+        now[:] = [t]
+        estimator.update(
+            t,
+            z,
+            source=lambda x, y: source(x, y, now[0]),
+            boundary_values=lambda x, y, t: boundary(x, y, min(t, now[0])),
+        )
+    now[:] = [0.0]
+    assert estimator.run([]).parameter.values == pytest.approx(fed(expected, FRAMES).run([]).parameter.values)
+
+
 def test_a_refused_input_changes_nothing():
     unbroken, estimator = (fed(mf.Estimator(problem(), 1.0, "robust"), FRAMES[:5]) for _ in range(2))
     with pytest.raises(mf.InputError, match="source"):

@@ -111,7 +111,8 @@ class Matrix:
                 and not re.match(rf"%|{COMMENT.pattern}", record)
             ):
                 raise InputError(
-                    f"line {number} of {self.path} is a row of numbers but for {filled[0]!r}; fix or remove it"
+                    f"line {number} of {self.path} is a row of numbers but for {filled[0]!r}; fix or remove it. "
+                    "If this is a logger's table, give --sensors"
                 )
             else:
                 gap += LABEL if filled else 1
