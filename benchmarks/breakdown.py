@@ -40,7 +40,7 @@ def cost(name):
     setup = Setup(benchmark, benchmark.domain(benchmark.h))
     trials = [Trial(cell, setup) for cell in cells]
     for t, state in benchmark.states(cells[0].times()):
-        clean = setup.nodal_values(state)
+        clean = setup.problem.field(state).values
         for trial in trials:
             trial.take(t, clean)
     return [trial.summary()["ms_per_step"] for trial in trials]

@@ -75,7 +75,7 @@ def darcy(lead=200, noise=0.05):
     row("frames seen", "published: error of q", "of the forecast", "robust: error of q", "of the forecast")
     norm, waiting = setup.problem.forms.norm, {}
     for number, (t, state) in enumerate(benchmark.states(0.001 * np.arange(moments[-1] + lead + 1))):
-        clean = setup.nodal_values(state)
+        clean = setup.problem.field(state).values
         for trial in trials:
             trial.take(t, clean)
         if number in moments:

@@ -43,7 +43,7 @@ def experiment(name, seed):
     settings = Settings.of({"problem": name, "h": h, "dt": dt, "t_end": FRAMES * dt})
     setup = Setup(benchmark := settings.benchmark(), benchmark.domain(h))
     noise, states = mf.Noise(setup.problem, NOISE, seed=seed), benchmark.states(settings.times())
-    return setup, [(t, noise(setup.problem.field(setup.nodal_values(u)))) for t, u in states]
+    return setup, [(t, noise(setup.problem.field(u))) for t, u in states]
 
 
 def online(setup, frames, law):

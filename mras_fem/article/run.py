@@ -99,7 +99,7 @@ def _steps(trial: Trial, settings: Settings, stop: StoppingRule | None, watch: W
     """After a resume, the truth is simulated again up to where it was."""
     setup, estimator = trial.setup, trial.estimator
     for t, state in islice(setup.benchmark.states(settings.times()), estimator.frames, None):
-        trial.take(t, setup.nodal_values(state))
+        trial.take(t, setup.problem.field(state).values)
         if stop and watch.stops(stop, estimator.misfit):
             return
         yield estimator.frames - 1

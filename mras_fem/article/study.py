@@ -74,7 +74,7 @@ def run_group(cells: Sequence[Settings]) -> list[Row]:
     trials = [Trial(cell, setups[cell.h]) for cell in cells]
     failures: dict[Trial, str] = {}
     for t, state in benchmark.states(cells[0].times()):
-        clean = {setup: setup.nodal_values(state) for setup in setups.values()}
+        clean = {setup: setup.problem.field(state).values for setup in setups.values()}
         for trial in trials:
             try:
                 if trial not in failures:

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, SpaceFunction
+from ..arrays import Array
 from ..assembly.field import Field
-from ..assembly.sampling import OVERHANG, Truth
+from ..assembly.sampling import Truth
 from ..estimator import Estimator
 from ..instruments.noise import Noise
 from ..mesh.mesh import Mesh
@@ -24,15 +24,6 @@ class Setup:
         self.benchmark = benchmark
         self.problem = benchmark.problem(mesh)
         self.truth = Truth(mesh, benchmark.coefficient)
-        self._from_fine: Any = None
-
-    def nodal_values(self, state: Field | SpaceFunction) -> Array:
-        """The clean state at this mesh's nodes, shape (size,)."""
-        if not isinstance(state, Field) or state.mesh is self.problem.mesh:
-            return self.problem.field(state).values
-        if self._from_fine is None:
-            self._from_fine = state.space.evaluation_matrix(self.problem.space.nodes, OVERHANG)
-        return self._from_fine @ state.values
 
 
 class Trial:

@@ -94,7 +94,7 @@ def nodal_values(name: str, space: Space, given: Any) -> Array:
         return np.concatenate([nodal_values(name, single, part) for part in by_species(name, given, space.species)])
     if isinstance(given, Field):
         if given.mesh is not mesh:
-            return given.space.evaluation_matrix(space.nodes, OVERHANG) @ given.values
+            return given.space.evaluate(given.values, space.nodes, OVERHANG)
         if given.space.order == space.order:
             return given.values.copy()
         values = np.empty(space.size)
@@ -124,8 +124,8 @@ def values_at(name: str, mesh: Mesh, given: Any, coordinates: Array) -> Array:
     if callable(given):
         points = mesh.map_points(coordinates)
         if isinstance(given, Field):
-            matrix = given.space.evaluation_matrix(np.column_stack([axis.ravel() for axis in points]), OVERHANG)
-            return finite_array(name, matrix @ given.values).reshape(points[0].shape)
+            found = given.space.evaluate(given.values, np.column_stack([axis.ravel() for axis in points]), OVERHANG)
+            return finite_array(name, found).reshape(points[0].shape)
         return finite_array(name, evaluate(name, given, points))
     values = finite_array(name, given)
     if values.shape not in ((), mesh.areas.shape):

@@ -12,6 +12,8 @@ from ..validation import whole
 from . import kernels
 from .element import LagrangeElement, inside
 
+KEPT_MATRICES = 8
+
 
 class Space:
     """Continuous piecewise polynomials of order 1 to 4, or piecewise constants (order 0).
@@ -30,6 +32,7 @@ class Space:
         self.order = whole("order", order, 0, 4)
         self.species = tuple(species)
         self.copies = len(species)
+        self._evaluations: dict[tuple[bytes, float], csr_array] = {}
         self.element = LagrangeElement(order, mesh.dimension)
         count, inner = len(mesh.triangles), self.element.inner
         rows, first_inner = self._shared_nodes() if order else ([], 0)
@@ -81,6 +84,14 @@ class Space:
         matrix.data[abs(matrix.data) < 1e-13] = 0
         matrix.eliminate_zeros()
         return matrix
+
+    def evaluate(self, values: Array, points: Array, margin: float = 1e-7) -> Array:
+        """E @ values. The last few E are kept, since frame after frame is read at the same points."""
+        key = points.tobytes(), margin
+        if (matrix := self._evaluations.get(key)) is None:
+            matrix = self.evaluation_matrix(points, margin)
+            self._evaluations = dict([*self._evaluations.items(), (key, matrix)][-KEPT_MATRICES:])
+        return np.asarray(matrix @ values)
 
     def _shared_nodes(self) -> tuple[list[Array], int]:
         """The numbers (k, m) of the nodes that are no inner ones, and how many there are.

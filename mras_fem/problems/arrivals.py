@@ -160,16 +160,15 @@ class Arrivals:
         return np.array([[inverse_mass @ vectors(t)[:-1] / forms.areas for vectors in parts] for t in times])
 
     def _values_of(self, species: int) -> Callable[..., Any]:
-        own, log, matrices = self._own, self._logs["values"], dict[bytes, Any]()
+        own, log, space = self._own, self._logs["values"], self._forms.space
         usual = own.boundary_values is not None and acting_values(own.boundary_values, own.model, own.space, True)
 
         def values(*where_and_when: Any) -> Any:
             axes, t = where_and_when[: own.mesh.dimension], where_and_when[-1]
             if usual and log.at(t) is None:
                 return evaluate("boundary_values", usual[species], axes, t)
-            points = np.column_stack([np.ravel(axis) for axis in axes])
-            if (key := points.tobytes()) not in matrices:
-                matrices[key] = self._forms.space.evaluation_matrix(points, OVERHANG)[:, self._boundary_nodes]
-            return (matrices[key] @ log.nearest(t)[species]).reshape(np.shape(axes[0]))
+            nodal, points = np.zeros(space.size), np.column_stack([np.ravel(axis) for axis in axes])
+            nodal[self._boundary_nodes] = log.nearest(t)[species]
+            return space.evaluate(nodal, points, OVERHANG).reshape(np.shape(axes[0]))
 
         return values

@@ -184,6 +184,6 @@ def test_a_laws_flag_selects_it(flags, law, capsys):
 
 def test_a_resumed_run_keeps_the_law_that_shares_its_flag(capsys):
     np.savez("spot.npz", **spot())
-    words = "identify spot.npz --h 10 --uniform --bounds 0.1,9 --json".split()
+    words = "identify spot.npz --h 10 --uniform --bounds 0.1,9 --no-suspects --json".split()
     command(capsys, *words, "--law", "robust")
     assert mf.Result.load(command(capsys, *words, "--resume")["result"]).settings["law"]["name"] == "robust"

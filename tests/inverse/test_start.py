@@ -49,7 +49,7 @@ def test_a_tracer_that_passes_quickly(depth, peclet):
 def test_a_texture_that_stays_put_does_not_pass_for_a_state_that_cannot_diffuse():
     texture = gaussian_filter(np.random.default_rng(5).standard_normal((32, 32)), 1)
     recording = pictures(change=lambda frames: frames + 0.1 * texture / texture.std())
-    result = mf.identify(recording, unknown="uniform", h=0.12, boundary="zero-flux")
+    result = mf.identify(recording, unknown="uniform", h=0.12, boundary="zero-flux", suspects=False)
     value, sd = result.estimates["diffusivity"]
     assert abs(value - 1) < 3 * sd < 0.6 and result.summary["warnings"]
     assert "running freely" in result.summary["description"]

@@ -153,7 +153,7 @@ def test_frames_far_apart_get_the_steps_that_they_need():
     [({"loss": 40}, "loss"), ({"growth": 20}, "growth"), ({"velocity": (8, -5)}, "velocity")],
 )
 def test_the_verdict_names_the_missing_term(terms, flag, unknown):
-    summary = fit(pictures(**terms), unknown=unknown, boundary="dirichlet").summary
+    summary = fit(pictures(**terms), unknown=unknown, boundary="dirichlet", h=0.17).summary
     assert summary["missing_term"] == flag and any(text.endswith(f"--fit {flag}") for text in summary["warnings"])
 
 
@@ -170,7 +170,7 @@ def test_unknowns_that_cannot_be_told_apart_are_named():
 
 def test_bounds_hold_and_are_reported():
     unknowns = {"D": mf.Number(positive=True), "c": mf.Number(bounds=(0, 30))}
-    result = fit(pictures(loss=40), mf.Model(lambda D: D, lambda c, u: c * u, unknowns=unknowns))
+    result = fit(pictures(loss=40), mf.Model(lambda D: D, lambda c, u: c * u, unknowns=unknowns), suspects=False)
     assert values(result)["c"] == pytest.approx(30) and "c lies on one of its bounds" in result.summary["warnings"][-1]
 
 

@@ -49,7 +49,7 @@ def test_the_figure_of_a_recording_shows_the_evidence():
 
 def test_pictures_keep_their_orientation_and_the_users_text():
     np.savez("spot.npz", **spot())
-    result = mf.identify("spot.npz", h=10, unknown="uniform", length_unit=r"$\oops$", time_unit="s")
+    result = mf.identify("spot.npz", h=10, unknown="uniform", suspects=False, length_unit=r"$\oops$", time_unit="s")
     figure = mf.plots.summary(result)
     assert figure.axes[0].yaxis_inverted() and figure.axes[0].get_xlabel() == r"x ($\oops$)"
     assert mf.plots.save(figure, "figure.png").stat().st_size > 10_000
