@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from ..assembly.space import Space
 from ..errors import InputError
 from ..instruments.grid import PixelGrid
 from ..mesh.mesh import Mesh
-from ..problems.sources import Source, VectorsInTime
+from ..problems.sources import Source, VectorsInTime, as_source
 from ..validation import finite_array
 from .files import existing
 from .readers.formats import open_frames, read_array
@@ -49,25 +48,25 @@ def read_source(given: Any, recording: Recording, mesh: Mesh) -> Any:
             sum(length > 1 for length in shape) > (len(recording.grid.shape) if recording.grid else 1)
             for shape in shapes
         ):
-            return SteadyMap(str(path), read_array(path, Hints()), recording)
+            return _steady(str(path), read_array(path, Hints()), recording, mesh)
     stack = open_frames(path, Hints(count=len(recording), mesh=None if recording.grid else mesh))
     if stack.count == 1:
-        return SteadyMap(str(path), next(stack.read({})), recording)
+        return _steady(str(path), next(stack.read({})), recording, mesh)
     if stack.count != len(recording):
         raise InputError(f"the source {path} has {stack.count} frames; give one, or one for each of {len(recording)}")
     return RecordedSource(str(path), stack, recording)
 
 
-class SteadyMap(Source):
-    """A source that is one field at all times."""
+class PictureSource(Source):
+    """A source that is one picture at all times."""
 
     is_steady = True
 
-    def __init__(self, name: str, values: Array, recording: Recording) -> None:
-        self._name, self._values, self._recording = name, values, recording
+    def __init__(self, grid: PixelGrid, image: Array) -> None:
+        self._grid, self._image = grid, image
 
     def bind(self, forms: Forms) -> VectorsInTime:
-        vectors = _integration(self._name, self._values.shape, self._recording, forms)(self._values)
+        vectors = self._grid.integration(forms)(self._image)
         return lambda t: vectors
 
 
@@ -79,7 +78,7 @@ class RecordedSource(Source):
 
     def bind(self, forms: Forms) -> VectorsInTime:
         times = self._recording.times
-        integration = cache(lambda shape: _integration(self._name, shape, self._recording, forms))
+        integrate = _integration(self._name, self._stack.shape, self._recording, forms)
         stream: Iterator[tuple[int, Array]] = iter(())
         held: dict[int, Array] = {}
 
@@ -90,7 +89,7 @@ class RecordedSource(Source):
                     stream = enumerate(self._stack.read({}))
                     held.clear()
                 frame = next(frame for index, frame in stream if index == number)
-                held[number] = integration(frame.shape)(frame)
+                held[number] = integrate(frame)
                 held.pop(number - 2, None)
             return held[number]
 
@@ -114,6 +113,12 @@ def _read_field(given: Any, recording: Recording, mesh: Mesh, of_result: str) ->
 
 def _is_result(name: Any) -> bool:
     return Path(name).suffix == ".npz" and "format_version" in open_variables(existing(name))
+
+
+def _steady(name: str, values: Array, recording: Recording, mesh: Mesh) -> Source:
+    if grid := _grid_of(values.shape, recording):
+        return PictureSource(grid, finite_array(name, values))
+    return as_source(_as_map(name, values, recording, mesh))
 
 
 def _integration(name: str, shape: tuple[int, ...], recording: Recording, forms: Forms) -> Callable[[Array], Array]:

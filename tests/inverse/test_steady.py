@@ -8,6 +8,7 @@ from support import command, square
 import mras_fem as mf
 from mras_fem.assembly.forms import Forms
 from mras_fem.assembly.space import Space
+from mras_fem.io.fields import read_source
 
 
 def test_a_field_from_one_well_after_another():
@@ -67,3 +68,11 @@ def test_a_smooth_source_in_coarse_pixels_keeps_its_shape():
 def test_what_needs_time_is_refused(capsys, flags, cause):
     np.savez("heads.npz", frames=steady.heads(lambda *_: 1.0, 16, 1), times=np.arange(9), pixel_size=1 / 16)
     assert cause in command(capsys, *f"identify heads.npz --steady --uniform {flags}".split(), status=2)
+
+
+def test_a_source_by_vertex_serves_a_refined_grid_too():
+    mesh = square(0.3)
+    np.save("source.npy", 1 + mesh.points[:, 0])
+    recording = mf.Recording(np.eye(2, len(mesh.points)), [0, 1], mesh=mesh)
+    vectors = read_source("source.npy", recording, mesh).bind(Forms(Space(square(0.1), 2)))(0.0)
+    assert vectors[-1].sum() == pytest.approx(1.5)
