@@ -31,8 +31,6 @@ if TYPE_CHECKING:
     from .inverse.outlook import Outlook
     from .live.scenes import Glimpse
 
-OBSERVED = "sensors", "initial_state", "instrument"
-
 
 class Estimator:
     """Estimates the unknowns and the state while frames arrive, in constant memory.
@@ -78,9 +76,12 @@ class Estimator:
         }
         if not isinstance(problem, Problem):
             problem, stated = self.experiment.problem, {name: getattr(self.experiment, name) for name in stated}
-        observed = {name: stated[name] for name in OBSERVED}
+            if self.experiment.steady:
+                raise InputError("steady states are fitted together, by BatchFit, and not one after another")
+        self._observed = {name: stated[name] for name in ("sensors", "initial_state", "instrument")}
+        self._initial_guess, self._unknown = stated["initial_guess"], stated["unknown"]
         self.problem = problem
-        self.law = as_law(law or default_law(problem, stated["unknown"], **observed))
+        self.law = as_law(law or default_law(problem, self._unknown, **self._observed))
         self._options = SolverOptions(preconditioner, tolerance)
         self._substeps = None if substeps is None else whole("substeps", substeps, 1, 10_000)
         self._arrivals = Arrivals(problem)
@@ -226,23 +227,17 @@ class Estimator:
         return Glimpse(experiment.observation, now.t, now.z, now.u, expected, self.estimates, self.misfit)
 
     def _loop_for(self, problem: Problem) -> "TimeLoop | OnlineFit":
-        stated = (
-            self._stated
-            if self._given is self.problem
-            else {name: getattr(self.experiment, name) for name in self._stated}
-        )
-        if self._given is not self.problem and self.experiment.steady:
-            raise InputError("steady states are fitted together, by BatchFit, and not one after another")
         if self.law.name == "least-squares":
             from .inverse.online import OnlineFit
 
             experiment = self.experiment if problem is self.problem else replace(self.experiment, problem=problem)
             return OnlineFit(experiment, cast(Any, self.law), self._substeps, self._options.tolerance)
-        if lacking := beyond_whole_frames(problem, **{name: stated[name] for name in OBSERVED}):
+        if lacking := beyond_whole_frames(problem, **self._observed):
             raise InputError(f"the {self.law.name} law cannot take {lacking}; use the least-squares law")
         require_unknowns(problem.unknowns, problem.insisted)
-        admissible = AdmissibleSet(problem.mesh, problem.unknowns, stated["initial_guess"], stated["unknown"])
-        return TimeLoop(problem.copy(self._options, admissible), self.law, self._substeps or 1, stated["initial_state"])
+        admissible = AdmissibleSet(problem.mesh, problem.unknowns, self._initial_guess, self._unknown)
+        own = problem.copy(self._options, admissible)
+        return TimeLoop(own, self.law, self._substeps or 1, self._observed["initial_state"])
 
     def _update_with_inputs(self, t: float, z: Any, source: Any, boundary_values: Any) -> None:
         """The first input of each kind moves the run to a problem that looks those up."""

@@ -15,6 +15,7 @@ from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..errors import ConvergenceError
+from ..solvers.dense import equilibrated
 from .forward import ForwardModel, Run
 from .parameters import Parameters
 from .priors import Quadratic
@@ -38,8 +39,8 @@ class Others(NamedTuple):
 
 
 def _solved(P: Array, pull: Array) -> Array:
-    lengths = np.sqrt(np.maximum(P.diagonal(), 1e-300))
-    return np.asarray(np.linalg.lstsq(P / np.outer(lengths, lengths), pull / lengths, rcond=1e-9)[0] / lengths)
+    scaled, lengths = equilibrated(P)
+    return np.asarray(np.linalg.lstsq(scaled, pull / lengths, rcond=1e-9)[0] / lengths)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,7 @@ from .scales import typical_values
 from .search import best_start, may_be_false, search_globally
 from .sides import locate_sides
 from .verification import (
+    after_jumps,
     first_model,
     verify_inputs,
     verify_mesh,
@@ -156,13 +157,11 @@ def first_cost(data: Data, law: LeastSquaresLaw, substeps: int | None, tolerance
         for name, guess in (dict.fromkeys(experiment.unknowns, 1.0) | data.observation.guesses).items()
     }
     model = first_model(data, Grid(experiment, experiment, tolerance), substeps, values)
-    switched = np.setdiff1d(model.knots, data.times)
-    after = (switched + model.knots[np.searchsorted(model.knots, switched) + 1]) / 2
     if not substeps:
         model = with_resolved_inputs(model, values)
     if law.inexact and data.is_image:
         model = replace(model, restarts=np.arange(len(data.times) - 1), gain=1.0)
-    parameters = Parameters.of(model, law, typical_values(data, after), is_whole=False)
+    parameters = Parameters.of(model, law, typical_values(data, after_jumps(model)), is_whole=False)
     return Cost(model, parameters, first_weights(data))
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..arrays import Array
+from ..solvers.dense import equilibrated
 from .cost import Others
 from .fit import Iterate, fit, learn_weights
 from .point import ACCURACY, Point
@@ -57,7 +58,7 @@ def fit_jointly(points: Sequence[Point], names: Sequence[str]) -> Joint:
 def _quadratic(point: Point, names: Sequence[str]) -> tuple[Array, Array]:
     """P and P m, in the units of s."""
     uncertainty = Uncertainty(point)
-    information, pull = uncertainty.parabola
+    information, pull = uncertainty.quadratic_model
     rows = np.array([uncertainty.names.index(name) for name in names])
     own = np.setdiff1d(np.arange(len(pull)), rows)
     following = np.linalg.lstsq(information[np.ix_(own, own)], information[np.ix_(own, rows)], rcond=1e-12)[0]
@@ -74,8 +75,8 @@ def _quadratic(point: Point, names: Sequence[str]) -> tuple[Array, Array]:
 def _minimum(quadratics: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     """A number of which they all say nothing has an infinite variance."""
     P, pull = (np.sum(part, axis=0) for part in zip(*quadratics, strict=True))
-    lengths = np.sqrt(np.maximum(P.diagonal(), 1e-300))
-    sizes, axes = np.linalg.eigh(P / np.outer(lengths, lengths))
+    scaled, lengths = equilibrated(P)
+    sizes, axes = np.linalg.eigh(scaled)
     is_known = sizes > 1e-7
     covariance = (axes[:, is_known] / sizes[is_known]) @ axes[:, is_known].T / np.outer(lengths, lengths)
     mean, is_lost = covariance @ pull, (abs(axes[:, ~is_known]) > 0.01).any(axis=1)
@@ -86,8 +87,8 @@ def _minimum(quadratics: list[tuple[Array, Array]]) -> tuple[Array, Array]:
 def _scatter(quadratics: list[tuple[Array, Array]], mean: Array) -> float:
     squares, freedom = 0.0, -len(mean)
     for P, pull in quadratics:
-        lengths = np.sqrt(np.maximum(P.diagonal(), 1e-300))
-        scaled, slope = P / np.outer(lengths, lengths), (pull - P @ mean) / lengths
+        scaled, lengths = equilibrated(P)
+        slope = (pull - P @ mean) / lengths
         step, _, rank, _ = np.linalg.lstsq(scaled, slope, rcond=1e-7)
         squares, freedom = squares + step @ slope, freedom + int(rank)
     return float(np.sqrt(squares / freedom)) if freedom > 0 and chdtrc(freedom, squares) < BY_CHANCE else 1.0

@@ -8,6 +8,7 @@ from scipy.optimize import least_squares
 
 from ..arrays import Array
 from ..errors import ConvergenceError
+from ..solvers.dense import equilibrated
 from .point import SETTLED, Point
 from .projection import linear_numbers, projected
 
@@ -110,9 +111,8 @@ def _is_final(point: Point) -> bool:
 
 def _rotated_jacobian(point: Point, free: Array, follows: Array) -> Array:
     """J (1 + f, f) with Jᵀ J = A, and a first row of Φ' / √(2 Φ). The coordinates that follow are eliminated."""
-    A = point.information + point.prior.matrix.toarray()
-    lengths = np.sqrt(np.maximum(A.diagonal(), 1e-300))
-    A, first = A / np.outer(lengths, lengths), point.gradient / lengths / np.sqrt(2 * point.value)
+    A, lengths = equilibrated(point.information + point.prior.matrix.toarray())
+    first = point.gradient / lengths / np.sqrt(2 * point.value)
     following = np.linalg.lstsq(A[follows][:, follows], A[follows][:, free], rcond=1e-12)[0]
     A, first = A[free][:, free] - A[free][:, follows] @ following, first[free] - first[follows] @ following
     sizes, axes = np.linalg.eigh(A - np.outer(first, first))

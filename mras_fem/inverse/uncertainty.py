@@ -22,6 +22,7 @@ from ..mras.estimates import Estimate, Estimates
 from ..mras.interfaces import unmix
 from ..problems.cells import CellModel
 from ..problems.choices import VELOCITY
+from ..solvers.dense import equilibrated
 from .experiment import Experiment
 from .parameters import Coefficient, Parameters
 from .point import ACCURACY, Point
@@ -108,7 +109,7 @@ class Uncertainty:
 
     @property
     @np.errstate(all="ignore")
-    def parabola(self) -> tuple[Array, Array]:
+    def quadratic_model(self) -> tuple[Array, Array]:
         """The cost as a function of the numbers' coordinates alone: its Hessian (k, k), and minus its gradient (k,).
 
         Both are as much lower as the error bars are wider than for white noise.
@@ -152,8 +153,8 @@ class Uncertainty:
         """
         point, where = self.point, self._where
         H = self._columns.T @ self._columns + point.prior.matrix[where][:, where].toarray()
-        lengths = np.sqrt(np.maximum(H.diagonal(), 1e-300))
-        sizes, axes = np.linalg.eigh(np.nan_to_num(H / np.outer(lengths, lengths)))
+        scaled, lengths = equilibrated(H)
+        sizes, axes = np.linalg.eigh(np.nan_to_num(scaled))
         directions = np.zeros((len(point.x), np.count_nonzero(sizes > SINGULAR)))
         directions[where] = (axes / np.sqrt(abs(sizes)))[:, sizes > SINGULAR] / lengths[:, None]
         changes = (self._columns @ directions[where]).reshape(*point.data.frames.shape, -1)

@@ -76,12 +76,17 @@ def sufficient_step(model: ForwardModel, inputs: Inputs, step: float, noise: flo
     return own, step
 
 
+def after_jumps(model: ForwardModel) -> Array:
+    """The middles of the time steps that begin between two frames."""
+    switched = np.setdiff1d(model.knots, model.data.times)
+    return np.asarray((switched + model.knots[np.searchsorted(model.knots, switched) + 1]) / 2)
+
+
 def with_resolved_inputs(model: ForwardModel, values: Mapping[str, float]) -> ForwardModel:
     """On a grid that sees the given functions at a few times, just after their first jumps, and in steady frames."""
-    times, switched = model.data.times, np.setdiff1d(model.knots, model.data.times)
-    after = (switched + model.knots[np.searchsorted(model.knots, switched) + 1]) / 2
+    times = model.data.times
     count = min(len(times), STEADY_SAMPLES) if model.data.experiment.steady else 3
-    samples = np.r_[times[np.linspace(0, len(times) - 1, count).round().astype(int)], after[:4]]
+    samples = np.r_[times[np.linspace(0, len(times) - 1, count).round().astype(int)], after_jumps(model)[:4]]
     return replace(model, grid=resolved(model.grid, values, samples))
 
 

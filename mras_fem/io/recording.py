@@ -68,9 +68,8 @@ class Recording:
         self.notes: list[str] = []  # how the file was understood
         self.warnings: list[str] = []  # what its reader has against it
         self.references = 0  # how many frames the pictures were divided by the mean of
-        self.camera: Callable[[], Survey] = lambda: survey_of(
-            (self.picture(z) for _, z in self), False, 0
-        )  # before any correction
+        # The survey of the frames before any correction.
+        self.camera: Callable[[], Survey] = lambda: survey_of((self.picture(z) for _, z in self), False, 0)
         self._read: Callable[[], Iterable[Any]] = frames if callable(frames) else lambda: frames
         check_counts(len(self.times) if callable(frames) else len(frames), len(self.times))
 

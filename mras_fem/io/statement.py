@@ -13,6 +13,7 @@ from ..problems.choices import Choice, Names, choose_terms, read_choices, term_n
 from ..problems.inputs import required_arguments
 from ..problems.model import Model
 from ..problems.problem import Problem
+from ..problems.terms import COORDINATES
 from ..problems.unknowns import Map, Number
 from ..problems.walls import Bath, Condition, Flux, Open, Robin
 from .extensions import BY_ENTRIES, FITTED, Extensions
@@ -130,7 +131,7 @@ class Statement:
     def _names_outside(self, mesh: Mesh, model: Model, inputs: Mapping[str, Any]) -> list[str]:
         """The inputs, what the user's functions ask for, and the unknowns of the walls."""
         asked = [name for part in _parts([self.boundary, *inputs.values()]) for name in required_arguments(part)]
-        asked = [name for name in asked if name not in ("x", "y", "z", "t", *model.species)]
+        asked = [name for name in asked if name not in (*COORDINATES, *model.species)]
         walls = Problem(mesh, model, boundary=self.boundary, order=1, unknowns=dict.fromkeys(asked, 1.0))
         return [*asked, *walls.unknowns, *INPUTS]
 

@@ -97,7 +97,7 @@ class TimeLoop:
 
     @property
     def remembered(self) -> tuple[float, list[float]]:
-        """The time from which a law may still evaluate the equation, and some earlier moments at which the loop may."""
+        """The time from which a law may still evaluate the equation, and some earlier times at which the loop may."""
         return self._times[0], self._samples.times
 
     def field(self, row: int) -> Field:

@@ -1,7 +1,7 @@
 """A source and boundary values that become known frame by frame, as when the estimate steers the process.
 
 The caller may change a function or an array after it has been given. So each input is sampled at once: at the nodes,
-and at three times of its interval, between which it follows a parabola.
+and at three times of its interval, between which it is interpolated quadratically.
 """
 
 from bisect import bisect_left
