@@ -220,11 +220,11 @@ def apply_to_states(tables: Array, offsets: Array, nodes: Array, states: Array) 
 
 @kernel
 def scatter_stages(vectors: Array, dofs: Array, factors: Array, columns: Array, loads: Array) -> None:
-    """loads[s, dofs[i, t], columns[t]] += factors[t] vectors[s, i, t]."""
+    """loads[s, columns[t], dofs[i, t]] += factors[t] vectors[s, i, t]."""
     for s in range(len(vectors)):
         for i in range(dofs.shape[0]):
             for t in range(dofs.shape[1]):
-                loads[s, dofs[i, t], columns[t]] += factors[t] * vectors[s, i, t]
+                loads[s, columns[t], dofs[i, t]] += factors[t] * vectors[s, i, t]
 
 
 @kernel

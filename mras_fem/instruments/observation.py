@@ -80,6 +80,11 @@ class Observation:
         return fixed[fixed < self.space.size] if self.problem.boundary_values is None else fixed[:0]
 
     @cached_property
+    def boundary_places(self) -> Array:
+        """Where each of those is read."""
+        return self.nearest(self.boundary_nodes) if len(self.boundary_nodes) else self.boundary_nodes
+
+    @cached_property
     def is_on_boundary(self) -> Array:
         """(entries,) whether each is a sensor that gives a Dirichlet value."""
         return np.zeros(np.prod(self.shape), bool)
@@ -95,7 +100,7 @@ class Observation:
         z = np.full(self.shape, np.nan)
         for row, part in self._parts(name, given).items():
             z[row] = self._values(name, part)
-        if np.isinf(z).any() or np.isnan(z).all() and not self.sensors:
+        if np.isinf(z).any() or self.sensors is None and np.isnan(z).all():
             raise InputError(f"{name} has infinite values or no finite ones; write NaN where a value is missing")
         return z.ravel()
 
@@ -187,13 +192,22 @@ class PixelObservation(Observation):
         return self.places.binned(np.squeeze(part) if np.ndim(part) else np.full(self.places.grid.shape, part))
 
     def _interpolated(self, part: Array) -> Array:
-        """The u that minimises |C u - z|² + ε |∇u|². A second round gives back most of what ε has smoothed away."""
+        """The u that minimises |C u - z|² + ε |∇u|². A second round gives back most of what ε has smoothed away.
+
+        That is Cᵀ (z - C u), which equals ε K u.
+        """
         seen = ~np.isnan(part)
-        smoother = self.smoother(seen, SMOOTHING * self.spacing)
-        u = np.full(self.space.size, part[seen].mean())
-        for _ in range(2):
-            u += smoother(np.nan_to_num(part - self.matrix @ u) @ self.matrix)
-        return u
+        smoother, mean = self.smoother(seen, SMOOTHING * self.spacing), part[seen].mean()
+        u = smoother(self._transposed @ np.where(seen, part - mean, 0))
+        return np.asarray(mean + u + smoother(self._roughness @ u))
+
+    @cached_property
+    def _transposed(self) -> csr_array:
+        return csr_array(self.matrix.T)
+
+    @cached_property
+    def _roughness(self) -> csr_array:
+        return self.roughness(SMOOTHING * self.spacing)
 
 
 class SensorObservation(Observation):
@@ -206,6 +220,7 @@ class SensorObservation(Observation):
     """
 
     sensors: Sensors
+    _joined: tuple[Any, ...] = (None,)  # what `_interpolated` found of the sensors that were last seen
 
     def __init__(self, problem: Problem, places: Sensors, instrument: Instrument) -> None:
         self.sensors, self.names = places, places.names
@@ -277,12 +292,17 @@ class SensorObservation(Observation):
     def _interpolated(self, part: Array) -> Array:
         """On a line, the cubics of curve.py through the readings."""
         nodes, seen = self.space.nodes, ~np.isnan(part)
-        places, same = np.unique(self.positions[seen], axis=0, return_inverse=True)
-        means = np.bincount(same.ravel(), part[seen]) / np.bincount(same.ravel())
+        if not np.array_equal(seen, self._joined[0]):
+            places, same = np.unique(self.positions[seen], axis=0, return_inverse=True)
+            is_curve = nodes.shape[1] == 1 < len(places)
+            curve = curve_matrix(places[:, 0], np.clip(nodes[:, 0], *places[[0, -1], 0])) if is_curve else None
+            self._joined = seen, places, same.ravel(), curve
+        _, places, same, curve = self._joined
+        means = np.bincount(same, part[seen]) / np.bincount(same)
         if len(means) == 1:
             return np.full(len(nodes), means[0])
-        if nodes.shape[1] == 1:
-            return curve_matrix(places[:, 0], np.clip(nodes[:, 0], *places[[0, -1], 0])) @ means
+        if curve is not None:
+            return np.asarray(curve @ means)
         from scipy.interpolate import RBFInterpolator  # slow to import
 
         origin, length = nodes.min(axis=0), self.problem.mesh.side

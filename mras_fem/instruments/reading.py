@@ -18,6 +18,8 @@ from .observation import Observation, SensorObservation
 from .response import EVERYWHERE, When, pointwise_slopes
 from .timing import Delays, Timing
 
+AT_A_TIME = 100_000  # numbers, so that they stay in the processor's cache
+
 
 class Reading:
     """`values` has a number for each unknown. Readings have the shape (frames, entries), as the data do.
@@ -38,7 +40,7 @@ class Reading:
 
     def __call__(self, states: Array) -> Array:
         """The readings of the states (frames, size)."""
-        return self.shown(self.gather(states[..., None])[..., 0])
+        return self.shown(self.gather(states))
 
     def shown(self, gathered: Array) -> Array:
         """The readings, from what `gather` gives for one run."""
@@ -57,14 +59,17 @@ class Reading:
         return states
 
     def gather(self, states: Array) -> Array:
-        """C u for c runs: (frames, size, c) -> (frames, species, rows of C, c)."""
-        frames, species, count = len(states), self.observation.shape[0], states.shape[2]
-        side_by_side = states.reshape(frames * species, -1, count).swapaxes(0, 1).reshape(self.rows.shape[1], -1)
-        return (self.rows @ side_by_side).reshape(-1, frames, species, count).transpose(1, 2, 0, 3)
+        """C u for each species: (..., size) -> (..., species, rows of C)."""
+        by_species, (nodes, C) = states.reshape(-1, self.rows.shape[1]), self._compact
+        gathered = np.empty((len(by_species), C.shape[0]))
+        step = max(1, AT_A_TIME // max(C.shape))
+        for first in range(0, len(gathered), step):
+            gathered[first : first + step] = (C @ by_species[first : first + step].T[nodes]).T
+        return gathered.reshape(*states.shape[:-1], self.observation.shape[0], -1)
 
     def scatter(self, by_row: Array) -> Array:
         """The transpose of `gather`: (frames, species, rows of C) -> (frames, size)."""
-        return (by_row.reshape(-1, by_row.shape[2]) @ self.rows).reshape(len(by_row), -1)
+        return (self._transposed @ by_row.reshape(-1, by_row.shape[2]).T).T.reshape(len(by_row), -1)
 
     def met(self, gathered: Array) -> Array:
         """What each sensor meets. Only an outflow is not just its row of C u."""
@@ -110,6 +115,18 @@ class Reading:
         """C."""
         return self.observation.rows(self.values)
 
+    @cached_property
+    def _transposed(self) -> Any:
+        return self.rows.T
+
+    @cached_property
+    def _compact(self) -> tuple[Array, csr_array]:
+        """The nodes that C reads, which for sensors are few, and its columns there."""
+        C = self.rows
+        is_read = np.bincount(C.indices, minlength=C.shape[1]) > 0
+        numbers = np.cumsum(is_read, dtype=C.indices.dtype) - 1
+        return np.flatnonzero(is_read), csr_array((C.data, numbers[C.indices], C.indptr), (C.shape[0], is_read.sum()))
+
 
 class Slope:
     """The derivative of a Reading by the states, where `gather` has given this table (frames, species, rows of C)."""
@@ -140,7 +157,7 @@ class Slope:
         return table.reshape(len(table), -1, table.shape[3])
 
     def backward(self, by_reading: Array) -> Array:
-        """The derivatives (frames, size) by the states, from those by the readings."""
+        """The derivatives by what was gathered, from those (frames, entries) by the readings."""
         table = by_reading.reshape(len(by_reading), *self._reading.observation.shape)
         if self._of_response is not None:
             table = np.einsum("nijk,nik->njk", self._of_response, table)
@@ -150,7 +167,7 @@ class Slope:
             by_mean, by_gradient = np.split(both, 2, axis=1)
             table = np.concatenate([table, by_gradient], axis=2)
             table[:, :, self._outflows] = by_mean
-        return self._reading.scatter(table)
+        return table
 
     @cached_property
     def gains(self) -> Array:

@@ -142,6 +142,8 @@ class Response:
 
     def _illumination(self) -> Array:
         """exp(a polynomial), in coordinates that run from -1 to 1."""
+        if self._instrument.parts.keys().isdisjoint(ILLUMINATION):
+            return np.ones(1)
         low, high = self._positions.min(axis=0), self._positions.max(axis=0)
         scaled = (2 * self._positions - low - high) / np.maximum(high - low, 1e-300)
         x, y = np.pad(scaled, ((0, 0), (0, 1))).T[:2]

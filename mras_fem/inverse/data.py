@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..instruments.observation import Observation
@@ -72,6 +73,11 @@ class Data:
         return self.seen & ~self.outliers
 
     @cached_property
+    def count(self) -> int:
+        """How many are kept."""
+        return int(np.count_nonzero(self.kept))
+
+    @cached_property
     def z(self) -> Array:
         """The frames, with NaN where they are not kept."""
         return self.frames if (self.kept | np.isnan(self.frames)).all() else np.where(self.kept, self.frames, np.nan)
@@ -108,6 +114,13 @@ class Data:
             weights = np.where(self.seen.reshape(-1, places).any(axis=0), 1.0, 1e-9)
             labels = partition(self.observation.positions, weights, min(PATCHES, max(FEW_SENSORS, places // 4)))
         return np.concatenate([labels + (labels.max() + 1) * number for number in range(species)])
+
+    @cached_property
+    def patch_members(self) -> csr_array:
+        """(patches, entries) to sum over each. A sensor that gives a boundary value is left out: the model follows it."""
+        entries = np.flatnonzero(self.kept.any(axis=0) & ~self.observation.is_on_boundary)
+        labels = np.unique(self.patches[entries], return_inverse=True)[1]
+        return csr_array((np.ones(len(entries)), (labels, entries)), (labels.max(initial=0) + 1, len(self.patches)))
 
     @cached_property
     def dirichlet(self) -> DirichletData:

@@ -7,7 +7,7 @@ with so many unknowns a field would bend to let them imitate the noise inside. S
 level are estimated, and the others are removed from what was read.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.fft import dct, idct
@@ -37,7 +37,7 @@ class DirichletData:
     def __init__(self, observation: Observation, times: Array, z: Array, is_filtered: bool, steady: bool) -> None:
         self._observation, self._times, self._steady = observation, times, steady
         nodes, moving = observation.boundary_nodes, len(observation.problem.model.moving)
-        self.places = observation.nearest(nodes) if len(nodes) else nodes
+        self.places = observation.boundary_places
         frames = z.reshape(len(z), *observation.shape)
         self.table = _bridged(times, frames[:, :, self.places])
         if observation.sensors:
@@ -55,21 +55,22 @@ class DirichletData:
             self.table[:, :moving] = self._values(modes * self.kept)
 
     def expand(self, c: Array) -> Array:
-        """What the coefficients c add to the values, (N, fixed nodes)."""
-        modes = np.zeros(self.kept.shape)
-        modes[self.kept] = c
-        return self._values(modes).reshape(len(modes), -1)
+        """What the coefficients c (k, ...) add to the values, (N · fixed nodes, ...)."""
+        columns = c.reshape(len(c), -1).T
+        modes = np.zeros((len(columns), self.kept.size))
+        modes[:, self._numbers] = columns
+        return self._values(modes.reshape(-1, *self.kept.shape)).reshape(len(columns), -1).T.reshape(-1, *c.shape[1:])
 
     def project(self, values: Array) -> Array:
         """The transpose of `expand`, which is its inverse too."""
-        return self._modes(values.reshape(self.kept.shape))[self.kept]
+        return self._modes(values.reshape(self.kept.shape)).ravel()[self._numbers]
 
     def information(self, weights: Array, k: float) -> Array:
         """About the diagonal of Jᵀ W J for the c, where the places have `weights` (places,) and the diffusivity is k.
 
         At the depth d, a mode with the frequency ω and the wave number κ has fallen by exp(-q d), q² = κ² + ω / 2k.
         """
-        observation, (numbers, waves) = self._observation, self._waves
+        observation, (numbers, waves) = self._observation, _waves(self._observation)
         depths, nearest = KDTree(observation.space.nodes[observation.boundary_nodes]).query(observation.positions)
         if not observation.sensors:
             depths = np.maximum(depths - observation.spacing / 2, 0)  # a place stands for its surroundings
@@ -82,26 +83,32 @@ class DirichletData:
         return np.broadcast_to(seen[:, None], self.kept.shape)[self.kept]
 
     @cached_property
-    def _waves(self) -> tuple[Array, Array]:
-        """The wave numbers κ (b,), and orthonormal waves along the boundary, (b, b), the longest first.
-
-        They are the eigenvectors of the kernel exp(-distance / ℓ), whose eigenvalues go with 1 / (1 + κ² ℓ²).
-        """
-        observation = self._observation
-        points, length = observation.space.nodes[observation.boundary_nodes], observation.problem.mesh.side / 4
-        if points.shape[1] == 1:
-            return np.zeros(len(points)), np.eye(len(points))
-        # On a square, pairs of waves would be alike, and round-off would mix them.
-        points = points * [1, 1.05, 1.11][: points.shape[1]]
-        sizes, waves = np.linalg.eigh(np.exp(-cdist(points, points) / length))
-        signs = np.sign(np.cos(np.arange(len(points))) @ waves)  # so that they do not depend on the machine
-        return np.sqrt(sizes[-1] / sizes[::-1] - 1) / length, (signs * waves)[:, ::-1]
+    def _numbers(self) -> Array:
+        return np.flatnonzero(self.kept)
 
     def _modes(self, values: Array) -> Array:
-        return np.asarray(dct(values, axis=0, norm="ortho") @ self._waves[1])
+        waves = _waves(self._observation)[1]
+        return np.asarray(dct((values.reshape(-1, len(waves)) @ waves).reshape(values.shape), axis=0, norm="ortho"))
 
     def _values(self, modes: Array) -> Array:
-        return np.asarray(idct(modes @ self._waves[1].T, axis=0, norm="ortho"))
+        waves = _waves(self._observation)[1]
+        return np.asarray(idct((modes.reshape(-1, len(waves)) @ waves.T).reshape(modes.shape), axis=-3, norm="ortho"))
+
+
+@lru_cache(maxsize=2)
+def _waves(observation: Observation) -> tuple[Array, Array]:
+    """The wave numbers κ (b,), and orthonormal waves along the boundary, (b, b), the longest first.
+
+    They are the eigenvectors of the kernel exp(-distance / ℓ), whose eigenvalues go with 1 / (1 + κ² ℓ²).
+    """
+    points, length = observation.space.nodes[observation.boundary_nodes], observation.problem.mesh.side / 4
+    if points.shape[1] == 1:
+        return np.zeros(len(points)), np.eye(len(points))
+    # On a square, pairs of waves would be alike, and round-off would mix them.
+    points = points * [1, 1.05, 1.11][: points.shape[1]]
+    sizes, waves = np.linalg.eigh(np.exp(-cdist(points, points) / length))
+    signs = np.sign(np.cos(np.arange(len(points))) @ waves)  # so that they do not depend on the machine
+    return np.sqrt(sizes[-1] / sizes[::-1] - 1) / length, np.ascontiguousarray((signs * waves)[:, ::-1])
 
 
 def _above_noise(modes: Array) -> Array:

@@ -26,6 +26,8 @@ from .trajectory import Regressor, Restart, Trajectory
 
 DIFFERENCE = 1e-5  # of a number's size: the step by which its effect outside the equation is found
 
+Load = Callable[[slice], Array]  # (s, size) at some stages
+
 
 class Inputs(NamedTuple):
     """What drives a run, or changes of that along a last axis.
@@ -89,6 +91,13 @@ class ForwardModel:
             found[0, self.grid.problem.fixed] = False
         return np.asarray(found)
 
+    @cached_property
+    def spent_on_starts(self) -> float:
+        """About how many data give those. A frame that only nudges the state has been read before."""
+        nodes = (self.from_data @ self.grid.restriction.T).sum(axis=1)
+        frames = np.minimum(nodes, self.data.kept[self.restarts].sum(axis=1))
+        return float(frames[0] if self.gain else frames.sum())
+
     @property
     def has_boundary_data(self) -> bool:
         """Whether the data give the Dirichlet values."""
@@ -128,7 +137,7 @@ class ForwardModel:
         starts = np.array([grid.prolongation @ state for state in states]) * self.from_data[..., None]
         at_stages = np.zeros((len(self.schedule), len(fixed), count))
         if self.has_boundary_data and boundary.ndim == 3:
-            on_grid = np.einsum("ij,njc->nic", self._along_boundary, boundary, optimize=len(fixed) > 2)
+            on_grid = np.tensordot(boundary, self._along_boundary, (1, 1)).swapaxes(1, 2)
             at_stages = (self._curve @ on_grid.reshape(len(on_grid), -1)).reshape(at_stages.shape)
             starts[0, fixed] = on_grid[0] * (self.start is None)
         starts[0] = grid.fine.balance @ starts[0]
@@ -136,19 +145,23 @@ class ForwardModel:
 
     def spread_transposed(self, by_starts: Array, by_stage: Array) -> tuple[Array, Array]:
         """Derivatives by the arguments of `spread`, from those by its results."""
-        grid, by_starts = self.grid, by_starts.copy()
-        by_starts[0] = by_starts[0] @ grid.fine.balance
+        grid, by_starts, (balance, prolongation) = self.grid, by_starts.copy(), self._transposes
+        by_starts[0] = balance @ by_starts[0]
         by_boundary = np.zeros(0)
         if self.has_boundary_data:
             by_frame = self._curve_transposed @ by_stage
             by_frame[0] += by_starts[0, grid.problem.fixed] * (self.start is None)
             by_boundary = by_frame @ self._along_boundary
-        return (by_starts * self.from_data) @ grid.prolongation, by_boundary
+        return (prolongation @ (by_starts * self.from_data).T).T, by_boundary
 
     def _states(self, numbers: Mapping[str, float]) -> Array:
         if not self.from_data.any():
             return np.zeros((len(self.restarts), self.data.experiment.problem.space.size))
         return self.data.states(self.restarts, numbers)
+
+    @cached_property
+    def _transposes(self) -> tuple[Any, Any]:
+        return self.grid.fine.balance.T, self.grid.prolongation.T
 
     @cached_property
     def _along_boundary(self) -> Array:
@@ -182,7 +195,7 @@ class Run:
             restarts[frame] = Restart((model.gain or 1.0) * seen, values, ahead=model.gain > 0)
         dynamics = Dynamics(problem, {name: values[grid.parents] for name, values in inputs.values.items()})
         self.trajectory = Trajectory(grid.matrices, model.schedule, dynamics, boundary, restarts)
-        self.gathered = np.ascontiguousarray(self.reading.gather(self.states[..., None])[..., 0])
+        self.gathered = self.reading.gather(self.states)
         self.readings = self.reading.shown(self.gathered)
 
     @property
@@ -191,11 +204,11 @@ class Run:
         return self.trajectory.frames
 
     def tangent(
-        self, change: Inputs, count: int, start: Array | None = None, loads: Callable[[slice], Array] | None = None
+        self, change: Inputs, count: int, start: Array | None = None, loads: Mapping[int, Load] | None = None
     ) -> tuple[Array, Array]:
         """How the readings (frames, entries, c) and the last state (size, c) answer to c changes of the inputs.
 
-        `start` (size, c) is a further change of the initial state, and `loads` gives those of some stages' loads.
+        `start` (size, c) is a further change of the initial state, and `loads` has those of the loads, by column.
         """
         model, problem = self.model, self.model.grid.problem
         states = change.states + np.zeros((len(model.restarts), model.data.experiment.problem.space.size, count))
@@ -211,39 +224,47 @@ class Run:
             if name in problem.in_equation
             for factors, columns in _by_column(values, model.grid.parents)
         ]
+        sources, is_driven = loads or {}, boundary.reshape(-1, count).any(axis=0)
+        is_driven[list(sources)] = True
+        for values in change.values.values():
+            is_driven |= values.any(axis=0)
+        driven = np.flatnonzero(is_driven).max(initial=0) + 1
 
-        def all_loads(stages: slice) -> Array:
-            total = np.zeros((stages.stop - stages.start, problem.space.size, count))
+        def add_loads(stages: slice, total: Array) -> None:
             for regressor, factors, columns in terms:
                 kernels.scatter_stages(regressor(stages), problem.space.dofs, factors, columns, total)
-            total[:, problem.fixed] = boundary[stages]
-            return total + loads(stages) if loads else total
+            total[:, :driven, problem.fixed] = boundary[stages, :, :driven].swapaxes(1, 2)
+            for column, source in sources.items():
+                total[:, column] += source(stages)
 
-        gathered, restarts = np.empty((*self.gathered.shape, count)), zip(model.restarts.tolist(), starts, strict=True)
-        for frames, changes in self.trajectory.tangent(all_loads, dict(restarts)):
-            gathered[frames] = self.reading.gather(changes)
+        gathered, last = np.zeros((*self.gathered.shape, count)), np.zeros(starts[0].shape)
+        restarts = dict(zip(model.restarts.tolist(), np.ascontiguousarray(starts.swapaxes(1, 2)), strict=True))
+        for frames, changes in self.trajectory.tangent(add_loads, driven, restarts):
+            gathered[frames, ..., : changes.shape[1]] = np.moveaxis(self.reading.gather(changes), 1, -1)
+        last[:, : changes.shape[1]] = changes[-1].T
         readings = self.slope.forward(gathered)
         for name, factors in outside.items():
             for column in np.flatnonzero(factors):
                 readings[..., column] += factors[column] * self.effect(name).on_readings
-        return readings, changes[-1].copy()
+        return readings, last
 
     def adjoint(self, by_reading: Array, names: Any = None) -> Inputs:
         """The derivatives of Σ by_reading · readings by the inputs, from one run backwards."""
         model, problem = self.model, self.model.grid.problem
-        by_load, by_restart = self.trajectory.adjoint(self.slope.backward(by_reading))
+        by_gathered, by_boundary = self.slope.backward(by_reading), np.empty((len(model.schedule), len(problem.fixed)))
+        by_values = {name: np.zeros(len(one)) for name, one in self.inputs.values.items() if names is None or name in names}
+
+        def use(stages: slice, by_load: Array) -> None:
+            by_boundary[stages] = by_load[:, problem.fixed]
+            by_load[:, problem.fixed] = 0
+            for name in by_values.keys() & problem.in_equation:
+                by_cell = kernels.pair_stages(self.regressor(name)(stages), problem.space.dofs, by_load)
+                by_values[name] -= np.bincount(model.grid.parents, problem.space.summed(by_cell))
+
+        by_restart = self.trajectory.adjoint(lambda frames: self.reading.scatter(by_gathered[frames]), use)
         by_starts = np.array([by_restart[frame] for frame in model.restarts])
-        by_boundary = by_load[:, problem.fixed]
-        by_load[:, problem.fixed] = 0
-        by_values = {}
-        for name in self.inputs.values if names is None else names:
-            by_values[name] = by_value = np.zeros(len(self.inputs.values[name]))
-            if name in problem.in_equation:
-                for stages in self.trajectory.batches(slice(None)):
-                    by_cell = kernels.pair_stages(self.regressor(name)(stages), problem.space.dofs, by_load[stages])
-                    by_value -= np.bincount(model.grid.parents, problem.space.summed(by_cell))
-            if name in self.outside:
-                by_value[0] += sum(map(np.vdot, self.effect(name), (by_starts, by_boundary, by_reading)))
+        for name in by_values.keys() & self.outside:
+            by_values[name][0] += sum(map(np.vdot, self.effect(name), (by_starts, by_boundary, by_reading)))
         return Inputs(by_values, *model.spread_transposed(by_starts, by_boundary))
 
     def as_states(self, changes: Array, frame: int) -> Array:

@@ -11,7 +11,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy.sparse import block_diag, csr_array, diags_array, eye_array, issparse, kron
+from scipy.sparse import csr_array, eye_array, issparse, kron
 from scipy.sparse.linalg import LinearOperator
 
 from ..arrays import Array
@@ -129,11 +129,17 @@ class Correction:
         """How many coordinates it has."""
         return int(self.basis.shape[1])
 
+    @cached_property
+    def transposed(self) -> Any:
+        """That of the basis."""
+        return self.basis.T
+
     def quadratic(self, x: Array, weight: float) -> Quadratic:
         """Its prior, if a datum that is off by the state's amplitude has the squared residual `weight`."""
         if self.roughness is None:
             return gaussian(x, np.ones(len(x)))
-        matrix = csr_array(eye_array(len(x)) + weight * self.roughness)
+        matrix = csr_array(weight * self.roughness)
+        matrix.setdiag(matrix.diagonal() + 1)
         return Quadratic(float(x @ (matrix @ x)) / 2, matrix @ x, matrix, np.empty((len(x), 0)))
 
 
@@ -204,8 +210,7 @@ class Parameters:
     @cached_property
     def dense(self) -> csr_array:
         """Z (size, p): the directions in which the Hessian is kept as a dense matrix. A large block has none."""
-        parts = [_directions(block) for block in self.blocks]
-        return csr_array(block_diag(parts, format="csr"))
+        return _block_diagonal([_directions(block) for block in self.blocks])
 
     def named(self, names: Sequence[str]) -> list[Coefficient]:
         """The coefficients with these names."""
@@ -280,7 +285,7 @@ class Parameters:
         for block in self.blocks:
             where = self.slices[block.name]
             if isinstance(block, Correction):
-                found[where] = block.basis.T @ getattr(by_input, block.target).ravel()
+                found[where] = block.transposed @ getattr(by_input, block.target).ravel()
             elif block.name in by_input.values:
                 found[where] = block.slopes(x[where]) * (by_input.values[block.name] @ block.basis)
         return found
@@ -303,11 +308,7 @@ class Parameters:
         for where, part in zip(self.slices.values(), low_ranks, strict=True):
             low_rank[where, column : column + part.shape[1]] = part
             column += part.shape[1]
-        if self.regularised or "initial condition" in self.slices:
-            matrix = csr_array(block_diag(matrices, format="csr"))
-        else:
-            matrix = csr_array(diags_array(np.concatenate([one.data for one in matrices])))
-        return Quadratic(sum(values), np.concatenate(gradients), matrix, low_rank)
+        return Quadratic(sum(values), np.concatenate(gradients), _block_diagonal(matrices), low_rank)
 
 
 def corrections_of(model: ForwardModel, of_data: bool) -> tuple[Correction, ...]:
@@ -327,10 +328,9 @@ def corrections_of(model: ForwardModel, of_data: bool) -> tuple[Correction, ...]
         found.append(_of_initial_condition(data, is_unknown & is_seen))
     if of_data and model.has_boundary_data and (count := int(data.dirichlet.kept.sum())):
         dirichlet, shape = data.dirichlet, (len(data.times), len(problem.fixed))
-        operator = LinearOperator(
-            (shape[0] * shape[1], count), lambda c: dirichlet.expand(c.ravel()), dirichlet.project, dtype=float
-        )
-        found.append(Correction("boundary values", "boundary", amplitude * operator, shape, large=True))
+        expand, project = (lambda c: dirichlet.expand(amplitude * c)), (lambda v: amplitude * dirichlet.project(v))
+        basis = LinearOperator((shape[0] * shape[1], count), expand, project, matmat=expand, dtype=float)
+        found.append(Correction("boundary values", "boundary", basis, shape, large=True))
     return tuple(found)
 
 
@@ -364,6 +364,14 @@ def _modes(model: ForwardModel, is_hidden: Array) -> Array:
     modes = np.cos(np.pi * places[:, None] * numbers).prod(axis=2) / np.sqrt(1 + (numbers**2).sum(axis=1))
     species = np.flatnonzero(is_hidden.reshape(observation.shape[0], -1).any(axis=1))
     return is_hidden[:, None] * np.kron(np.eye(observation.shape[0])[:, species], modes)
+
+
+def _block_diagonal(blocks: Sequence[csr_array]) -> csr_array:
+    """As SciPy's block_diag, which would sort all the entries anew."""
+    rows, columns, entries = np.cumsum([(0, 0, 0), *((*block.shape, block.nnz) for block in blocks)], axis=0).T
+    indices = np.concatenate([block.indices + first for block, first in zip(blocks, columns, strict=False)])
+    starts = np.concatenate([[0], *(block.indptr[1:] + first for block, first in zip(blocks, entries, strict=False))])
+    return csr_array((np.concatenate([block.data for block in blocks]), indices, starts), (rows[-1], columns[-1]))
 
 
 def _directions(block: Coefficient | Correction) -> csr_array:

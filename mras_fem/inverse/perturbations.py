@@ -75,15 +75,7 @@ class Perturbations:
         if model.from_data.any() and changes[model.restarts].any():
             states = -np.array([run.as_states(changes[frame], frame) for frame in model.restarts])
         sources = {column: self._loads[name] for column, name in enumerate(names) if name in self._loads}
-
-        def loads(stages: slice) -> Array:
-            found = np.zeros((stages.stop - stages.start, self._problem.space.size, len(names)))
-            for column, source in sources.items():
-                found[..., column] = source(stages)
-            return found
-
-        through = run.tangent(Inputs({}, states, boundary), len(names), loads=loads if sources else None)[0]
-        changes += through
+        changes += run.tangent(Inputs({}, states, boundary), len(names), loads=sources)[0]
         return np.nan_to_num(self._point.cost.weights.whiten(changes), copy=False)
 
     @cached_property

@@ -121,9 +121,9 @@ class Point:
         """Whether those are all the columns."""
         return self.is_exact and self.parameters.dense.shape[1] == self.parameters.size
 
-    @cached_property
+    @property
     def columns(self) -> Array:
-        """√W J Z for the dense directions Z, (frames · entries, p)."""
+        """√W J Z for the dense directions Z, (frames · entries, p). The prediction keeps J Z, so this is not kept."""
         return self.cost.weights.whiten(self.prediction.columns).reshape(self.data.frames.size, -1)
 
     @property
@@ -139,7 +139,8 @@ class Point:
     @property
     def _dense_sums(self) -> tuple[Array, Array]:
         if self._sums is None and self.is_exact:
-            self._sums = self.columns.T @ self.columns, self.residual.white.ravel() @ self.columns
+            columns = self.columns
+            self._sums = columns.T @ columns, self.residual.white.ravel() @ columns
         if self._sums is None:
             Z = self.parameters.dense
             changes = self.parameters.changes(self.x, Z)
@@ -149,14 +150,9 @@ class Point:
     @property
     def fitted(self) -> float:
         """About how many data are spent on the unknowns, and on what is taken as read."""
-        data, model, count = self.data, self.cost.model, self.determined
-        for block in self.parameters.corrections:
-            count += block.size * (block.name == "boundary values")
-        if not any(block.name == "boundary values" for block in self.parameters.corrections):
-            count += data.kept[:, data.observation.is_on_boundary].sum()
-        nodes = (model.from_data @ model.grid.restriction.T).sum(axis=1)
-        frames = np.minimum(nodes, data.kept[model.restarts].sum(axis=1))
-        return float(count + (frames[0] if model.gain else frames.sum()))
+        sizes = [block.size for block in self.parameters.corrections if block.name == "boundary values"]
+        on_boundary = sizes[0] if sizes else self.data.kept[:, self.data.observation.is_on_boundary].sum()
+        return float(self.determined + on_boundary + self.cost.model.spent_on_starts)
 
     @property
     def determined(self) -> float:
@@ -169,23 +165,27 @@ class Point:
     def forward(self, directions: Array) -> Array:
         """√W J v, shaped like the residual. Several directions (size, c) give a last axis."""
         V, shape = directions.reshape(len(directions), -1), (*self.data.frames.shape, *directions.shape[1:])
-        if not self.is_exact or V[~self._in_dense].any():
+        if not self.is_exact:
             return self.cost.weights.whiten(self.prediction.forward(V)).reshape(shape)
-        return (self.columns @ V[self._in_dense]).reshape(shape)
+        changes = np.tensordot(self.prediction.columns, V[self._in_dense], 1)
+        if (others := V * ~self._in_dense[:, None]).any():
+            changes += self.prediction.forward(others)
+        return self.cost.weights.whiten(changes).reshape(shape)
 
     def transposed(self, y: Array) -> Array:
         """Jᵀ √Wᵀ y, for y shaped like the residual."""
+        weighted = self.cost.weights.whiten_transposed(y)
         if not self.is_exact:
-            return self.prediction.backward(self.cost.weights.whiten_transposed(y))
-        found = np.zeros(len(self.x))
-        if not self.is_dense:
-            found = self.prediction.backward(self.cost.weights.whiten_transposed(y), names=())
-        found[self._in_dense] = y.ravel() @ self.columns
+            return self.prediction.backward(weighted)
+        found = np.zeros(len(self.x)) if self.is_dense else self.prediction.backward(weighted, names=())
+        found[self._in_dense] = np.tensordot(weighted, self.prediction.columns)
         return found
 
     def dense_transposed(self, y: Array) -> Array:
         """Zᵀ of that."""
-        return y.ravel() @ self.columns if self.is_exact else self.transposed(y) @ self.parameters.dense
+        if self.is_exact:
+            return np.tensordot(self.cost.weights.whiten_transposed(y), self.prediction.columns)
+        return np.asarray(self.transposed(y) @ self.parameters.dense)
 
     def damped(self, V: Array) -> Array:
         """(R'' + the damping) V, for directions (size, c)."""
@@ -193,7 +193,8 @@ class Point:
 
     def prior_product(self, v: Array) -> Array:
         """R'' v."""
-        return self.prior.matrix @ v - self.prior.low_rank @ (self.prior.low_rank.T @ v)
+        product, low_rank = self.prior.matrix @ v, self.prior.low_rank
+        return product - low_rank @ (low_rank.T @ v) if low_rank.size else product
 
     @cached_property
     def sizes(self) -> Array:

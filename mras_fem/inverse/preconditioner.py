@@ -5,52 +5,76 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import csr_array, diags_array, issparse
 from scipy.sparse.linalg import splu
 
 from ..arrays import Array
 from ..errors import ConvergenceError
+from ..solvers.kernels import mirror, squared_norms
 from .cost import Cost
 from .forward import Run
 from .parameters import Correction, finest_detail
-from .priors import Quadratic
+from .priors import Quadratic, dense_if_full
 
 
 class DenseHessian:
-    """A = H + Zᵀ (R'' + damping) Z for the dense directions Z, among those that are `free`."""
+    """A = H + Zᵀ (R'' + damping) Z = L Lᵀ for the dense directions Z, among those that are `free`. V is A⁻¹.
+
+    Each of the first coordinates belongs to one direction, and the others to none.
+    """
 
     def __init__(self, Z: csr_array, H: Array, prior: Quadratic, damping: Array, free: Array) -> None:
-        self._Z, self._members = Z, Z.sum(axis=0)
-        self._is_free = free @ Z > 0
-        sparse = (Z.T @ (prior.matrix + diags_array(damping)) @ Z).tocoo()
-        A = np.array(H, order="F")
-        A[sparse.row, sparse.col] += sparse.data
-        if prior.low_rank.size:
-            A = blas.dsyrk(-1.0, Z.T @ prior.low_rank, 1.0, A, lower=True, overwrite_c=True)
-        held = np.flatnonzero(~self._is_free)
-        A[held], A[:, held], A[held, held] = 0, 0, 1
+        self._Z, labels, R = Z, Z.indices, prior.matrix
+        self._members, self._is_free = np.bincount(labels), self._summed(free) > 0
+        starts, held = R.indptr[: len(labels) + 1], np.flatnonzero(~self._is_free)
+        places = labels.repeat(np.diff(starts)), labels[R.indices[: starts[-1]]]
         for ridge in 1e-12, 1e-5:  # on exact data, the prior cannot outweigh the round-off of H in single precision
-            A[np.diag_indices(len(A))] *= 1 + ridge
-            self._factor, failed = lapack.dpotrf(A, lower=True)
+            A = H.copy().T  # by columns, for LAPACK
+            np.add.at(A, places, R.data[: starts[-1]])
+            if prior.low_rank.size:
+                A = blas.dsyrk(-1.0, Z.T @ prior.low_rank, 1.0, A, lower=True, overwrite_c=True)
+            A[held], A[:, held] = 0, 0
+            np.fill_diagonal(A, np.where(self._is_free, (A.diagonal() + self._summed(damping)) * (1 + ridge), 1))
+            self._L, failed = lapack.dpotrf(A, lower=True, overwrite_a=True)
             if not failed:
                 return
         raise ConvergenceError("the normal equations are not finite")
 
     def solve(self, b: Array) -> Array:
-        """A⁻¹ b, for b of the shape (p,) or (p, c)."""
-        return np.asarray(lapack.dpotrs(self._factor, (self._is_free * b.T).T, lower=True)[0])
+        """V b, for b of the shape (p,) or (p, c)."""
+        b = (self._is_free * b.T).T
+        if b.ndim == 1:
+            return np.asarray(blas.dtrsv(self._L, blas.dtrsv(self._L, b, lower=True), lower=True, trans=1))
+        return np.asarray(lapack.dpotrs(self._L, b, lower=True)[0]) if b.size else b
 
     def norm(self, step: Array) -> float:
         """δᵀ A δ for the dense part of a step (size,)."""
-        return float(np.sum(((step @ self._Z / self._members) @ self._factor) ** 2))
+        return float(np.sum(blas.dtrmv(self._L, self._summed(step) / self._members, lower=True, trans=1) ** 2))
+
+    def variances(self, D: Array | csr_array) -> Array:
+        """diag(D V Dᵀ) = ‖L⁻¹ d‖² for each row d of D."""
+        if issparse(D := dense_if_full(D)):
+            rows = csr_array(D)
+            return squared_norms(rows.indptr, rows.indices, rows.data, self._root)
+        return np.asarray(np.square(D @ self._root).sum(axis=1))
+
+    def among(self, directions: Array) -> Array:
+        """The block of V for a few."""
+        return np.asarray(self.solve(1.0 * (np.arange(len(self._L))[:, None] == directions))[directions])
 
     @cached_property
     def covariance(self) -> Array:
-        """V = A⁻¹."""
-        V = lapack.dpotri(self._factor, lower=True)[0]
-        V = V + V.T
-        V[np.diag_indices(len(V))] /= 2
-        return np.asarray(V)
+        """V."""
+        return mirror(lapack.dlauum(self._root.T, lower=True)[0].T)
+
+    @cached_property
+    def _root(self) -> Array:
+        """L⁻ᵀ."""
+        return np.asarray(lapack.dtrtri(self._L, lower=True)[0].T)
+
+    def _summed(self, values: Array) -> Array:
+        """Zᵀ values."""
+        return np.bincount(self._Z.indices, values[: self._Z.nnz])
 
 
 class Preconditioner(DenseHessian):
@@ -60,13 +84,11 @@ class Preconditioner(DenseHessian):
         super().__init__(cost.parameters.dense, H, prior, damping, free)
         self._cost, self._run, self.free = cost, run, free
         self._data = cost.model.data
-        # What the data say of one cell alone is its group's share, which goes with the square of the area.
-        self._own = self._Z @ (H.diagonal() / self._members**2) + damping
-        self._prior = prior.matrix
+        self._prior, self._diagonal, self._damping = prior.matrix, H.diagonal().copy(), damping
 
     def __call__(self, r: Array) -> Array:
         r = self.free * r
-        z = self._Z @ self.solve(r @ self._Z)
+        z = self._Z @ self.solve(self._summed(r))
         for block in self._cost.parameters.corrections:
             if block.large:
                 where = self._cost.parameters.slices[block.name]
@@ -79,6 +101,11 @@ class Preconditioner(DenseHessian):
     def own_variances(self) -> Array:
         """(size,) that of each coordinate about the mean of those that share a dense direction with it."""
         return self._Z @ (1 - 1 / self._members) / (self._prior.diagonal() + self._own + 1e-300)
+
+    @property
+    def _own(self) -> Array:
+        """What the data say of one cell alone is its group's share, which goes with the square of the area."""
+        return np.asarray(self._Z @ (self._diagonal / self._members**2) + self._damping)
 
     @cached_property
     def _shared(self) -> Array:
@@ -123,7 +150,7 @@ class Preconditioner(DenseHessian):
             if state.any():
                 weights = self._weights[number % species]
                 states[number] = (sharp(state) - (1 - 1 / frames) * smooth(state)) / np.mean(weights[weights > 0])
-        return np.asarray(block.basis.T @ states.ravel())
+        return np.asarray(block.transposed @ states.ravel())
 
     @cached_property
     def _smoothers(self) -> tuple[Callable[[Array], Array], Callable[[Array], Array], float]:

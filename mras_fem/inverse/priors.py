@@ -14,7 +14,7 @@ The weights make the sum a total variation, and the data choose them (variationa
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, issparse
@@ -34,6 +34,16 @@ class Quadratic(NamedTuple):
     gradient: Array
     matrix: csr_array
     low_rank: Array
+
+
+class Covariance(Protocol):
+    """V, as the inverse of a Hessian."""
+
+    def solve(self, b: Array) -> Array:
+        """V b."""
+
+    def variances(self, D: Array | csr_array) -> Array:
+        """diag(D V Dᵀ)."""
 
 
 def gaussian(residuals: Array, slopes: Array) -> Quadratic:
@@ -72,7 +82,7 @@ class FieldPrior:
         forces, matrix = w * self._rough(jumps), csr_array(D.T @ (diags_array(w) @ D))
         return Quadratic(float(jumps @ forces) / 2, forces @ D, matrix, D.T @ (w[:, None] * T))
 
-    def learnt(self, values: Array, slopes: csr_array, covariance: Array, own: Array, count: int) -> "FieldPrior":
+    def learnt(self, values: Array, slopes: csr_array, covariance: Covariance, own: Array, count: int) -> "FieldPrior":
         """From a posterior: the values (cells,), and their derivatives by p coordinates whose `covariance` is known.
 
         Each cell also varies alone, with the variance `own`. The field has `count` values of its own.
@@ -80,9 +90,9 @@ class FieldPrior:
         w, (U, T) = self._weights, self._trends
         jumps, D = self._jumps(values), self._jumps(dense_if_full(slopes))
         pulls = D.T @ (w[:, None] * T)
-        shared = covariance @ pulls
+        shared = covariance.solve(pulls)
         # d = j - T y, where y = Tᵀ w j ± 1. So var d = var j - 2 cov(j, T y) + var (T y).
-        of_jumps = quadratic_forms(D, covariance) + own[self.penalty.pairs].sum(axis=1) / self.size**2
+        of_jumps = covariance.variances(D) + own[self.penalty.pairs].sum(axis=1) / self.size**2
         of_trend = pulls.T @ shared + np.eye(T.shape[1])
         variances = np.maximum(of_jumps + ((T @ of_trend - 2 * (D @ shared)) * T).sum(axis=1), 0)
 
@@ -120,15 +130,3 @@ def dense_if_full(matrix: Array | csr_array) -> Array | csr_array:
     """Each bell of a smooth field reaches many cells."""
     is_full = issparse(matrix) and matrix.size > max(4, matrix.shape[1] / 10) * matrix.shape[0]
     return csr_array(matrix).toarray() if is_full else matrix
-
-
-def quadratic_forms(D: Array | csr_array, V: Array) -> Array:
-    """diag(D V Dᵀ)."""
-    if not issparse(D := dense_if_full(D)):
-        return np.einsum("ei,ei->e", D @ V, D)
-    D = csr_array(D)
-    lengths = np.diff(D.indptr)
-    places = D.indptr[:-1, None] + np.arange(lengths.max())
-    entries = np.where(places < D.indptr[1:, None], D.data[np.minimum(places, D.nnz - 1)], 0)
-    columns = D.indices[np.minimum(places, D.nnz - 1)]
-    return np.einsum("ei,eij,ej->e", entries, V[columns[:, :, None], columns[:, None, :]], entries)

@@ -14,7 +14,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.sparse import diags_array
+from scipy.sparse import csr_array, diags_array
 
 from ..arrays import Array
 from ..mras.agreement import Agreement, GradientTest
@@ -145,11 +145,15 @@ class Recursion:
     @cached_property
     def estimates(self) -> Estimates:
         """The value and the standard deviation of each unknown."""
-        parameters, Z = self.parameters, self.parameters.dense
-        V = self._hessian.covariance * np.outer(self.widening, self.widening) + np.diag(self.lag**2 + 0 * self.widening)
-        variances = field_variances(parameters, self.x, self.H / self._variance, V, np.zeros(len(self.x)))
-        where = Z.indices[[parameters.slices[block.name].start for block in parameters.numbers]]
-        return estimates_of(self.grid.experiment, parameters, self.x, variances, V[np.ix_(where, where)])
+        parameters, widening, drift = self.parameters, self.widening, self.lag**2 + 0 * self.widening
+
+        def of_sums(D: csr_array) -> Array:
+            return np.asarray(self._hessian.variances(D @ diags_array(widening)) + D**2 @ drift)
+
+        variances = field_variances(parameters, self.x, self.H / self._variance, of_sums, np.zeros(len(self.x)))
+        where = parameters.dense.indices[[parameters.slices[block.name].start for block in parameters.numbers]]
+        V = self._hessian.among(where) * np.outer(widening[where], widening[where]) + np.diag(drift[where])
+        return estimates_of(self.grid.experiment, parameters, self.x, variances, V)
 
     @property
     def covariance(self) -> Array:

@@ -8,7 +8,7 @@ from .point import Point
 from .preconditioner import DenseHessian
 from .priors import FieldPrior
 
-ROUNDS = 3
+ROUNDS = 2
 
 
 def learn_priors(point: Point) -> Point:
@@ -32,7 +32,7 @@ def with_learnt_priors(parameters: Parameters, x: Array, step: Array, hessian: D
         slopes = block.jacobian(x[where])
         values = block.values(x[where]) + slopes @ np.clip(step[where], -1, 1)
         prior = block.prior.learnt(
-            values, slopes @ parameters.dense[where], hessian.covariance, slopes**2 @ own[where], block.size
+            values, slopes @ parameters.dense[where], hessian, slopes**2 @ own[where], block.size
         )
         parameters = parameters.changed(block.name, prior=prior)
     return parameters.sized(x)

@@ -7,7 +7,6 @@ it is also formed from the sums over patches, and over ever longer periods.
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..arrays import Array
 from ..instruments.series import SAMPLE, sampled, typical_square
@@ -32,7 +31,7 @@ class Residual:
     def __init__(self, data: Data, weights: Weights, readings: Array, errors: Array, fitted: float) -> None:
         self.data, self.weights, self.readings, self.errors = data, weights, readings, errors
         self.squares = float(np.linalg.norm(self.white) ** 2)
-        self.count = int(data.kept.sum())
+        self.count = data.count
         self.freedom = max(self.count - fitted, 1.0)
 
     @property
@@ -183,11 +182,8 @@ class Residual:
         return np.ones(self._series.shape, bool) if self._is_profile else self._counts > 0
 
     def _sums(self, table: Array) -> Array:
-        """A sensor that gives a boundary value is left out, since the model follows it."""
-        entries = np.flatnonzero(self.data.kept.any(axis=0) & ~self.data.observation.is_on_boundary)
-        labels = np.unique(self.data.patches[entries], return_inverse=True)[1]
-        members = csr_array((np.ones(len(entries)), (entries, labels)), (table.shape[1], labels.max(initial=0) + 1))
-        return np.vstack([rows @ members for rows in np.array_split(table, 1 + table.size // SAMPLE)])
+        members = self.data.patch_members
+        return np.vstack([(members @ rows.T).T for rows in np.array_split(table, 1 + table.size // SAMPLE)])
 
 
 def _lasting(r: Array) -> float:

@@ -22,6 +22,7 @@ from ..assembly.coupling import CouplingMatrix
 from ..errors import ConvergenceError
 from ..problems.stepper import GAMMA
 from ..solvers.columns import SingleFactor, SingleMatrix
+from ..solvers.kernels import mirror
 from ..solvers.preconditioners import NO_PIVOTING
 from .forward import Inputs, Run
 from .weights import Weights
@@ -93,8 +94,8 @@ def coarse_information(
             last_C, last_weight = step.C, weight / size
             root = SingleMatrix(_compressed(diags_array(np.sqrt(last_weight)) @ last_C))
         H = blas.ssyrk(step.left * size, (root @ step.rows).T, 1.0, H, lower=True, overwrite_c=True)
-    H = np.add(H, H.T, dtype=float)
-    H[np.diag_indices(count)] *= (1 + ROUND_OFF) / 2
+    H = mirror(H.T.astype(float))
+    H[np.diag_indices(count)] *= 1 + ROUND_OFF
     if not np.isfinite(H.diagonal()).all():
         raise ConvergenceError("the sensitivities are not finite")
     return Information(H, b, np.float32(run.model.data.amplitude) * step.S)

@@ -32,6 +32,9 @@ AT_A_TIME = 200_000  # numbers: stages are taken in batches that stay in the pro
 STORED = 4_000_000  # numbers: a larger regressor is formed anew for each use, and so are far larger Jacobians
 DIED_OUT = 1e-10  # of a change at the start
 
+# Until glibc has freed one large array, it takes every batch from the system anew. That costs a short log a fifth more.
+np.empty(8 * AT_A_TIME)
+
 Regressor = Callable[[slice], Array]
 
 
@@ -63,16 +66,6 @@ class Restart(NamedTuple):
     ahead: bool = False
 
 
-class Adjoint(NamedTuple):
-    """The derivatives of a quantity by each stage's load (stages, size), and by each restart's values.
-
-    At a Dirichlet node, the load is the boundary value.
-    """
-
-    by_load: Array
-    by_restart: dict[int, Array]
-
-
 class Trajectory:
     """The run with the Dirichlet values `boundary` (stages, fixed nodes), and `restarts` by the number of their frame.
 
@@ -100,34 +93,32 @@ class Trajectory:
 
         def advance(stages: slice, start: Array) -> Array:
             march = self._march_linear if dynamics.is_linear else self._march_by_newton
-            self.stages[stages] = march(stages, start[:, 0], boundary[stages])
-            return self.stages[stages, :, None]
+            self.stages[stages] = march(stages, start[0], boundary[stages])
+            return self.stages[stages, None]
 
-        values = {frame: restart.values[:, None] for frame, restart in restarts.items()}
+        values = {frame: restart.values[None] for frame, restart in restarts.items()}
         for frames, states in self._through(advance, values):
-            self.frames[frames] = states[..., 0]
+            self.frames[frames] = states[:, 0]
         if not np.isfinite(self.frames).all():
             raise ConvergenceError("the model's state has blown up")
 
-    def tangent(self, loads: Callable[[slice], Array], restarts: Mapping[int, Array]) -> Iterator[tuple[slice, Array]]:
-        """The changes (k, size, c) of the states at some frames, batch by batch, for c changes of the run at once.
+    def tangent(
+        self, add_loads: Callable[[slice, Array], None], driven: int, restarts: Mapping[int, Array]
+    ) -> Iterator[tuple[slice, Array]]:
+        """The changes (k, c, size) of the states at some frames, batch by batch, for c changes of the run at once.
 
-        `loads` gives -F_θ δθ and the changes of the boundary values, (s, size, c). `restarts` are changes (size, c).
-        A change of the initial condition soon dies out, and then costs nothing.
+        `restarts` are changes (c, size). `add_loads` adds -F_θ δθ and the changes of the boundary values to an array
+        (s, c, size). Only the first few changes are `driven` by those. The others die out, and are then left out.
         """
-        least = DIED_OUT * abs(restarts[0]).max(axis=0)
+        least = DIED_OUT * abs(restarts[0]).max(axis=1)
+        driven = max(driven, 1) if len(restarts) == 1 else len(least)
 
         def advance(stages: slice, start: Array) -> Array:
-            own = loads(stages)
-            is_alive = abs(start).max(axis=0) > least
-            if not is_alive.all():
-                is_alive |= own.any(axis=0).any(axis=0)
-            if is_alive.all():
-                return self._recurrence.forward(stages, start, own)
-            if is_alive.any():
-                alive = np.ascontiguousarray(own[..., is_alive])
-                own[..., is_alive] = self._recurrence.forward(stages, start[:, is_alive], alive)
-            return own
+            alive = np.flatnonzero(~(abs(start).max(axis=1) <= least[: len(start)]))
+            count = max(driven, alive.max(initial=0) + 1)
+            loads = np.zeros((stages.stop - stages.start, count, start.shape[1]))
+            add_loads(stages, loads)
+            return self._recurrence.forward(stages, start[:count], loads)
 
         return self._through(advance, restarts)
 
@@ -156,25 +147,28 @@ class Trajectory:
         slopes = [self._transport(self._height * node, times[0]) - at_zero for node in np.eye(size)]
         return np.asarray(self.stages @ csr_array(slopes) / self._height + at_zero)
 
-    def adjoint(self, by_frame: Array) -> Adjoint:
-        """From the derivatives (frames, size) of a quantity by the state at each frame, with the other states held."""
-        reached = self.schedule.reached
-        by_load, by_restart = np.empty(self.stages.shape), {}
-        by_start = np.zeros(by_frame.shape[1])
+    def adjoint(self, by_frames: Callable[[slice], Array], use: Callable[[slice, Array], None]) -> dict[int, Array]:
+        """The derivatives of a quantity by each restart's values, from those (k, size) by the states at some frames.
+
+        `use` gets the derivatives (s, size) by the loads of some stages. At a Dirichlet node the load is its value.
+        """
+        reached, by_restart = self.schedule.reached, {}
+        by_start = np.zeros(self._problem.space.size)
         for a, b in reversed(self._spans(1)):
-            by_state = by_start + by_frame[b]
-            if restart := self._restarts.get(b):
-                by_restart[b] = restart.gain * (by_start if restart.ahead else by_state)
-                by_state = by_state - by_restart[b]
             stages = slice(reached[a], reached[b])
-            direct = np.zeros(by_load[stages].shape)
-            direct[reached[a + 1 : b] - reached[a] - 1] = by_frame[a + 1 : b]
-            direct[-1] = by_state
-            by_start, by_load[stages] = self._recurrence.backward(stages, direct)
-        by_start = by_start + by_frame[0]
+            direct = np.zeros((stages.stop - stages.start, len(by_start)))
+            direct[reached[a + 1 : b + 1] - reached[a] - 1] = by_frames(slice(a + 1, b + 1))
+            direct[-1] += by_start
+            if restart := self._restarts.get(b):
+                by_restart[b] = restart.gain * (by_start if restart.ahead else direct[-1])
+                direct[-1] -= by_restart[b]
+            by_start, by_load = self._recurrence.backward(stages, direct)
+            use(stages, by_load)
+        by_start = by_start + by_frames(slice(0, 1))[0]
         if reached[0]:
-            by_start, by_load[:1] = self._recurrence.backward(slice(0, 1), by_start[None])
-        return Adjoint(by_load, by_restart | {0: by_start})
+            by_start, by_load = self._recurrence.backward(slice(0, 1), by_start[None])
+            use(slice(0, 1), by_load)
+        return by_restart | {0: by_start}
 
     def regressor(self, name: str, size: float) -> Regressor:
         """F_θ for one unknown on each cell, (s, n, m), at some stages. `size` is as for Term.derivative."""
@@ -199,18 +193,24 @@ class Trajectory:
     def errors_by_step(self, halved: "Trajectory", by_frame: Array) -> Array:
         """What each step of order 2 adds to the error of a quantity, as a run with halved steps shows it. (steps,).
 
-        `by_frame` is as for `adjoint`. With d_n the two runs' difference after n steps, and λ_n the quantity's
-        derivative by that state, the steps before n have caused λ_n · d_n, plus what the frames so far have seen.
+        `by_frame` (frames, size) is as for `adjoint`. With d_n the runs' difference after n steps, and λ_n the derivative
+        by that state, the steps before n have caused λ_n · d_n, plus what the frames so far have seen.
         """
         schedule, ends = self.schedule, self.schedule.reached // 2
-        d = np.vstack([0 * self.frames[:1], halved.stages[3::4] - self.stages[1::2]])
+        d = np.zeros((ends[-1] + 1, self._problem.space.size))
+        np.subtract(halved.stages[3::4], self.stages[1::2], out=d[1:])
         d[ends] = halved.frames - self.frames
-        # A step's start enters its first stage with the weight 1, and its second with 1 - w.
-        by_load = self.adjoint(by_frame).by_load * self._problem.free / schedule.tau[:, None]
-        by_start = (by_load[::2] + (1 - schedule.w[1]) * by_load[1::2]) @ self._matrices.pattern.mass
-        to_come = np.append((by_start * d[:-1]).sum(axis=1), 0)
-        seen = np.zeros(len(d))
-        seen[ends] = (by_frame * d[ends]).sum(axis=1)
+        to_come, seen = np.zeros((2, len(d)))
+        seen[ends] = np.einsum("ni,ni->n", by_frame, d[ends])
+
+        def use(stages: slice, by_load: Array) -> None:
+            """A step's start enters its first stage with the weight 1, and its second with 1 - w."""
+            steps = slice(stages.start // 2, stages.stop // 2)
+            by_Y = by_load * self._problem.free / schedule.tau[stages, None]
+            by_start = (by_Y[::2] + (1 - schedule.w[1]) * by_Y[1::2]) @ self._matrices.pattern.mass
+            to_come[steps] = np.einsum("ni,ni->n", by_start, d[steps])
+
+        self.adjoint(by_frame.__getitem__, use)
         return np.diff(to_come + np.cumsum(seen))
 
     def _through(
@@ -220,17 +220,16 @@ class Trajectory:
         if reached[0]:
             state = advance(slice(0, reached[0]), state)[-1]
         yield slice(0, 1), state[None]
-        for a, b in self._spans(state.shape[1]):
-            states = advance(slice(reached[a], reached[b]), state)[reached[a + 1 : b + 1] - reached[a] - 1]
+        for a, b in self._spans(len(state)):
+            states = advance(slice(reached[a], reached[b]), state).take(reached[a + 1 : b + 1] - reached[a] - 1, axis=0)
             state = self._restart(b, states, restarts)
             yield slice(a + 1, b + 1), states
 
     def _restart(self, frame: int, states: Array, values: Mapping[int, Array]) -> Array:
-        """What the run goes on from, after the last of the states (k, size, c). That may be overwritten."""
+        """What the run goes on from, after the last of the states (k, c, size). That may be overwritten."""
         if not (restart := self._restarts.get(frame)):
             return states[-1]
-        gain = restart.gain[:, None]
-        state = (1 - gain) * states[-1] + gain * values[frame]
+        state = (1 - restart.gain) * states[-1] + restart.gain * values[frame]
         if not restart.ahead:
             states[-1] = state
         return state
@@ -244,7 +243,7 @@ class Trajectory:
         at_zero = self._in_time(lambda t: self.dynamics.load_without_source(0 * start, t), self.schedule.t[stages])
         loads = self.schedule.source_loads[stages] - at_zero
         loads[:, self._problem.fixed] = boundary
-        return self._recurrence.forward(stages, start[:, None], loads[..., None])[..., 0]
+        return self._recurrence.forward(stages, start[None], loads[:, None])[:, 0]
 
     def _in_time(self, function: Callable[[float], Array], times: Array, name: str = "", size: float = 0.0) -> Array:
         """A function of the terms, or of their slopes by a `name`, at each time. A pulse needs only two evaluations."""

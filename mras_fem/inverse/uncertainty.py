@@ -5,7 +5,7 @@ all other unknowns have been eliminated. Noise ε then moves the number by a · 
 and the residual shows whether that varies more than for white noise. A field takes the dense Hessian.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import permutations
@@ -27,7 +27,7 @@ from .experiment import Experiment
 from .parameters import Coefficient, Parameters
 from .point import ACCURACY, Point
 from .preconditioner import Preconditioner
-from .priors import FieldPrior, quadratic_forms
+from .priors import FieldPrior
 
 SINGULAR = 1e-7  # an eigenvalue of the numbers' information, scaled to a unit diagonal, that is no more than round-off
 RESOLUTION = 1e-4  # of the readings' range: a smaller effect may be the discretisation's own
@@ -72,7 +72,11 @@ class Uncertainty:
         factor *= 1 if point.parameters.regularised else point.residual.inflation
         hessian = point.preconditioner
         return field_variances(
-            point.parameters, point.x, point.information / factor, factor * hessian.covariance, hessian.own_variances
+            point.parameters,
+            point.x,
+            point.information / factor,
+            lambda D: factor * hessian.variances(D),
+            hessian.own_variances,
         )
 
     @cached_property
@@ -227,13 +231,13 @@ def relaxed(parameters: Parameters) -> Parameters:
 def rough_estimates(point: Point) -> Estimates:
     """With error bars that cost nothing, for a fit that is still on its way."""
     parameters, hessian = point.parameters, point.preconditioner
-    variances = field_variances(parameters, point.x, point.information, hessian.covariance, hessian.own_variances)
+    variances = field_variances(parameters, point.x, point.information, hessian.variances, hessian.own_variances)
     where = parameters.dense.indices[[parameters.slices[block.name].start for block in parameters.numbers]]
-    return estimates_of(point.data.experiment, parameters, point.x, variances, hessian.covariance[np.ix_(where, where)])
+    return estimates_of(point.data.experiment, parameters, point.x, variances, hessian.among(where))
 
 
-def field_variances(parameters: Parameters, x: Array, H: Array, V: Array, own: Array) -> dict[str, Array]:
-    """That of each field's value on each cell, from the dense information H and covariance V.
+def field_variances(parameters: Parameters, x: Array, H: Array, variances: Callable[[csr_array], Array], own: Array) -> dict[str, Array]:
+    """That of each field's value on each cell, from the dense information H, and the `variances` of sums.
 
     A prior learns from where the data speak, and would call a field flat where they are silent. So each patch of the
     domain may also differ from the rest by the field's own size, unless the data rule that out.
@@ -249,14 +253,14 @@ def field_variances(parameters: Parameters, x: Array, H: Array, V: Array, own: A
         ]
         bumps = csr_array(block_diag(parts, format="csr"))
         Phi = (Z[: bumps.shape[0]].T @ bumps.multiply(sizes[: bumps.shape[0], None])).toarray() / Z.sum(axis=0)[:, None]
-        precision = Phi.T @ H @ Phi
+        precision = Phi.T @ (H @ Phi)
         hidden = (Phi * np.linalg.solve(precision + np.diag(1 + 1e-5 * precision.diagonal()), Phi.T).T).sum(axis=1)
     found = {}
     for block in fields:
         where = parameters.slices[block.name]
         slopes = block.jacobian(x[where])
         alone = own[where] + (Z[where] @ np.maximum(hidden, 0) if block in patched else 0)
-        found[block.name] = quadratic_forms(slopes @ Z[where], V) + slopes**2 @ alone
+        found[block.name] = variances(slopes @ Z[where]) + slopes**2 @ alone
     return found
 
 

@@ -115,7 +115,7 @@ def verify_time_steps(point: Point) -> Point:
     excess, concern = _excess(point, halved)
     if excess <= 1:
         return point
-    by_state = point.run.slope.backward(point.cost.weights.whiten_transposed(concern))
+    by_state = point.run.reading.scatter(point.run.slope.backward(point.cost.weights.whiten_transposed(concern)))
     errors = abs(point.run.trajectory.errors_by_step(halved.trajectory, by_state))
     # Halving a step quarters its error. That shows only for short steps, so 16 is as far as we look ahead.
     pieces, allowed = np.ones(len(errors), int), errors.sum() / min(1.5 * excess, 16)
@@ -212,7 +212,7 @@ def _excess(point: Point, finer: Run) -> tuple[float, Array]:
 
     It must neither move the estimate, nor pass for something that the model lacks.
     """
-    residual = point.residual
+    residual, signal = point.residual, point.residual.signal
     change = point.cost.weights.whiten(finer.readings - point.run.readings)
     shift = point.parameters.dense @ point.preconditioner.solve(point.dense_transposed(change))
     in_error_bars = SETTLED * np.sqrt(point.length(shift))
@@ -221,7 +221,7 @@ def _excess(point: Point, finer: Run) -> tuple[float, Array]:
         in_error_bars = (abs(shift[:count]) / np.sqrt(variances)).max()  # the initial condition's own do not matter
     of_estimate = float(min(in_error_bars / TOLERATED, point.relative(shift) / (ACCURACY / 2)))
 
-    by_chance, of_signal = np.sqrt(residual.count), (2 * ACCURACY) ** 2 * residual.signal
+    by_chance, of_signal = np.sqrt(residual.count), (2 * ACCURACY) ** 2 * signal
     unexplained = residual.squares if point.cost.model.gain else residual.systematic
     allowed = max(by_chance, of_signal, HIDDEN * unexplained)
     of_residual = 0.0 if residual.is_noise else float(np.sqrt(np.vdot(change, change) / allowed))

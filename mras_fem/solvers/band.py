@@ -1,9 +1,10 @@
-"""The two recurrences of recurrence.py for band matrices, compiled.
+"""The recurrence of recurrence.py for band matrices, compiled.
 
 A matrix of the reach b is stored by rows, as A[i, b + j - i]. Node order[i] has the number i in it. Vectors have b
 zeros at either end, so that entry i stands at b + i, and every row is as long as the next.
 
-`reach` is a tuple of the length b. That length is part of its type, so the compiler unrolls the sums over a row.
+`zeros` is a tuple of b zeros. Its length is part of its type, so the compiler unrolls the sums over a row, and keeps the
+b values on which the next row waits in registers.
 """
 
 import numpy as np
@@ -15,85 +16,48 @@ VANISHING = 1e-150  # ahead of a front the state falls to denormal numbers, whic
 
 
 @kernel
-def forward(order: Array, reach: tuple, matrices: tuple, steps: tuple, start: Array, loads: Array) -> Array:
-    """Recurrence.forward. Stage s has the Jacobian J[which[s]]."""
-    (M, J), (which, tau, w) = matrices, steps
-    size, b = len(M), len(reach)
-    states, LU = np.empty_like(loads), np.empty_like(M)
-    Y, U = np.zeros(size + 2 * b), np.zeros(size + 2 * b)
-    last = np.empty((start.shape[1], size))
-    for c in range(len(last)):
+def march(order: Array, zeros: tuple, M: Array, J: Array, steps: tuple, start: Array, loads: Array) -> None:
+    """Solve (M / τ + J[which]) U = M (of_last · the last U + of_before · the one before) + load, for each step in turn.
+
+    The `steps` have those four, after the number of a row of the loads (s, c, size). That is overwritten by U.
+    """
+    rows, which, tau, of_last, of_before = steps
+    size, b = len(M), len(zeros)
+    LU, Y, X = np.empty_like(M), np.zeros(size + 2 * b), np.empty(size)
+    last, before = np.empty_like(start), np.zeros_like(start)
+    for c in range(len(start)):
         for i in range(size):
-            last[c, i] = start[order[i], c]
-    before = last.copy()
+            last[c, i] = start[c, order[i]]
 
     for s in range(len(tau)):
-        if s == 0 or _differs(which, tau, s, s - 1):
+        if s == 0 or which[s] != which[s - 1] or tau[s] != tau[s - 1]:
             _factorise(M, J[which[s]], tau[s], LU)
-        of_last, of_before = w[s] / tau[s], (1 - w[s]) / tau[s]
-        for c in range(len(last)):
+        row, weights = np.uint64(rows[s]), (of_last[s], of_before[s])
+        for c in range(len(start)):
             for i in range(size):
-                Y[b + i] = of_last * last[c, i] + of_before * before[c, i]
-            for i in range(size):  # U = L⁻¹ (M Y / τ + load)
-                total = loads[s, order[i], c]
+                Y[b + i] = weights[0] * last[c, i] + weights[1] * before[c, i]
+            recent = zeros
+            for i in range(size):  # X = L⁻¹ (M Y + load)
+                total = loads[row, c, order[i]]
                 for k in range(2 * b + 1):
                     total += M[i, k] * Y[i + k]
                 for k in range(b):
-                    total -= LU[i, k] * U[i + k]
-                U[b + i] = total
+                    total -= LU[i, k] * recent[k]
+                X[i], recent = total, recent[1:] + (total,)
+            recent = zeros
             for n in range(size):  # and the upper factor, from the last row
-                row = np.uint64(size - 1 - n)
-                total = U[np.uint64(b) + row] * LU[row, b]
+                j = np.uint64(size - 1 - n)
+                total = X[j] * LU[j, b]
                 for k in range(b):
-                    total -= LU[row, 2 * b - k] * U[row + np.uint64(2 * b - k)]
-                U[np.uint64(b) + row] = total = 0.0 if abs(total) < VANISHING else total
-                before[c, row], last[c, row], states[s, order[row], c] = last[c, row], total, total
-    return states
-
-
-@kernel
-def backward(order: Array, reach: tuple, transposes: tuple, steps: tuple, direct: Array) -> tuple:
-    """Recurrence.backward: the stages of `forward` in the opposite order, with the transposes of its matrices."""
-    (M, J), (which, tau, w) = transposes, steps
-    size, b = len(M), len(reach)
-    by_load, LU = np.empty_like(direct), np.empty_like(M)
-    by_last, by_before, x = np.zeros(size), np.zeros(size), np.zeros(size + 2 * b)
-    for s in range(len(tau) - 1, -1, -1):
-        if s == len(tau) - 1 or _differs(which, tau, s, s + 1):
-            _factorise(M, J[which[s]], tau[s], LU)
-        for i in range(size):
-            total = direct[s, order[i]] + by_last[i]
-            for k in range(b):
-                total -= LU[i, k] * x[i + k]
-            x[b + i] = total
-        for n in range(size):
-            row = np.uint64(size - 1 - n)
-            total = x[np.uint64(b) + row] * LU[row, b]
-            for k in range(b):
-                total -= LU[row, 2 * b - k] * x[row + np.uint64(2 * b - k)]
-            x[np.uint64(b) + row] = by_load[s, order[row]] = 0.0 if abs(total) < VANISHING else total
-
-        of_last, of_before = w[s] / tau[s], (1 - w[s]) / tau[s]
-        for i in range(size):
-            total = 0.0
-            for k in range(2 * b + 1):
-                total += M[i, k] * x[i + k]
-            by_last[i], by_before[i] = by_before[i] + of_last * total, of_before * total
-    by_start = np.empty(size)
-    for i in range(size):
-        by_start[order[i]] = by_last[i]
-    return by_start, by_load
-
+                    total -= LU[j, 2 * b - k] * recent[k]
+                recent = recent[1:] + (total,)
+                before[c, j] = last[c, j]
+                loads[row, c, order[j]] = last[c, j] = 0.0 if abs(total) < VANISHING else total
 
 def transposed(A: Array) -> Array:
     """Those of band matrices (..., size, 2 b + 1). What a shift carries round the ends is zero."""
     b = A.shape[-1] // 2
     return np.stack([np.roll(A[..., 2 * b - k], b - k, axis=-1) for k in range(2 * b + 1)], axis=-1)
-
-
-@kernel
-def _differs(which: Array, tau: Array, s: int, other: int) -> bool:
-    return which[s] != which[other] or tau[s] != tau[other]
 
 
 @kernel

@@ -1,9 +1,12 @@
-"""A = L D Lᵀ for a sparse symmetric positive definite A, and the two substitutions that then solve A x = b.
+"""A = L D Uᵀ without pivoting, for a sparse A with a symmetric pattern, and the substitutions that solve A x = b.
+
+U has the pattern of L, and the same formula with Aᵀ for A. So both are one array, whose first axis is the *side*. A
+symmetric A has U = L, and only one side.
 
 L has ones on its diagonal, and is stored in panels of four columns. Neighbouring columns have nearly the same rows, so
 a panel stores few zeros, and looks up one index for four entries. For k from starts[p] up to starts[p + 1],
 
-    L[k, c] is the entry in row rows[k] and column 4 p + c,
+    L[side, k, c] is the entry in row rows[k] and column 4 p + c,
 
 and the rows ascend from the four on the diagonal. The last is repeated, with zeros, to make whole blocks of four rows.
 Indices are unsigned, which spares a test for negative ones.
@@ -21,15 +24,15 @@ NEGLIGIBLE = 1e-14  # where the mass matrix dominates, distant unknowns hardly c
 
 @kernel
 def factorise(A_starts: Array, A_rows: Array, A: Array) -> tuple[Array, Array, Array, Array]:
-    """starts, rows and L, and the diagonal of D, from A's lower triangle by columns. Its size is a multiple of four.
+    """starts, rows, L and D, from the lower triangle of each side of A by columns. Its size is a multiple of four.
 
-    Column j of L D is A[:, j] - Σ_{i < j} L[:, i] D_i L[j, i]. So of the earlier panels, only those with a row j count.
+    Column j of L D is A[:, j] - Σ_{i < j} L[:, i] D_i U[j, i]. So of the earlier panels, only those with a row j count.
     Each waits in the queue of the next panel in which it has a row.
     """
-    size, count = len(A_starts) - 1, len(A_starts) // PANEL
-    starts, rows, L = np.zeros(count + 1, np.int64), np.empty(3 * len(A), np.uint32), np.empty((3 * len(A), PANEL))
+    sides, size, count, room = len(A), len(A_starts) - 1, len(A_starts) // PANEL, 3 * len(A_rows)
+    starts, rows, L = np.zeros(count + 1, np.int64), np.empty(room, np.uint32), np.empty((sides, room, PANEL))
     queue, behind, reached = np.full(count, -1), np.empty(count, np.int64), np.empty(count, np.int64)
-    D, weights, columns = np.empty(size), np.empty((PANEL, PANEL)), np.zeros((size, PANEL))
+    D, weights, columns = np.empty(size), np.empty((PANEL, PANEL)), np.zeros((sides, size, PANEL))
     met, met_by = np.empty(size, np.uint32), np.full(size, -1)  # the rows of `columns` that are in use
 
     for panel in range(count):
@@ -37,58 +40,64 @@ def factorise(A_starts: Array, A_rows: Array, A: Array) -> tuple[Array, Array, A
         for c in range(PANEL):
             for k in range(A_starts[first + c], A_starts[first + c + 1]):
                 row = A_rows[k]
-                columns[row, c] = A[k]
+                for side in range(sides):
+                    columns[side, row, c] = A[side, k]
                 if met_by[row] != panel:
                     met_by[row], met[height], height = panel, row, height + 1
 
         while queue[panel] >= 0:
             earlier = queue[panel]
-            weights.fill(0.0)
             queue[panel], top, end = behind[earlier], reached[earlier], starts[earlier + 1]
             while reached[earlier] < end and rows[reached[earlier]] < first + PANEL:
-                for c in range(PANEL):
-                    weights[c, rows[reached[earlier]] - first] += D[PANEL * earlier + c] * L[reached[earlier], c]
                 reached[earlier] += 1
-            for n in range(np.uint64(top), np.uint64(end)):
-                row, products = rows[n], block_product(weights, 0, (L[n, 0], L[n, 1], L[n, 2], L[n, 3]), True)
-                for c in range(PANEL):
-                    columns[row, c] -= products[c]
-                if met_by[row] != panel:
-                    met_by[row], met[height], height = panel, row, height + 1
+            for side in range(np.uint64(sides)):
+                weights.fill(0.0)
+                for k in range(top, reached[earlier]):
+                    for c in range(PANEL):
+                        weights[c, rows[k] - first] += D[PANEL * earlier + c] * L[sides - 1 - np.int64(side), k, c]
+                for n in range(np.uint64(top), np.uint64(end)):
+                    row, own = rows[n], (L[side, n, 0], L[side, n, 1], L[side, n, 2], L[side, n, 3])
+                    products = block_product(weights, 0, own, True)
+                    for c in range(PANEL):
+                        columns[side, row, c] -= products[c]
+                    if met_by[row] != panel:
+                        met_by[row], met[height], height = panel, row, height + 1
             _enqueue(earlier, reached[earlier], end, rows, queue, behind)
 
         if starts[panel] + height + PANEL > len(rows):
             rows, L = _doubled(rows, L)
         _sort(met[:height])
-        starts[panel + 1], reached[panel] = (
-            _store(columns, met[:height], starts[panel], rows, L, D),
-            starts[panel] + PANEL,
-        )
+        starts[panel + 1] = _store(columns, met[:height], starts[panel], rows, L, D)
+        reached[panel] = starts[panel] + PANEL
         _enqueue(panel, reached[panel], starts[panel + 1], rows, queue, behind)
-    return starts, rows[: starts[-1]], L[: starts[-1]], D
+    return starts, rows[: starts[-1]], L[:, : starts[-1]], D
 
 
 @kernel
 def _store(columns: Array, met: Array, start: int, rows: Array, L: Array, D: Array) -> int:
     """Apply the formula among a panel's own columns, divide by D, and move the rows `met` into L. Return its end."""
-    first, k = np.int64(met[0]), start
+    sides, first, k = len(L), np.int64(met[0]), start
     for row in met:
         largest = 0.0
         for c in range(min(PANEL, row - first + 1)):
-            for i in range(c):
-                columns[row, c] -= columns[row, i] * L[start + c, i]
-            if row == first + c:
-                D[row] = columns[row, c]
-            L[k, c] = columns[row, c] / D[first + c]
-            largest = max(largest, abs(L[k, c]))
-        for c in range(PANEL):
-            columns[row, c], L[k, c] = 0.0, L[k, c] if row >= first + c else 0.0
+            for side in range(sides):
+                total = columns[side, row, c]
+                for i in range(c):
+                    total -= columns[side, row, i] * L[sides - 1 - side, start + c, i]
+                if row == first + c:
+                    D[row] = total
+                columns[side, row, c], L[side, k, c] = total, total / D[first + c]
+                largest = max(largest, abs(L[side, k, c]))
+        for side in range(sides):
+            for c in range(PANEL):
+                columns[side, row, c], L[side, k, c] = 0.0, L[side, k, c] if row >= first + c else 0.0
         rows[k] = row
         k += largest > NEGLIGIBLE or row < first + PANEL
     while k % PANEL:
         rows[k] = rows[k - 1]
-        for c in range(PANEL):
-            L[k, c] = 0.0
+        for side in range(sides):
+            for c in range(PANEL):
+                L[side, k, c] = 0.0
         k += 1
     return k
 
@@ -112,24 +121,25 @@ def _enqueue(panel: int, k: int, end: int, rows: Array, queue: Array, behind: Ar
 
 @kernel
 def _doubled(rows: Array, L: Array) -> tuple[Array, Array]:
-    more_rows, more_L = np.empty(2 * len(rows), np.uint32), np.empty((2 * len(rows), PANEL))
+    more_rows, more_L = np.empty(2 * len(rows), np.uint32), np.empty((len(L), 2 * len(rows), PANEL))
     for k in range(len(rows)):
         more_rows[k] = rows[k]
-        for c in range(PANEL):
-            more_L[k, c] = L[k, c]
+        for side in range(len(L)):
+            for c in range(PANEL):
+                more_L[side, k, c] = L[side, k, c]
     return more_rows, more_L
 
 
 @kernel
-def substitute(starts: Array, rows: Array, L: Array, inverse_D: Array, b: Array) -> Array:
-    """x = L⁻ᵀ D⁻¹ L⁻¹ b. The factor may have been padded beyond the length of b."""
+def substitute(starts: Array, rows: Array, L: Array, inverse_D: Array, U: Array, b: Array) -> Array:
+    """x = U⁻ᵀ D⁻¹ L⁻¹ b, where each is one side. The factor may have been padded beyond the length of b."""
     x = np.zeros(len(inverse_D))
     for i in range(len(b)):
         x[i] = b[i]
     forward_substitute(starts, rows, L, x)
     for i in range(len(x)):
         x[i] *= inverse_D[i]
-    back_substitute(starts, rows, L, x)
+    back_substitute(starts, rows, U, x)
     return x[: len(b)]
 
 

@@ -83,6 +83,23 @@ def mirror(A: Array) -> Array:
     return A
 
 
+@summing_kernel
+def squared_norms(starts: Array, columns: Array, data: Array, T: Array) -> Array:
+    """Those of the rows of D T, for a sparse D by rows and a dense upper triangular T."""
+    norms, row = np.empty(len(starts) - 1), np.zeros(len(T))
+    for i in range(len(norms)):
+        for k in range(starts[i], starts[i + 1]):
+            j, entry = np.uint64(columns[k]), data[k]
+            for n in range(j, np.uint64(len(T))):
+                row[n] += entry * T[j, n]
+        total = 0.0
+        for n in range(len(T)):
+            total += row[n] * row[n]
+            row[n] = 0.0
+        norms[i] = total
+    return norms
+
+
 @kernel
 def elimination_tree(starts: Array, columns: Array) -> Array:
     """parent[j]: the first row below the diagonal that column j of A's Cholesky factor touches, or n if none does."""

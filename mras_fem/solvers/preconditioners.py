@@ -37,30 +37,31 @@ class Jacobi:
 
 
 class Factor:
-    """r -> A⁻¹ r through A = L D Lᵀ. It stays a good preconditioner for matrices near A.
+    """r -> A⁻¹ r through A = L D Uᵀ. It stays a good preconditioner for matrices near A.
 
-    Number the unknowns by `elimination_order` first, or L fills in.
+    A is positive definite, unless the entries `above` its diagonal are given, in the order of those below. Number the
+    unknowns by `elimination_order` first, or L fills in.
     """
 
-    def __init__(self, matrix: SymmetricMatrix) -> None:
+    def __init__(self, matrix: SymmetricMatrix, above: Array | None = None) -> None:
         self.matrix = matrix
-        lower = matrix.lower().tocsc()
-        padding = np.arange(lower.shape[0], lower.shape[0] + -lower.shape[0] % PANEL)  # with the identity
-        starts = np.append(lower.indptr, lower.nnz + 1 + np.arange(len(padding)))
-        rows = np.append(lower.indices, padding)
-        self._starts, self._rows, self._L, D = factorise(
-            starts, rows.astype(np.uint32), np.append(lower.data, np.ones(len(padding)))
-        )
-        if not (D > 0).all():
+        starts, rows, order = matrix.by_columns()
+        padding = np.arange(len(starts) - 1, len(starts) - 1 + (1 - len(starts)) % PANEL)  # with the identity
+        starts, rows = np.append(starts, len(rows) + 1 + np.arange(len(padding))), np.append(rows, padding)
+        sides = [matrix.data] if above is None else [matrix.data, above]
+        entries = np.array([np.append(side[order], np.ones(len(padding))) for side in sides])
+        self._starts, self._rows, factors, D = factorise(starts, rows.astype(np.uint32), entries)
+        if not ((D if above is None else abs(D)) > 0).all():
             raise ConvergenceError("the matrix is singular or not positive definite")
-        self._inverse_D = 1 / D
+        self._L, self._U, self._inverse_D = factors[0], factors[-1], 1 / D
 
-    def __call__(self, r: Array) -> Array:
-        return substitute(self._starts, self._rows, self._L, self._inverse_D, r)
+    def __call__(self, r: Array, transposed: bool = False) -> Array:
+        L, U = (self._U, self._L) if transposed else (self._L, self._U)
+        return substitute(self._starts, self._rows, L, self._inverse_D, U, r)
 
     def round(self) -> None:
-        """Keep L in single precision, which halves what is read. That is as good for a matrix that is only near A."""
-        self._L = self._L.astype(np.float32, copy=False)
+        """Keep a symmetric one in single precision, which halves what is read. That is as good for a matrix near A."""
+        self._L = self._U = self._L.astype(np.float32, copy=False)
 
 
 class KeptFactor(Generic[AnyFactor]):

@@ -30,11 +30,11 @@ class Recurrence(ABC):
 
     @abstractmethod
     def forward(self, stages: slice, start: Array, loads: Array) -> Array:
-        """The states (s, size, c), for c columns at once, from their start (size, c) and loads (s, size, c)."""
+        """The states of c runs from their start (c, size). They are written over the loads (s, c, size)."""
 
     @abstractmethod
     def backward(self, stages: slice, direct: Array) -> tuple[Array, Array]:
-        """The derivatives by the start (size,) and the loads (s, size), from the direct ones by the states."""
+        """The derivatives by the start (size,) and the loads (s, size), written over the direct ones by the states."""
 
 
 class SparseRecurrence(Recurrence):
@@ -45,27 +45,24 @@ class SparseRecurrence(Recurrence):
         self._solver = solver
 
     def forward(self, stages: slice, start: Array, loads: Array) -> Array:
-        states = np.empty((len(loads), start.shape[1], len(start)))
-        before = last = np.ascontiguousarray(start.T)
-        rates = np.zeros(last.shape)
-        for row, (jacobian, tau, w) in enumerate(self._steps(stages)):
+        before, last, rates = start, start, np.zeros(start.shape)
+        for states, (jacobian, tau, w) in zip(loads, self._steps(stages), strict=True):
             Y = last if w == 1 else w * last + (1 - w) * before
-            for column, load in enumerate(np.ascontiguousarray(loads[row].T)):
-                states[row, column] = self._solver.stage(jacobian, tau, Y[column], load, rates[column])
-            before, last = last, states[row]
+            for column, load in enumerate(states):
+                states[column] = self._solver.stage(jacobian, tau, Y[column], load, rates[column])
+            before, last = last, states
             if len(self._jacobians) > 1:
                 rates = (last - Y) / tau
-        return states.transpose(0, 2, 1)
+        return loads
 
     def backward(self, stages: slice, direct: Array) -> tuple[Array, Array]:
-        by_load = np.empty_like(direct)
-        by_last, by_before = np.zeros((2, direct.shape[1]))
+        by_last, by_before = zeros = np.zeros((2, direct.shape[1]))
         for row, (jacobian, tau, w) in reversed(list(enumerate(self._steps(stages)))):
-            guess = by_load[row + 2] if row + 2 < len(by_load) else np.zeros(len(by_last))  # of the like stage
-            by_load[row] = self._solver.solve(jacobian, tau, direct[row] + by_last, guess, transposed=True)
-            by_Y = self._solver.free_mass(by_load[row], transposed=True)
+            guess = direct[row + 2] if row + 2 < len(direct) else zeros[0]  # the result of the like stage
+            direct[row] = self._solver.solve(jacobian, tau, direct[row] + by_last, guess, transposed=True)
+            by_Y = self._solver.free_mass(direct[row], transposed=True)
             by_last, by_before = plus(by_before, w / tau, by_Y), (1 - w) / tau * by_Y
-        return by_last, by_load
+        return by_last, direct
 
     def _steps(self, stages: slice) -> Iterator[tuple[csr_array, float, float]]:
         jacobians = (self._jacobians[n] for n in self._which[stages].tolist())
@@ -83,7 +80,7 @@ class Bands:
         self._reach = abs(offsets).max()
         self._is_kept = ~np.isin(rows, fixed)
         self._slots = place[rows][self._is_kept], self._reach + offsets[self._is_kept]
-        self._fixed = place[fixed]
+        self._fixed, self._columns = place[fixed], mass.indices[self._is_kept]
         self.mass = self.of(mass, on_fixed=0.0)
 
     def with_mass(self, mass: csr_array) -> "Bands":
@@ -99,6 +96,11 @@ class Bands:
         bands[self._fixed, self._reach] = on_fixed
         return bands
 
+    def transposed_product(self, x: Array) -> Array:
+        """Mᵀ x, where M has zeros in the rows of the fixed nodes."""
+        rows, offsets = self._slots
+        return np.bincount(self._columns, self.mass[rows, offsets] * x[self.order[rows]], len(x))
+
 
 class BandRecurrence(Recurrence):
     """For a line. A solve takes microseconds there, so the loop is compiled too."""
@@ -107,18 +109,27 @@ class BandRecurrence(Recurrence):
         super().__init__(jacobians, lengths, weights)
         self._bands = bands
         self._J = np.array([bands.of(jacobian) for jacobian in jacobians])
-        self._reach = (0,) * (bands.mass.shape[1] // 2)
+        self._of_last, self._of_before = np.pad([weights / lengths, (1 - weights) / lengths], ((0, 0), (0, 2)))
 
     def forward(self, stages: slice, start: Array, loads: Array) -> Array:
-        start, matrices = np.ascontiguousarray(start), (self._bands.mass, self._J)
-        return band.forward(self._bands.order, self._reach, matrices, self._steps(stages), start, loads)
+        rows = np.arange(len(loads))
+        self._march(self._bands.mass, self._J, stages.start, rows, (0, 0), start, loads)
+        return loads
 
     def backward(self, stages: slice, direct: Array) -> tuple[Array, Array]:
-        return band.backward(self._bands.order, self._reach, self._transposes, self._steps(stages), direct)
+        """The same recurrence with the transposes, from the end. A state enters the next stage and the one after."""
+        rows, first = np.arange(len(direct) - 1, -1, -1), stages.start
+        self._march(*self._transposes, first, rows, (1, 2), 0 * direct[:1], direct[:, None])
+        weights = np.array([self._of_last[first], self._of_before[first + 1]])[: len(direct)]
+        return self._bands.transposed_product(weights @ direct[:2]), direct
+
+    def _march(
+        self, M: Array, J: Array, first: int, rows: Array, ahead: tuple[int, int], start: Array, loads: Array
+    ) -> None:
+        s = first + rows
+        steps = rows, self._which[s], self._lengths[s], self._of_last[s + ahead[0]], self._of_before[s + ahead[1]]
+        band.march(self._bands.order, (0.0,) * (M.shape[1] // 2), M, J, steps, np.ascontiguousarray(start), loads)
 
     @cached_property
     def _transposes(self) -> tuple[Array, Array]:
         return band.transposed(self._bands.mass), band.transposed(self._J)
-
-    def _steps(self, stages: slice) -> tuple[Array, Array, Array]:
-        return self._which[stages], self._lengths[stages], self._weights[stages]

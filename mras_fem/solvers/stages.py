@@ -7,17 +7,17 @@ is only near its own, by x += (its inverse) (b - A x), for as long as that conve
 import copy
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array
-from scipy.sparse.linalg import splu
 
 from ..arrays import Array
 from ..compilation import kernel, summing_kernel
 from ..errors import ConvergenceError
-from .cg import Operator, conjugate_gradients
+from .cg import conjugate_gradients
 from .kernels import combine
-from .preconditioners import NO_PIVOTING, Factor, Jacobi, KeptFactor, elimination_order
+from .preconditioners import Factor, Jacobi, KeptFactor, elimination_order
 from .solver import SolverOptions
 from .symmetric import SymmetricMatrix
 
@@ -42,8 +42,13 @@ class Pattern:
         rows = csr_array((np.arange(mass.nnz), mass.indices, mass.indptr))[self.free]
         coupling = rows[:, self.fixed].tocoo()
         self.coupling, self.links = coupling.data, np.array([coupling.row, self.fixed[coupling.col]], np.uint32)
-        self.block = rows[:, self.free].tocsc()
-        self.lower = SymmetricMatrix.from_sparse(self.block)
+        self._block = rows[:, self.free]
+        self.lower = SymmetricMatrix.from_sparse(self._block)
+
+    @cached_property
+    def upper(self) -> Array:
+        """The numbers of the entries that mirror those of `lower`."""
+        return SymmetricMatrix.from_sparse(self._block.T).data
 
     def with_mass(self, mass: csr_array) -> "Pattern":
         """The same for another M with this pattern."""
@@ -71,8 +76,8 @@ class Pattern:
 class StageFactor:
     """A⁻¹ and A⁻ᵀ. `symmetric` says whether J is so within each species.
 
-    If A can be made symmetric, our own factorisation serves, which solves three times as fast as SuperLU's. Where the
-    options allow no factor, Jacobi-preconditioned conjugate gradients stand in for it.
+    If A can be made symmetric, its factor has half the entries. Where the options allow none, Jacobi-preconditioned
+    conjugate gradients then stand in for it.
     """
 
     def __init__(
@@ -83,34 +88,28 @@ class StageFactor:
         if not np.isfinite(entries).all():
             raise ConvergenceError("the model is not finite")
         self._coupling = entries[pattern.coupling]
-        self._factor: Operator | None = None
-        if symmetric and (balance := pattern.balance(entries)) is not None:
-            lower, self._balance = pattern.lower, balance[pattern.free]
-            balanced = entries * balance.repeat(np.diff(pattern.mass.indptr))
-            self._factor = _inverse(lower.with_entries(balanced[lower.data]), options or SolverOptions())
-            return
-        try:
-            self._lu = splu(_filled(pattern.block, entries), "NATURAL", **NO_PIVOTING)
-        except RuntimeError as error:
-            raise ConvergenceError(f"the matrix is singular ({error})") from None
+        lower, options = pattern.lower, options or SolverOptions()
+        self._inverse: Callable[[Array, bool], Array]
+        if not symmetric or (balance := pattern.balance(entries)) is None:
+            self._inverse = Factor(lower.with_entries(entries[lower.data]), above=entries[pattern.upper])
+        elif (balance == 1).all():
+            self._inverse = _inverse(lower.with_entries(entries[lower.data]), options)
+        else:
+            balanced, factors = entries * balance.repeat(np.diff(pattern.mass.indptr)), balance[pattern.free]
+            inverse = _inverse(lower.with_entries(balanced[lower.data]), options)
+            self._inverse = lambda b, transposed: factors * inverse(b) if transposed else inverse(factors * b)
 
     def __call__(self, b: Array, transposed: bool = False) -> Array:
         pattern, coupling = self._pattern, self._coupling
-        inner = _at_free(b, pattern.free, pattern.links, coupling, not transposed)
-        if not self._factor:
-            inner = self._lu.solve(inner, "T" if transposed else "N")
-        elif transposed:
-            inner = self._balance * self._factor(inner)
-        else:
-            inner = self._factor(self._balance * inner)
+        inner = self._inverse(_at_free(b, pattern.free, pattern.links, coupling, not transposed), transposed)
         return _with_fixed(inner, b, pattern.free, pattern.links, coupling, transposed)
 
 
-def _inverse(A: SymmetricMatrix, options: SolverOptions) -> Operator:
+def _inverse(A: SymmetricMatrix, options: SolverOptions) -> Callable[..., Array]:
     if options.uses_factor:
         return Factor(A)
     jacobi = Jacobi(A.diagonal())
-    return lambda b: conjugate_gradients(A, b, jacobi, tolerance=min(options.tolerance, 1e-8)).x
+    return lambda b, _=False: conjugate_gradients(A, b, jacobi, tolerance=min(options.tolerance, 1e-8)).x
 
 
 @kernel
@@ -276,7 +275,3 @@ class StageSolver:
         x = x.copy()
         x[self._pattern.fixed] = 0
         return x
-
-
-def _filled(numbered: csr_array, entries: Array) -> csr_array:
-    return type(numbered)((entries[numbered.data], numbered.indices, numbered.indptr), numbered.shape)

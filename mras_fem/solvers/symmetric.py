@@ -12,6 +12,7 @@ class SymmetricMatrix:
 
     def __init__(self, starts: Array, columns: Array, data: Array) -> None:
         self.starts, self.columns, self.data = starts, columns, data
+        self._of_pattern: dict[str, tuple[Array, Array, Array]] = {}
 
     @classmethod
     def from_sparse(cls, matrix: csr_array) -> "SymmetricMatrix":
@@ -21,7 +22,16 @@ class SymmetricMatrix:
 
     def with_entries(self, data: Array) -> "SymmetricMatrix":
         """Another matrix with this pattern."""
-        return SymmetricMatrix(self.starts, self.columns, data)
+        other = SymmetricMatrix(self.starts, self.columns, data)
+        other._of_pattern = self._of_pattern
+        return other
+
+    def by_columns(self) -> tuple[Array, Array, Array]:
+        """The starts and the rows of the lower triangle by columns, and the number of each of its entries in `data`."""
+        if not self._of_pattern:
+            numbered = self.with_entries(np.arange(len(self.data))).lower().tocsc()
+            self._of_pattern["by columns"] = numbered.indptr, numbered.indices, numbered.data
+        return self._of_pattern["by columns"]
 
     def __call__(self, x: Array) -> Array:
         """A x."""

@@ -59,7 +59,7 @@ def fit_in_a_batch(
         settings=lambda: task.settings_on(fit.problem.mesh),
     )
     with ticking("seeking a start", shown["progress"]):
-        _ = fit.point  # without a start, there is nothing to report
+        _ = fit.point.x  # without a start, there is nothing to report
     failure = follow(_steps(fit), probes, history, output, **shown)
     with ticking("judging the fit", shown["progress"]) as bar:
         estimates, evidence = task.reported(fit.estimates), evidence_of(fit.point.residual)
