@@ -5,7 +5,7 @@ nudge the state with several gains, u += gain · (z - u), and the gain that pred
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -67,7 +67,8 @@ class Runner:
         nudges = not self.experiment.observation.sensors and len(times) > 2
         if not outlook.substeps:
             model = self._model(times, outlook.first_state, frames, gain=1.0 * nudges)
-            runner = replace(self, step=min(sufficient_step(model, self._inputs(None), np.inf, 0.0)[1], self.interval))
+            step = sufficient_step(model, partial(Run, inputs=self._inputs(None)), np.inf, 0.0)[1]
+            runner = replace(self, step=min(step, self.interval))
         runs = {gain: runner.run(times, outlook.first_state, frames, gain=gain) for gain in (0.0, *GAINS * nudges)}
         gain = min(
             runs, key=lambda gain: np.nansum((runs[gain].readings - frames)[2:] ** 2) * (1.0 if gain else BETTER)

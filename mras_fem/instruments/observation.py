@@ -27,6 +27,7 @@ from ..solvers.cg import conjugate_gradients
 from ..solvers.solver import Solver, SolverOptions
 from ..validation import real_array
 from .curve import curve_matrix
+from .gathering import Gathering
 from .instrument import Instrument
 from .pixels import Pixels
 from .response import Response, channels_of
@@ -42,7 +43,7 @@ class Observation:
 
     Attributes
     ----------
-    matrix : C (places, nodes), for one species
+    matrix, gathering : C (places, nodes) for one species, and the products with it
     positions : (places, dimension)
     channels : the response of each species that is seen, by its number
     guesses : a value for each name that the instrument may ask for
@@ -61,6 +62,7 @@ class Observation:
         self.guesses = {name: _first_value(one) for name, one in declared.items()}
         self.channels = channels_of(instrument, problem.model, self.guesses)
         self.matrix, self.positions = self._located()
+        self.gathering = Gathering(self.matrix)
         self._smoothers: list[tuple[Array, float, csr_array, Solver]] = []
 
     @property
@@ -198,12 +200,8 @@ class PixelObservation(Observation):
         """
         seen = ~np.isnan(part)
         smoother, mean = self.smoother(seen, SMOOTHING * self.spacing), part[seen].mean()
-        u = smoother(self._transposed @ np.where(seen, part - mean, 0))
+        u = smoother(self.gathering.transposed(np.where(seen, part - mean, 0)))
         return np.asarray(mean + u + smoother(self._roughness @ u))
-
-    @cached_property
-    def _transposed(self) -> csr_array:
-        return csr_array(self.matrix.T)
 
     @cached_property
     def _roughness(self) -> csr_array:

@@ -14,11 +14,10 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, kron
 
 from ..arrays import Array
+from .gathering import Gathering
 from .observation import Observation, SensorObservation
 from .response import EVERYWHERE, When, pointwise_slopes
 from .timing import Delays, Timing
-
-AT_A_TIME = 100_000  # numbers, so that they stay in the processor's cache
 
 
 class Reading:
@@ -60,16 +59,12 @@ class Reading:
 
     def gather(self, states: Array) -> Array:
         """C u for each species: (..., size) -> (..., species, rows of C)."""
-        by_species, (nodes, C) = states.reshape(-1, self.rows.shape[1]), self._compact
-        gathered = np.empty((len(by_species), C.shape[0]))
-        step = max(1, AT_A_TIME // max(C.shape))
-        for first in range(0, len(gathered), step):
-            gathered[first : first + step] = (C @ by_species[first : first + step].T[nodes]).T
+        gathered = self._gathering(states.reshape(-1, self.rows.shape[1]))
         return gathered.reshape(*states.shape[:-1], self.observation.shape[0], -1)
 
     def scatter(self, by_row: Array) -> Array:
         """The transpose of `gather`: (frames, species, rows of C) -> (frames, size)."""
-        return (self._transposed @ by_row.reshape(-1, by_row.shape[2]).T).T.reshape(len(by_row), -1)
+        return self._gathering.transposed(by_row.reshape(-1, by_row.shape[2])).reshape(len(by_row), -1)
 
     def met(self, gathered: Array) -> Array:
         """What each sensor meets. Only an outflow is not just its row of C u."""
@@ -116,16 +111,8 @@ class Reading:
         return self.observation.rows(self.values)
 
     @cached_property
-    def _transposed(self) -> Any:
-        return self.rows.T
-
-    @cached_property
-    def _compact(self) -> tuple[Array, csr_array]:
-        """The nodes that C reads, which for sensors are few, and its columns there."""
-        C = self.rows
-        is_read = np.bincount(C.indices, minlength=C.shape[1]) > 0
-        numbers = np.cumsum(is_read, dtype=C.indices.dtype) - 1
-        return np.flatnonzero(is_read), csr_array((C.data, numbers[C.indices], C.indptr), (C.shape[0], is_read.sum()))
+    def _gathering(self) -> Gathering:
+        return self.observation.gathering if self.rows is self.observation.matrix else Gathering(self.rows)
 
 
 class Slope:

@@ -6,6 +6,7 @@ x holds every unknown, and R is their prior (parameters.py). h runs the model an
 (forward.py). W is the inverse of the noise's covariance (weights.py).
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -95,6 +96,12 @@ class Prediction:
         self.errors = np.where(model.data.seen, model.data.frames - self.run.readings, 0)
         if not abs(self.errors).max() < 1e30 * model.data.span:
             raise ConvergenceError("the model's readings are not finite")
+
+    def padded(self, parameters: Parameters) -> "Prediction":
+        """The same for parameters that have further large corrections, which are 0."""
+        other = copy(self)
+        other.x, other._parameters = np.pad(self.x, (0, parameters.size - len(self.x))), parameters
+        return other
 
     @np.errstate(all="ignore")
     def forward(self, directions: Array) -> Array:

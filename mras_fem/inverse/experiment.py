@@ -183,7 +183,7 @@ class Experiment:
         is_missing = np.isnan(self.known_state).reshape(len(model.species), -1).all(axis=1)
         mixing = np.eye(len(model.species))
         mixing[is_missing & np.isin(model.species, model.held)] = mixing[0]
-        return csr_array(kron(csr_array(mixing), eye_array(self.observation.space.size)))
+        return csr_array(kron(mixing, eye_array(self.observation.space.size, format="coo"), format="coo"))
 
     @cached_property
     def _initial(self) -> Input:

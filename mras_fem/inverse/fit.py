@@ -208,6 +208,8 @@ def extended(point: Point, parameters: Parameters) -> Point:
     cost, constants, parts = point.cost, point.run.inputs.values, point.parameters.split(point.x)
     if parameters.size == len(point.x):
         return minimise(Point(replace(cost, parameters=parameters), point.prediction))[0]
+    if [block.size for block in parameters.blocks[: len(parts)]] == list(map(len, parts.values())):
+        return Point(replace(cost, parameters=parameters), point.prediction.padded(parameters))
     x, guessed = (parameters.vector({**constants, **fields}, parts) for fields in ({}, _field_guesses(point.data)))
     starts = []
     for guess in {one.tobytes(): one for one in (x, guessed, least_field_error(cost.model, parameters, x))}.values():

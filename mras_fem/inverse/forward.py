@@ -252,7 +252,9 @@ class Run:
         """The derivatives of Σ by_reading · readings by the inputs, from one run backwards."""
         model, problem = self.model, self.model.grid.problem
         by_gathered, by_boundary = self.slope.backward(by_reading), np.empty((len(model.schedule), len(problem.fixed)))
-        by_values = {name: np.zeros(len(one)) for name, one in self.inputs.values.items() if names is None or name in names}
+        by_values = {
+            name: np.zeros(len(one)) for name, one in self.inputs.values.items() if names is None or name in names
+        }
 
         def use(stages: slice, by_load: Array) -> None:
             by_boundary[stages] = by_load[:, problem.fixed]

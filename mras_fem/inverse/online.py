@@ -35,6 +35,7 @@ from .outlook import Outlook, deviations_of, frames_kept, outlook_after, outlook
 from .parameters import Parameters
 from .recursion import Recursion
 from .uncertainty import Uncertainty, as_field
+from .verification import with_longest_step
 
 KNOWN = 0.1  # the relative standard deviation of every constant at which the recursion starts
 ROUGHLY = 0.25  # or this, if the constants only stand for fields, or no more frames can be kept
@@ -197,7 +198,8 @@ class OnlineFit:
         deviations = deviations_of(
             recursion.parameters,
             recursion.x,
-            recursion.covariance,
+            recursion.hessian,
+            recursion.widening,
             recursion.grid,
             lambda steps: recursion.on_grid(S @ steps),
             0.0,
@@ -391,7 +393,7 @@ class OnlineFit:
                 count += 1
             self._close_window(count + 1 if self.experiment.has_fields or point.data.is_image else len(times))
         if not self.experiment.has_fields:  # the batch has allowed for noisy boundary values, and correlated noise
-            ratios = batch.covariance.diagonal() / self._recursion.covariance.diagonal()[: len(batch.names)]
+            ratios = batch.covariance.diagonal() / self._recursion.hessian.among(np.arange(len(batch.names))).diagonal()
             widening[: len(ratios)] = np.sqrt(np.where(np.isfinite(ratios), np.maximum(ratios, 1), 1))
             self._recursion = replace(self._recursion, widening=widening)
 
@@ -428,8 +430,9 @@ class OnlineFit:
         if len(self._pending) == 1:
             return np.asarray(recursion.grid.restriction @ recursion.u)
         with np.errstate(all="ignore"):
+            model = recursion.model(self._data(), self.substeps)
             run = Run(
-                recursion.model(self._data(), self.substeps, is_checked=False)[0],
+                model if self.substeps else with_longest_step(model, recursion.step),
                 recursion.parameters.inputs(recursion.x),
             )
         return np.asarray(recursion.grid.restriction @ run.states[-1])

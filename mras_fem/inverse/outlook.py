@@ -14,6 +14,7 @@ from ..problems.cells import CellModel
 from .experiment import Experiment
 from .grid import Grid
 from .parameters import Parameters
+from .preconditioner import DenseHessian
 from .uncertainty import Uncertainty
 
 KEPT = 250_000  # numbers of the recent frames and states
@@ -118,16 +119,16 @@ def diffusing_values(loop: TimeLoop) -> Array:
 def outlook_after(uncertainty: Uncertainty, substeps: int | None) -> Outlook:
     """That of a batch fit."""
     point, data, run = uncertainty.point, uncertainty.point.data, uncertainty.point.run
-    parameters, V = point.parameters, point.preconditioner.covariance
+    parameters, hessian = point.parameters, point.preconditioner
     where = parameters.dense.indices[[parameters.slices[name].start for name in uncertainty.names]]
-    ratios = uncertainty.covariance.diagonal() / V.diagonal()[where]
+    ratios = uncertainty.covariance.diagonal() / hessian.among(where).diagonal()
 
     def last_states(steps: Array) -> Array:
         return run.tangent(parameters.changes(point.x, parameters.dense @ steps), steps.shape[1])[1]
 
-    V = V * ratios[np.isfinite(ratios)].max(initial=1.0)
+    widening = np.sqrt(ratios[np.isfinite(ratios)].max(initial=1.0))
     spent = min(point.determined / point.residual.count, 0.5)
-    deviations = deviations_of(parameters, point.x, V, run.model.grid, last_states, spent)
+    deviations = deviations_of(parameters, point.x, hessian, widening, run.model.grid, last_states, spent)
     recent = slice(-frames_kept(data.experiment), None)
     states = run.states[recent]
     return outlook_of(
@@ -144,18 +145,17 @@ def outlook_after(uncertainty: Uncertainty, substeps: int | None) -> Outlook:
 
 @np.errstate(all="ignore")
 def deviations_of(
-    parameters: Parameters, x: Array, V: Array, grid: Grid, last_states: Callable[[Array], Array], spent: float
+    parameters: Parameters,
+    x: Array,
+    hessian: DenseHessian,
+    widening: Array | float,
+    grid: Grid,
+    last_states: Callable[[Array], Array],
+    spent: float,
 ) -> Deviations:
-    """For the covariance V (p, p) of the dense directions. `last_states` gives the effect of some steps (p, c).
-
-    The columns of the coefficients in V's triangular factor hold their uncertainty. Of a field's, random sums do.
-    """
-    roots = np.linalg.cholesky(V + 1e-10 * np.diag(V.diagonal()))
+    """With each dense direction's standard deviation widened. `last_states` gives the effect of some steps (p, c)."""
     count = int(parameters.dense[: sum(block.size for block in parameters.coefficients)].indices.max()) + 1
-    mixing = np.eye(len(V))[:, :count]
-    if count > DEVIATIONS:
-        mixing = np.random.default_rng(0).choice([-1.0, 1.0], (len(V), DEVIATIONS)) / np.sqrt(DEVIATIONS)
-    steps = roots @ mixing
+    steps = np.reshape(widening, (-1, 1)) * hessian.deviations(count, DEVIATIONS)
     changes = parameters.changes(x, parameters.dense @ steps).values
     values = np.array([changes[block.name] for block in parameters.coefficients]).transpose(2, 0, 1)
     return Deviations(values, (grid.restriction @ last_states(steps)).T, spent)

@@ -5,6 +5,7 @@ what the data provide: the initial condition and the Dirichlet values. A change 
 """
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -73,8 +74,9 @@ class Coefficient:
 
     def jacobian(self, x: Array) -> csr_array:
         """That of `values`, (cells, size)."""
-        basis = self.basis
-        return csr_array((basis.data * self.slopes(x)[basis.indices], basis.indices, basis.indptr), basis.shape)
+        matrix = copy(self.basis)
+        matrix.data = matrix.data * self.slopes(x)[matrix.indices]
+        return matrix
 
     def coordinates(self, values: Any) -> Array:
         """The x that comes nearest to values (cells,), or to one value."""
@@ -85,9 +87,9 @@ class Coefficient:
         """The median of a positive one, and else the root mean square, or at least the scale."""
         own, areas = self.own(x), self.groups.areas
         if not self.positive:
-            return max(float(np.sqrt(np.average(own**2, weights=areas))), self.scale)
-        order = np.argsort(own)
-        return float(own[order[np.searchsorted(np.cumsum(areas[order]), areas.sum() / 2)]])
+            return max(float(np.sqrt(areas @ own**2 / areas.sum())), self.scale)
+        order = own.argsort()
+        return float(own[order[areas[order].cumsum().searchsorted(areas.sum() / 2)]])
 
     @cached_property
     def bounds(self) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas, lapack, solve_triangular
 from scipy.sparse import csr_array, diags_array, issparse
 from scipy.sparse.linalg import splu
 
@@ -18,18 +18,20 @@ from .priors import Quadratic, dense_if_full
 
 
 class DenseHessian:
-    """A = H + Zᵀ (R'' + damping) Z = L Lᵀ for the dense directions Z, among those that are `free`. V is A⁻¹.
+    """A = H / variance + Zᵀ (R'' + damping) Z = L Lᵀ for the dense directions Z, among those that are `free`.
 
-    Each of the first coordinates belongs to one direction, and the others to none.
+    V is A⁻¹. Each of the first coordinates belongs to one direction, and the others to none.
     """
 
-    def __init__(self, Z: csr_array, H: Array, prior: Quadratic, damping: Array, free: Array) -> None:
+    def __init__(
+        self, Z: csr_array, H: Array, prior: Quadratic, damping: Array, free: Array, variance: float = 1.0
+    ) -> None:
         self._Z, labels, R = Z, Z.indices, prior.matrix
         self._members, self._is_free = np.bincount(labels), self._summed(free) > 0
         starts, held = R.indptr[: len(labels) + 1], np.flatnonzero(~self._is_free)
         places = labels.repeat(np.diff(starts)), labels[R.indices[: starts[-1]]]
         for ridge in 1e-12, 1e-5:  # on exact data, the prior cannot outweigh the round-off of H in single precision
-            A = H.copy().T  # by columns, for LAPACK
+            A = (H * (1 / variance)).T  # by columns, for LAPACK
             np.add.at(A, places, R.data[: starts[-1]])
             if prior.low_rank.size:
                 A = blas.dsyrk(-1.0, Z.T @ prior.low_rank, 1.0, A, lower=True, overwrite_c=True)
@@ -61,6 +63,18 @@ class DenseHessian:
     def among(self, directions: Array) -> Array:
         """The block of V for a few."""
         return np.asarray(self.solve(1.0 * (np.arange(len(self._L))[:, None] == directions))[directions])
+
+    def deviations(self, count: int, most: int) -> Array:
+        """Steps (p, c) whose squares add up to V, as far as the first `count` directions vary.
+
+        Those are the first columns of V's triangular factor. If they are more than `most`, so many random steps are.
+        """
+        if count > most:
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(self._L), most))
+            return np.asarray(solve_triangular(self._L, signs / np.sqrt(most), lower=True, trans=1, check_finite=False))
+        columns = self.solve(np.eye(len(self._L), count))
+        own = columns[:count] + 1e-10 * np.diag(columns.diagonal())
+        return np.asarray(np.linalg.solve(np.linalg.cholesky(own), columns.T).T)
 
     @cached_property
     def covariance(self) -> Array:

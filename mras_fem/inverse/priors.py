@@ -12,12 +12,13 @@ The weights make the sum a total variation, and the data choose them (variationa
     trend: so that |c|² / trend² equals the number of them among the c.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, issparse
+from scipy.sparse import csr_array, diags_array, eye_array, issparse
 
 from ..arrays import Array
 from ..mras.penalty import TYPICAL_JUMP, Penalty
@@ -48,9 +49,14 @@ class Covariance(Protocol):
 
 def gaussian(residuals: Array, slopes: Array) -> Quadratic:
     """½ Σ residuals², where each residual depends on one coordinate."""
-    count = len(residuals)
-    matrix = csr_array((slopes**2, np.arange(count), np.arange(count + 1)), (count, count))
-    return Quadratic(float(residuals @ residuals) / 2, slopes * residuals, matrix, np.empty((count, 0)))
+    matrix = copy(_identity(len(residuals)))
+    matrix.data = slopes**2
+    return Quadratic(float(residuals @ residuals) / 2, slopes * residuals, matrix, np.empty((len(residuals), 0)))
+
+
+@lru_cache(maxsize=4)  # SciPy's constructor takes longer than all else that a small prior needs
+def _identity(size: int) -> csr_array:
+    return eye_array(size, format="csr")
 
 
 @dataclass(frozen=True, eq=False)

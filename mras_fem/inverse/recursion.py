@@ -10,7 +10,7 @@ the law cannot go back to the initial condition. This is our extension, and the 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,7 @@ from .regularisation import with_learnt_priors
 from .residual import Residual
 from .sensitivity import Information, coarse_information, nudged
 from .uncertainty import estimates_of, field_variances
-from .verification import first_model, growth_rate, sufficient_step, with_longest_step
+from .verification import first_model, growth_rate, sufficient_step
 from .weights import Weights
 
 LONGEST = 0.75  # sizes of a coefficient: how far one window may move it
@@ -85,8 +85,11 @@ class Recursion:
 
     def after(self, data: Data, substeps: int | None) -> tuple["Recursion", Prediction]:
         """With one more window, whose first frame was the last of the one before. Also the run through it."""
-        model, step = self.model(data, substeps)
-        prediction = Prediction(model, self.parameters, self.x)
+        predict = cache(lambda model: Prediction(model, self.parameters, self.x))
+        model, step = self.model(data, substeps), self.step
+        if not substeps:
+            model, step = sufficient_step(model, lambda model: predict(model).run, step, self.sigma)
+        prediction = predict(model)
         run, weights, new = prediction.run, self._weights(prediction), len(data.times) - 1
         residual = Residual(data, weights, run.readings, prediction.errors, fitted=data.kept[0].sum())
         agreement = self._agreement_after(run)
@@ -105,11 +108,13 @@ class Recursion:
 
         forgotten = np.exp(-np.ptp(data.times) / (self.parameters.law.forgetting_time or np.inf))
         kept = forgotten * self._retention(new, left * np.trace(H))
+        H *= left
+        H += kept * self.H
         now = replace(
             self,
             u=u,
             S=S,
-            H=kept * self.H + left * H,
+            H=H,
             b=kept * self.b + left * b,
             squares=kept * self.squares + left * residual.squares,
             lasting=kept * self.lasting + left * max(residual.lagged, 0) * (new + 1) / new,
@@ -129,8 +134,8 @@ class Recursion:
         assert self.S is not None
         return self.grid.coarse[0] @ changes if _is_coarse(self.S) else changes
 
-    def model(self, data: Data, substeps: int | None, is_checked: bool = True) -> tuple[ForwardModel, float]:
-        """That of a window, and the length of step that is enough for it."""
+    def model(self, data: Data, substeps: int | None) -> ForwardModel:
+        """That of a window, with the longest time steps."""
         inputs = self.parameters.inputs(self.x)
         values = {name: float(one[0]) or self.parameters.scales[name] for name, one in inputs.values.items()}
         model = replace(first_model(data, self.grid, substeps, values, samples=8 * len(data.times)), start=self.u)
@@ -138,9 +143,7 @@ class Recursion:
             model = replace(model, earlier=(self.earlier_times, self.earlier_table))
         if self.parameters.law.inexact and data.is_image:
             model = replace(model, restarts=np.arange(len(data.times) - 1), gain=self.gain)
-        if substeps or not is_checked:
-            return model if substeps else with_longest_step(model, self.step), self.step
-        return sufficient_step(model, inputs, self.step, self.sigma)
+        return model
 
     @cached_property
     def estimates(self) -> Estimates:
@@ -148,17 +151,12 @@ class Recursion:
         parameters, widening, drift = self.parameters, self.widening, self.lag**2 + 0 * self.widening
 
         def of_sums(D: csr_array) -> Array:
-            return np.asarray(self._hessian.variances(D @ diags_array(widening)) + D**2 @ drift)
+            return np.asarray(self.hessian.variances(D @ diags_array(widening)) + D**2 @ drift)
 
         variances = field_variances(parameters, self.x, self.H / self._variance, of_sums, np.zeros(len(self.x)))
         where = parameters.dense.indices[[parameters.slices[block.name].start for block in parameters.numbers]]
-        V = self._hessian.among(where) * np.outer(widening[where], widening[where]) + np.diag(drift[where])
+        V = self.hessian.among(where) * np.outer(widening[where], widening[where]) + np.diag(drift[where])
         return estimates_of(self.grid.experiment, parameters, self.x, variances, V)
-
-    @property
-    def covariance(self) -> Array:
-        """V = (H / σ² + R'')⁻¹, widened."""
-        return np.asarray(self._hessian.covariance * np.outer(self.widening, self.widening))
 
     @cached_property
     def _variance(self) -> float:
@@ -178,10 +176,11 @@ class Recursion:
         return max(self.squares / max(self.freedom, 1.0), 1e-12)
 
     @cached_property
-    def _hessian(self) -> DenseHessian:
+    def hessian(self) -> DenseHessian:
+        """H / σ² + R''."""
         damping = (DAMPING * self.parameters.sizes(self.x)) ** -2.0
         free = np.ones(len(self.x), bool)
-        return DenseHessian(self.parameters.dense, self.H / self._variance, self._prior, damping, free)
+        return DenseHessian(self.parameters.dense, self.H, self._prior, damping, free, self._variance)
 
     @cached_property
     def _prior(self) -> Quadratic:
@@ -190,7 +189,7 @@ class Recursion:
     def _step(self) -> Array:
         """δ (p,), as far as it can be trusted without a run."""
         Z, (low, high) = self.parameters.dense, self.parameters.bounds
-        delta = self._hessian.solve(self.b / self._variance - self._prior.gradient @ Z)
+        delta = self.hessian.solve(self.b / self._variance - self._prior.gradient @ Z)
         reach, members = LONGEST * self.parameters.sizes(self.x), Z.sum(axis=0)
         return np.asarray(
             np.clip(Z @ delta, np.maximum(-reach, low - self.x), np.minimum(reach, high - self.x)) @ Z / members
@@ -237,7 +236,7 @@ class Recursion:
         now = self
         for _ in range(ROUNDS if self.parameters.regularised else 0):
             step = self.parameters.dense @ now._step()
-            now = replace(now, parameters=with_learnt_priors(now.parameters, self.x, step, now._hessian, 0 * step))
+            now = replace(now, parameters=with_learnt_priors(now.parameters, self.x, step, now.hessian, 0 * step))
         return now
 
     def _stepped(self, drifts: bool) -> "Recursion":

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -13,7 +14,7 @@ from .cost import Cost
 from .data import Data, accept_all
 from .experiment import Experiment
 from .fit import first_cost
-from .forward import ForwardModel
+from .forward import ForwardModel, Run
 from .law import LeastSquaresLaw
 from .minimise import descend
 from .noise import first_weights
@@ -58,7 +59,7 @@ def replay(
         ).without_large_blocks()
         x = parameters.vector(values)
         if not substeps:
-            model, step = sufficient_step(model, parameters.inputs(x), step, 0.0)
+            model, step = sufficient_step(model, partial(Run, inputs=parameters.inputs(x)), step, 0.0)
         last = _with_best_corrections(Point.at(Cost(model, parameters.sized(x), weights), x))
         exposures += len(times) - 1
         yield last

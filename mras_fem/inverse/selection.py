@@ -53,10 +53,13 @@ MOST_STEPS = 12  # of the fit of an alternative. A true cause needs about five
 
 
 class Candidate:
-    """The fit with some alternatives. Its residual has the data and the weights of the `common` one."""
+    """The fit with some alternatives. Its residual has the data and the weights of the `common` one.
 
-    def __init__(self, alternatives: Alternatives, point: Point, common: Point) -> None:
-        self.alternatives, self.point = alternatives, point
+    `first` is the cheap first part of that fit.
+    """
+
+    def __init__(self, alternatives: Alternatives, point: Point, common: Point, first: Point | None = None) -> None:
+        self.alternatives, self.point, self._first_squares = alternatives, point, first and _squares(first)
         own, width = point.cost.weights, common.data.frames.shape[1]
         errors = own.without_gains(point.prediction.errors * point.data.kept)[:, :width]
         weights = Weights(common.cost.weights.sigma, common.cost.weights.levels)
@@ -75,16 +78,11 @@ class Candidate:
             return Estimate(float(value.mesh.quantile(value.values)), float(value.mesh.quantile(sd.values)))
         return Estimate(value, sd)
 
-    def may_gain_by(self, other: Point) -> bool:
-        """Whether the cheap part of another fit does enough better than that of this one, to be worth completing."""
-        if not any(block.large for block in self.point.parameters.corrections) or self.point.parameters.regularised:
-            return True
-        gain = self._squares_as_read - _squares(other)
-        return bool(gain > HOPEFUL / 2 * self.residual.systematic * self.residual.weights.sigma**2)
-
     @cached_property
-    def _squares_as_read(self) -> float:
-        return _squares(_as_constants(self.point, self.point.data.experiment, is_near=True))
+    def squares_as_read(self) -> float:
+        """Those of the cheap first part of its fit, in the units of its residual."""
+        squares = self._first_squares or _squares(_as_constants(self.point, self.point.data.experiment, is_near=True))
+        return squares / self.residual.weights.sigma**2
 
     @property
     def columns(self) -> set[str]:
@@ -118,22 +116,30 @@ class Selection:
         law = point.parameters.law
         if point.data.as_read:
             free = replace(coarse.parameters, law=replace(law, free_run=True))
-            self._search(coarse.with_priors(free), is_fitted=coarse is point)
-        if not point.data.as_read or not law.free_run and self.removed(self.best) > 2 * HOPEFUL:
-            self._search(coarse, is_fitted=coarse is point and not point.data.as_read)  # a true cause needs no free run
+            self._search(coarse.with_priors(free), is_fitted=coarse is point, is_a_test=not law.free_run)
+        if not point.data.as_read or self._has_passed:
+            self._search(coarse, is_fitted=coarse is point and not point.data.as_read)
 
-    def _search(self, point: Point, is_fitted: bool) -> None:
+    @property
+    def _has_passed(self) -> bool:
+        """A true cause needs no free run. So the search in one only tests whether there may be such a cause."""
+        return self._is_a_test and self.removed(self.best) > 2 * HOPEFUL
+
+    def _search(self, point: Point, is_fitted: bool, is_a_test: bool = False) -> None:
+        self._is_a_test, first = is_a_test, None
         with suppress(RunError):
-            point = point if is_fitted else _completed(_as_constants(point, point.data.experiment, is_near=True))
+            if not is_fitted:
+                point = _completed(first := _as_constants(point, point.data.experiment, is_near=True))
         self._common, self._offered = point, list(filter(self._is_offered, alternatives_for(point)))
-        self.stated = Candidate((), point, point)
+        self.stated = Candidate((), point, point, first)
         self.candidates: list[Candidate] = []
         self._extend(self.stated, FITTED[0])
-        first = min(self.candidates, key=lambda one: (one.complexity[0], self.score(one)), default=self.stated)
-        if not point.parameters.regularised and not self._leaves_noise(self.best) and self.removed(first) > HOPEFUL:
-            self._extend(first, FITTED[1])
+        single = min(self.candidates, key=lambda one: (one.complexity[0], self.score(one)), default=self.stated)
+        is_open = not (self._has_passed or point.parameters.regularised or self._leaves_noise(self.best))
+        if is_open and self.removed(single) > HOPEFUL:
+            self._extend(single, FITTED[1])
             if len(self.best.alternatives) == 2 and not self.explains(self.best):  # the first may have stood in for two
-                self._extend(self._candidate(self.stated, self.best.alternatives[1:]) or first, FITTED[1])
+                self._extend(self._candidate(self.stated, self.best.alternatives[1:]) or single, FITTED[1])
         self.candidates.sort(key=self.score)
 
     @property
@@ -242,9 +248,12 @@ class Selection:
         others = [one for one in self._offered if named.isdisjoint(one.names)]
         falls = _predicted_falls(earlier.point, [one for one in others if one.columns])
         fitted, least = 0, max(HOPEFUL * max(falls.values(), default=0), SLIGHT * earlier.point.residual.systematic)
-        for one in sorted(falls, key=falls.__getitem__, reverse=True):
+        price = np.log(earlier.residual.count) * self.variance  # of a column, in the criterion
+        for one in sorted(falls, key=lambda one: price * len(one.columns) - falls[one]):
+            if leader := self._leader(earlier):
+                least = max(least, MOST * earlier.point.residual.systematic - self._margin(leader, earlier))
             if fitted < most and falls[one] > least:
-                fitted += bool(self._candidate(earlier, (*earlier.alternatives, one)))
+                fitted += bool(self._candidate(earlier, (*earlier.alternatives, one)) or leader)
         # What works may do so with fewer of its columns, or under another name.
         for found in [one for one in self.candidates if one.alternatives[:-1] == earlier.alternatives]:
             for one in falls if self.removed(found) > MOST else ():
@@ -254,22 +263,45 @@ class Selection:
             if not one.columns and (not self._leaves_noise(self.best) or one.flag == "shape"):
                 self._candidate(earlier, (one,))
 
+    def _leader(self, earlier: Candidate) -> Candidate | None:
+        """The best that extends an earlier candidate, if it is simple and leaves only noise. A rival must come close."""
+        best = self.best
+        is_simple = best is not earlier and not best.complexity[0] and COMMON not in best.alternatives
+        return (
+            best if is_simple and best.alternatives[:-1] == earlier.alternatives and self._leaves_noise(best) else None
+        )
+
+    def _margin(self, leader: Candidate, earlier: Candidate) -> float:
+        """Of the squares: a rival that leaves no more than this beyond the leader's may still be alike."""
+        return float((DECISIVE + leader.penalty - earlier.penalty) * self.variance + 2 * leader.residual.systematic)
+
+    def _is_worth_completing(self, first: Point, earlier: Candidate) -> bool:
+        """After the cheap first part of a fit. Taking the data as read doubles the squares of the noise at most."""
+        squares = _squares(first) / earlier.residual.weights.sigma**2
+        if leader := self._leader(earlier):
+            gain = earlier.squares_as_read - leader.squares_as_read
+            behind = squares - leader.squares_as_read - self._margin(leader, earlier)
+            if behind > min((1 - MOST) * abs(gain), leader.squares_as_read):
+                return False
+        if not any(block.large for block in earlier.point.parameters.corrections):
+            return True
+        return earlier.squares_as_read - squares > HOPEFUL / 2 * earlier.residual.systematic
+
     def _candidate(self, earlier: Candidate, alternatives: Alternatives) -> Candidate | None:
         """None if they do not suit the experiment, blow up, or prove hopeless early."""
         for known in self.candidates:
             if set(known.alternatives) == set(alternatives):
                 return known
+        if self._has_passed:
+            return None
         with suppress(InputError, RunError, np.linalg.LinAlgError):
             is_near = alternatives[-1].flag != "shape" and not earlier.point.parameters.regularised
             experiment = self._experiment_with(self._common.data.experiment, alternatives)
             point = _as_constants(earlier.point, experiment, is_near)
-            if (
-                is_near
-                and not any(one.is_flexible or one is COMMON for one in alternatives)
-                and not earlier.may_gain_by(point)
-            ):
+            is_simple = is_near and not any(one.is_flexible or one is COMMON for one in alternatives)
+            if is_simple and not self._is_worth_completing(point, earlier):
                 return None
-            self.candidates.append(Candidate(alternatives, _completed(point, earlier), self._common))
+            self.candidates.append(Candidate(alternatives, _completed(point, earlier), self._common, point))
             return self.candidates[-1]
         return None
 

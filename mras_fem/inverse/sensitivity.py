@@ -25,6 +25,7 @@ from ..solvers.columns import SingleFactor, SingleMatrix
 from ..solvers.kernels import mirror
 from ..solvers.preconditioners import NO_PIVOTING
 from .forward import Inputs, Run
+from .priors import dense_if_full
 from .weights import Weights
 
 GROWTH = 0.5  # of the time since the start: the longest step of S
@@ -154,6 +155,7 @@ class _Steps:
         self._tests = csr_array(diags_array(1.0 * ~self._is_fixed) @ self._P.T)
         self._M = self._tests @ run.trajectory.dynamics.mass @ self._P
         self._outside = {name: _first_row(values) for name, values in changes.values.items() if name in run.outside}
+        self._on_cells = {name: dense_if_full(values[grid.parents]) for name, values in changes.values.items()}
         self._jacobian: csr_array | None = None
         self._stage: tuple[float, Any, SingleFactor, SingleMatrix] | None = None
         self._C: csr_array | None = None
@@ -218,14 +220,14 @@ class _Steps:
     def _loads(self, stages: slice, weights: Array) -> Iterator[csr_array]:
         """-f_q, and the changes of the Dirichlet values, for a mean over some stages."""
         run, grid = self._run, self._run.model.grid
-        for name, values in self._changes.values.items():
+        for name in self._changes.values:
             if name in grid.problem.in_equation:
                 vectors = np.zeros(grid.problem.space.dofs.shape)
                 for some in run.trajectory.batches(stages):
                     if (own := weights[some.start - stages.start : some.stop - stages.start]).any():
                         vectors += np.tensordot(own, run.regressor(name)(some), 1)
                 by_cell = CouplingMatrix(grid.problem.space, np.pad(vectors, ((0, 1), (0, 0)))[None], -1.0).tocsr()
-                yield self._tests @ by_cell @ values[grid.parents]
+                yield csr_array(self._tests @ by_cell @ self._on_cells[name])
             if name in self._outside:
                 imposed = self.R[:, grid.problem.fixed] @ (weights @ run.effect(name).on_boundary[stages])
                 yield csr_array((self._is_fixed * imposed)[:, None]) @ csr_array(self._outside[name][None])

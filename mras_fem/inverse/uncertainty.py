@@ -236,7 +236,9 @@ def rough_estimates(point: Point) -> Estimates:
     return estimates_of(point.data.experiment, parameters, point.x, variances, hessian.among(where))
 
 
-def field_variances(parameters: Parameters, x: Array, H: Array, variances: Callable[[csr_array], Array], own: Array) -> dict[str, Array]:
+def field_variances(
+    parameters: Parameters, x: Array, H: Array, variances: Callable[[csr_array], Array], own: Array
+) -> dict[str, Array]:
     """That of each field's value on each cell, from the dense information H, and the `variances` of sums.
 
     A prior learns from where the data speak, and would call a field flat where they are silent. So each patch of the

@@ -5,7 +5,7 @@ estimate by -A⁻¹ Jᵀ W d. Only the steps or the cells that are to blame are 
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -25,7 +25,7 @@ from ..problems.cells import CellModel
 from ..problems.terms import Term
 from .cost import Cost
 from .data import Data
-from .forward import ForwardModel, Inputs, Run
+from .forward import ForwardModel, Run
 from .grid import Grid, interpolation
 from .jumps import SAMPLES, switching_times
 from .parameters import Parameters
@@ -58,21 +58,24 @@ def with_longest_step(model: ForwardModel, step: float) -> ForwardModel:
     return replace(model, knots=divide(model.knots, np.ceil(np.diff(model.knots) / step - 1e-6).astype(int).clip(1)))
 
 
-def sufficient_step(model: ForwardModel, inputs: Inputs, step: float, noise: float) -> tuple[ForwardModel, float]:
+def sufficient_step(
+    model: ForwardModel, run: Callable[[ForwardModel], Run], step: float, noise: float
+) -> tuple[ForwardModel, float]:
     """For a run that has no estimate to judge by: halve the steps until the readings hardly change.
 
     Return that model, and the step with which a later run should begin.
     """
     step = min(step, np.diff(model.knots).max())
     own = with_longest_step(model, step)
-    coarse = Run(own, inputs).readings
+    coarse = run(own).readings
     while may_shorten(own):
-        fine = Run(replace(own, knots=divide(own.knots, 2)), inputs).readings
+        halved = replace(own, knots=divide(own.knots, 2))
+        fine = run(halved).readings
         errors = np.where(model.data.kept, model.data.frames - fine, 0)
         allowed = np.max([ACCURACY * np.std(fine - fine.mean(axis=0)), HIDDEN * np.std(errors), HIDDEN * noise])
         if (error := np.std(fine - coarse)) <= allowed:
             return own, step * (2 if 5 * error < allowed else 1)
-        own, coarse, step = replace(own, knots=divide(own.knots, 2)), fine, step / 2
+        own, coarse, step = halved, fine, step / 2
     return own, step
 
 

@@ -14,6 +14,7 @@ from .figure import Figure
 from .panels import label
 
 MOST_TIMES = 3  # of pictures
+MOST_PIXELS = 600  # along a side, which is more than a panel has
 MOST_SENSORS = 8  # more are drawn against their place, or as a map
 
 
@@ -107,8 +108,9 @@ def _paint(result: Result, ax: Any, frame: Array, style: dict[str, Any]) -> Any:
     places = result.places()
     ax.set_aspect("equal")
     if places.grid:
-        slices = frame.reshape(-1, *places.grid.shape[-2:])
-        return ax.pcolormesh(places.grid.x, places.grid.y, slices[len(slices) // 2], **style)
+        slices, every = frame.reshape(-1, *places.grid.shape[-2:]), 1 + max(places.grid.shape) // MOST_PIXELS
+        x, y, picture = places.grid.x[::every], places.grid.y[::every], slices[len(slices) // 2, ::every, ::every]
+        return ax.pcolormesh(x, y, picture, **style)
     if places.has_sensors:
         return ax.scatter(*places.observation.positions.T[:2], c=frame, s=12, **style)
     return draw_field(ax, Space(result.mesh, 1), frame[: len(result.mesh.points)], **style)

@@ -1,10 +1,9 @@
 """The recurrence of recurrence.py for band matrices, compiled.
 
-A matrix of the reach b is stored by rows, as A[i, b + j - i]. Node order[i] has the number i in it. Vectors have b
-zeros at either end, so that entry i stands at b + i, and every row is as long as the next.
+A matrix of the reach b is stored by rows, as A[i, b + j - i]. Node order[i] has the number i in it.
 
-`zeros` is a tuple of b zeros. Its length is part of its type, so the compiler unrolls the sums over a row, and keeps the
-b values on which the next row waits in registers.
+`zeros` is a tuple of b zeros. Its length is part of its type, so the compiler unrolls the sums over a row. The few
+values of a vector that a row needs are tuples too, which stay in registers.
 """
 
 import numpy as np
@@ -23,24 +22,26 @@ def march(order: Array, zeros: tuple, M: Array, J: Array, steps: tuple, start: A
     """
     rows, which, tau, of_last, of_before = steps
     size, b = len(M), len(zeros)
-    LU, Y, X = np.empty_like(M), np.zeros(size + 2 * b), np.empty(size)
-    last, before = np.empty_like(start), np.zeros_like(start)
+    LU, X = np.empty_like(M), np.empty(size)
+    U = np.zeros((2, len(start), size + b))  # the last state and the one before, which take turns
     for c in range(len(start)):
         for i in range(size):
-            last[c, i] = start[c, order[i]]
+            U[0, c, i] = start[c, order[i]]
 
     for s in range(len(tau)):
         if s == 0 or which[s] != which[s - 1] or tau[s] != tau[s - 1]:
             _factorise(M, J[which[s]], tau[s], LU)
-        row, weights = np.uint64(rows[s]), (of_last[s], of_before[s])
+        row, last, before = np.uint64(rows[s]), np.uint64(s % 2), np.uint64(1 - s % 2)
+        weights = of_last[s], of_before[s]
         for c in range(len(start)):
-            for i in range(size):
-                Y[b + i] = weights[0] * last[c, i] + weights[1] * before[c, i]
-            recent = zeros
+            Y, recent = zeros + zeros + (0.0,), zeros
+            for i in range(b):
+                Y = Y[1:] + (weights[0] * U[last, c, i] + weights[1] * U[before, c, i],)
             for i in range(size):  # X = L⁻¹ (M Y + load)
+                Y = Y[1:] + (weights[0] * U[last, c, i + b] + weights[1] * U[before, c, i + b],)
                 total = loads[row, c, order[i]]
                 for k in range(2 * b + 1):
-                    total += M[i, k] * Y[i + k]
+                    total += M[i, k] * Y[k]
                 for k in range(b):
                     total -= LU[i, k] * recent[k]
                 X[i], recent = total, recent[1:] + (total,)
@@ -51,8 +52,8 @@ def march(order: Array, zeros: tuple, M: Array, J: Array, steps: tuple, start: A
                 for k in range(b):
                     total -= LU[j, 2 * b - k] * recent[k]
                 recent = recent[1:] + (total,)
-                before[c, j] = last[c, j]
-                loads[row, c, order[j]] = last[c, j] = 0.0 if abs(total) < VANISHING else total
+                loads[row, c, order[j]] = U[before, c, j] = 0.0 if abs(total) < VANISHING else total
+
 
 def transposed(A: Array) -> Array:
     """Those of band matrices (..., size, 2 b + 1). What a shift carries round the ends is zero."""

@@ -1,5 +1,6 @@
 """Preconditioners: cheap maps r -> about A⁻¹ r."""
 
+import hashlib
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
@@ -21,7 +22,10 @@ NO_PIVOTING = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 1, "options": {
 FRESH_ITERATIONS = 2  # what a new factor would hardly improve on
 FACTORISATION = 100  # the cost of making one
 
+KEPT_ORDERS = 8
+
 AnyFactor = TypeVar("AnyFactor")
+_orders: dict[bytes, Array] = {}
 
 
 class Jacobi:
@@ -86,8 +90,16 @@ def elimination_order(pattern: csr_array) -> Array:
     """A numbering of the unknowns of a symmetric pattern that keeps the factor sparse, and neighbours close in memory.
 
     It is minimum degree, which SuperLU reveals through a cheap incomplete factorisation, rearranged so that every
-    subtree of the elimination tree is contiguous. That changes no entry of L.
+    subtree of the elimination tree is contiguous. That changes no entry of L. A fit meets the same patterns often.
     """
+    key = hashlib.sha256(pattern.indptr.tobytes() + pattern.indices.tobytes()).digest()
+    _orders[key] = _orders.pop(key) if key in _orders else _minimum_degree(pattern)
+    if len(_orders) > KEPT_ORDERS:
+        del _orders[next(iter(_orders))]
+    return _orders[key]
+
+
+def _minimum_degree(pattern: csr_array) -> Array:
     n = pattern.shape[0]
     if n == 0:
         return np.empty(0, int)
