@@ -112,8 +112,8 @@ def identify(
     shape : "slab", or "cylinder" or "sphere", which make x the radius. By default that of the mesh, or a slab.
     h : the edge length of an even mesh over pictures or a domain. Without it, a batch fit of fields to pictures adapts
         its mesh to them
-    order : of the state's elements; by default 3, but 1 for values at vertices, 2 on a mesh that adapts to a field,
-        and mostly 2 in a body
+    order : of the state's elements; by default 3, but 1 for values at vertices, 2 for a linear equation on a mesh that
+        adapts to a field, and mostly 2 in a body
     initial_guess, initial_state, source : as for Estimator and Problem, or a file, or "file.py:name"
     boundary, boundary_values : see Problem. The values may be "file.py:name". They, the source and the initial
         condition may also be "fit", for one unknown number.
@@ -191,8 +191,8 @@ def identify(
                 experiment, sensors=recording.grid, boundary_sd=0.0 if is_placed else boundary_sd(recording.grid)
             )
         adapts = bool(is_batch and may_adapt and (line or _can_adapt(experiment)))
-        if adapts and may_lower and experiment.has_fields and mesh.dimension == 2:
-            # The field needs more cells than the state does, which has a kink at each of their sides anyway.
+        if adapts and may_lower and experiment.has_fields and mesh.dimension == 2 and experiment.problem.is_linear:
+            # Where no reaction sharpens a front, the field needs more cells than the state does.
             order = earlier.get("order", 2)
             statement, experiment = replace(statement, order=order), experiment.on(mesh, order)
         if adapts and output.mesh:
