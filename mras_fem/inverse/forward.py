@@ -6,7 +6,8 @@ What the experiment does not give of the first two comes from the data. It is ta
 then gets a *correction*, which is an unknown too.
 """
 
-from collections.abc import Callable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -210,43 +211,18 @@ class Run:
 
         `start` (size, c) is a further change of the initial state, and `loads` has those of the loads, by column.
         """
-        model, problem = self.model, self.model.grid.problem
-        states = change.states + np.zeros((len(model.restarts), model.data.experiment.problem.space.size, count))
-        starts, boundary = model.spread(states, np.asarray(change.boundary))
-        starts[0] += 0.0 if start is None else start
-        outside = {name: values[0] for name, values in change.values.items() if name in self.outside and values.any()}
-        for name, factors in outside.items():
-            starts += self.effect(name).on_starts[..., None] * factors
-            boundary += self.effect(name).on_boundary[..., None] * factors
-        terms = [
-            (self.regressor(name), problem.space.tiled(-factors[model.grid.parents]), problem.space.tiled(columns))
-            for name, values in change.values.items()
-            if name in problem.in_equation
-            for factors, columns in _by_column(values, model.grid.parents)
-        ]
-        sources, is_driven = loads or {}, boundary.reshape(-1, count).any(axis=0)
-        is_driven[list(sources)] = True
-        for values in change.values.values():
-            is_driven |= values.any(axis=0)
-        driven = np.flatnonzero(is_driven).max(initial=0) + 1
-
-        def add_loads(stages: slice, total: Array) -> None:
-            for regressor, factors, columns in terms:
-                kernels.scatter_stages(regressor(stages), problem.space.dofs, factors, columns, total)
-            total[:, :driven, problem.fixed] = boundary[stages, :, :driven].swapaxes(1, 2)
-            for column, source in sources.items():
-                total[:, column] += source(stages)
-
-        gathered, last = np.zeros((*self.gathered.shape, count)), np.zeros(starts[0].shape)
-        restarts = dict(zip(model.restarts.tolist(), np.ascontiguousarray(starts.swapaxes(1, 2)), strict=True))
-        for frames, changes in self.trajectory.tangent(add_loads, driven, restarts):
+        gathered = np.zeros((*self.gathered.shape, count))
+        for frames, changes in self._state_changes(change, count, start, loads or {}):
             gathered[frames, ..., : changes.shape[1]] = np.moveaxis(self.reading.gather(changes), 1, -1)
-        last[:, : changes.shape[1]] = changes[-1].T
         readings = self.slope.forward(gathered)
-        for name, factors in outside.items():
+        for name, factors in self._outside_factors(change).items():
             for column in np.flatnonzero(factors):
                 readings[..., column] += factors[column] * self.effect(name).on_readings
-        return readings, last
+        return readings, _last(changes, count)
+
+    def last_tangent(self, change: Inputs, count: int) -> Array:
+        """The second of those alone."""
+        return _last(deque(self._state_changes(change, count, None, {}), maxlen=1)[0][1], count)
 
     def adjoint(self, by_reading: Array, names: Any = None) -> Inputs:
         """The derivatives of Σ by_reading · readings by the inputs, from one run backwards."""
@@ -298,9 +274,50 @@ class Run:
             effect = self.outside[name] = Effect(*((a - b) / (2 * step) for a, b in zip(above, below, strict=True)))
         return effect
 
+    def _state_changes(
+        self, change: Inputs, count: int, start: Array | None, loads: Mapping[int, Load]
+    ) -> Iterator[tuple[slice, Array]]:
+        """Trajectory.tangent, for the arguments of `tangent`."""
+        model, problem = self.model, self.model.grid.problem
+        states = change.states + np.zeros((len(model.restarts), model.data.experiment.problem.space.size, count))
+        starts, boundary = model.spread(states, np.asarray(change.boundary))
+        starts[0] += 0.0 if start is None else start
+        for name, factors in self._outside_factors(change).items():
+            starts += self.effect(name).on_starts[..., None] * factors
+            boundary += self.effect(name).on_boundary[..., None] * factors
+        terms = [
+            (self.regressor(name), problem.space.tiled(-factors[model.grid.parents]), problem.space.tiled(columns))
+            for name, values in change.values.items()
+            if name in problem.in_equation
+            for factors, columns in _by_column(values, model.grid.parents)
+        ]
+        is_driven = boundary.reshape(-1, count).any(axis=0)
+        is_driven[list(loads)] = True
+        for values in change.values.values():
+            is_driven |= values.any(axis=0)
+        driven = np.flatnonzero(is_driven).max(initial=0) + 1
+
+        def add_loads(stages: slice, total: Array) -> None:
+            for regressor, factors, columns in terms:
+                kernels.scatter_stages(regressor(stages), problem.space.dofs, factors, columns, total)
+            total[:, :driven, problem.fixed] = boundary[stages, :, :driven].swapaxes(1, 2)
+            for column, source in loads.items():
+                total[:, column] += source(stages)
+
+        restarts = dict(zip(model.restarts.tolist(), np.ascontiguousarray(starts.swapaxes(1, 2)), strict=True))
+        return self.trajectory.tangent(add_loads, driven, restarts)
+
+    def _outside_factors(self, change: Inputs) -> dict[str, Array]:
+        return {name: values[0] for name, values in change.values.items() if name in self.outside and values.any()}
+
     def _held(self, numbers: Mapping[str, float]) -> tuple[Array, Array, Array]:
         reading = self.model.reading(numbers)
         return *self.model.driving(reading, self.inputs), reading(self.states)
+
+
+def _last(changes: Array, count: int) -> Array:
+    """The last of a batch of Trajectory.tangent as (size, count), with zeros for those that have died out."""
+    return np.pad(changes[-1].T, ((0, 0), (0, count - changes.shape[1])))
 
 
 def _by_column(changes: Array, parents: Array) -> list[tuple[Array, Array]]:

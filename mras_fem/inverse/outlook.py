@@ -124,7 +124,7 @@ def outlook_after(uncertainty: Uncertainty, substeps: int | None) -> Outlook:
     ratios = uncertainty.covariance.diagonal() / hessian.among(where).diagonal()
 
     def last_states(steps: Array) -> Array:
-        return run.tangent(parameters.changes(point.x, parameters.dense @ steps), steps.shape[1])[1]
+        return run.last_tangent(parameters.changes(point.x, parameters.dense @ steps), steps.shape[1])
 
     widening = np.sqrt(ratios[np.isfinite(ratios)].max(initial=1.0))
     spent = min(point.determined / point.residual.count, 0.5)

@@ -8,20 +8,26 @@ from .point import Point
 from .preconditioner import DenseHessian
 from .priors import FieldPrior
 
-ROUNDS = 2
+ROUNDS = 3  # at most
 
 
 def learn_priors(point: Point) -> Point:
-    """The same x with the priors that the next step implies."""
+    """The same x with the priors that the next step implies. Learning ends once it hardly changes that step."""
     if not point.parameters.regularised:
         return point
-    Z = point.parameters.dense
+    step = _dense_step(point)
     for _ in range(ROUNDS):
         hessian = point.preconditioner
-        step = Z @ hessian.solve(point.dense_pull - point.prior.gradient @ Z)
-        parameters = with_learnt_priors(point.parameters, point.x, step, hessian, hessian.own_variances)
-        point = point.with_priors(parameters)
+        point = point.with_priors(with_learnt_priors(point.parameters, point.x, step, hessian, hessian.own_variances))
+        step, last = _dense_step(point), step
+        if point.length(step - last) < 1:
+            break
     return point
+
+
+def _dense_step(point: Point) -> Array:
+    Z = point.parameters.dense
+    return np.asarray(Z @ point.preconditioner.solve(point.dense_pull - point.prior.gradient @ Z))
 
 
 def with_learnt_priors(parameters: Parameters, x: Array, step: Array, hessian: DenseHessian, own: Array) -> Parameters:

@@ -111,11 +111,12 @@ def verify_time_steps(point: Point) -> Point:
     model = point.cost.model
     if model.order == 1 or not may_shorten(model):
         return point
+    hidden = _hidden(point)
     try:
         halved = Run(replace(model, knots=divide(model.knots, 2)), point.run.inputs)
     except ConvergenceError:
         return point
-    excess, concern = _excess(point, halved)
+    excess, concern = _excess(point, halved, hidden)
     if excess <= 1:
         return point
     by_state = point.run.reading.scatter(point.run.slope.backward(point.cost.weights.whiten_transposed(concern)))
@@ -144,7 +145,7 @@ def verify_mesh(point: Point) -> Point:
         run = Run(replace(model, grid=finer), point.run.inputs)
     except (ConvergenceError, InputError):
         return point
-    if _excess(point, run)[0] <= 1:
+    if _excess(point, run, _hidden(point))[0] <= 1:
         return point
     # A cell is to blame for the part of the finer states that it cannot show.
     fine = finer.problem.space
@@ -210,12 +211,20 @@ def _may_refine(grid: Grid) -> bool:
     return len(grid.parents) <= MOST_CELLS[grid.problem.mesh.dimension]
 
 
-def _excess(point: Point, finer: Run) -> tuple[float, Array]:
+def _hidden(point: Point) -> float:
+    """The squares of an error of the readings that the residual would hide."""
+    residual = point.residual
+    if residual.is_noise:
+        return np.inf
+    unexplained = residual.squares if point.cost.model.gain else residual.systematic
+    return float(max(np.sqrt(residual.count), (2 * ACCURACY) ** 2 * residual.signal, HIDDEN * unexplained))
+
+
+def _excess(point: Point, finer: Run, hidden: float) -> tuple[float, Array]:
     """By which factor the error must fall, and the direction of the residual in which it matters.
 
     It must neither move the estimate, nor pass for something that the model lacks.
     """
-    residual, signal = point.residual, point.residual.signal
     change = point.cost.weights.whiten(finer.readings - point.run.readings)
     shift = point.parameters.dense @ point.preconditioner.solve(point.dense_transposed(change))
     in_error_bars = SETTLED * np.sqrt(point.length(shift))
@@ -223,11 +232,7 @@ def _excess(point: Point, finer: Run) -> tuple[float, Array]:
         variances = point.preconditioner.covariance.diagonal()[:count] * point.negligible_fall / SETTLED**2
         in_error_bars = (abs(shift[:count]) / np.sqrt(variances)).max()  # the initial condition's own do not matter
     of_estimate = float(min(in_error_bars / TOLERATED, point.relative(shift) / (ACCURACY / 2)))
-
-    by_chance, of_signal = np.sqrt(residual.count), (2 * ACCURACY) ** 2 * signal
-    unexplained = residual.squares if point.cost.model.gain else residual.systematic
-    allowed = max(by_chance, of_signal, HIDDEN * unexplained)
-    of_residual = 0.0 if residual.is_noise else float(np.sqrt(np.vdot(change, change) / allowed))
+    of_residual = float(np.sqrt(np.vdot(change, change) / hidden))
     if of_estimate > max(of_residual, 1):
         return of_estimate, point.forward(shift)
     return of_residual, change

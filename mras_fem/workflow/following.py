@@ -50,9 +50,7 @@ def follow(
                     view.offer()
                 # The first step is not worth a checkpoint, and bad input often shows only in the second.
                 if output.folder and step and (start := time.monotonic()) >= due:
-                    state = probes.fields()["state"]
-                    run = {"job": probes.checkpoint(), "history": history.checkpoint(state.space)}
-                    output.save_checkpoint(probes.settings(), state.mesh, run)
+                    _save(probes, history, output)
                     due = start + max(CHECKPOINT_SECONDS, (time.monotonic() - start) / CHECKPOINT_COST)
         except DivergenceError as error:
             failure = str(error)
@@ -60,6 +58,12 @@ def follow(
     if view:
         view.finish()
     return failure
+
+
+def _save(probes: Probes, history: History, output: Output) -> None:
+    state = probes.fields()["state"]
+    run = {"job": probes.checkpoint(), "history": history.checkpoint(state.space)}
+    output.save_checkpoint(probes.settings(), state.mesh, run)
 
 
 def result_of(probes: Probes, history: History, summary: dict[str, Any], failure: str | None, **parts: Any) -> Result:

@@ -12,6 +12,7 @@ from ..batch import BatchFit
 from ..errors import InputError
 from ..forecasting.places import Places
 from ..instruments.instrument import SWITCHES, Instrument
+from ..instruments.pixels import Pixels
 from ..inverse.adaptation import edge_length
 from ..inverse.data import FEW_SENSORS
 from ..inverse.experiment import Experiment
@@ -48,7 +49,7 @@ from .task import Task
 
 METHODS = ("auto", "online", "batch")
 COARSE = 10  # intervals, on which a batch fit of numbers on a line begins
-HELD = 10_000_000  # frames times nodes, of some 200 to 500 bytes each in a batch fit. A longer recording is left online
+HELD = 40_000_000  # frames times nodes and places, of some 100 bytes each in a batch fit, or twice that for sensors
 SHORT = 30  # frames: with no more, the robust law gives way to a batch fit
 FAIRLY_SHORT = 100  # and with no more than these, if that is cheap:
 SMALL = 1_500_000  # frames times nodes
@@ -358,12 +359,14 @@ def _law(given: Law | str, free_run: bool) -> Law:
 
 def _suits_a_batch_fit(recording: Recording, experiment: Experiment, law: Law) -> bool:
     """One small step a frame cannot learn from a few frames, so the robust law leaves those to least squares."""
-    size = len(recording) * experiment.problem.space.size
+    nodes = experiment.problem.space.size
     if isinstance(law, RobustLaw) and law.forgetting_time is None and not recording.sensors:
-        return len(recording) <= (FAIRLY_SHORT if size <= SMALL else SHORT)
+        return len(recording) <= (FAIRLY_SHORT if len(recording) * nodes <= SMALL else SHORT)
     if not isinstance(law, LeastSquaresLaw) or law.forgetting_time:
         return False
     instrument = experiment.observation.instrument
     needs_all_frames = bool(experiment.imposed & experiment.unknowns.keys()) or instrument.pattern or instrument.common
     needs_all_frames |= getattr(experiment.sensors, "delays", None) is not None or bool(recording.references)
-    return needs_all_frames or size <= HELD * (2 if experiment.problem.mesh.dimension == 1 else 1)
+    places = Pixels.for_mesh(recording.grid, nodes) if recording.grid else experiment.observation.positions
+    size = len(recording) * (nodes + experiment.problem.space.copies * len(places))
+    return needs_all_frames or size <= HELD / (2 if recording.sensors else 1)
