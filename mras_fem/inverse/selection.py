@@ -191,7 +191,7 @@ class Selection:
             return None
         fewest = min(one.complexity for one in self.alike)
         simplest = [one for one in self.alike if one.complexity == fewest]
-        tied = [one for one in simplest if self.score(one) < self.score(simplest[0]) + DECISIVE]
+        tied = [one for one in simplest if self._lead(simplest[0], one) < DECISIVE]
         return min(tied, key=lambda one: list(map(self._offered.index, one.alternatives)))
 
     @cached_property
@@ -250,10 +250,8 @@ class Selection:
         fitted, least = 0, max(HOPEFUL * max(falls.values(), default=0), SLIGHT * earlier.point.residual.systematic)
         price = np.log(earlier.residual.count) * self.variance  # of a column, in the criterion
         for one in sorted(falls, key=lambda one: price * len(one.columns) - falls[one]):
-            if leader := self._leader(earlier):
-                least = max(least, MOST * earlier.point.residual.systematic - self._margin(leader, earlier))
             if fitted < most and falls[one] > least:
-                fitted += bool(self._candidate(earlier, (*earlier.alternatives, one)) or leader)
+                fitted += bool(self._candidate(earlier, (*earlier.alternatives, one)) or self._leader(earlier))
         # What works may do so with fewer of its columns, or under another name.
         for found in [one for one in self.candidates if one.alternatives[:-1] == earlier.alternatives]:
             for one in falls if self.removed(found) > MOST else ():
@@ -271,17 +269,13 @@ class Selection:
             best if is_simple and best.alternatives[:-1] == earlier.alternatives and self._leaves_noise(best) else None
         )
 
-    def _margin(self, leader: Candidate, earlier: Candidate) -> float:
-        """Of the squares: a rival that leaves no more than this beyond the leader's may still be alike."""
-        return float((DECISIVE + leader.penalty - earlier.penalty) * self.variance + 2 * leader.residual.systematic)
-
     def _is_worth_completing(self, first: Point, earlier: Candidate) -> bool:
         """After the cheap first part of a fit. Taking the data as read doubles the squares of the noise at most."""
         squares = _squares(first) / earlier.residual.weights.sigma**2
         if leader := self._leader(earlier):
             gain = earlier.squares_as_read - leader.squares_as_read
-            behind = squares - leader.squares_as_read - self._margin(leader, earlier)
-            if behind > min((1 - MOST) * abs(gain), leader.squares_as_read):
+            margin = (DECISIVE + leader.penalty - earlier.penalty) * self.variance + 2 * leader.residual.systematic
+            if squares - leader.squares_as_read > margin + min((1 - MOST) * abs(gain), leader.squares_as_read):
                 return False
         if not any(block.large for block in earlier.point.parameters.corrections):
             return True
