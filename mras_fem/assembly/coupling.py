@@ -1,7 +1,7 @@
 """The matrix that takes piecewise constants to a load, kept as its element vectors."""
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 
 from ..arrays import Array
 from . import kernels
@@ -27,8 +27,12 @@ class CouplingMatrix:
 
     def tocsr(self) -> csr_array:
         """B as a SciPy matrix."""
-        entries, cells = self._factor * self._vectors[:, :-1], len(self._space.mesh.areas)
-        rows = np.broadcast_to(self._space.dofs, entries.shape)
-        columns = cells * np.arange(len(entries))[:, None, None] + self._space.tiled(np.arange(cells))
-        places = rows.ravel(), np.broadcast_to(columns, entries.shape).ravel()
-        return csr_array((entries.ravel(), places), (self._space.size, len(entries) * cells))
+        space, count, cells = self._space, len(self._vectors), len(self._space.mesh.areas)
+
+        def by_column(local: Array) -> Array:
+            return local.reshape(count, -1, cells).swapaxes(1, 2).ravel()
+
+        entries = self._factor * self._vectors[:, :-1]
+        rows = by_column(np.broadcast_to(space.dofs.astype(np.int32), entries.shape))
+        starts = np.arange(0, entries.size + 1, len(space.dofs) * space.copies)
+        return csc_array((by_column(entries), rows, starts), (space.size, count * cells)).tocsr()

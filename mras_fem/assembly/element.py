@@ -1,6 +1,6 @@
 """The Lagrange element of any order, on the reference simplex whose corners are 0 and the unit vectors."""
 
-from itertools import combinations, product, zip_longest
+from itertools import combinations, product
 from math import perm, prod
 
 import numpy as np
@@ -38,9 +38,10 @@ class LagrangeElement:
 
     def _monomials(self, points: Array, derivatives: tuple[int, ...]) -> Array:
         # Measuring from the centroid keeps the Vandermonde matrix well conditioned.
-        axes = list(zip_longest(points.T[1:] - 1 / (self.dimension + 1), derivatives, fillvalue=0))
+        tables = [np.vander(xi, self.order + 1, increasing=True).T for xi in points.T[1:] - 1 / (self.dimension + 1)]
+        times = derivatives + (0,) * (self.dimension - len(derivatives))
         columns = [
-            prod(perm(a, d) * xi ** max(a - d, 0) for a, (xi, d) in zip(powers, axes, strict=True))
+            prod(perm(a, d) * table[max(a - d, 0)] for a, table, d in zip(powers, tables, times, strict=True))
             for powers in product(range(self.order + 1), repeat=self.dimension)
             if sum(powers) <= self.order
         ]

@@ -117,7 +117,7 @@ class Data:
 
     @cached_property
     def patch_members(self) -> csr_array:
-        """(patches, entries) to sum over each. A sensor that gives a boundary value is left out: the model follows it."""
+        """(patches, entries) to sum over each. It leaves out a sensor on the boundary, which the model follows."""
         entries = np.flatnonzero(self.kept.any(axis=0) & ~self.observation.is_on_boundary)
         labels = np.unique(self.patches[entries], return_inverse=True)[1]
         return csr_array((np.ones(len(entries)), (labels, entries)), (labels.max(initial=0) + 1, len(self.patches)))

@@ -291,7 +291,7 @@ class Run:
             if name in problem.in_equation
             for factors, columns in _by_column(values, model.grid.parents)
         ]
-        is_driven = boundary.reshape(-1, count).any(axis=0)
+        is_driven = np.asarray(boundary.reshape(-1, count).any(axis=0))
         is_driven[list(loads)] = True
         for values in change.values.values():
             is_driven |= values.any(axis=0)

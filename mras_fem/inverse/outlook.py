@@ -127,7 +127,7 @@ def outlook_after(uncertainty: Uncertainty, substeps: int | None) -> Outlook:
         return run.last_tangent(parameters.changes(point.x, parameters.dense @ steps), steps.shape[1])
 
     widening = np.sqrt(ratios[np.isfinite(ratios)].max(initial=1.0))
-    spent = min(point.determined / point.residual.count, 0.5)
+    spent = min(point.parameters.determined / point.residual.count, 0.5)
     deviations = deviations_of(parameters, point.x, hessian, widening, run.model.grid, last_states, spent)
     recent = slice(-frames_kept(data.experiment), None)
     states = run.states[recent]

@@ -193,6 +193,14 @@ class Parameters:
         """The fields whose prior is learnt from the data."""
         return [block for block in self.coefficients if isinstance(block.prior, FieldPrior)]
 
+    @property
+    def determined(self) -> float:
+        """How many values of the coefficients the data determine."""
+        return sum(
+            1 + block.prior.determined if isinstance(block.prior, FieldPrior) else block.size
+            for block in self.coefficients
+        )
+
     @cached_property
     def slices(self) -> dict[str, slice]:
         """Where each block stands in x."""

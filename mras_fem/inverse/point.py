@@ -20,7 +20,7 @@ from .data import Data
 from .forward import ForwardModel
 from .parameters import Correction, Parameters
 from .preconditioner import Preconditioner
-from .priors import FieldPrior, Quadratic
+from .priors import Quadratic
 from .residual import Residual
 from .sensitivity import coarse_information
 from .weights import Weights
@@ -152,15 +152,7 @@ class Point:
         """About how many data are spent on the unknowns, and on what is taken as read."""
         sizes = [block.size for block in self.parameters.corrections if block.name == "boundary values"]
         on_boundary = sizes[0] if sizes else self.data.kept[:, self.data.observation.is_on_boundary].sum()
-        return float(self.determined + on_boundary + self.cost.model.spent_on_starts)
-
-    @property
-    def determined(self) -> float:
-        """How many values of the coefficients the data determine."""
-        blocks = self.parameters.coefficients
-        return sum(
-            1 + block.prior.determined if isinstance(block.prior, FieldPrior) else block.size for block in blocks
-        )
+        return float(self.parameters.determined + on_boundary + self.cost.model.spent_on_starts)
 
     def forward(self, directions: Array) -> Array:
         """√W J v, shaped like the residual. Several directions (size, c) give a last axis."""
@@ -249,7 +241,7 @@ class Point:
         """
         has_fields = len(self.parameters.numbers) < len(self.parameters.coefficients)
         inflation = 1.0 if self.parameters.regularised else max(self.residual.inflation, 1)
-        return SETTLED**2 * inflation * (self.determined if has_fields else 1.0)
+        return SETTLED**2 * inflation * (self.parameters.determined if has_fields else 1.0)
 
     def length(self, step: Array) -> float:
         """The squared length of a step's dense part in A's norm, in units of the negligible one."""

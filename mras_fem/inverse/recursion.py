@@ -26,7 +26,7 @@ from .forward import ForwardModel, Inputs, Run
 from .grid import Grid
 from .noise import for_fields
 from .parameters import Parameters
-from .point import DAMPING, has_exact_columns
+from .point import DAMPING, SETTLED, has_exact_columns
 from .preconditioner import DenseHessian
 from .priors import Quadratic
 from .regularisation import with_learnt_priors
@@ -38,7 +38,7 @@ from .weights import Weights
 
 LONGEST = 0.75  # sizes of a coefficient: how far one window may move it
 PROMPT = 2.0  # the drift of an unknown is judged over the forgetting time divided by this
-ROUNDS = 2  # of learning the priors after each window
+ROUNDS = 2  # of learning the priors after each window, at most
 TESTED = 6  # frames of a window, at most, whose gradient is compared with that of u
 REMEMBERED = 200  # readings, for a sensor that lags
 
@@ -233,10 +233,15 @@ class Recursion:
         return float(1 / (1 + min(frames / self.frames, information / (2 * np.trace(self.H) or 1e-300))))
 
     def _with_learnt_priors(self) -> "Recursion":
-        now = self
-        for _ in range(ROUNDS if self.parameters.regularised else 0):
-            step = self.parameters.dense @ now._step()
+        """As regularisation.learn_priors does."""
+        if not self.parameters.regularised:
+            return self
+        now, step = self, self.parameters.dense @ self._step()
+        for _ in range(ROUNDS):
             now = replace(now, parameters=with_learnt_priors(now.parameters, self.x, step, now.hessian, 0 * step))
+            step, last = self.parameters.dense @ now._step(), step
+            if now.hessian.norm(step - last) < SETTLED**2 * now.parameters.determined:
+                break
         return now
 
     def _stepped(self, drifts: bool) -> "Recursion":

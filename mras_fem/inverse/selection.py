@@ -64,7 +64,7 @@ class Candidate:
         errors = own.without_gains(point.prediction.errors * point.data.kept)[:, :width]
         weights = Weights(common.cost.weights.sigma, common.cost.weights.levels)
         self.residual = Residual(common.data, weights, point.run.readings[:, :width], errors, point.fitted + own.spent)
-        self.penalty = np.log(self.residual.count) * point.determined + 2 * own.spent
+        self.penalty = np.log(self.residual.count) * point.parameters.determined + 2 * own.spent
 
     @cached_property
     def estimates(self) -> Estimates:
@@ -225,7 +225,7 @@ class Selection:
         lead = self.score(rival) - self.score(best)
         if rival.complexity[0]:
             return lead
-        more = rival.point.determined - best.point.determined
+        more = rival.point.parameters.determined - best.point.parameters.determined
         return float(lead - max(more, 0) * (np.log(rival.residual.count) - 2))
 
     def _suffices(self, part: Candidate, whole: Candidate) -> bool:
@@ -262,7 +262,7 @@ class Selection:
                 self._candidate(earlier, (one,))
 
     def _leader(self, earlier: Candidate) -> Candidate | None:
-        """The best that extends an earlier candidate, if it is simple and leaves only noise. A rival must come close."""
+        """The best that extends an earlier candidate, if it is simple and leaves only noise."""
         best = self.best
         is_simple = best is not earlier and not best.complexity[0] and COMMON not in best.alternatives
         return (

@@ -193,8 +193,11 @@ class _Steps:
         def stage(Y: Array, weights: Array) -> Array:
             right = mass @ Y
             for loads in self._loads(stages, weights):
-                loads = (scaling @ loads).tocoo()
-                right[loads.row, loads.col] += loads.data / run.model.data.amplitude
+                if issparse(loads := scaling @ loads / run.model.data.amplitude):
+                    loads = loads.tocoo()
+                    right[loads.row, loads.col] += loads.data
+                else:
+                    right += loads
             return factor.solve(right)
 
         if len(shares) > 1:
@@ -217,7 +220,7 @@ class _Steps:
         rows = np.array(list(self._outside.values())) / sizes[:, None]
         return csr_array(hstack([C, csr_array(direct * sizes)])), np.vstack([S, rows.astype("f4")])
 
-    def _loads(self, stages: slice, weights: Array) -> Iterator[csr_array]:
+    def _loads(self, stages: slice, weights: Array) -> Iterator[Any]:
         """-f_q, and the changes of the Dirichlet values, for a mean over some stages."""
         run, grid = self._run, self._run.model.grid
         for name in self._changes.values:
@@ -227,7 +230,7 @@ class _Steps:
                     if (own := weights[some.start - stages.start : some.stop - stages.start]).any():
                         vectors += np.tensordot(own, run.regressor(name)(some), 1)
                 by_cell = CouplingMatrix(grid.problem.space, np.pad(vectors, ((0, 1), (0, 0)))[None], -1.0).tocsr()
-                yield csr_array(self._tests @ by_cell @ self._on_cells[name])
+                yield self._tests @ by_cell @ self._on_cells[name]
             if name in self._outside:
                 imposed = self.R[:, grid.problem.fixed] @ (weights @ run.effect(name).on_boundary[stages])
                 yield csr_array((self._is_fixed * imposed)[:, None]) @ csr_array(self._outside[name][None])

@@ -193,8 +193,8 @@ class Trajectory:
     def errors_by_step(self, halved: "Trajectory", by_frame: Array) -> Array:
         """What each step of order 2 adds to the error of a quantity, as a run with halved steps shows it. (steps,).
 
-        `by_frame` (frames, size) is as for `adjoint`. With d_n the runs' difference after n steps, and λ_n the derivative
-        by that state, the steps before n have caused λ_n · d_n, plus what the frames so far have seen.
+        `by_frame` (frames, size) is as for `adjoint`. With d_n the runs' difference after n steps, and λ_n the
+        derivative by that state, the steps before n have caused λ_n · d_n, plus what the frames so far have seen.
         """
         schedule, ends = self.schedule, self.schedule.reached // 2
         d = np.zeros((ends[-1] + 1, self._problem.space.size))

@@ -23,7 +23,7 @@ NEGLIGIBLE = 1e-14  # where the mass matrix dominates, distant unknowns hardly c
 
 
 @kernel
-def factorise(A_starts: Array, A_rows: Array, A: Array) -> tuple[Array, Array, Array, Array]:
+def factorise(A_starts: Array, A_rows: Array, A: tuple[Array, ...]) -> tuple[Array, Array, Array, Array]:
     """starts, rows, L and D, from the lower triangle of each side of A by columns. Its size is a multiple of four.
 
     Column j of L D is A[:, j] - Σ_{i < j} L[:, i] D_i U[j, i]. So of the earlier panels, only those with a row j count.
@@ -41,7 +41,7 @@ def factorise(A_starts: Array, A_rows: Array, A: Array) -> tuple[Array, Array, A
             for k in range(A_starts[first + c], A_starts[first + c + 1]):
                 row = A_rows[k]
                 for side in range(sides):
-                    columns[side, row, c] = A[side, k]
+                    columns[side, row, c] = A[side][k]
                 if met_by[row] != panel:
                     met_by[row], met[height], height = panel, row, height + 1
 
@@ -50,11 +50,11 @@ def factorise(A_starts: Array, A_rows: Array, A: Array) -> tuple[Array, Array, A
             queue[panel], top, end = behind[earlier], reached[earlier], starts[earlier + 1]
             while reached[earlier] < end and rows[reached[earlier]] < first + PANEL:
                 reached[earlier] += 1
-            for side in range(np.uint64(sides)):
+            for side in range(sides):
                 weights.fill(0.0)
                 for k in range(top, reached[earlier]):
                     for c in range(PANEL):
-                        weights[c, rows[k] - first] += D[PANEL * earlier + c] * L[sides - 1 - np.int64(side), k, c]
+                        weights[c, rows[k] - first] += D[PANEL * earlier + c] * L[sides - 1 - side, k, c]
                 for n in range(np.uint64(top), np.uint64(end)):
                     row, own = rows[n], (L[side, n, 0], L[side, n, 1], L[side, n, 2], L[side, n, 3])
                     products = block_product(weights, 0, own, True)
@@ -67,16 +67,16 @@ def factorise(A_starts: Array, A_rows: Array, A: Array) -> tuple[Array, Array, A
         if starts[panel] + height + PANEL > len(rows):
             rows, L = _doubled(rows, L)
         _sort(met[:height])
-        starts[panel + 1] = _store(columns, met[:height], starts[panel], rows, L, D)
+        starts[panel + 1] = _store(columns, met[:height], starts[panel], rows, L, D, A)
         reached[panel] = starts[panel] + PANEL
         _enqueue(panel, reached[panel], starts[panel + 1], rows, queue, behind)
     return starts, rows[: starts[-1]], L[:, : starts[-1]], D
 
 
 @kernel
-def _store(columns: Array, met: Array, start: int, rows: Array, L: Array, D: Array) -> int:
+def _store(columns: Array, met: Array, start: int, rows: Array, L: Array, D: Array, A: tuple[Array, ...]) -> int:
     """Apply the formula among a panel's own columns, divide by D, and move the rows `met` into L. Return its end."""
-    sides, first, k = len(L), np.int64(met[0]), start
+    sides, first, k = len(A), np.int64(met[0]), start  # the length of a tuple is known to the compiler
     for row in met:
         largest = 0.0
         for c in range(min(PANEL, row - first + 1)):

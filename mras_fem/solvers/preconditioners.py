@@ -53,7 +53,7 @@ class Factor:
         padding = np.arange(len(starts) - 1, len(starts) - 1 + (1 - len(starts)) % PANEL)  # with the identity
         starts, rows = np.append(starts, len(rows) + 1 + np.arange(len(padding))), np.append(rows, padding)
         sides = [matrix.data] if above is None else [matrix.data, above]
-        entries = np.array([np.append(side[order], np.ones(len(padding))) for side in sides])
+        entries = tuple(np.append(side[order], np.ones(len(padding))) for side in sides)
         self._starts, self._rows, factors, D = factorise(starts, rows.astype(np.uint32), entries)
         if not ((D if above is None else abs(D)) > 0).all():
             raise ConvergenceError("the matrix is singular or not positive definite")

@@ -70,3 +70,12 @@ def test_a_map_may_hide_anything_where_nothing_happens():
     spot = 0.01 / width * np.exp(-((axis - 0.3) ** 2 + (axis[:, None] - 0.5) ** 2) / width)
     recording = mf.Recording(np.random.default_rng(0).normal(spot, 0.003), t.ravel(), mf.PixelGrid(axis, axis))
     assert np.mean(scores(unseen, recording, boundary="dirichlet")[1] < 2) > 0.95
+
+
+def test_a_mesh_that_adapts_to_a_field_has_quadratic_elements_unless_others_are_asked_for():
+    """They are cheaper, and the field loses little by them."""
+    recording, errors = pictures(0.005, k=conductor), {}
+    for order in None, 3:
+        result = mf.identify(recording, boundary="zero-flux", order=order, suspects=False)
+        errors[result.state.space.order] = mf.Truth(result.mesh, conductor).error(result.parameter)
+    assert errors[2] < 1.1 * errors[3]
