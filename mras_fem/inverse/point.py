@@ -28,7 +28,7 @@ from .weights import Weights
 EXACT_WORK = 100_000  # columns times nodes, up to which the dense columns of J are exact
 FEW_COLUMNS = 24  # and they are on any mesh, if they are no more than these
 SETTLED = 0.2  # standard deviations: a step that moves the coefficients by less, in the mean square, is negligible
-SHORT = 4.0  # and one that moves them by less leaves the Hessian about as it is
+SHORT = 1.5  # and one that moves them by less leaves the Hessian about as it is
 ACCURACY = 1e-3  # of a coefficient: the error that the discretisation may leave
 DAMPING = 3.0  # sizes of a coordinate: the standard deviation of a step where the data say nothing
 MOST_ITERATIONS = 60  # of conjugate gradients
