@@ -41,6 +41,8 @@ _TETRAHEDRON: dict[int, list[tuple[float, ...]]] = {
     ],
 }
 
+_gauss = cache(np.polynomial.legendre.leggauss)
+
 
 class Rule(NamedTuple):
     """Barycentric points (p, dimension + 1) and positive weights (p,) that sum to 1."""
@@ -55,7 +57,7 @@ def triangle_rule(degree: int, dimension: int = 2) -> Rule:
     if dimension == 0:
         return Rule(np.ones((1, 1)), np.ones(1))
     if dimension == 1:
-        nodes, gauss = np.polynomial.legendre.leggauss(degree // 2 + 2)
+        nodes, gauss = _gauss(degree // 2 + 2)
         return Rule(np.column_stack([1 - nodes, 1 + nodes]) / 2, gauss / 2)
     rules = _TRIANGLE if dimension == 2 else _TETRAHEDRON
     if degree > max(rules):

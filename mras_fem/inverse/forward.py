@@ -213,7 +213,7 @@ class Run:
         """
         gathered = np.zeros((*self.gathered.shape, count))
         for frames, changes in self._state_changes(change, count, start, loads or {}):
-            gathered[frames, ..., : changes.shape[1]] = np.moveaxis(self.reading.gather(changes), 1, -1)
+            gathered[frames, ..., : changes.shape[1]] = self.reading.gather(changes).transpose(0, 2, 3, 1)
         readings = self.slope.forward(gathered)
         for name, factors in self._outside_factors(change).items():
             for column in np.flatnonzero(factors):
@@ -317,7 +317,9 @@ class Run:
 
 def _last(changes: Array, count: int) -> Array:
     """The last of a batch of Trajectory.tangent as (size, count), with zeros for those that have died out."""
-    return np.pad(changes[-1].T, ((0, 0), (0, count - changes.shape[1])))
+    last = np.zeros((changes.shape[2], count))
+    last[:, : changes.shape[1]] = changes[-1].T
+    return last
 
 
 def _by_column(changes: Array, parents: Array) -> list[tuple[Array, Array]]:

@@ -159,7 +159,7 @@ class Point:
         V, shape = directions.reshape(len(directions), -1), (*self.data.frames.shape, *directions.shape[1:])
         if not self.is_exact:
             return self.cost.weights.whiten(self.prediction.forward(V)).reshape(shape)
-        changes = np.tensordot(self.prediction.columns, V[self._in_dense], 1)
+        changes = (self._plain_columns @ V[self._in_dense]).reshape(*shape[:2], -1)
         if (others := V * ~self._in_dense[:, None]).any():
             changes += self.prediction.forward(others)
         return self.cost.weights.whiten(changes).reshape(shape)
@@ -170,13 +170,13 @@ class Point:
         if not self.is_exact:
             return self.prediction.backward(weighted)
         found = np.zeros(len(self.x)) if self.is_dense else self.prediction.backward(weighted, names=())
-        found[self._in_dense] = np.tensordot(weighted, self.prediction.columns)
+        found[self._in_dense] = weighted.ravel() @ self._plain_columns
         return found
 
     def dense_transposed(self, y: Array) -> Array:
         """Zᵀ of that."""
         if self.is_exact:
-            return np.tensordot(self.cost.weights.whiten_transposed(y), self.prediction.columns)
+            return np.asarray(self.cost.weights.whiten_transposed(y).ravel() @ self._plain_columns)
         return np.asarray(self.transposed(y) @ self.parameters.dense)
 
     def damped(self, V: Array) -> Array:
@@ -262,6 +262,10 @@ class Point:
             2 if self.parameters.is_whole and not self.parameters.regularised else 1
         )
         return bool(is_short and fall <= max(2 * allowed * self.negligible_fall, 0.05 * large, 1e-3 * self.value))
+
+    @property
+    def _plain_columns(self) -> Array:
+        return self.prediction.columns.reshape(self.data.frames.size, -1)
 
     @cached_property
     def _in_dense(self) -> Array:

@@ -163,7 +163,8 @@ class SystematicErrors:
     def _moves(self, columns: list[str]) -> dict[str, Array]:
         """How far each number moves, in its own unit, for α = 1 in each of some columns."""
         point, found = self._point, self.perturbations.columns(columns)
-        moves = -np.array([np.tensordot(found[name], self._uncertainty.influences) for name in columns])
+        influences = self._uncertainty.influences.reshape(point.data.frames.size, -1)
+        moves = -np.array([found[name].ravel() @ influences for name in columns])
         slopes = [block.slopes(point.x[point.parameters.slices[block.name]])[0] for block in point.parameters.numbers]
         return dict(zip(self._uncertainty.names, (moves * slopes).T, strict=True))
 

@@ -109,7 +109,8 @@ class BandRecurrence(Recurrence):
         super().__init__(jacobians, lengths, weights)
         self._bands = bands
         self._J = np.array([bands.of(jacobian) for jacobian in jacobians])
-        self._of_last, self._of_before = np.pad([weights / lengths, (1 - weights) / lengths], ((0, 0), (0, 2)))
+        self._of_last, self._of_before = np.zeros((2, len(lengths) + 2))  # no stage follows the last
+        self._of_last[:-2], self._of_before[:-2] = weights / lengths, (1 - weights) / lengths
 
     def forward(self, stages: slice, start: Array, loads: Array) -> Array:
         rows = np.arange(len(loads))
