@@ -2,7 +2,8 @@
 
     python benchmarks/realtime.py [FRAMES]
 
-The robust law's time includes taking each picture to the mesh.
+The robust law's time includes taking each picture to the mesh. The first two frames are left out. Least squares make
+their first fit with the third.
 """
 
 import sys
@@ -46,9 +47,9 @@ def main(count=400):
         seconds_by_frame(recording.first(6), law)
     runs = {law: seconds_by_frame(recording, law) for law in laws}
     unit = runs["robust"][0].mean()
-    row("law", "cells", "error", "mean, ms", "longest, ms", "mean / the robust law's", "longest / that")
+    row("law", "cells", "error", "mean, ms", "over the robust law's mean: the mean", "the third frame", "any later one")
     for law, (seconds, cells, error) in runs.items():
-        row(law, cells, error, 1e3 * seconds.mean(), 1e3 * seconds.max(), seconds.mean() / unit, seconds.max() / unit)
+        row(law, cells, error, 1e3 * seconds.mean(), seconds.mean() / unit, seconds[0] / unit, seconds[1:].max() / unit)
 
 
 if __name__ == "__main__":

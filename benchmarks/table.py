@@ -17,7 +17,6 @@ import mras_fem as mf
 DEPTHS, TRUTH = np.array([0, 0.05, 0.1, 0.2, 0.3]), (0.002, 0.004)  # m; the diffusivity in m²/h, and the flow in m/h
 WAVES = {24: 3.0, 12: 0.7, 130: 2.0}  # the amplitude of each period
 CELLS, SETTLING = 30, 48  # the peer's grid, and the rows that it leaves out since it must guess the initial condition
-MOST_ROWS = 50_000  # for the peer
 
 
 def log(rows, seed=0):
@@ -63,9 +62,9 @@ if __name__ == "__main__":
     for fit in ours, peer:
         fit(**log(200))
     print("| rows | SciPy, s | ours, s | ratio | its errors of D and v | ours |\n" + "|---" * 6 + "|")
-    for count in map(int, sys.argv[1:] or (400, 5000, 50_000, 500_000)):
-        arrays, fits = log(count), (peer, ours) if count <= MOST_ROWS else (ours,)
-        rounds = [[timed(fit, arrays) for fit in fits] for _ in range(9 if count < 10_000 else 1)]
-        theirs, own = ([(np.nan,) * 3] + [min(one) for one in zip(*rounds, strict=True)])[-2:]
+    for count in map(int, sys.argv[1:] or (400, 5000, 50_000)):
+        arrays = log(count)
+        rounds = [[timed(fit, arrays) for fit in (peer, ours)] for _ in range(9 if count < 10_000 else 1)]
+        theirs, own = (min(one) for one in zip(*rounds, strict=True))
         errors = " | ".join(f"{D:+.2%}, {v:+.2%}" for _, D, v in (theirs, own))
         print(f"| {count:,} | {theirs[0]:.3f} | {own[0]:.3f} | {own[0] / theirs[0]:.1f} | {errors} |", flush=True)

@@ -18,7 +18,7 @@ from ..assembly.field import Field
 from ..errors import InputError, RunError
 from ..mras.estimates import Estimate, Estimates
 from .alternatives import COMMON, Alternative, alternatives_for
-from .coarse import for_selection
+from .coarse import DEFECT, for_selection
 from .data import Data
 from .experiment import Experiment
 from .fit import (
@@ -112,6 +112,7 @@ class Selection:
     ) -> None:
         self._experiment_with, self.answers = experiment_with, answers_of(point.data.experiment)
         self._is_offered, self._whole = is_offered, point
+        self._full: dict[Candidate, Candidate] = {}
         coarse, self._defect = for_selection(point)
         law = point.parameters.law
         if point.data.as_read:
@@ -194,17 +195,10 @@ class Selection:
         tied = [one for one in simplest if self._lead(simplest[0], one) < DECISIVE]
         return min(tied, key=lambda one: list(map(self._offered.index, one.alternatives)))
 
-    @cached_property
-    @np.errstate(all="ignore")
+    @property
     def confirmed(self) -> Candidate | None:
         """The advised one, fitted without the stand-in. The error of that is not in a candidate's error bars."""
-        advised, whole = self.advised, self._whole
-        if advised and self._defect and not advised.complexity[0]:
-            with suppress(InputError, RunError, np.linalg.LinAlgError):
-                experiment = self._experiment_with(whole.data.experiment, advised.alternatives)
-                point = _as_constants(whole, experiment, is_near=True, like=advised.point)
-                return Candidate(advised.alternatives, _completed(point), whole)
-        return advised
+        return self.advised and self._in_full(self.advised)
 
     @property
     def partial(self) -> list[Candidate]:
@@ -216,7 +210,25 @@ class Selection:
         (value, sd), (other, _) = self.stated.answer(self.answers[0]), one.answer(self.answers[0])
         return not one.complexity[0] and not max(abs(other - value), sd) < SAME_ANSWER * abs(value)
 
+    @np.errstate(all="ignore")
+    def _in_full(self, one: Candidate) -> Candidate:
+        """A simple one, fitted without the stand-in if that has an error. Any other is returned as it is."""
+        if self._defect and not one.complexity[0] and one not in self._full:
+            self._full[one] = one
+            with suppress(InputError, RunError, np.linalg.LinAlgError):
+                experiment = self._experiment_with(self._whole.data.experiment, one.alternatives)
+                point = _as_constants(self._whole, experiment, is_near=True, like=one.point)
+                self._full[one] = Candidate(one.alternatives, _completed(point), self._whole)
+        return self._full.get(one, one)
+
     def _leaves_noise(self, one: Candidate) -> bool:
+        """Where the stand-in's error may be all that it leaves, the fit in full decides."""
+        if self._plainly_leaves_noise(one):
+            return True
+        is_near = one.residual.systematic < DEFECT * self.stated.residual.systematic
+        return is_near and self._in_full(one).residual.is_noise
+
+    def _plainly_leaves_noise(self, one: Candidate) -> bool:
         """Or no more than what the correction may leave of the stand-in's error."""
         return one.residual.is_noise or one.residual.systematic < self._defect / 4 * self.stated.residual.systematic
 
@@ -258,16 +270,15 @@ class Selection:
                 if set(one.columns) <= set(found.alternatives[-1].columns):
                     self._candidate(earlier, (*earlier.alternatives, one))
         for one in others if earlier is self.stated else ():
-            if not one.columns and (not self._leaves_noise(self.best) or one.flag == "shape"):
+            if not one.columns and not self._has_passed and (one.flag == "shape" or not self._leaves_noise(self.best)):
                 self._candidate(earlier, (one,))
 
     def _leader(self, earlier: Candidate) -> Candidate | None:
         """The best that extends an earlier candidate, if it is simple and leaves only noise."""
         best = self.best
         is_simple = best is not earlier and not best.complexity[0] and COMMON not in best.alternatives
-        return (
-            best if is_simple and best.alternatives[:-1] == earlier.alternatives and self._leaves_noise(best) else None
-        )
+        extends = best.alternatives[:-1] == earlier.alternatives
+        return best if is_simple and extends and self._plainly_leaves_noise(best) else None
 
     def _is_worth_completing(self, first: Point, earlier: Candidate) -> bool:
         """After the cheap first part of a fit. Taking the data as read doubles the squares of the noise at most."""
