@@ -123,3 +123,12 @@ def test_a_zero_that_all_probes_share_moves_nothing_and_a_fitted_place_is_no_ans
     summary = mf.identify(recording, unknown="uniform", fit="velocity", set={"place_0": mf.Number(0, sd=0.001)}).summary
     assert abs(summary["rests_on"]["zero"]) < 0.0005 * summary["parameter"]
     assert "place_0" not in summary["rests_on"] and list(summary["others_rest_on"]) == ["velocity_x"]
+
+
+def test_the_coarse_models_own_error_does_not_hide_a_cause():
+    """With much that is immobile, the stand-in leaves more than noise, and a fixed pattern would take that up."""
+    arrays, truth = faulty.film(["immobile"], np.random.default_rng(300))
+    grid = mf.PixelGrid.regular(arrays["frames"].shape[1:], arrays["pixel_size"])
+    summary = mf.identify(mf.Recording(arrays["frames"], arrays["times"], grid), unknown="uniform").summary
+    found = summary["suspects"][0]["estimates"]["diffusivity"]
+    assert summary["advice"] == ["--fit", "immobile"] and abs(found["value"] - truth) < 3 * found["sd"]
