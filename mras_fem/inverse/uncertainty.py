@@ -7,7 +7,7 @@ and the residual shows whether that varies more than for white noise. A field ta
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from itertools import permutations
 
 import numpy as np
@@ -35,6 +35,8 @@ FROM_NOISE = 0.7  # of the information: if noise in the fitted state makes more 
 NEGLIGIBLE = 0.2  # and a smaller share matters little
 FROM_PRIORS = 0.5  # of a variance: if the priors of the initial condition leave more of it, they alone set it
 CUT = 0.3  # of a cell's largest jump to a neighbour: the uncertainty of where the interface lies
+
+_patches = lru_cache(maxsize=1)(Patches)  # a fit asks at every step
 
 
 class Uncertainty:
@@ -247,7 +249,7 @@ def field_variances(
     fields, Z = [block for block in parameters.coefficients if block.size > 1], parameters.dense
     hidden = np.zeros(Z.shape[1])
     if patched := [block for block in parameters.regularised if block.groups.per_triangle]:
-        shapes, sizes = Patches(patched[0].groups.mesh).shapes, parameters.sizes(x)
+        shapes, sizes = _patches(patched[0].groups.mesh).shapes, parameters.sizes(x)
         parts = [
             shapes if block in patched else eye_array(block.size)
             for block in parameters.blocks

@@ -167,6 +167,7 @@ class StageSolver:
     def __init__(self, pattern: Pattern, symmetric: bool, options: SolverOptions) -> None:
         self._pattern, self._symmetric, self._options = pattern, symmetric, options
         self._kept: dict[float, KeptFactor[tuple[StageFactor, object]]] = {}
+        self._most_kept = max(1, KEPT_UNKNOWNS // pattern.mass.shape[0])
 
     def use_mass(self, mass: csr_array) -> None:
         """Go on with another M."""
@@ -263,8 +264,8 @@ class StageSolver:
 
     def _kept_for(self, tau: float) -> KeptFactor[tuple[StageFactor, object]]:
         length = round(math.log(tau) / ALIKE, 0)
-        kept = self._kept[length] = self._kept.pop(length, KeptFactor())
-        if len(self._kept) > max(1, KEPT_UNKNOWNS / self._pattern.mass.shape[0]):
+        kept = self._kept[length] = self._kept.pop(length, None) or KeptFactor()
+        if len(self._kept) > self._most_kept:
             del self._kept[next(iter(self._kept))]
         return kept
 
