@@ -228,7 +228,7 @@ def _identify(parser: Parser) -> None:
         "--order",
         type=int,
         choices=(1, 2, 3, 4),
-        help="of the finite elements (default 3; 1 on a mesh, mostly 2 for a field in a batch, and in 3D)",
+        help="of the finite elements (default 3; 1 on a mesh; mostly 2 for a field in a batch, and in 3D)",
     )
     add("--substeps", type=int, metavar="N", help="backward Euler steps between two frames (default: automatic)")
     add(
