@@ -180,12 +180,13 @@ def identify(
         with ticking("reading", progress):
             checksum, warnings = as_read.survey(of_noise=is_exact, is_movie=not steady)
 
-        # A run that was begun on one mesh is finished on it.
+        # A run that was begun on one mesh, or by one method, is finished so.
         may_adapt = (
             h is None and not (isinstance(domain, Mesh) or recording.mesh) and earlier.get("adaptive", not earlier)
         )
         line = _on_a_coarse_line(experiment) if may_adapt else None
-        is_batch = method == "batch" or method == "auto" and _suits_a_batch_fit(recording, line or experiment, law)
+        chosen = output.earlier_method if method == "auto" else method
+        is_batch = chosen == "batch" or chosen == "auto" and _suits_a_batch_fit(recording, line or experiment, law)
         if recording.grid and (is_batch or isinstance(law, LeastSquaresLaw)):
             is_placed = domain is not None or recording.mesh
             experiment = replace(

@@ -81,6 +81,13 @@ class Output:
         """The name of the law of the run to resume, and else that of the default."""
         return str(self.earlier_settings.get("law", {}).get("name", "least-squares"))
 
+    @property
+    def earlier_method(self) -> str:
+        """That of the run to resume, and else "auto". The history of a batch fit counts steps."""
+        kept = self._checkpoint.get("run", {}).get("history", {})
+        history = self.finished.history if self.finished else kept.get("history", {})
+        return "batch" if "step" in history else "online" if "time" in history else "auto"
+
     def earlier_run(self, settings: dict[str, Any]) -> dict[str, Any] | None:
         """The checkpoint to continue from, if there is one. A run with other settings or data is refused."""
         earlier = self.earlier_settings

@@ -1,10 +1,11 @@
+import sys
 import tracemalloc
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
-from support import distance, frames_of, heated, pictures, spot, two_materials
+from support import distance, frames_of, heated, interrupt_at, pictures, spot, two_materials
 
 import mras_fem as mf
 
@@ -147,3 +148,16 @@ def test_a_term_that_is_fitted_is_no_suspect():
     summary = mf.identify(pictures(loss=10, velocity=(8, -5)), unknown="uniform", fit="loss", h=0.12).summary
     assert summary["advice"] == ["--fit", "velocity"]
     assert ["--fit", "loss"] not in [suspect["flags"] for suspect in summary["suspects"]]
+
+
+@pytest.mark.parametrize(("limits", "method"), [((0, 10**9), "online"), ((10**9, 0), "batch")])
+def test_a_run_is_finished_by_the_method_that_began_it(monkeypatch, limits, method):
+    """Another release may draw the line between the two elsewhere."""
+    options = {"unknown": "uniform", "boundary": "zero-flux", "h": 0.25, "out": "run"}
+    module = sys.modules[mf.identify.__module__]
+    monkeypatch.setattr(module, "HELD", limits[0])
+    with interrupt_at(1):
+        mf.identify(pictures(), **options)
+    monkeypatch.setattr(module, "HELD", limits[1])
+    result = mf.identify(pictures(), resume=True, **options)
+    assert result.summary["method"] == method and result.estimates["diffusivity"].value == pytest.approx(1, rel=0.03)
