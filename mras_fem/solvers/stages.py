@@ -264,7 +264,7 @@ class StageSolver:
 
     def _kept_for(self, tau: float) -> KeptFactor[tuple[StageFactor, object]]:
         length = round(math.log(tau) / ALIKE, 0)
-        kept = self._kept[length] = self._kept.pop(length, None) or KeptFactor()
+        kept = self._kept[length] = self._kept.pop(length) if length in self._kept else KeptFactor()
         if len(self._kept) > self._most_kept:
             del self._kept[next(iter(self._kept))]
         return kept
