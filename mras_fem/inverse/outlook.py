@@ -120,8 +120,7 @@ def outlook_after(uncertainty: Uncertainty, substeps: int | None) -> Outlook:
     """That of a batch fit."""
     point, data, run = uncertainty.point, uncertainty.point.data, uncertainty.point.run
     parameters, hessian = point.parameters, point.preconditioner
-    where = parameters.dense.indices[[parameters.slices[name].start for name in uncertainty.names]]
-    ratios = uncertainty.covariance.diagonal() / hessian.among(where).diagonal()
+    ratios = uncertainty.covariance.diagonal() / hessian.among(parameters.number_directions).diagonal()
 
     def last_states(steps: Array) -> Array:
         return run.last_tangent(parameters.changes(point.x, parameters.dense @ steps), steps.shape[1])

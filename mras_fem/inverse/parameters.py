@@ -222,6 +222,11 @@ class Parameters:
         """Z (size, p): the directions in which the Hessian is kept as a dense matrix. A large block has none."""
         return _block_diagonal([_directions(block) for block in self.blocks])
 
+    @property
+    def number_directions(self) -> Array:
+        """The dense direction of each of the `numbers`."""
+        return np.asarray(self.dense.indices[[self.slices[block.name].start for block in self.numbers]])
+
     def named(self, names: Sequence[str]) -> list[Coefficient]:
         """The coefficients with these names."""
         return [next(block for block in self.coefficients if block.name == name) for name in names]

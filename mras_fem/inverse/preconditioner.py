@@ -98,7 +98,9 @@ class Preconditioner(DenseHessian):
         super().__init__(cost.parameters.dense, H, prior, damping, free)
         self._cost, self._run, self.free = cost, run, free
         self._data = cost.model.data
-        self._prior, self._diagonal, self._damping = prior.matrix, H.diagonal().copy(), damping
+        # What the data say of one cell alone is its group's share, which goes with the square of the area.
+        self._own = self._Z @ (H.diagonal() / self._members**2) + damping
+        self._prior = prior.matrix
 
     def __call__(self, r: Array) -> Array:
         r = self.free * r
@@ -115,11 +117,6 @@ class Preconditioner(DenseHessian):
     def own_variances(self) -> Array:
         """(size,) that of each coordinate about the mean of those that share a dense direction with it."""
         return self._Z @ (1 - 1 / self._members) / (self._prior.diagonal() + self._own + 1e-300)
-
-    @property
-    def _own(self) -> Array:
-        """What the data say of one cell alone is its group's share, which goes with the square of the area."""
-        return np.asarray(self._Z @ (self._diagonal / self._members**2) + self._damping)
 
     @cached_property
     def _shared(self) -> Array:

@@ -154,7 +154,7 @@ class Recursion:
             return np.asarray(self.hessian.variances(D @ diags_array(widening)) + D**2 @ drift)
 
         variances = field_variances(parameters, self.x, self.H / self._variance, of_sums, np.zeros(len(self.x)))
-        where = parameters.dense.indices[[parameters.slices[block.name].start for block in parameters.numbers]]
+        where = parameters.number_directions
         V = self.hessian.among(where) * np.outer(widening[where], widening[where]) + np.diag(drift[where])
         return estimates_of(self.grid.experiment, parameters, self.x, variances, V)
 

@@ -111,7 +111,7 @@ class Trajectory:
         (s, c, size). Only the first few changes are `driven` by those. The others die out, and are then left out.
         """
         least = DIED_OUT * abs(restarts[0]).max(axis=1)
-        driven = max(driven, 1) if len(restarts) == 1 else len(least)
+        driven = driven if len(restarts) == 1 else len(least)  # a later restart may revive any
 
         def advance(stages: slice, start: Array) -> Array:
             alive = np.flatnonzero(~(abs(start).max(axis=1) <= least[: len(start)]))

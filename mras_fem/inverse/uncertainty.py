@@ -7,7 +7,7 @@ and the residual shows whether that varies more than for white noise. A field ta
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from itertools import permutations
 
 import numpy as np
@@ -16,7 +16,7 @@ from scipy.sparse import block_diag, csr_array, eye_array
 from ..arrays import Array
 from ..assembly.field import Field
 from ..errors import ConvergenceError
-from ..mesh.partition import Patches
+from ..mesh.partition import patches_of
 from ..mras.determinacy import determinacy
 from ..mras.estimates import Estimate, Estimates
 from ..mras.interfaces import unmix
@@ -35,8 +35,6 @@ FROM_NOISE = 0.7  # of the information: if noise in the fitted state makes more 
 NEGLIGIBLE = 0.2  # and a smaller share matters little
 FROM_PRIORS = 0.5  # of a variance: if the priors of the initial condition leave more of it, they alone set it
 CUT = 0.3  # of a cell's largest jump to a neighbour: the uncertainty of where the interface lies
-
-_patches = lru_cache(maxsize=1)(Patches)  # a fit asks at every step
 
 
 class Uncertainty:
@@ -234,8 +232,9 @@ def rough_estimates(point: Point) -> Estimates:
     """With error bars that cost nothing, for a fit that is still on its way."""
     parameters, hessian = point.parameters, point.preconditioner
     variances = field_variances(parameters, point.x, point.information, hessian.variances, hessian.own_variances)
-    where = parameters.dense.indices[[parameters.slices[block.name].start for block in parameters.numbers]]
-    return estimates_of(point.data.experiment, parameters, point.x, variances, hessian.among(where))
+    return estimates_of(
+        point.data.experiment, parameters, point.x, variances, hessian.among(parameters.number_directions)
+    )
 
 
 def field_variances(
@@ -249,7 +248,7 @@ def field_variances(
     fields, Z = [block for block in parameters.coefficients if block.size > 1], parameters.dense
     hidden = np.zeros(Z.shape[1])
     if patched := [block for block in parameters.regularised if block.groups.per_triangle]:
-        shapes, sizes = _patches(patched[0].groups.mesh).shapes, parameters.sizes(x)
+        shapes, sizes = patches_of(patched[0].groups.mesh).shapes, parameters.sizes(x)
         parts = [
             shapes if block in patched else eye_array(block.size)
             for block in parameters.blocks

@@ -1,6 +1,7 @@
 """Cut a mesh into compact parts."""
 
 import heapq
+from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -67,3 +68,9 @@ class Patches:
     def nearest(self, points: Array) -> Array:
         """The patch whose middle is nearest each point."""
         return self._tree.query(points)[1]
+
+
+@lru_cache(maxsize=1)
+def patches_of(mesh: Mesh) -> Patches:
+    """Those of the last mesh are kept, since a fit asks for them at every step."""
+    return Patches(mesh)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array
 
 from ..arrays import Array
-from ..mesh.partition import Patches
+from ..mesh.partition import patches_of
 from ..problems.problem import Problem
 
 # The scores at which confidence begins, and is complete. On pure noise they scatter by 1.5, as neighbours share noise.
@@ -62,4 +62,4 @@ class GradientTest:
 
     @cached_property
     def _shapes(self) -> csr_array:
-        return csr_array(block_diag([Patches(self._problem.mesh).shapes] * self._problem.space.copies))
+        return csr_array(block_diag([patches_of(self._problem.mesh).shapes] * self._problem.space.copies))

@@ -18,7 +18,7 @@ from scipy.spatial.distance import cdist
 from ..arrays import Array
 from ..compilation import kernel
 from ..mesh.mesh import Mesh
-from ..mesh.partition import Patches
+from ..mesh.partition import patches_of
 from ..problems.groups import Groups
 
 REGULARISATIONS = ("edges", "smooth", "none")
@@ -54,7 +54,7 @@ class Penalty:
     @cached_property
     def trends(self) -> Array:
         """The jumps (k, r) of r broad bells that cover the domain. A sum of them is a smooth field."""
-        mesh, middles = self._mesh, Patches(self._mesh).middles
+        mesh, middles = self._mesh, patches_of(self._mesh).middles
         width = BELL * mesh.side / len(middles) ** (1 / mesh.dimension)
         bells = np.exp(-cdist(mesh.centres, middles, "sqeuclidean") / (2 * width**2))
         return self.jumps(bells / np.sqrt((bells**2).sum(axis=1).max()))

@@ -9,7 +9,7 @@ import numpy as np
 from ..assembly.drawing import DETERMINED, along
 from ..assembly.field import Field
 from ..io.results.result import Result
-from ..mesh.partition import Patches
+from ..mesh.partition import patches_of
 from ..mras.estimates import Estimate
 from ..numerals import with_error
 from ..problems.choices import VELOCITY
@@ -128,7 +128,7 @@ def _flow(result: Result, free: Iterator[Any], along_x: Estimate, along_y: Estim
     speed, sd = Field(space, np.hypot(*parts), known), Field(space, np.hypot(along_x.sd.values, along_y.sd.values))
     axes = [next(free), next(free)]
     _map(result, "velocity", speed, sd, iter(axes), unit_of(result, VELOCITY[0]))
-    patches = Patches(result.mesh)
+    patches = patches_of(result.mesh)
     arrows = [np.bincount(patches.labels, part) / np.bincount(patches.labels) for part in parts]
     axes[0].quiver(
         *patches.middles.T, *arrows, angles="xy", pivot="middle", color="white", edgecolor="black", lw=0.3, width=0.008

@@ -56,9 +56,9 @@ class SparseRecurrence(Recurrence):
         return loads
 
     def backward(self, stages: slice, direct: Array) -> tuple[Array, Array]:
-        by_last, by_before = zeros = np.zeros((2, direct.shape[1]))
+        by_last, by_before = np.zeros((2, direct.shape[1]))
         for row, (jacobian, tau, w) in reversed(list(enumerate(self._steps(stages)))):
-            guess = direct[row + 2] if row + 2 < len(direct) else zeros[0]  # the result of the like stage
+            guess = direct[row + 2] if row + 2 < len(direct) else np.zeros(len(by_last))  # of the like stage
             direct[row] = self._solver.solve(jacobian, tau, direct[row] + by_last, guess, transposed=True)
             by_Y = self._solver.free_mass(direct[row], transposed=True)
             by_last, by_before = plus(by_before, w / tau, by_Y), (1 - w) / tau * by_Y
